@@ -1,0 +1,37 @@
+// Makes a fresh checkout ready: npm packages, a build, and any Debian packages named as arguments.
+import { spawnSync } from 'node:child_process';
+import { existsSync, statSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+function run(command, ...args) {
+  const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
+  // npm is a batch file on Windows.
+  const shell = process.platform === 'win32' && command === 'npm';
+  const { status } = spawnSync(command, args, { stdio: 'inherit', env, shell });
+  if (status !== 0) {
+    console.error(`Failed: ${[command, ...args].join(' ')}`);
+    process.exit(1);
+  }
+}
+
+function isOnPath(command) {
+  return process.env.PATH.split(delimiter).some((folder) => existsSync(join(folder, command)));
+}
+
+const missing = process.argv.slice(2).filter((name) => !isOnPath(name));
+if (missing.length > 0) {
+  if (!isOnPath('apt-get')) {
+    console.error(`Install ${missing.join(' and ')} so that they are on the PATH, then run this again.`);
+    process.exit(1);
+  }
+  const asRoot = process.getuid?.() === 0 ? [] : ['sudo'];
+  run(...asRoot, 'apt-get', 'update', '-qq');
+  run(...asRoot, 'apt-get', 'install', '-qq', '--no-install-recommends', ...missing);
+}
+
+const installed = statSync('node_modules/.package-lock.json', { throwIfNoEntry: false });
+if (!installed || installed.mtimeMs < statSync('package-lock.json').mtimeMs) {
+  // Every binary comes inside a package. node-av's install script would only download an ffmpeg command.
+  run('npm', 'ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund');
+}
+run(process.execPath, 'scripts/build.js');

@@ -1,0 +1,44 @@
+/** Every way a request can fail, with the HTTP status and the title that it is reported under. */
+export const PROBLEMS = {
+  'bad-request': { status: 400, title: 'Bad request' },
+  unauthorized: { status: 401, title: 'Admin token needed' },
+  unreadable: { status: 403, title: 'Not readable' },
+  'not-found': { status: 404, title: 'Not found' },
+  replaced: { status: 404, title: 'File replaced' },
+  'method-not-allowed': { status: 405, title: 'Method not allowed' },
+  'precondition-failed': { status: 412, title: 'Precondition failed' },
+  'not-media': { status: 415, title: 'Not media' },
+  'bad-range': { status: 416, title: 'Range not satisfiable' },
+  damaged: { status: 422, title: 'Damaged media' },
+  unfinished: { status: 422, title: 'File still being written' },
+  'over-limit': { status: 422, title: 'Past a limit' },
+  'worker-crashed': { status: 500, title: 'Worker crashed' },
+  'worker-hung': { status: 500, title: 'Worker hung' },
+  internal: { status: 500, title: 'Internal error' },
+  'origin-failed': { status: 502, title: 'Origin failed' },
+  busy: { status: 503, title: 'Busy' },
+} as const;
+
+export type ProblemKind = keyof typeof PROBLEMS;
+
+/** A failure that a client is told of. The message names the cause, and never a local path. */
+export class Problem extends Error {
+  readonly kind: ProblemKind;
+
+  constructor(kind: ProblemKind, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.kind = kind;
+  }
+}
+
+/** A failure that the operator can mend. The message is one line that says how. */
+export class SetupError extends Error {}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error ? String(error.code) : undefined;
+}
+
+export function errorMessage(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
