@@ -1,0 +1,110 @@
+import { TICKS_PER_SECOND } from '../ticks.js';
+import type { AudioTrack, Rendition, Rung } from '../title.js';
+import { ascii, box, fullBox, u16, u32, zeros } from './box.js';
+import { TRACK_ID } from './fragment.js';
+
+const IDENTITY_MATRIX = u32(0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000);
+const UNDETERMINED_LANGUAGE = 0x55c4;
+const TRACK_ENABLED_AND_IN_MOVIE = 3;
+
+interface TrackDescription {
+  handler: 'vide' | 'soun';
+  timescale: number;
+  width: number;
+  height: number;
+  mediaHeader: Buffer;
+  sampleEntry: Buffer;
+}
+
+/** The one init segment that fits every segment of a rendition. It has no edit list. */
+export function initSegment(rendition: Rendition): Buffer {
+  const track = rendition.kind === 'audio' ? describeAudio(rendition) : describeVideo(rendition);
+  const movieHeader = fullBox(
+    'mvhd',
+    0,
+    0,
+    u32(0, 0, track.timescale, 0, 0x10000),
+    u16(0x100),
+    zeros(10),
+    IDENTITY_MATRIX,
+    zeros(24),
+    u32(TRACK_ID + 1),
+  );
+  return Buffer.concat([
+    box('ftyp', ascii('iso6'), u32(0), ascii('iso6cmfcmp41')),
+    box('moov', movieHeader, trackBox(track), box('mvex', fullBox('trex', 0, 0, u32(TRACK_ID, 1, 0, 0, 0)))),
+  ]);
+}
+
+/** The AudioSpecificConfig of stereo AAC-LC in frames of 1024, at the two rates that are served. */
+export function aacConfig(sampleRate: number): Buffer | undefined {
+  const frequencyIndex = { 48000: 3, 44100: 4 }[sampleRate];
+  return frequencyIndex === undefined ? undefined : u16((2 << 11) | (frequencyIndex << 7) | (2 << 3));
+}
+
+function trackBox(track: TrackDescription): Buffer {
+  const header = fullBox(
+    'tkhd',
+    0,
+    TRACK_ENABLED_AND_IN_MOVIE,
+    u32(0, 0, TRACK_ID, 0, 0, 0, 0),
+    u16(0, 0, track.handler === 'soun' ? 0x100 : 0, 0),
+    IDENTITY_MATRIX,
+    u16(track.width, 0, track.height, 0),
+  );
+  const emptyTables = box(
+    'stbl',
+    fullBox('stsd', 0, 0, u32(1), track.sampleEntry),
+    fullBox('stts', 0, 0, u32(0)),
+    fullBox('stsc', 0, 0, u32(0)),
+    fullBox('stsz', 0, 0, u32(0, 0)),
+    fullBox('stco', 0, 0, u32(0)),
+  );
+  const dataIsInThisFile = box('dinf', fullBox('dref', 0, 0, u32(1), fullBox('url ', 0, 1)));
+  const media = box(
+    'mdia',
+    fullBox('mdhd', 0, 0, u32(0, 0, track.timescale, 0), u16(UNDETERMINED_LANGUAGE, 0)),
+    fullBox('hdlr', 0, 0, u32(0), ascii(track.handler), zeros(12), ascii('Weir\0')),
+    box('minf', track.mediaHeader, dataIsInThisFile, emptyTables),
+  );
+  return box('trak', header, media);
+}
+
+function describeVideo({ width, height, avcConfig }: Rung): TrackDescription {
+  const dotsPerInch = 72 << 16;
+  const sampleEntry = box(
+    'avc1',
+    u16(0, 0, 0, 1),
+    zeros(16),
+    u16(width, height),
+    u32(dotsPerInch, dotsPerInch, 0),
+    u16(1),
+    zeros(32),
+    u16(24, 0xffff),
+    box('avcC', Buffer.from(avcConfig, 'base64')),
+  );
+  const mediaHeader = fullBox('vmhd', 0, 1, zeros(8));
+  return { handler: 'vide', timescale: TICKS_PER_SECOND, width, height, mediaHeader, sampleEntry };
+}
+
+function describeAudio({ sampleRate, peakBitsPerSecond }: AudioTrack): TrackDescription {
+  const mpeg4AudioStream = Buffer.from([0x40, 0x15, 0, 0, 0]);
+  const specific = descriptor(5, aacConfig(sampleRate) ?? zeros(0));
+  const decoder = descriptor(4, mpeg4AudioStream, u32(peakBitsPerSecond, 0), specific);
+  const stream = descriptor(3, zeros(3), decoder, descriptor(6, Buffer.from([2])));
+  const sampleEntry = box(
+    'mp4a',
+    u16(0, 0, 0, 1),
+    zeros(8),
+    u16(2, 16, 0, 0, sampleRate, 0),
+    fullBox('esds', 0, 0, stream),
+  );
+  const mediaHeader = fullBox('smhd', 0, 0, zeros(4));
+  return { handler: 'soun', timescale: sampleRate, width: 0, height: 0, mediaHeader, sampleEntry };
+}
+
+/** An MPEG-4 descriptor of under 128 bytes. */
+function descriptor(tag: number, ...parts: Buffer[]): Buffer {
+  const body = Buffer.concat(parts);
+  return Buffer.concat([Buffer.from([tag, body.length]), body]);
+}

@@ -1,0 +1,51 @@
+import { toTicks } from '../ticks.js';
+import type { ClockShift } from '../title.js';
+
+const MAX_STEP_FORWARD_TICKS = toTicks(10);
+const MAX_STEP_BACK_TICKS = toTicks(0.5);
+/** Streams that jump together land at most this far from where their shared shift puts them. */
+const MAX_SKEW_TICKS = toTicks(2);
+
+interface StreamClock {
+  shiftTicks: number;
+  /** When its next packet is due, shifted. */
+  dueTicks: number;
+}
+
+/**
+ * Finds where the clock of a transport or program stream jumps, as it does in joined recordings
+ * and DVD titles, and the shifts that make time run on.
+ */
+export class ClockMender {
+  readonly shifts: ClockShift[] = [];
+  readonly #streams = new Map<number, StreamClock>();
+
+  /** Takes each packet in file order, and returns what to add to its timestamps. */
+  observe(stream: number, byte: number, decodeTicks: number, durationTicks: number): number {
+    const clock = this.#streams.get(stream) ?? { shiftTicks: 0, dueTicks: decodeTicks };
+    const step = decodeTicks + clock.shiftTicks - clock.dueTicks;
+    if (step < -MAX_STEP_BACK_TICKS || step > MAX_STEP_FORWARD_TICKS) {
+      const shiftTicks = this.#shiftFor(clock, decodeTicks);
+      if (shiftTicks !== clock.shiftTicks) {
+        clock.shiftTicks = shiftTicks;
+        this.shifts.push({ stream, fromByte: byte, ticks: shiftTicks });
+      }
+    }
+    clock.dueTicks = decodeTicks + clock.shiftTicks + durationTicks;
+    this.#streams.set(stream, clock);
+    return clock.shiftTicks;
+  }
+
+  #shiftFor(clock: StreamClock, decodeTicks: number): number {
+    // A stream that paused, or jumps just after another did, keeps its sync with the others.
+    const others = [...this.#streams.values()].filter((other) => other !== clock);
+    const leader = others.find(
+      (other) => Math.abs(decodeTicks + other.shiftTicks - other.dueTicks) < MAX_SKEW_TICKS,
+    );
+    if (leader && decodeTicks + leader.shiftTicks > clock.dueTicks - MAX_STEP_BACK_TICKS) {
+      return leader.shiftTicks;
+    }
+    const near = others.filter((other) => other.dueTicks - clock.dueTicks < MAX_SKEW_TICKS);
+    return Math.max(clock.dueTicks, ...near.map((other) => other.dueTicks)) - decodeTicks;
+  }
+}

@@ -1,0 +1,148 @@
+import { checkIndexSize } from '../limits.js';
+import { toTicks } from '../ticks.js';
+import type { SourceBytes } from './bytes.js';
+
+/** The index (`Cues`) of a Matroska or WebM file, by RFC 9559. */
+
+const ID = {
+  segment: 0x18538067,
+  seekHead: 0x114d9b74,
+  seek: 0x4dbb,
+  seekId: 0x53ab,
+  seekPosition: 0x53ac,
+  info: 0x1549a966,
+  timestampScale: 0x2ad7b1,
+  tracks: 0x1654ae6b,
+  trackEntry: 0xae,
+  trackNumber: 0xd7,
+  trackType: 0x83,
+  cluster: 0x1f43b675,
+  cues: 0x1c53bb6b,
+  cuePoint: 0xbb,
+  cueTime: 0xb3,
+  cueTrackPositions: 0xb7,
+  cueTrack: 0xf7,
+  cueClusterPosition: 0xf1,
+  cueRelativePosition: 0xf0,
+} as const;
+
+const TRACK_TYPE = { video: 1, audio: 2 } as const;
+const MAX_HEADER_BYTES = 12;
+/** A real file has about ten elements before its first cluster. */
+const MAX_LEADING_ELEMENTS = 256;
+
+export interface Cue {
+  ticks: number;
+  byte: number;
+}
+
+interface Header {
+  id: number;
+  headerBytes: number;
+  bodyBytes: number;
+}
+
+function unsigned(bytes: Buffer): number {
+  return bytes.reduce((value, byte) => value * 256 + byte, 0);
+}
+
+function readHeader(bytes: Buffer, offset = 0): Header | undefined {
+  const widthAt = (at: number) => Math.clz32(bytes[at] ?? 0) - 23;
+  const idBytes = widthAt(offset);
+  const sizeBytes = widthAt(offset + idBytes);
+  const end = offset + idBytes + sizeBytes;
+  if (idBytes > 4 || sizeBytes > 8 || end > bytes.length) {
+    return undefined;
+  }
+  const size = Buffer.from(bytes.subarray(offset + idBytes, end));
+  size[0] = (size[0] ?? 0) & (0xff >> sizeBytes);
+  return {
+    id: unsigned(bytes.subarray(offset, offset + idBytes)),
+    headerBytes: idBytes + sizeBytes,
+    bodyBytes: unsigned(size),
+  };
+}
+
+function* children(parent: Buffer, id: number): Generator<Buffer> {
+  let offset = 0;
+  for (let header = readHeader(parent); header; header = readHeader(parent, offset)) {
+    const start = offset + header.headerBytes;
+    offset = start + header.bodyBytes;
+    if (header.id === id) {
+      yield parent.subarray(start, offset);
+    }
+  }
+}
+
+function numberIn(parent: Buffer, id: number): number | undefined {
+  const [body] = children(parent, id);
+  return body && unsigned(body);
+}
+
+/** The body of the element at a byte, if it is the one expected and is all there. */
+function readElement(bytes: SourceBytes, byte: number | undefined, id: number): Buffer | undefined {
+  const header = byte === undefined ? undefined : readHeader(bytes.read(byte, MAX_HEADER_BYTES));
+  if (
+    byte === undefined ||
+    header?.id !== id ||
+    byte + header.headerBytes + header.bodyBytes > bytes.sizeBytes
+  ) {
+    return undefined;
+  }
+  checkIndexSize(header.bodyBytes);
+  return bytes.read(byte + header.headerBytes, header.bodyBytes);
+}
+
+/** Where the top-level elements are: those before the first cluster, and those a `SeekHead` names. */
+function locateElements(bytes: SourceBytes): { segmentByte: number; places: Map<number, number> } {
+  const places = new Map<number, number>();
+  let segmentByte = 0;
+  let byte = 0;
+  for (let count = 0; count < MAX_LEADING_ELEMENTS; count++) {
+    const header = readHeader(bytes.read(byte, MAX_HEADER_BYTES));
+    if (!header || header.id === ID.cluster) {
+      break;
+    }
+    places.set(header.id, places.get(header.id) ?? byte);
+    byte += header.headerBytes;
+    if (header.id === ID.segment) {
+      segmentByte = byte;
+    } else {
+      byte += header.bodyBytes;
+    }
+  }
+  // The first SeekHead may only point to a second.
+  for (let hop = 0; hop < 2 && !places.has(ID.cues); hop++) {
+    const seekHead = readElement(bytes, places.get(ID.seekHead), ID.seekHead);
+    for (const seek of seekHead ? children(seekHead, ID.seek) : []) {
+      places.set(numberIn(seek, ID.seekId) ?? 0, segmentByte + (numberIn(seek, ID.seekPosition) ?? 0));
+    }
+  }
+  return { segmentByte, places };
+}
+
+/**
+ * The cues of one track in time order. There are none in a file that was recorded live or cut off.
+ * @param ordinal Which of the file's tracks of that kind, from 0.
+ */
+export function readCues(bytes: SourceBytes, kind: keyof typeof TRACK_TYPE, ordinal: number): Cue[] {
+  const { segmentByte, places } = locateElements(bytes);
+  const read = (id: number) => readElement(bytes, places.get(id), id) ?? Buffer.alloc(0);
+  const nanosecondsPerUnit = numberIn(read(ID.info), ID.timestampScale) ?? 1_000_000;
+  const entry = [...children(read(ID.tracks), ID.trackEntry)].filter(
+    (track) => numberIn(track, ID.trackType) === TRACK_TYPE[kind],
+  )[ordinal];
+  const trackNumber = entry && numberIn(entry, ID.trackNumber);
+  const cues: Cue[] = [];
+  for (const point of children(read(ID.cues), ID.cuePoint)) {
+    const ticks = toTicks(((numberIn(point, ID.cueTime) ?? 0) * nanosecondsPerUnit) / 1e9);
+    for (const position of children(point, ID.cueTrackPositions)) {
+      const cluster = segmentByte + (numberIn(position, ID.cueClusterPosition) ?? 0);
+      const byte = cluster + (numberIn(position, ID.cueRelativePosition) ?? 0);
+      if (numberIn(position, ID.cueTrack) === trackNumber && byte < bytes.sizeBytes) {
+        cues.push({ ticks, byte });
+      }
+    }
+  }
+  return cues.sort((a, b) => a.ticks - b.ticks);
+}

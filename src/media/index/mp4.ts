@@ -1,0 +1,107 @@
+import { findBox, findBoxes, readBoxHeader, readU64 } from '../cmaf/box.js';
+import { checkIndexSize } from '../limits.js';
+import type { SourceBytes } from './bytes.js';
+import { FragmentReader, readTrackDefaults } from './mp4-fragments.js';
+import { type Mp4Sample, tableSamples } from './mp4-tables.js';
+
+/**
+ * The index of an MP4 or QuickTime file. libav has read it too, but node-av does not show it,
+ * and asking libav for every packet would read the whole file.
+ */
+
+export interface Mp4Track {
+  timescale: number;
+  /** Samples from this presentation time on are hidden by the edit list. */
+  editEndTime: number;
+  /** Whether the edit list splices several stretches, which only a scan can follow. */
+  isSpliced: boolean;
+  /** In decode order. Samples past the end of a cut-off file are included. */
+  samples(): Generator<Mp4Sample>;
+}
+
+interface TopLevelBox {
+  type: string;
+  byte: number;
+  read(): Buffer;
+}
+
+function* topLevelBoxes(bytes: SourceBytes): Generator<TopLevelBox> {
+  let next = 0;
+  for (;;) {
+    const byte = next;
+    const header = readBoxHeader(bytes.read(byte, 16), bytes.sizeBytes - byte);
+    if (!header || byte + header.sizeBytes > bytes.sizeBytes) {
+      return;
+    }
+    const read = () => {
+      checkIndexSize(header.sizeBytes);
+      return bytes.read(byte + header.headerBytes, header.sizeBytes - header.headerBytes);
+    };
+    yield { type: header.type, byte, read };
+    next += header.sizeBytes;
+  }
+}
+
+export function findMovieBox(bytes: SourceBytes): TopLevelBox | undefined {
+  for (const box of topLevelBoxes(bytes)) {
+    if (box.type === 'moov') {
+      return box;
+    }
+  }
+  return undefined;
+}
+
+/** The field that follows the creation and modification times in `mvhd`, `tkhd` and `mdhd`. */
+function fieldAfterDates(header: Buffer | undefined): number | undefined {
+  return header?.readUInt32BE(header[0] === 1 ? 20 : 12);
+}
+
+/** The edits that show media, as opposed to delaying it. */
+function readEdits(trak: Buffer): { mediaTime: number; movieDuration: number }[] {
+  const elst = findBox(trak, 'edts', 'elst');
+  const edits = [];
+  for (let index = 0; elst && index < elst.readUInt32BE(4); index++) {
+    const wide = elst[0] === 1;
+    const offset = 8 + index * (wide ? 20 : 12);
+    edits.push({
+      movieDuration: wide ? readU64(elst, offset) : elst.readUInt32BE(offset),
+      mediaTime: wide ? Number(elst.readBigInt64BE(offset + 8)) : elst.readInt32BE(offset + 4),
+    });
+  }
+  return edits.filter((edit) => edit.mediaTime >= 0);
+}
+
+/** Throws a RangeError, here or from `samples`, where a box is shorter than its contents. */
+export function readMp4Track(bytes: SourceBytes, moov: Buffer, trackId: number): Mp4Track | undefined {
+  const trak = findBoxes(moov, 'trak').find((body) => fieldAfterDates(findBox(body, 'tkhd')) === trackId);
+  const stbl = trak && findBox(trak, 'mdia', 'minf', 'stbl');
+  const timescale = trak && fieldAfterDates(findBox(trak, 'mdia', 'mdhd'));
+  if (!trak || !stbl || !timescale) {
+    return undefined;
+  }
+  const isFragmented = findBox(moov, 'mvex') !== undefined;
+  const movieTimescale = fieldAfterDates(findBox(moov, 'mvhd')) || 1;
+  const edits = readEdits(trak);
+  const [edit] = edits;
+  const trims = edit && edit.movieDuration > 0 && !isFragmented;
+  return {
+    timescale,
+    editEndTime: trims
+      ? edit.mediaTime + Math.round((edit.movieDuration * timescale) / movieTimescale)
+      : Infinity,
+    isSpliced: edits.length > 1,
+    *samples() {
+      let decodeTime = 0;
+      for (const sample of tableSamples(stbl)) {
+        decodeTime += sample.duration;
+        yield sample;
+      }
+      const fragments = new FragmentReader(trackId, readTrackDefaults(moov, trackId), decodeTime);
+      for (const box of isFragmented ? topLevelBoxes(bytes) : []) {
+        if (box.type === 'moof') {
+          yield* fragments.samples(box.read(), box.byte);
+        }
+      }
+    },
+  };
+}

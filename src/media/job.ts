@@ -1,0 +1,104 @@
+import type { Recipe } from './recipe.js';
+import { type SegmentRange, segmentRange } from './renditions.js';
+import { toTicks } from './ticks.js';
+import { lastAtOrBefore } from './timeline.js';
+import type { AudioTrack, Container, Rendition, Rung, SeekPoint, Title, VideoTrack } from './title.js';
+
+/** Sound is read from this long before its segment, for decoders and the encoder to settle. */
+export const AUDIO_LEAD_IN_TICKS = toTicks(0.6);
+/** The seek points offered to a job, counted back from the nearest. Later ones are for when that fails. */
+const STEPS_BACK = [0, 1, 2, 4, 8, 16, 64];
+
+export interface ProbeJob {
+  kind: 'probe';
+  sizeBytes: number;
+  recipe: Recipe;
+}
+
+interface SegmentJobBase {
+  /** Names the stream that is read. A worker's open reader serves any later job of its lane. */
+  lane: string;
+  index: number;
+  range: SegmentRange;
+  container: Container;
+  /** Where to start reading, best first. After the last comes the start of the file. */
+  entries: SeekPoint[];
+}
+
+export interface VideoJob extends SegmentJobBase {
+  kind: 'video';
+  video: VideoTrack;
+  rung: Rung;
+  /** A segment of a higher rung that covers the range, to decode in place of the source. */
+  parent?: { rung: Rung; segment: Buffer };
+}
+
+export interface AudioJob extends SegmentJobBase {
+  kind: 'audio';
+  track: AudioTrack;
+}
+
+export type SegmentJob = VideoJob | AudioJob;
+export type Job = ProbeJob | SegmentJob;
+
+/** How a segment came to be. */
+export type Making = 'remux' | 'transcode' | 'derived';
+
+export interface SegmentOutcome {
+  kind: 'segment';
+  making: Making;
+  /** The source was unreadable there, and a held picture or silence stands in. Not to be cached. */
+  concealed: boolean;
+}
+
+export type Outcome = { kind: 'title'; title: Title } | SegmentOutcome;
+
+/** @param titleKey Unique to the title's file, version and recipe. */
+export function planSegment(titleKey: string, title: Title, rendition: Rendition, index: number): SegmentJob {
+  const range = segmentRange(title, rendition, index);
+  const base = { index, range, container: title.container };
+  if (rendition.kind === 'audio') {
+    const entries = entriesBefore(title.seekPoints, range.startTicks - AUDIO_LEAD_IN_TICKS);
+    return { ...base, kind: 'audio', lane: `${titleKey}/${rendition.id}`, entries, track: rendition };
+  }
+  if (!title.video) {
+    throw new RangeError('A title without video has no rungs');
+  }
+  const entries = entriesBefore(title.seekPoints, range.startTicks);
+  const lane = `${titleKey}/${rendition.kind}`;
+  return { ...base, kind: 'video', lane, entries, video: title.video, rung: rendition };
+}
+
+/** The same job, reading a cached segment. @param parentId Unique to that segment's bytes. */
+export function deriveFrom(job: VideoJob, rung: Rung, segment: Buffer, parentId: string): VideoJob {
+  return { ...job, lane: `${job.lane}/${parentId}`, entries: [], parent: { rung, segment } };
+}
+
+/** Where an open reader has got to. */
+export interface Cursor {
+  lane: string;
+  positionTicks: number;
+}
+
+/** How much reading a job is spared by going on from a cursor; undefined if it would have to seek. */
+export function ticksSaved(job: SegmentJob, cursor: Cursor): number | undefined {
+  const entryTicks = job.entries[0]?.ticks ?? 0;
+  const fits = cursor.positionTicks >= entryTicks && cursor.positionTicks <= job.range.startTicks;
+  return cursor.lane === job.lane && fits ? cursor.positionTicks - entryTicks : undefined;
+}
+
+/** How the job is expected to make its segment. */
+export function expectedMaking(job: SegmentJob): Making {
+  if (job.kind === 'audio') {
+    return job.track.copied ? 'remux' : 'transcode';
+  }
+  if (job.parent) {
+    return 'derived';
+  }
+  return job.rung.kind === 'remux' ? 'remux' : 'transcode';
+}
+
+function entriesBefore(seekPoints: readonly SeekPoint[], ticks: number): SeekPoint[] {
+  const nearest = lastAtOrBefore(seekPoints, ticks, (point) => point.ticks);
+  return STEPS_BACK.flatMap((steps) => seekPoints[nearest - steps] ?? []);
+}

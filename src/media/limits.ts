@@ -1,0 +1,44 @@
+import { Problem } from '../problem.js';
+import { toSeconds } from './ticks.js';
+
+/** Holds 8K in either orientation, and 8K spherical video. */
+export const MAX_PICTURE_PIXELS = 8192 * 4352;
+const MAX_PICTURE_SIDE = 8192;
+const MAX_DURATION_HOURS = 100;
+const MAX_AUDIO_TRACKS = 64;
+/** The largest MP4 `moov` box or Matroska `Cues` element. A two-hour film has about 10 MB. */
+const MAX_INDEX_BYTES = 512 * 2 ** 20;
+
+export function checkPictureSize(width: number, height: number): void {
+  if (Math.max(width, height) > MAX_PICTURE_SIDE || width * height > MAX_PICTURE_PIXELS) {
+    throw new Problem(
+      'over-limit',
+      `The picture is ${width}x${height}. The size limit is ${MAX_PICTURE_SIDE} pixels a side and 8192x4352 in all.`,
+    );
+  }
+}
+
+export function checkDuration(ticks: number): void {
+  const hours = toSeconds(ticks) / 3600;
+  if (hours > MAX_DURATION_HOURS) {
+    throw new Problem(
+      'over-limit',
+      `The file's timestamps span ${Math.ceil(hours)} hours. The limit is ${MAX_DURATION_HOURS}.`,
+    );
+  }
+}
+
+export function checkAudioTrackCount(count: number): void {
+  if (count > MAX_AUDIO_TRACKS) {
+    throw new Problem('over-limit', `The file has ${count} audio tracks. The limit is ${MAX_AUDIO_TRACKS}.`);
+  }
+}
+
+export function checkIndexSize(bytes: number): void {
+  if (bytes > MAX_INDEX_BYTES) {
+    throw new Problem(
+      'over-limit',
+      `The file's index takes ${Math.ceil(bytes / 2 ** 20)} MiB. The limit is ${MAX_INDEX_BYTES / 2 ** 20} MiB.`,
+    );
+  }
+}

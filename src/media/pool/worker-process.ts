@@ -1,0 +1,145 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { Socket } from 'node:net';
+import {
+  decodeReadRequest,
+  type FromWorker,
+  READ_REQUEST_BYTES,
+  type ReadRequest,
+  SOURCE_SOCKET_FD,
+  type ToWorker,
+} from '../protocol.js';
+
+const ENTRY = new URL('../worker/main.js', import.meta.url);
+const KEPT_STDERR_CHARACTERS = 2000;
+
+export interface Death {
+  /** Whether it was killed for showing no sign of life. */
+  hung: boolean;
+  /** The signal's name or the exit code. */
+  cause: string;
+  stderr: string;
+}
+
+export interface WorkerListener {
+  onMessage(message: FromWorker): void;
+  /** Resolves to undefined if the read fails. */
+  onRead(request: ReadRequest): Promise<Buffer | undefined>;
+  onDeath(death: Death): void;
+}
+
+/** One child process: its channels, and the watch on whether it still makes progress. */
+export class WorkerProcess {
+  readonly exited: Promise<Death>;
+  /** Resolves once libav has loaded. Never rejects: race it with `exited`. */
+  readonly ready: Promise<void>;
+  readonly #child: ChildProcess;
+  readonly #stallMs: number;
+  #stallTimer: NodeJS.Timeout | undefined;
+  #working = false;
+  #waitingForSource = false;
+  #hung = false;
+
+  constructor(listener: WorkerListener, stallMs: number) {
+    this.#stallMs = stallMs;
+    this.#child = fork(ENTRY, {
+      // Standard input is the lifeline, and descriptor 3 the source socket.
+      stdio: ['pipe', 'ignore', 'pipe', 'pipe', 'ipc'],
+      serialization: 'advanced',
+      env: workerEnvironment(),
+      execArgv: ['--max-semi-space-size=4'],
+    });
+    let stderr = '';
+    this.#child.stderr?.on('data', (chunk) => {
+      stderr = `${stderr}${chunk}`.slice(-KEPT_STDERR_CHARACTERS);
+    });
+    this.#child.on('message', (message: FromWorker) => {
+      this.#restartWatch();
+      listener.onMessage(message);
+    });
+    this.ready = new Promise((resolve) => this.#child.once('message', () => resolve()));
+    this.exited = new Promise((resolve) => {
+      const die = (cause: string) => resolve({ hung: this.#hung, cause, stderr });
+      this.#child.once('close', (code, signal) => die(signal ?? `exit code ${code}`));
+      // A failed send is followed by `close`. A failed spawn is not.
+      this.#child.on('error', (error) => this.#child.pid === undefined && die(error.message));
+    });
+    void this.exited.then((death) => {
+      this.setWorking(false);
+      listener.onDeath(death);
+    });
+    const socket = this.#child.stdio?.[SOURCE_SOCKET_FD];
+    if (socket instanceof Socket) {
+      void this.#serveReads(socket, listener).catch(() => this.kill());
+    }
+  }
+
+  get pid(): number | undefined {
+    return this.#child.pid;
+  }
+
+  send(message: ToWorker): void {
+    if (this.#child.connected) {
+      this.#child.send(message);
+    }
+  }
+
+  /** While it has work, it must be heard from. */
+  setWorking(working: boolean): void {
+    if (working !== this.#working) {
+      this.#working = working;
+      this.#restartWatch();
+    }
+  }
+
+  kill(): void {
+    this.#child.kill('SIGKILL');
+  }
+
+  #restartWatch(): void {
+    clearTimeout(this.#stallTimer);
+    // A slow origin is not the worker's fault.
+    if (this.#working && !this.#waitingForSource) {
+      this.#stallTimer = setTimeout(() => {
+        this.#hung = true;
+        this.kill();
+      }, this.#stallMs);
+    }
+  }
+
+  async #serveReads(socket: Socket, listener: WorkerListener): Promise<void> {
+    let pending = Buffer.alloc(0);
+    for await (const chunk of socket) {
+      pending = Buffer.concat([pending, chunk]);
+      // The worker blocks on each answer, so there is never a second request behind this one.
+      if (pending.length >= READ_REQUEST_BYTES) {
+        this.#waitingForSource = true;
+        this.#restartWatch();
+        const bytes = await listener.onRead(decodeReadRequest(pending));
+        pending = Buffer.alloc(0);
+        this.#waitingForSource = false;
+        this.#restartWatch();
+        const header = Buffer.alloc(4);
+        header.writeInt32BE(bytes?.length ?? -1);
+        socket.cork();
+        socket.write(header);
+        socket.write(bytes ?? Buffer.alloc(0));
+        socket.uncork();
+      }
+    }
+  }
+}
+
+/** Workers parse untrusted files, so they get none of the server's secrets. */
+function workerEnvironment(): NodeJS.ProcessEnv {
+  const { PATH, LD_LIBRARY_PATH, SystemRoot } = process.env;
+  return {
+    PATH,
+    LD_LIBRARY_PATH,
+    SystemRoot,
+    // Each segment opens a new encoder. Left alone, glibc hands its frames back to the kernel and
+    // faults them in again every time.
+    MALLOC_MMAP_THRESHOLD_: String(32 * 2 ** 20),
+    MALLOC_TRIM_THRESHOLD_: String(128 * 2 ** 20),
+    MALLOC_ARENA_MAX: '2',
+  };
+}

@@ -1,0 +1,27 @@
+import { createHash } from 'node:crypto';
+
+/**
+ * Raise this when new segments would not fit stored ones, or when `Title` changes shape. Nothing
+ * else about a release changes segment URLs, so an upgrade keeps the cache.
+ */
+const RECIPE_REVISION = 1;
+
+/** The settings that decide what a title's segments look like. */
+export interface Recipe {
+  /** Rungs by the height of the 16:9 box that each fits, in either orientation. */
+  ladder: readonly number[];
+  /** An x264 preset. */
+  preset: string;
+  segmentSeconds: number;
+}
+
+export const DEFAULT_RECIPE: Recipe = {
+  ladder: [2160, 1440, 1080, 720, 480, 360, 240],
+  preset: 'veryfast',
+  segmentSeconds: 2,
+};
+
+export function recipeId({ ladder, preset, segmentSeconds }: Recipe): string {
+  const facts = JSON.stringify([RECIPE_REVISION, ladder, preset, segmentSeconds]);
+  return createHash('sha256').update(facts).digest('hex').slice(0, 8);
+}

@@ -1,0 +1,80 @@
+import { type TimeRange, toTicks } from './ticks.js';
+
+/** A remuxed segment cannot be split, and a longer one would make starts and seeks slow. */
+const MAX_REMUX_TICKS = toTicks(12.5);
+
+export interface Timeline {
+  /** The start, the cuts that fall on keyframes, and the end. */
+  keyCutTicks: number[];
+  /** The same, with long spans split further. */
+  cutTicks: number[];
+}
+
+/**
+ * Cuts a title into pieces of half to one and a half times the target, on keyframes wherever
+ * there is one near. Other cuts fall a whole number of frames after a keyframe.
+ */
+export function cutTimeline(
+  range: TimeRange,
+  keyframeTicks: readonly number[],
+  targetTicks: number,
+  frameTicks: number,
+): Timeline {
+  const keyCutTicks = chooseKeyframes(range, keyframeTicks, targetTicks);
+  const stepTicks = frameTicks <= targetTicks / 8 ? frameTicks : 1;
+  const cutTicks = spans(keyCutTicks).flatMap((span) => split(span, targetTicks, stepTicks));
+  return { keyCutTicks, cutTicks: [...cutTicks, range.endTicks] };
+}
+
+export function spans(cutTicks: readonly number[]): TimeRange[] {
+  return cutTicks.slice(1).map((endTicks, index) => ({ startTicks: cutTicks[index] ?? 0, endTicks }));
+}
+
+export function suitsRemux({ keyCutTicks }: Timeline): boolean {
+  return spans(keyCutTicks).every((span) => span.endTicks - span.startTicks <= MAX_REMUX_TICKS);
+}
+
+/** The index of the last of some ascending items that is not after `ticks`, or -1. */
+export function lastAtOrBefore<Item>(
+  items: readonly Item[],
+  ticks: number,
+  ticksOf: (item: Item) => number,
+): number {
+  let low = 0;
+  let high = items.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    const item = items[middle];
+    if (item !== undefined && ticksOf(item) <= ticks) {
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  return low - 1;
+}
+
+function chooseKeyframes(range: TimeRange, keyframeTicks: readonly number[], targetTicks: number): number[] {
+  const usable = keyframeTicks.filter((ticks) => range.endTicks - ticks >= targetTicks / 2);
+  const cuts = [range.startTicks];
+  let previous = range.startTicks;
+  for (const [index, ticks] of usable.entries()) {
+    const ideal = previous + targetTicks;
+    const following = usable[index + 1] ?? range.endTicks;
+    const farEnough = ticks - previous >= 0.6 * targetTicks;
+    if (farEnough && Math.abs(ticks - ideal) <= Math.abs(following - ideal)) {
+      cuts.push(ticks);
+      previous = ticks;
+    }
+  }
+  return [...cuts, range.endTicks];
+}
+
+function split({ startTicks, endTicks }: TimeRange, targetTicks: number, stepTicks: number): number[] {
+  const length = endTicks - startTicks;
+  const count = Math.max(1, Math.round(length / targetTicks));
+  return Array.from({ length: count }, (_, piece) => {
+    const steps = Math.round((piece * length) / count / stepTicks);
+    return startTicks + Math.round(steps * stepTicks);
+  });
+}

@@ -1,0 +1,129 @@
+/** What a probe learns of one version of one file. It is plain data, and is stored as JSON. */
+export interface Title {
+  container: Container;
+  /** Where encoded segments begin, then where the title ends. */
+  cutTicks: number[];
+  /** Places from which the source can be read, in order. The start of the file is not listed. */
+  seekPoints: SeekPoint[];
+  video?: VideoTrack;
+  /** Best first. Empty when there is no video. */
+  rungs: Rung[];
+  /** In the source's order. */
+  audio: AudioTrack[];
+}
+
+export interface Container {
+  /** The short name of libav's demuxer. */
+  format: string;
+  sizeBytes: number;
+  /** The source's own time at the title's time 0. */
+  zeroTicks: number;
+  /** Corrections for a broadcast or DVD clock that jumps, in file order. */
+  clockShifts: ClockShift[];
+  /** The stream that seek points belong to. */
+  seekStream: number;
+}
+
+export interface ClockShift {
+  stream: number;
+  fromByte: number;
+  /** Added to every timestamp of the stream from that byte until its next shift. */
+  ticks: number;
+}
+
+export interface SeekPoint {
+  ticks: number;
+  /** Set for containers in which seeking by time is a guess. */
+  byte?: number;
+}
+
+export interface Size {
+  width: number;
+  height: number;
+}
+
+/** ITU-T H.273 code points, as libav and H.264 number them. */
+export interface Colour {
+  primaries: number;
+  transfer: number;
+  matrix: number;
+}
+
+export interface VideoTrack {
+  stream: number;
+  codec: string;
+  coded: Size;
+  /** Upright and in square pixels. */
+  displayed: Size;
+  /** The shape that the bitstream itself gives its first picture, to notice a later change. */
+  bitstreamAspect: number;
+  /** Filters that turn the picture upright. */
+  orientation: string[];
+  hdr: boolean;
+  /** The colour of the encoded rungs. */
+  colour: Colour;
+  /** The usual time from one frame to the next. Not rounded. */
+  frameTicks: number;
+  /** How many pictures the decoder has to hold back to put them in order. */
+  reorderDepth: number;
+}
+
+interface RungBase extends Size {
+  /** Its name in URLs. */
+  id: string;
+  /** No segment is larger than this allows. */
+  peakBitsPerSecond: number;
+  /** The AVCDecoderConfigurationRecord of the init segment, in base64. */
+  avcConfig: string;
+  encoding: Encoding;
+}
+
+/** What x264 is asked for. */
+export interface Encoding {
+  preset: string;
+  maxBitsPerSecond: number;
+  bufferBits: number;
+  /** Whether every other frame of a high rate is dropped. */
+  halved: boolean;
+}
+
+export interface EncodedRung extends RungBase {
+  kind: 'encoded';
+}
+
+/** The source's own H.264. Its `encoding` is for a group that turns out not to stand alone. */
+export interface RemuxRung extends RungBase {
+  kind: 'remux';
+  /** A subset of the title's cuts, all on keyframes. */
+  cutTicks: number[];
+}
+
+export type Rung = EncodedRung | RemuxRung;
+
+export interface AudioTrack {
+  kind: 'audio';
+  /** Its name in URLs. */
+  id: string;
+  stream: number;
+  codec: string;
+  /** A BCP 47 tag. */
+  language?: string;
+  label?: string;
+  isDefault: boolean;
+  /** The rate at which the source decodes. */
+  sourceRate: number;
+  /** The rate of the rendition. */
+  sampleRate: number;
+  lattice: Lattice;
+  /** Whether the source's AAC frames are served as they are. */
+  copied: boolean;
+  peakBitsPerSecond: number;
+}
+
+/** The source's frames begin at `phase` plus a multiple of `step`, in its samples from time 0. */
+export interface Lattice {
+  phase: number;
+  step: number;
+}
+
+export type Rendition = Rung | AudioTrack;

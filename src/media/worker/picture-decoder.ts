@@ -1,0 +1,94 @@
+import { AV_FRAME_FLAG_INTERLACED } from 'node-av/constants';
+import type { CodecContext, Frame, Packet } from 'node-av/lib';
+import { Problem } from '../../problem.js';
+import { TICKS_PER_SECOND } from '../ticks.js';
+import { FrameFilter } from './filter.js';
+import { decode, knownTime } from './libav.js';
+
+/** Shorter damage is played through. About ten seconds of frames. */
+const MAX_FAILURES_IN_A_ROW = 300;
+/** One frame out for each frame in, at the same time. bwdif doubles the time base. */
+const DEINTERLACE = ['bwdif=mode=send_frame:deint=interlaced', `settb=1/${TICKS_PER_SECOND}`];
+
+export interface Picture {
+  frame: Frame;
+  ticks: number;
+  /** Whether packets failed to decode since the picture before. */
+  afterLoss: boolean;
+}
+
+/** Turns packets into progressive pictures whose times only rise. */
+export class PictureDecoder {
+  readonly #decoder: CodecContext;
+  readonly #deinterlacer: FrameFilter;
+  readonly #frameTicks: number;
+  #interlaced = false;
+  #lastTicks: number | undefined;
+  #failures = 0;
+
+  constructor(decoder: CodecContext, frameTicks: number, threads: number) {
+    this.#decoder = decoder;
+    this.#frameTicks = frameTicks;
+    this.#deinterlacer = new FrameFilter(() => DEINTERLACE, threads);
+  }
+
+  /** Whether packets have failed since the last picture. */
+  get isFailing(): boolean {
+    return this.#failures > 0;
+  }
+
+  /** Takes null at the end of the stream. The caller frees the pictures' frames. */
+  push(packet: Packet | null): Picture[] {
+    const { frames, failed } = decode(this.#decoder, packet);
+    if (failed && ++this.#failures > MAX_FAILURES_IN_A_ROW) {
+      throw new Problem(
+        'damaged',
+        'The video cannot be decoded here. The file is damaged, or still being copied.',
+      );
+    }
+    const progressive = frames.flatMap((frame) => this.#accept(frame));
+    if (!packet) {
+      progressive.push(...this.#deinterlacer.drain());
+    }
+    return progressive.map((frame) => {
+      const afterLoss = this.isFailing;
+      this.#failures = 0;
+      return { frame, ticks: Number(frame.pts), afterLoss };
+    });
+  }
+
+  /** Forgets everything, as after a seek. */
+  reset(): void {
+    this.#decoder.flushBuffers();
+    this.#deinterlacer.close();
+    this.#lastTicks = undefined;
+    this.#failures = 0;
+  }
+
+  close(): void {
+    this.#deinterlacer.close();
+    this.#decoder.freeContext();
+  }
+
+  #accept(frame: Frame): Frame[] {
+    const last = this.#lastTicks;
+    // AVI and MPEG program streams leave some frames without a time.
+    const ticks =
+      knownTime(frame.bestEffortTimestamp) ?? (last === undefined ? last : last + this.#frameTicks);
+    if (ticks === undefined || (last !== undefined && Math.round(ticks) <= Math.round(last))) {
+      frame.free();
+      return [];
+    }
+    this.#lastTicks = ticks;
+    frame.pts = BigInt(Math.round(ticks));
+    this.#interlaced ||= frame.hasFlags(AV_FRAME_FLAG_INTERLACED);
+    if (!this.#interlaced) {
+      return [frame];
+    }
+    try {
+      return this.#deinterlacer.push(frame);
+    } finally {
+      frame.free();
+    }
+  }
+}

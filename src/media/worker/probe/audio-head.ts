@@ -1,0 +1,102 @@
+import {
+  AV_CODEC_ID_AAC,
+  AV_CODEC_ID_VORBIS,
+  AV_DISPOSITION_DEFAULT,
+  AV_PROFILE_AAC_LOW,
+} from 'node-av/constants';
+import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
+import { type AudioBlock, findLattice } from '../../audio-lattice.js';
+import { aacConfig } from '../../cmaf/init.js';
+import { AAC_FRAME_SAMPLES } from '../../renditions.js';
+import type { AudioTrack } from '../../title.js';
+import { languageTag } from '../../track-names.js';
+import type { SourcePacket } from '../demuxer.js';
+import { SoundDecoder } from '../sound-decoder.js';
+
+const SAMPLED_SECONDS = 1.5;
+const MAX_SAMPLED_PACKETS = 2000;
+
+export interface AudioFacts {
+  stream: number;
+  /** Unknown for a track that begins long after the others. */
+  startTicks: number | undefined;
+  describe(zeroTicks: number): Omit<AudioTrack, 'id' | 'peakBitsPerSecond'>;
+}
+
+/** Learns what it can from an audio track's first frames. */
+export class AudioHead {
+  readonly #stream: Stream;
+  readonly #decoder: SoundDecoder;
+  readonly #blocks: AudioBlock[] = [];
+  #samples = 0;
+  #packets = 0;
+
+  constructor(stream: Stream) {
+    this.#stream = stream;
+    this.#decoder = new SoundDecoder(stream.codecpar);
+  }
+
+  get wantsMore(): boolean {
+    const enough = this.#samples >= SAMPLED_SECONDS * (this.#decoder.sampleRate ?? Infinity);
+    return !enough && this.#packets < MAX_SAMPLED_PACKETS;
+  }
+
+  add(read: SourcePacket): void {
+    this.#packets++;
+    for (const { ticks, samples } of this.#decoder.push(read) ?? []) {
+      this.#blocks.push({ ticks, samples, afterLoss: false });
+      this.#samples += samples;
+    }
+  }
+
+  /** Undefined for a track that has packets of which none decodes, or that was only ever announced. */
+  finish(): AudioFacts | undefined {
+    const { codecpar, metadata, index } = this.#stream;
+    const blocks = this.#blocks;
+    const sourceRate = this.#decoder.sampleRate ?? codecpar.sampleRate;
+    if (sourceRate <= 0 || (this.#packets > 0 && blocks.length === 0)) {
+      return undefined;
+    }
+    const knownStep = blocks.length > 0 ? vorbisStep(codecpar) : codecpar.frameSize || 1;
+    const fits = blocks.length > 0 && isStereoAac(codecpar, sourceRate);
+    const track = {
+      kind: 'audio' as const,
+      stream: index,
+      codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
+      language: languageTag(metadata?.get('language')),
+      label: metadata?.get('title') ?? metadata?.get('name') ?? undefined,
+      isDefault: this.#stream.hasDisposition(AV_DISPOSITION_DEFAULT),
+      sourceRate,
+      sampleRate: sourceRate % 11_025 === 0 ? 44_100 : 48_000,
+    };
+    return {
+      stream: index,
+      startTicks: blocks.find((block) => block.ticks !== undefined)?.ticks,
+      describe(zeroTicks) {
+        const shifted = blocks.map((block) => ({
+          ...block,
+          ticks: block.ticks === undefined ? undefined : block.ticks - zeroTicks,
+        }));
+        const lattice = findLattice(shifted, sourceRate, fits ? AAC_FRAME_SAMPLES : knownStep);
+        return { ...track, lattice, copied: fits };
+      },
+    };
+  }
+
+  close(): void {
+    this.#decoder.close();
+  }
+}
+
+/** AAC in ADTS has no extradata and is never copied: a broadcast may change its channels at any frame. */
+function isStereoAac(parameters: CodecParameters, sampleRate: number): boolean {
+  const config = parameters.extradata?.subarray(0, 2);
+  const isPlain = parameters.codecId === AV_CODEC_ID_AAC && parameters.profile === AV_PROFILE_AAC_LOW;
+  return isPlain && config !== undefined && aacConfig(sampleRate)?.equals(config) === true;
+}
+
+/** A Vorbis frame is a quarter of its own block and a quarter of the last, and blocks have two sizes. */
+function vorbisStep({ codecId, extradata }: CodecParameters): number | undefined {
+  const header = codecId === AV_CODEC_ID_VORBIS ? (extradata?.indexOf('\x01vorbis') ?? -1) : -1;
+  return header < 0 ? undefined : Math.max(1, 2 ** (((extradata?.[header + 28] ?? 0) & 0x0f) - 2));
+}

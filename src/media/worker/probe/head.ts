@@ -1,0 +1,93 @@
+import { AVMEDIA_TYPE_AUDIO } from 'node-av/constants';
+import type { Stream } from 'node-av/lib';
+import { Problem } from '../../../problem.js';
+import { checkAudioTrackCount } from '../../limits.js';
+import { toTicks } from '../../ticks.js';
+import { type Demuxer, isMovingPicture } from '../demuxer.js';
+import type { Steps } from '../steps.js';
+import { type AudioFacts, AudioHead } from './audio-head.js';
+import { type VideoFacts, VideoHead } from './video-head.js';
+
+/** How long to wait for an audio track's first packet. */
+const PATIENCE_TICKS = toTicks(15);
+
+export interface Head {
+  video: VideoFacts | undefined;
+  audio: AudioFacts[];
+  /** The video's stream, else the first audio's. Cuts and seeks go by it. */
+  mainStream: number;
+  streams: number[];
+}
+
+/** Chooses the tracks, and decodes the beginning of each in one pass. Headers are not trusted. */
+export function* readHead(demuxer: Demuxer): Steps<Head> {
+  const videoStream = demuxer.streams.find(isMovingPicture);
+  const audioStreams = demuxer.streams.filter((stream) => stream.codecpar.codecType === AVMEDIA_TYPE_AUDIO);
+  checkAudioTrackCount(audioStreams.length);
+  const heads = new Map<number, VideoHead | AudioHead>();
+  const videoHead = videoStream && new VideoHead(videoStream);
+  try {
+    if (videoStream && videoHead) {
+      heads.set(videoStream.index, videoHead);
+    }
+    for (const stream of audioStreams) {
+      const head = openAudioHead(stream);
+      if (head) {
+        heads.set(stream.index, head);
+      }
+    }
+    demuxer.select([...heads.keys()]);
+    yield* feed(demuxer, heads, videoHead);
+    const video = videoHead?.finish();
+    const audio = [...heads.values()].flatMap((head) =>
+      head instanceof AudioHead ? (head.finish() ?? []) : [],
+    );
+    const mainStream = video?.track.stream ?? audio.find((facts) => facts.startTicks !== undefined)?.stream;
+    if (mainStream === undefined) {
+      throw new Problem('not-media', 'The file has no video or audio that can be decoded.');
+    }
+    return {
+      video,
+      audio,
+      mainStream,
+      streams: [...new Set([mainStream, ...audio.map((facts) => facts.stream)])],
+    };
+  } finally {
+    for (const head of heads.values()) {
+      head.close();
+    }
+  }
+}
+
+function* feed(
+  demuxer: Demuxer,
+  heads: Map<number, VideoHead | AudioHead>,
+  video: VideoHead | undefined,
+): Steps<void> {
+  let firstTicks: number | undefined;
+  while ([...heads.values()].some((head) => head.wantsMore)) {
+    const read = demuxer.read();
+    const head = read && heads.get(read.stream);
+    firstTicks ??= read?.ticks;
+    const waitedTicks = (read?.ticks ?? read?.decodeTicks ?? 0) - (firstTicks ?? 0);
+    if (!read || (waitedTicks > PATIENCE_TICKS && !head?.wantsMore && !video?.wantsMore)) {
+      return;
+    }
+    if (head?.wantsMore) {
+      head.add(read);
+    }
+    yield;
+  }
+}
+
+/** A track in a codec that libav lacks is left out, and the rest of the file still plays. */
+function openAudioHead(stream: Stream): AudioHead | undefined {
+  try {
+    return new AudioHead(stream);
+  } catch (error) {
+    if (error instanceof Problem) {
+      return undefined;
+    }
+    throw error;
+  }
+}

@@ -1,0 +1,110 @@
+import { Problem } from '../../../problem.js';
+import type { SourceBytes } from '../../index/bytes.js';
+import type { Outcome, ProbeJob } from '../../job.js';
+import { checkDuration } from '../../limits.js';
+import type { Recipe } from '../../recipe.js';
+import { toTicks } from '../../ticks.js';
+import { cutTimeline } from '../../timeline.js';
+import type { AudioTrack, Container, Title } from '../../title.js';
+import { ENCODED_PEAK_BITS_PER_SECOND } from '../aac.js';
+import { Demuxer } from '../demuxer.js';
+import type { JobContext, Steps } from '../steps.js';
+import { type Head, readHead } from './head.js';
+import { buildRungs } from './rungs.js';
+import { type Survey, scanPackets } from './survey.js';
+import { surveyMatroska, surveyOpaque } from './survey-indexed.js';
+import { surveyMp4 } from './survey-mp4.js';
+
+/** Players step over a gap this short at the start. After a longer one, the first picture is shown early. */
+const MAX_LATE_PICTURE_TICKS = toTicks(0.5);
+/** The most that stereo AAC can take, 6144 bits a channel in each frame, and the boxes. */
+const MAX_AAC_BITS_PER_SECOND = 584_000;
+
+export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): Steps<Outcome> {
+  if (bytes.sizeBytes === 0) {
+    throw new Problem('not-media', 'The file is empty.');
+  }
+  const demuxer = new Demuxer(bytes);
+  try {
+    const head = yield* readHead(demuxer);
+    const survey =
+      (yield* surveyIndex(demuxer, head, bytes)) ?? (yield* scanWholeFile(demuxer, head, context));
+    const starts = [head.video, ...head.audio].map((facts) => facts?.startTicks ?? Infinity);
+    const container = {
+      format: demuxer.format,
+      sizeBytes: bytes.sizeBytes,
+      zeroTicks: Math.min(...starts),
+      clockShifts: survey.clockShifts,
+      seekStream: head.mainStream,
+    };
+    return {
+      kind: 'title',
+      title: assemble(container, head, survey, demuxer.traits.seeksByByte, job.recipe),
+    };
+  } finally {
+    demuxer.close();
+  }
+}
+
+function* surveyIndex(demuxer: Demuxer, head: Head, bytes: SourceBytes): Steps<Survey | undefined> {
+  switch (demuxer.traits.index) {
+    case 'mp4':
+      return yield* surveyMp4(demuxer, head, bytes);
+    case 'matroska':
+      return yield* surveyMatroska(demuxer, head, bytes);
+    case 'opaque':
+      return yield* surveyOpaque(demuxer, head);
+    case 'none':
+      return undefined;
+  }
+}
+
+function* scanWholeFile(demuxer: Demuxer, head: Head, context: JobContext): Steps<Survey> {
+  context.reportScan();
+  demuxer.select(head.streams);
+  demuxer.rewind();
+  return yield* scanPackets(demuxer, head);
+}
+
+function assemble(
+  container: Container,
+  head: Head,
+  survey: Survey,
+  seeksByByte: true | undefined,
+  recipe: Recipe,
+): Title {
+  const { zeroTicks } = container;
+  const { video } = head;
+  const pictureTicks = video ? video.startTicks - zeroTicks : 0;
+  const endTicks = survey.endTicks - zeroTicks;
+  if (!(endTicks > pictureTicks)) {
+    throw new Problem('damaged', 'The file has no frames with usable times.');
+  }
+  checkDuration(endTicks);
+  const groups = survey.main.groups.map((group) => ({ ...group, ticks: group.ticks - zeroTicks }));
+  const later = groups.filter((group) => group.ticks > pictureTicks && group.ticks < endTicks);
+  const timeline = cutTimeline(
+    { startTicks: pictureTicks <= MAX_LATE_PICTURE_TICKS ? pictureTicks : 0, endTicks },
+    video ? later.map((group) => group.ticks) : [],
+    toTicks(recipe.segmentSeconds),
+    video?.track.frameTicks ?? 1,
+  );
+  const seekPoints =
+    groups.length > 0
+      ? later.map(({ ticks, byte }) => (seeksByByte ? { ticks, byte } : { ticks }))
+      : timeline.cutTicks.slice(1, -1).map((ticks) => ({ ticks }));
+  const stream = survey.main.isClean && groups[0]?.ticks === pictureTicks ? video?.browserStream : undefined;
+  const rungs = video
+    ? buildRungs(video.track, timeline, stream && { avcConfig: stream.avcConfig, groups }, recipe)
+    : [];
+  const audio = head.audio.map((facts, ordinal): AudioTrack => {
+    const track = facts.describe(zeroTicks);
+    const copiedPeak = survey.audioBitsPerSecond?.get(facts.stream) ?? MAX_AAC_BITS_PER_SECOND;
+    return {
+      ...track,
+      id: `a${ordinal}`,
+      peakBitsPerSecond: track.copied ? copiedPeak : ENCODED_PEAK_BITS_PER_SECOND,
+    };
+  });
+  return { container, cutTicks: timeline.cutTicks, seekPoints, video: video?.track, rungs, audio };
+}

@@ -1,0 +1,61 @@
+import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
+import { type Group, peakBitsPerSecond } from '../../index/groups.js';
+import { encodingWithin, type LadderFacts, planLadder } from '../../ladder.js';
+import type { Recipe } from '../../recipe.js';
+import { toSeconds } from '../../ticks.js';
+import { spans, suitsRemux, type Timeline } from '../../timeline.js';
+import type { EncodedRung, Rung, VideoTrack } from '../../title.js';
+import { X264 } from '../x264.js';
+
+/** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
+const MAX_REMUX_BITS_PER_SECOND = 80_000_000;
+
+/** The source's H.264 with its groups, if they are all clean. */
+export interface RemuxCandidate {
+  avcConfig: Buffer;
+  groups: readonly Group[];
+}
+
+/** Settles the ladder, with each rung's parameter sets, so that init segments need no job. */
+export function buildRungs(
+  video: VideoTrack,
+  timeline: Timeline,
+  candidate: RemuxCandidate | undefined,
+  recipe: Recipe,
+): Rung[] {
+  const groups = candidate?.groups.map((group) => ({
+    ...group,
+    sizeBytes: group.sizeBytes + FRAGMENT_HEADER_BYTES,
+  }));
+  const peak = groups && suitsRemux(timeline) ? peakBitsPerSecond(groups, timeline.keyCutTicks) : Infinity;
+  const shortestTicks = spans(timeline.cutTicks).reduce(
+    (shortest, span) => Math.min(shortest, span.endTicks - span.startTicks),
+    Infinity,
+  );
+  const facts: LadderFacts = {
+    displayed: video.displayed,
+    frameTicks: video.frameTicks,
+    shortestSegmentSeconds: toSeconds(shortestTicks),
+    remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
+  };
+  const encoded = planLadder(facts, recipe).map((planned): EncodedRung => {
+    const encoder = new X264(planned, video, 1);
+    encoder.close();
+    return { kind: 'encoded', ...planned, avcConfig: encoder.avcConfig };
+  });
+  if (!candidate || facts.remuxBitsPerSecond === undefined) {
+    return encoded;
+  }
+  // Players take the variant with the most bandwidth for the best.
+  const declared = Math.ceil(Math.max(peak, 1.2 * (encoded[0]?.peakBitsPerSecond ?? 0)));
+  const remux: Rung = {
+    kind: 'remux',
+    id: 'source',
+    ...video.coded,
+    peakBitsPerSecond: declared,
+    avcConfig: candidate.avcConfig.toString('base64'),
+    encoding: encodingWithin(declared, facts, recipe),
+    cutTicks: timeline.keyCutTicks,
+  };
+  return [remux, ...encoded];
+}

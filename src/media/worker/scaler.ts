@@ -1,0 +1,65 @@
+import { AV_PICTURE_TYPE_NONE } from 'node-av/constants';
+import type { Frame } from 'node-av/lib';
+import { Problem } from '../../problem.js';
+import type { VideoJob } from '../job.js';
+import type { Size } from '../title.js';
+import { aspectOf, isRgb, turnsSideways } from './appearance.js';
+import { FrameFilter } from './filter.js';
+
+const TONE_MAP = 'tonemapx=tonemap=bt2390:desat=0:t=bt709:m=bt709:p=bt709:r=tv:format=yuv420p';
+
+/** Makes a rung's pictures from decoded ones: its size, upright, 8-bit, limited range, SDR. */
+export class Scaler {
+  readonly rungId: string;
+  readonly #filter: FrameFilter;
+
+  constructor(job: VideoJob, threads: number) {
+    const { rung, video } = job;
+    this.rungId = rung.id;
+    // An encoded parent has been through all of this already.
+    const finished = job.parent?.rung.kind === 'encoded';
+    const orientation = finished ? [] : video.orientation;
+    const hdr = video.hdr && !finished;
+    const box = turnsSideways(orientation) ? { width: rung.height, height: rung.width } : rung;
+    this.#filter = new FrameFilter((frame) => {
+      const inner = finished ? box : fitInside(box, aspectOf(frame) / video.bitstreamAspect);
+      const matrix = isRgb(frame) ? ':out_color_matrix=bt709' : '';
+      // Scaling comes first, so that the dearer steps see fewer pixels.
+      return [
+        `scale=${inner.width}:${inner.height}:out_range=tv${matrix}`,
+        ...(hdr ? ['format=yuv420p10le', TONE_MAP] : ['format=yuv420p']),
+        ...(inner === box ? [] : [`pad=${box.width}:${box.height}:-1:-1`]),
+        ...orientation,
+        'setsar=1',
+      ];
+    }, threads);
+  }
+
+  /** The caller frees the result. */
+  scale(frame: Frame, ticks: number): Frame {
+    const [scaled] = this.#filter.push(frame);
+    if (!scaled) {
+      throw new Problem('damaged', 'A picture could not be scaled.');
+    }
+    scaled.pts = BigInt(ticks);
+    // Otherwise x264 would copy the source's choice of frame types.
+    scaled.pictType = AV_PICTURE_TYPE_NONE;
+    return scaled;
+  }
+
+  close(): void {
+    this.#filter.close();
+  }
+}
+
+/** A stream that changes shape half-way, as broadcasts do, gets bars rather than a stretch. */
+function fitInside(box: Size, widening: number): Size {
+  if (Math.abs(widening - 1) < 0.05) {
+    return box;
+  }
+  const even = (side: number) => Math.max(2, 2 * Math.floor(side / 2));
+  return {
+    width: even(box.width * Math.min(1, widening)),
+    height: even(box.height / Math.max(1, widening)),
+  };
+}

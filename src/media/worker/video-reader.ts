@@ -1,0 +1,131 @@
+import { ticksSaved, type VideoJob } from '../job.js';
+import type { SeekPoint } from '../title.js';
+import { type Picture, PictureDecoder } from './picture-decoder.js';
+import type { Reader } from './readers.js';
+import { Scaler } from './scaler.js';
+import type { Steps } from './steps.js';
+import type { VideoFeed } from './video-feed.js';
+
+/** A place in a stream of pictures. It outlives its job, so that the next piece goes on from there. */
+export class VideoReader implements Reader {
+  readonly lane: string;
+  /** Every picture taken so far is before this time. */
+  positionTicks = 0;
+  /** The last picture taken. */
+  shown: Picture | undefined;
+  readonly #feed: VideoFeed;
+  readonly #decoder: PictureDecoder;
+  #scaler: Scaler | undefined;
+  #upcoming: Picture[] = [];
+  #ended = false;
+  #awaitingKey = false;
+  #keyTicks = -Infinity;
+
+  constructor(job: VideoJob, feed: VideoFeed, threads: number) {
+    this.lane = job.lane;
+    this.#feed = feed;
+    try {
+      this.#decoder = new PictureDecoder(feed.openDecoder(threads), job.video.frameTicks, threads);
+    } catch (error) {
+      feed.close();
+      throw error;
+    }
+  }
+
+  get endTicks(): number | undefined {
+    return this.#feed.endTicks;
+  }
+
+  /** Whether the stream has ended in packets that did not decode. */
+  get endedInLoss(): boolean {
+    return this.#ended && this.#decoder.isFailing;
+  }
+
+  /** Kept between jobs, because scaling and tone mapping have tables to build. */
+  scalerFor(job: VideoJob, threads: number): Scaler {
+    if (this.#scaler?.rungId !== job.rung.id) {
+      this.#scaler?.close();
+      this.#scaler = new Scaler(job, threads);
+    }
+    return this.#scaler;
+  }
+
+  /** Leaves `shown` at the last picture before the job's range, if there is one. */
+  *moveTo(job: VideoJob): Steps<void> {
+    const { startTicks } = job.range;
+    if (ticksSaved(job, this) === undefined) {
+      yield* this.#seek(job.entries, startTicks);
+    }
+    for (let next = yield* this.peek(); next && next.ticks < startTicks; next = yield* this.peek()) {
+      this.take();
+    }
+    this.positionTicks = startTicks;
+  }
+
+  *peek(): Steps<Picture | undefined> {
+    while (this.#upcoming.length === 0 && !this.#ended) {
+      this.#decodeOnePacket();
+      yield;
+    }
+    return this.#upcoming[0];
+  }
+
+  /** Makes the picture that `peek` gave the one on show. */
+  take(): void {
+    this.shown?.frame.free();
+    this.shown = this.#upcoming.shift();
+    this.positionTicks = Math.max(this.positionTicks, (this.shown?.ticks ?? 0) + 1);
+  }
+
+  close(): void {
+    this.#dropPictures();
+    this.#scaler?.close();
+    this.#decoder.close();
+    this.#feed.close();
+  }
+
+  *#seek(entries: readonly SeekPoint[], startTicks: number): Steps<void> {
+    this.positionTicks = Infinity;
+    for (const entry of [...entries, undefined]) {
+      this.#dropPictures();
+      this.#decoder.reset();
+      this.#ended = false;
+      this.#awaitingKey = entry !== undefined;
+      this.#keyTicks = -Infinity;
+      // An index can name a frame that the decoder cannot start from, so only a picture proves a seek.
+      const first = this.#feed.seek(entry) ? yield* this.peek() : undefined;
+      if (first && first.ticks <= startTicks) {
+        break;
+      }
+    }
+    this.positionTicks = 0;
+  }
+
+  #decodeOnePacket(): void {
+    const read = this.#feed.read();
+    if (read && this.#awaitingKey) {
+      if (!read.isKey) {
+        return;
+      }
+      this.#awaitingKey = false;
+      this.#keyTicks = read.ticks ?? -Infinity;
+    }
+    this.#ended = !read;
+    for (const picture of this.#decoder.push(read?.packet ?? null)) {
+      // The leading frames of an open group lack their references after a seek.
+      if (picture.ticks < this.#keyTicks) {
+        picture.frame.free();
+      } else {
+        this.#upcoming.push(picture);
+      }
+    }
+  }
+
+  #dropPictures(): void {
+    for (const picture of [this.shown, ...this.#upcoming]) {
+      picture?.frame.free();
+    }
+    this.shown = undefined;
+    this.#upcoming = [];
+  }
+}
