@@ -1,0 +1,167 @@
+import { type BigIntStats, constants } from 'node:fs';
+import { access, open, readdir, realpath, stat } from 'node:fs/promises';
+import { sep } from 'node:path';
+import { errorCode, Problem, SetupError } from '../problem.js';
+import { FileChanged, type ListEntry, type Listing, type Origin, type OriginFile } from './origin.js';
+import { isHidden, isMediaName, noSuchFile } from './path.js';
+
+const PAGE_ENTRIES = 500;
+const MISSING = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
+const SEPARATOR = Buffer.from(sep);
+/** "Episode 2" before "Episode 10". */
+const byName = new Intl.Collator('en', { numeric: true }).compare;
+
+/** A local folder, read in place. Paths are handled as bytes, since not every name is UTF-8. */
+export class FolderOrigin implements Origin {
+  bytesRead = 0;
+  /** With no links in it, and a separator at the end. */
+  readonly #root: Buffer;
+
+  private constructor(root: Buffer) {
+    this.#root = withSeparator(root);
+  }
+
+  static async open(folder: string): Promise<FolderOrigin> {
+    try {
+      const root = await realpath(folder, 'buffer');
+      await readdir(root);
+      return new FolderOrigin(root);
+    } catch (error) {
+      const advice: Record<string, string> = {
+        ENOENT: 'does not exist. Give the folder that holds your videos.',
+        ENOTDIR: 'is not a folder. Give the folder that holds it.',
+      };
+      const code = errorCode(error) ?? '';
+      throw new SetupError(`${folder} ${advice[code] ?? `cannot be read (${code}). Check its permissions.`}`);
+    }
+  }
+
+  stat(path: string): Promise<OriginFile> {
+    return translating(async () => {
+      const real = await this.#resolve(path);
+      const stats = await stat(real, { bigint: true });
+      if (!stats.isFile()) {
+        throw noSuchFile();
+      }
+      await access(real, constants.R_OK);
+      const validator = validatorOf(stats);
+      const read = (offset: number, length: number) =>
+        translating(() => this.#read(real, validator, offset, length));
+      return { sizeBytes: Number(stats.size), validator, read };
+    });
+  }
+
+  list(folder: string, cursor = '0'): Promise<Listing> {
+    return translating(async () => {
+      const real = withSeparator(await this.#resolve(folder));
+      const found = await readdir(real, { encoding: 'buffer', withFileTypes: true });
+      const candidates = found
+        .map((entry) => ({ bytes: entry.name, name: entry.name.toString(), isFile: entry.isFile() }))
+        .filter(({ name, isFile }) => !isHidden(name) && (!isFile || isMediaName(name)))
+        .sort((a, b) => Number(a.isFile) - Number(b.isFile) || byName(a.name, b.name));
+      const start = Math.max(0, Number.parseInt(cursor, 10) || 0);
+      const end = start + PAGE_ENTRIES;
+      const page = candidates.slice(start, end);
+      const entries = await Promise.all(
+        page.map(({ bytes, name }) => this.#describe(Buffer.concat([real, bytes]), name)),
+      );
+      return { entries: entries.flat(), next: end < candidates.length ? String(end) : undefined };
+    });
+  }
+
+  /** Nothing for a link that leads out or nowhere. */
+  async #describe(path: Buffer, name: string): Promise<ListEntry[]> {
+    const stats = await realpath(path, 'buffer')
+      .then((real) => stat(this.#confine(real)))
+      .catch(() => undefined);
+    if (stats?.isDirectory()) {
+      return [{ kind: 'folder', name }];
+    }
+    return stats?.isFile() && isMediaName(name) ? [{ kind: 'file', name, sizeBytes: stats.size }] : [];
+  }
+
+  async #read(real: Buffer, validator: string, offset: number, length: number): Promise<Buffer> {
+    // Without O_NONBLOCK, a pipe put in the file's place would block the open for ever.
+    const file = await open(real, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => {
+      throw MISSING.includes(errorCode(error) ?? '') ? new FileChanged() : error;
+    });
+    try {
+      const bytes = Buffer.allocUnsafe(length);
+      let filled = 0;
+      for (let count = 1; count > 0 && filled < length; filled += count) {
+        count = (await file.read(bytes, filled, length - filled, offset + filled)).bytesRead;
+      }
+      this.bytesRead += filled;
+      // Checked afterwards, so that a write during the read is seen too.
+      if (filled < length || validatorOf(await file.stat({ bigint: true })) !== validator) {
+        throw new FileChanged();
+      }
+      return bytes;
+    } finally {
+      await file.close();
+    }
+  }
+
+  async #resolve(path: string): Promise<Buffer> {
+    const real = await realpath(Buffer.concat([this.#root, Buffer.from(path)]), 'buffer').catch(
+      async (error) => {
+        // A name in plain ASCII has no other spelling to look for.
+        if (errorCode(error) !== 'ENOENT' || !/\P{ASCII}/u.test(path)) {
+          throw error;
+        }
+        return realpath(await this.#respell(path), 'buffer');
+      },
+    );
+    return this.#confine(real);
+  }
+
+  /** Finds a path whose names are stored in another Unicode form, or in bytes that are not UTF-8. */
+  async #respell(path: string): Promise<Buffer> {
+    let found = this.#root;
+    for (const part of path.normalize().split('/')) {
+      const names = await readdir(found, 'buffer');
+      const name = names.find((bytes) => bytes.toString().normalize() === part);
+      if (!name) {
+        throw noSuchFile();
+      }
+      found = Buffer.concat([withSeparator(found), name]);
+    }
+    return found;
+  }
+
+  /** Links may lead anywhere in the folder that is not hidden. */
+  #confine(real: Buffer): Buffer {
+    const inside = withSeparator(real).subarray(0, this.#root.length).equals(this.#root);
+    if (!inside || real.subarray(this.#root.length).toString().split(sep).some(isHidden)) {
+      throw noSuchFile();
+    }
+    return real;
+  }
+}
+
+function withSeparator(path: Buffer): Buffer {
+  return path.at(-1) === SEPARATOR[0] ? path : Buffer.concat([path, SEPARATOR]);
+}
+
+/** The change time catches a copy that restores the modification time. */
+function validatorOf(stats: BigIntStats): string {
+  return `${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
+}
+
+/** System errors name local paths, so none may pass. */
+async function translating<Result>(work: () => Promise<Result>): Promise<Result> {
+  try {
+    return await work();
+  } catch (error) {
+    const code = errorCode(error);
+    if (code === undefined) {
+      throw error;
+    }
+    if (MISSING.includes(code)) {
+      throw noSuchFile();
+    }
+    throw code === 'EACCES' || code === 'EPERM'
+      ? new Problem('unreadable', 'Weir has no permission to read this.')
+      : new Problem('origin-failed', `The library's disk could not be read (${code}).`, { cause: error });
+  }
+}

@@ -1,0 +1,110 @@
+import { createHash } from 'node:crypto';
+import { Problem } from '../problem.js';
+import { FileChanged, type Origin, type OriginFile } from './origin.js';
+
+const END_SAMPLE_BYTES = 64 * 1024;
+const INNER_SAMPLE_BYTES = 4096;
+const INNER_SAMPLES = 16;
+const WHOLE_FILE_BYTES = 2 * END_SAMPLE_BYTES + INNER_SAMPLES * INNER_SAMPLE_BYTES;
+const MAX_ATTEMPTS = 3;
+
+/** One version of one file. It gives that version's bytes or fails, whatever happens to the file. */
+export class Source {
+  readonly path: string;
+  readonly sizeBytes: number;
+  /** From the size and sampled bytes alone, so that every node finds the same. */
+  readonly version: string;
+  readonly #origin: Origin;
+  #file: OriginFile;
+
+  private constructor(origin: Origin, path: string, file: OriginFile, version: string) {
+    this.#origin = origin;
+    this.#file = file;
+    this.path = path;
+    this.sizeBytes = file.sizeBytes;
+    this.version = version;
+  }
+
+  /** The file as it is now. That is `known` itself, if its content has not changed. */
+  static open(origin: Origin, path: string, known?: Source): Promise<Source> {
+    return whileChanging(async () => {
+      const file = await origin.stat(path);
+      if (known && file.validator === known.#file.validator) {
+        return known;
+      }
+      const version = await versionOf(file, file.sizeBytes);
+      if (known?.version !== version) {
+        return new Source(origin, path, file, version);
+      }
+      known.#file = file;
+      return known;
+    });
+  }
+
+  read(offset: number, length: number): Promise<Buffer> {
+    return whileChanging(async (isRetry) => {
+      if (isRetry) {
+        await this.#reattach();
+      }
+      return this.#file.read(offset, length);
+    });
+  }
+
+  /** A file that was only touched, or has only grown, still holds this version. */
+  async #reattach(): Promise<void> {
+    const file = await this.#origin.stat(this.path);
+    if (file.sizeBytes < this.sizeBytes || (await versionOf(file, this.sizeBytes)) !== this.version) {
+      throw fileReplaced();
+    }
+    this.#file = file;
+  }
+}
+
+export function fileReplaced(): Problem {
+  return new Problem(
+    'replaced',
+    'This URL is for an earlier version of the file. Load the master playlist again.',
+  );
+}
+
+export function stillBeingWritten(): Problem {
+  return new Problem(
+    'unfinished',
+    'The file keeps changing: it is still being copied or written. Try again later.',
+  );
+}
+
+async function whileChanging<Result>(work: (isRetry: boolean) => Promise<Result>): Promise<Result> {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    try {
+      return await work(attempt > 0);
+    } catch (error) {
+      if (!(error instanceof FileChanged)) {
+        throw error;
+      }
+    }
+  }
+  throw stillBeingWritten();
+}
+
+/** Containers keep their indexes at the two ends, and any new encode differs throughout. */
+function samplesOf(sizeBytes: number): [offset: number, length: number][] {
+  if (sizeBytes <= WHOLE_FILE_BYTES) {
+    return [[0, sizeBytes]];
+  }
+  const inner = Array.from({ length: INNER_SAMPLES }, (_, index): [number, number] => [
+    Math.floor((sizeBytes * (index + 1)) / (INNER_SAMPLES + 1)),
+    INNER_SAMPLE_BYTES,
+  ]);
+  return [[0, END_SAMPLE_BYTES], ...inner, [sizeBytes - END_SAMPLE_BYTES, END_SAMPLE_BYTES]];
+}
+
+async function versionOf(file: OriginFile, sizeBytes: number): Promise<string> {
+  const hash = createHash('sha256').update(`${sizeBytes}:`);
+  for (const sample of await Promise.all(
+    samplesOf(sizeBytes).map(([offset, length]) => file.read(offset, length)),
+  )) {
+    hash.update(sample);
+  }
+  return hash.digest('hex').slice(0, 16);
+}

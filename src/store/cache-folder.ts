@@ -1,0 +1,97 @@
+import { randomBytes } from 'node:crypto';
+import { access, constants, mkdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { open } from 'lmdb';
+import { errorCode, errorMessage, SetupError } from '../problem.js';
+
+/** The layout of the folder and of its index entries. A change needs a migration. */
+export const FORMAT_VERSION = 1;
+
+/** A cache folder that this process alone is using. */
+export interface CacheFolder {
+  path: string;
+  /** The token that was made at the first start without one. */
+  adminToken(): Promise<string>;
+  release(): Promise<void>;
+}
+
+export async function claimCacheFolder(path: string): Promise<CacheFolder> {
+  try {
+    await makeFolder(path);
+    await access(path, constants.W_OK | constants.X_OK);
+    const format = await readOrCreate(join(path, 'weir-format'), () => String(FORMAT_VERSION));
+    if (format !== String(FORMAT_VERSION)) {
+      const found = JSON.stringify(format.slice(0, 20));
+      throw new SetupError(
+        `The cache folder ${path} has format ${found}, and this Weir reads ${FORMAT_VERSION}. Upgrade Weir, or choose another folder with --cache-dir.`,
+      );
+    }
+    const release = await lock(path);
+    const adminToken = () =>
+      readOrCreate(join(path, 'admin-token'), () => randomBytes(24).toString('base64url'));
+    return { path, adminToken, release };
+  } catch (error) {
+    throw unusableFolder(path, error);
+  }
+}
+
+export function unusableFolder(path: string, error: unknown): SetupError {
+  const code = errorCode(error);
+  const cause = code?.startsWith('E') ? code : errorMessage(error);
+  return error instanceof SetupError
+    ? error
+    : new SetupError(
+        `The cache folder ${path} cannot be written (${cause}). Choose another with --cache-dir.`,
+      );
+}
+
+/** Node's recursive mkdir loops for ever where a file system refuses with ENOENT, as /proc does. */
+async function makeFolder(path: string): Promise<void> {
+  const make = () => mkdir(path).catch((error) => errorCode(error) === 'EEXIST' || Promise.reject(error));
+  try {
+    await make();
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT' || dirname(path) === path) {
+      throw error;
+    }
+    await makeFolder(dirname(path));
+    await make();
+  }
+}
+
+async function readOrCreate(file: string, create: () => string): Promise<string> {
+  const found = await readFile(file, 'utf8').catch((error) =>
+    errorCode(error) === 'ENOENT' ? '' : Promise.reject(error),
+  );
+  if (found.trim() !== '') {
+    return found.trim();
+  }
+  const text = create();
+  const draft = `${file}.${process.pid}.new`;
+  await writeFile(draft, `${text}\n`, { mode: 0o600 });
+  await rename(draft, file);
+  return text;
+}
+
+/**
+ * Node has no file locks, but LMDB ties each reader to one that the kernel drops when the process
+ * dies. So an open read in a database of its own is a lock that `kill -9` cannot leave behind.
+ */
+async function lock(path: string): Promise<() => Promise<void>> {
+  const database = open({ path: join(path, 'lock.mdb') });
+  const reading = database.useReadTransaction();
+  const release = () => {
+    reading.done();
+    return database.close();
+  };
+  database.readerCheck();
+  const readers = [...database.readerList().matchAll(/^\s*(\d+) /gm)].map((match) => Number(match[1]));
+  const other = readers.find((pid) => pid !== process.pid);
+  if (other !== undefined) {
+    await release();
+    throw new SetupError(
+      `The cache folder ${path} is in use by another Weir (process ${other}). Stop that one, or choose another folder with --cache-dir.`,
+    );
+  }
+  return release;
+}

@@ -1,0 +1,188 @@
+import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
+import { open, type RootDatabase } from 'lmdb';
+import type { EvictionPolicy } from '../policy/eviction.js';
+import { errorCode } from '../problem.js';
+import type { ObjectFacts, StoredObject } from './object.js';
+import { ObjectFiles } from './object-files.js';
+
+const BLOCK_BYTES = 4096;
+/** An index entry, in a B-tree page that is about half full. */
+const INDEX_ENTRY_BYTES = 512;
+/** When the disk falls this far behind, new objects are served without being kept. */
+const MAX_UNWRITTEN_BYTES = 256 * 2 ** 20;
+const USE_FLUSH_MS = 5000;
+
+/** One object in the index. This is a stored format: see docs/cache.md. */
+interface Entry extends ObjectFacts {
+  sizeBytes: number;
+  hash: string;
+  checksum: number;
+  usedAtSeconds: number;
+}
+
+/**
+ * Objects on disk. An entry is written before its file and removed after it, so a crash can leave
+ * an entry without a whole file, which the checksum shows, but never a file that nothing counts.
+ */
+export class DiskTier {
+  readonly policy: EvictionPolicy;
+  readonly #index: RootDatabase<Entry, string>;
+  readonly #files: ObjectFiles;
+  readonly #onError: (error: unknown) => void;
+  readonly #unwritten = new Map<string, StoredObject>();
+  #unwrittenBytes = 0;
+  /** Times of use that the index does not have yet. A hit must not wait for a commit. */
+  #uses = new Map<string, number>();
+  readonly #flushTimer = setInterval(() => this.#flushUses(), USE_FLUSH_MS).unref();
+  /** Changes run one at a time, so that an eviction never meets a write of the same key. */
+  #changes: Promise<void> = Promise.resolve();
+
+  private constructor(folder: string, policy: EvictionPolicy, onError: (error: unknown) => void) {
+    this.policy = policy;
+    this.#onError = onError;
+    this.#files = new ObjectFiles(join(folder, 'objects'));
+    this.#index = open({ path: join(folder, 'index.mdb') });
+  }
+
+  static async open(
+    folder: string,
+    policy: EvictionPolicy,
+    onError: (error: unknown) => void,
+  ): Promise<DiskTier> {
+    const tier = new DiskTier(folder, policy, onError);
+    await tier.#load();
+    return tier;
+  }
+
+  factsOf(key: string): ObjectFacts | undefined {
+    return this.#unwritten.get(key) ?? this.#entryOf(key);
+  }
+
+  async get(key: string): Promise<StoredObject | undefined> {
+    const unwritten = this.#unwritten.get(key);
+    const entry = unwritten ? undefined : this.#entryOf(key);
+    if (!entry) {
+      return unwritten;
+    }
+    try {
+      const body = await this.#files.read(key);
+      if (body.length !== entry.sizeBytes || crc32(body) !== entry.checksum) {
+        throw new Error(`A cached object of ${entry.title} failed its checksum and will be made again`);
+      }
+      return { body, hash: entry.hash, title: entry.title, making: entry.making, cost: entry.cost };
+    } catch (error) {
+      if (errorCode(error) !== 'ENOENT') {
+        this.#onError(error);
+      }
+      // If it has been made again meanwhile, the new one stays.
+      if (!this.#unwritten.has(key) && this.#entryOf(key)?.hash === entry.hash) {
+        this.policy.forget(key);
+        this.#change(() => this.#delete([key]));
+      }
+      return undefined;
+    }
+  }
+
+  /** The object can be read back at once. A disk that is full or failing loses it quietly. */
+  put(key: string, object: StoredObject, nowSeconds: number): void {
+    if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES) {
+      return;
+    }
+    this.#unwritten.set(key, object);
+    this.#unwrittenBytes += object.body.length;
+    this.#change(async () => {
+      try {
+        await this.#write(key, object, nowSeconds);
+      } finally {
+        this.#unwrittenBytes -= object.body.length;
+        if (this.#unwritten.get(key) === object) {
+          this.#unwritten.delete(key);
+        }
+      }
+    });
+  }
+
+  recordDemand(key: string, nowSeconds: number): void {
+    this.policy.recordDemand(key, nowSeconds);
+    this.#uses.set(key, nowSeconds);
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#flushTimer);
+    this.#flushUses();
+    await this.#changes;
+    await this.#index.close();
+  }
+
+  #entryOf(key: string): Entry | undefined {
+    return this.policy.has(key) ? this.#index.get(key) : undefined;
+  }
+
+  async #load(): Promise<void> {
+    const held = this.#index.getRange().map(({ key, value }) => ({
+      key,
+      sizeBytes: footprint(value.sizeBytes),
+      cost: value.cost,
+      usedAtSeconds: value.usedAtSeconds,
+    }));
+    const oldestFirst = [...held].sort((a, b) => a.usedAtSeconds - b.usedAtSeconds);
+    if (oldestFirst.length === 0) {
+      // Whatever is there belongs to an index that was lost.
+      await this.#files.clear();
+    }
+    await this.#delete(
+      oldestFirst.flatMap((candidate) => this.policy.admit(candidate, candidate.usedAtSeconds)),
+    );
+  }
+
+  async #write(key: string, { body, ...facts }: StoredObject, nowSeconds: number): Promise<void> {
+    const victims = this.policy.admit(
+      { key, sizeBytes: footprint(body.length), cost: facts.cost },
+      nowSeconds,
+    );
+    try {
+      await this.#delete(victims);
+      if (this.policy.has(key)) {
+        await this.#index.put(key, {
+          ...facts,
+          sizeBytes: body.length,
+          checksum: crc32(body),
+          usedAtSeconds: nowSeconds,
+        });
+        await this.#files.write(key, body);
+      }
+    } catch (error) {
+      this.policy.forget(key);
+      this.#onError(error);
+      await this.#delete([key]);
+    }
+  }
+
+  async #delete(keys: readonly string[]): Promise<void> {
+    for (const key of keys) {
+      await this.#files.remove(key);
+    }
+    await Promise.all(keys.map((key) => this.#index.remove(key)));
+  }
+
+  #flushUses(): void {
+    const uses = this.#uses;
+    this.#uses = new Map();
+    this.#change(async () => {
+      const writes = [...uses].map(([key, usedAtSeconds]) => {
+        const entry = this.#entryOf(key);
+        return entry && this.#index.put(key, { ...entry, usedAtSeconds });
+      });
+      await Promise.all(writes);
+    });
+  }
+
+  #change(work: () => Promise<void>): void {
+    this.#changes = this.#changes.then(work).catch(this.#onError);
+  }
+}
+
+function footprint(sizeBytes: number): number {
+  return Math.ceil(sizeBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES;
+}

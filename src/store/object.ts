@@ -1,0 +1,20 @@
+import { createHash } from 'node:crypto';
+import type { Cost } from '../policy/eviction.js';
+
+/** What is known of an object besides its bytes. */
+export interface ObjectFacts {
+  /** The origin's path of the title that it belongs to. */
+  title: string;
+  making: 'origin' | 'remux' | 'transcode' | 'derived';
+  cost: Cost;
+}
+
+export interface StoredObject extends ObjectFacts {
+  body: Buffer;
+  /** Of the content, since the same key may be made again with other bytes. */
+  hash: string;
+}
+
+export function contentHash(body: Buffer): string {
+  return createHash('sha256').update(body).digest('base64url').slice(0, 22);
+}
