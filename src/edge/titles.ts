@@ -1,0 +1,85 @@
+import { LRUCache } from 'lru-cache';
+import type { WorkerPool } from '../media/pool/pool.js';
+import { PRIORITY } from '../media/protocol.js';
+import type { Recipe } from '../media/recipe.js';
+import type { Title } from '../media/title.js';
+import { Problem } from '../problem.js';
+import { contentHash } from '../store/object.js';
+import type { Store } from '../store/store.js';
+import type { Edition } from './editions.js';
+import type { Served } from './served.js';
+
+/** Of JSON. A two-hour film takes about 120 KB. */
+const MAX_PARSED_BYTES = 32 * 2 ** 20;
+/** A refusal is remembered this long, so that a player's retries do not each scan the file. */
+const REFUSAL_MS = 5000;
+
+export interface FoundTitle {
+  title: Title;
+  served: Served;
+}
+
+/** Probes each edition once, and keeps the result in the store like any other object. */
+export class Titles {
+  readonly #store: Store;
+  readonly #pool: WorkerPool;
+  readonly #recipe: Recipe;
+  readonly #parsed = new LRUCache<string, Title>({ maxSize: MAX_PARSED_BYTES });
+  readonly #refusals = new LRUCache<string, Problem>({ max: 1000, ttl: REFUSAL_MS });
+  readonly #loads = new Map<string, Promise<FoundTitle>>();
+
+  constructor(store: Store, pool: WorkerPool, recipe: Recipe) {
+    this.#store = store;
+    this.#pool = pool;
+    this.#recipe = recipe;
+  }
+
+  async get(edition: Edition): Promise<FoundTitle> {
+    const key = `${edition.key}/title`;
+    this.#store.recordDemand(key);
+    const title = this.#parsed.get(key);
+    if (title) {
+      return { title, served: { hit: true, detail: 'memory' } };
+    }
+    const refusal = this.#refusals.get(key);
+    if (refusal) {
+      throw refusal;
+    }
+    const load = this.#loads.get(key) ?? this.#load(key, edition).finally(() => this.#loads.delete(key));
+    this.#loads.set(key, load);
+    return load;
+  }
+
+  async #load(key: string, edition: Edition): Promise<FoundTitle> {
+    const hit = await this.#store.get(key);
+    const body = hit?.object.body ?? (await this.#probe(key, edition));
+    const title: Title = JSON.parse(body.toString());
+    this.#parsed.set(key, title, { size: body.length });
+    return {
+      title,
+      served: hit ? { hit: true, detail: hit.tier } : { hit: false, detail: 'origin', collapsed: false },
+    };
+  }
+
+  /** Never cancelled: a scan can outlast a player's patience, and its next try should find it done. */
+  async #probe(key: string, { source }: Edition): Promise<Buffer> {
+    const { result } = this.#pool.submit({
+      job: { kind: 'probe', sizeBytes: source.sizeBytes, recipe: this.#recipe },
+      priority: PRIORITY.urgent,
+      read: (offset, length) => source.read(offset, length),
+    });
+    const { outcome, cpuSeconds, sourceBytes } = await result.catch((error) => {
+      if (error instanceof Problem && ['not-media', 'damaged', 'over-limit'].includes(error.kind)) {
+        this.#refusals.set(key, error);
+      }
+      throw error;
+    });
+    if (outcome.kind !== 'title') {
+      throw new TypeError('A probe ended without a title');
+    }
+    const body = Buffer.from(JSON.stringify(outcome.title));
+    const cost = { cpuSeconds, originBytes: sourceBytes };
+    this.#store.put(key, { body, hash: contentHash(body), title: source.path, making: 'origin', cost });
+    return body;
+  }
+}
