@@ -1,7 +1,7 @@
 import { avcCodecString } from './cmaf/avc.js';
 import { segmentCount, segmentSeconds } from './renditions.js';
 import { TICKS_PER_SECOND } from './ticks.js';
-import type { AudioTrack, Rendition, Rung, Title } from './title.js';
+import type { AudioTrack, Rendition, Title } from './title.js';
 import { trackNames } from './track-names.js';
 
 const AAC_CODEC = 'mp4a.40.2';
@@ -13,13 +13,13 @@ export function masterPlaylist(title: Title, edition: string): string {
   const uri = (rendition: Rendition) => `${edition}/${rendition.id}/index.m3u8`;
   const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
   const names = trackNames(title.audio);
-  const media = title.audio.map((track, index) =>
+  // With no pictures, the variant is the main sound itself, and a group is only needed for a choice.
+  const grouped = title.rungs.length > 0 || title.audio.length > 1 ? title.audio : [];
+  const media = grouped.map((track, index) =>
     audioTag(track, names[index] ?? track.id, track === main, uri(track)),
   );
-  const variants = title.rungs.flatMap((rung) => [variantTag(title, rung), uri(rung)]);
-  if (variants.length === 0 && main) {
-    variants.push(variantTag(title, undefined), uri(main));
-  }
+  const carried = title.rungs.length > 0 || !main ? title.rungs : [main];
+  const variants = carried.flatMap((rendition) => [variantTag(title, rendition, grouped), uri(rendition)]);
   return lines([...HEADER, ...media, ...variants]);
 }
 
@@ -54,17 +54,18 @@ function audioTag(track: AudioTrack, name: string, isDefault: boolean, uri: stri
   });
 }
 
-function variantTag(title: Title, rung: Rung | undefined): string {
+function variantTag(title: Title, rendition: Rendition, grouped: readonly AudioTrack[]): string {
+  const rung = rendition.kind === 'audio' ? undefined : rendition;
   const hasAudio = title.audio.length > 0;
-  const audioBitsPerSecond = Math.max(0, ...title.audio.map((track) => track.peakBitsPerSecond));
+  const audioBitsPerSecond = Math.max(0, ...grouped.map((track) => track.peakBitsPerSecond));
   const codecs = [rung && avcCodecString(Buffer.from(rung.avcConfig, 'base64')), hasAudio && AAC_CODEC];
   const frameTicks = rung && title.video && title.video.frameTicks * (rung.encoding.halved ? 2 : 1);
   return tag('EXT-X-STREAM-INF', {
-    BANDWIDTH: String((rung?.peakBitsPerSecond ?? 0) + audioBitsPerSecond),
+    BANDWIDTH: String(rendition.peakBitsPerSecond + audioBitsPerSecond),
     CODECS: quoted(codecs.filter(Boolean).join(',')),
     RESOLUTION: rung && `${rung.width}x${rung.height}`,
     'FRAME-RATE': frameTicks ? (TICKS_PER_SECOND / frameTicks).toFixed(3) : undefined,
-    AUDIO: hasAudio ? quoted(AUDIO_GROUP) : undefined,
+    AUDIO: grouped.length > 0 ? quoted(AUDIO_GROUP) : undefined,
     // Only a remux would carry the source's captions, and they would vanish at a switch.
     'CLOSED-CAPTIONS': rung && 'NONE',
   });

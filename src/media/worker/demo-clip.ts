@@ -86,7 +86,7 @@ const tracks = [
   addTrack(`${clip.picture}:d=${clip.seconds},format=yuv420p,buffersink`, openVideoEncoder),
   ...clip.sounds.map(({ source, language, label }) =>
     addTrack(
-      `${source}:d=${clip.seconds},aformat=sample_fmts=fltp:channel_layouts=stereo,asetnsamples=1024,abuffersink`,
+      `${source}:d=${clip.seconds},aformat=sample_fmts=s16:channel_layouts=stereo,asetnsamples=1024,abuffersink`,
       (sink) => openAacEncoder(sink.buffersinkGetSampleRate()),
       { language, title: label },
     ),

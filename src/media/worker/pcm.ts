@@ -1,4 +1,9 @@
-import { AV_CHANNEL_LAYOUT_STEREO, AV_SAMPLE_FMT_FLTP } from 'node-av/constants';
+import {
+  AV_CHANNEL_LAYOUT_STEREO,
+  AV_SAMPLE_FMT_FLTP,
+  AV_SAMPLE_FMT_S16,
+  type AVSampleFormat,
+} from 'node-av/constants';
 import { Frame, Rational } from 'node-av/lib';
 import { FrameFilter } from './filter.js';
 
@@ -34,17 +39,37 @@ export function fromFrame(frame: Frame): Pcm {
   return left && right ? { left, right } : silence(samples);
 }
 
-export function toFrame(pcm: Pcm, from: number, samples: number, sampleRate: number): Frame {
-  const planes = new Float32Array(2 * samples);
-  planes.set(pcm.left.subarray(from, from + samples));
-  planes.set(pcm.right.subarray(from, from + samples), samples);
-  return Frame.fromAudioBuffer(Buffer.from(planes.buffer), {
-    nbSamples: samples,
-    format: AV_SAMPLE_FMT_FLTP,
+function toFloatFrame({ left, right }: Pcm, sampleRate: number): Frame {
+  const planes = new Float32Array(2 * left.length);
+  planes.set(left);
+  planes.set(right, left.length);
+  return stereoFrame(planes, AV_SAMPLE_FMT_FLTP, sampleRate, 0);
+}
+
+/** A stretch as interleaved 16-bit samples, timed by its place in the whole. */
+export function toIntegerFrame(pcm: Pcm, from: number, samples: number, sampleRate: number): Frame {
+  const toInteger = (sample = 0) => Math.max(-32_768, Math.min(32_767, Math.round(sample * 32_768)));
+  const pairs = new Int16Array(2 * samples);
+  for (let index = 0; index < samples; index++) {
+    pairs[2 * index] = toInteger(pcm.left[from + index]);
+    pairs[2 * index + 1] = toInteger(pcm.right[from + index]);
+  }
+  return stereoFrame(pairs, AV_SAMPLE_FMT_S16, sampleRate, from);
+}
+
+function stereoFrame(
+  values: Float32Array | Int16Array,
+  format: AVSampleFormat,
+  sampleRate: number,
+  firstSample: number,
+): Frame {
+  return Frame.fromAudioBuffer(Buffer.from(values.buffer), {
+    nbSamples: values.length / 2,
+    format,
     channelLayout: AV_CHANNEL_LAYOUT_STEREO,
     sampleRate,
     timeBase: new Rational(1, sampleRate),
-    pts: BigInt(from),
+    pts: BigInt(firstSample),
   });
 }
 
@@ -57,7 +82,7 @@ export function stereoFilter(sampleRate: number): FrameFilter {
 export function resample(pcm: Pcm, fromRate: number, toRate: number): Pcm {
   const result = silence(Math.ceil((pcm.left.length * toRate) / fromRate));
   const filter = stereoFilter(toRate);
-  const input = toFrame(pcm, 0, pcm.left.length, fromRate);
+  const input = toFloatFrame(pcm, fromRate);
   try {
     let offset = 0;
     for (const part of [...filter.push(input), ...filter.drain()].map(fromFrame)) {

@@ -57,7 +57,7 @@ export class AudioHead {
     if (sourceRate <= 0 || (this.#packets > 0 && blocks.length === 0)) {
       return undefined;
     }
-    const knownStep = blocks.length > 0 ? vorbisStep(codecpar) : codecpar.frameSize || 1;
+    const knownStep = blocks.length > 0 ? knownStepOf(this.#stream) : codecpar.frameSize || 1;
     const fits = blocks.length > 0 && isStereoAac(codecpar, sourceRate);
     const track = {
       kind: 'audio' as const,
@@ -93,6 +93,13 @@ function isStereoAac(parameters: CodecParameters, sampleRate: number): boolean {
   const config = parameters.extradata?.subarray(0, 2);
   const isPlain = parameters.codecId === AV_CODEC_ID_AAC && parameters.profile === AV_PROFILE_AAC_LOW;
   return isPlain && config !== undefined && aacConfig(sampleRate)?.equals(config) === true;
+}
+
+function knownStepOf({ codecpar, timeBase }: Stream): number | undefined {
+  // libav cuts PCM into packets from wherever it was sought, and times them to the sample.
+  const isExactPcm =
+    avGetCodecName(codecpar.codecId)?.startsWith('pcm_') && timeBase.den === codecpar.sampleRate;
+  return isExactPcm ? 1 : vorbisStep(codecpar);
 }
 
 /** A Vorbis frame is a quarter of its own block and a quarter of the last, and blocks have two sizes. */

@@ -60,7 +60,12 @@ export function* sampleKeyframes(demuxer: Demuxer, head: Head, { groups }: Track
   const places = [0, 1, 2, groups.length >> 1, groups.length - 1];
   demuxer.select([head.mainStream]);
   for (const group of [...new Set(places)].flatMap((place) => groups[place] ?? [])) {
-    const read = demuxer.seek(head.mainStream, { ticks: group.ticks }) ? demuxer.read() : undefined;
+    let read = demuxer.seek(head.mainStream, { ticks: group.ticks }) ? demuxer.read() : undefined;
+    // In a fragmented MP4, libav lands a group early.
+    while (read?.ticks !== undefined && read.ticks < group.ticks) {
+      read = demuxer.read();
+      yield;
+    }
     if (read?.ticks !== group.ticks || !head.video?.browserStream?.startsCleanly(read)) {
       return false;
     }
