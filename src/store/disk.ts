@@ -89,18 +89,17 @@ export class DiskTier {
     if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES) {
       return;
     }
+    const victims = this.policy.admit(
+      { key, sizeBytes: footprint(object.body.length), cost: object.cost },
+      nowSeconds,
+    );
     this.#unwritten.set(key, object);
     this.#unwrittenBytes += object.body.length;
-    this.#change(async () => {
-      try {
-        await this.#write(key, object, nowSeconds);
-      } finally {
-        this.#unwrittenBytes -= object.body.length;
-        if (this.#unwritten.get(key) === object) {
-          this.#unwritten.delete(key);
-        }
-      }
-    });
+    for (const victim of victims) {
+      this.#unwritten.delete(victim);
+    }
+    this.#change(() => this.#delete(victims));
+    this.#change(() => this.#write(key, object, nowSeconds));
   }
 
   recordDemand(key: string, nowSeconds: number): void {
@@ -136,14 +135,11 @@ export class DiskTier {
     );
   }
 
-  async #write(key: string, { body, ...facts }: StoredObject, nowSeconds: number): Promise<void> {
-    const victims = this.policy.admit(
-      { key, sizeBytes: footprint(body.length), cost: facts.cost },
-      nowSeconds,
-    );
+  async #write(key: string, object: StoredObject, nowSeconds: number): Promise<void> {
+    const { body, ...facts } = object;
+    const isWanted = () => this.#unwritten.get(key) === object;
     try {
-      await this.#delete(victims);
-      if (this.policy.has(key)) {
+      if (isWanted()) {
         await this.#index.put(key, {
           ...facts,
           sizeBytes: body.length,
@@ -153,9 +149,16 @@ export class DiskTier {
         await this.#files.write(key, body);
       }
     } catch (error) {
-      this.policy.forget(key);
+      if (isWanted()) {
+        this.policy.forget(key);
+      }
       this.#onError(error);
       await this.#delete([key]);
+    } finally {
+      this.#unwrittenBytes -= body.length;
+      if (isWanted()) {
+        this.#unwritten.delete(key);
+      }
     }
   }
 

@@ -50,7 +50,7 @@ function* showPictures(
 ): Steps<{ endTicks: number; concealed: boolean }> {
   const limitTicks = range.endTicks + (range.isLast ? LAST_SEGMENT_OVERRUN_TICKS : 0);
   const followsLongLoss = (next: Picture | undefined) =>
-    (next ? next.afterLoss : reader.endedInLoss) &&
+    reader.hasLossAhead &&
     (next?.ticks ?? range.endTicks) - (reader.shown?.ticks ?? range.startTicks) > CONCEALMENT_TICKS;
   let next = yield* reader.peek();
   let concealed = followsLongLoss(next);

@@ -13,12 +13,12 @@ const DEINTERLACE = ['bwdif=mode=send_frame:deint=interlaced', `settb=1/${TICKS_
 export interface Picture {
   frame: Frame;
   ticks: number;
-  /** Whether packets failed to decode since the picture before. */
-  afterLoss: boolean;
 }
 
 /** Turns packets into progressive pictures whose times only rise. */
 export class PictureDecoder {
+  /** The time of the latest packet that failed to decode. */
+  lossTicks = -Infinity;
   readonly #decoder: CodecContext;
   readonly #deinterlacer: FrameFilter;
   readonly #frameTicks: number;
@@ -32,15 +32,14 @@ export class PictureDecoder {
     this.#deinterlacer = new FrameFilter(() => DEINTERLACE, threads);
   }
 
-  /** Whether packets have failed since the last picture. */
-  get isFailing(): boolean {
-    return this.#failures > 0;
-  }
-
   /** Takes null at the end of the stream. The caller frees the pictures' frames. */
   push(packet: Packet | null): Picture[] {
     const { frames, failed } = decode(this.#decoder, packet);
-    if (failed && ++this.#failures > MAX_FAILURES_IN_A_ROW) {
+    if (failed && packet) {
+      this.lossTicks = Math.max(this.lossTicks, knownTime(packet.pts) ?? knownTime(packet.dts) ?? -Infinity);
+    }
+    this.#failures = frames.length > 0 ? 0 : this.#failures + Number(failed);
+    if (this.#failures > MAX_FAILURES_IN_A_ROW) {
       throw new Problem(
         'damaged',
         'The video cannot be decoded here. The file is damaged, or still being copied.',
@@ -50,11 +49,7 @@ export class PictureDecoder {
     if (!packet) {
       progressive.push(...this.#deinterlacer.drain());
     }
-    return progressive.map((frame) => {
-      const afterLoss = this.isFailing;
-      this.#failures = 0;
-      return { frame, ticks: Number(frame.pts), afterLoss };
-    });
+    return progressive.map((frame) => ({ frame, ticks: Number(frame.pts) }));
   }
 
   /** Forgets everything, as after a seek. */
@@ -62,6 +57,7 @@ export class PictureDecoder {
     this.#decoder.flushBuffers();
     this.#deinterlacer.close();
     this.#lastTicks = undefined;
+    this.lossTicks = -Infinity;
     this.#failures = 0;
   }
 

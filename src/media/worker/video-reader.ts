@@ -36,9 +36,9 @@ export class VideoReader implements Reader {
     return this.#feed.endTicks;
   }
 
-  /** Whether the stream has ended in packets that did not decode. */
-  get endedInLoss(): boolean {
-    return this.#ended && this.#decoder.isFailing;
+  /** Whether packets after the picture on show have failed to decode. */
+  get hasLossAhead(): boolean {
+    return this.#decoder.lossTicks > (this.shown?.ticks ?? -Infinity);
   }
 
   /** Kept between jobs, because scaling and tone mapping have tables to build. */

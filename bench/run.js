@@ -1,0 +1,37 @@
+// npm run bench -- [NAME ...] [--runs N] [--footage FILE ...]
+import { mkdtempSync, rmSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { longTitle } from './long-title.js';
+import { startUp } from './start-up.js';
+import { watchThrough } from './watch-through.js';
+
+const BENCHMARKS = { 'watch-through': watchThrough, 'long-title': longTitle, 'start-up': startUp };
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    runs: { type: 'string', default: '3' },
+    footage: { type: 'string', multiple: true, default: [] },
+  },
+});
+const names = positionals.length > 0 ? positionals : Object.keys(BENCHMARKS);
+if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(Number(values.runs) >= 1)) {
+  console.error(
+    `Usage: npm run bench -- [${Object.keys(BENCHMARKS).join(' | ')}] [--runs N] [--footage FILE]`,
+  );
+  process.exit(1);
+}
+
+process.env.TMPDIR = mkdtempSync(join(tmpdir(), 'weir-bench-'));
+try {
+  console.log(
+    `${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}. Medians of ${values.runs} runs, with their range.`,
+  );
+  for (const name of names) {
+    await BENCHMARKS[name]({ runs: Number(values.runs), footage: values.footage });
+  }
+} finally {
+  rmSync(process.env.TMPDIR, { recursive: true, force: true });
+}

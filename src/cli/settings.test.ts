@@ -1,0 +1,101 @@
+import { writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { scratch } from '../../test/support/weir.js';
+import { parseBytes, parseMilliseconds } from './quantities.js';
+import { resolveSettings } from './settings.js';
+
+function config(content) {
+  const file = join(scratch(), 'weir.yaml');
+  writeFileSync(file, content);
+  return file;
+}
+
+test('sizes and times are read as people type them', () => {
+  const sizes = {
+    '10GB': 1e10,
+    '10 GiB': 10 * 2 ** 30,
+    '500m': 5e8,
+    '1.5 tb': 1.5e12,
+    '512Mi': 2 ** 29,
+    ' 64 KB ': 64e3,
+    4096: 4096,
+    0: 0,
+  };
+  expect(Object.keys(sizes).map(parseBytes)).toEqual(Object.values(sizes));
+  expect(['', 'GB', '-1GB', '1,5GB', '10 gigs', '1e3', '10iB', '99999PB'].map(parseBytes)).toEqual(
+    Array(8).fill(undefined),
+  );
+  expect(['10s', '500 ms', '1.5m', '2h', '3', '0', 'soon'].map(parseMilliseconds)).toEqual([
+    1e4,
+    500,
+    9e4,
+    72e5,
+    3000,
+    0,
+    undefined,
+  ]);
+});
+
+test('any text is a whole, safe number of bytes or none', () => {
+  fc.assert(
+    fc.property(fc.string({ unit: fc.constantFrom(...'0123456789.,- kMGiB') }), (text) => {
+      const bytes = parseBytes(text);
+      return bytes === undefined || (Number.isSafeInteger(bytes) && bytes >= 0);
+    }),
+  );
+});
+
+test('a flag wins over the environment, that over the file, and that over the default', () => {
+  const file = config('port: 1\nworkers: 1\ncache-size: 1\n');
+  const settings = resolveSettings(
+    { port: '3' },
+    { WEIR_CONFIG: file, WEIR_PORT: '2', WEIR_WORKERS: '2', WEIR_HOST: '' },
+  );
+  expect(settings).toMatchObject({
+    port: 3,
+    workers: 2,
+    'cache-size': 1,
+    host: '127.0.0.1',
+    'memory-size': 512e6,
+    revalidate: 10_000,
+  });
+});
+
+test("a file's paths start from its own folder, or from home", () => {
+  const file = config('origin: films\ncacheDir: ~/cache\n');
+  expect(resolveSettings({ config: file }, {})).toMatchObject({
+    origin: join(dirname(file), 'films'),
+    'cache-dir': join(homedir(), 'cache'),
+  });
+});
+
+const TEXT = '# Größe\r\norigin: /srv/Vidéos\r\nport: 81\r\n';
+test.each([
+  ['UTF-8 with a mark', Buffer.from(`\uFEFF${TEXT}`)],
+  ['UTF-16LE', Buffer.from(`\uFEFF${TEXT}`, 'utf16le')],
+  ['UTF-16BE without a mark', Buffer.from(TEXT, 'utf16le').swap16()],
+  ['old Mac line ends', Buffer.from(TEXT.replaceAll('\n', ''))],
+])('a file saved as %s reads the same', (_, bytes) => {
+  expect(resolveSettings({ config: config(bytes) }, {})).toMatchObject({ origin: '/srv/Vidéos', port: 81 });
+});
+
+test.each([
+  [{}, { WEIR_CACHE_SISE: '1GB' }, /WEIR_CACHE_SISE is not a setting. Did you mean WEIR_CACHE_SIZE/],
+  [{}, { WEIR_PORT: '80a' }, /WEIR_PORT must be a whole number from 0 to 65535, not "80a"/],
+  [{ policy: 'fifo!' }, {}, /--policy must be one of/],
+  [{ 'admin-token': 'two words' }, {}, /^--admin-token must be ASCII text without spaces\.$/],
+  [{ config: config('workers: [1, 2]') }, {}, /workers in .*weir.yaml must be a whole number/],
+  [{ config: config('port: 1\nport: 2') }, {}, /not valid YAML.*line 2/],
+  [{ config: config('port=1') }, {}, /must hold lines of the form/],
+  [{ config: config(Buffer.from(TEXT, 'latin1')) }, {}, /Line 2 .* Save the file as UTF-8/],
+  [{ config: join(scratch(), 'none.yaml') }, {}, /cannot be read \(ENOENT\)/],
+])('mistake %# is named with its place', (flags, environment, message) => {
+  expect(() => resolveSettings(flags, environment)).toThrow(message);
+});
+
+test('variables that a platform sets for a service named weir are not mistakes', () => {
+  expect(resolveSettings({}, { WEIR_SERVICE_HOST: '127.0.0.2', WEIR_PORT_80_TCP: 'tcp' }).port).toBe(8080);
+});

@@ -1,0 +1,213 @@
+import { copyFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { launchBrowser } from './support/browser.js';
+import { board, chirp, H264, makeClip, plainClip } from './support/clips.js';
+import { encodePath, scratch, startWeir } from './support/weir.js';
+
+const library = scratch();
+const HOSTILE_NAME = '<img src=x onerror=alert(1)> 50% #1.mp4';
+let browser;
+let weir;
+
+beforeAll(async () => {
+  const tracks = [
+    '-map',
+    '0',
+    '-map',
+    '1',
+    '-map',
+    '2',
+    '-c:a:0',
+    'aac',
+    '-ac:a:0',
+    '2',
+    '-c:a:1',
+    'ac3',
+    '-ac:a:1',
+    '6',
+  ];
+  const languages = ['-metadata:s:a:0', 'language=eng', '-metadata:s:a:1', 'language=fra'];
+  const seconds = 20;
+  await makeClip(
+    library,
+    'film.mkv',
+    board({ size: '854x480', rate: '24000/1001', seconds }),
+    chirp({ seconds, rate: 44_100 }),
+    chirp({ seconds, hertz: 900 }),
+    H264,
+    '-g',
+    '100',
+    tracks,
+    languages,
+  );
+  await plainClip(library, `Shows & more/${HOSTILE_NAME}`, { seconds: 2 });
+  [browser, weir] = await Promise.all([launchBrowser(), startWeir(library)]);
+});
+afterAll(() => Promise.all([browser.close(), weir.stop()]));
+
+/** A page that notes every player error, script error and request to another host. */
+async function openPage(url) {
+  const page = await browser.newPage();
+  onTestFinished(() => page.close());
+  page.setDefaultTimeout(60_000);
+  const faults = [];
+  page.on('pageerror', (error) => faults.push(error.message));
+  page.on('dialog', (dialog) => faults.push(`dialog ${dialog.message()}`));
+  page.on(
+    'request',
+    (request) => /^(blob:|data:|http:\/\/127\.0\.0\.1:)/.test(request.url()) || faults.push(request.url()),
+  );
+  await page.exposeFunction('noteFault', (fault) => faults.push(fault));
+  await page.addInitScript(() => {
+    let player;
+    document.addEventListener('securitypolicyviolation', (event) =>
+      window.noteFault(`blocked ${event.blockedURI}`),
+    );
+    Object.defineProperty(window, 'player', {
+      get: () => player,
+      set(value) {
+        player = value;
+        // Waiting for a segment is no error, and how often it happens depends on the machine.
+        const isWaiting = ({ details, fatal }) =>
+          !fatal && ['bufferStalledError', 'aborted'].includes(details);
+        value?.on('hlsError', (_, error) => isWaiting(error) || window.noteFault(error.details));
+      },
+    });
+  });
+  await page.goto(url);
+  const video = (read, argument) => page.locator('video').evaluate(read, argument);
+  const until = (read) => expect.poll(() => video(read));
+  return { page, faults, video, until };
+}
+
+const watch = (path) => openPage(`${weir.url}/watch/${encodePath(path)}`);
+const bufferedRanges = ({ buffered }) =>
+  Array.from({ length: buffered.length }, (_, index) => [buffered.start(index), buffered.end(index)]);
+
+/** The number on the board that the player is showing. */
+function numberOnScreen(video) {
+  const canvas = new OffscreenCanvas(9, 9).getContext('2d');
+  canvas.drawImage(video, 0, 0, 9, 9);
+  const isLight = (cell) =>
+    canvas.getImageData(3 * (cell % 3) + 1, 3 * Math.floor(cell / 3) + 1, 1, 1).data[1] > 110;
+  return [...Array(9).keys()].reduce((sum, cell) => sum + (isLight(cell) ? 2 ** cell : 0), 0);
+}
+
+test('a film seeks, switches rendition and language, and plays to its end in one unbroken range', async () => {
+  const { page, faults, video, until } = await watch('film.mkv');
+  await until((v) => v.currentTime).toBeGreaterThan(0.3);
+  await page.getByLabel('Quality').selectOption('240p');
+  await video((v) => {
+    v.pause();
+    v.currentTime = 15.04;
+  });
+  await until(numberOnScreen).toBe(360);
+  await page.getByLabel('Language').selectOption('French');
+  await video((v) => {
+    v.currentTime = 0;
+    v.playbackRate = 2;
+    return v.play();
+  });
+  await until((v) => v.currentTime).toBeGreaterThan(2);
+  await page.getByLabel('Quality').selectOption('360p');
+  await until((v) => v.ended).toBe(true);
+  expect(await video((v) => v.videoHeight)).toBe(360);
+  expect(await page.evaluate(() => window.player.audioTracks[window.player.audioTrack].lang)).toBe('fr');
+  const ranges = await video(bufferedRanges);
+  expect(ranges).toHaveLength(1);
+  expect(ranges[0][0]).toBeLessThan(0.1);
+  expect(ranges[0][1]).toBeGreaterThan(19.95);
+  expect(faults).toEqual([]);
+  expect(await weir.metric('weir_jobs_total', { result: 'failed' })).toBe(0);
+});
+
+test.each([
+  [
+    'variable rate.mp4',
+    [
+      board({ seconds: 9 }),
+      H264,
+      '-g',
+      '999',
+      '-vf',
+      "select='lt(t,1)+between(t,1,2)*not(mod(n,4))+gt(t,7)'",
+      '-vsync',
+      'vfr',
+    ],
+  ],
+  [
+    'pictures start late.ts',
+    ['-itsoffset', '0.3', board({ seconds: 4 }), chirp({ seconds: 6 }), '-vsync', 'passthrough', H264],
+  ],
+  ['sound only.flac', [chirp({ seconds: 5 })]],
+])('"%s" plays through in its best and its least rendition', async (name, args) => {
+  await makeClip(library, name, ...args);
+  for (const least of [false, true]) {
+    const { page, faults, video, until } = await watch(name);
+    await until((v) => v.readyState).toBeGreaterThan(1);
+    await page.evaluate((lowest) => {
+      window.player.currentLevel = lowest ? 0 : window.player.levels.length - 1;
+      document.querySelector('video').playbackRate = 4;
+    }, least);
+    await until((v) => v.ended).toBe(true);
+    expect(await video(bufferedRanges)).toHaveLength(1);
+    expect(faults).toEqual([]);
+  }
+});
+
+test('the player names the cause when a file cannot play', async () => {
+  writeFileSync(join(library, 'notes.mp4'), 'not a film');
+  await (await watch('notes.mp4')).page.getByRole('alert').getByText('not video or audio').waitFor();
+  const { page } = await watch('missing.mp4');
+  await expect.poll(() => page.getByRole('alert').textContent()).toContain('no such file');
+});
+
+test('a viewer whose file is replaced carries on in the new one', async () => {
+  const file = await makeClip(
+    library,
+    'replaced.mp4',
+    board({ size: '320x180', rate: 2, seconds: 1800 }),
+    H264,
+    '-g',
+    '4',
+  );
+  const other = await makeClip(
+    scratch(),
+    'other.mp4',
+    board({ size: '256x144', rate: 2, seconds: 1800 }),
+    H264,
+    '-g',
+    '4',
+  );
+  const { video, until } = await watch('replaced.mp4');
+  await until((v) => v.videoHeight).toBe(180);
+  copyFileSync(other, file);
+  await video((v) => {
+    v.currentTime = 1500;
+  });
+  await until((v) => v.videoHeight === 144 && v.currentTime >= 1500).toBe(true);
+});
+
+test('the printed URL opens the library, whose names stay text all the way to the player', async () => {
+  const { page, faults, until } = await openPage(weir.consoleUrl);
+  await page.getByRole('link', { name: 'Shows & more' }).click();
+  expect(page.url()).not.toContain('token');
+  await page.getByRole('link', { name: HOSTILE_NAME }).click();
+  await until((v) => v.ended).toBe(true);
+  expect(await page.getByRole('heading').textContent()).toBe(HOSTILE_NAME);
+  expect(faults).toEqual([]);
+});
+
+test('without the token, the console asks for it', async () => {
+  const { page } = await openPage(weir.url);
+  const submit = async (token) => {
+    await page.getByLabel('Admin token').fill(token);
+    await page.keyboard.press('Enter');
+  };
+  await submit('guess');
+  await page.getByText('That is not the admin token').waitFor();
+  expect(await page.getByRole('link').count()).toBe(0);
+  await submit(weir.consoleUrl.split('=')[1]);
+  await page.getByRole('link', { name: 'film.mkv' }).waitFor();
+});

@@ -1,0 +1,44 @@
+import { get } from './weir.js';
+
+/** Just enough of an HLS client to walk Weir's playlists. */
+
+function attributesOf(line) {
+  const pairs = line.slice(line.indexOf(':') + 1).match(/[A-Z-]+=(?:"[^"]*"|[^,]+)/g);
+  return Object.fromEntries(
+    pairs.map((pair) => {
+      const [name, ...value] = pair.split('=');
+      return [name, value.join('=').replace(/^"|"$/g, '')];
+    }),
+  );
+}
+
+async function text(url) {
+  const { status, body } = await get(url);
+  if (status !== 200) {
+    throw new Error(`${url} answered ${status}: ${body}`);
+  }
+  return body.toString();
+}
+
+async function openRendition(attributes, url) {
+  const playlist = await text(url);
+  const segments = [...playlist.matchAll(/#EXTINF:([\d.]+),\n(.+)/g)].map(([, seconds, uri]) => ({
+    seconds: Number(seconds),
+    url: new URL(uri, url).href,
+  }));
+  const initUrl = new URL(/#EXT-X-MAP:URI="(.+)"/.exec(playlist)[1], url).href;
+  return { ...attributes, id: url.split('/').at(-2), url, playlist, initUrl, segments };
+}
+
+export async function openStream(masterUrl) {
+  const master = await text(masterUrl);
+  const open = (line, uri) => openRendition(attributesOf(line), new URL(uri, masterUrl).href);
+  const variants = await Promise.all(
+    [...master.matchAll(/^(#EXT-X-STREAM-INF:.+)\n(.+)/gm)].map(([, line, uri]) => open(line, uri)),
+  );
+  const audio = await Promise.all(
+    (master.match(/^#EXT-X-MEDIA:TYPE=AUDIO.+/gm) ?? []).map((line) => open(line, attributesOf(line).URI)),
+  );
+  const named = (id) => [...variants, ...audio].find((rendition) => rendition.id === id);
+  return { master, variants, audio, named };
+}

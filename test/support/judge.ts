@@ -1,0 +1,209 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { BufferSource, EncodedPacketSink, Input, MP4 } from 'mediabunny';
+import { expect } from 'vitest';
+import { ffmpeg, ffprobe } from './clips.js';
+import { get, scratch } from './weir.js';
+
+/** Holds a served rendition against its source, using only other people's parsers and decoders. */
+
+const RATE = 48_000;
+
+/** Fetches the segments in a seeded shuffle, as viewers who seek would, and joins them in order. */
+export async function download(rendition) {
+  const indexes = rendition.segments.map((_, index) => index);
+  const [order] = fc.sample(fc.shuffledSubarray(indexes, { minLength: indexes.length }), 1);
+  const init = (await get(rendition.initUrl)).body;
+  const segments = [];
+  for (const index of order) {
+    const response = await get(rendition.segments[index].url);
+    expect(response.problem).toBeUndefined();
+    segments[index] = {
+      ...rendition.segments[index],
+      ...response,
+      packets: await packetsOf(init, response.body),
+    };
+  }
+  const file = join(scratch(), 'joined.mp4');
+  writeFileSync(file, Buffer.concat([init, ...segments.map(({ body }) => body)]));
+  const times = segments
+    .flatMap(({ packets }) => packets.map(({ timestamp }) => timestamp))
+    .sort((a, b) => a - b);
+  return { file, segments, times };
+}
+
+async function packetsOf(init, body) {
+  const [track] = await new Input({
+    formats: [MP4],
+    source: new BufferSource(Buffer.concat([init, body])),
+  }).getTracks();
+  const packets = [];
+  for await (const packet of new EncodedPacketSink(track).packets()) {
+    packets.push(packet);
+  }
+  return packets;
+}
+
+/** The times at which `tfdt` says a segment begins, and its samples' durations say it ends. */
+function decodeSpan(body, timescale) {
+  const start = Number(body.readBigUInt64BE(body.indexOf('tfdt') + 8));
+  let length = 0;
+  for (let offset = 0; offset < body.length; offset += body.readUInt32BE(offset)) {
+    if (body.toString('latin1', offset + 4, offset + 8) === 'moof') {
+      const run = body.indexOf('trun', offset) + 4;
+      for (let sample = 0; sample < body.readUInt32BE(run + 4); sample++) {
+        length += body.readUInt32BE(run + 12 + 16 * sample);
+      }
+    }
+  }
+  return { start: start / timescale, end: (start + length) / timescale };
+}
+
+/** Each segment begins on a keyframe, exactly where the last one ended and where the playlist says. */
+export async function expectSeamless({ file, segments }) {
+  const [stream] = (await ffprobe('-show_streams', file)).streams;
+  const spans = segments.map(({ body }) => decodeSpan(body, Number(stream.time_base.split('/')[1])));
+  let listed = spans[0].start;
+  for (const [index, segment] of segments.entries()) {
+    expect(segment.packets[0].type).toBe('key');
+    expect(spans[index].start).toBe(spans[index - 1]?.end ?? listed);
+    expect(Math.abs(spans[index].start - listed)).toBeLessThan(0.05);
+    listed += segment.seconds;
+  }
+  return { stream, endSeconds: spans.at(-1).end };
+}
+
+export function peakBitsPerSecond({ segments }) {
+  return Math.max(...segments.map(({ body, seconds }) => (8 * body.length) / Math.max(seconds, 1)));
+}
+
+/** The number that each picture's board spells, as it is displayed. */
+export async function numbersOf(...input) {
+  const filters = ['-vf', 'scale=9:9:flags=area', '-pix_fmt', 'gray'];
+  const { stdout, errors } = await ffmpeg(
+    ...input,
+    '-map',
+    '0:v:0',
+    '-vsync',
+    'passthrough',
+    '-enc_time_base',
+    '-1',
+    ...filters,
+    '-f',
+    'rawvideo',
+    '-',
+  );
+  const numbers = [];
+  for (let frame = 0; frame < stdout.length; frame += 81) {
+    const isLight = (cell) => stdout[frame + 27 * Math.floor(cell / 3) + 3 * (cell % 3) + 10] > 100;
+    numbers.push([0, 1, 2, 3, 4, 5, 6, 7, 8].reduce((sum, cell) => sum + (isLight(cell) ? 2 ** cell : 0), 0));
+  }
+  return { numbers, errors: errors.split('\n').filter((line) => line && !line.includes('muxer')) };
+}
+
+export async function sourcePictures(file) {
+  const { frames } = await ffprobe(
+    '-select_streams',
+    'v:0',
+    '-show_entries',
+    'frame=best_effort_timestamp_time',
+    file,
+  );
+  const { numbers } = await numbersOf('-i', file);
+  const timed = frames.map((frame, index) => ({
+    number: numbers[index],
+    time: Number(frame.best_effort_timestamp_time),
+  }));
+  // The last frames of an AVI or a program stream have no time of their own.
+  for (const [index, picture] of timed.entries()) {
+    picture.time = Number.isNaN(picture.time)
+      ? 2 * timed[index - 1].time - timed[index - 2].time
+      : picture.time;
+  }
+  return timed;
+}
+
+/**
+ * Every picture is the one that the source shows at that moment, and none of the source's is missing.
+ * @param clockSeconds The stream's time minus the source's.
+ */
+export async function expectPictures({ file, times }, source, clockSeconds, { halved = false } = {}) {
+  const { numbers, errors } = await numbersOf('-i', file);
+  const onShow = (time) =>
+    (source.findLast((picture) => picture.time + clockSeconds < time + 0.001) ?? source[0]).number;
+  expect(errors).toEqual([]);
+  expect(numbers).toEqual(times.map(onShow));
+  const atOwnTime = source.filter(({ time }) =>
+    times.some((other) => Math.abs(time + clockSeconds - other) < 0.001),
+  );
+  if (halved) {
+    expect(atOwnTime.length / source.length).toBeCloseTo(0.5, 1);
+  } else {
+    // A first picture that comes long after the sound begins is shown early.
+    expect(source.slice(1).filter((picture) => !atOwnTime.includes(picture))).toEqual([]);
+  }
+}
+
+export async function soundOf(file, track = 0) {
+  const { stdout } = await ffmpeg(
+    '-i',
+    file,
+    '-map',
+    `0:a:${track}`,
+    '-ac',
+    '1',
+    '-ar',
+    `${RATE}`,
+    '-f',
+    'f32le',
+    '-',
+  );
+  const { frames } = await ffprobe(
+    '-select_streams',
+    `a:${track}`,
+    '-read_intervals',
+    '%+#100',
+    '-show_frames',
+    file,
+  );
+  return { samples: new Float32Array(Uint8Array.from(stdout).buffer), start: Number(frames[0].pts_time) };
+}
+
+function energy(samples, from, to) {
+  return samples.subarray(from, to).reduce((sum, sample) => sum + sample * sample, 0) / (to - from);
+}
+
+export function loudness(samples, fromSeconds, toSeconds) {
+  return Math.sqrt(energy(samples, Math.round(fromSeconds * RATE), Math.round(toSeconds * RATE)));
+}
+
+/**
+ * The sound is the source's, in step with the pictures, and at one lag throughout: no five
+ * milliseconds of it differ as much as a slip of one sample at a join would make them.
+ */
+export async function expectSound({ file, times }, source, clockSeconds) {
+  const served = (await soundOf(file)).samples;
+  const due = Math.round((source.start + clockSeconds - times[0]) * RATE);
+  const [from, to] = [Math.max(0, -due) + RATE / 10, source.samples.length - RATE / 10];
+  expect(served.length - due).toBeGreaterThan(source.samples.length - RATE / 20);
+  const gain = Math.sqrt(energy(served, from + due, to + due) / energy(source.samples, from, to));
+  const difference = (lag, start, end, step) => {
+    let sum = 0;
+    for (let index = start; index < end; index += step) {
+      sum += (served[index + lag] / gain - source.samples[index]) ** 2;
+    }
+    return Math.sqrt((sum * step) / (end - start));
+  };
+  const lags = Array.from({ length: 145 }, (_, index) => due - 72 + index);
+  const [[, lag]] = lags.map((each) => [difference(each, from, to, 37), each]).sort((a, b) => a[0] - b[0]);
+  const level = Math.sqrt(energy(source.samples, from, to));
+  let worst = { error: 0, seconds: 0 };
+  for (let start = from; start + 240 < to; start += 240) {
+    const error = difference(lag, start, start + 240, 1) / level;
+    worst =
+      error <= worst.error ? worst : { error: Number.isNaN(error) ? Infinity : error, seconds: start / RATE };
+  }
+  expect(gain).toBeGreaterThan(0.25);
+  expect(worst.error, `the error near ${worst.seconds} s`).toBeLessThan(0.16);
+}

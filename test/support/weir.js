@@ -1,0 +1,104 @@
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync } from 'node:fs';
+import { request } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const MAIN = join(ROOT, 'dist/cli/main.js');
+
+export function scratch() {
+  return mkdtempSync(join(tmpdir(), 'weir-'));
+}
+
+export function encodePath(path) {
+  return path.split('/').map(encodeURIComponent).join('/');
+}
+
+/** Starts the built command as its own process, on a free loopback port. */
+export async function startWeir(origin, { args = [], env = {}, cacheDir = scratch(), main = MAIN } = {}) {
+  const flags = ['--port', '0', '--cache-dir', cacheDir, ...args];
+  const child = spawn(process.execPath, [main, 'serve', ...(origin ? [origin] : []), ...flags], {
+    env: { ...process.env, WEIR_WORKERS: '2', ...env },
+  });
+  const output = { stdout: '', stderr: '' };
+  const exited = once(child, 'close');
+  child.stderr.on('data', (chunk) => {
+    output.stderr += chunk;
+  });
+  const consoleUrl = await new Promise((resolve, reject) => {
+    child.stdout.on('data', (chunk) => {
+      output.stdout += chunk;
+      const printed = /(http:\S+)\n/.exec(output.stdout);
+      if (printed) {
+        resolve(printed[1]);
+      }
+    });
+    exited.then(() => reject(new Error(`Weir did not start: ${output.stderr}`)));
+  });
+  const url = new URL(consoleUrl).origin;
+  return {
+    url,
+    consoleUrl,
+    cacheDir,
+    output,
+    pid: child.pid,
+    master: (path) => `${url}/v/${encodePath(path)}/master.m3u8`,
+    workers: () => childrenOf(child.pid),
+    /** The sum of a metric over the series that have all the given labels. */
+    async metric(name, labels = {}) {
+      const lines = (await (await fetch(`${url}/metrics`)).text()).split('\n');
+      const wanted = Object.entries(labels).map(([label, value]) => `${label}="${value}"`);
+      return lines
+        .filter((line) => line.split(/[{ ]/)[0] === name && wanted.every((pair) => line.includes(pair)))
+        .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+    },
+    async stop(signal = 'SIGTERM') {
+      child.kill(signal);
+      return (await exited)[0];
+    },
+  };
+}
+
+function processTable() {
+  const rows = execFileSync('ps', ['-A', '-o', 'pid=,ppid=,stat='], { encoding: 'utf8' }).trim().split('\n');
+  return rows
+    .map((row) => row.trim().split(/\s+/))
+    .filter(([, , state]) => !state.startsWith('Z'))
+    .map(([pid, parent]) => ({ pid: Number(pid), parent: Number(parent) }));
+}
+
+function childrenOf(pid) {
+  return processTable()
+    .filter(({ parent }) => parent === pid)
+    .map((row) => row.pid);
+}
+
+export function isAlive(pid) {
+  return processTable().some((row) => row.pid === pid);
+}
+
+/** A response with its body read, and the `detail` of its Cache-Status. */
+export async function get(url, options) {
+  const response = await fetch(url, options);
+  const body = Buffer.from(await response.arrayBuffer());
+  const detail = /detail=(\w+)/.exec(response.headers.get('cache-status'))?.[1];
+  const problem =
+    response.headers.get('content-type') === 'application/problem+json' ? JSON.parse(body) : undefined;
+  return { status: response.status, headers: response.headers, body, detail, problem };
+}
+
+/** Makes a segment without counting as a viewer, so that no work ahead follows. */
+export async function make(url) {
+  const response = await fetch(url, { method: 'HEAD' });
+  return response.ok ? /detail=(\w+)/.exec(response.headers.get('cache-status'))[1] : response.status;
+}
+
+/** The status of a request whose path is sent exactly as written. */
+export async function rawStatus(url, path) {
+  const [response] = await once(request(url, { path }).end(), 'response');
+  response.resume();
+  return response.statusCode;
+}

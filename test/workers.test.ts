@@ -1,0 +1,122 @@
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { board, H264, heavyClip, makeClip, plainClip } from './support/clips.js';
+import { openStream } from './support/hls.js';
+import { get, isAlive, make, scratch, startWeir } from './support/weir.js';
+
+const library = scratch();
+
+beforeAll(async () => {
+  await plainClip(library, 'plain.mp4', { seconds: 12 });
+  await heavyClip(library, 'heavy.mp4');
+  await makeClip(library, 'one keyframe.mp4', board({ seconds: 20 }), H264, '-g', '9999', '-crf', '1');
+});
+
+async function serve(path, workers = 1) {
+  const weir = await startWeir(library, { args: ['--workers', `${workers}`] });
+  onTestFinished(() => weir.stop());
+  const stream = await openStream(weir.master(path));
+  const url = (id, index) => stream.named(id).segments[index].url;
+  const active = (state) => expect.poll(() => weir.metric('weir_active_jobs', state && { state }));
+  return { weir, url, active, worker: weir.workers()[0] };
+}
+
+test('a job whose worker is killed before any output is run again on a new one', async () => {
+  const { weir, url, active, worker } = await serve('plain.mp4');
+  process.kill(worker, 'SIGSTOP');
+  const pending = make(url('240p', 0));
+  await active('running').toBe(1);
+  process.kill(worker, 'SIGKILL');
+  expect(await pending).toBe('transcode');
+  expect(await weir.metric('weir_worker_deaths_total')).toBe(1);
+  expect(weir.workers()).toHaveLength(1);
+});
+
+test('a worker killed half-way breaks off its response, and the part is not cached', async () => {
+  const { url, worker } = await serve('heavy.mp4');
+  // The headers come with the first fragment, while most of the segment is still to be made.
+  const response = await fetch(url('720p', 5));
+  process.kill(worker, 'SIGKILL');
+  await expect(response.arrayBuffer()).rejects.toThrow();
+  expect(await make(url('720p', 5))).toBe('transcode');
+});
+
+test('a hung worker is replaced, costing its own job and not the one behind it', async () => {
+  const { url, active, worker } = await serve('plain.mp4');
+  process.kill(worker, 'SIGSTOP');
+  const stuck = get(url('source', 5));
+  await active('running').toBe(1);
+  const behind = make(url('240p', 0));
+  expect((await stuck).problem).toMatchObject({ status: 500, title: 'Worker hung' });
+  expect(await behind).toBe('transcode');
+  expect(isAlive(worker)).toBe(false);
+  expect(await make(url('source', 5))).toBe('remux');
+});
+
+test.each(['SIGKILL', 'SIGTERM', 'SIGINT'])('no worker outlives a server that gets %s', async (signal) => {
+  const { weir, url } = await serve('heavy.mp4', 2);
+  const workers = weir.workers();
+  expect(workers).toHaveLength(2);
+  const underWay = await fetch(url('720p', 0));
+  const drained = underWay.arrayBuffer().catch(() => {});
+  expect(await weir.stop(signal)).toBe(signal === 'SIGKILL' ? null : 0);
+  await expect.poll(() => workers.filter(isAlive)).toEqual([]);
+  await drained;
+});
+
+test('a viewer who hangs up takes the job and the work ahead along', async () => {
+  const { weir, url, active, worker } = await serve('plain.mp4');
+  process.kill(worker, 'SIGSTOP');
+  const viewer = new AbortController();
+  const pending = fetch(url('240p', 0), { signal: viewer.signal }).catch(() => {});
+  await active().toBe(2);
+  viewer.abort();
+  await pending;
+  await active('queued').toBe(0);
+  process.kill(worker, 'SIGCONT');
+  await active().toBe(0);
+  expect(await weir.metric('weir_jobs_total', { kind: 'video', result: 'cancelled' })).toBe(1);
+  expect([await make(url('240p', 0)), await make(url('240p', 1))]).toEqual(['transcode', 'transcode']);
+});
+
+test('a job goes on for one viewer when another hangs up', async () => {
+  const { url, active, worker, weir } = await serve('plain.mp4');
+  process.kill(worker, 'SIGSTOP');
+  const staying = make(url('240p', 0));
+  await active().toBe(1);
+  const viewer = new AbortController();
+  const leaving = fetch(url('240p', 0), { signal: viewer.signal }).catch(() => {});
+  await active().toBe(2);
+  viewer.abort();
+  await leaving;
+  await active().toBe(1);
+  process.kill(worker, 'SIGCONT');
+  expect(await staying).toBe('transcode');
+  expect(await weir.metric('weir_jobs_total', { kind: 'video' })).toBe(1);
+});
+
+test('a waiting viewer is served before work ahead, which is paused and then finished', async () => {
+  const { weir, url, active, worker } = await serve('heavy.mp4');
+  const sound = (await openStream(weir.master('plain.mp4'))).audio[0].segments[0].url;
+  await make(url('720p', 0));
+  process.kill(worker, 'SIGSTOP');
+  await get(url('720p', 0));
+  await active('running').toBe(1);
+  const urgent = make(sound);
+  await active('running').toBe(2);
+  process.kill(worker, 'SIGCONT');
+  expect(await urgent).toBe('remux');
+  expect(await weir.metric('weir_jobs_total', { kind: 'video' })).toBe(1);
+  await active().toBe(0);
+  expect(await make(url('720p', 1))).toBe('memory');
+});
+
+test('a source with one keyframe is read once when it is watched through', async () => {
+  const { weir, url } = await serve('one keyframe.mp4', 2);
+  const before = await weir.metric('weir_origin_bytes_total');
+  await make(url('240p', 9));
+  const wholeFile = (await weir.metric('weir_origin_bytes_total')) - before;
+  for (let index = 0; index < 9; index++) {
+    await get(url('240p', index));
+  }
+  expect((await weir.metric('weir_origin_bytes_total')) - before).toBeLessThan(2.1 * wholeFile);
+});
