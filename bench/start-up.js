@@ -7,16 +7,12 @@ import { printTable, summary } from './measure.js';
 
 /** From opening the watch page to the first picture in Chromium, with an empty cache and again with a warm one. */
 
-async function millisecondsToPicture(browser, url) {
-  const page = await browser.newPage();
-  await page.addInitScript(() => {
-    window.started = new Promise((resolve) =>
-      addEventListener('playing', () => resolve(performance.now()), true),
-    );
-  });
-  await page.goto(url);
+async function millisecondsToPicture(page, weir, name) {
+  // A viewer comes from the console, so the browser's process for the site is already running.
+  await page.goto(weir.consoleUrl, { waitUntil: 'networkidle' });
+  await page.goto(`${weir.url}/watch/${encodePath(name)}`);
   const milliseconds = await page.evaluate(() => window.started);
-  await page.close();
+  await page.goto(weir.url);
   return milliseconds;
 }
 
@@ -47,13 +43,19 @@ export async function startUp({ runs, footage }) {
     copyFileSync(file, join(library, basename(file)));
   }
   const browser = await launchBrowser();
+  const page = await browser.newPage();
+  await page.addInitScript(() => {
+    window.started = new Promise((resolve) =>
+      addEventListener('playing', () => resolve(performance.now()), true),
+    );
+  });
   const rows = [];
   for (const name of [...files, ...footage].map((file) => basename(file))) {
     const [cold, warm] = [[], []];
     for (let run = 0; run < runs; run++) {
       const weir = await startWeir(library);
       for (const times of [cold, warm]) {
-        times.push(await millisecondsToPicture(browser, `${weir.url}/watch/${encodePath(name)}`));
+        times.push(await millisecondsToPicture(page, weir, name));
       }
       await weir.stop();
     }

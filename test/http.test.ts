@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { ffmpeg, heavyClip, plainClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
-import { encodePath, get, scratch, startWeir } from './support/weir.js';
+import { encodePath, get, make, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 let weir;
@@ -199,3 +199,18 @@ test('the master playlist of an indexed file takes a small part of its bytes', a
     );
   }
 });
+
+test.each([['recorded.mkv', '-live', '1'], ['recorded.ts'], ['recorded.flv']])(
+  'after its one scan, a seek in %s reads only near its place',
+  async (name, ...args) => {
+    await ffmpeg('-stream_loop', '59', '-i', plain, '-c', 'copy', ...args, join(library, name));
+    const { variants, audio } = await openStream(weir.master(name));
+    for (const { segments } of [variants[1], audio[0], variants[0]]) {
+      const before = await weir.metric('weir_origin_bytes_total');
+      expect(await make(segments.at(-3).url)).toMatch(/remux|transcode/);
+      expect((await weir.metric('weir_origin_bytes_total')) - before).toBeLessThan(
+        statSync(join(library, name)).size / 8,
+      );
+    }
+  },
+);

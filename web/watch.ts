@@ -13,6 +13,8 @@ declare global {
 /** A seek deep into a file with one keyframe decodes everything before it. */
 const SEGMENT_PATIENCE_MS = 120_000;
 
+const MAX_START_BITS_PER_SECOND = 20_000_000;
+
 const { Hls } = window;
 const video = element('video', HTMLVideoElement);
 const root = new URL('..', import.meta.url);
@@ -35,15 +37,26 @@ function fillMenu(
   menu.parentElement?.toggleAttribute('hidden', options.filter(([, value]) => value >= 0).length < 2);
 }
 
-function qualityLabel({ width, height, uri }: Level): string {
-  return `${Math.min(width, height)}p${uri.endsWith('/source/index.m3u8') ? ' (original)' : ''}`;
+function isOriginal({ uri }: Level): boolean {
+  return uri.endsWith('/source/index.m3u8');
+}
+
+function qualityLabel(level: Level): string {
+  return `${Math.min(level.width, level.height)}p${isOriginal(level) ? ' (original)' : ''}`;
+}
+
+/** The first picture comes soonest from the original, which needs no encoding, else from a small rung. */
+function quickestLevel(levels: Level[]): number {
+  const original = levels.findIndex(
+    (level) => isOriginal(level) && level.bitrate <= MAX_START_BITS_PER_SECOND,
+  );
+  const small = levels.findLastIndex(({ width, height }) => Math.min(width, height) <= 360);
+  return original >= 0 ? original : Math.max(0, small);
 }
 
 function attach(startPosition: number): void {
   const player = new Hls({
-    startPosition,
-    // The original costs the server least, so start there unless the connection proves too slow.
-    abrEwmaDefaultEstimate: 20_000_000,
+    autoStartLoad: false,
     fragLoadPolicy: {
       default: {
         ...Hls.DefaultConfig.fragLoadPolicy.default,
@@ -54,6 +67,8 @@ function attach(startPosition: number): void {
   });
   window.player = player;
   player.on(Hls.Events.MANIFEST_PARSED, () => {
+    player.startLevel = quickestLevel(player.levels);
+    player.startLoad(startPosition);
     const levels = player.levels.map((level, index): [string, number] => [qualityLabel(level), index]);
     fillMenu('quality', [['Auto', -1], ...levels.reverse()], -1, (level) => {
       player.nextLevel = level;

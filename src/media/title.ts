@@ -20,8 +20,16 @@ export interface Container {
   zeroTicks: number;
   /** Corrections for a broadcast or DVD clock that jumps, in file order. */
   clockShifts: ClockShift[];
+  /** For an MP4: where the `trak` box of each stream begins. */
+  trackBoxes?: TrackBox[];
   /** The stream that seek points belong to. */
   seekStream: number;
+}
+
+export interface TrackBox {
+  stream: number;
+  id: number;
+  byte: number;
 }
 
 export interface ClockShift {

@@ -1,3 +1,4 @@
+import { u32 } from '../cmaf/box.js';
 import { checkIndexSize } from '../limits.js';
 import { toTicks } from '../ticks.js';
 import type { SourceBytes } from './bytes.js';
@@ -17,6 +18,8 @@ const ID = {
   trackNumber: 0xd7,
   trackType: 0x83,
   cluster: 0x1f43b675,
+  timestamp: 0xe7,
+  checksum: 0xbf,
   cues: 0x1c53bb6b,
   cuePoint: 0xbb,
   cueTime: 0xb3,
@@ -28,6 +31,7 @@ const ID = {
 
 const TRACK_TYPE = { video: 1, audio: 2 } as const;
 const MAX_HEADER_BYTES = 12;
+const MAX_CLUSTER_BYTES = 16 * 2 ** 20;
 /** A real file has about ten elements before its first cluster. */
 const MAX_LEADING_ELEMENTS = 256;
 
@@ -94,7 +98,11 @@ function readElement(bytes: SourceBytes, byte: number | undefined, id: number): 
 }
 
 /** Where the top-level elements are: those before the first cluster, and those a `SeekHead` names. */
-function locateElements(bytes: SourceBytes): { segmentByte: number; places: Map<number, number> } {
+function locateElements(bytes: SourceBytes): {
+  segmentByte: number;
+  places: Map<number, number>;
+  headBytes: number;
+} {
   const places = new Map<number, number>();
   let segmentByte = 0;
   let byte = 0;
@@ -118,7 +126,7 @@ function locateElements(bytes: SourceBytes): { segmentByte: number; places: Map<
       places.set(numberIn(seek, ID.seekId) ?? 0, segmentByte + (numberIn(seek, ID.seekPosition) ?? 0));
     }
   }
-  return { segmentByte, places };
+  return { segmentByte, places, headBytes: byte };
 }
 
 /**
@@ -145,4 +153,39 @@ export function readCues(bytes: SourceBytes, kind: keyof typeof TRACK_TYPE, ordi
     }
   }
   return cues.sort((a, b) => a.ticks - b.ticks);
+}
+
+/**
+ * The same file without its clusters before the one that holds a byte. Where there are no cues,
+ * libav seeks by reading from the start; opening this view gets there at once.
+ */
+export function fromCluster(bytes: SourceBytes, blockByte: number): SourceBytes {
+  const { headBytes } = locateElements(bytes);
+  const skipped = Math.max(0, clusterBefore(bytes, blockByte) - headBytes);
+  return {
+    sizeBytes: bytes.sizeBytes - skipped,
+    read(offset, length, scratch) {
+      if (offset >= headBytes) {
+        return bytes.read(offset + skipped, length, scratch);
+      }
+      const head = bytes.read(offset, Math.min(length, headBytes - offset));
+      return Buffer.concat([head, bytes.read(headBytes + skipped, length - head.length)]);
+    },
+  };
+}
+
+/** Searches backwards in growing steps. A cluster's first child tells it from a chance match. */
+function clusterBefore(bytes: SourceBytes, blockByte: number): number {
+  const id = u32(ID.cluster);
+  for (let reach = 4096; reach <= MAX_CLUSTER_BYTES; reach *= 8) {
+    const start = Math.max(0, blockByte - reach);
+    const window = bytes.read(start, blockByte - start);
+    for (let at = window.lastIndexOf(id); at >= 0; at = window.subarray(0, at).lastIndexOf(id)) {
+      const child = window[at + (readHeader(window, at)?.headerBytes ?? 0)];
+      if (child === ID.timestamp || child === ID.checksum) {
+        return start + at;
+      }
+    }
+  }
+  return 0;
 }

@@ -1,4 +1,4 @@
-import { findBox, findBoxes, readBoxHeader, readU64 } from '../cmaf/box.js';
+import { boxesIn, findBox, findBoxes, readBoxHeader, readU64 } from '../cmaf/box.js';
 import { checkIndexSize } from '../limits.js';
 import type { SourceBytes } from './bytes.js';
 import { FragmentReader, readTrackDefaults } from './mp4-fragments.js';
@@ -22,6 +22,7 @@ export interface Mp4Track {
 interface TopLevelBox {
   type: string;
   byte: number;
+  bodyByte: number;
   read(): Buffer;
 }
 
@@ -37,7 +38,7 @@ function* topLevelBoxes(bytes: SourceBytes): Generator<TopLevelBox> {
       checkIndexSize(header.sizeBytes);
       return bytes.read(byte + header.headerBytes, header.sizeBytes - header.headerBytes);
     };
-    yield { type: header.type, byte, read };
+    yield { type: header.type, byte, bodyByte: byte + header.headerBytes, read };
     next += header.sizeBytes;
   }
 }
@@ -54,6 +55,29 @@ export function findMovieBox(bytes: SourceBytes): TopLevelBox | undefined {
 /** The field that follows the creation and modification times in `mvhd`, `tkhd` and `mdhd`. */
 function fieldAfterDates(header: Buffer | undefined): number | undefined {
   return header?.readUInt32BE(header[0] === 1 ? 20 : 12);
+}
+
+/** Each track's id, and where its box begins in the body of the `moov`. */
+export function listTracks(moov: Buffer): { id: number | undefined; offset: number }[] {
+  const tracks = [...boxesIn(moov)].filter((box) => box.type === 'trak');
+  return tracks.map(({ body, offset }) => ({ id: fieldAfterDates(findBox(body, 'tkhd')), offset }));
+}
+
+/** The same file with the boxes that begin at some bytes turned into padding. */
+export function withoutBoxes(bytes: SourceBytes, boxBytes: readonly number[]): SourceBytes {
+  const padding = Buffer.from('free');
+  return {
+    sizeBytes: bytes.sizeBytes,
+    read(offset, length, scratch) {
+      const chunk = bytes.read(offset, length, scratch);
+      for (const typeAt of boxBytes.map((byte) => byte + 4 - offset)) {
+        if (typeAt > -padding.length && typeAt < chunk.length) {
+          padding.copy(chunk, Math.max(0, typeAt), Math.max(0, -typeAt));
+        }
+      }
+      return chunk;
+    },
+  };
 }
 
 /** The edits that show media, as opposed to delaying it. */

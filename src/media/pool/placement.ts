@@ -26,19 +26,24 @@ export type Placement<Worker, Task> =
 
 /**
  * Chooses a job's worker. In a long group of pictures only the worker that decoded the piece
- * before can go on cheaply, and any other would start again from the keyframe.
+ * before can go on cheaply, and any other would start again from the keyframe. Work ahead is
+ * in no hurry, so it always goes in order on one reader.
  */
 export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
   { job, priority }: Task,
   workers: readonly Worker[],
+  queue: readonly Task[] = [],
 ): Placement<Worker, Task> {
+  if (priority === PRIORITY.ahead && queue.some((other) => leadsInto(other.job, job))) {
+    return { kind: 'wait' };
+  }
   const admits = ({ tasks }: Worker) =>
     tasks.length < MAX_JOBS_PER_WORKER && tasks.every((task) => task.priority > priority);
   const [lead] = workers
     .flatMap((worker) => leadsOn<Task, Worker>(worker, job))
     .sort((a, b) => b.saved - a.saved);
   if (lead) {
-    const mustFollow = lead.saved > (priority === PRIORITY.urgent ? WORTH_WAITING_TICKS : 0);
+    const mustFollow = priority === PRIORITY.ahead || lead.saved > WORTH_WAITING_TICKS;
     if (!lead.behind && (mustFollow ? admits(lead.worker) : lead.worker.tasks.length === 0)) {
       return { kind: 'run', worker: lead.worker };
     }
@@ -57,6 +62,11 @@ export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
         Number(b.isStarted) - Number(a.isStarted),
     );
   return worker ? { kind: 'run', worker } : { kind: 'wait' };
+}
+
+function leadsInto(earlier: Job, job: Job): boolean {
+  const areSegments = earlier.kind !== 'probe' && job.kind !== 'probe';
+  return areSegments && earlier.lane === job.lane && earlier.range.endTicks === job.range.startTicks;
 }
 
 /** The readers on a worker that the job could go on from, now or when the job using one ends. */

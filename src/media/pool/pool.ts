@@ -1,8 +1,8 @@
-import { availableParallelism } from 'node:os';
 import { Problem, SetupError } from '../../problem.js';
-import { type Cursor, expectedMaking, type Job, type Outcome } from '../job.js';
+import type { Cursor, Job, Outcome } from '../job.js';
 import { type Ending, type FromWorker, PRIORITY, type Priority, type ReadRequest } from '../protocol.js';
 import { place } from './placement.js';
+import { ThreadBudget } from './threads.js';
 import { type Death, WorkerProcess } from './worker-process.js';
 
 /** A worker that has a job and shows no progress for this long is killed. */
@@ -10,7 +10,6 @@ const STALL_MS = 10_000;
 const MAX_QUEUED_JOBS = 1000;
 /** A title's first picture and sound are asked for together. The other workers start when needed. */
 const WARM_WORKERS = 2;
-const MAX_THREADS_PER_JOB = 16;
 
 export interface Submission {
   job: Job;
@@ -63,6 +62,7 @@ interface Slot {
 export class WorkerPool {
   readonly #slots: Slot[];
   readonly #observer: PoolObserver;
+  readonly #threads: ThreadBudget;
   #queue: Task[] = [];
   #nextId = 1;
   #closed = false;
@@ -70,6 +70,7 @@ export class WorkerPool {
   constructor(workers: number, observer: PoolObserver) {
     this.#slots = Array.from({ length: workers }, () => ({ isStarted: false, tasks: [], cursors: [] }));
     this.#observer = observer;
+    this.#threads = new ThreadBudget(workers);
   }
 
   get queuedJobs(): number {
@@ -146,7 +147,7 @@ export class WorkerPool {
     for (const task of this.#closed
       ? []
       : this.#queue.toSorted((a, b) => a.priority - b.priority || a.id - b.id)) {
-      const placement = place<Task, Slot>(task, this.#slots);
+      const placement = place<Task, Slot>(task, this.#slots, this.#queue);
       if (placement.kind === 'run') {
         this.#run(task, placement.worker);
       } else if (placement.behind && placement.behind.priority > task.priority) {
@@ -157,11 +158,8 @@ export class WorkerPool {
 
   #run(task: Task, slot: Slot): void {
     const worker = slot.process ?? this.#spawn(slot);
-    const encoding = this.#slots.filter(
-      (other) => other !== slot && other.tasks.some(({ job }) => encodesVideo(job)),
-    );
-    const cores = Math.min(this.#slots.length, availableParallelism(), MAX_THREADS_PER_JOB);
-    const threads = Math.max(1, Math.floor(cores / (encoding.length + 1)));
+    const elsewhere = this.#slots.filter((other) => other !== slot).map((other) => other.tasks);
+    const threads = this.#threads.threadsFor(task.job, task.priority, elsewhere);
     this.#queue = this.#queue.filter((other) => other !== task);
     task.slot = slot;
     slot.tasks.push(task);
@@ -205,6 +203,7 @@ export class WorkerPool {
   #settle(task: Task, ending: Ending, cpuSeconds: number): void {
     this.#observer.jobEnded(task.job, task.cancelled ? 'cancelled' : ending.type, cpuSeconds);
     if (ending.type === 'done') {
+      this.#threads.record(task.job, cpuSeconds);
       task.resolve({ outcome: ending.outcome, cpuSeconds, sourceBytes: task.sourceBytes });
     } else if (ending.type === 'failed') {
       task.reject(task.readFailure ?? new Problem(ending.kind, ending.message));
@@ -251,10 +250,6 @@ export class WorkerPool {
     }
     this.#dispatch();
   }
-}
-
-function encodesVideo(job: Job): boolean {
-  return job.kind === 'video' && expectedMaking(job) !== 'remux';
 }
 
 function problemOf({ hung, cause }: Death): Problem {

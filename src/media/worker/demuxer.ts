@@ -15,9 +15,11 @@ import {
 import type { Packet, Stream } from 'node-av/lib';
 import { Problem } from '../../problem.js';
 import type { SourceBytes } from '../index/bytes.js';
+import { fromCluster } from '../index/matroska.js';
+import { withoutBoxes } from '../index/mp4.js';
 import { checkPictureSize } from '../limits.js';
 import { TICKS_PER_SECOND } from '../ticks.js';
-import type { ClockShift, Container, SeekPoint } from '../title.js';
+import type { ClockShift, Container, SeekPoint, TrackBox } from '../title.js';
 import { type FormatTraits, shortName, traitsOf } from './formats.js';
 import { Input } from './input.js';
 import { knownTime, newPacket } from './libav.js';
@@ -46,6 +48,7 @@ export function isMovingPicture(stream: Stream): boolean {
 }
 
 interface Selected {
+  stream: number;
   ticksPerUnit: number;
   shifts: ClockShift[];
   byte: number;
@@ -57,15 +60,24 @@ export class Demuxer {
   readonly traits: FormatTraits;
   readonly #bytes: SourceBytes;
   readonly #container: Container | undefined;
+  readonly #sole: TrackBox | undefined;
   readonly #packet = newPacket();
   #input: Input;
+  /** By libav's own index. */
   #selected = new Map<number, Selected>();
   #atStart = true;
 
-  constructor(bytes: SourceBytes, container?: Container) {
-    this.#bytes = bytes;
+  /** @param soleStream The one stream that is wanted, if the container lets the others be left unread. */
+  constructor(bytes: SourceBytes, container?: Container, soleStream?: number) {
+    // libav holds 40 bytes for every sample of every track of an MP4, wanted or not.
+    this.#sole = container?.trackBoxes?.find((box) => box.stream === soleStream);
+    const others = container?.trackBoxes?.filter((box) => this.#sole && box !== this.#sole) ?? [];
+    this.#bytes = withoutBoxes(
+      bytes,
+      others.map((box) => box.byte),
+    );
     this.#container = container;
-    this.#input = this.#open();
+    this.#input = this.#open(this.#bytes);
     this.format = shortName(this.#input.context.iformat?.name);
     this.traits = traitsOf(this.format) ?? { index: 'none' };
   }
@@ -80,8 +92,9 @@ export class Demuxer {
     return (((knownTime(startTime) ?? 0) + (knownTime(duration) ?? 0)) * TICKS_PER_SECOND) / 1e6;
   }
 
+  /** Streams keep the numbers that the probe gave them, even when libav is shown only one. */
   stream(index: number): Stream {
-    const stream = this.streams[index];
+    const stream = this.#sole ? this.streams.find(({ id }) => id === this.#sole?.id) : this.streams[index];
     if (!stream) {
       throw new Problem('damaged', `The file no longer has a stream ${index}.`);
     }
@@ -92,7 +105,10 @@ export class Demuxer {
     this.#selected = new Map(
       indexes.map((index) => {
         const shifts = this.#container?.clockShifts.filter((shift) => shift.stream === index) ?? [];
-        return [index, { ticksPerUnit: this.#ticksPerUnit(index), shifts, byte: 0 }];
+        return [
+          this.stream(index).index,
+          { stream: index, ticksPerUnit: this.#ticksPerUnit(index), shifts, byte: 0 },
+        ];
       }),
     );
     for (const stream of this.streams) {
@@ -123,6 +139,10 @@ export class Demuxer {
   seek(stream: number, point: SeekPoint): boolean {
     const { context } = this.#input;
     this.#atStart = false;
+    if (point.byte !== undefined && this.traits.index === 'matroska') {
+      this.#reopen(fromCluster(this.#bytes, point.byte));
+      return true;
+    }
     if (point.byte !== undefined) {
       for (const selected of this.#selected.values()) {
         selected.byte = point.byte;
@@ -132,21 +152,19 @@ export class Demuxer {
     // Half a tick more, so that a time that was rounded down still finds its own keyframe.
     const sourceTicks = point.ticks + (this.#container?.zeroTicks ?? 0) + 0.5;
     const units = BigInt(Math.floor(sourceTicks / this.#ticksPerUnit(stream)));
-    return this.#input.checked(context.seekFrameSync(stream, units, AVSEEK_FLAG_BACKWARD)) >= 0;
+    return (
+      this.#input.checked(context.seekFrameSync(this.stream(stream).index, units, AVSEEK_FLAG_BACKWARD)) >= 0
+    );
   }
 
   rewind(): void {
-    const selected = [...this.#selected.keys()];
+    const [first] = this.#selected.values();
     const beforeAnything = { ticks: -(2 ** 40) };
     // An MP4 is dear to open again and exact to seek. With the others it is the reverse.
-    if (this.#atStart || (this.traits.index === 'mp4' && this.seek(selected[0] ?? 0, beforeAnything))) {
-      return;
+    if (!this.#atStart && !(this.traits.index === 'mp4' && this.seek(first?.stream ?? 0, beforeAnything))) {
+      this.#reopen(this.#bytes);
+      this.#atStart = true;
     }
-    const fresh = this.#open();
-    this.#input.close();
-    this.#input = fresh;
-    this.#atStart = true;
-    this.select(selected);
   }
 
   close(): void {
@@ -154,8 +172,15 @@ export class Demuxer {
     this.#input.close();
   }
 
-  #open(): Input {
-    const input = new Input(this.#bytes, this.#container?.format);
+  #reopen(bytes: SourceBytes): void {
+    const fresh = this.#open(bytes);
+    this.#input.close();
+    this.#input = fresh;
+    this.select([...this.#selected.values()].map(({ stream }) => stream));
+  }
+
+  #open(bytes: SourceBytes): Input {
+    const input = new Input(bytes, this.#container?.format);
     try {
       if (!this.#container) {
         // Before libav decodes anything.
@@ -196,7 +221,7 @@ export class Demuxer {
     const { flags } = packet;
     return {
       packet,
-      stream: packet.streamIndex,
+      stream: selected.stream,
       ticks,
       decodeTicks,
       durationTicks,

@@ -20,7 +20,7 @@ function boundaryAt(cutTicks: number, nextTicks: number | undefined): number {
 }
 
 export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
-  yield* reader.moveTo(job);
+  yield* reader.moveTo(job, context.threads);
   const scaler = reader.scalerFor(job, context.threads);
   const fragments = new VideoFragmenter(job.index, context.sendFragment);
   const encoder = new X264(job.rung, job.video, context.threads);

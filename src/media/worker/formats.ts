@@ -8,7 +8,7 @@ export interface FormatTraits {
   index: 'mp4' | 'matroska' | 'opaque' | 'none';
   /** Its header says all that a decoder needs, so a job need not sample packets first. */
   selfDescribing?: true;
-  /** Seeking by time does not land on keyframes, so seek points carry a byte position. */
+  /** When it had to be scanned, seeking by time is slow or misses keyframes, so seek points carry a byte. */
   seeksByByte?: true;
   /** Its clock may jump. */
   discontinuous?: true;
@@ -17,7 +17,7 @@ export interface FormatTraits {
 /** Nothing here can name another file or a URL: playlists and concat lists are left out on purpose. */
 const FORMATS: Record<string, FormatTraits> = {
   mov: { index: 'mp4', selfDescribing: true },
-  matroska: { index: 'matroska', selfDescribing: true },
+  matroska: { index: 'matroska', selfDescribing: true, seeksByByte: true },
   mpegts: { index: 'none', seeksByByte: true, discontinuous: true },
   mpeg: { index: 'none', seeksByByte: true, discontinuous: true },
   flv: { index: 'none', seeksByByte: true },

@@ -7,7 +7,9 @@ import { FORMAT_WHITELIST, shortName, traitsOf } from './formats.js';
 
 /** Reads start small after a seek, so that hopping through an index stays cheap, and then grow. */
 const FIRST_READ_BYTES = 8 * 1024;
-const BUFFER_BYTES = 256 * 1024;
+const BUFFER_BYTES = 1024 * 1024;
+/** libav copies what it is given at once, so all inputs can share this. */
+const scratch = Buffer.allocUnsafe(BUFFER_BYTES);
 const IO_ERROR = FFmpegError.AVERROR(PosixError.EIO);
 
 /** libav's view of a source. It gets these bytes and no name, protocol or file of its own. */
@@ -64,7 +66,7 @@ export class Input {
     // More than the buffer means one large packet, which libav reads straight into place.
     const length = wanted > BUFFER_BYTES ? wanted : Math.min(wanted, this.#readBytes);
     try {
-      const chunk = this.#bytes.read(this.#position, length);
+      const chunk = this.#bytes.read(this.#position, length, scratch);
       this.#position += chunk.length;
       this.#readBytes = Math.min(2 * this.#readBytes, BUFFER_BYTES);
       return chunk.length > 0 ? chunk : null;

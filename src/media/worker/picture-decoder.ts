@@ -19,6 +19,7 @@ export interface Picture {
 export class PictureDecoder {
   /** The time of the latest packet that failed to decode. */
   lossTicks = -Infinity;
+  readonly threads: number;
   readonly #decoder: CodecContext;
   readonly #deinterlacer: FrameFilter;
   readonly #frameTicks: number;
@@ -27,6 +28,7 @@ export class PictureDecoder {
   #failures = 0;
 
   constructor(decoder: CodecContext, frameTicks: number, threads: number) {
+    this.threads = threads;
     this.#decoder = decoder;
     this.#frameTicks = frameTicks;
     this.#deinterlacer = new FrameFilter(() => DEINTERLACE, threads);

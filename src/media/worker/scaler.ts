@@ -11,11 +11,13 @@ const TONE_MAP = 'tonemapx=tonemap=bt2390:desat=0:t=bt709:m=bt709:p=bt709:r=tv:f
 /** Makes a rung's pictures from decoded ones: its size, upright, 8-bit, limited range, SDR. */
 export class Scaler {
   readonly rungId: string;
+  readonly threads: number;
   readonly #filter: FrameFilter;
 
   constructor(job: VideoJob, threads: number) {
     const { rung, video } = job;
     this.rungId = rung.id;
+    this.threads = threads;
     // An encoded parent has been through all of this already.
     const finished = job.parent?.rung.kind === 'encoded';
     const orientation = finished ? [] : video.orientation;

@@ -53,7 +53,7 @@ function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reade
 
 function openAudioReader(job: AudioJob, bytes: SourceBytes): Reader {
   const { track } = job;
-  const demuxer = new Demuxer(bytes, job.container);
+  const demuxer = new Demuxer(bytes, job.container, track.stream);
   try {
     return track.copied
       ? new AudioReader(job, demuxer, aacCopier)

@@ -10,8 +10,10 @@ export class SourceSocket {
   bytesOf(sizeBytes: number): SourceBytes {
     return {
       sizeBytes,
-      read: (offset, length) => {
-        const into = Buffer.allocUnsafe(Math.max(0, Math.min(length, sizeBytes - offset)));
+      read: (offset, length, scratch) => {
+        const count = Math.max(0, Math.min(length, sizeBytes - offset));
+        const into =
+          scratch && count <= scratch.length ? scratch.subarray(0, count) : Buffer.allocUnsafe(count);
         for (let done = 0; done < into.length; done += MAX_READ_BYTES) {
           this.#fill(into.subarray(done, done + MAX_READ_BYTES), offset + done);
         }

@@ -32,7 +32,7 @@ export class SourceFeed implements VideoFeed {
 
   constructor(bytes: SourceBytes, container: Container, video: VideoTrack) {
     this.#video = video;
-    this.#demuxer = new Demuxer(bytes, container);
+    this.#demuxer = new Demuxer(bytes, container, video.stream);
     this.#demuxer.select([video.stream]);
   }
 

@@ -14,7 +14,7 @@ export class VideoReader implements Reader {
   /** The last picture taken. */
   shown: Picture | undefined;
   readonly #feed: VideoFeed;
-  readonly #decoder: PictureDecoder;
+  #decoder: PictureDecoder;
   #scaler: Scaler | undefined;
   #upcoming: Picture[] = [];
   #ended = false;
@@ -43,7 +43,7 @@ export class VideoReader implements Reader {
 
   /** Kept between jobs, because scaling and tone mapping have tables to build. */
   scalerFor(job: VideoJob, threads: number): Scaler {
-    if (this.#scaler?.rungId !== job.rung.id) {
+    if (this.#scaler?.rungId !== job.rung.id || this.#scaler.threads !== threads) {
       this.#scaler?.close();
       this.#scaler = new Scaler(job, threads);
     }
@@ -51,9 +51,17 @@ export class VideoReader implements Reader {
   }
 
   /** Leaves `shown` at the last picture before the job's range, if there is one. */
-  *moveTo(job: VideoJob): Steps<void> {
+  *moveTo(job: VideoJob, threads: number): Steps<void> {
     const { startTicks } = job.range;
-    if (ticksSaved(job, this) === undefined) {
+    const saved = ticksSaved(job, this);
+    // A decoder's threads can only change where it starts afresh, which at a keyframe costs little.
+    const rethreads = !saved && threads !== this.#decoder.threads;
+    if (rethreads) {
+      const decoder = new PictureDecoder(this.#feed.openDecoder(threads), job.video.frameTicks, threads);
+      this.#decoder.close();
+      this.#decoder = decoder;
+    }
+    if (saved === undefined || rethreads) {
       yield* this.#seek(job.entries, startTicks);
     }
     for (let next = yield* this.peek(); next && next.ticks < startTicks; next = yield* this.peek()) {

@@ -27,19 +27,21 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
   const demuxer = new Demuxer(bytes);
   try {
     const head = yield* readHead(demuxer);
-    const survey =
-      (yield* surveyIndex(demuxer, head, bytes)) ?? (yield* scanWholeFile(demuxer, head, context));
+    const indexed = yield* surveyIndex(demuxer, head, bytes);
+    const survey = indexed ?? (yield* scanWholeFile(demuxer, head, context));
+    const seeksByByte = !indexed && demuxer.traits.seeksByByte === true;
     const starts = [head.video, ...head.audio].map((facts) => facts?.startTicks ?? Infinity);
     const container = {
       format: demuxer.format,
       sizeBytes: bytes.sizeBytes,
       zeroTicks: Math.min(...starts),
       clockShifts: survey.clockShifts,
+      trackBoxes: survey.trackBoxes,
       seekStream: head.mainStream,
     };
     return {
       kind: 'title',
-      title: assemble(container, head, survey, demuxer.traits.seeksByByte, job.recipe),
+      title: assemble(container, head, survey, seeksByByte, job.recipe),
     };
   } finally {
     demuxer.close();
@@ -70,7 +72,7 @@ function assemble(
   container: Container,
   head: Head,
   survey: Survey,
-  seeksByByte: true | undefined,
+  seeksByByte: boolean,
   recipe: Recipe,
 ): Title {
   const { zeroTicks } = container;

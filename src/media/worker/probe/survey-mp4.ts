@@ -1,9 +1,11 @@
+import { findBox } from '../../cmaf/box.js';
 import { SAMPLE_ENTRY_BYTES } from '../../cmaf/fragment.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { GroupCollector } from '../../index/groups.js';
-import { findMovieBox, type Mp4Track, readMp4Track } from '../../index/mp4.js';
+import { findMovieBox, listTracks, type Mp4Track, readMp4Track } from '../../index/mp4.js';
 import { checkDuration } from '../../limits.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
+import type { TrackBox } from '../../title.js';
 import type { Demuxer } from '../demuxer.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
@@ -16,7 +18,8 @@ const PEAK_WINDOW_FRAMES = 40;
 
 /** Surveys an MP4 from its tables. Returns undefined if they cannot be followed, and a scan is due. */
 export function* surveyMp4(demuxer: Demuxer, head: Head, bytes: SourceBytes): Steps<Survey | undefined> {
-  const moov = findMovieBox(bytes)?.read();
+  const movieBox = findMovieBox(bytes);
+  const moov = movieBox?.read();
   const trackOf = (stream: number) => moov && readMp4Track(bytes, moov, demuxer.stream(stream).id);
   try {
     const track = trackOf(head.mainStream);
@@ -40,13 +43,24 @@ export function* surveyMp4(demuxer: Demuxer, head: Head, bytes: SourceBytes): St
         );
       }
     }
-    return { main, endTicks, clockShifts: [], audioBitsPerSecond };
+    const trackBoxes = movieBox && moov && locateTracks(demuxer, moov, movieBox.bodyByte);
+    return { main, endTicks, clockShifts: [], audioBitsPerSecond, trackBoxes };
   } catch (error) {
     if (error instanceof RangeError) {
       return undefined;
     }
     throw error;
   }
+}
+
+/** Undefined where hiding a track could change how libav reads the others. */
+function locateTracks(demuxer: Demuxer, moov: Buffer, moovByte: number): TrackBox[] | undefined {
+  const tracks = listTracks(moov);
+  const boxes = tracks.flatMap(({ id, offset }) => {
+    const [stream, twin] = demuxer.streams.filter((candidate) => candidate.id === id);
+    return stream && !twin ? [{ stream: stream.index, id: stream.id, byte: moovByte + offset }] : [];
+  });
+  return boxes.length === tracks.length && !findBox(moov, 'mvex') ? boxes : undefined;
 }
 
 function* indexVideo(

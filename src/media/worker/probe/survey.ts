@@ -1,7 +1,7 @@
 import { ClockMender } from '../../index/clock.js';
 import { GroupCollector, type TrackIndex } from '../../index/groups.js';
 import { checkDuration } from '../../limits.js';
-import type { ClockShift } from '../../title.js';
+import type { ClockShift, TrackBox } from '../../title.js';
 import type { Demuxer } from '../demuxer.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
@@ -13,6 +13,7 @@ export interface Survey {
   /** When the last of all tracks ends. */
   endTicks: number;
   clockShifts: ClockShift[];
+  trackBoxes?: TrackBox[];
   /** By stream, where the index tells. */
   audioBitsPerSecond?: Map<number, number>;
 }

@@ -1,0 +1,56 @@
+import { availableParallelism } from 'node:os';
+import { LRUCache } from 'lru-cache';
+import { expectedMaking, type Job, type VideoJob } from '../job.js';
+import { PRIORITY, type Priority } from '../protocol.js';
+import { toSeconds } from '../ticks.js';
+
+const MAX_THREADS_PER_JOB = 16;
+/** Work ahead aims to make a second of video in this many seconds. */
+const AHEAD_SECONDS_PER_SECOND = 0.5;
+
+/**
+ * Says how many threads a job gets. Threads shorten the wait but cost about a tenth more CPU, so
+ * a waiting viewer gets every free core and work ahead only as many as keep it ahead.
+ */
+export class ThreadBudget {
+  readonly #cores: number;
+  /** CPU seconds for each second of video, as last measured. */
+  readonly #costs = new LRUCache<string, number>({ max: 1000 });
+
+  constructor(workers: number) {
+    this.#cores = Math.min(workers, availableParallelism());
+  }
+
+  /** @param elsewhere The jobs of each other worker. */
+  threadsFor(job: Job, priority: Priority, elsewhere: readonly (readonly { job: Job }[])[]): number {
+    if (!encodesVideo(job)) {
+      return 1;
+    }
+    const rivals = elsewhere.filter((tasks) => tasks.some((task) => encodesVideo(task.job))).length;
+    const share = Math.min(Math.floor(this.#cores / (rivals + 1)), MAX_THREADS_PER_JOB);
+    const cost = priority === PRIORITY.ahead ? this.#costs.get(costKey(job)) : undefined;
+    return Math.max(1, Math.min(share, Math.ceil((cost ?? Infinity) / AHEAD_SECONDS_PER_SECOND)));
+  }
+
+  record(job: Job, cpuSeconds: number): void {
+    if (encodesVideo(job)) {
+      this.#costs.set(costKey(job), cpuSeconds / toSeconds(job.range.endTicks - job.range.startTicks));
+    }
+  }
+}
+
+function encodesVideo(job: Job): job is VideoJob {
+  return job.kind === 'video' && expectedMaking(job) !== 'remux';
+}
+
+function costKey({ video, rung, parent }: VideoJob): string {
+  const input = parent?.rung ?? video.coded;
+  return [
+    parent ? 'h264' : video.codec,
+    input.width,
+    input.height,
+    rung.width,
+    rung.height,
+    video.frameTicks,
+  ].join();
+}
