@@ -2,10 +2,12 @@
 export const PROBLEMS = {
   'bad-request': { status: 400, title: 'Bad request' },
   unauthorized: { status: 401, title: 'Admin token needed' },
+  'bad-signature': { status: 403, title: 'Signature needed' },
   unreadable: { status: 403, title: 'Not readable' },
   'not-found': { status: 404, title: 'Not found' },
   replaced: { status: 404, title: 'File replaced' },
   'method-not-allowed': { status: 405, title: 'Method not allowed' },
+  conflict: { status: 409, title: 'Conflict' },
   'precondition-failed': { status: 412, title: 'Precondition failed' },
   'not-media': { status: 415, title: 'Not media' },
   'bad-range': { status: 416, title: 'Range not satisfiable' },
@@ -16,7 +18,9 @@ export const PROBLEMS = {
   'worker-hung': { status: 500, title: 'Worker hung' },
   internal: { status: 500, title: 'Internal error' },
   'origin-failed': { status: 502, title: 'Origin failed' },
+  'origin-refused': { status: 502, title: 'Origin refused' },
   busy: { status: 503, title: 'Busy' },
+  'origin-timeout': { status: 504, title: 'Origin timed out' },
 } as const;
 
 export type ProblemKind = keyof typeof PROBLEMS;
@@ -29,6 +33,10 @@ export class Problem extends Error {
     super(message, options);
     this.kind = kind;
   }
+}
+
+export function isProblem(error: unknown, ...kinds: ProblemKind[]): error is Problem {
+  return error instanceof Problem && kinds.includes(error.kind);
 }
 
 /** A failure that the operator can mend. The message is one line that says how. */

@@ -207,6 +207,17 @@ describe('nothing outside the library or hidden in it can be reached', () => {
   });
 });
 
+test('a library whose folder has gone says so', async () => {
+  const folder = scratch();
+  const unmounted = await startWeir(folder);
+  onTestFinished(() => unmounted.stop());
+  rmSync(folder, { recursive: true });
+  expect((await get(unmounted.master('film.mp4'))).problem).toMatchObject({
+    status: 502,
+    detail: expect.stringContaining('mounted'),
+  });
+});
+
 describe('a file replaced in place', () => {
   const firstNumber = async (stream) =>
     (await numbersOf('-i', (await download(stream.variants[0])).file)).numbers[0];

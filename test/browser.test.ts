@@ -140,6 +140,7 @@ test.each([
     'pictures start late.ts',
     ['-itsoffset', '0.3', board({ seconds: 4 }), chirp({ seconds: 6 }), '-vsync', 'passthrough', H264],
   ],
+  ['one picture and a song.mp4', [board({ seconds: 0.04 }), chirp({ seconds: 2.5 }), H264]],
   ['sound only.flac', [chirp({ seconds: 5 })]],
 ])('"%s" plays through in its best and its least rendition', async (name, args) => {
   await makeClip(library, name, ...args);

@@ -26,6 +26,17 @@ test.each([
     /cannot be written.*--cache-dir/,
   ],
   [
+    'a file for a cache folder',
+    () => [library, '--cache-dir', file('a file', '')],
+    /is not a folder.*--cache-dir/,
+  ],
+  ['an origin of an unknown kind', () => ['ftp://127.0.0.1/films'], /must be a folder, an http/],
+  [
+    'an access log that cannot be written',
+    () => [library, '--access-log', library],
+    /cannot be written.*--access-log/,
+  ],
+  [
     'a cache folder in use',
     () => [library, '--cache-dir', running.cacheDir],
     /in use by another Weir.*--cache-dir/,

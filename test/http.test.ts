@@ -150,7 +150,7 @@ test('a folder is listed in pages, folders first, in natural order, media only',
   expect(second.next).toBeUndefined();
   expect([...first.entries, ...second.entries]).toEqual([
     { kind: 'folder', name: 'z folder' },
-    ...names.map((name) => ({ kind: 'file', name, sizeBytes: 1 })),
+    ...names.map((name) => ({ kind: 'file', name, sizeBytes: 1, watch: `watch/many/${encodePath(name)}` })),
   ]);
   expect((await list({ folder: '..' })).status).toBe(404);
 });

@@ -348,6 +348,76 @@ test('an open group that the probe did not sample is encoded in place of being c
   await expectPictures(served, await sourcePictures(file), 0);
 });
 
+test('one garbled timestamp in a broadcast does not stretch the title', async () => {
+  const bytes = readFileSync(await plainClip(scratch(), 'clean.ts'));
+  const videoHeader = Buffer.from([0, 0, 1, 0xe0]);
+  let at = bytes.indexOf(videoHeader, bytes.length >> 1);
+  // The first packet from there that has a decode time of its own.
+  while (bytes[at + 7] >> 6 !== 3) {
+    at = bytes.indexOf(videoHeader, at + 1);
+  }
+  bytes[at + 10] ^= 0x40;
+  writeFileSync(join(library, 'garbled.ts'), bytes);
+  const served = await download((await openStream(weir.master('garbled.ts'))).variants[0]);
+  expect((await expectSeamless(served)).endSeconds).toBeCloseTo(7, 0);
+  expect(new Set((await numbersOf('-i', served.file)).numbers).size).toBeGreaterThan(171);
+});
+
+test('AAC that turns from stereo to mono under one header is encoded from there on', async () => {
+  const part = (channels) => makeClip(scratch(), 'part.aac', chirp({ seconds: 4.5 }), '-ac', channels);
+  const joined = join(scratch(), 'joined.aac');
+  writeFileSync(joined, Buffer.concat([readFileSync(await part('2')), readFileSync(await part('1'))]));
+  await makeClip(library, 'layout.mkv', board({ seconds: 9 }), '-i', joined, H264, '-c:a', 'copy');
+  const [{ segments }] = (await openStream(weir.master('layout.mkv'))).audio;
+  expect([await make(segments[0].url), await make(segments[3].url)]).toEqual(['remux', 'transcode']);
+});
+
+test('the film is chosen over a thumbnail track, and nine channels still play', async () => {
+  const thumbnail = ['-f', 'lavfi', '-i', 'color=s=64x64:d=0.04'];
+  const tracks = [
+    '-map',
+    '0',
+    '-map',
+    '1',
+    '-map',
+    '2',
+    '-c:v:0',
+    'mjpeg',
+    '-c:v:1',
+    'mpeg4',
+    '-c:a',
+    'pcm_s16le',
+  ];
+  await makeClip(
+    library,
+    'odd tracks.mkv',
+    thumbnail,
+    board({ seconds: 2 }),
+    chirp({ seconds: 2 }),
+    tracks,
+    '-af',
+    'pan=9C|c0=c0|c1=c0',
+  );
+  const { variants, audio } = await openStream(weir.master('odd tracks.mkv'));
+  expect(variants[0].RESOLUTION).toBe('640x360');
+  expect(loudness((await soundOf((await download(audio[0])).file)).samples, 0.5, 1.5)).toBeGreaterThan(0.2);
+});
+
+test("a container's crop is applied", async () => {
+  const bytes = readFileSync(
+    await makeClip(scratch(), 'whole.mkv', board({ seconds: 1 }), H264, '-write_crc32', '0'),
+  );
+  // ffmpeg cannot write a crop, so PixelCropBottom and padding replace the optional elements from FlagInterlaced to Colour.
+  const interlaced = bytes.indexOf(Buffer.from([0x9a, 0x81, 0x02]));
+  const colour = bytes.indexOf(Buffer.from([0x55, 0xb0]), interlaced);
+  const room = colour + 3 + (bytes[colour + 2] & 0x7f) - interlaced;
+  Buffer.from([0x54, 0xaa, 0x81, 120, 0xec, 0x80 | (room - 6)]).copy(bytes, interlaced);
+  writeFileSync(join(library, 'cropped.mkv'), bytes);
+  const { variants } = await openStream(weir.master('cropped.mkv'));
+  expect(variants[0].RESOLUTION).toBe('640x240');
+  expect((await expectSeamless(await download(variants[0]))).stream.height).toBe(240);
+});
+
 test('BANDWIDTH holds for noise, which takes all the bits that it is given', async () => {
   await makeClip(library, 'noise.mkv', [
     '-f',

@@ -1,8 +1,8 @@
-import { causeOf, element, showProblem, UNREACHABLE } from './page.js';
+import { causeOf, element, showProblem, TOKEN_KEY, UNREACHABLE } from './page.js';
 
-type Entry = { kind: 'folder'; name: string } | { kind: 'file'; name: string; sizeBytes: number };
+type Entry =
+  { kind: 'folder'; name: string } | { kind: 'file'; name: string; sizeBytes?: number; watch: string };
 
-const TOKEN_KEY = 'weir-admin-token';
 const signIn = element('sign-in', HTMLFormElement);
 const entries = element('entries', HTMLUListElement);
 const more = element('more', HTMLButtonElement);
@@ -21,17 +21,17 @@ function folderLink(text: string, path: string[]): HTMLAnchorElement {
   return link(text, path.length === 0 ? './' : `?${new URLSearchParams({ folder: path.join('/') })}`);
 }
 
-function formatSize(bytes: number): string {
+function formatSize(bytes: number | undefined): string {
+  if (bytes === undefined) {
+    return '';
+  }
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
   return `${Number((bytes / 1000 ** power).toPrecision(3))} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
 }
 
 function row(entry: Entry): HTMLLIElement {
   const path = [...parts, entry.name];
-  const anchor =
-    entry.kind === 'folder'
-      ? folderLink(`${entry.name}/`, path)
-      : link(entry.name, `watch/${path.map(encodeURIComponent).join('/')}`);
+  const anchor = entry.kind === 'folder' ? folderLink(`${entry.name}/`, path) : link(entry.name, entry.watch);
   const note = document.createElement('small');
   note.append(entry.kind === 'folder' ? 'Folder' : formatSize(entry.sizeBytes));
   anchor.append(note);

@@ -22,3 +22,14 @@ export async function causeOf(response: Response): Promise<string> {
 }
 
 export const UNREACHABLE = 'The server cannot be reached. Check that Weir is running, then reload.';
+
+/** As 1:05 or 1:02:05. */
+export function clock(seconds: number): string {
+  const whole = Math.floor(Number.isFinite(seconds) ? seconds : 0);
+  const two = (value: number) => String(value).padStart(2, '0');
+  const minutes = Math.floor(whole / 60);
+  return `${whole >= 3600 ? `${Math.floor(minutes / 60)}:${two(minutes % 60)}` : minutes}:${two(whole % 60)}`;
+}
+
+/** Where the console keeps the admin token in the browser. */
+export const TOKEN_KEY = 'weir-admin-token';

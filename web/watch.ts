@@ -1,6 +1,9 @@
 import type HlsPlayer from 'hls.js';
 import type { ErrorData, Level } from 'hls.js';
-import { causeOf, element, showProblem, UNREACHABLE } from './page.js';
+import { addControls } from './controls.js';
+import { addMenus, isOriginal } from './menus.js';
+import { causeOf, element, showProblem, TOKEN_KEY, UNREACHABLE } from './page.js';
+import { Previews } from './previews.js';
 
 declare global {
   interface Window {
@@ -12,38 +15,22 @@ declare global {
 
 /** A seek deep into a file with one keyframe decodes everything before it. */
 const SEGMENT_PATIENCE_MS = 120_000;
-
 const MAX_START_BITS_PER_SECOND = 20_000_000;
+/** What the browser cannot decode is stepped over, this often, before the page gives up. */
+const MAX_RECOVERIES = 3;
+const RECOVERY_STEP_SECONDS = 2;
 
 const { Hls } = window;
 const video = element('video', HTMLVideoElement);
+/** Under a signature this is `/s/<token>/`, which so carries over to everything. */
 const root = new URL('..', import.meta.url);
 const path = location.pathname.slice(`${root.pathname}watch/`.length);
-const masterUrl = new URL(`v/${path}/master.m3u8`, root).href;
+const titleUrl = (file: string) => new URL(`v/${path}/${file}`, root);
+const masterUrl = titleUrl('master.m3u8').href;
+const previews = new Previews(titleUrl('thumbnails.vtt'));
+const isEmbedded = window.self !== window.top;
 let master = '';
-let hasRecovered = false;
-
-function fillMenu(
-  id: string,
-  options: [label: string, value: number][],
-  chosen: number,
-  choose: (value: number) => void,
-) {
-  const menu = element(id, HTMLSelectElement);
-  menu.replaceChildren(
-    ...options.map(([label, value]) => new Option(label, String(value), false, value === chosen)),
-  );
-  menu.onchange = () => choose(Number(menu.value));
-  menu.parentElement?.toggleAttribute('hidden', options.filter(([, value]) => value >= 0).length < 2);
-}
-
-function isOriginal({ uri }: Level): boolean {
-  return uri.endsWith('/source/index.m3u8');
-}
-
-function qualityLabel(level: Level): string {
-  return `${Math.min(level.width, level.height)}p${isOriginal(level) ? ' (original)' : ''}`;
-}
+let recoveries = 0;
 
 /** The first picture comes soonest from the original, which needs no encoding, else from a small rung. */
 function quickestLevel(levels: Level[]): number {
@@ -55,30 +42,23 @@ function quickestLevel(levels: Level[]): number {
 }
 
 function attach(startPosition: number): void {
+  const patience = { maxTimeToFirstByteMs: SEGMENT_PATIENCE_MS, maxLoadTimeMs: 2 * SEGMENT_PATIENCE_MS };
   const player = new Hls({
     autoStartLoad: false,
-    fragLoadPolicy: {
-      default: {
-        ...Hls.DefaultConfig.fragLoadPolicy.default,
-        maxTimeToFirstByteMs: SEGMENT_PATIENCE_MS,
-        maxLoadTimeMs: 2 * SEGMENT_PATIENCE_MS,
-      },
-    },
+    fragLoadPolicy: { default: { ...Hls.DefaultConfig.fragLoadPolicy.default, ...patience } },
   });
+  window.player?.destroy();
   window.player = player;
+  addMenus(player, Hls.Events);
   player.on(Hls.Events.MANIFEST_PARSED, () => {
     player.startLevel = quickestLevel(player.levels);
-    player.startLoad(startPosition);
-    const levels = player.levels.map((level, index): [string, number] => [qualityLabel(level), index]);
-    fillMenu('quality', [['Auto', -1], ...levels.reverse()], -1, (level) => {
-      player.nextLevel = level;
-    });
-  });
-  player.on(Hls.Events.AUDIO_TRACK_SWITCHING, (_event, { id }) => {
-    const tracks = player.audioTracks.map((track, index): [string, number] => [track.name, index]);
-    fillMenu('language', tracks, id, (track) => {
-      player.audioTrack = track;
-    });
+    const load = () => window.player === player && player.startLoad(startPosition);
+    // An embedded player that nobody clicks should cost the server no encoding.
+    if (video.autoplay) {
+      load();
+    } else {
+      video.addEventListener('play', load, { once: true });
+    }
   });
   player.on(Hls.Events.ERROR, (_event, error) => {
     handle(player, error).catch(() => showProblem(UNREACHABLE));
@@ -87,18 +67,24 @@ function attach(startPosition: number): void {
   player.attachMedia(video);
 }
 
+function restartAt(seconds: number): void {
+  video.autoplay = !video.paused || video.error !== null;
+  attach(seconds);
+}
+
 async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
-  if (error.response?.code === 404 && (await (await fetch(masterUrl)).text()) !== master) {
+  const latest = error.response?.code === 404 ? await fetch(masterUrl) : undefined;
+  const text = latest?.ok ? await latest.text() : master;
+  if (window.player !== player) {
+    return;
+  }
+  if (text !== master) {
     // The file was replaced. Carry on from the same place in the new one.
-    if (window.player === player) {
-      const position = video.currentTime;
-      window.player = undefined;
-      player.destroy();
-      await start(position);
-    }
-  } else if (error.fatal && error.type === Hls.ErrorTypes.MEDIA_ERROR && !hasRecovered) {
-    hasRecovered = true;
-    player.recoverMediaError();
+    master = text;
+    previews.reset();
+    restartAt(video.currentTime);
+  } else if (error.fatal && error.type === Hls.ErrorTypes.MEDIA_ERROR) {
+    recover(error.error.message);
   } else if (error.fatal) {
     const failedUrl = error.frag?.url ?? error.url;
     const response = failedUrl ? await fetch(failedUrl) : undefined;
@@ -108,7 +94,15 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
   }
 }
 
-async function start(position: number): Promise<void> {
+function recover(cause: string): void {
+  if (window.player && ++recoveries <= MAX_RECOVERIES) {
+    restartAt(video.currentTime + recoveries * RECOVERY_STEP_SECONDS);
+  } else {
+    showProblem(`This browser cannot decode the video here: ${cause}`);
+  }
+}
+
+async function start(): Promise<void> {
   // Fetched here first, because a scan may outlast a player's patience and a problem deserves its words.
   const response = await fetch(masterUrl);
   if (!response.ok) {
@@ -116,19 +110,31 @@ async function start(position: number): Promise<void> {
     return;
   }
   master = await response.text();
+  // A browser may still refuse to start with sound until it is clicked.
+  video.autoplay = !isEmbedded;
+  video.addEventListener('error', () => recover(video.error?.message ?? 'no cause given'));
+  if (master.includes('RESOLUTION=')) {
+    video.poster = titleUrl('poster.jpg').href;
+  }
   if (Hls.isSupported()) {
-    attach(position);
+    addControls(video, previews);
+    attach(-1);
   } else if (video.canPlayType('application/vnd.apple.mpegurl')) {
-    video.src = masterUrl;
+    element('waiting', HTMLDivElement).hidden = true;
+    Object.assign(video, { src: masterUrl, controls: true });
   } else {
     showProblem('This browser cannot play H.264 over HLS.');
-    return;
   }
-  // A browser may refuse to start with sound until it is clicked. An embedded player always waits.
-  video.autoplay = window.self === window.top;
 }
 
-const name = decodeURIComponent(path.slice(path.lastIndexOf('/') + 1));
-document.title = name;
-element('name', HTMLHeadingElement).textContent = name;
-start(-1).catch(() => showProblem(UNREACHABLE));
+const parts = path.split('/').map(decodeURIComponent);
+document.title = parts.at(-1) ?? 'Weir';
+element('name', HTMLHeadingElement).textContent = document.title;
+if (!isEmbedded && localStorage.getItem(TOKEN_KEY) !== null) {
+  const query = new URLSearchParams(parts.length > 1 ? { folder: parts.slice(0, -1).join('/') } : {});
+  Object.assign(element('library', HTMLAnchorElement), {
+    hidden: false,
+    href: `${root.href.replace(/s\/\d+\.[\w-]+\/$/, '')}?${query}`,
+  });
+}
+start().catch(() => showProblem(UNREACHABLE));

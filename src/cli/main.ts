@@ -1,40 +1,77 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
-import { Command, Option } from 'commander';
-import { SetupError } from '../problem.js';
-import { SETTINGS } from './schema.js';
+import { Command } from 'commander';
+import { Problem, SetupError } from '../problem.js';
+import { manifest } from './manifest.js';
+import { SETTINGS, type Settings } from './schema.js';
 import { resolveSettings } from './settings.js';
 
-const manifest: { version: string; description: string } = JSON.parse(
-  readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
-);
+const NODE_FLAGS = ['url', 'admin-token', 'cache-dir'];
 
 const program = new Command('weir')
   .description(manifest.description)
   .version(manifest.version)
   .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
 
-const serveCommand = program
-  .command('serve')
-  .description('play a folder of videos as adaptive HLS')
-  .argument('[origin]', SETTINGS.find(({ name }) => name === 'origin')?.help)
-  .option('--config <file>', 'a YAML file of settings')
-  .addHelpText('after', '\nEach flag is also WEIR_<FLAG> in the environment, and a key in the settings file.')
-  .action(async (origin: string | undefined) => {
-    const flags = serveCommand.options.map((option) => [
-      option.name(),
-      serveCommand.getOptionValue(option.attributeName()),
-    ]);
-    const settings = resolveSettings({ ...Object.fromEntries(flags), origin }, process.env);
-    // Loaded late, so that help and mistakes are answered at once.
-    const { serve } = await import('./serve.js');
-    await serve(settings);
-  });
+/** Each command's code is loaded late, so that help and mistakes are answered at once. */
+const admin = () => import('./admin-commands.js');
 
-for (const { name, placeholder, help, fallback } of SETTINGS.filter((setting) => setting.name !== 'origin')) {
-  serveCommand.addOption(
-    new Option(`--${name} <${placeholder}>`, fallback ? `${help} (default: ${fallback})` : help),
-  );
+addCommand(
+  'serve [origin]',
+  'serve a folder, http(s):// URL or s3://bucket/prefix; with none, a demo library',
+  undefined,
+  async (settings) => (await import('./serve.js')).serve(settings),
+);
+addCommand('status', 'show what a running node holds and has done', NODE_FLAGS, async (settings) =>
+  (await admin()).status(settings),
+);
+addCommand(
+  'warm <path>',
+  'make all of a title, or of every title in a folder',
+  NODE_FLAGS,
+  async (settings, path) => (await admin()).warm(settings, path),
+);
+addCommand(
+  'purge <path>',
+  'remove a title, a folder or "prefix*" from the cache',
+  NODE_FLAGS,
+  async (settings, path) => (await admin()).purge(settings, path),
+);
+addCommand(
+  'sign <path>',
+  'print a signed URL for a title, or for a folder/',
+  [...NODE_FLAGS, 'signing-key', 'expires'],
+  async (settings, path) => (await admin()).sign(settings, path),
+);
+
+/** @param flagNames By default, all the server's own. */
+function addCommand(
+  usage: string,
+  description: string,
+  flagNames: string[] | undefined,
+  run: (settings: Settings, path: string) => Promise<void>,
+): void {
+  const command = program
+    .command(usage)
+    .description(description)
+    .option('--config <file>', 'a YAML file of settings')
+    .addHelpText(
+      'after',
+      '\nEach flag is also WEIR_<FLAG> in the environment, and a key in the settings file.',
+    )
+    .action(() => {
+      const [argument] = command.args;
+      const flags = command.options.map((option) => [
+        option.name(),
+        command.getOptionValue(option.attributeName()),
+      ]);
+      const origin = flagNames ? undefined : argument;
+      return run(resolveSettings({ ...Object.fromEntries(flags), origin }, process.env), argument ?? '');
+    });
+  for (const { name, placeholder, help, fallback } of SETTINGS.filter(
+    (setting) => flagNames?.includes(setting.name) ?? !setting.use,
+  )) {
+    command.option(`--${name} <${placeholder}>`, fallback ? `${help} (default: ${fallback})` : help);
+  }
 }
 
 function complain(message: string): void {
@@ -44,7 +81,7 @@ function complain(message: string): void {
 try {
   await program.parseAsync();
 } catch (error) {
-  if (!(error instanceof SetupError)) {
+  if (!(error instanceof SetupError || error instanceof Problem)) {
     throw error;
   }
   complain(error.message);

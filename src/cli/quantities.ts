@@ -33,3 +33,15 @@ export function parseMilliseconds(text: string): number | undefined {
   const factor = quantity && DURATION_UNITS.find(([pattern]) => pattern.test(quantity.unit))?.[1];
   return quantity && factor && Math.round(quantity.amount * factor);
 }
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(5, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return `${Number((bytes / 1000 ** power).toPrecision(3))} ${['B', 'kB', 'MB', 'GB', 'TB', 'PB'][power]}`;
+}
+
+export function formatSeconds(seconds: number): string {
+  const [unit, length] = Object.entries({ d: 86_400, h: 3600, min: 60 }).find(
+    ([, each]) => seconds >= 2 * each,
+  ) ?? ['s', 1];
+  return `${Number((seconds / length).toFixed(1))} ${unit}`;
+}

@@ -1,6 +1,7 @@
 import { availableParallelism, homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { DEFAULT_RECIPE, type Recipe } from '../media/recipe.js';
 import { POLICY_NAMES } from '../policy/policies.js';
 import { parseBytes, parseMilliseconds } from './quantities.js';
 
@@ -13,6 +14,10 @@ export interface SettingInfo {
   fallback?: string;
   /** A relative path in a settings file starts from that file's folder. */
   isPath?: true;
+  /** Its value is never repeated in an error. */
+  isSecret?: true;
+  /** Set for what is not a flag of `serve`. */
+  use?: 'argument' | 'file' | 'client';
 }
 
 export const settingInfo = z.registry<SettingInfo>();
@@ -47,13 +52,74 @@ function oneOf<Name extends string>(names: readonly Name[]) {
   return parsed((text) => names.find((name) => name === text.toLowerCase()), `one of: ${names.join(', ')}`);
 }
 
+/** Items with commas between them or, in the file, a YAML list. */
+function listOf<Item extends z.ZodType>(item: Item, expected: string) {
+  const split = (value: unknown) => (typeof value === 'string' ? value.split(',') : (value ?? []));
+  return z.preprocess(split, z.array(item, expected));
+}
+
+function timeWithin(leastMs: number, mostMs: number, expected: string) {
+  return parsed(
+    (text) => [parseMilliseconds(text) ?? -1].find((value) => value >= leastMs && value <= mostMs),
+    expected,
+  );
+}
+
+function parseHost(text: string): string | undefined {
+  const [, name, port = ''] = /^([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i.exec(text) ?? [];
+  return name && URL.canParse(`http://${name}`) ? new URL(`http://${name}`).hostname + port : undefined;
+}
+
+function parseHeight(text: string): number | undefined {
+  return [Number(/^(\d+)p?$/i.exec(text)?.[1])].find((height) => height >= 64 && height <= 4320);
+}
+
+const X264_PRESETS = [
+  'ultrafast',
+  'superfast',
+  'veryfast',
+  'faster',
+  'fast',
+  'medium',
+  'slow',
+  'slower',
+  'veryslow',
+];
+const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 360]';
+const ENCODING_KEYS = 'a section with no keys but ladder, preset and segment-length';
+
+const encoding = z
+  .strictObject(
+    {
+      ladder: listOf(parsed(parseHeight, HEIGHTS), HEIGHTS)
+        .refine((heights) => heights.length <= 12, HEIGHTS)
+        .default([]),
+      preset: oneOf(X264_PRESETS).default(DEFAULT_RECIPE.preset),
+      'segment-length': timeWithin(1000, 10_000, 'a time from 1s to 10s').default(
+        1000 * DEFAULT_RECIPE.segmentSeconds,
+      ),
+    },
+    ENCODING_KEYS,
+  )
+  .transform(
+    ({ ladder, preset, 'segment-length': segmentMs }): Recipe => ({
+      // The order and repeats make no difference to segments, so they must make none to URLs.
+      ladder: ladder.length > 0 ? [...new Set(ladder)].sort((a, b) => b - a) : DEFAULT_RECIPE.ladder,
+      preset,
+      segmentSeconds: segmentMs / 1000,
+    }),
+  )
+  .default(DEFAULT_RECIPE);
+
 const size = () => parsed(parseBytes, 'a size such as 10GB, 1.5 GiB or 500m');
 const path = () => matching(/^[^\0]+$/, 'a path');
 
-export const serveSchema = z.object({
+export const settingsSchema = z.object({
   origin: setting(path().optional(), {
     placeholder: 'folder',
-    help: 'the folder of videos; without one, a generated demo library',
+    help: 'where the videos are',
+    use: 'argument',
+    isSecret: true,
     isPath: true,
   }),
   host: setting(matching(/^[\w.:%-]+$/, 'a host name or address such as 0.0.0.0'), {
@@ -95,13 +161,56 @@ export const serveSchema = z.object({
   }),
   'admin-token': setting(matching(/^[\x21-\x7e]+$/, 'ASCII text without spaces').optional(), {
     placeholder: 'token',
-    help: "the console's password; without one, one is made and kept in the cache folder",
+    help: 'the password of the console and the API; by default the one kept in the cache folder',
+    isSecret: true,
+  }),
+  'signing-key': setting(
+    listOf(matching(/^\S+$/, 'keys without spaces, with commas between them'), 'a list of keys'),
+    {
+      placeholder: 'key[,key]',
+      help: 'serve media only at signed URLs; the first key signs, and all verify',
+      isSecret: true,
+    },
+  ),
+  'allow-host': setting(
+    listOf(parsed(parseHost, 'hosts such as cdn.example.com or 10.0.0.5:9000'), 'a list of hosts'),
+    {
+      placeholder: 'host[,host]',
+      help: 'other hosts that the origin may redirect to',
+    },
+  ),
+  'access-log': setting(path().optional(), {
+    placeholder: 'file',
+    help: 'append a line of JSON for each response',
+    isPath: true,
+  }),
+  encoding: setting(encoding, {
+    placeholder: 'section',
+    help: 'ladder, preset and segment-length',
+    use: 'file',
+  }),
+  url: setting(
+    parsed(
+      (text) => (/^https?:\/\/[^@?#]+$/i.test(text) && URL.canParse(text) ? text : undefined),
+      'a URL such as http://127.0.0.1:8080',
+    ).optional(),
+    {
+      placeholder: 'url',
+      help: 'the node to act on; by default the one at the host and port of the settings',
+      use: 'client',
+    },
+  ),
+  expires: setting(timeWithin(1000, 1e13, 'a time of a second or more, such as 30m or 7d'), {
+    placeholder: 'time',
+    help: 'how long the signature lasts',
+    fallback: '6h',
+    use: 'client',
   }),
 });
 
-export type Settings = z.output<typeof serveSchema>;
+export type Settings = z.output<typeof settingsSchema>;
 
-export const SETTINGS = Object.entries(serveSchema.shape).flatMap(([name, schema]) => {
+export const SETTINGS = Object.entries(settingsSchema.shape).flatMap(([name, schema]) => {
   const info = settingInfo.get(schema);
   return info ? [{ name, ...info }] : [];
 });

@@ -1,32 +1,49 @@
-import { isIPv6 } from 'node:net';
 import { join } from 'node:path';
 import type { FastifyInstance } from 'fastify';
-import { pino } from 'pino';
+import { type Logger, pino } from 'pino';
+import { Blocks } from '../edge/blocks.js';
 import { Edge } from '../edge/edge.js';
+import { FolderFiles } from '../edge/raw/folder-files.js';
+import { RawCache } from '../edge/raw/raw-cache.js';
+import { Warmer } from '../edge/warm.js';
+import { AccessLog } from '../http/access-log.js';
+import { drainable } from '../http/drain.js';
 import { Metrics } from '../http/metrics.js';
 import { buildServer } from '../http/server.js';
+import { Signer } from '../http/signatures.js';
 import { makeDemoLibrary } from '../media/demo.js';
 import { WorkerPool } from '../media/pool/pool.js';
-import { DEFAULT_RECIPE } from '../media/recipe.js';
-import { FolderOrigin } from '../origin/folder.js';
+import { describeOrigin, openOrigin } from '../origin/open.js';
 import { Lru } from '../policy/lru.js';
 import { EVICTION_POLICIES } from '../policy/policies.js';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
 import { claimCacheFolder, unusableFolder } from '../store/cache-folder.js';
 import { Store } from '../store/store.js';
+import { localUrl } from './address.js';
+import { manifest } from './manifest.js';
 import type { Settings } from './schema.js';
+import { doubtsAbout } from './settings.js';
 
 type OnStop = (step: () => unknown) => void;
 
-/** Runs the server until it is told to stop. */
+/** Runs the server until it is told to stop. A second signal ends it without waiting for responses. */
 export async function serve(settings: Settings): Promise<void> {
+  const formatters = { level: (level: string) => ({ level }) };
+  const log = pino(
+    { base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters },
+    pino.destination(2),
+  );
   const stopSteps: (() => unknown)[] = [];
+  const stopSignal = new Promise((resolve) => {
+    const onSignal = (signal: string) => {
+      process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+      resolve(signal);
+    };
+    process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  });
   try {
-    await start(settings, (step) => stopSteps.unshift(step));
-    await new Promise((resolve) => {
-      process.once('SIGINT', resolve);
-      process.once('SIGTERM', resolve);
-    });
+    await start(settings, log, (step) => stopSteps.unshift(step));
+    log.info({ signal: await stopSignal }, 'Stopping once the responses under way have finished');
   } finally {
     for (const step of stopSteps) {
       await step();
@@ -35,10 +52,12 @@ export async function serve(settings: Settings): Promise<void> {
 }
 
 /** The one place where the parts are wired together. */
-async function start(settings: Settings, onStop: OnStop): Promise<void> {
-  const log = pino({ base: undefined, timestamp: pino.stdTimeFunctions.isoTime }, pino.destination(2));
+async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<void> {
   const metrics = new Metrics();
-  const given = settings.origin === undefined ? undefined : await FolderOrigin.open(settings.origin);
+  const open = (location: string) => openOrigin(location, settings['allow-host'], process.env);
+  const given = settings.origin === undefined ? undefined : await open(settings.origin);
+  const accessLog = openAccessLog(settings['access-log'], log);
+  onStop(() => accessLog?.close());
   const folder = await claimCacheFolder(settings['cache-dir']);
   const unusable = (error: unknown) => Promise.reject(unusableFolder(folder.path, error));
   onStop(folder.release);
@@ -67,17 +86,46 @@ async function start(settings: Settings, onStop: OnStop): Promise<void> {
   onStop(() => pool.close());
   await pool.start();
 
-  const origin = given ?? (await FolderOrigin.open(await makeDemoLibrary(join(folder.path, 'demo'))));
+  const origin = given ?? (await open(await makeDemoLibrary(join(folder.path, 'demo'))));
   metrics.observe(origin, store, pool);
-  const edge = new Edge({ origin, store, pool, recipe: DEFAULT_RECIPE, revalidateMs: settings.revalidate });
+  const { revalidate: revalidateMs, encoding: recipe, policy } = settings;
+  const blocks = new Blocks(store);
+  const edge = new Edge({ origin, store, blocks, pool, recipe, revalidateMs });
   onStop(() => edge.close());
-  const server = buildServer({ edge, origin, metrics, log, adminToken });
-  onStop(() => server.close());
+  const about = {
+    version: manifest.version,
+    origin: describeOrigin(settings.origin ?? 'a demo library'),
+    policy,
+  };
+  const raw = origin.remote
+    ? new RawCache(origin.remote, store, blocks, revalidateMs)
+    : new FolderFiles(origin);
+  const warmer = new Warmer(edge, origin, store);
+  const signer = new Signer(settings['signing-key']);
+  const server = buildServer({
+    origin,
+    store,
+    pool,
+    edge,
+    raw,
+    warmer,
+    signer,
+    metrics,
+    log,
+    accessLog,
+    adminToken,
+    about,
+  });
+  onStop(drainable(server));
   const url = await listen(server, settings);
+  for (const warning of doubtsAbout(settings)) {
+    log.warn(warning);
+  }
 
   // A token that the operator chose is theirs to keep out of logs.
   const fragment = settings['admin-token'] === undefined ? `#token=${adminToken}` : '';
-  console.log(`Weir is serving ${settings.origin ?? 'a demo library'}\nOpen ${url}/${fragment}`);
+  console.log(`Weir is ready. Open ${url}/${fragment}`);
+  log.info({ url, ...about, signing: signer.isEnabled }, 'Started');
 }
 
 async function listen(server: FastifyInstance, { host, port }: Settings): Promise<string> {
@@ -93,7 +141,17 @@ async function listen(server: FastifyInstance, { host, port }: Settings): Promis
       advice[code] ?? `Cannot listen on ${host} (${code}). Give an address of this machine in --host.`,
     );
   }
-  const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host;
   const [address] = server.addresses();
-  return `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${typeof address === 'object' ? address.port : port}`;
+  return localUrl(host, typeof address === 'object' ? address.port : port);
+}
+
+function openAccessLog(file: string | undefined, log: Logger): AccessLog | undefined {
+  if (file === undefined) {
+    return undefined;
+  }
+  const accessLog = new AccessLog(file, (error) =>
+    log.warn({ cause: errorMessage(error) }, 'The access log failed'),
+  );
+  process.on('SIGHUP', () => accessLog.reopen());
+  return accessLog;
 }

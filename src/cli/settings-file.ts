@@ -43,5 +43,8 @@ function decode(bytes: Buffer, file: string): string {
   if (garbled >= 0) {
     throw new SetupError(`Line ${garbled + 1} of ${file} is not UTF-8. Save the file as UTF-8.`);
   }
-  return lines.join('\n');
+  // Text pasted from a web page has no-break spaces where YAML needs plain ones.
+  return lines
+    .map((line) => line.replace(/^\s+|:\u00a0+/g, (gap) => gap.replaceAll('\u00a0', ' ')))
+    .join('\n');
 }

@@ -1,8 +1,8 @@
 import { homedir } from 'node:os';
-import { dirname, resolve } from 'node:path';
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { closest, distance } from 'fastest-levenshtein';
 import { SetupError } from '../problem.js';
-import { SETTINGS, type Settings, serveSchema } from './schema.js';
+import { SETTINGS, type Settings, settingsSchema } from './schema.js';
 import { readSettingsFile } from './settings-file.js';
 
 const NAMES = SETTINGS.map(({ name }) => name);
@@ -39,15 +39,37 @@ export function resolveSettings(
     const isLocal = isPath && typeof value === 'string' && value !== '' && !/^\w+:\/\//.test(value);
     return [name, isLocal ? resolve(folder, expandHome(value)) : value];
   });
-  const result = serveSchema.safeParse(Object.fromEntries(input));
+  const result = settingsSchema.safeParse(Object.fromEntries(input));
   if (result.success) {
     return result.data;
   }
   const [issue] = result.error.issues;
-  const name = String(issue?.path[0]);
-  const culprit = given(name);
-  const found = name === 'admin-token' ? '' : `, not ${JSON.stringify(culprit?.value)}`;
-  throw new SetupError(`${culprit?.where} must be ${issue?.message}${found}.`);
+  const [name, key] = (issue?.path ?? []).filter((step) => typeof step === 'string');
+  const { where, value } = given(String(name)) ?? {};
+  const culprit = key && typeof value === 'object' ? new Map(Object.entries(value ?? {})).get(key) : value;
+  const found = SETTINGS.find((setting) => setting.name === name)?.isSecret
+    ? ''
+    : `, not ${JSON.stringify(culprit)}`;
+  throw new SetupError(`${key ? `${key} under ` : ''}${where} must be ${issue?.message}${found}.`);
+}
+
+/** What is allowed, but is more likely a slip than a wish. */
+export function doubtsAbout(settings: Settings): string[] {
+  const tiny = (['cache-size', 'memory-size'] as const).filter(
+    (name) => settings[name] > 0 && settings[name] < 100_000,
+  );
+  const fromOrigin =
+    settings.origin && isAbsolute(settings.origin) ? relative(settings.origin, settings['cache-dir']) : '..';
+  const showsInLibrary = !fromOrigin.split(sep).some((part) => part.startsWith('.'));
+  return [
+    ...tiny.map(
+      (name) => `${name} is ${settings[name]} bytes, too small for a segment. Did you leave out its unit?`,
+    ),
+    ...(showsInLibrary ? ['The cache folder is inside the library. Choose another with --cache-dir.'] : []),
+    ...(settings['signing-key'].some((key) => key.length < 16)
+      ? ['A signing key is short enough to guess. Use 32 random characters.']
+      : []),
+  ];
 }
 
 function flagLayer(flags: Record<string, string | undefined>): Layer {
@@ -72,9 +94,8 @@ function environmentLayer(environment: NodeJS.ProcessEnv): Layer {
 
 function fileLayer(file: string): Layer {
   const layer: Layer = new Map();
-  const bare = (name: string) => name.toLowerCase().replace(/[-_]/g, '');
   for (const [key, value] of Object.entries(readSettingsFile(file))) {
-    const name = NAMES.find((candidate) => bare(candidate) === bare(key));
+    const name = NAMES.find((candidate) => candidate === hyphenated(key));
     if (name === undefined) {
       const meant = closest(key, NAMES);
       const advice =
@@ -85,10 +106,20 @@ function fileLayer(file: string): Layer {
       throw new SetupError(`${name} is set twice in ${file}. Remove one.`);
     }
     if (value !== '') {
-      layer.set(name, { value, where: `${key} in ${file}`, folder: dirname(file) });
+      const section =
+        typeof value === 'object' && value && !Array.isArray(value) ? Object.entries(value) : undefined;
+      const spelled = section
+        ? Object.fromEntries(section.map(([inner, each]) => [hyphenated(inner), each]))
+        : value;
+      layer.set(name, { value: spelled, where: `${key} in ${file}`, folder: dirname(file) });
     }
   }
   return layer;
+}
+
+/** `cacheSize` and `cache_size` are taken for `cache-size`. */
+function hyphenated(key: string): string {
+  return key.replace(/(?<=[a-z])(?=[A-Z])|[_ ]/g, '-').toLowerCase();
 }
 
 /** No shell has done this for a value from a file, from a service's environment, or after `=`. */

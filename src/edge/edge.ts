@@ -1,24 +1,33 @@
 import { initSegment } from '../media/cmaf/init.js';
-import { masterPlaylist, mediaPlaylist } from '../media/hls.js';
+import { dashManifest } from '../media/dash.js';
+import { masterPlaylist, mediaPlaylist, sidecarPlaylist } from '../media/hls.js';
 import type { WorkerPool } from '../media/pool/pool.js';
 import { PRIORITY } from '../media/protocol.js';
 import { type Recipe, recipeId } from '../media/recipe.js';
-import { findRendition, segmentCount } from '../media/renditions.js';
-import type { Rendition, Title } from '../media/title.js';
+import { renditionsOf, segmentCount } from '../media/renditions.js';
+import { type PosterWish, posterOf, spriteOf, thumbnailTrack } from '../media/stills.js';
+import type { Sidecar } from '../media/text/sidecars.js';
+import type { Rendition, Title, VideoTrack } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
 import { stillBeingWritten } from '../origin/source.js';
-import { Problem } from '../problem.js';
-import { contentHash } from '../store/object.js';
+import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
+import type { Blocks } from './blocks.js';
 import { type Edition, Editions } from './editions.js';
-import { Producer, segmentKey } from './producer.js';
-import type { Served } from './served.js';
+import { type OpenTitle, type Order, segmentOrder, stillOrder, wholeTextOrder } from './orders.js';
+import { type Asker, Producer } from './producer.js';
+import { type Growing, type Served, type Whole, whole } from './served.js';
+import { SidecarSubtitles } from './sidecar-subtitles.js';
 import { Titles } from './titles.js';
 import { WorkAhead } from './work-ahead.js';
+
+/** The folder of an edition that holds its sprites. */
+export const SPRITE_FOLDER = 'thumbnails';
 
 export interface EdgeParts {
   origin: Origin;
   store: Store;
+  blocks: Blocks;
   pool: WorkerPool;
   recipe: Recipe;
   revalidateMs: number;
@@ -30,41 +39,30 @@ export interface RenditionAddress {
   renditionId: string;
 }
 
-export interface SegmentRequest extends RenditionAddress {
-  index: number;
+/** The one at the other end of a request. */
+export interface Client extends Omit<Asker, 'priority'> {
   /** Who is watching. Unset for a request that is no sign of watching, such as HEAD. */
   viewer: string | undefined;
-  /** Whether fragments may be sent as they are made. */
-  acceptsFragments: boolean;
-  /** Registers what to do when the response is over, sent in full or not. */
-  onClose(listener: (completed: boolean) => void): void;
 }
 
-export interface Whole {
-  served: Served;
-  body: Buffer;
-  hash: string;
-}
-
-export interface Growing {
-  served: Served;
-  fragments: AsyncIterable<Buffer>;
-}
+type Found = OpenTitle & { served: Served };
 
 /** One request's way: find the edition, look in the store, and make what is not there. */
 export class Edge {
+  readonly producer: Producer;
   readonly #store: Store;
   readonly #editions: Editions;
   readonly #titles: Titles;
-  readonly #producer: Producer;
+  readonly #sidecars: SidecarSubtitles;
   readonly #ahead: WorkAhead;
 
-  constructor({ origin, store, pool, recipe, revalidateMs }: EdgeParts) {
+  constructor({ origin, store, blocks, pool, recipe, revalidateMs }: EdgeParts) {
     this.#store = store;
-    this.#editions = new Editions(origin, recipeId(recipe), revalidateMs);
+    this.#editions = new Editions({ origin, store, blocks, recipeId: recipeId(recipe), revalidateMs });
     this.#titles = new Titles(store, pool, recipe);
-    this.#producer = new Producer(store, pool);
-    this.#ahead = new WorkAhead(store, this.#producer);
+    this.#sidecars = new SidecarSubtitles(origin, store, this.#editions, revalidateMs);
+    this.producer = new Producer(store, pool);
+    this.#ahead = new WorkAhead(store, this.producer);
   }
 
   /** Throws unless the library has the file. */
@@ -72,93 +70,145 @@ export class Edge {
     await this.#editions.current(path);
   }
 
-  async master(path: string): Promise<Whole> {
-    const attempt = async () => {
-      const edition = await this.#editions.current(path);
-      const { title, served } = await this.#doubting(edition, this.#titles.get(edition));
-      return whole(masterPlaylist(title, edition.id), served);
-    };
-    const ifReplaced = (then: () => Promise<Whole>) => (error: unknown) =>
-      error instanceof Problem && error.kind === 'replaced' ? then() : Promise.reject(error);
+  /** The title as it is now. If it is replaced during its probe, the new one is tried once. */
+  open(path: string): Promise<Found> {
+    const attempt = async () => this.#titleOf(await this.#editions.current(path));
+    const ifReplaced = (then: () => Promise<Found>) => (error: unknown) =>
+      isProblem(error, 'replaced') ? then() : Promise.reject(error);
     return attempt()
       .catch(ifReplaced(attempt))
       .catch(ifReplaced(() => Promise.reject(stillBeingWritten())));
   }
 
+  async manifest(path: string, format: 'hls' | 'dash'): Promise<Whole> {
+    await this.confirm(path);
+    const [{ edition, title, served }, sidecars] = await Promise.all([
+      this.open(path),
+      this.#sidecars.list(path),
+    ]);
+    return whole((format === 'hls' ? masterPlaylist : dashManifest)(title, edition.id, sidecars), served);
+  }
+
+  async thumbnails(path: string): Promise<Whole> {
+    const { edition, title, served } = await this.open(path);
+    return whole(
+      thumbnailTrack(title, videoOf(title), (index) => `${edition.id}/${SPRITE_FOLDER}/${index}.jpg`),
+      served,
+    );
+  }
+
+  async poster(path: string, wish: PosterWish, client: Client): Promise<Whole | Growing> {
+    const found = await this.open(path);
+    const video = videoOf(found.title);
+    const order = stillOrder(found, video, posterOf(found.title, video, wish));
+    return this.#obtain(order, { ...client, acceptsFragments: false, priority: PRIORITY.scan });
+  }
+
+  async sprite(address: RenditionAddress, index: number, client: Client): Promise<Whole | Growing> {
+    const found = await this.#locate(address);
+    const video = videoOf(found.title);
+    const order = stillOrder(found, video, spriteOf(found.title, video, index) ?? missing(`sprite ${index}`));
+    return this.#obtain(order, { ...client, acceptsFragments: false, priority: PRIORITY.scan });
+  }
+
   async playlist(address: RenditionAddress): Promise<Whole> {
-    const { title, rendition, served } = await this.#locate(address);
-    return whole(mediaPlaylist(title, rendition), served);
+    const { title, served } = await this.#locate(address);
+    const rendition = renditionIn(title, address);
+    if (!rendition) {
+      await this.#sidecarAt(address);
+    }
+    return whole(rendition ? mediaPlaylist(title, rendition) : sidecarPlaylist(title), served);
   }
 
   async init(address: RenditionAddress): Promise<Whole> {
-    const { rendition, served } = await this.#locate(address);
-    return whole(initSegment(rendition), served);
+    const { title, served } = await this.#locate(address);
+    const rendition = renditionIn(title, address);
+    return whole(
+      rendition && rendition.kind !== 'text' ? initSegment(rendition) : missing('such rendition'),
+      served,
+    );
   }
 
-  async segment(request: SegmentRequest): Promise<Whole | Growing> {
-    const { edition, title, rendition } = await this.#locate(request);
-    const ref = { edition, title, rendition, index: request.index };
-    if (ref.index >= segmentCount(title, rendition)) {
-      throw new Problem('not-found', `The rendition has no segment ${ref.index}.`);
+  /** All the cues of a subtitle track. For an embedded one that means reading the file. */
+  async wholeText(address: RenditionAddress, client: Client): Promise<Whole | Growing> {
+    const found = await this.#locate(address);
+    const track = found.title.text.find(({ id }) => id === address.renditionId);
+    return track
+      ? this.#obtain(wholeTextOrder(found, track), {
+          ...client,
+          acceptsFragments: false,
+          priority: PRIORITY.scan,
+        })
+      : this.#sidecars.webVtt(found.edition.lease, await this.#sidecarAt(address));
+  }
+
+  async segment(
+    address: RenditionAddress,
+    index: number,
+    isText: boolean,
+    client: Client,
+  ): Promise<Whole | Growing> {
+    const found = await this.#locate(address);
+    const rendition = renditionIn(found.title, address) ?? missing('such rendition');
+    if (index >= segmentCount(found.title, rendition) || isText !== (rendition.kind === 'text')) {
+      missing(`segment ${index} in that rendition`);
     }
-    const key = segmentKey(edition, rendition.id, ref.index);
-    const workAhead = () => {
-      const hangUp = request.viewer === undefined ? undefined : this.#ahead.follow(request.viewer, ref);
-      request.onClose((completed) => completed || hangUp?.());
-    };
-    this.#store.recordDemand(key);
-    // With no await between this look and `produce`, a job that is just ending is not run twice.
-    const hit = this.#store.factsOf(key) && (await this.#store.get(key));
-    if (hit) {
-      workAhead();
-      return { served: { hit: true, detail: hit.tier }, body: hit.object.body, hash: hit.object.hash };
-    }
-    const { production, collapsed } = this.#producer.produce(ref);
-    request.onClose(production.hold(PRIORITY.urgent));
-    workAhead();
+    const ref = { ...found, rendition, index };
     // Sound and copied pictures come in one piece, so those may as well have a length and an ETag.
-    if (request.acceptsFragments && rendition.kind === 'encoded') {
-      await this.#doubting(edition, production.begun());
-      return {
-        served: { hit: false, detail: production.making, collapsed },
-        fragments: production.fragments(),
-      };
-    }
-    const { body, hash, making } = await this.#doubting(edition, production.whole);
-    return { served: { hit: false, detail: making, collapsed }, body, hash };
+    const acceptsFragments = client.acceptsFragments && rendition.kind === 'encoded';
+    return this.#obtain(
+      segmentOrder(ref, this.#store),
+      { ...client, acceptsFragments, priority: PRIORITY.urgent },
+      () => {
+        const hangUp =
+          client.viewer === undefined || isText ? undefined : this.#ahead.follow(client.viewer, ref);
+        client.onClose((completed) => completed || hangUp?.());
+      },
+    );
   }
 
   close(): void {
     this.#ahead.close();
   }
 
-  async #locate({ path, editionId, renditionId }: RenditionAddress): Promise<Located> {
-    const edition = await this.#editions.find(path, editionId);
-    const { title, served } = await this.#doubting(edition, this.#titles.get(edition));
-    const rendition = findRendition(title, renditionId);
-    if (!rendition) {
-      throw new Problem('not-found', 'The title has no such rendition.');
-    }
-    return { edition, title, rendition, served };
+  #obtain(order: Order, asker: Asker, onUnderWay?: () => void): Promise<Whole | Growing> {
+    this.#store.recordDemand(order.key);
+    return this.#doubting(order.edition, this.producer.obtain(order, asker, onUnderWay));
   }
 
-  /** After a failure the file is looked at again at once: it may have been mended or replaced. */
+  async #locate({ path, editionId }: RenditionAddress): Promise<Found> {
+    return this.#titleOf(await this.#editions.find(path, editionId));
+  }
+
+  async #titleOf(edition: Edition): Promise<Found> {
+    return { edition, ...(await this.#doubting(edition, this.#titles.get(edition))) };
+  }
+
+  async #sidecarAt({ path, renditionId }: RenditionAddress): Promise<Sidecar> {
+    return (
+      (await this.#sidecars.list(path)).find(({ id }) => id === renditionId) ?? missing('such rendition')
+    );
+  }
+
+  /** When the file is at fault it is looked at again at once: it may have been mended or replaced. */
   #doubting<Result>(edition: Edition, work: Promise<Result>): Promise<Result> {
     return work.catch((error) => {
-      this.#editions.doubt(edition.source.path);
+      if (isProblem(error, 'replaced', 'not-found', 'unfinished', 'not-media', 'damaged', 'over-limit')) {
+        this.#editions.doubt(edition.source.path);
+      }
       throw error;
     });
   }
 }
 
-interface Located {
-  edition: Edition;
-  title: Title;
-  rendition: Rendition;
-  served: Served;
+function renditionIn(title: Title, { renditionId }: RenditionAddress): Rendition | undefined {
+  return renditionsOf(title).find(({ id }) => id === renditionId);
 }
 
-function whole(content: string | Buffer, served: Served): Whole {
-  const body = typeof content === 'string' ? Buffer.from(content) : content;
-  return { served, body, hash: contentHash(body) };
+function videoOf(title: Title): VideoTrack {
+  return title.video ?? missing('pictures');
+}
+
+function missing(what: string): never {
+  throw new Problem('not-found', `The title has no ${what}.`);
 }

@@ -1,9 +1,14 @@
-import { createHash } from 'node:crypto';
-import { LRUCache } from 'lru-cache';
-import type { Origin } from '../origin/origin.js';
+import type { FileState, Origin, OriginFile } from '../origin/origin.js';
+import { encodePath } from '../origin/path.js';
 import { fileReplaced, Source } from '../origin/source.js';
+import { isProblem } from '../problem.js';
+import type { Lease } from '../store/leases.js';
+import { contentHash } from '../store/object.js';
+import type { Store } from '../store/store.js';
+import type { Blocks } from './blocks.js';
+import { readNote, writeNote } from './notes.js';
+import { Revalidating } from './revalidating.js';
 
-const MAX_REMEMBERED_PATHS = 20_000;
 /** Viewers of this many earlier versions of a file can go on with what is cached. */
 const MAX_EARLIER_EDITIONS = 8;
 
@@ -14,36 +19,53 @@ export interface Edition {
   /** The prefix of its objects' keys. */
   key: string;
   source: Source;
+  lease: Lease;
 }
 
-interface Known {
-  /** The current one first. */
-  editions: [Edition, ...Edition[]];
-  checkedAtMs: number;
+/** The current one first. */
+type History = [Edition, ...Edition[]];
+
+/** What is stored of a remote file, so that it plays after a restart without a word from the origin. */
+interface SourceRecord extends FileState {
+  version: string;
+}
+
+export interface EditionsParts {
+  origin: Origin;
+  store: Store;
+  blocks: Blocks;
+  recipeId: string;
+  revalidateMs: number;
 }
 
 /** Knows which edition each path has, looking at the origin no more often than it must. */
 export class Editions {
-  readonly #origin: Origin;
-  readonly #recipeId: string;
-  readonly #revalidateMs: number;
-  readonly #known = new LRUCache<string, Known>({ max: MAX_REMEMBERED_PATHS });
-  readonly #checks = new Map<string, Promise<Known>>();
+  readonly #parts: EditionsParts;
+  readonly #histories: Revalidating<History>;
 
-  constructor(origin: Origin, recipeId: string, revalidateMs: number) {
-    this.#origin = origin;
-    this.#recipeId = recipeId;
-    this.#revalidateMs = revalidateMs;
+  constructor(parts: EditionsParts) {
+    this.#parts = parts;
+    this.#histories = new Revalidating({
+      revalidateMs: parts.revalidateMs,
+      ridesOutOutages: parts.origin.remote !== undefined,
+      leaseOf: (path) => parts.store.lease(path),
+      recall: (lease) => this.#recall(lease),
+      look: (lease, before) => this.#look(lease, before),
+    });
   }
 
   async current(path: string): Promise<Edition> {
-    return (this.#fresh(path) ?? (await this.#check(path))).editions[0];
+    return (await this.#histories.get(path))[0];
   }
 
   /** The edition that a URL names. An earlier one is still found while the path exists. */
   async find(path: string, id: string): Promise<Edition> {
-    const among = (known: Known | undefined) => known?.editions.find((edition) => edition.id === id);
-    const edition = among(this.#fresh(path)) ?? among(await this.#check(path));
+    const among = async () => (await this.#histories.get(path)).find((edition) => edition.id === id);
+    let edition = await among();
+    if (!edition) {
+      this.doubt(path);
+      edition = await among();
+    }
     if (!edition) {
       throw fileReplaced();
     }
@@ -52,32 +74,49 @@ export class Editions {
 
   /** Something went wrong with the file, so the next request looks at it again. */
   doubt(path: string): void {
-    const known = this.#known.peek(path);
-    if (known) {
-      known.checkedAtMs = -Infinity;
+    this.#histories.expire(path);
+  }
+
+  async #look(lease: Lease, before: Edition[] = []): Promise<History> {
+    const { store, origin } = this.#parts;
+    const source = await Source.open(this.#filesFor(lease), lease.title, before[0]?.source).catch((error) => {
+      if (isProblem(error, 'not-found', 'origin-refused')) {
+        store.remove(recordKey(lease));
+      }
+      throw error;
+    });
+    if (origin.remote) {
+      await writeNote(store, lease, recordKey(lease), { ...source.state, version: source.version });
     }
+    const current = this.#editionOf(source, lease);
+    return [current, ...before.filter(({ id }) => id !== current.id).slice(0, MAX_EARLIER_EDITIONS)];
   }
 
-  #fresh(path: string): Known | undefined {
-    const known = this.#known.get(path);
-    return known && performance.now() - known.checkedAtMs < this.#revalidateMs ? known : undefined;
+  async #recall(lease: Lease): Promise<History | undefined> {
+    const { store, origin } = this.#parts;
+    const record = origin.remote && (await readNote<SourceRecord>(store, recordKey(lease)));
+    if (!origin.remote || !record) {
+      return undefined;
+    }
+    const file = this.#inBlocks(lease, origin.remote.fileAt(encodePath(lease.title), record));
+    return [this.#editionOf(new Source(this.#filesFor(lease), lease.title, file, record.version), lease)];
   }
 
-  #check(path: string): Promise<Known> {
-    const check = this.#checks.get(path) ?? this.#look(path).finally(() => this.#checks.delete(path));
-    this.#checks.set(path, check);
-    return check;
+  #editionOf(source: Source, lease: Lease): Edition {
+    const id = `${source.version}-${this.#parts.recipeId}`;
+    return { id, key: contentHash(`${id}/${source.path}`), source, lease };
   }
 
-  async #look(path: string): Promise<Known> {
-    const checkedAtMs = performance.now();
-    const before = this.#known.get(path)?.editions ?? [];
-    const source = await Source.open(this.#origin, path, before[0]?.source);
-    const id = `${source.version}-${this.#recipeId}`;
-    const key = createHash('sha256').update(`${id}/${path}`).digest('base64url').slice(0, 20);
-    const earlier = before.filter((edition) => edition.id !== id).slice(0, MAX_EARLIER_EDITIONS);
-    const known: Known = { editions: [{ id, key, source }, ...earlier], checkedAtMs };
-    this.#known.set(path, known);
-    return known;
+  #filesFor(lease: Lease): Pick<Origin, 'stat'> {
+    return { stat: async (path, known) => this.#inBlocks(lease, await this.#parts.origin.stat(path, known)) };
   }
+
+  /** A folder is read in place. */
+  #inBlocks(lease: Lease, file: OriginFile): OriginFile {
+    return this.#parts.origin.remote ? this.#parts.blocks.open(lease, lease.title, file) : file;
+  }
+}
+
+function recordKey({ title }: Lease): string {
+  return `${contentHash(title)}/source`;
 }

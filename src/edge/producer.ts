@@ -1,24 +1,22 @@
-import { deriveFrom, expectedMaking, planSegment, type SegmentJob } from '../media/job.js';
+import { expectedMaking } from '../media/job.js';
 import type { WorkerPool } from '../media/pool/pool.js';
-import { segmentAt } from '../media/renditions.js';
-import type { Rendition, Title } from '../media/title.js';
-import { contentHash, type StoredObject } from '../store/object.js';
+import type { Priority } from '../media/protocol.js';
+import { contentHash } from '../store/object.js';
 import type { Store } from '../store/store.js';
-import type { Edition } from './editions.js';
-import { Production } from './production.js';
+import type { Order } from './orders.js';
+import { type Product, Production } from './production.js';
+import type { Growing, Whole } from './served.js';
 
-export interface SegmentRef {
-  edition: Edition;
-  title: Title;
-  rendition: Rendition;
-  index: number;
+/** Someone who wants an object. */
+export interface Asker {
+  priority: Priority;
+  /** Whether fragments may be passed on as they are made. */
+  acceptsFragments: boolean;
+  /** Registers what to do when the asker is done, having got it all or not. */
+  onClose(listener: (completed: boolean) => void): void;
 }
 
-export function segmentKey(edition: Edition, renditionId: string, index: number): string {
-  return `${edition.key}/${renditionId}/${index}`;
-}
-
-/** Makes segments from the cheapest source at hand, one job for each however many ask, and keeps them. */
+/** Takes objects from the store, or has them made: one job for each, however many ask. */
 export class Producer {
   readonly #store: Store;
   readonly #pool: WorkerPool;
@@ -29,34 +27,55 @@ export class Producer {
     this.#pool = pool;
   }
 
+  /** @param onUnderWay Called as soon as the object is found or its job is in the queue. */
+  async obtain(order: Order, asker: Asker, onUnderWay?: () => void): Promise<Whole | Growing> {
+    // With no await between this look and `produce`, a job that is just ending is not run twice.
+    const hit = this.#store.tierOf(order.key) && (await this.#store.get(order.key));
+    if (hit) {
+      onUnderWay?.();
+      return { served: { hit: true, detail: hit.tier }, body: hit.object.body, hash: hit.object.hash };
+    }
+    const { production, collapsed } = this.produce(order);
+    asker.onClose(production.hold(asker.priority));
+    onUnderWay?.();
+    if (asker.acceptsFragments) {
+      await production.begun();
+      return {
+        served: { hit: false, detail: production.making, collapsed },
+        fragments: production.fragments(),
+      };
+    }
+    const { body, hash, making } = await production.whole;
+    return { served: { hit: false, detail: making, collapsed }, body, hash };
+  }
+
   /** The caller must take hold of the production before it awaits anything. */
-  produce(ref: SegmentRef): { production: Production; collapsed: boolean } {
-    const key = segmentKey(ref.edition, ref.rendition.id, ref.index);
-    const running = this.#underWay.get(key);
+  produce(order: Order): { production: Production; collapsed: boolean } {
+    const id = `${order.key}/${order.edition.lease.serial}`;
+    const running = this.#underWay.get(id);
     if (running && !running.isAbandoned) {
       return { production: running, collapsed: true };
     }
     const production = new Production(async (self) => {
       try {
-        return await this.#make(key, ref, self);
+        return await this.#make(order, self);
       } finally {
-        if (this.#underWay.get(key) === self) {
-          this.#underWay.delete(key);
+        if (this.#underWay.get(id) === self) {
+          this.#underWay.delete(id);
         }
       }
     });
-    this.#underWay.set(key, production);
+    this.#underWay.set(id, production);
     return { production, collapsed: false };
   }
 
-  async #make(key: string, ref: SegmentRef, production: Production): Promise<StoredObject> {
-    const { source } = ref.edition;
-    const job = await this.#plan(ref);
+  async #make({ key, edition, plan }: Order, production: Production): Promise<Product> {
+    const job = await plan();
     production.making = expectedMaking(job);
     const ticket = this.#pool.submit({
       job,
       priority: production.priority,
-      read: (offset, length) => source.read(offset, length),
+      read: (offset, length) => edition.source.read(offset, length),
       onFragment: (fragment) => production.append(fragment),
     });
     production.attach(ticket);
@@ -65,30 +84,9 @@ export class Producer {
       throw new TypeError('A segment job ended without a segment');
     }
     const body = production.joined();
-    const cost = { cpuSeconds, originBytes: sourceBytes };
-    const object = { body, hash: contentHash(body), title: source.path, making: outcome.making, cost };
-    if (!outcome.concealed) {
-      this.#store.put(key, object);
-    }
-    return object;
-  }
-
-  /** Reads the smallest cached rung above this one, but never one that was itself derived. */
-  async #plan({ edition, title, rendition, index }: SegmentRef): Promise<SegmentJob> {
-    const job = planSegment(edition.key, title, rendition, index);
-    if (job.kind !== 'video') {
-      return job;
-    }
-    const higher = title.rungs.slice(0, title.rungs.indexOf(job.rung));
-    for (const rung of higher.reverse()) {
-      const key = segmentKey(edition, rung.id, segmentAt(title, rung, job.range.startTicks));
-      const making = this.#store.factsOf(key)?.making;
-      const usable = making === (rung.kind === 'remux' ? 'remux' : 'transcode');
-      const parent = usable ? (await this.#store.get(key))?.object : undefined;
-      if (parent && parent.making === making) {
-        return deriveFrom(job, rung, parent.body, parent.hash);
-      }
-    }
-    return job;
+    const facts = { making: outcome.making, cost: { cpuSeconds, originBytes: sourceBytes } };
+    return outcome.concealed
+      ? { ...facts, body, hash: contentHash(body) }
+      : this.#store.put(edition.lease, key, body, facts);
   }
 }

@@ -3,12 +3,14 @@ import type { Ticket } from '../media/pool/pool.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import type { StoredObject } from '../store/object.js';
 
+export type Product = Pick<StoredObject, 'body' | 'hash' | 'making'>;
+
 /**
  * A segment that is being made, shared by all who want it. It runs at the priority of its most
  * urgent holder, and is abandoned when the last one lets go.
  */
 export class Production {
-  readonly whole: Promise<StoredObject>;
+  readonly whole: Promise<Product>;
   /** Settled before the first fragment. */
   making: Making = 'transcode';
   readonly #fragments: Buffer[] = [];
@@ -19,7 +21,7 @@ export class Production {
   #wakers: (() => void)[] = [];
 
   /** @param make Starts after the caller has had its chance to take hold. */
-  constructor(make: (production: Production) => Promise<StoredObject>) {
+  constructor(make: (production: Production) => Promise<Product>) {
     this.whole = Promise.resolve(this).then(make);
     const end = () => {
       this.#ended = true;
@@ -33,9 +35,7 @@ export class Production {
   }
 
   get priority(): Priority {
-    return [...this.#holds].some((hold) => hold.priority === PRIORITY.urgent)
-      ? PRIORITY.urgent
-      : PRIORITY.ahead;
+    return [...this.#holds].map((hold) => hold.priority).sort()[0] ?? PRIORITY.ahead;
   }
 
   /** Returns the function that lets go. */
@@ -60,14 +60,8 @@ export class Production {
     this.#wake();
   }
 
-  /** All the fragments so far, in a buffer that shares its memory with nothing. */
   joined(): Buffer {
-    const body = Buffer.allocUnsafeSlow(this.#fragments.reduce((sum, fragment) => sum + fragment.length, 0));
-    let offset = 0;
-    for (const fragment of this.#fragments) {
-      offset += fragment.copy(body, offset);
-    }
-    return body;
+    return Buffer.concat(this.#fragments);
   }
 
   /** Resolves once there is a fragment, and rejects if the job fails before that. */

@@ -1,11 +1,21 @@
-import type { ObjectFacts } from '../store/object.js';
+import { contentHash, type ObjectFacts } from '../store/object.js';
 import type { Tier } from '../store/store.js';
+
+/** Why a request went past the cache, in the words of RFC 9211. */
+export type ForwardReason = 'uri-miss' | 'vary-miss' | 'stale' | 'partial' | 'request' | 'method' | 'bypass';
 
 /** How a request was served. Headers, logs and metrics all print these words. */
 export type Served =
-  | { hit: true; detail: Tier }
-  /** `collapsed` if it shared work that was under way. */
-  | { hit: false; detail: ObjectFacts['making']; collapsed: boolean };
+  | { hit: true; detail: Tier; ttlSeconds?: number }
+  | {
+      hit: false;
+      /** A tier, if the origin was asked and the stored body was used after all. */
+      detail: ObjectFacts['making'] | Tier;
+      /** It shared work that was under way. */
+      collapsed?: boolean;
+      reason?: ForwardReason;
+      originStatus?: number | undefined;
+    };
 
 export const SERVED_DETAILS: readonly Served['detail'][] = [
   'memory',
@@ -15,3 +25,19 @@ export const SERVED_DETAILS: readonly Served['detail'][] = [
   'derived',
   'origin',
 ];
+
+export interface Whole {
+  served: Served;
+  body: Buffer;
+  hash: string;
+}
+
+export interface Growing {
+  served: Served;
+  fragments: AsyncIterable<Buffer>;
+}
+
+export function whole(content: string | Buffer, served: Served): Whole {
+  const body = typeof content === 'string' ? Buffer.from(content) : content;
+  return { served, body, hash: contentHash(body) };
+}

@@ -3,8 +3,7 @@ import type { WorkerPool } from '../media/pool/pool.js';
 import { PRIORITY } from '../media/protocol.js';
 import type { Recipe } from '../media/recipe.js';
 import type { Title } from '../media/title.js';
-import { Problem } from '../problem.js';
-import { contentHash } from '../store/object.js';
+import { isProblem, type Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Edition } from './editions.js';
 import type { Served } from './served.js';
@@ -37,24 +36,26 @@ export class Titles {
   async get(edition: Edition): Promise<FoundTitle> {
     const key = `${edition.key}/title`;
     this.#store.recordDemand(key);
-    const title = this.#parsed.get(key);
+    // What a purge removed from the store must not live on here.
+    const id = `${key}/${edition.lease.serial}`;
+    const title = this.#parsed.get(id);
     if (title) {
       return { title, served: { hit: true, detail: 'memory' } };
     }
-    const refusal = this.#refusals.get(key);
+    const refusal = this.#refusals.get(id);
     if (refusal) {
       throw refusal;
     }
-    const load = this.#loads.get(key) ?? this.#load(key, edition).finally(() => this.#loads.delete(key));
-    this.#loads.set(key, load);
+    const load = this.#loads.get(id) ?? this.#load(id, key, edition).finally(() => this.#loads.delete(id));
+    this.#loads.set(id, load);
     return load;
   }
 
-  async #load(key: string, edition: Edition): Promise<FoundTitle> {
+  async #load(id: string, key: string, edition: Edition): Promise<FoundTitle> {
     const hit = await this.#store.get(key);
-    const body = hit?.object.body ?? (await this.#probe(key, edition));
+    const body = hit?.object.body ?? (await this.#probe(id, key, edition));
     const title: Title = JSON.parse(body.toString());
-    this.#parsed.set(key, title, { size: body.length });
+    this.#parsed.set(id, title, { size: body.length });
     return {
       title,
       served: hit ? { hit: true, detail: hit.tier } : { hit: false, detail: 'origin', collapsed: false },
@@ -62,15 +63,15 @@ export class Titles {
   }
 
   /** Never cancelled: a scan can outlast a player's patience, and its next try should find it done. */
-  async #probe(key: string, { source }: Edition): Promise<Buffer> {
+  async #probe(id: string, key: string, { source, lease }: Edition): Promise<Buffer> {
     const { result } = this.#pool.submit({
       job: { kind: 'probe', sizeBytes: source.sizeBytes, recipe: this.#recipe },
       priority: PRIORITY.urgent,
       read: (offset, length) => source.read(offset, length),
     });
     const { outcome, cpuSeconds, sourceBytes } = await result.catch((error) => {
-      if (error instanceof Problem && ['not-media', 'damaged', 'over-limit'].includes(error.kind)) {
-        this.#refusals.set(key, error);
+      if (isProblem(error, 'not-media', 'damaged', 'over-limit')) {
+        this.#refusals.set(id, error);
       }
       throw error;
     });
@@ -79,7 +80,7 @@ export class Titles {
     }
     const body = Buffer.from(JSON.stringify(outcome.title));
     const cost = { cpuSeconds, originBytes: sourceBytes };
-    this.#store.put(key, { body, hash: contentHash(body), title: source.path, making: 'origin', cost });
+    this.#store.put(lease, key, body, { making: 'origin', cost });
     return body;
   }
 }

@@ -2,7 +2,8 @@ import { LRUCache } from 'lru-cache';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
 import type { Store } from '../store/store.js';
-import { type Producer, type SegmentRef, segmentKey } from './producer.js';
+import { type SegmentRef, segmentOrder } from './orders.js';
+import type { Producer } from './producer.js';
 
 /** How many segments are made ahead. A viewer earns one for each that it takes in order. */
 const MAX_SEGMENTS_AHEAD = 3;
@@ -46,8 +47,9 @@ export class WorkAhead {
     const depth = inOrder ? Math.min(before.depth + 1, MAX_SEGMENTS_AHEAD) : 1;
     const releases: (() => void)[] = [];
     for (let next = index + 1; next <= index + depth && next < segmentCount(title, rendition); next++) {
-      if (!this.#store.factsOf(segmentKey(edition, rendition.id, next))) {
-        releases.push(this.#producer.produce({ ...ref, index: next }).production.hold(PRIORITY.ahead));
+      const order = segmentOrder({ ...ref, index: next }, this.#store);
+      if (!this.#store.tierOf(order.key)) {
+        releases.push(this.#producer.produce(order).production.hold(PRIORITY.ahead));
       }
     }
     // The old holds go only now, so that work which is still wanted is never without one.

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { chooseAnswer } from './conditions.js';
 
-const answer = (headers, method = 'GET') => chooseAnswer(method, headers, '"tag"', 100);
+const answer = (headers, method = 'GET') => chooseAnswer(method, headers, { etag: '"tag"' }, 100);
 
 test.each([
   ['bytes=0-', { status: 206, start: 0, end: 100 }],

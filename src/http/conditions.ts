@@ -1,6 +1,12 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { parseHttpDate } from '../edge/raw/fields.js';
 
-/** Preconditions and ranges (RFC 9110, sections 13 and 14) for a body with a strong ETag and no date. */
+/** Preconditions and ranges (RFC 9110, sections 13 and 14). */
+
+export interface Validators {
+  etag: string | undefined;
+  modifiedMs?: number | undefined;
+}
 
 export type Answer =
   | { status: 200 }
@@ -20,21 +26,36 @@ export function isUnconditional(headers: IncomingHttpHeaders): boolean {
 export function chooseAnswer(
   method: string,
   headers: IncomingHttpHeaders,
-  etag: string,
+  { etag, modifiedMs }: Validators,
   sizeBytes: number,
 ): Answer {
-  const ifMatch = headers['if-match'];
-  if (ifMatch !== undefined && !entityTags(ifMatch).some((tag) => tag === '*' || tag === etag)) {
+  const { 'if-match': ifMatch, 'if-none-match': ifNoneMatch, 'if-range': ifRange } = headers;
+  const isSame = (tag: unknown) => tag === etag && !etag?.startsWith('W/');
+  const isAlike = (tag: string) => tag.replace(/^W\//, '') === etag?.replace(/^W\//, '');
+  /** Undefined where either side has no date. */
+  const changedSince = (header: string | undefined) => {
+    const sinceMs = parseHttpDate(header);
+    return sinceMs === undefined || modifiedMs === undefined ? undefined : modifiedMs > sinceMs;
+  };
+  const anyOf = (header: string, matches: (tag: string) => boolean) =>
+    entityTags(header).some((tag) => tag === '*' || matches(tag));
+  if (ifMatch === undefined ? changedSince(headers['if-unmodified-since']) : !anyOf(ifMatch, isSame)) {
     return { status: 412 };
   }
   if (
-    entityTags(headers['if-none-match'] ?? '').some((tag) => tag === '*' || tag.replace(/^W\//, '') === etag)
+    ifNoneMatch === undefined
+      ? changedSince(headers['if-modified-since']) === false
+      : anyOf(ifNoneMatch, isAlike)
   ) {
     return { status: 304 };
   }
-  const ifRange = headers['if-range'];
-  const rangeApplies = method === 'GET' && (ifRange === undefined || ifRange === etag);
-  return rangeApplies && headers.range !== undefined ? parseRange(headers.range, sizeBytes) : { status: 200 };
+  const isCurrent =
+    ifRange === undefined ||
+    isSame(ifRange) ||
+    (modifiedMs !== undefined && parseHttpDate(String(ifRange)) === modifiedMs);
+  return method === 'GET' && isCurrent && headers.range !== undefined
+    ? parseRange(headers.range, sizeBytes)
+    : { status: 200 };
 }
 
 function entityTags(header: string): string[] {

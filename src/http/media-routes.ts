@@ -1,24 +1,54 @@
 import { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import type { Edge, Growing, RenditionAddress, Whole } from '../edge/edge.js';
-import type { Served } from '../edge/served.js';
-import { checkPath } from '../origin/path.js';
+import { type Client, type Edge, type RenditionAddress, SPRITE_FOLDER } from '../edge/edge.js';
+import type { Growing, Whole } from '../edge/served.js';
+import { WHOLE_TEXT_FILE } from '../media/renditions.js';
+import type { PosterWish } from '../media/stills.js';
 import { Problem } from '../problem.js';
+import { reportServed } from './cache-status.js';
 import { isUnconditional } from './conditions.js';
+import { admit } from './gate.js';
 import type { Metrics } from './metrics.js';
 import { sendRepresentation } from './respond.js';
+import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
 
-const PLAYLIST_TYPE = 'application/vnd.apple.mpegurl';
-/** Everything under an edition is fixed, because the edition names the file's version and the recipe. */
+const CONTENT_TYPES: Record<string, string> = {
+  m3u8: 'application/vnd.apple.mpegurl',
+  mpd: 'application/dash+xml',
+  vtt: 'text/vtt; charset=utf-8',
+  jpg: 'image/jpeg',
+};
+/** What is under an edition is fixed, because the edition names the file's version and the recipe. */
 const FOR_EVER = 'public, max-age=31536000, immutable';
-const SEGMENT_NAME = /^(0|[1-9]\d{0,8})\.m4s$/;
+const NUMBERED = /^(0|[1-9]\d{0,8})\.(m4s|vtt|jpg)$/;
 
-/** `/v/<path>/master.m3u8`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
-export function addMediaRoutes(app: FastifyInstance, edge: Edge, metrics: Metrics): void {
+type Fetch<Address> = (address: Address, reply: FastifyReply) => Promise<Whole | Growing>;
+
+/** `/v/<path>/<file>`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
+export function addMediaRoutes(app: FastifyInstance, edge: Edge, signer: Signer, metrics: Metrics): void {
+  const titleFiles = new Map<string, Fetch<string>>([
+    ['master.m3u8', (path) => edge.manifest(path, 'hls')],
+    ['manifest.mpd', (path) => edge.manifest(path, 'dash')],
+    ['thumbnails.vtt', (path) => edge.thumbnails(path)],
+    ['poster.jpg', (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply))],
+  ]);
+  const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
+    ['index.m3u8', (address) => edge.playlist(address)],
+    ['init.mp4', (address) => edge.init(address)],
+    [WHOLE_TEXT_FILE, (address, reply) => edge.wholeText(address, clientOf(reply))],
+  ]);
+  const numbered = (file: string, renditionId: string | undefined): Fetch<RenditionAddress> | undefined => {
+    const [, index, extension] = NUMBERED.exec(file) ?? [];
+    if (index === undefined || (extension === 'jpg') !== (renditionId === SPRITE_FOLDER)) {
+      return undefined;
+    }
+    return extension === 'jpg'
+      ? (address, reply) => edge.sprite(address, Number(index), clientOf(reply))
+      : (address, reply) => edge.segment(address, Number(index), extension === 'vtt', clientOf(reply));
+  };
   const send = (reply: FastifyReply, content: Whole | Growing, contentType: string, cacheControl: string) => {
-    metrics.countResponse(content.served);
-    reply.header('cache-status', cacheStatus(content.served));
+    reportServed(reply, metrics, content.served);
     return 'body' in content
       ? sendRepresentation(reply, { body: content.body, hash: content.hash, contentType, cacheControl })
       : reply.type(contentType).header('cache-control', cacheControl).send(Readable.from(content.fragments));
@@ -27,29 +57,48 @@ export function addMediaRoutes(app: FastifyInstance, edge: Edge, metrics: Metric
   app.get('/v/*', async (request, reply) => {
     const parts = partsAfterPrefix(request.url);
     const file = parts.pop() ?? '';
-    if (file === 'master.m3u8') {
-      return send(reply, await edge.master(checkPath(parts)), PLAYLIST_TYPE, 'no-cache');
-    }
-    const index = SEGMENT_NAME.exec(file)?.[1];
-    if (index === undefined && file !== 'index.m3u8' && file !== 'init.mp4') {
-      throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8.');
+    const contentType = CONTENT_TYPES[file.slice(file.lastIndexOf('.') + 1)];
+    const ofTitle = titleFiles.get(file);
+    if (ofTitle && contentType) {
+      const { path, limit } = admit(signer, reply, parts);
+      return send(reply, await ofTitle(path, reply), contentType, limit('no-cache'));
     }
     const [editionId = '', renditionId = ''] = parts.splice(-2);
-    const address = { path: checkPath(parts), editionId, renditionId };
-    if (file === 'index.m3u8') {
-      return send(reply, await edge.playlist(address), PLAYLIST_TYPE, FOR_EVER);
+    const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
+    if (!ofRendition) {
+      throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
     }
-    const content =
-      index === undefined ? await edge.init(address) : await segment(edge, reply, address, Number(index));
-    return send(reply, content, /^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4', FOR_EVER);
+    const { path, limit } = admit(signer, reply, parts);
+    const content = await ofRendition({ path, editionId, renditionId }, reply);
+    // A subtitle file beside the video may change on its own.
+    const cacheControl = limit(file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER);
+    return send(
+      reply,
+      content,
+      contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4'),
+      cacheControl,
+    );
   });
 }
 
-function segment(edge: Edge, { request, raw }: FastifyReply, address: RenditionAddress, index: number) {
+function posterWishOf(url: string): PosterWish {
+  const query = new URLSearchParams(url.split('?')[1]);
+  const numberOf = (name: string, pattern: RegExp, expected: string) => {
+    const value = query.get(name);
+    if (value && !pattern.test(value)) {
+      throw new Problem('bad-request', `${name} must be ${expected}.`);
+    }
+    return value ? Number(value) : undefined;
+  };
+  return {
+    seconds: numberOf('t', /^\d{1,9}(\.\d{1,20})?$/, 'a time in seconds, such as 12.5'),
+    width: numberOf('w', /^[1-9]\d{0,8}$/, 'a width in pixels'),
+  };
+}
+
+function clientOf({ request, raw }: FastifyReply): Client {
   const isGet = request.method === 'GET';
-  return edge.segment({
-    ...address,
-    index,
+  return {
     viewer: isGet ? `${request.ip} ${request.headers['user-agent']?.slice(0, 256)}` : undefined,
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',
@@ -60,11 +109,5 @@ function segment(edge: Edge, { request, raw }: FastifyReply, address: RenditionA
         raw.once('close', () => listener(raw.writableFinished));
       }
     },
-  });
-}
-
-/** RFC 9211. */
-function cacheStatus(served: Served): string {
-  const outcome = served.hit ? 'hit' : `fwd=uri-miss${served.collapsed ? '; collapsed' : ''}`;
-  return `Weir; ${outcome}; detail=${served.detail}`;
+  };
 }

@@ -58,6 +58,14 @@ export class Metrics {
     ]);
   }
 
+  async totals(): Promise<{ cpuSeconds: number; responses: Record<string, number> }> {
+    const responses = (await this.#responses.get()).values.map(({ labels, value }) => [labels.detail, value]);
+    return {
+      cpuSeconds: (await this.#cpuSeconds.get()).values[0]?.value ?? 0,
+      responses: Object.fromEntries(responses),
+    };
+  }
+
   countJob(job: Job, result: Ending['type'], cpuSeconds: number): void {
     this.#jobs.inc({ kind: job.kind, result });
     this.#cpuSeconds.inc(cpuSeconds);

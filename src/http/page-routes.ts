@@ -3,10 +3,11 @@ import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Edge } from '../edge/edge.js';
-import { checkPath } from '../origin/path.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import { contentHash } from '../store/object.js';
+import { admit } from './gate.js';
 import { type Representation, sendRepresentation } from './respond.js';
+import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
 
 const WEB_FOLDER = new URL('../web/', import.meta.url);
@@ -21,7 +22,7 @@ const CONTENT_POLICY =
   "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; worker-src blob:; base-uri 'none'; form-action 'self'";
 
 /** The console, the player and their files. None of them holds anything of the library. */
-export function addPageRoutes(app: FastifyInstance, edge: Edge): void {
+export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer): void {
   const assets = new Map(
     readdirSync(WEB_FOLDER).map((name) => [name, load(name, new URL(name, WEB_FOLDER))]),
   );
@@ -41,11 +42,11 @@ export function addPageRoutes(app: FastifyInstance, edge: Edge): void {
 
   app.get('/watch/*', async (request, reply) => {
     const parts = partsAfterPrefix(request.url);
-    const problem = await refusal(async () => edge.confirm(checkPath(parts)), reply);
+    const problem = await refusal(async () => edge.confirm(admit(signer, reply, parts).path), reply);
     // Links are relative, so that a proxy can put Weir under a prefix.
     const page = asset('watch.html');
     const body = Buffer.from(page.body.toString().replaceAll('{root}/', '../'.repeat(parts.length)));
-    reply.header('content-security-policy', CONTENT_POLICY);
+    reply.headers({ 'content-security-policy': CONTENT_POLICY, 'referrer-policy': 'no-referrer' });
     return problem
       ? reply.code(PROBLEMS[problem.kind].status).type(page.contentType).send(body)
       : sendRepresentation(reply, { ...page, body, hash: contentHash(body) });

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
+import type { Fields } from '../edge/raw/fields.js';
 import { PROBLEMS, Problem } from '../problem.js';
-import { chooseAnswer } from './conditions.js';
+import { chooseAnswer, type Validators } from './conditions.js';
 
 export interface Representation {
   body: Buffer;
@@ -9,30 +10,40 @@ export interface Representation {
   cacheControl: string;
 }
 
+export const READ_METHODS = 'GET, HEAD, OPTIONS';
+
+/** What of a body a request calls for, and the fields that say so. Throws where it calls for none. */
+export function settleRange(reply: FastifyReply, validators: Validators, sizeBytes: number) {
+  const answer = chooseAnswer(reply.request.method, reply.request.headers, validators, sizeBytes);
+  if (answer.status === 412) {
+    throw new Problem('precondition-failed', 'The content is not the version that the request names.');
+  }
+  if (answer.status === 416) {
+    reply.header('content-range', `bytes */${sizeBytes}`);
+    throw new Problem('bad-range', `The range lies outside the content's ${sizeBytes} bytes.`);
+  }
+  const { start, end } = answer.status === 206 ? answer : { start: 0, end: sizeBytes };
+  const fields: Fields = [['accept-ranges', 'bytes']];
+  if (answer.status === 206) {
+    fields.push(['content-range', `bytes ${start}-${end - 1}/${sizeBytes}`]);
+  }
+  return { status: answer.status, start, end, fields };
+}
+
 /** Sends a body, or the part of it or the word about it that the request calls for. */
 export function sendRepresentation(
   reply: FastifyReply,
   { body, hash, contentType, cacheControl }: Representation,
 ) {
   const etag = `"${hash}"`;
-  const answer = chooseAnswer(reply.request.method, reply.request.headers, etag, body.length);
-  if (answer.status === 412) {
-    throw new Problem('precondition-failed', 'The content does not have the ETag that If-Match names.');
-  }
-  if (answer.status === 416) {
-    reply.header('content-range', `bytes */${body.length}`);
-    throw new Problem('bad-range', `The range lies outside the content's ${body.length} bytes.`);
-  }
-  reply.code(answer.status).headers({ etag, 'cache-control': cacheControl, 'accept-ranges': 'bytes' });
-  if (answer.status === 304) {
-    return reply.send();
-  }
-  reply.type(contentType);
-  if (answer.status === 206) {
-    reply.header('content-range', `bytes ${answer.start}-${answer.end - 1}/${body.length}`);
-    return reply.send(body.subarray(answer.start, answer.end));
-  }
-  return reply.send(body);
+  const { status, start, end, fields } = settleRange(reply, { etag }, body.length);
+  reply.code(status).headers({ ...Object.fromEntries(fields), etag, 'cache-control': cacheControl });
+  return status === 304 ? reply.send() : reply.type(contentType).send(body.subarray(start, end));
+}
+
+export function readOnly(reply: FastifyReply): Problem {
+  reply.header('allow', READ_METHODS);
+  return new Problem('method-not-allowed', `Media can only be read: use ${READ_METHODS}.`);
 }
 
 /** RFC 9457. */

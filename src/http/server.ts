@@ -1,33 +1,45 @@
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
 import type { Edge } from '../edge/edge.js';
+import type { RawSource } from '../edge/raw/answer.js';
 import { Cancelled } from '../media/pool/pool.js';
-import type { Origin } from '../origin/origin.js';
 import { PROBLEMS, Problem } from '../problem.js';
-import { addApiRoutes } from './api-routes.js';
+import type { AccessLog } from './access-log.js';
+import type { ApiParts } from './api/operations.js';
+import { addApiRoutes } from './api/routes.js';
+import { stripToken } from './gate.js';
 import { addMediaRoutes } from './media-routes.js';
-import type { Metrics } from './metrics.js';
 import { addPageRoutes } from './page-routes.js';
-import { sendProblem } from './respond.js';
+import { addRawRoutes } from './raw-routes.js';
+import { READ_METHODS, readOnly, sendProblem } from './respond.js';
+import { redactTokens } from './signatures.js';
 import { badEncoding } from './url-path.js';
 
-export interface ServerParts {
+export interface ServerParts extends ApiParts {
   edge: Edge;
-  origin: Origin;
-  metrics: Metrics;
+  raw: RawSource;
   log: Logger;
+  accessLog: AccessLog | undefined;
   adminToken: string;
 }
 
-const MEDIA_METHODS = 'GET, HEAD, OPTIONS';
+const MEDIA_URL = /^\/(v|raw)\//;
 /** Any site's player may load media. The API and the metrics are not offered to other sites. */
 const CROSS_ORIGIN = {
   'access-control-allow-origin': '*',
   'access-control-expose-headers':
-    'Accept-Ranges, Cache-Status, Content-Length, Content-Range, ETag, Retry-After',
+    'Accept-Ranges, Age, Cache-Status, Content-Length, Content-Range, Date, ETag, Retry-After',
 };
 
-export function buildServer({ edge, origin, metrics, log, adminToken }: ServerParts): FastifyInstance {
+const PREFLIGHT = {
+  allow: READ_METHODS,
+  'access-control-allow-methods': READ_METHODS,
+  'access-control-allow-headers': 'Range, If-Range, If-Match, If-None-Match, *',
+  'access-control-max-age': '86400',
+};
+
+export function buildServer(parts: ServerParts): FastifyInstance {
+  const { edge, origin, signer, metrics, log } = parts;
   const fail = (error: unknown, reply: FastifyReply) => {
     const problem = asProblem(error);
     const { status } = PROBLEMS[problem.kind];
@@ -35,7 +47,10 @@ export function buildServer({ edge, origin, metrics, log, adminToken }: ServerPa
       metrics.countProblem(problem.kind);
       if (status >= 500 || status === 415 || status === 422) {
         const err = problem.kind === 'internal' ? error : undefined;
-        log[status >= 500 ? 'error' : 'warn']({ url: reply.request.url, status, err }, problem.message);
+        log[status >= 500 ? 'error' : 'warn'](
+          { url: redactTokens(reply.request.url), status, err },
+          problem.message,
+        );
       }
     }
     return sendProblem(reply, problem);
@@ -43,41 +58,35 @@ export function buildServer({ edge, origin, metrics, log, adminToken }: ServerPa
   const app = Fastify({
     frameworkErrors: (_error, _request, reply) => fail(badEncoding(), reply),
     forceCloseConnections: true,
+    rewriteUrl: stripToken,
   });
+  parts.accessLog?.watch(app);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {
-    if (request.method === 'GET' || request.method === 'HEAD' || !request.url.startsWith('/v/')) {
+    if (request.method === 'GET' || request.method === 'HEAD' || !MEDIA_URL.test(request.url)) {
       throw new Problem('not-found', 'There is no such route.');
     }
-    reply.header('allow', MEDIA_METHODS);
-    throw new Problem('method-not-allowed', `Media can only be read: use ${MEDIA_METHODS}.`);
+    throw readOnly(reply);
   });
   app.addHook('onRequest', (request, reply, done) => {
     reply.header('x-content-type-options', 'nosniff');
-    if (request.url.startsWith('/v/')) {
+    if (MEDIA_URL.test(request.url)) {
       reply.headers(CROSS_ORIGIN);
     }
     done();
   });
 
-  app.options('/v/*', (_request, reply) =>
-    reply
-      .code(204)
-      .headers({
-        allow: MEDIA_METHODS,
-        'access-control-allow-methods': MEDIA_METHODS,
-        'access-control-allow-headers': 'Range, If-Range, If-Match, If-None-Match, *',
-        'access-control-max-age': '86400',
-      })
-      .send(),
-  );
+  for (const route of ['/v/*', '/raw/*']) {
+    app.options(route, (_request, reply) => reply.code(204).headers(PREFLIGHT).send());
+  }
   app.get('/healthz', (_request, reply) => reply.header('cache-control', 'no-store').send({ status: 'ok' }));
   app.get('/metrics', async (_request, reply) =>
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
-  addMediaRoutes(app, edge, metrics);
-  addPageRoutes(app, edge);
-  addApiRoutes(app, origin, adminToken);
+  addMediaRoutes(app, edge, signer, metrics);
+  addRawRoutes(app, parts.raw, origin, signer, metrics);
+  addPageRoutes(app, edge, signer);
+  addApiRoutes(app, parts, parts.adminToken, log);
   return app;
 }
 

@@ -5,7 +5,7 @@ import { Problem } from '../problem.js';
  * an encoded slash stays inside its part.
  */
 export function partsAfterPrefix(url: string): string[] {
-  const [path = ''] = url.replace(/^https?:\/\/[^/]*/i, '').split('?', 1);
+  const [path = ''] = url.split('?', 1);
   try {
     return path.split('/').slice(2).map(decodeURIComponent);
   } catch {

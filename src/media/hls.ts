@@ -1,71 +1,107 @@
 import { avcCodecString } from './cmaf/avc.js';
-import { segmentCount, segmentSeconds } from './renditions.js';
-import { TICKS_PER_SECOND } from './ticks.js';
-import type { AudioTrack, Rendition, Title } from './title.js';
-import { trackNames } from './track-names.js';
+import { AAC_CODEC } from './cmaf/init.js';
+import { endTicksOf, frameRateOf, segmentCount, segmentSeconds, WHOLE_TEXT_FILE } from './renditions.js';
+import { toSeconds } from './ticks.js';
+import type { AudioTrack, Rendition, Rung, TextLabels, Title } from './title.js';
+import { subtitleNames, trackNames } from './track-names.js';
 
-const AAC_CODEC = 'mp4a.40.2';
 const AUDIO_GROUP = 'audio';
+const TEXT_GROUP = 'subtitles';
 const HEADER = ['#EXTM3U', '#EXT-X-VERSION:7', '#EXT-X-INDEPENDENT-SEGMENTS'];
 
 /** @param edition The folder, beside the master playlist, that holds this title's renditions. */
-export function masterPlaylist(title: Title, edition: string): string {
-  const uri = (rendition: Rendition) => `${edition}/${rendition.id}/index.m3u8`;
+export function masterPlaylist(title: Title, edition: string, sidecars: readonly TextLabels[]): string {
+  const uri = ({ id }: { id: string }) => `${edition}/${id}/index.m3u8`;
   const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
-  const names = trackNames(title.audio);
   // With no pictures, the variant is the main sound itself, and a group is only needed for a choice.
-  const grouped = title.rungs.length > 0 || title.audio.length > 1 ? title.audio : [];
-  const media = grouped.map((track, index) =>
-    audioTag(track, names[index] ?? track.id, track === main, uri(track)),
+  const audio = title.rungs.length > 0 || title.audio.length > 1 ? title.audio : [];
+  const audioNames = trackNames(audio);
+  const audioTags = audio.map((track, index) =>
+    mediaTag('AUDIO', AUDIO_GROUP, audioNames[index], track.language, {
+      DEFAULT: yesOrNo(track === main),
+      AUTOSELECT: 'YES',
+      CHANNELS: quoted('2'),
+      URI: quoted(uri(track)),
+    }),
+  );
+  const subtitles = [...title.text, ...sidecars];
+  const textNames = subtitleNames(subtitles);
+  const shown = subtitles.find((track) => track.isDefault);
+  const textTags = subtitles.map((track, index) =>
+    mediaTag('SUBTITLES', TEXT_GROUP, textNames[index], track.language, {
+      DEFAULT: yesOrNo(track === shown),
+      AUTOSELECT: 'YES',
+      FORCED: yesOrNo(track.isForced),
+      URI: quoted(uri(track)),
+    }),
   );
   const carried = title.rungs.length > 0 || !main ? title.rungs : [main];
-  const variants = carried.flatMap((rendition) => [variantTag(title, rendition, grouped), uri(rendition)]);
-  return lines([...HEADER, ...media, ...variants]);
+  const variants = carried.flatMap((rendition) => [
+    variantTag(title, rendition, audio, subtitles.length > 0),
+    uri(rendition),
+  ]);
+  return lines([...HEADER, ...audioTags, ...textTags, ...variants]);
 }
 
 export function mediaPlaylist(title: Title, rendition: Rendition): string {
-  const entries: string[] = [];
-  let targetSeconds = 1;
-  for (let index = 0; index < segmentCount(title, rendition); index++) {
-    const seconds = segmentSeconds(title, rendition, index).toFixed(6);
-    targetSeconds = Math.max(targetSeconds, Math.round(Number(seconds)));
-    entries.push(`#EXTINF:${seconds},\n${index}.m4s`);
-  }
+  const isText = rendition.kind === 'text';
+  const segments = Array.from({ length: segmentCount(title, rendition) }, (_, index) => ({
+    seconds: segmentSeconds(title, rendition, index),
+    uri: `${index}.${isText ? 'vtt' : 'm4s'}`,
+  }));
+  return playlistOf(segments, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
+}
+
+/** A subtitle file is small, so it is one segment. */
+export function sidecarPlaylist(title: Title): string {
+  return playlistOf([{ seconds: toSeconds(endTicksOf(title)), uri: WHOLE_TEXT_FILE }], []);
+}
+
+function playlistOf(segments: readonly { seconds: number; uri: string }[], tags: string[]): string {
+  const targetSeconds = segments.reduce(
+    (most, { seconds }) => Math.max(most, Math.round(Number(seconds.toFixed(6)))),
+    1,
+  );
   return lines([
     ...HEADER,
     `#EXT-X-TARGETDURATION:${targetSeconds}`,
     '#EXT-X-PLAYLIST-TYPE:VOD',
-    '#EXT-X-MAP:URI="init.mp4"',
-    ...entries,
+    ...tags,
+    ...segments.map(({ seconds, uri }) => `#EXTINF:${seconds.toFixed(6)},\n${uri}`),
     '#EXT-X-ENDLIST',
   ]);
 }
 
-function audioTag(track: AudioTrack, name: string, isDefault: boolean, uri: string): string {
-  return tag('EXT-X-MEDIA', {
-    TYPE: 'AUDIO',
-    'GROUP-ID': quoted(AUDIO_GROUP),
-    NAME: quoted(name),
-    LANGUAGE: track.language && quoted(track.language),
-    DEFAULT: isDefault ? 'YES' : 'NO',
-    AUTOSELECT: 'YES',
-    CHANNELS: quoted('2'),
-    URI: quoted(uri),
-  });
+function mediaTag(
+  type: string,
+  group: string,
+  name: string | undefined,
+  language: string | undefined,
+  rest: Record<string, string>,
+): string {
+  const names = { NAME: quoted(name ?? ''), LANGUAGE: language && quoted(language) };
+  return tag('EXT-X-MEDIA', { TYPE: type, 'GROUP-ID': quoted(group), ...names, ...rest });
 }
 
-function variantTag(title: Title, rendition: Rendition, grouped: readonly AudioTrack[]): string {
+function variantTag(
+  title: Title,
+  rendition: Rung | AudioTrack,
+  audio: readonly AudioTrack[],
+  hasText: boolean,
+): string {
   const rung = rendition.kind === 'audio' ? undefined : rendition;
-  const hasAudio = title.audio.length > 0;
-  const audioBitsPerSecond = Math.max(0, ...grouped.map((track) => track.peakBitsPerSecond));
-  const codecs = [rung && avcCodecString(Buffer.from(rung.avcConfig, 'base64')), hasAudio && AAC_CODEC];
-  const frameTicks = rung && title.video && title.video.frameTicks * (rung.encoding.halved ? 2 : 1);
+  const audioBitsPerSecond = Math.max(0, ...audio.map((track) => track.peakBitsPerSecond));
+  const codecs = [
+    rung && avcCodecString(Buffer.from(rung.avcConfig, 'base64')),
+    title.audio.length > 0 && AAC_CODEC,
+  ];
   return tag('EXT-X-STREAM-INF', {
     BANDWIDTH: String(rendition.peakBitsPerSecond + audioBitsPerSecond),
     CODECS: quoted(codecs.filter(Boolean).join(',')),
     RESOLUTION: rung && `${rung.width}x${rung.height}`,
-    'FRAME-RATE': frameTicks ? (TICKS_PER_SECOND / frameTicks).toFixed(3) : undefined,
-    AUDIO: grouped.length > 0 ? quoted(AUDIO_GROUP) : undefined,
+    'FRAME-RATE': rung && frameRateOf(title, rung).toFixed(3),
+    AUDIO: audio.length > 0 ? quoted(AUDIO_GROUP) : undefined,
+    SUBTITLES: hasText ? quoted(TEXT_GROUP) : undefined,
     // Only a remux would carry the source's captions, and they would vanish at a switch.
     'CLOSED-CAPTIONS': rung && 'NONE',
   });
@@ -74,6 +110,10 @@ function variantTag(title: Title, rendition: Rendition, grouped: readonly AudioT
 function tag(name: string, attributes: Record<string, string | undefined>): string {
   const present = Object.entries(attributes).filter(([, value]) => value !== undefined);
   return `#${name}:${present.map(([key, value]) => `${key}=${value}`).join(',')}`;
+}
+
+function yesOrNo(value: boolean): string {
+  return value ? 'YES' : 'NO';
 }
 
 function quoted(text: string): string {

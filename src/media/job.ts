@@ -2,7 +2,17 @@ import type { Recipe } from './recipe.js';
 import { type SegmentRange, segmentRange } from './renditions.js';
 import { toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
-import type { AudioTrack, Container, Rendition, Rung, SeekPoint, Title, VideoTrack } from './title.js';
+import type {
+  AudioTrack,
+  Container,
+  Rendition,
+  Rung,
+  SeekPoint,
+  Size,
+  TextTrack,
+  Title,
+  VideoTrack,
+} from './title.js';
 
 /** Sound is read from this long before its segment, for decoders and the encoder to settle. */
 export const AUDIO_LEAD_IN_TICKS = toTicks(0.6);
@@ -15,14 +25,18 @@ export interface ProbeJob {
   recipe: Recipe;
 }
 
-interface SegmentJobBase {
+/** A stretch of one stream, and the way to it. */
+export interface Course {
   /** Names the stream that is read. A worker's open reader serves any later job of its lane. */
   lane: string;
-  index: number;
   range: SegmentRange;
-  container: Container;
   /** Where to start reading, best first. After the last comes the start of the file. */
   entries: SeekPoint[];
+}
+
+interface SegmentJobBase extends Course {
+  index: number;
+  container: Container;
 }
 
 export interface VideoJob extends SegmentJobBase {
@@ -38,7 +52,21 @@ export interface AudioJob extends SegmentJobBase {
   track: AudioTrack;
 }
 
-export type SegmentJob = VideoJob | AudioJob;
+export interface TextJob extends SegmentJobBase {
+  kind: 'text';
+  track: TextTrack;
+}
+
+/** A poster or a sprite. Its own course is that of its first shot. */
+export interface ImageJob extends SegmentJobBase {
+  kind: 'image';
+  video: VideoTrack;
+  tile: Size;
+  columns: number;
+  shots: Course[];
+}
+
+export type SegmentJob = VideoJob | AudioJob | TextJob | ImageJob;
 export type Job = ProbeJob | SegmentJob;
 
 /** How a segment came to be. */
@@ -61,12 +89,37 @@ export function planSegment(titleKey: string, title: Title, rendition: Rendition
     const entries = entriesBefore(title.seekPoints, range.startTicks - AUDIO_LEAD_IN_TICKS);
     return { ...base, kind: 'audio', lane: `${titleKey}/${rendition.id}`, entries, track: rendition };
   }
+  if (rendition.kind === 'text') {
+    return planText(titleKey, title, rendition, range);
+  }
   if (!title.video) {
     throw new RangeError('A title without video has no rungs');
   }
   const entries = entriesBefore(title.seekPoints, range.startTicks);
   const lane = `${titleKey}/${rendition.kind}`;
   return { ...base, kind: 'video', lane, entries, video: title.video, rung: rendition };
+}
+
+/** Without a range, for all of the track's cues. */
+export function planText(titleKey: string, title: Title, track: TextTrack, segment?: SegmentRange): TextJob {
+  const { startTicks = 0, endTicks = Infinity, isFirst = true, isLast = true } = segment ?? {};
+  // Cues before the first picture and after the last belong to the segments at the ends.
+  const range = {
+    startTicks: isFirst ? 0 : startTicks,
+    endTicks: isLast ? Infinity : endTicks,
+    isFirst,
+    isLast,
+  };
+  const entries = entriesBefore(title.seekPoints, range.startTicks - track.reach.beforeTicks);
+  return {
+    kind: 'text',
+    lane: `${titleKey}/${track.id}`,
+    index: 0,
+    range,
+    container: title.container,
+    entries,
+    track,
+  };
 }
 
 /** The same job, reading a cached segment. @param parentId Unique to that segment's bytes. */
@@ -81,7 +134,7 @@ export interface Cursor {
 }
 
 /** How much reading a job is spared by going on from a cursor; undefined if it would have to seek. */
-export function ticksSaved(job: SegmentJob, cursor: Cursor): number | undefined {
+export function ticksSaved(job: Course, cursor: Cursor): number | undefined {
   const entryTicks = job.entries[0]?.ticks ?? 0;
   const fits = cursor.positionTicks >= entryTicks && cursor.positionTicks <= job.range.startTicks;
   return cursor.lane === job.lane && fits ? cursor.positionTicks - entryTicks : undefined;
@@ -92,13 +145,16 @@ export function expectedMaking(job: SegmentJob): Making {
   if (job.kind === 'audio') {
     return job.track.copied ? 'remux' : 'transcode';
   }
+  if (job.kind !== 'video') {
+    return job.kind === 'text' ? 'remux' : 'transcode';
+  }
   if (job.parent) {
     return 'derived';
   }
   return job.rung.kind === 'remux' ? 'remux' : 'transcode';
 }
 
-function entriesBefore(seekPoints: readonly SeekPoint[], ticks: number): SeekPoint[] {
+export function entriesBefore(seekPoints: readonly SeekPoint[], ticks: number): SeekPoint[] {
   const nearest = lastAtOrBefore(seekPoints, ticks, (point) => point.ticks);
   return STEPS_BACK.flatMap((steps) => seekPoints[nearest - steps] ?? []);
 }

@@ -39,8 +39,13 @@ export function planLadder(facts: LadderFacts, recipe: Recipe): PlannedRung[] {
     .filter((height) => scaleToFit(displayed, height) <= topScale * MAX_SCALE_BELOW_TOP)
     .map((height) => planRung(scaleToFit(displayed, height), facts, recipe, height <= MAX_HALVED_HEIGHT));
   // A disc's 30 Mb/s is out of many viewers' reach, and they should not have to lose pixels for it.
-  const needsTop = remuxBitsPerSecond === undefined || remuxBitsPerSecond > 2 * top.peakBitsPerSecond;
-  const rungs = needsTop ? [top, ...lower] : lower;
+  const isOutOfReach = (remuxBitsPerSecond ?? Infinity) > 2 * top.peakBitsPerSecond;
+  const needsTop = isOutOfReach || topScale <= MAX_SCALE_BELOW_TOP;
+  // A strip a few pixels high cannot keep its shape in even numbers.
+  const shapely = lower.filter(
+    ({ width, height }) => Math.abs(width / height / (displayed.width / displayed.height) - 1) < 0.02,
+  );
+  const rungs = needsTop ? [top, ...shapely] : shapely;
   return rungs.filter((rung, index) => rung.id !== rungs[index - 1]?.id);
 }
 
@@ -55,7 +60,7 @@ function scaleToFit({ width, height }: Size, boxHeight: number): number {
   return Math.min(boxWidth / Math.max(width, height), boxHeight / Math.min(width, height));
 }
 
-function evenSide(side: number, scale: number): number {
+export function evenSide(side: number, scale: number): number {
   return Math.max(2, Math.min(2 * Math.round((side * scale) / 2), 2 * Math.floor(side / 2)));
 }
 

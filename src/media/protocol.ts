@@ -7,7 +7,7 @@ import type { Cursor, Job, Outcome } from './job.js';
 export const PRIORITY = {
   /** Someone is waiting for it. */
   urgent: 0,
-  /** A probe that has to read its whole file. */
+  /** Someone is waiting, but it is long and playback does not depend on it: a scan, or a sprite. */
   scan: 1,
   /** A viewer is expected to ask for it. */
   ahead: 2,

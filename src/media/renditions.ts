@@ -1,8 +1,11 @@
-import { type TimeRange, toSamples, toSeconds } from './ticks.js';
+import { TICKS_PER_SECOND, type TimeRange, toSamples, toSeconds } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
-import type { AudioTrack, Rendition, Title } from './title.js';
+import type { AudioTrack, Rendition, Rung, Title } from './title.js';
 
 export const AAC_FRAME_SAMPLES = 1024;
+/** The name, in a subtitle rendition's folder, of all its cues in one file. */
+export const WHOLE_TEXT_FILE = 'all.vtt';
+const CUTS_PER_TEXT_SEGMENT = 5;
 
 export interface SegmentRange extends TimeRange {
   isFirst: boolean;
@@ -15,30 +18,45 @@ export interface SampleRange {
   endSample: number;
 }
 
-export function findRendition(title: Title, id: string): Rendition | undefined {
-  return title.rungs.find((rung) => rung.id === id) ?? title.audio.find((track) => track.id === id);
+export function renditionsOf(title: Title): Rendition[] {
+  return [...title.rungs, ...title.audio, ...title.text];
+}
+
+export function endTicksOf(title: Title): number {
+  return title.cutTicks.at(-1) ?? 0;
+}
+
+export function frameRateOf(title: Title, rung: Rung): number {
+  return TICKS_PER_SECOND / (title.video?.frameTicks ?? Infinity) / (rung.encoding.halved ? 2 : 1);
 }
 
 function cutsOf(title: Title, rendition: Rendition): number[] {
   return rendition.kind === 'remux' ? rendition.cutTicks : title.cutTicks;
 }
 
+/** Each subtitle segment reads the file around it, so one spans several of the others. */
+function strideOf(rendition: Rendition): number {
+  return rendition.kind === 'text' ? CUTS_PER_TEXT_SEGMENT : 1;
+}
+
 export function segmentCount(title: Title, rendition: Rendition): number {
-  return cutsOf(title, rendition).length - 1;
+  return Math.ceil((cutsOf(title, rendition).length - 1) / strideOf(rendition));
 }
 
 export function segmentRange(title: Title, rendition: Rendition, index: number): SegmentRange {
   const cuts = cutsOf(title, rendition);
-  const startTicks = cuts[index];
-  const endTicks = cuts[index + 1];
-  if (startTicks === undefined || endTicks === undefined) {
+  const first = index * strideOf(rendition);
+  const end = Math.min(first + strideOf(rendition), cuts.length - 1);
+  const startTicks = cuts[first];
+  const endTicks = cuts[end];
+  if (startTicks === undefined || endTicks === undefined || first >= end) {
     throw new RangeError(`Rendition ${rendition.id} has no segment ${index}`);
   }
-  return { startTicks, endTicks, isFirst: index === 0, isLast: index === cuts.length - 2 };
+  return { startTicks, endTicks, isFirst: index === 0, isLast: end === cuts.length - 1 };
 }
 
 /** The segment of a rendition that is playing at a time. */
-export function segmentAt(title: Title, rendition: Rendition, ticks: number): number {
+export function segmentAt(title: Title, rendition: Rung, ticks: number): number {
   return lastAtOrBefore(cutsOf(title, rendition), ticks, (cut) => cut);
 }
 

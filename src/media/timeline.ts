@@ -30,8 +30,9 @@ export function spans(cutTicks: readonly number[]): TimeRange[] {
   return cutTicks.slice(1).map((endTicks, index) => ({ startTicks: cutTicks[index] ?? 0, endTicks }));
 }
 
-export function suitsRemux({ keyCutTicks }: Timeline): boolean {
-  return spans(keyCutTicks).every((span) => span.endTicks - span.startTicks <= MAX_REMUX_TICKS);
+export function suitsRemux({ keyCutTicks, cutTicks }: Timeline): boolean {
+  const isUnsplit = keyCutTicks.length === cutTicks.length;
+  return isUnsplit || spans(keyCutTicks).every((span) => span.endTicks - span.startTicks <= MAX_REMUX_TICKS);
 }
 
 /** The index of the last of some ascending items that is not after `ticks`, or -1. */

@@ -10,6 +10,7 @@ export interface Title {
   rungs: Rung[];
   /** In the source's order. */
   audio: AudioTrack[];
+  text: TextTrack[];
 }
 
 export interface Container {
@@ -61,6 +62,8 @@ export interface VideoTrack {
   stream: number;
   codec: string;
   coded: Size;
+  /** The part of the coded picture that is shown, if the container leaves some out. */
+  crop?: (Size & { left: number; top: number }) | undefined;
   /** Upright and in square pixels. */
   displayed: Size;
   /** The shape that the bitstream itself gives its first picture, to notice a later change. */
@@ -72,6 +75,8 @@ export interface VideoTrack {
   colour: Colour;
   /** The usual time from one frame to the next. Not rounded. */
   frameTicks: number;
+  /** It has so few frames, as a song with one picture has, that a decoder which reorders would never show one. */
+  isStill: boolean;
   /** How many pictures the decoder has to hold back to put them in order. */
   reorderDepth: number;
 }
@@ -108,16 +113,33 @@ export interface RemuxRung extends RungBase {
 
 export type Rung = EncodedRung | RemuxRung;
 
-export interface AudioTrack {
-  kind: 'audio';
+/** How a track is offered to viewers. */
+export interface Labels {
   /** Its name in URLs. */
   id: string;
-  stream: number;
-  codec: string;
   /** A BCP 47 tag. */
   language?: string;
   label?: string;
   isDefault: boolean;
+}
+
+export interface TextLabels extends Labels {
+  /** It only translates what a viewer of that language could not follow. */
+  isForced: boolean;
+}
+
+export interface TextTrack extends TextLabels {
+  kind: 'text';
+  stream: number;
+  codec: string;
+  /** Every cue that shows at a time is stored within this reach of that time's pictures. */
+  reach: { beforeTicks: number; afterTicks: number };
+}
+
+export interface AudioTrack extends Labels {
+  kind: 'audio';
+  stream: number;
+  codec: string;
   /** The rate at which the source decodes. */
   sourceRate: number;
   /** The rate of the rendition. */
@@ -134,4 +156,4 @@ export interface Lattice {
   step: number;
 }
 
-export type Rendition = Rung | AudioTrack;
+export type Rendition = Rung | AudioTrack | TextTrack;

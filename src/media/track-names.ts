@@ -1,5 +1,16 @@
+import type { TextLabels } from './title.js';
+
 const MAX_NAME_LENGTH = 100;
-const languageNames = new Intl.DisplayNames(['en'], { type: 'language' });
+const languageNames = new Intl.DisplayNames(['en'], { type: 'language', fallback: 'none' });
+
+/** Undefined for a code that is no language. */
+export function languageName(tag: string): string | undefined {
+  try {
+    return languageNames.of(tag);
+  } catch {
+    return undefined;
+  }
+}
 
 /** Turns a container's language, such as `ger`, `deu` or `pt_BR`, into a BCP 47 tag. */
 export function languageTag(language: string | null | undefined): string | undefined {
@@ -15,10 +26,14 @@ export function languageTag(language: string | null | undefined): string | undef
  * Names for a menu, all different, and safe inside a playlist's quoted string: RFC 8216 has no
  * escape for a double quote or a line break, and asks for NFC.
  */
-export function trackNames(tracks: readonly { label?: string; language?: string }[]): string[] {
+export function trackNames(
+  tracks: readonly { label?: string; language?: string }[],
+  noun = 'Track',
+): string[] {
   const taken = new Set<string>();
   return tracks.map(({ label, language }, index) => {
-    const wanted = plainText(label ?? '') || (language && languageNames.of(language)) || `Track ${index + 1}`;
+    const wanted =
+      plainText(label ?? '') || (language && (languageName(language) ?? language)) || `${noun} ${index + 1}`;
     let name = wanted;
     for (let copy = 2; taken.has(name); copy++) {
       name = `${wanted} ${copy}`;
@@ -28,10 +43,18 @@ export function trackNames(tracks: readonly { label?: string; language?: string 
   });
 }
 
+export function subtitleNames(tracks: readonly TextLabels[]): string[] {
+  const labelled = tracks.map(({ label, language, isForced }) => {
+    const name = language && languageName(language);
+    return { language, label: label ?? (isForced ? `${name ?? 'Subtitles'} (forced)` : undefined) };
+  });
+  return trackNames(labelled, 'Subtitles');
+}
+
 function plainText(text: string): string {
   const oneLine = text
     .normalize('NFC')
-    .replace(/[\p{Cc}\p{Zl}\p{Zp}\s]+/gu, ' ')
+    .replace(/[\p{Cc}\p{Cs}\uFFFE\uFFFF\p{Zl}\p{Zp}\s]+/gu, ' ')
     .replaceAll('"', "'")
     // Some parsers take a backslash for an escape, and players take {$name} for a variable.
     .replaceAll('\\', '/')

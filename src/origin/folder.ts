@@ -2,14 +2,13 @@ import { type BigIntStats, constants } from 'node:fs';
 import { access, open, readdir, realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { errorCode, Problem, SetupError } from '../problem.js';
+import { pageOf } from './listing.js';
+import { isMediaName } from './media-types.js';
 import { FileChanged, type ListEntry, type Listing, type Origin, type OriginFile } from './origin.js';
-import { isHidden, isMediaName, noSuchFile } from './path.js';
+import { isHidden, noSuchFile } from './path.js';
 
-const PAGE_ENTRIES = 500;
 const MISSING = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 const SEPARATOR = Buffer.from(sep);
-/** "Episode 2" before "Episode 10". */
-const byName = new Intl.Collator('en', { numeric: true }).compare;
 
 /** A local folder, read in place. Paths are handled as bytes, since not every name is UTF-8. */
 export class FolderOrigin implements Origin {
@@ -47,25 +46,29 @@ export class FolderOrigin implements Origin {
       const validator = validatorOf(stats);
       const read = (offset: number, length: number) =>
         translating(() => this.#read(real, validator, offset, length));
-      return { sizeBytes: Number(stats.size), validator, read };
+      return { sizeBytes: Number(stats.size), modifiedMs: Number(stats.mtimeMs), validator, read };
     });
   }
 
-  list(folder: string, cursor = '0'): Promise<Listing> {
+  list(folder: string, cursor?: string): Promise<Listing> {
     return translating(async () => {
       const real = withSeparator(await this.#resolve(folder));
       const found = await readdir(real, { encoding: 'buffer', withFileTypes: true });
       const candidates = found
         .map((entry) => ({ bytes: entry.name, name: entry.name.toString(), isFile: entry.isFile() }))
-        .filter(({ name, isFile }) => !isHidden(name) && (!isFile || isMediaName(name)))
-        .sort((a, b) => Number(a.isFile) - Number(b.isFile) || byName(a.name, b.name));
-      const start = Math.max(0, Number.parseInt(cursor, 10) || 0);
-      const end = start + PAGE_ENTRIES;
-      const page = candidates.slice(start, end);
+        .filter(({ name, isFile }) => !isHidden(name) && (!isFile || isMediaName(name)));
+      const { page, next } = pageOf(candidates, cursor);
       const entries = await Promise.all(
         page.map(({ bytes, name }) => this.#describe(Buffer.concat([real, bytes]), name)),
       );
-      return { entries: entries.flat(), next: end < candidates.length ? String(end) : undefined };
+      return { entries: entries.flat(), next };
+    });
+  }
+
+  namesIn(folder: string, prefix: string): Promise<string[]> {
+    return translating(async () => {
+      const names = await readdir(await this.#resolve(folder));
+      return names.filter((name) => name.normalize().startsWith(prefix.normalize()));
     });
   }
 
@@ -105,6 +108,9 @@ export class FolderOrigin implements Origin {
   async #resolve(path: string): Promise<Buffer> {
     const real = await realpath(Buffer.concat([this.#root, Buffer.from(path)]), 'buffer').catch(
       async (error) => {
+        await access(this.#root).catch(() => {
+          throw new Problem('origin-failed', "The library's folder is gone. Is its disk mounted?");
+        });
         // A name in plain ASCII has no other spelling to look for.
         if (errorCode(error) !== 'ENOENT' || !/\P{ASCII}/u.test(path)) {
           throw error;

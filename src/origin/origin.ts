@@ -1,22 +1,58 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { OriginRequest, OriginResponse } from './remote/client.js';
+
 /**
  * Where the videos are. Paths have parts joined by `/`, none of them empty or hidden: see
- * `checkPath`. Failures are problems that name no local path.
+ * `checkPath`. Failures are problems that name no local path, host or credential.
  */
 export interface Origin {
-  stat(path: string): Promise<OriginFile>;
-  /** One page of a folder. `''` is the top. */
+  /** @param known An earlier state, which may spare the origin some work. */
+  stat(path: string, known?: FileState): Promise<OriginFile>;
+  /** One page of a folder's media and subfolders. `''` is the top. */
   list(folder: string, cursor?: string): Promise<Listing>;
+  /** The names of the files in a folder that begin with a prefix, or undefined if it cannot be listed. */
+  namesIn(folder: string, prefix: string): Promise<string[] | undefined>;
   /** All that has been read since the start. */
   readonly bytesRead: number;
+  /** Set for an origin across a network, whose bytes are worth caching. */
+  readonly remote?: Remote;
 }
 
-/** A file as it was when it was looked at. */
-export interface OriginFile {
+/** A target is a percent-encoded path, with a query if the origin takes one. */
+export interface Remote {
+  /** Whether a client's query, headers and unsafe methods mean anything to the origin. */
+  readonly isWebServer: boolean;
+  /** Whether Weir adds credentials of its own. */
+  readonly hasCredentials: boolean;
+  /** Sends one request. A redirect is followed only where it leads out of the library. */
+  forward(target: string, request: OriginRequest): Promise<OriginResponse>;
+  /** The target that a URL in the response for another stands for, if it is in the library. */
+  resolve(reference: string, from: string): string | undefined;
+  /** As `Origin.stat`, for a target and with a client's headers. */
+  statAt(target: string, headers: OutgoingHttpHeaders): Promise<FileState>;
+  /** The file as it was in a known state, without asking the origin. */
+  fileAt(target: string, state: FileState, headers?: OutgoingHttpHeaders): OriginFile;
+}
+
+/** Plain data, which is stored so that a title still plays after a restart while its origin is down. */
+export interface FileState {
   sizeBytes: number;
   /** Changes whenever the content may have. It only says when to look again. */
   validator: string;
+  /** The origin answers a range with the whole file. */
+  ignoresRanges?: boolean;
+}
+
+/** A file as it was when it was looked at. */
+export interface OriginFile extends FileState {
+  /** Unix time, where the origin is a folder. */
+  modifiedMs?: number;
   /** Gives exactly that range of this state of the file, or throws `FileChanged`. */
   read(offset: number, length: number): Promise<Buffer>;
+  /** The same, for a few bytes whose neighbours will not be wanted. */
+  sample?(offset: number, length: number): Promise<Buffer>;
+  /** The whole of this state from its first byte. Used where ranges are ignored. */
+  stream?(): AsyncIterable<Buffer>;
 }
 
 export class FileChanged extends Error {}
@@ -27,4 +63,4 @@ export interface Listing {
   next?: string;
 }
 
-export type ListEntry = { kind: 'folder'; name: string } | { kind: 'file'; name: string; sizeBytes: number };
+export type ListEntry = { kind: 'folder'; name: string } | { kind: 'file'; name: string; sizeBytes?: number };

@@ -1,11 +1,16 @@
 import { Problem } from '../problem.js';
 
-/** What a listing shows. Any file can be asked for by name, and is judged by its content. */
-const MEDIA_NAME =
-  /\.(mp4|m4v|mov|qt|3gp|3g2|f4v|mkv|webm|ts|m2ts|mts|m2t|mpg|mpeg|m2v|vob|mod|tod|avi|divx|flv|wmv|asf|ogv|mxf|nut|dv|y4m|rm|rmvb|wtv|ivf|m4a|m4b|mka|mp3|aac|ac3|flac|wav|aif|aiff|ogg|oga|opus|wma)$/i;
+export function encodePath(path: string): string {
+  return path.split('/').map(encodeURIComponent).join('/');
+}
 
-export function isMediaName(name: string): boolean {
-  return MEDIA_NAME.test(name);
+export function splitPath(path: string): { folder: string; name: string } {
+  const slash = path.lastIndexOf('/');
+  return { folder: path.slice(0, Math.max(0, slash)), name: path.slice(slash + 1) };
+}
+
+export function joinPath(folder: string, name: string): string {
+  return folder === '' ? name : `${folder}/${name}`;
 }
 
 /** This also covers `.` and `..`. */

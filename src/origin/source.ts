@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { Problem } from '../problem.js';
-import { FileChanged, type Origin, type OriginFile } from './origin.js';
+import { FileChanged, type FileState, type Origin, type OriginFile } from './origin.js';
 
 const END_SAMPLE_BYTES = 64 * 1024;
 const INNER_SAMPLE_BYTES = 4096;
@@ -8,16 +8,18 @@ const INNER_SAMPLES = 16;
 const WHOLE_FILE_BYTES = 2 * END_SAMPLE_BYTES + INNER_SAMPLES * INNER_SAMPLE_BYTES;
 const MAX_ATTEMPTS = 3;
 
+type Files = Pick<Origin, 'stat'>;
+
 /** One version of one file. It gives that version's bytes or fails, whatever happens to the file. */
 export class Source {
   readonly path: string;
   readonly sizeBytes: number;
   /** From the size and sampled bytes alone, so that every node finds the same. */
   readonly version: string;
-  readonly #origin: Origin;
+  readonly #origin: Files;
   #file: OriginFile;
 
-  private constructor(origin: Origin, path: string, file: OriginFile, version: string) {
+  constructor(origin: Files, path: string, file: OriginFile, version: string) {
     this.#origin = origin;
     this.#file = file;
     this.path = path;
@@ -26,10 +28,10 @@ export class Source {
   }
 
   /** The file as it is now. That is `known` itself, if its content has not changed. */
-  static open(origin: Origin, path: string, known?: Source): Promise<Source> {
+  static open(origin: Files, path: string, known?: Source): Promise<Source> {
     return whileChanging(async () => {
-      const file = await origin.stat(path);
-      if (known && file.validator === known.#file.validator) {
+      const file = await origin.stat(path, known?.state);
+      if (known && file.validator === known.#file.validator && file.sizeBytes === known.sizeBytes) {
         return known;
       }
       const version = await versionOf(file, file.sizeBytes);
@@ -39,6 +41,12 @@ export class Source {
       known.#file = file;
       return known;
     });
+  }
+
+  /** The state of the file in which this version was last seen. */
+  get state(): FileState {
+    const { sizeBytes, validator, ignoresRanges } = this.#file;
+    return { sizeBytes, validator, ignoresRanges };
   }
 
   read(offset: number, length: number): Promise<Buffer> {
@@ -101,9 +109,9 @@ function samplesOf(sizeBytes: number): [offset: number, length: number][] {
 
 async function versionOf(file: OriginFile, sizeBytes: number): Promise<string> {
   const hash = createHash('sha256').update(`${sizeBytes}:`);
-  for (const sample of await Promise.all(
-    samplesOf(sizeBytes).map(([offset, length]) => file.read(offset, length)),
-  )) {
+  const read = ([offset, length]: [number, number]) =>
+    length === INNER_SAMPLE_BYTES && file.sample ? file.sample(offset, length) : file.read(offset, length);
+  for (const sample of await Promise.all(samplesOf(sizeBytes).map(read))) {
     hash.update(sample);
   }
   return hash.digest('hex').slice(0, 16);

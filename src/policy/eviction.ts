@@ -15,6 +15,7 @@ export interface Candidate {
  * any clock that does not run backwards.
  */
 export interface EvictionPolicy {
+  readonly capacityBytes: number;
   /** Never above the capacity. */
   readonly usedBytes: number;
   readonly count: number;

@@ -10,13 +10,13 @@ interface Link {
 /** Evicts what was asked for longest ago. */
 export class Lru implements EvictionPolicy {
   usedBytes = 0;
-  readonly #capacityBytes: number;
+  readonly capacityBytes: number;
   readonly #held = new Map<string, Link>();
   #oldest: Link | undefined;
   #newest: Link | undefined;
 
   constructor(capacityBytes: number) {
-    this.#capacityBytes = capacityBytes;
+    this.capacityBytes = capacityBytes;
   }
 
   get count(): number {
@@ -29,11 +29,11 @@ export class Lru implements EvictionPolicy {
 
   admit({ key, sizeBytes }: Candidate): string[] {
     this.forget(key);
-    if (sizeBytes > this.#capacityBytes) {
+    if (sizeBytes > this.capacityBytes) {
       return [key];
     }
     const victims: string[] = [];
-    while (this.#oldest && this.usedBytes + sizeBytes > this.#capacityBytes) {
+    while (this.#oldest && this.usedBytes + sizeBytes > this.capacityBytes) {
       victims.push(this.#oldest.key);
       this.forget(this.#oldest.key);
     }

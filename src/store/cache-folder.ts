@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { access, constants, mkdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { access, constants, mkdir, readFile, rename, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { open } from 'lmdb';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
 
 /** The layout of the folder and of its index entries. A change needs a migration. */
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
+export const ADMIN_TOKEN_FILE = 'admin-token';
 
 /** A cache folder that this process alone is using. */
 export interface CacheFolder {
@@ -18,6 +19,9 @@ export interface CacheFolder {
 export async function claimCacheFolder(path: string): Promise<CacheFolder> {
   try {
     await makeFolder(path);
+    if (!(await stat(path)).isDirectory()) {
+      throw new SetupError(`${path} is not a folder. Choose a cache folder with --cache-dir.`);
+    }
     await access(path, constants.W_OK | constants.X_OK);
     const format = await readOrCreate(join(path, 'weir-format'), () => String(FORMAT_VERSION));
     if (format !== String(FORMAT_VERSION)) {
@@ -28,7 +32,7 @@ export async function claimCacheFolder(path: string): Promise<CacheFolder> {
     }
     const release = await lock(path);
     const adminToken = () =>
-      readOrCreate(join(path, 'admin-token'), () => randomBytes(24).toString('base64url'));
+      readOrCreate(join(path, ADMIN_TOKEN_FILE), () => randomBytes(24).toString('base64url'));
     return { path, adminToken, release };
   } catch (error) {
     throw unusableFolder(path, error);

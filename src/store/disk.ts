@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { open, type RootDatabase } from 'lmdb';
 import type { EvictionPolicy } from '../policy/eviction.js';
@@ -11,6 +12,7 @@ const BLOCK_BYTES = 4096;
 const INDEX_ENTRY_BYTES = 512;
 /** When the disk falls this far behind, new objects are served without being kept. */
 const MAX_UNWRITTEN_BYTES = 256 * 2 ** 20;
+const ENTRIES_BETWEEN_PAUSES = 2000;
 const USE_FLUSH_MS = 5000;
 
 /** One object in the index. This is a stored format: see docs/cache.md. */
@@ -77,8 +79,7 @@ export class DiskTier {
       }
       // If it has been made again meanwhile, the new one stays.
       if (!this.#unwritten.has(key) && this.#entryOf(key)?.hash === entry.hash) {
-        this.policy.forget(key);
-        this.#change(() => this.#delete([key]));
+        this.remove(key);
       }
       return undefined;
     }
@@ -87,6 +88,8 @@ export class DiskTier {
   /** The object can be read back at once. A disk that is full or failing loses it quietly. */
   put(key: string, object: StoredObject, nowSeconds: number): void {
     if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES) {
+      // An older object under the key must not outlive its replacement.
+      this.remove(key);
       return;
     }
     const victims = this.policy.admit(
@@ -100,6 +103,33 @@ export class DiskTier {
     }
     this.#change(() => this.#delete(victims));
     this.#change(() => this.#write(key, object, nowSeconds));
+  }
+
+  remove(key: string): void {
+    if (this.policy.has(key)) {
+      this.policy.forget(key);
+      this.#unwritten.delete(key);
+      this.#change(() => this.#delete([key]));
+    }
+  }
+
+  /** Everything held, with pauses so that hits go on being served. */
+  async *entries(): AsyncGenerator<{ key: string; title: string; sizeBytes: number }> {
+    yield* [...this.#unwritten].map(([key, { title, body }]) => ({ key, title, sizeBytes: body.length }));
+    let count = 0;
+    for (const { key, value } of this.#index.getRange({ snapshot: false })) {
+      if (this.policy.has(key)) {
+        yield { key, title: value.title, sizeBytes: value.sizeBytes };
+      }
+      if (++count % ENTRIES_BETWEEN_PAUSES === 0) {
+        await setImmediate();
+      }
+    }
+  }
+
+  /** Resolves when every change so far has been made. */
+  settled(): Promise<void> {
+    return this.#changes;
   }
 
   recordDemand(key: string, nowSeconds: number): void {

@@ -16,6 +16,15 @@ export class MemoryTier {
     return this.#objects.get(key);
   }
 
+  entries(): Iterable<[string, StoredObject]> {
+    return this.#objects;
+  }
+
+  remove(key: string): void {
+    this.#objects.delete(key);
+    this.policy.forget(key);
+  }
+
   put(key: string, object: StoredObject, nowSeconds: number): void {
     this.#objects.set(key, object);
     const sizeBytes = object.body.length + OVERHEAD_BYTES;

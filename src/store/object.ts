@@ -15,6 +15,6 @@ export interface StoredObject extends ObjectFacts {
   hash: string;
 }
 
-export function contentHash(body: Buffer): string {
+export function contentHash(body: Buffer | string): string {
   return createHash('sha256').update(body).digest('base64url').slice(0, 22);
 }

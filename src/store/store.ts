@@ -1,13 +1,19 @@
 import type { EvictionPolicy } from '../policy/eviction.js';
 import { DiskTier } from './disk.js';
+import { type Lease, Leases } from './leases.js';
 import { MemoryTier } from './memory.js';
-import type { ObjectFacts, StoredObject } from './object.js';
+import { contentHash, type ObjectFacts, type StoredObject } from './object.js';
 
 export type Tier = 'memory' | 'disk';
 
 export interface Hit {
   object: StoredObject;
   tier: Tier;
+}
+
+export interface Purged {
+  objects: number;
+  bytes: number;
 }
 
 export interface StoreOptions {
@@ -21,6 +27,7 @@ export interface StoreOptions {
 export class Store {
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
+  readonly #leases = new Leases();
 
   private constructor(memory: MemoryTier, disk: DiskTier) {
     this.#memory = memory;
@@ -31,8 +38,12 @@ export class Store {
     return new Store(new MemoryTier(policies.memory), await DiskTier.open(folder, policies.disk, onError));
   }
 
-  usage(tier: Tier): { usedBytes: number; count: number } {
+  usage(tier: Tier): Pick<EvictionPolicy, 'usedBytes' | 'count' | 'capacityBytes' | 'has'> {
     return tier === 'memory' ? this.#memory.policy : this.#disk.policy;
+  }
+
+  tierOf(key: string): Tier | undefined {
+    return (['memory', 'disk'] as const).find((tier) => this.usage(tier).has(key));
   }
 
   /** Answers at once, without reading the object. A `get` may still find it damaged. */
@@ -46,15 +57,60 @@ export class Store {
       return { object: hot, tier: 'memory' };
     }
     const object = await this.#disk.get(key);
-    if (object) {
+    // It may have been purged or replaced while it was being read.
+    if (object && this.#disk.policy.has(key) && !this.#memory.get(key)) {
       this.#memory.put(key, object, nowSeconds());
     }
     return object && { object, tier: 'disk' };
   }
 
-  put(key: string, object: StoredObject): void {
-    this.#memory.put(key, object, nowSeconds());
-    this.#disk.put(key, object, nowSeconds());
+  lease(title: string): Lease {
+    return this.#leases.take(title);
+  }
+
+  /** Returns the object whether or not it is kept. */
+  put(lease: Lease, key: string, body: Buffer, facts: Omit<ObjectFacts, 'title'>): StoredObject {
+    // A slice would keep its whole buffer alive, unaccounted for.
+    const own =
+      body.byteLength === body.buffer.byteLength
+        ? body
+        : Buffer.from(Uint8Array.prototype.slice.call(body).buffer);
+    const object = { ...facts, title: lease.title, body: own, hash: contentHash(body) };
+    if (!lease.isRevoked) {
+      this.#memory.put(key, object, nowSeconds());
+      this.#disk.put(key, object, nowSeconds());
+    }
+    return object;
+  }
+
+  remove(key: string): void {
+    this.#memory.remove(key);
+    this.#disk.remove(key);
+  }
+
+  /** Removes every object of the matching titles, and resolves when the disk has lost them too. */
+  async purge(matches: (title: string) => boolean): Promise<Purged> {
+    this.#leases.revoke(matches);
+    const sizes = new Map<string, number>();
+    const drop = (key: string, title: string, sizeBytes: number) => {
+      if (matches(title)) {
+        sizes.set(key, sizeBytes);
+        this.remove(key);
+      }
+    };
+    const dropFromMemory = () => {
+      for (const [key, { title, body }] of this.#memory.entries()) {
+        drop(key, title, body.length);
+      }
+    };
+    dropFromMemory();
+    for await (const { key, title, sizeBytes } of this.#disk.entries()) {
+      drop(key, title, sizeBytes);
+    }
+    // What was read from the disk meanwhile.
+    dropFromMemory();
+    await this.#disk.settled();
+    return { objects: sizes.size, bytes: [...sizes.values()].reduce((sum, size) => sum + size, 0) };
   }
 
   /** A viewer asked for the object, whether or not it is here. */

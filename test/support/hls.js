@@ -26,7 +26,8 @@ async function openRendition(attributes, url) {
     seconds: Number(seconds),
     url: new URL(uri, url).href,
   }));
-  const initUrl = new URL(/#EXT-X-MAP:URI="(.+)"/.exec(playlist)[1], url).href;
+  const initUri = /#EXT-X-MAP:URI="(.+)"/.exec(playlist)?.[1];
+  const initUrl = initUri && new URL(initUri, url).href;
   return { ...attributes, id: url.split('/').at(-2), url, playlist, initUrl, segments };
 }
 
@@ -36,9 +37,13 @@ export async function openStream(masterUrl) {
   const variants = await Promise.all(
     [...master.matchAll(/^(#EXT-X-STREAM-INF:.+)\n(.+)/gm)].map(([, line, uri]) => open(line, uri)),
   );
-  const audio = await Promise.all(
-    (master.match(/^#EXT-X-MEDIA:TYPE=AUDIO.+/gm) ?? []).map((line) => open(line, attributesOf(line).URI)),
-  );
+  const media = (type) =>
+    Promise.all(
+      (master.match(new RegExp(`^#EXT-X-MEDIA:TYPE=${type}.+`, 'gm')) ?? []).map((line) =>
+        open(line, attributesOf(line).URI),
+      ),
+    );
+  const [audio, subtitles] = [await media('AUDIO'), await media('SUBTITLES')];
   const named = (id) => [...variants, ...audio].find((rendition) => rendition.id === id);
-  return { master, variants, audio, named };
+  return { master, variants, audio, subtitles, named };
 }

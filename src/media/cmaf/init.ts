@@ -1,7 +1,9 @@
 import { TICKS_PER_SECOND } from '../ticks.js';
-import type { AudioTrack, Rendition, Rung } from '../title.js';
+import type { AudioTrack, Rung } from '../title.js';
 import { ascii, box, fullBox, u16, u32, zeros } from './box.js';
 import { TRACK_ID } from './fragment.js';
+
+export const AAC_CODEC = 'mp4a.40.2';
 
 const IDENTITY_MATRIX = u32(0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000);
 const UNDETERMINED_LANGUAGE = 0x55c4;
@@ -17,7 +19,7 @@ interface TrackDescription {
 }
 
 /** The one init segment that fits every segment of a rendition. It has no edit list. */
-export function initSegment(rendition: Rendition): Buffer {
+export function initSegment(rendition: Rung | AudioTrack): Buffer {
   const track = rendition.kind === 'audio' ? describeAudio(rendition) : describeVideo(rendition);
   const movieHeader = fullBox(
     'mvhd',

@@ -23,13 +23,16 @@ const ID = {
   cues: 0x1c53bb6b,
   cuePoint: 0xbb,
   cueTime: 0xb3,
+  cueDuration: 0xb2,
   cueTrackPositions: 0xb7,
   cueTrack: 0xf7,
   cueClusterPosition: 0xf1,
   cueRelativePosition: 0xf0,
 } as const;
 
-const TRACK_TYPE = { video: 1, audio: 2 } as const;
+const TRACK_TYPE = { video: 1, audio: 2, subtitle: 17 } as const;
+export type TrackKind = keyof typeof TRACK_TYPE;
+
 const MAX_HEADER_BYTES = 12;
 const MAX_CLUSTER_BYTES = 16 * 2 ** 20;
 /** A real file has about ten elements before its first cluster. */
@@ -37,6 +40,7 @@ const MAX_LEADING_ELEMENTS = 256;
 
 export interface Cue {
   ticks: number;
+  durationTicks?: number | undefined;
   byte: number;
 }
 
@@ -46,8 +50,12 @@ interface Header {
   bodyBytes: number;
 }
 
-function unsigned(bytes: Buffer): number {
-  return bytes.reduce((value, byte) => value * 256 + byte, 0);
+function unsigned(bytes: Buffer, start = 0, end = bytes.length, leading = 0): number {
+  let value = leading;
+  for (let offset = start; offset < end; offset++) {
+    value = value * 256 + (bytes[offset] ?? 0);
+  }
+  return value;
 }
 
 function readHeader(bytes: Buffer, offset = 0): Header | undefined {
@@ -58,12 +66,12 @@ function readHeader(bytes: Buffer, offset = 0): Header | undefined {
   if (idBytes > 4 || sizeBytes > 8 || end > bytes.length) {
     return undefined;
   }
-  const size = Buffer.from(bytes.subarray(offset + idBytes, end));
-  size[0] = (size[0] ?? 0) & (0xff >> sizeBytes);
+  const lengthMarker = 2 ** (8 - sizeBytes);
+  const firstSizeByte = (bytes[offset + idBytes] ?? 0) - lengthMarker;
   return {
-    id: unsigned(bytes.subarray(offset, offset + idBytes)),
+    id: unsigned(bytes, offset, offset + idBytes),
     headerBytes: idBytes + sizeBytes,
-    bodyBytes: unsigned(size),
+    bodyBytes: unsigned(bytes, offset + idBytes + 1, end, firstSizeByte),
   };
 }
 
@@ -130,29 +138,35 @@ function locateElements(bytes: SourceBytes): {
 }
 
 /**
- * The cues of one track in time order. There are none in a file that was recorded live or cut off.
- * @param ordinal Which of the file's tracks of that kind, from 0.
+ * Gives the cues of a track in time order, by its place among the tracks of its kind. There are
+ * none in a file that was recorded live or cut off.
  */
-export function readCues(bytes: SourceBytes, kind: keyof typeof TRACK_TYPE, ordinal: number): Cue[] {
+export function readCues(bytes: SourceBytes): (kind: TrackKind, ordinal: number) => Cue[] {
   const { segmentByte, places } = locateElements(bytes);
   const read = (id: number) => readElement(bytes, places.get(id), id) ?? Buffer.alloc(0);
   const nanosecondsPerUnit = numberIn(read(ID.info), ID.timestampScale) ?? 1_000_000;
-  const entry = [...children(read(ID.tracks), ID.trackEntry)].filter(
-    (track) => numberIn(track, ID.trackType) === TRACK_TYPE[kind],
-  )[ordinal];
-  const trackNumber = entry && numberIn(entry, ID.trackNumber);
-  const cues: Cue[] = [];
+  const inTicks = (units: number | undefined) => toTicks(((units ?? 0) * nanosecondsPerUnit) / 1e9);
+  const tracks = [...children(read(ID.tracks), ID.trackEntry)].map((entry) => ({
+    number: numberIn(entry, ID.trackNumber),
+    type: numberIn(entry, ID.trackType),
+    cues: [] as Cue[],
+  }));
+  const cuesByNumber = new Map(tracks.map(({ number, cues }) => [number, cues]));
   for (const point of children(read(ID.cues), ID.cuePoint)) {
-    const ticks = toTicks(((numberIn(point, ID.cueTime) ?? 0) * nanosecondsPerUnit) / 1e9);
+    const ticks = inTicks(numberIn(point, ID.cueTime));
     for (const position of children(point, ID.cueTrackPositions)) {
       const cluster = segmentByte + (numberIn(position, ID.cueClusterPosition) ?? 0);
       const byte = cluster + (numberIn(position, ID.cueRelativePosition) ?? 0);
-      if (numberIn(position, ID.cueTrack) === trackNumber && byte < bytes.sizeBytes) {
-        cues.push({ ticks, byte });
+      if (byte < bytes.sizeBytes) {
+        const durationTicks = inTicks(numberIn(position, ID.cueDuration));
+        cuesByNumber.get(numberIn(position, ID.cueTrack))?.push({ ticks, durationTicks, byte });
       }
     }
   }
-  return cues.sort((a, b) => a.ticks - b.ticks);
+  return (kind, ordinal) => {
+    const cues = tracks.filter(({ type }) => type === TRACK_TYPE[kind])[ordinal]?.cues ?? [];
+    return cues.sort((a, b) => a.ticks - b.ticks);
+  };
 }
 
 /**

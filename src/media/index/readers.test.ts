@@ -53,7 +53,7 @@ test.each(['plain', 'fragmented'])("a %s MP4's samples are those that ffprobe re
 
 test("a Matroska file's cues are its keyframes", async () => {
   const keyframes = (await packetsOf(files.matroska)).filter(({ flags }) => flags.startsWith('K'));
-  const cues = readCues(bytesOf(readFileSync(files.matroska)), 'video', 0);
+  const cues = readCues(bytesOf(readFileSync(files.matroska)))('video', 0);
   expect(cues.map(({ ticks }) => ticks)).toEqual(keyframes.map(({ pts }) => pts * 90));
   expect(cues.map(({ byte }, index) => Math.abs(byte - keyframes[index].pos) < 32)).toEqual([
     true,
@@ -66,7 +66,7 @@ test("a Matroska file's cues are its keyframes", async () => {
 test.each([
   ['plain', samplesOf],
   ['fragmented', samplesOf],
-  ['matroska', (bytes) => readCues(bytes, 'video', 0)],
+  ['matroska', (bytes) => readCues(bytes)('video', 0)],
 ])(
   'a damaged %s index is read or refused, and never gives more entries than the file has bytes',
   (kind, read) => {

@@ -73,7 +73,7 @@ function leadsInto(earlier: Job, job: Job): boolean {
 function leadsOn<Task extends PlacedJob, Worker extends WorkerState<Task>>(worker: Worker, job: Job) {
   const parked = worker.cursors.map((cursor) => ({ cursor, behind: undefined }));
   const inUse = worker.tasks.flatMap((task) => {
-    if (task.job.kind === 'probe') {
+    if (task.job.kind !== 'video' && task.job.kind !== 'audio') {
       return [];
     }
     const { lane, range } = task.job;

@@ -7,6 +7,7 @@ import { type Death, WorkerProcess } from './worker-process.js';
 
 /** A worker that has a job and shows no progress for this long is killed. */
 const STALL_MS = 10_000;
+const CANCEL_GRACE_MS = 500;
 const MAX_QUEUED_JOBS = 1000;
 /** A title's first picture and sound are asked for together. The other workers start when needed. */
 const WARM_WORKERS = 2;
@@ -47,6 +48,7 @@ interface Task extends Submission {
   hasOutput: boolean;
   sourceBytes: number;
   readFailure?: unknown;
+  abandonRead?(error: unknown): void;
   resolve(result: JobResult): void;
   reject(error: unknown): void;
 }
@@ -71,6 +73,10 @@ export class WorkerPool {
     this.#slots = Array.from({ length: workers }, () => ({ isStarted: false, tasks: [], cursors: [] }));
     this.#observer = observer;
     this.#threads = new ThreadBudget(workers);
+  }
+
+  get workers(): number {
+    return this.#slots.length;
   }
 
   get queuedJobs(): number {
@@ -140,6 +146,8 @@ export class WorkerPool {
     task.cancelled = true;
     task.reject(new Cancelled('The job was cancelled'));
     task.slot?.process?.send({ type: 'cancel', id: task.id });
+    // A worker that is blocked on a stalled origin cannot hear that. Failing the read costs its reader.
+    setTimeout(() => task.abandonRead?.(new Cancelled()), CANCEL_GRACE_MS).unref();
     this.#queue = this.#queue.filter((other) => other !== task);
   }
 
@@ -216,7 +224,10 @@ export class WorkerPool {
       return undefined;
     }
     try {
-      const bytes = await task.read(offset, length);
+      const bytes = await new Promise<Buffer>((resolve, reject) => {
+        task.abandonRead = reject;
+        task.read(offset, length).then(resolve, reject);
+      });
       task.sourceBytes += bytes.length;
       return bytes;
     } catch (error) {

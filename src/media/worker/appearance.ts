@@ -1,6 +1,7 @@
 import {
   AV_FRAME_DATA_DISPLAYMATRIX,
   AV_PKT_DATA_DISPLAYMATRIX,
+  AV_PKT_DATA_FRAME_CROPPING,
   AVCOL_PRI_BT709,
   AVCOL_PRI_UNSPECIFIED,
   AVCOL_SPC_BT709,
@@ -12,13 +13,13 @@ import {
 } from 'node-av/constants';
 import type { Frame, IRational, Stream } from 'node-av/lib';
 import { avGetPixFmtName } from 'node-av/lib';
-import type { Colour, VideoTrack } from '../title.js';
+import type { Colour, Size, VideoTrack } from '../title.js';
 
 /** How a source's pictures are meant to be seen: shape, orientation and colour. */
 
 export type Appearance = Pick<
   VideoTrack,
-  'coded' | 'displayed' | 'bitstreamAspect' | 'orientation' | 'hdr' | 'colour'
+  'coded' | 'crop' | 'displayed' | 'bitstreamAspect' | 'orientation' | 'hdr' | 'colour'
 >;
 
 const BT709: Colour = { primaries: AVCOL_PRI_BT709, transfer: AVCOL_TRC_BT709, matrix: AVCOL_SPC_BT709 };
@@ -30,13 +31,22 @@ export function appearanceOf(stream: Stream, frame: Frame): Appearance {
     stream.codecpar.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ??
     frame.getSideData(AV_FRAME_DATA_DISPLAYMATRIX);
   const orientation = matrix ? uprightFilters(matrix) : [];
-  const wide = Math.max(1, Math.round(coded.width * pixelAspect));
-  const displayed = turnsSideways(orientation)
-    ? { width: coded.height, height: wide }
-    : { width: wide, height: coded.height };
+  const crop = cropOf(stream, coded);
+  const { width, height } = crop ?? coded;
+  const wide = Math.max(1, Math.round(width * pixelAspect));
+  const displayed = turnsSideways(orientation) ? { width: height, height: wide } : { width: wide, height };
   const hdr = frame.colorTrc === AVCOL_TRC_SMPTE2084 || frame.colorTrc === AVCOL_TRC_ARIB_STD_B67;
   const colour = hdr || isRgb(frame) ? BT709 : taggedColour(frame);
-  return { coded, displayed, bitstreamAspect: aspectOf(frame), orientation, hdr, colour };
+  return { coded, crop, displayed, bitstreamAspect: aspectOf(frame), orientation, hdr, colour };
+}
+
+/** The container's own crop. A sliver is ignored, since it is not worth giving up a remux for. */
+function cropOf({ codecpar }: Stream, coded: Size): VideoTrack['crop'] {
+  const sides = codecpar.getCodedSideData(AV_PKT_DATA_FRAME_CROPPING) ?? [];
+  const [top = 0, bottom = 0, left = 0, right = 0] = new Uint32Array(Uint8Array.from(sides).buffer);
+  const [width, height] = [coded.width - left - right, coded.height - top - bottom];
+  const matters = width < 0.95 * coded.width || height < 0.95 * coded.height;
+  return matters && width >= 2 && height >= 2 ? { left, top, width, height } : undefined;
 }
 
 export function aspectOf(frame: Frame): number {

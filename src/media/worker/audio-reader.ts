@@ -12,12 +12,11 @@ const LEAD_OUT_TICKS = toTicks(0.2);
  * segment after the end of a short track would read to the end of the file looking for more.
  */
 const MAX_INTERLEAVE_TICKS = toTicks(12);
-/** Damage that covers this much of a segment makes it a stand-in. */
-const CONCEALMENT_TICKS = toTicks(0.5);
 
 export interface Sound<Content> {
   blocks: Placed<Block<Content>>[];
-  concealed: boolean;
+  /** How much of the range is in packets that were refused. */
+  lostTicks: number;
 }
 
 /** A place in an audio track. It keeps the blocks that the next segment needs as its lead-in. */
@@ -56,12 +55,15 @@ export class AudioReader<Content> implements Reader {
       yield;
     }
     this.#blocks = this.#blocks.filter((block) => block.endTicks >= fromTicks);
-    this.#losses = this.#losses.filter((loss) => loss.ticks >= range.startTicks);
-    const lostTicks = this.#losses.reduce((sum, loss) => sum + loss.durationTicks, 0);
+    this.#losses = this.#losses.filter((loss) => loss.ticks + loss.durationTicks >= range.startTicks);
+    const lostTicks = this.#losses.reduce(
+      (sum, loss) => sum + (loss.ticks < range.endTicks ? Math.max(1, loss.durationTicks) : 0),
+      0,
+    );
     this.positionTicks = range.endTicks;
     return {
       blocks: placeBlocks(this.#blocks, track.sourceRate, track.lattice),
-      concealed: lostTicks >= CONCEALMENT_TICKS,
+      lostTicks,
     };
   }
 

@@ -2,11 +2,15 @@ import { gcd } from '../audio-lattice.js';
 import { buildFragment, fragmentSequence } from '../cmaf/fragment.js';
 import type { AudioJob, SegmentOutcome } from '../job.js';
 import { AAC_FRAME_SAMPLES, sampleRange } from '../renditions.js';
+import { toTicks } from '../ticks.js';
 import { encodeAac, SETTLING_FRAMES, SILENT_FRAME } from './aac.js';
 import type { AudioReader } from './audio-reader.js';
 import { overlay, type Pcm, resample, silence } from './pcm.js';
 import type { BlockMaker } from './sound-decoder.js';
 import type { JobContext, Steps } from './steps.js';
+
+/** Damage that covers this much of a segment makes it a stand-in. */
+const CONCEALMENT_TICKS = toTicks(0.5);
 
 /** Passes AAC frames on as they are. */
 export const aacCopier: BlockMaker<Buffer> = {
@@ -15,21 +19,28 @@ export const aacCopier: BlockMaker<Buffer> = {
     if (!read || !content) {
       return [];
     }
-    // No stereo frame begins with a zero, but the unwritten part of a file does.
-    return content[0] === 0 || read.isCorrupt
-      ? undefined
-      : [{ ticks: read.ticks, samples: AAC_FRAME_SAMPLES, content }];
+    const isSound = isChannelPair(content) && !read.isCorrupt;
+    return isSound ? [{ ticks: read.ticks, samples: AAC_FRAME_SAMPLES, content }] : undefined;
   },
   reset() {},
   close() {},
 };
 
-export function* copyAudio(
-  job: AudioJob,
-  reader: AudioReader<Buffer>,
-  context: JobContext,
-): Steps<SegmentOutcome> {
-  const { blocks, concealed } = yield* reader.read(job);
+/**
+ * A remuxed broadcast may turn to mono or 5.1 under a stereo header, which stops a browser. Those
+ * begin with a single channel, as the zeros of an unwritten file seem to.
+ */
+function isChannelPair(frame: Buffer): boolean {
+  const [channelPair, data, fill] = [1, 4, 6];
+  return [channelPair, data, fill].includes((frame[0] ?? 0) >> 5);
+}
+
+/** Returns false, having sent nothing, if some frame in the range cannot be copied. */
+export function* copyAudio(job: AudioJob, reader: AudioReader<Buffer>, context: JobContext): Steps<boolean> {
+  const { blocks, lostTicks } = yield* reader.read(job);
+  if (lostTicks > 0) {
+    return false;
+  }
   const { startSample, endSample } = sampleRange(job.track, job.range);
   const frames = Array.from(
     { length: (endSample - startSample) / AAC_FRAME_SAMPLES },
@@ -42,7 +53,7 @@ export function* copyAudio(
     }
   }
   context.sendFragment(packFrames(job.index, startSample, frames));
-  return { kind: 'segment', making: 'remux', concealed };
+  return true;
 }
 
 export function* encodeAudio(
@@ -50,7 +61,7 @@ export function* encodeAudio(
   reader: AudioReader<Pcm>,
   context: JobContext,
 ): Steps<SegmentOutcome> {
-  const { blocks, concealed } = yield* reader.read(job);
+  const { blocks, lostTicks } = yield* reader.read(job);
   const { sourceRate, sampleRate } = job.track;
   const { startSample, endSample } = sampleRange(job.track, job.range);
   const firstSample = startSample - SETTLING_FRAMES * AAC_FRAME_SAMPLES;
@@ -69,7 +80,7 @@ export function* encodeAudio(
 
   const frames = yield* encodeAac(wanted, sampleRate, (endSample - startSample) / AAC_FRAME_SAMPLES);
   context.sendFragment(packFrames(job.index, startSample, frames));
-  return { kind: 'segment', making: 'transcode', concealed };
+  return { kind: 'segment', making: 'transcode', concealed: lostTicks >= CONCEALMENT_TICKS };
 }
 
 function packFrames(segmentIndex: number, startSample: number, frames: readonly Buffer[]): Buffer {

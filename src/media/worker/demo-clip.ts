@@ -61,7 +61,7 @@ function openVideoEncoder(sink: FilterContext): CodecContext {
     context.gopSize = 50;
     context.setFlags(AV_CODEC_FLAG_GLOBAL_HEADER);
   };
-  return openCodec(Codec.findEncoderByName(FF_ENCODER_LIBX264), configure, { preset: 'ultrafast', crf: 28 });
+  return openCodec(Codec.findEncoderByName(FF_ENCODER_LIBX264), configure, { preset: 'superfast', crf: 28 });
 }
 
 /** Encodes the track's next frame, or drains its encoder after the last. */

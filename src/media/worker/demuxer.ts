@@ -1,5 +1,6 @@
 import {
   AV_DISPOSITION_ATTACHED_PIC,
+  AV_DISPOSITION_DEFAULT,
   AV_DISPOSITION_TIMED_THUMBNAILS,
   AV_NOPTS_VALUE,
   AV_PKT_FLAG_CORRUPT,
@@ -12,7 +13,7 @@ import {
   AVSEEK_FLAG_BACKWARD,
   AVSEEK_FLAG_BYTE,
 } from 'node-av/constants';
-import type { Packet, Stream } from 'node-av/lib';
+import { avGetCodecName, type Packet, type Stream } from 'node-av/lib';
 import { Problem } from '../../problem.js';
 import type { SourceBytes } from '../index/bytes.js';
 import { fromCluster } from '../index/matroska.js';
@@ -26,6 +27,7 @@ import { knownTime, newPacket } from './libav.js';
 
 /** A demuxer that fails this often in a row has nothing more to give. */
 const MAX_READ_ERRORS = 100;
+const MAX_REORDER_TICKS = 3 * TICKS_PER_SECOND;
 
 /** Good until the next read. Times are in title ticks, in `packet` too. */
 export interface SourcePacket {
@@ -41,10 +43,17 @@ export interface SourcePacket {
   isCorrupt: boolean;
 }
 
-/** Cover art and chapter pictures are video streams to libav. */
-export function isMovingPicture(stream: Stream): boolean {
-  const isArtwork = stream.disposition & (AV_DISPOSITION_ATTACHED_PIC | AV_DISPOSITION_TIMED_THUMBNAILS);
-  return stream.codecpar.codecType === AVMEDIA_TYPE_VIDEO && !isArtwork;
+/** The stream that is the film. Cover art, chapter pictures and thumbnails are video streams too. */
+export function mainVideoOf(streams: readonly Stream[]): Stream | undefined {
+  const isArtwork = (stream: Stream) =>
+    stream.disposition & (AV_DISPOSITION_ATTACHED_PIC | AV_DISPOSITION_TIMED_THUMBNAILS);
+  const rank = (stream: Stream) =>
+    2 * Number(/^(mjpeg|png|bmp|gif|webp)$/.test(avGetCodecName(stream.codecpar.codecId) ?? '')) +
+    Number(!stream.hasDisposition(AV_DISPOSITION_DEFAULT));
+  const moving = streams.filter(
+    (stream) => stream.codecpar.codecType === AVMEDIA_TYPE_VIDEO && !isArtwork(stream),
+  );
+  return moving.sort((a, b) => rank(a) - rank(b))[0];
 }
 
 interface Selected {
@@ -184,7 +193,7 @@ export class Demuxer {
     try {
       if (!this.#container) {
         // Before libav decodes anything.
-        const video = input.context.streams?.find(isMovingPicture)?.codecpar;
+        const video = mainVideoOf(input.context.streams ?? [])?.codecpar;
         checkPictureSize(video?.width ?? 0, video?.height ?? 0);
       }
       if (!(this.#container && traitsOf(this.#container.format)?.selfDescribing)) {
@@ -212,9 +221,14 @@ export class Demuxer {
       const units = knownTime(timestamp);
       return units === undefined ? undefined : Math.round(units * selected.ticksPerUnit) + offset;
     };
-    const ticks = inTicks(packet.pts);
+    const stamped = inTicks(packet.pts);
     const decodeTicks = inTicks(packet.dts);
     const durationTicks = Math.round(Number(packet.duration) * selected.ticksPerUnit);
+    // A reception error can flip a bit of one timestamp. No frame is reordered as far as that puts it.
+    const delayTicks = Math.abs((stamped ?? 0) - (decodeTicks ?? stamped ?? 0));
+    const isGarbled =
+      this.traits.discontinuous && delayTicks > Math.max(MAX_REORDER_TICKS, 20 * durationTicks);
+    const ticks = isGarbled ? undefined : stamped;
     packet.pts = ticks === undefined ? AV_NOPTS_VALUE : BigInt(ticks);
     packet.dts = decodeTicks === undefined ? AV_NOPTS_VALUE : BigInt(decodeTicks);
     packet.duration = BigInt(durationTicks);

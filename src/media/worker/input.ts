@@ -34,7 +34,12 @@ export class Input {
     this.context.allocContext();
     this.context.pb = this.#io;
     this.context.setFlags(AVFMT_FLAG_CUSTOM_IO);
-    const options = Dictionary.fromObject({ format_whitelist: FORMAT_WHITELIST, protocol_whitelist: 'none' });
+    const options = Dictionary.fromObject({
+      format_whitelist: FORMAT_WHITELIST,
+      protocol_whitelist: 'none',
+      // Follows a transport stream whose programme moves to other packet ids.
+      merge_pmt_versions: 1,
+    });
     try {
       const known = format ? InputFormat.findInputFormat(format) : null;
       const code = this.checked(this.context.openInputSync('', known, options));

@@ -1,8 +1,7 @@
 import { AV_PICTURE_TYPE_NONE } from 'node-av/constants';
 import type { Frame } from 'node-av/lib';
 import { Problem } from '../../problem.js';
-import type { VideoJob } from '../job.js';
-import type { Size } from '../title.js';
+import type { Size, VideoTrack } from '../title.js';
 import { aspectOf, isRgb, turnsSideways } from './appearance.js';
 import { FrameFilter } from './filter.js';
 
@@ -10,24 +9,25 @@ const TONE_MAP = 'tonemapx=tonemap=bt2390:desat=0:t=bt709:m=bt709:p=bt709:r=tv:f
 
 /** Makes a rung's pictures from decoded ones: its size, upright, 8-bit, limited range, SDR. */
 export class Scaler {
-  readonly rungId: string;
+  readonly size: Size;
   readonly threads: number;
   readonly #filter: FrameFilter;
 
-  constructor(job: VideoJob, threads: number) {
-    const { rung, video } = job;
-    this.rungId = rung.id;
+  /** @param finished Whether the pictures come from an encoded rung, and only need another size. */
+  constructor(video: VideoTrack, size: Size, finished: boolean, threads: number) {
+    this.size = size;
     this.threads = threads;
-    // An encoded parent has been through all of this already.
-    const finished = job.parent?.rung.kind === 'encoded';
     const orientation = finished ? [] : video.orientation;
     const hdr = video.hdr && !finished;
-    const box = turnsSideways(orientation) ? { width: rung.height, height: rung.width } : rung;
+    const box = turnsSideways(orientation) ? { width: size.height, height: size.width } : size;
     this.#filter = new FrameFilter((frame) => {
       const inner = finished ? box : fitInside(box, aspectOf(frame) / video.bitstreamAspect);
       const matrix = isRgb(frame) ? ':out_color_matrix=bt709' : '';
+      const crop =
+        !finished && frame.width === video.coded.width && frame.height === video.coded.height && video.crop;
       // Scaling comes first, so that the dearer steps see fewer pixels.
       return [
+        ...(crop ? [`crop=${crop.width}:${crop.height}:${crop.left}:${crop.top}`] : []),
         `scale=${inner.width}:${inner.height}:out_range=tv${matrix}`,
         ...(hdr ? ['format=yuv420p10le', TONE_MAP] : ['format=yuv420p']),
         ...(inner === box ? [] : [`pad=${box.width}:${box.height}:-1:-1`]),

@@ -4,12 +4,17 @@ import { AudioReader } from './audio-reader.js';
 import { aacCopier, copyAudio, encodeAudio } from './audio-segment.js';
 import { Demuxer } from './demuxer.js';
 import { encodeVideo } from './encode-video.js';
+import { makeImage } from './image.js';
+import type { Pcm } from './pcm.js';
 import type { Reader, Readers } from './readers.js';
 import { RemuxReader } from './remux-video.js';
 import { SoundDecoder } from './sound-decoder.js';
 import type { JobContext, Steps } from './steps.js';
+import { TextReader } from './text-segment.js';
 import { SegmentFeed, SourceFeed } from './video-feed.js';
 import { VideoReader } from './video-reader.js';
+
+const COPIED: SegmentOutcome = { kind: 'segment', making: 'remux', concealed: false };
 
 /** Makes one segment, with a reader that an earlier job left open if there is one. */
 export function* makeSegment(
@@ -38,9 +43,14 @@ export function* makeSegment(
 
 function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reader {
   if (job.kind === 'audio') {
-    return openAudioReader(job, bytes);
+    return job.track.copied
+      ? new AudioReader(job, new Demuxer(bytes, job.container, job.track.stream), aacCopier)
+      : openSoundReader(job, bytes);
   }
-  if (job.parent) {
+  if (job.kind === 'text') {
+    return new TextReader(job, new Demuxer(bytes, job.container, job.track.stream));
+  }
+  if (job.kind === 'video' && job.parent) {
     return new VideoReader(
       job,
       new SegmentFeed(job.parent.rung, job.parent.segment, job.video.reorderDepth),
@@ -48,20 +58,20 @@ function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reade
     );
   }
   const feed = new SourceFeed(bytes, job.container, job.video);
-  return job.rung.kind === 'remux' ? new RemuxReader(job, feed) : new VideoReader(job, feed, threads);
+  return job.kind === 'video' && job.rung.kind === 'remux'
+    ? new RemuxReader(job, feed)
+    : new VideoReader(job, feed, threads);
 }
 
-function openAudioReader(job: AudioJob, bytes: SourceBytes): Reader {
+function openSoundReader(job: AudioJob, bytes: SourceBytes): AudioReader<Pcm> {
   const { track } = job;
   const demuxer = new Demuxer(bytes, job.container, track.stream);
   try {
-    return track.copied
-      ? new AudioReader(job, demuxer, aacCopier)
-      : new AudioReader(
-          job,
-          demuxer,
-          new SoundDecoder(demuxer.stream(track.stream).codecpar, track.sourceRate),
-        );
+    return new AudioReader(
+      job,
+      demuxer,
+      new SoundDecoder(demuxer.stream(track.stream).codecpar, track.sourceRate),
+    );
   } catch (error) {
     demuxer.close();
     throw error;
@@ -75,16 +85,23 @@ function* run(
   context: JobContext,
 ): Steps<SegmentOutcome> {
   if (job.kind === 'audio' && reader instanceof AudioReader) {
-    return yield* job.track.copied ? copyAudio(job, reader, context) : encodeAudio(job, reader, context);
+    if (!job.track.copied) {
+      return yield* encodeAudio(job, reader, context);
+    }
+    return (yield* copyAudio(job, reader, context)) ? COPIED : yield* encodeSoundInstead(job, bytes, context);
   }
   if (job.kind === 'video' && reader instanceof VideoReader) {
     return yield* encodeVideo(job, reader, context);
   }
   if (job.kind === 'video' && reader instanceof RemuxReader) {
     const copied = yield* reader.remux(job, context);
-    return copied
-      ? { kind: 'segment', making: 'remux', concealed: false }
-      : yield* encodeInstead(job, bytes, context);
+    return copied ? COPIED : yield* encodeInstead(job, bytes, context);
+  }
+  if (job.kind === 'text' && reader instanceof TextReader) {
+    return yield* reader.convert(job, context);
+  }
+  if (job.kind === 'image' && reader instanceof VideoReader) {
+    return yield* makeImage(job, reader, context);
   }
   throw new TypeError(`Lane ${job.lane} has a reader of another kind`);
 }
@@ -94,6 +111,16 @@ function* encodeInstead(job: VideoJob, bytes: SourceBytes, context: JobContext):
   const reader = new VideoReader(job, new SourceFeed(bytes, job.container, job.video), context.threads);
   try {
     return yield* encodeVideo(job, reader, context);
+  } finally {
+    reader.close();
+  }
+}
+
+/** Stands in for copied sound with frames that a browser would refuse. */
+function* encodeSoundInstead(job: AudioJob, bytes: SourceBytes, context: JobContext): Steps<SegmentOutcome> {
+  const reader = openSoundReader(job, bytes);
+  try {
+    return yield* encodeAudio(job, reader, context);
   } finally {
     reader.close();
   }

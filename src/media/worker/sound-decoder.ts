@@ -62,6 +62,11 @@ export class SoundDecoder implements BlockMaker<Pcm> {
     this.#filter ??= stereoFilter(this.sampleRate);
     try {
       return this.#filter.push(frame).map(fromFrame);
+    } catch {
+      // libav has no downmix for some counts and layouts, such as a field recorder's nine channels.
+      this.#filter.close();
+      this.#filter = stereoFilter(this.sampleRate, true);
+      return this.#filter.push(frame).map(fromFrame);
     } finally {
       frame.free();
     }

@@ -1,4 +1,4 @@
-import { ticksSaved, type VideoJob } from '../job.js';
+import { type Course, type ImageJob, ticksSaved, type VideoJob } from '../job.js';
 import type { SeekPoint } from '../title.js';
 import { type Picture, PictureDecoder } from './picture-decoder.js';
 import type { Reader } from './readers.js';
@@ -14,6 +14,7 @@ export class VideoReader implements Reader {
   /** The last picture taken. */
   shown: Picture | undefined;
   readonly #feed: VideoFeed;
+  readonly #frameTicks: number;
   #decoder: PictureDecoder;
   #scaler: Scaler | undefined;
   #upcoming: Picture[] = [];
@@ -21,9 +22,10 @@ export class VideoReader implements Reader {
   #awaitingKey = false;
   #keyTicks = -Infinity;
 
-  constructor(job: VideoJob, feed: VideoFeed, threads: number) {
+  constructor(job: VideoJob | ImageJob, feed: VideoFeed, threads: number) {
     this.lane = job.lane;
     this.#feed = feed;
+    this.#frameTicks = job.video.frameTicks;
     try {
       this.#decoder = new PictureDecoder(feed.openDecoder(threads), job.video.frameTicks, threads);
     } catch (error) {
@@ -43,21 +45,26 @@ export class VideoReader implements Reader {
 
   /** Kept between jobs, because scaling and tone mapping have tables to build. */
   scalerFor(job: VideoJob, threads: number): Scaler {
-    if (this.#scaler?.rungId !== job.rung.id || this.#scaler.threads !== threads) {
+    const { width, height } = job.rung;
+    if (
+      this.#scaler?.threads !== threads ||
+      this.#scaler.size.width !== width ||
+      this.#scaler.size.height !== height
+    ) {
       this.#scaler?.close();
-      this.#scaler = new Scaler(job, threads);
+      this.#scaler = new Scaler(job.video, job.rung, job.parent?.rung.kind === 'encoded', threads);
     }
     return this.#scaler;
   }
 
   /** Leaves `shown` at the last picture before the job's range, if there is one. */
-  *moveTo(job: VideoJob, threads: number): Steps<void> {
+  *moveTo(job: Course, threads: number): Steps<void> {
     const { startTicks } = job.range;
     const saved = ticksSaved(job, this);
     // A decoder's threads can only change where it starts afresh, which at a keyframe costs little.
     const rethreads = !saved && threads !== this.#decoder.threads;
     if (rethreads) {
-      const decoder = new PictureDecoder(this.#feed.openDecoder(threads), job.video.frameTicks, threads);
+      const decoder = new PictureDecoder(this.#feed.openDecoder(threads), this.#frameTicks, threads);
       this.#decoder.close();
       this.#decoder = decoder;
     }

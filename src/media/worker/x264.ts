@@ -54,7 +54,7 @@ export class X264 {
       // Slices, libav's default, cost quality.
       thread_type: 'frame',
       // Without `stitchable`, the parameter sets depend on the content and one init would not fit all.
-      'x264-params': `stitchable=1:keyint=infinite${guest}`,
+      'x264-params': `stitchable=1:keyint=infinite${guest}${video.isStill ? ':bframes=0' : ''}`,
     });
     const { parameterSets } = readFraming(this.#context.extraData ?? Buffer.alloc(0));
     this.avcConfig = buildAvcConfig(parameterSets)?.toString('base64') ?? '';

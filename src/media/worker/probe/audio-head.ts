@@ -1,17 +1,12 @@
-import {
-  AV_CODEC_ID_AAC,
-  AV_CODEC_ID_VORBIS,
-  AV_DISPOSITION_DEFAULT,
-  AV_PROFILE_AAC_LOW,
-} from 'node-av/constants';
+import { AV_CODEC_ID_AAC, AV_CODEC_ID_VORBIS, AV_PROFILE_AAC_LOW } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
 import { type AudioBlock, findLattice } from '../../audio-lattice.js';
 import { aacConfig } from '../../cmaf/init.js';
 import { AAC_FRAME_SAMPLES } from '../../renditions.js';
 import type { AudioTrack } from '../../title.js';
-import { languageTag } from '../../track-names.js';
 import type { SourcePacket } from '../demuxer.js';
 import { SoundDecoder } from '../sound-decoder.js';
+import { labelsOf } from './text-tracks.js';
 
 const SAMPLED_SECONDS = 1.5;
 const MAX_SAMPLED_PACKETS = 2000;
@@ -51,7 +46,7 @@ export class AudioHead {
 
   /** Undefined for a track that has packets of which none decodes, or that was only ever announced. */
   finish(): AudioFacts | undefined {
-    const { codecpar, metadata, index } = this.#stream;
+    const { codecpar, index } = this.#stream;
     const blocks = this.#blocks;
     const sourceRate = this.#decoder.sampleRate ?? codecpar.sampleRate;
     if (sourceRate <= 0 || (this.#packets > 0 && blocks.length === 0)) {
@@ -63,9 +58,7 @@ export class AudioHead {
       kind: 'audio' as const,
       stream: index,
       codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
-      language: languageTag(metadata?.get('language')),
-      label: metadata?.get('title') ?? metadata?.get('name') ?? undefined,
-      isDefault: this.#stream.hasDisposition(AV_DISPOSITION_DEFAULT),
+      ...labelsOf(this.#stream),
       sourceRate,
       sampleRate: sourceRate % 11_025 === 0 ? 44_100 : 48_000,
     };

@@ -3,9 +3,10 @@ import type { Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { checkAudioTrackCount } from '../../limits.js';
 import { toTicks } from '../../ticks.js';
-import { type Demuxer, isMovingPicture } from '../demuxer.js';
+import { type Demuxer, mainVideoOf } from '../demuxer.js';
 import type { Steps } from '../steps.js';
 import { type AudioFacts, AudioHead } from './audio-head.js';
+import { findTextTracks, type TextFacts } from './text-tracks.js';
 import { type VideoFacts, VideoHead } from './video-head.js';
 
 /** How long to wait for an audio track's first packet. */
@@ -14,6 +15,7 @@ const PATIENCE_TICKS = toTicks(15);
 export interface Head {
   video: VideoFacts | undefined;
   audio: AudioFacts[];
+  text: TextFacts[];
   /** The video's stream, else the first audio's. Cuts and seeks go by it. */
   mainStream: number;
   streams: number[];
@@ -21,7 +23,7 @@ export interface Head {
 
 /** Chooses the tracks, and decodes the beginning of each in one pass. Headers are not trusted. */
 export function* readHead(demuxer: Demuxer): Steps<Head> {
-  const videoStream = demuxer.streams.find(isMovingPicture);
+  const videoStream = mainVideoOf(demuxer.streams);
   const audioStreams = demuxer.streams.filter((stream) => stream.codecpar.codecType === AVMEDIA_TYPE_AUDIO);
   checkAudioTrackCount(audioStreams.length);
   const heads = new Map<number, VideoHead | AudioHead>();
@@ -46,12 +48,9 @@ export function* readHead(demuxer: Demuxer): Steps<Head> {
     if (mainStream === undefined) {
       throw new Problem('not-media', 'The file has no video or audio that can be decoded.');
     }
-    return {
-      video,
-      audio,
-      mainStream,
-      streams: [...new Set([mainStream, ...audio.map((facts) => facts.stream)])],
-    };
+    const text = findTextTracks(demuxer.streams);
+    const streams = [...new Set([mainStream, ...[...audio, ...text].map((facts) => facts.stream)])];
+    return { video, audio, text, mainStream, streams };
   } finally {
     for (const head of heads.values()) {
       head.close();

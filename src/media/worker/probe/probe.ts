@@ -3,6 +3,7 @@ import type { SourceBytes } from '../../index/bytes.js';
 import type { Outcome, ProbeJob } from '../../job.js';
 import { checkDuration } from '../../limits.js';
 import type { Recipe } from '../../recipe.js';
+import { reachOf } from '../../text/reach.js';
 import { toTicks } from '../../ticks.js';
 import { cutTimeline } from '../../timeline.js';
 import type { AudioTrack, Container, Title } from '../../title.js';
@@ -108,5 +109,9 @@ function assemble(
       peakBitsPerSecond: track.copied ? copiedPeak : ENCODED_PEAK_BITS_PER_SECOND,
     };
   });
-  return { container, cutTicks: timeline.cutTicks, seekPoints, video: video?.track, rungs, audio };
+  const text = head.text.map((track) => ({
+    ...track,
+    reach: reachOf(survey.textCues?.get(track.stream) ?? [], survey.main.groups),
+  }));
+  return { container, cutTicks: timeline.cutTicks, seekPoints, video: video?.track, rungs, audio, text };
 }

@@ -1,7 +1,7 @@
 import { SAMPLE_ENTRY_BYTES } from '../../cmaf/fragment.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { type Group, MIN_GROUP_TICKS } from '../../index/groups.js';
-import { type Cue, readCues } from '../../index/matroska.js';
+import { type Cue, readCues, type TrackKind } from '../../index/matroska.js';
 import { toTicks } from '../../ticks.js';
 import type { Demuxer } from '../demuxer.js';
 import type { Steps } from '../steps.js';
@@ -11,11 +11,15 @@ import { type Survey, sampleKeyframes, scanPackets } from './survey.js';
 /** Surveys that take keyframes from an index and the end from the last packets. Undefined calls for a scan. */
 
 export function* surveyMatroska(demuxer: Demuxer, head: Head, bytes: SourceBytes): Steps<Survey | undefined> {
-  const { codecType } = demuxer.stream(head.mainStream).codecpar;
-  const ordinal = demuxer.streams
-    .slice(0, head.mainStream)
-    .filter((other) => other.codecpar.codecType === codecType);
-  const cues = readCues(bytes, head.video ? 'video' : 'audio', ordinal.length);
+  const index = readCues(bytes);
+  const cuesOf = (kind: TrackKind, stream: number) => {
+    const { codecType } = demuxer.stream(stream).codecpar;
+    return index(
+      kind,
+      demuxer.streams.slice(0, stream).filter((other) => other.codecpar.codecType === codecType).length,
+    );
+  };
+  const cues = cuesOf(head.video ? 'video' : 'audio', head.mainStream);
   const lastCue = cues.at(-1);
   const tail = lastCue && (yield* scanFrom(demuxer, head, lastCue.ticks));
   const [firstOfTail] = tail?.main.groups ?? [];
@@ -31,13 +35,23 @@ export function* surveyMatroska(demuxer: Demuxer, head: Head, bytes: SourceBytes
   ];
   const main = { groups, endTicks: tail.main.endTicks, isClean: tail.main.isClean };
   main.isClean &&= yield* sampleKeyframes(demuxer, head, main);
-  return { ...tail, main };
+  return {
+    ...tail,
+    main,
+    textCues: new Map(head.text.map(({ stream }) => [stream, cuesOf('subtitle', stream)])),
+  };
 }
 
 /** For containers whose index only libav reads. Without keyframes to cut on, nothing is remuxed. */
 export function* surveyOpaque(demuxer: Demuxer, head: Head): Steps<Survey | undefined> {
   const tail = yield* scanFrom(demuxer, head, Math.max(0, demuxer.claimedEndTicks - toTicks(3)));
-  return tail && { ...tail, main: { groups: [], endTicks: tail.main.endTicks, isClean: false } };
+  return (
+    tail && {
+      ...tail,
+      textCues: undefined,
+      main: { groups: [], endTicks: tail.main.endTicks, isClean: false },
+    }
+  );
 }
 
 function* scanFrom(demuxer: Demuxer, head: Head, ticks: number): Steps<Survey | undefined> {
@@ -57,6 +71,6 @@ function groupsBetween(cues: readonly Cue[], end: Cue, frameTicks: number): Grou
   return kept.map((cue, index) => {
     const next = kept[index + 1] ?? end;
     const entryBytes = Math.ceil((next.ticks - cue.ticks) / frameTicks) * SAMPLE_ENTRY_BYTES;
-    return { ...cue, sizeBytes: Math.max(0, next.byte - cue.byte) + entryBytes };
+    return { ticks: cue.ticks, byte: cue.byte, sizeBytes: Math.max(0, next.byte - cue.byte) + entryBytes };
   });
 }

@@ -1,6 +1,7 @@
 import { ClockMender } from '../../index/clock.js';
 import { GroupCollector, type TrackIndex } from '../../index/groups.js';
 import { checkDuration } from '../../limits.js';
+import type { StoredCue } from '../../text/reach.js';
 import type { ClockShift, TrackBox } from '../../title.js';
 import type { Demuxer } from '../demuxer.js';
 import type { Steps } from '../steps.js';
@@ -14,6 +15,8 @@ export interface Survey {
   endTicks: number;
   clockShifts: ClockShift[];
   trackBoxes?: TrackBox[];
+  /** Each subtitle stream's cues, where they are known. */
+  textCues?: Map<number, StoredCue[]>;
   /** By stream, where the index tells. */
   audioBitsPerSecond?: Map<number, number>;
 }
@@ -23,8 +26,14 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<Survey> {
   const main = new GroupCollector();
   const clock = new ClockMender();
   const frameTicks = Math.round(head.video?.track.frameTicks ?? 0);
+  const textCues = new Map(head.text.map(({ stream }): [number, StoredCue[]] => [stream, []]));
   let endTicks = -Infinity;
   for (let read = demuxer.read(); read; read = demuxer.read()) {
+    const cues = textCues.get(read.stream);
+    if (cues) {
+      cues.push({ ticks: read.ticks ?? 0, durationTicks: read.durationTicks, byte: read.byte });
+      continue;
+    }
     const isMain = read.stream === head.mainStream;
     const ownTicks = read.ticks ?? read.decodeTicks;
     // Matroska and FLV often give a frame no duration, or a token millisecond.
@@ -53,7 +62,7 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<Survey> {
     }
     yield;
   }
-  return { main, endTicks, clockShifts: clock.shifts };
+  return { main, endTicks, clockShifts: clock.shifts, textCues };
 }
 
 /** Reads a few keyframes that an index names, to see that they are what it says. */

@@ -19,6 +19,7 @@ import type { SourcePacket } from '../demuxer.js';
 import { decode, knownTime, openDecoder } from '../libav.js';
 
 const SAMPLED_PACKETS = 60;
+const MAX_STILL_FRAMES = 8;
 /** A recording may begin anywhere in a long group. */
 const MAX_PACKETS_BEFORE_PICTURE = 3000;
 /** Baseline, Main and High. */
@@ -108,9 +109,11 @@ export class VideoHead {
       codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
       ...this.#picture.appearance,
       frameTicks: usualFrameTicks(this.#times),
+      isStill: this.#packets <= MAX_STILL_FRAMES,
       reorderDepth: Math.max(codecpar.videoDelay, this.#decoder.hasBFrames),
     };
-    const browserStream = this.#picture.suitsBrowsers ? this.#browserStream() : undefined;
+    const wouldStall = track.isStill && track.reorderDepth > 0;
+    const browserStream = this.#picture.suitsBrowsers && !wouldStall ? this.#browserStream() : undefined;
     return { track, startTicks: this.#picture.ticks, firstPacket: this.#firstPacket, browserStream };
   }
 
@@ -162,12 +165,13 @@ function unitsOf(read: SourcePacket, framing: AvcFraming): Buffer[] {
   return splitUnits(read.packet.data ?? Buffer.alloc(0), framing.lengthBytes) ?? [];
 }
 
-function suitsBrowsers(frame: Frame, { coded, displayed, orientation, hdr }: Appearance): boolean {
+function suitsBrowsers(frame: Frame, { coded, crop, displayed, orientation, hdr }: Appearance): boolean {
   const isSquare = (aspect: number) => Math.abs(aspect / (coded.width / coded.height) - 1) < 0.01;
   return (
     /^yuvj?420p$/.test(pixelFormatOf(frame)) &&
     !frame.hasFlags(AV_FRAME_FLAG_INTERLACED) &&
     !hdr &&
+    !crop &&
     orientation.length === 0 &&
     isSquare(displayed.width / displayed.height) &&
     isSquare(aspectOf(frame))

@@ -1,0 +1,91 @@
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
+import { signUrl } from '../http/api/operations.js';
+import * as schemas from '../http/api/schemas.js';
+import { Signer } from '../http/signatures.js';
+import { SetupError } from '../problem.js';
+import { callApi, nodeUrl } from './admin-client.js';
+import { ProgressBar, printable } from './progress-bar.js';
+import { formatBytes, formatSeconds } from './quantities.js';
+import type { Settings } from './schema.js';
+
+/** The commands that act on a running node. */
+
+export async function status(settings: Settings): Promise<void> {
+  const node = schemas.status.parse(await (await callApi(settings, 'status')).json());
+  const tier = ({ usedBytes, capacityBytes, objects }: typeof node.disk) =>
+    `${formatBytes(usedBytes)} of ${formatBytes(capacityBytes)}, ${counted(objects, 'object')}`;
+  const responses = Object.entries(node.responses).filter(([, count]) => count > 0);
+  const rows = {
+    Origin: `${printable(node.origin)} (${formatBytes(node.originBytes)} read)`,
+    Memory: tier(node.memory),
+    Disk: `${tier(node.disk)} (${node.policy})`,
+    Workers: `${node.workers}, with ${counted(node.jobs.running, 'job')} running and ${node.jobs.queued} queued`,
+    CPU: `${formatSeconds(node.cpuSeconds)} in jobs`,
+    Served: responses.map(([detail, count]) => `${count} ${detail}`).join(', ') || 'nothing yet',
+    Signing: node.signing ? 'on' : 'off',
+  };
+  console.log(`Weir ${node.version} at ${nodeUrl(settings)}, up ${formatSeconds(node.uptimeSeconds)}`);
+  for (const [name, value] of Object.entries(rows)) {
+    console.log(`${name.padEnd(8)} ${value}`);
+  }
+}
+
+export async function purge(settings: Settings, path: string): Promise<void> {
+  const { objects, bytes } = schemas.purged.parse(await (await callApi(settings, 'purge', { path })).json());
+  console.log(
+    objects > 0
+      ? `Purged ${counted(objects, 'object')}, ${formatBytes(bytes)}.`
+      : `Nothing is cached of ${path}.`,
+  );
+}
+
+export async function warm(settings: Settings, path: string): Promise<void> {
+  const { body } = await callApi(settings, 'warm', { path });
+  const bar = new ProgressBar(process.stderr);
+  try {
+    for await (const line of createInterface({ input: body ? Readable.fromWeb(body) : Readable.from([]) })) {
+      const event = line === '' ? undefined : schemas.warmEvent.parse(JSON.parse(line));
+      bar.clear();
+      if (event?.event === 'progress') {
+        bar.show(
+          event.titles > 1 ? `${event.titleNumber}/${event.titles} ${event.title}` : event.title,
+          event.done,
+          event.total,
+        );
+      } else if (event?.event === 'failed') {
+        console.error(printable(`${event.title}: ${event.detail}`));
+      } else if (event) {
+        const failures = event.failed > 0 ? ` ${event.failed} failed.` : '';
+        const overflow =
+          event.evicted > 0
+            ? ` ${event.evicted} were not kept: the cache is too small for them, or the source is damaged.`
+            : '';
+        console.log(
+          `Warmed ${counted(event.titles - event.failed, 'title')}: ${counted(event.made, 'object')} made, ${event.cached} already cached.${failures}${overflow}`,
+        );
+        process.exitCode = event.failed > 0 ? 1 : 0;
+        return;
+      }
+    }
+  } catch {
+    bar.clear();
+  }
+  throw new SetupError(
+    'The node stopped before it had finished. What was made stays cached: run this again to go on.',
+  );
+}
+
+/** With the key at hand, no node is needed. */
+export async function sign(settings: Settings, path: string): Promise<void> {
+  const signer = new Signer(settings['signing-key']);
+  const seconds = settings.expires / 1000;
+  const { url } = signer.isEnabled
+    ? signUrl(signer, path, seconds)
+    : schemas.signed.parse(await (await callApi(settings, 'sign', { path, seconds })).json());
+  console.log(nodeUrl(settings) + url);
+}
+
+function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}

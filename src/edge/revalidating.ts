@@ -1,0 +1,85 @@
+import { setTimeout } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import { isOutage } from '../origin/remote/retry.js';
+import type { Lease } from '../store/leases.js';
+
+const MAX_REMEMBERED_PATHS = 20_000;
+/** After this long, requests go on with what was known, and the look goes on without them. */
+const PATIENCE_MS = 1500;
+/** However short `revalidate` is, an origin that has just failed is left alone this long. */
+const OUTAGE_PAUSE_MS = 2000;
+
+export interface RevalidatingRules<Value> {
+  revalidateMs: number;
+  /** Whether the last known value stands while the origin fails or is slow. */
+  ridesOutOutages: boolean;
+  leaseOf(path: string): Lease;
+  /** What an earlier run of the server knew. */
+  recall?(lease: Lease): Promise<Value | undefined>;
+  look(lease: Lease, before: Value | undefined): Promise<Value>;
+}
+
+interface Known<Value> {
+  lease: Lease;
+  value?: Value;
+  freshUntilMs: number;
+  looking?: Promise<Value>;
+}
+
+/** Something that the origin says of a path, believed for `revalidate` and forgotten on a purge. */
+export class Revalidating<Value extends object> {
+  readonly #rules: RevalidatingRules<Value>;
+  readonly #known = new LRUCache<string, Known<Value>>({ max: MAX_REMEMBERED_PATHS });
+
+  constructor(rules: RevalidatingRules<Value>) {
+    this.#rules = rules;
+  }
+
+  async get(path: string): Promise<Value> {
+    let known = this.#known.get(path);
+    if (!known || known.lease.isRevoked) {
+      known = { lease: this.#rules.leaseOf(path), freshUntilMs: 0 };
+      this.#known.set(path, known);
+    }
+    if (known.value && performance.now() < known.freshUntilMs) {
+      return known.value;
+    }
+    known.looking ??= this.#refresh(known);
+    return known.looking;
+  }
+
+  expire(path: string): void {
+    const known = this.#known.peek(path);
+    if (known) {
+      known.freshUntilMs = 0;
+    }
+  }
+
+  async #refresh(known: Known<Value>): Promise<Value> {
+    const before = known.value ?? (await this.#rules.recall?.(known.lease));
+    const fallback = this.#rules.ridesOutOutages ? before : undefined;
+    const look = this.#look(known, before, fallback).finally(() => {
+      known.looking = undefined;
+    });
+    return fallback ? Promise.race([look, setTimeout(PATIENCE_MS, fallback, { ref: false })]) : look;
+  }
+
+  async #look(known: Known<Value>, before: Value | undefined, fallback: Value | undefined): Promise<Value> {
+    const { revalidateMs } = this.#rules;
+    const startedMs = performance.now();
+    try {
+      known.value = await this.#rules.look(known.lease, before);
+      known.freshUntilMs = startedMs + revalidateMs;
+      return known.value;
+    } catch (error) {
+      if (!fallback || !isOutage(error)) {
+        // What the origin has denied must not come back in its next outage.
+        known.value = fallback ? undefined : known.value;
+        throw error;
+      }
+      known.value = fallback;
+      known.freshUntilMs = performance.now() + Math.max(revalidateMs, OUTAGE_PAUSE_MS);
+      return fallback;
+    }
+  }
+}

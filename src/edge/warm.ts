@@ -1,0 +1,154 @@
+import { PRIORITY } from '../media/protocol.js';
+import { renditionsOf, segmentCount } from '../media/renditions.js';
+import { posterOf, spriteOf } from '../media/stills.js';
+import { isMediaName } from '../origin/media-types.js';
+import type { Origin } from '../origin/origin.js';
+import { joinPath } from '../origin/path.js';
+import { isProblem, Problem } from '../problem.js';
+import type { Store } from '../store/store.js';
+import type { Edge } from './edge.js';
+import { type OpenTitle, type Order, segmentOrder, stillOrder } from './orders.js';
+
+/** Links within a library can make a folder contain itself. */
+const MAX_DEPTH = 32;
+const MAX_FOLDERS = 100_000;
+
+export type WarmEvent =
+  | { event: 'progress'; title: string; titleNumber: number; titles: number; done: number; total: number }
+  | { event: 'failed'; title: string; detail: string }
+  /** `evicted` counts objects that were made and had gone again by the end of their title. */
+  | { event: 'finished'; titles: number; failed: number; made: number; cached: number; evicted: number };
+
+/** Makes everything that titles can be asked for, behind all viewers' work. */
+export class Warmer {
+  readonly #edge: Edge;
+  readonly #origin: Origin;
+  readonly #store: Store;
+
+  constructor(edge: Edge, origin: Origin, store: Store) {
+    this.#edge = edge;
+    this.#origin = origin;
+    this.#store = store;
+  }
+
+  /** The title at a path, or all below it if it is a folder. `''` is the whole library. */
+  async titlesAt(path: string): Promise<string[]> {
+    // A web server may answer for a folder with its index page, so the name decides what to try first.
+    const asTitle = () => this.#edge.confirm(path).then(() => [path]);
+    const [first, second] = isMediaName(path)
+      ? [asTitle, () => this.#walk(path)]
+      : [() => this.#walk(path), asTitle];
+    return first().catch((error) =>
+      isProblem(error, 'not-found') && path !== ''
+        ? second().catch(() => Promise.reject(error))
+        : Promise.reject(error),
+    );
+  }
+
+  async warm(
+    titles: readonly string[],
+    report: (event: WarmEvent) => void,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const totals = { titles: titles.length, failed: 0, made: 0, cached: 0, evicted: 0 };
+    for (const [index, title] of titles.entries()) {
+      try {
+        const lanes = this.#ordersOf(await this.#edge.open(title));
+        const total = lanes.flat(2).length;
+        let done = 0;
+        const run = async (orders: Order[]) => {
+          for (const order of orders) {
+            totals[(await this.#ensure(order, signal)) ? 'made' : 'cached']++;
+            report({
+              event: 'progress',
+              title,
+              titleNumber: index + 1,
+              titles: titles.length,
+              done: ++done,
+              total,
+            });
+          }
+        };
+        for (const together of lanes) {
+          const failure = (await Promise.allSettled(together.map(run))).find(
+            (result) => result.status === 'rejected',
+          );
+          if (failure) {
+            throw failure.reason;
+          }
+        }
+        totals.evicted += lanes.flat(2).filter(({ key }) => !this.#store.tierOf(key)).length;
+      } catch (error) {
+        signal.throwIfAborted();
+        if (!(error instanceof Problem)) {
+          throw error;
+        }
+        totals.failed++;
+        report({ event: 'failed', title, detail: error.message });
+      }
+    }
+    report({ event: 'finished', ...totals });
+  }
+
+  /** In stages, of lanes that run side by side. The top rung goes first, so that the others can be derived. */
+  #ordersOf(found: OpenTitle): Order[][][] {
+    const { title } = found;
+    const [top = [], ...others] = renditionsOf(title).map((rendition) =>
+      Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
+        segmentOrder({ ...found, rendition, index }, this.#store),
+      ),
+    );
+    const stills: Order[] = [];
+    const { video } = title;
+    for (
+      let still = video && posterOf(title, video, {});
+      video && still;
+      still = spriteOf(title, video, stills.length - 1)
+    ) {
+      stills.push(stillOrder(found, video, still));
+    }
+    return [[top], [...others, stills]];
+  }
+
+  /** Returns whether the object had to be made. */
+  async #ensure(order: Order, signal: AbortSignal): Promise<boolean> {
+    signal.throwIfAborted();
+    if (order.edition.lease.isRevoked) {
+      throw new Problem('conflict', 'The title was purged while it was being warmed.');
+    }
+    if (this.#store.tierOf(order.key)) {
+      return false;
+    }
+    const { production } = this.#edge.producer.produce(order);
+    const release = production.hold(PRIORITY.ahead);
+    signal.addEventListener('abort', release);
+    try {
+      await production.whole;
+      return true;
+    } finally {
+      signal.removeEventListener('abort', release);
+    }
+  }
+
+  async #walk(top: string): Promise<string[]> {
+    const titles: string[] = [];
+    const folders = [top];
+    for (const folder of folders) {
+      if (folders.length > MAX_FOLDERS || folder.split('/').length > MAX_DEPTH) {
+        throw new Problem(
+          'over-limit',
+          'The folder has too many folders in it, or a link that leads back to itself.',
+        );
+      }
+      let cursor: string | undefined;
+      do {
+        const { entries, next } = await this.#origin.list(folder, cursor);
+        for (const { kind, name } of entries) {
+          (kind === 'folder' ? folders : titles).push(joinPath(folder, name));
+        }
+        cursor = next;
+      } while (cursor !== undefined);
+    }
+    return titles;
+  }
+}

@@ -1,0 +1,91 @@
+import { z } from 'zod';
+
+/** The admin API's messages. The routes, the OpenAPI description and the commands all use these. */
+
+const count = z.number().int();
+const path = z.string().max(4096).describe('A path in the library, not percent-encoded');
+const tier = z.object({ usedBytes: count, capacityBytes: count, objects: count });
+
+export const libraryQuery = z.object({
+  folder: path.default(''),
+  cursor: z.string().optional().describe('The `next` of the page before'),
+});
+
+export const listing = z.object({
+  entries: z.array(
+    z.object({
+      kind: z.enum(['folder', 'file']),
+      name: z.string(),
+      sizeBytes: count.optional(),
+      watch: z
+        .string()
+        .optional()
+        .describe("A file's player page, relative to the server's root, and signed if need be"),
+    }),
+  ),
+  next: z.string().optional(),
+});
+
+export const status = z.object({
+  version: z.string(),
+  origin: z.string().describe('Without its credentials'),
+  uptimeSeconds: count,
+  signing: z.boolean(),
+  policy: z.string(),
+  memory: tier,
+  disk: tier,
+  workers: count,
+  jobs: z.object({ running: count, queued: count }),
+  responses: z.record(z.string(), count).describe('By the `detail` of their Cache-Status'),
+  cpuSeconds: z.number(),
+  originBytes: count,
+});
+
+export const purgeRequest = z.object({
+  path: path.min(1).describe('A title, a folder, `/` for everything, or the start of a path followed by `*`'),
+});
+
+export const purged = z.object({ objects: count, bytes: count });
+
+export const warmRequest = z.object({
+  path: path.min(1).describe('A title, a folder, or `/` for everything'),
+});
+
+export const warmEvent = z.discriminatedUnion('event', [
+  z.object({
+    event: z.literal('progress'),
+    title: z.string(),
+    titleNumber: count,
+    titles: count,
+    done: count,
+    total: count,
+  }),
+  z.object({ event: z.literal('failed'), title: z.string(), detail: z.string() }),
+  z.object({
+    event: z.literal('finished'),
+    titles: count,
+    failed: count,
+    made: count,
+    cached: count,
+    evicted: count.describe('Objects that had gone again by the end of their title'),
+  }),
+]);
+
+export const signRequest = z.object({
+  path: path.min(1).describe('A title, or a folder with a slash at its end'),
+  seconds: z
+    .number()
+    .positive()
+    .max(1e10)
+    .default(6 * 3600)
+    .describe('How long the signature lasts'),
+});
+
+export const signed = z.object({
+  url: z
+    .string()
+    .describe("A title's master playlist, or a folder under /raw, relative to the server's root"),
+  expires: z.iso.datetime(),
+});
+
+export const problem = z.object({ type: z.string(), title: z.string(), status: count, detail: z.string() });

@@ -1,0 +1,17 @@
+import type { FastifyReply } from 'fastify';
+import type { Served } from '../edge/served.js';
+import type { Metrics } from './metrics.js';
+
+/** Counts how a response was served, and says so in `Cache-Status` (RFC 9211), after any caches upstream. */
+export function reportServed(reply: FastifyReply, metrics: Metrics, served: Served, upstream?: string): void {
+  const parameters = served.hit
+    ? ['hit', served.ttlSeconds !== undefined && `ttl=${served.ttlSeconds}`]
+    : [
+        `fwd=${served.reason ?? 'uri-miss'}`,
+        served.originStatus && `fwd-status=${served.originStatus}`,
+        served.collapsed && 'collapsed',
+      ];
+  const own = ['Weir', ...parameters, `detail=${served.detail}`].filter(Boolean).join('; ');
+  metrics.countResponse(served);
+  reply.header('cache-status', upstream ? `${upstream}, ${own}` : own);
+}

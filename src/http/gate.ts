@@ -1,0 +1,40 @@
+import type { IncomingMessage } from 'node:http';
+import type { FastifyReply } from 'fastify';
+import { checkPath } from '../origin/path.js';
+import type { Signer } from './signatures.js';
+
+const SIGNED = /^\/s\/([^/?]*)(\/.*)$/s;
+const tokens = new WeakMap<IncomingMessage, string>();
+
+/** Takes `/s/<token>` off a request before it is routed, so that no key or log ever sees the token. */
+export function stripToken(request: IncomingMessage): string {
+  // A proxy may send the absolute form.
+  const url = (request.url ?? '/').replace(/^https?:\/\/[^/]*/i, '');
+  const [, token, rest] = SIGNED.exec(url) ?? [];
+  if (token !== undefined) {
+    tokens.set(request, token);
+  }
+  return rest ?? url;
+}
+
+/** A path that a request may read. */
+export interface Pass {
+  path: string;
+  /** Keeps other caches from serving a signed response to anyone else, or after its signature has expired. */
+  limit(cacheControl: string): string;
+}
+
+export function admit(signer: Signer, { request }: FastifyReply, parts: readonly string[]): Pass {
+  const path = checkPath(parts);
+  const seconds = signer.verify(tokens.get(request.raw), path);
+  const limit = (cacheControl: string) => {
+    const kept = cacheControl
+      .split(/\s*,\s*/)
+      .filter((directive) => !/^(|public|private|s-maxage=.*)$/i.test(directive));
+    const capped = kept.map((directive) =>
+      directive.replace(/(?<=^max-age=)\d+/i, (age) => String(Math.min(Number(age), seconds))),
+    );
+    return ['private', ...capped].join(', ');
+  };
+  return { path, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
+}

@@ -1,0 +1,112 @@
+import { entriesBefore, type ImageJob } from './job.js';
+import { evenSide } from './ladder.js';
+import { endTicksOf } from './renditions.js';
+import { timestamp } from './text/webvtt.js';
+import { toTicks } from './ticks.js';
+import { lastAtOrBefore } from './timeline.js';
+import type { Size, Title, VideoTrack } from './title.js';
+
+/** Posters, and the sprites of a seek bar. */
+
+const DEFAULT_POSTER_WIDTH = 1280;
+const MIN_POSTER_WIDTH = 16;
+const THUMBNAIL_BOX = 160;
+const COLUMNS = 5;
+const THUMBNAILS_PER_SPRITE = 25;
+const MAX_THUMBNAILS = 1000;
+/** The default poster decodes at most this far past a keyframe. */
+const POSTER_DECODE_TICKS = toTicks(2);
+
+export interface Still {
+  /** Unique among the title's stills. */
+  name: string;
+  tile: Size;
+  ticks: number[];
+}
+
+export interface PosterWish {
+  seconds?: number | undefined;
+  width?: number | undefined;
+}
+
+/** By default from a tenth of the way in, past most fades and leaders. Never upscaled. */
+export function posterOf(title: Title, { displayed }: VideoTrack, wish: PosterWish): Still {
+  const endTicks = endTicksOf(title);
+  const tenth = Math.round(endTicks / 10);
+  const keyTicks = keyframeBefore(title, tenth);
+  const usual = keyTicks > 0 ? keyTicks : Math.min(tenth, POSTER_DECODE_TICKS);
+  const ticks = wish.seconds === undefined ? usual : Math.min(toTicks(wish.seconds), endTicks - 1);
+  const width = Math.min(Math.max(wish.width ?? DEFAULT_POSTER_WIDTH, MIN_POSTER_WIDTH), displayed.width);
+  const tile = scaled(displayed, width / displayed.width);
+  return { name: `poster/${ticks}/${tile.width}`, tile, ticks: [ticks] };
+}
+
+/** Undefined past the last sprite. */
+export function spriteOf(title: Title, video: VideoTrack, index: number): Still | undefined {
+  const { tile, stepTicks, count } = thumbnailGrid(title, video);
+  const first = index * THUMBNAILS_PER_SPRITE;
+  const ticks = Array.from({ length: Math.min(THUMBNAILS_PER_SPRITE, count - first) }, (_, nth) => {
+    const startTicks = (first + nth) * stepTicks;
+    const endTicks = Math.min(startTicks + stepTicks, endTicksOf(title));
+    // A keyframe within the thumbnail's stretch costs one frame to decode.
+    return Math.max(startTicks, keyframeBefore(title, endTicks - 1));
+  });
+  return first < count ? { name: `sprite/${index}`, tile, ticks } : undefined;
+}
+
+/** @param spriteUri Gives a sprite's URI from its number. */
+export function thumbnailTrack(
+  title: Title,
+  video: VideoTrack,
+  spriteUri: (index: number) => string,
+): string {
+  const { tile, stepTicks, count } = thumbnailGrid(title, video);
+  const cues = Array.from({ length: count }, (_, index) => {
+    const place = index % THUMBNAILS_PER_SPRITE;
+    const area = [
+      (place % COLUMNS) * tile.width,
+      Math.floor(place / COLUMNS) * tile.height,
+      tile.width,
+      tile.height,
+    ];
+    const times = [index * stepTicks, Math.min((index + 1) * stepTicks, endTicksOf(title))].map(timestamp);
+    return `${times.join(' --> ')}\n${spriteUri(Math.floor(index / THUMBNAILS_PER_SPRITE))}#xywh=${area.join(',')}\n\n`;
+  });
+  return `WEBVTT\n\n${cues.join('')}`;
+}
+
+export function planStill(
+  titleKey: string,
+  title: Title,
+  video: VideoTrack,
+  { tile, ticks }: Still,
+): ImageJob {
+  const shots = ticks.map((startTicks) => ({
+    lane: `${titleKey}/stills`,
+    range: { startTicks, endTicks: startTicks + 1, isFirst: false, isLast: false },
+    entries: entriesBefore(title.seekPoints, startTicks),
+  }));
+  const [first] = shots;
+  if (!first) {
+    throw new RangeError('A still needs a time');
+  }
+  const columns = Math.min(COLUMNS, shots.length);
+  return { ...first, kind: 'image', index: 0, container: title.container, video, tile, columns, shots };
+}
+
+function thumbnailGrid(title: Title, { displayed }: VideoTrack) {
+  const endTicks = endTicksOf(title);
+  const usualSeconds = Math.min(10, Math.max(2, Math.round(endTicks / toTicks(100))));
+  const stepTicks = toTicks(Math.max(usualSeconds, Math.ceil(endTicks / toTicks(MAX_THUMBNAILS))));
+  const tile = scaled(displayed, Math.min(1, THUMBNAIL_BOX / Math.max(displayed.width, displayed.height)));
+  // A sliver at the end would have a cue of no length.
+  return { tile, stepTicks, count: Math.max(1, Math.ceil((endTicks - toTicks(0.01)) / stepTicks)) };
+}
+
+function keyframeBefore({ seekPoints }: Title, ticks: number): number {
+  return seekPoints[lastAtOrBefore(seekPoints, ticks, (point) => point.ticks)]?.ticks ?? 0;
+}
+
+function scaled({ width, height }: Size, scale: number): Size {
+  return { width: evenSide(width, scale), height: evenSide(height, scale) };
+}

@@ -1,0 +1,73 @@
+import { toTicks } from '../ticks.js';
+import { fromAss, fromMarkup } from './cue-text.js';
+import type { TextCue } from './webvtt.js';
+
+const TIME = String.raw`(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[.,:]\d{1,6})?`;
+const TIMING = new RegExp(String.raw`^(${TIME})\s{0,9}[-\u2013\u2014]{1,3} ?>\s{0,9}(${TIME})(.*)`);
+const SETTING = /^(line|position|size|align|vertical):[\w.%,-]{1,30}$/;
+const USUAL_ASS_FIELDS = 'layer,start,end,style,name,marginl,marginr,marginv,effect,text'.split(',');
+
+/** Reads SubRip, WebVTT, ASS or SSA, whatever the file is called. What cannot be read as a cue is passed over. */
+export function parseSubtitles(text: string): TextCue[] {
+  const lines = text.split(/\r*\n|\r/).map((line) => line.trim());
+  return lines.some((line) => /^\[events\]$/i.test(line)) ? parseAss(lines) : parseTimedBlocks(lines);
+}
+
+function ticksOf(time: string): number {
+  const [clock = '', fraction = '0'] = time
+    .trim()
+    .replace(/^(\d+:\d+:\d+):/, '$1.')
+    .split(/[.,]/);
+  return toTicks(
+    clock.split(':').reduce((sum, part) => 60 * sum + Number(part), 0) + Number(`0.${fraction}`),
+  );
+}
+
+/** Goes by the timing lines, since numbers and empty lines are often missing or doubled. */
+function parseTimedBlocks(lines: readonly string[]): TextCue[] {
+  const isWebVtt = lines.find(Boolean)?.startsWith('WEBVTT') === true;
+  const timings = lines.flatMap((line, index) => {
+    const [, start, end = '', rest = ''] = TIMING.exec(line) ?? [];
+    return start ? [{ index, start, end, rest }] : [];
+  });
+  return timings.map(({ index, start, end, rest }, nth) => {
+    const next = timings[nth + 1]?.index;
+    const body = lines.slice(index + 1, next);
+    if (isWebVtt && body.includes('')) {
+      // After an empty line come the next cue's name, or notes.
+      body.length = body.indexOf('');
+    } else if (
+      next !== undefined &&
+      /^\d+$/.test(body.findLast(Boolean) ?? '') &&
+      (body.at(-1) || body.filter(Boolean).length > 1)
+    ) {
+      body.length = body.findLastIndex(Boolean);
+    }
+    const content = fromMarkup(body.join('\n'));
+    const settings = rest.split(/\s+/).filter((setting) => SETTING.test(setting));
+    return {
+      startTicks: ticksOf(start),
+      endTicks: ticksOf(end),
+      ...content,
+      settings: settings.join(' ') || content.settings,
+    };
+  });
+}
+
+function parseAss(lines: readonly string[]): TextCue[] {
+  const events = lines.slice(lines.findIndex((line) => /^\[events\]$/i.test(line)));
+  const format = events.find((line) => /^format:/i.test(line))?.slice('format:'.length);
+  const fields = format?.split(',').map((field) => field.trim().toLowerCase()) ?? USUAL_ASS_FIELDS;
+  return events
+    .filter((line) => /^dialogue:/i.test(line))
+    .map((line) => {
+      const values = line.slice('dialogue:'.length).split(',');
+      const time = (field: string) => ticksOf(values[fields.indexOf(field)] ?? '');
+      return {
+        startTicks: time('start'),
+        endTicks: time('end'),
+        ...fromAss(values.slice(fields.length - 1).join(',')),
+      };
+    })
+    .filter(({ startTicks, endTicks }) => Number.isSafeInteger(startTicks) && Number.isSafeInteger(endTicks));
+}

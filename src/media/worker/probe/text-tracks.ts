@@ -1,0 +1,34 @@
+import { AV_DISPOSITION_DEFAULT, AV_DISPOSITION_FORCED } from 'node-av/constants';
+import { avGetCodecName, type Stream } from 'node-av/lib';
+import { PACKET_READERS } from '../../text/cue-text.js';
+import type { Labels, TextTrack } from '../../title.js';
+import { languageTag } from '../../track-names.js';
+
+const MAX_TEXT_TRACKS = 100;
+
+export type TextFacts = Omit<TextTrack, 'reach'>;
+
+export function labelsOf(stream: Stream): Omit<Labels, 'id'> {
+  const { metadata } = stream;
+  return {
+    language: languageTag(metadata?.get('language')),
+    label: metadata?.get('title') ?? metadata?.get('name') ?? undefined,
+    isDefault: stream.hasDisposition(AV_DISPOSITION_DEFAULT),
+  };
+}
+
+/** Subtitles that are pictures, as on discs, are left out. */
+export function findTextTracks(streams: readonly Stream[]): TextFacts[] {
+  const codecOf = (stream: Stream) => avGetCodecName(stream.codecpar.codecId) ?? '';
+  return streams
+    .filter((stream) => Object.hasOwn(PACKET_READERS, codecOf(stream)))
+    .slice(0, MAX_TEXT_TRACKS)
+    .map((stream, ordinal) => ({
+      kind: 'text',
+      id: `s${ordinal}`,
+      stream: stream.index,
+      codec: codecOf(stream),
+      ...labelsOf(stream),
+      isForced: stream.hasDisposition(AV_DISPOSITION_FORCED),
+    }));
+}

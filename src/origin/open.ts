@@ -1,0 +1,32 @@
+import { SetupError } from '../problem.js';
+import { FolderOrigin } from './folder.js';
+import type { Origin } from './origin.js';
+import { HttpOrigin } from './remote/http.js';
+import { S3Origin } from './remote/s3.js';
+
+/** A remote origin is not contacted here, so that Weir starts and serves its cache while that is down. */
+export async function openOrigin(
+  location: string,
+  allowedHosts: readonly string[],
+  environment: NodeJS.ProcessEnv,
+): Promise<Origin> {
+  const scheme = /^(\w+):\/\//.exec(location)?.[1]?.toLowerCase();
+  if (scheme === undefined) {
+    return FolderOrigin.open(location);
+  }
+  if (scheme === 's3') {
+    return new S3Origin(location, environment, allowedHosts);
+  }
+  const url = /^https?$/.test(scheme) && URL.canParse(location) ? new URL(location) : undefined;
+  if (!url || url.search || url.hash) {
+    throw new SetupError(
+      'The origin must be a folder, an http(s):// URL with no query, or s3://bucket/prefix.',
+    );
+  }
+  return new HttpOrigin(url, allowedHosts);
+}
+
+/** The location without its credentials, for logs and status. */
+export function describeOrigin(location: string): string {
+  return location.replace(/^(https?:\/\/)[^/]*@/i, '$1');
+}

@@ -1,0 +1,101 @@
+import { LRUCache } from 'lru-cache';
+import { isProblem, Problem } from '../../problem.js';
+import { pageOf } from '../listing.js';
+import { isMediaName } from '../media-types.js';
+import type { ListEntry, Listing, Origin } from '../origin.js';
+import { encodePath, isHidden } from '../path.js';
+import { RemoteOrigin } from './remote-origin.js';
+
+/** Long enough for the titles of one folder that are opened together to share a fetch. */
+const INDEX_KEPT_MS = 1000;
+
+interface Link {
+  name: string;
+  isFile: boolean;
+}
+
+/** A web server. Its folders can be listed if it has index pages, as nginx's `autoindex` makes. */
+export class HttpOrigin extends RemoteOrigin implements Origin {
+  readonly isWebServer = true;
+  readonly #indexes = new LRUCache<string, Promise<Link[]>>({ max: 16, ttl: INDEX_KEPT_MS });
+
+  /** A user and password in the URL are sent as Basic credentials. */
+  constructor(url: URL, allowedHosts: readonly string[]) {
+    const secret = Buffer.from(
+      `${decode(url.username) ?? url.username}:${decode(url.password) ?? url.password}`,
+    );
+    const authorise = async () => ({ authorization: `Basic ${secret.toString('base64')}` });
+    super(
+      new URL(url.origin + url.pathname.replace(/\/*$/, '/')),
+      allowedHosts,
+      secret.length > 1 ? authorise : undefined,
+    );
+  }
+
+  async list(folder: string, cursor?: string): Promise<Listing> {
+    const links = await this.#links(folder).catch((error) => {
+      throw isProblem(error, 'not-found', 'origin-refused')
+        ? new Problem(
+            'not-found',
+            'The origin has no index page for this folder. Its videos still play by their paths.',
+          )
+        : error;
+    });
+    const { page, next } = pageOf(
+      links.filter(({ name, isFile }) => !isFile || isMediaName(name)),
+      cursor,
+    );
+    return {
+      entries: page.map(({ name, isFile }): ListEntry => ({ kind: isFile ? 'file' : 'folder', name })),
+      next,
+    };
+  }
+
+  async namesIn(folder: string, prefix: string): Promise<string[] | undefined> {
+    const links = await this.#links(folder).catch((error) =>
+      isProblem(error, 'not-found', 'origin-refused') ? [] : Promise.reject(error),
+    );
+    const names = links.filter(
+      ({ name, isFile }) => isFile && name.normalize().startsWith(prefix.normalize()),
+    );
+    // A page that does not even link to the title is not an index.
+    return names.length > 0 ? names.map(({ name }) => name) : undefined;
+  }
+
+  #links(folder: string): Promise<Link[]> {
+    const links = this.#indexes.get(folder) ?? this.#readIndex(folder);
+    this.#indexes.set(folder, links, { noUpdateTTL: true });
+    return links;
+  }
+
+  async #readIndex(folder: string): Promise<Link[]> {
+    const { text, url, type } = await this.fetchDocument(
+      this.urlOf(folder === '' ? '' : `${encodePath(folder)}/`),
+    );
+    const links = new Map<string, Link>();
+    for (const [, quoted = ''] of type.includes('html')
+      ? text.matchAll(/\shref\s?=\s?("[^"]{1,4096}"|'[^']{1,4096}')/gi)
+      : []) {
+      const href = quoted
+        .slice(1, -1)
+        .replace(/&(amp|apos|#39|#x27);/g, (_, name) => (name === 'amp' ? '&' : "'"));
+      const target = URL.canParse(href, url.href) ? new URL(href, url) : undefined;
+      const isBelow = target?.origin === url.origin && target.pathname.startsWith(url.pathname);
+      const [, part = '', slash] =
+        (isBelow && /^([^/]+)(\/?)$/.exec(target.pathname.slice(url.pathname.length))) || [];
+      const name = decode(part);
+      if (name && !isHidden(name) && !name.includes('/')) {
+        links.set(name, { name, isFile: !slash });
+      }
+    }
+    return [...links.values()];
+  }
+}
+
+function decode(text: string): string | undefined {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return undefined;
+  }
+}

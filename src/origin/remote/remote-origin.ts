@@ -1,0 +1,88 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { FileState, OriginFile, Remote } from '../origin.js';
+import { encodePath, noSuchFile } from '../path.js';
+import { type Authorise, OriginClient, type OriginRequest, type OriginResponse, readText } from './client.js';
+import { type Get, RemoteFile } from './remote-file.js';
+import { problemFrom, withRetries } from './retry.js';
+
+/** A web server's index of 100,000 files takes about 20 MB. */
+const MAX_LISTING_BYTES = 64 * 2 ** 20;
+
+/** What a web server and S3 have in common: files under a base URL, read in ranges. */
+export abstract class RemoteOrigin implements Remote {
+  abstract readonly isWebServer: boolean;
+  readonly hasCredentials: boolean;
+  readonly remote: Remote = this;
+  readonly #base: URL;
+  readonly #client: OriginClient;
+
+  /** @param base Ends in a slash. */
+  constructor(base: URL, allowedHosts: readonly string[], authorise: Authorise | undefined) {
+    this.#base = base;
+    this.#client = new OriginClient(base, allowedHosts, authorise);
+    this.hasCredentials = authorise !== undefined;
+  }
+
+  get bytesRead(): number {
+    return this.#client.bytesRead;
+  }
+
+  async stat(path: string, known?: FileState): Promise<OriginFile> {
+    return RemoteFile.stat(this.#getter(encodePath(path)), known);
+  }
+
+  async statAt(target: string, headers: OutgoingHttpHeaders): Promise<FileState> {
+    return RemoteFile.stat(this.#getter(target, headers));
+  }
+
+  fileAt(target: string, state: FileState, headers?: OutgoingHttpHeaders): OriginFile {
+    return new RemoteFile(this.#getter(target, headers), state);
+  }
+
+  async forward(target: string, request: OriginRequest): Promise<OriginResponse> {
+    return this.#client.send(
+      this.urlOf(target),
+      request,
+      (location) => this.#targetOf(location) !== undefined,
+    );
+  }
+
+  resolve(reference: string, from: string): string | undefined {
+    const base = this.urlOf(from);
+    return URL.canParse(reference, base.href) ? this.#targetOf(new URL(reference, base)) : undefined;
+  }
+
+  #targetOf({ origin, pathname, search }: URL): string | undefined {
+    const isInside = origin === this.#base.origin && pathname.startsWith(this.#base.pathname);
+    return isInside ? pathname.slice(this.#base.pathname.length) + search : undefined;
+  }
+
+  protected urlOf(target: string): URL {
+    const url = new URL(this.#base.href + target);
+    // Some servers take a backslash for a slash, even an encoded one.
+    if (
+      this.#targetOf(url) === undefined ||
+      (this.isWebServer && /(^|\/|%5c)\.\.?(%5c|;|%3b)|%5c\.\.?(\/|$)/i.test(url.pathname))
+    ) {
+      throw noSuchFile();
+    }
+    return url;
+  }
+
+  protected fetchDocument(url: URL): Promise<{ text: string; url: URL; type: string }> {
+    return withRetries(async (patienceMs) => {
+      const response = await this.#client.send(url, { method: 'GET', headers: {}, patienceMs });
+      if (response.status !== 200) {
+        throw await problemFrom(response);
+      }
+      const text = await readText(response, MAX_LISTING_BYTES);
+      return { text, url: response.url, type: response.headers['content-type'] ?? '' };
+    });
+  }
+
+  #getter(target: string, common: OutgoingHttpHeaders = {}): Get {
+    const url = this.urlOf(target);
+    return (headers, patienceMs) =>
+      this.#client.send(url, { method: 'GET', headers: { ...common, ...headers }, patienceMs });
+  }
+}

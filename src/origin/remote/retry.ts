@@ -1,0 +1,63 @@
+import { setTimeout } from 'node:timers/promises';
+import { isProblem, Problem } from '../../problem.js';
+import { noSuchFile } from '../path.js';
+import { type OriginResponse, readText } from './client.js';
+
+/** One try for each. The first is short, since a stall is usually one connection's; the last outwaits a disk's spin-up. */
+const PATIENCE_MS = [3000, 5000, 10_000];
+const FIRST_PAUSE_MS = 150;
+/** An origin that asks for a longer pause is not tried again for this request. */
+const MAX_PAUSE_MS = 3000;
+const MAX_ERROR_BYTES = 16 * 1024;
+
+class Throttled extends Problem {
+  pauseMs = 0;
+}
+
+/** Whether the origin is in trouble, as opposed to having said no. */
+export function isOutage(error: unknown): error is Problem {
+  return isProblem(error, 'origin-failed', 'origin-timeout');
+}
+
+export async function withRetries<Result>(
+  attempt: (patienceMs: number) => Promise<Result>,
+  schedule = PATIENCE_MS,
+): Promise<Result> {
+  for (let tries = 0; ; tries++) {
+    try {
+      return await attempt(schedule[tries] ?? 0);
+    } catch (error) {
+      const backOffMs = FIRST_PAUSE_MS * 3 ** tries * (0.5 + Math.random());
+      const pauseMs = Math.max(backOffMs, error instanceof Throttled ? error.pauseMs : 0);
+      if (!isOutage(error) || tries + 1 === schedule.length || pauseMs > MAX_PAUSE_MS) {
+        throw error;
+      }
+      await setTimeout(pauseMs);
+    }
+  }
+}
+
+/** The problem that an unwanted status stands for. Consumes the response. */
+export async function problemFrom(response: OriginResponse): Promise<Problem> {
+  const { status, headers } = response;
+  // S3 names the cause in an XML body, as in InvalidAccessKeyId.
+  const body = headers['content-type']?.includes('xml')
+    ? await readText(response, MAX_ERROR_BYTES).catch(() => '')
+    : '';
+  response.close();
+  const code = /<Code>(\w{1,60})<\/Code>/.exec(body)?.[1];
+  if ((status === 404 || status === 410) && code !== 'NoSuchBucket') {
+    return noSuchFile();
+  }
+  const region = /^[\w-]+$/.exec(String(headers['x-amz-bucket-region'] ?? ''))?.[0];
+  const hint =
+    region && (status === 301 || status === 400) ? ` The bucket is in ${region}: set AWS_REGION.` : '';
+  const message = `The origin answered ${status}${code ? ` (${code})` : ''}.${hint}`;
+  if (status < 500 && status !== 408 && status !== 429) {
+    return new Problem('origin-refused', message);
+  }
+  const problem = new Throttled('origin-failed', message);
+  const after = headers['retry-after'] ?? '0';
+  problem.pauseMs = (/^\d+$/.test(after) ? 1000 * Number(after) : Date.parse(after) - Date.now()) || 0;
+  return problem;
+}

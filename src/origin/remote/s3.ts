@@ -1,0 +1,152 @@
+import { XMLParser } from 'fast-xml-parser';
+import { z } from 'zod';
+import { isProblem, Problem, SetupError } from '../../problem.js';
+import { PAGE_ENTRIES } from '../listing.js';
+import { isMediaName } from '../media-types.js';
+import type { ListEntry, Listing, Origin } from '../origin.js';
+import { encodePath, isHidden, noSuchFile } from '../path.js';
+import { RemoteOrigin } from './remote-origin.js';
+import { type AwsIdentity, signS3, strictlyEncoded } from './sigv4.js';
+
+const xml = new XMLParser({
+  parseTagValue: false,
+  trimValues: false,
+  // Numeric character references, which stores use for quotes and line breaks in keys.
+  htmlEntities: true,
+  isArray: (name) => name === 'Contents' || name === 'CommonPrefixes',
+});
+
+const listBucketResult = z.object({
+  ListBucketResult: z.object({
+    Contents: z.array(z.object({ Key: z.string(), Size: z.coerce.number() })).default([]),
+    CommonPrefixes: z.array(z.object({ Prefix: z.string() })).default([]),
+    NextContinuationToken: z.string().optional(),
+  }),
+});
+
+/** A bucket, or a prefix in one, on AWS or any store that speaks its API. */
+export class S3Origin extends RemoteOrigin implements Origin {
+  readonly isWebServer = false;
+  readonly #bucketUrl: URL;
+  /** Empty, or ending in a slash. */
+  readonly #prefix: string;
+
+  /** Credentials come from the variables alone: Weir never asks a metadata service. With none, requests are anonymous. */
+  constructor(location: string, environment: NodeJS.ProcessEnv, allowedHosts: readonly string[]) {
+    const [, bucket, path = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(location) ?? [];
+    if (!bucket) {
+      throw new SetupError(
+        `${location} is not an S3 location. Write it as s3://bucket or s3://bucket/prefix.`,
+      );
+    }
+    const region = environment.AWS_REGION || environment.AWS_DEFAULT_REGION || 'us-east-1';
+    const bucketUrl = bucketUrlOf(
+      bucket,
+      region,
+      environment.AWS_ENDPOINT_URL_S3 || environment.AWS_ENDPOINT_URL,
+    );
+    const prefix = path.replace(/\/*$/, '/').replace(/^\/$/, '');
+    const identity = identityOf(environment, region);
+    const authorise = identity && ((url: URL, method: string) => signS3(identity, url, method, new Date()));
+    super(new URL(bucketUrl.href + strictlyEncoded(encodePath(prefix))), allowedHosts, authorise);
+    this.#bucketUrl = bucketUrl;
+    this.#prefix = prefix;
+  }
+
+  async list(folder: string, cursor?: string): Promise<Listing> {
+    const { entries, next, isEmpty } = await this.#listPage(folder, '', cursor);
+    // A folder exists only through the keys under it.
+    if (isEmpty && folder !== '' && cursor === undefined) {
+      throw noSuchFile();
+    }
+    return { entries: entries.filter(({ kind, name }) => kind === 'folder' || isMediaName(name)), next };
+  }
+
+  async namesIn(folder: string, prefix: string): Promise<string[] | undefined> {
+    try {
+      const { entries } = await this.#listPage(folder, prefix, undefined);
+      return entries.filter(({ kind }) => kind === 'file').map(({ name }) => name);
+    } catch (error) {
+      // A policy may allow reading and not listing.
+      return isProblem(error, 'origin-refused') ? undefined : Promise.reject(error);
+    }
+  }
+
+  protected override urlOf(target: string): URL {
+    return super.urlOf(strictlyEncoded(target));
+  }
+
+  async #listPage(folder: string, namePrefix: string, cursor: string | undefined) {
+    const inside = this.#prefix + (folder === '' ? '' : `${folder}/`);
+    const query = {
+      ...(cursor && { 'continuation-token': cursor }),
+      delimiter: '/',
+      'list-type': '2',
+      'max-keys': String(PAGE_ENTRIES),
+      prefix: inside + namePrefix,
+    };
+    const pairs = Object.entries(query).map(
+      ([name, value]) => `${name}=${strictlyEncoded(encodeURIComponent(value))}`,
+    );
+    const { text } = await this.fetchDocument(new URL(`?${pairs.join('&')}`, this.#bucketUrl));
+    const { Contents, CommonPrefixes, NextContinuationToken } = parseListing(text);
+    const entries = [
+      ...CommonPrefixes.map(
+        ({ Prefix }): ListEntry => ({ kind: 'folder', name: Prefix.slice(inside.length, -1) }),
+      ),
+      ...Contents.map(
+        ({ Key, Size }): ListEntry => ({ kind: 'file', name: Key.slice(inside.length), sizeBytes: Size }),
+      ),
+    ];
+    return {
+      entries: entries.filter(({ name }) => name !== '' && !isHidden(name)),
+      next: NextContinuationToken || undefined,
+      isEmpty: entries.length === 0,
+    };
+  }
+}
+
+function parseListing(text: string) {
+  try {
+    return listBucketResult.parse(xml.parse(text)).ListBucketResult;
+  } catch {
+    throw new Problem(
+      'origin-failed',
+      'The origin did not answer with an S3 listing. Check AWS_ENDPOINT_URL.',
+    );
+  }
+}
+
+/** Other stores are addressed by path. So is a bucket whose name would not match AWS's certificate. */
+export function bucketUrlOf(bucket: string, region: string, endpoint: string | undefined): URL {
+  if (!/^[\w-]+$/.test(region)) {
+    throw new SetupError(`AWS_REGION must be a name such as eu-west-1, not ${JSON.stringify(region)}.`);
+  }
+  if (endpoint) {
+    if (!/^https?:\/\//i.test(endpoint) || !URL.canParse(endpoint)) {
+      throw new SetupError('AWS_ENDPOINT_URL must be a URL that begins with http:// or https://.');
+    }
+    return new URL(`${endpoint.replace(/\/+$/, '')}/${bucket}/`);
+  }
+  const service = `s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
+  return new URL(
+    /^[a-z0-9-]+$/.test(bucket) ? `https://${bucket}.${service}/` : `https://${service}/${bucket}/`,
+  );
+}
+
+function identityOf(environment: NodeJS.ProcessEnv, region: string): AwsIdentity | undefined {
+  const {
+    AWS_ACCESS_KEY_ID: accessKeyId,
+    AWS_SECRET_ACCESS_KEY: secretAccessKey,
+    AWS_SESSION_TOKEN,
+  } = environment;
+  if (accessKeyId && secretAccessKey) {
+    return { accessKeyId, secretAccessKey, sessionToken: AWS_SESSION_TOKEN || undefined, region };
+  }
+  if (accessKeyId || secretAccessKey) {
+    throw new SetupError(
+      'Set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or neither for a public bucket.',
+    );
+  }
+  return undefined;
+}

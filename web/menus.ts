@@ -1,0 +1,50 @@
+import type HlsPlayer from 'hls.js';
+import type { Level } from 'hls.js';
+import { element } from './page.js';
+
+export function isOriginal({ uri }: Level): boolean {
+  return uri.endsWith('/source/index.m3u8');
+}
+
+/** Keeps the menus of quality, language and subtitles in step with a player. */
+export function addMenus(player: HlsPlayer, events: typeof HlsPlayer.Events): void {
+  player.on(events.MANIFEST_PARSED, () => {
+    const labels = player.levels.map(
+      (level) => `${Math.min(level.width, level.height)}p${isOriginal(level) ? ' (original)' : ''}`,
+    );
+    const options = labels.length > 1 ? [new Option('Auto', '-1'), ...optionsOf(labels).reverse()] : [];
+    fill('quality', options, -1, (level) => {
+      player.nextLevel = level;
+    });
+  });
+  player.on(events.AUDIO_TRACK_SWITCHING, (_event, { id }) => {
+    fill('language', optionsOf(player.audioTracks.map(({ name }) => name)), id, (track) => {
+      player.audioTrack = track;
+    });
+  });
+  const fillSubtitles = () => {
+    const options = [new Option('Off', '-1'), ...optionsOf(player.subtitleTracks.map(({ name }) => name))];
+    fill('subtitles', options, player.subtitleTrack, (track) => {
+      player.subtitleTrack = track;
+    });
+  };
+  player.on(events.SUBTITLE_TRACKS_UPDATED, fillSubtitles);
+  player.on(events.SUBTITLE_TRACK_SWITCH, fillSubtitles);
+}
+
+function optionsOf(labels: string[]): HTMLOptionElement[] {
+  return labels.map((label, index) => new Option(label, String(index)));
+}
+
+function fill(
+  id: string,
+  options: HTMLOptionElement[],
+  chosen: number,
+  choose: (value: number) => void,
+): void {
+  const menu = element(id, HTMLSelectElement);
+  menu.replaceChildren(...options);
+  menu.value = String(chosen);
+  menu.onchange = () => choose(Number(menu.value));
+  menu.parentElement?.toggleAttribute('hidden', options.length < 2);
+}
