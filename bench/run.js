@@ -3,11 +3,17 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { cacheTests } from './cache-tests.js';
 import { longTitle } from './long-title.js';
 import { startUp } from './start-up.js';
 import { watchThrough } from './watch-through.js';
 
-const BENCHMARKS = { 'watch-through': watchThrough, 'long-title': longTitle, 'start-up': startUp };
+const BENCHMARKS = {
+  'watch-through': watchThrough,
+  'long-title': longTitle,
+  'start-up': startUp,
+  'cache-tests': cacheTests,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -24,6 +30,8 @@ if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(Number(values.r
   process.exit(1);
 }
 
+// Debian puts nginx and varnishd where only root's PATH looks.
+process.env.PATH += ':/usr/sbin';
 process.env.TMPDIR = mkdtempSync(join(tmpdir(), 'weir-bench-'));
 try {
   console.log(

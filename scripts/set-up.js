@@ -14,8 +14,11 @@ function run(command, ...args) {
   }
 }
 
-function isOnPath(command) {
-  return process.env.PATH.split(delimiter).some((folder) => existsSync(join(folder, command)));
+function isOnPath(name) {
+  const command = name === 'varnish' ? 'varnishd' : name;
+  return [...process.env.PATH.split(delimiter), '/usr/sbin'].some((folder) =>
+    existsSync(join(folder, command)),
+  );
 }
 
 const missing = process.argv.slice(2).filter((name) => !isOnPath(name));

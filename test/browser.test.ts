@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
 import { board, chirp, H264, makeClip, plainClip } from './support/clips.js';
-import { encodePath, scratch, startWeir } from './support/weir.js';
+import { encodePath, ROOT, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 const HOSTILE_NAME = '<img src=x onerror=alert(1)> 50% #1.mp4';
@@ -29,26 +29,44 @@ beforeAll(async () => {
   ];
   const languages = ['-metadata:s:a:0', 'language=eng', '-metadata:s:a:1', 'language=fra'];
   const seconds = 20;
+  const cues = join(scratch(), 'cues.srt');
+  writeFileSync(
+    cues,
+    '1\n00:00:09,000 --> 00:00:14,000\nAcross a cut\n\n2\n00:00:16,000 --> 00:00:17,000\nLater\n',
+  );
+  const subtitles = [
+    '-map',
+    '3',
+    '-c:s',
+    'srt',
+    '-metadata:s:s',
+    'title=Embedded',
+    '-default_mode',
+    'passthrough',
+  ];
   await makeClip(
     library,
     'film.mkv',
     board({ size: '854x480', rate: '24000/1001', seconds }),
     chirp({ seconds, rate: 44_100 }),
     chirp({ seconds, hertz: 900 }),
+    ['-i', cues],
     H264,
     '-g',
     '100',
     tracks,
+    subtitles,
     languages,
   );
+  writeFileSync(join(library, 'film.de.srt'), '1\n00:00:01,000 --> 00:00:02,000\nEins\n');
   await plainClip(library, `Shows & more/${HOSTILE_NAME}`, { seconds: 2 });
   [browser, weir] = await Promise.all([launchBrowser(), startWeir(library)]);
 });
 afterAll(() => Promise.all([browser.close(), weir.stop()]));
 
 /** A page that notes every player error, script error and request to another host. */
-async function openPage(url) {
-  const page = await browser.newPage();
+async function openPage(url, options) {
+  const page = await browser.newPage(options);
   onTestFinished(() => page.close());
   page.setDefaultTimeout(60_000);
   const faults = [];
@@ -97,20 +115,20 @@ function numberOnScreen(video) {
 test('a film seeks, switches rendition and language, and plays to its end in one unbroken range', async () => {
   const { page, faults, video, until } = await watch('film.mkv');
   await until((v) => v.currentTime).toBeGreaterThan(0.3);
-  await page.getByLabel('Quality').selectOption('240p');
+  await page.getByLabel('Quality').selectOption('240p', { force: true });
   await video((v) => {
     v.pause();
     v.currentTime = 15.04;
   });
   await until(numberOnScreen).toBe(360);
-  await page.getByLabel('Language').selectOption('French');
+  await page.getByLabel('Language').selectOption('French', { force: true });
   await video((v) => {
     v.currentTime = 0;
     v.playbackRate = 2;
     return v.play();
   });
   await until((v) => v.currentTime).toBeGreaterThan(2);
-  await page.getByLabel('Quality').selectOption('360p');
+  await page.getByLabel('Quality').selectOption('360p', { force: true });
   await until((v) => v.ended).toBe(true);
   expect(await video((v) => v.videoHeight)).toBe(360);
   expect(await page.evaluate(() => window.player.audioTracks[window.player.audioTrack].lang)).toBe('fr');
@@ -211,4 +229,112 @@ test('without the token, the console asks for it', async () => {
   expect(await page.getByRole('link').count()).toBe(0);
   await submit(weir.consoleUrl.split('=')[1]);
   await page.getByRole('link', { name: 'film.mkv' }).waitFor();
+});
+
+const showingCues = (video) =>
+  [...video.textTracks]
+    .filter(({ mode }) => mode === 'showing')
+    .flatMap(({ activeCues }) => [...activeCues].map(({ text }) => text));
+
+test('by keyboard alone: pause, seek, mute, and subtitles that are in sync after the seek', async () => {
+  const { page, faults, video, until } = await watch('film.mkv');
+  await until((v) => v.currentTime).toBeGreaterThan(0);
+  for (const key of ['Space', 'Home', 'ArrowRight', 'ArrowRight', 'm', 'c']) {
+    await page.keyboard.press(key);
+  }
+  expect(await video((v) => [v.paused, v.muted, v.currentTime])).toEqual([true, true, 10]);
+  await until(showingCues).toEqual(['Across a cut']);
+  const seekTo = (seconds) => video((v, time) => Object.assign(v, { currentTime: time }).paused, seconds);
+  for (const [seconds, cues] of [
+    [16.1, ['Later']],
+    [15.9, []],
+    [13.9, ['Across a cut']],
+  ]) {
+    await seekTo(seconds);
+    await until(showingCues).toEqual(cues);
+  }
+  await page.getByLabel('Subtitles').focus();
+  await page.keyboard.press('ArrowDown');
+  await seekTo(1.5);
+  await until(showingCues).toEqual(['Eins']);
+  expect(faults).toEqual([]);
+});
+
+test('on a phone the controls fit and answer to touch, with a poster and a preview over the bar', async () => {
+  const phone = { viewport: { width: 360, height: 640 }, isMobile: true, hasTouch: true };
+  const { page, faults, video, until } = await openPage(`${weir.url}/watch/film.mkv`, phone);
+  await until((v) => v.currentTime).toBeGreaterThan(0);
+  await video((v) => v.pause());
+  expect((await fetch(await video((v) => v.poster))).headers.get('content-type')).toBe('image/jpeg');
+  for (const name of ['Play', 'Seek', 'Quality', 'Language', 'Subtitles', 'Full screen']) {
+    const { x, y, width, height } = await page.getByLabel(name).boundingBox();
+    expect([x >= 0 && x + width <= 360, y + height <= 640, height >= 36], name).toEqual([true, true, true]);
+  }
+  const bar = page.getByLabel('Seek');
+  const { width } = await bar.boundingBox();
+  const sprite = page.waitForResponse(/thumbnails\/0\.jpg/);
+  await bar.hover({ position: { x: 0.55 * width, y: 18 } });
+  expect((await sprite).status()).toBe(200);
+  expect(await page.locator('#thumbnail').evaluate(({ style }) => style.backgroundPosition)).toBe(
+    '0px -90px',
+  );
+  await bar.tap({ position: { x: 0.75 * width, y: 18 } });
+  await until((v) => Math.round(v.currentTime)).toBe(15);
+  await page.getByLabel('Play').tap();
+  await until((v) => v.paused).toBe(false);
+  expect(faults).toEqual([]);
+});
+
+test('Shaka plays the DASH manifest through a seek and switches, in one range, with subtitles', async () => {
+  const { page, video, until } = await openPage(`${weir.url}/healthz`);
+  await page.setContent('<video autoplay></video>');
+  await page.addScriptTag({ path: join(ROOT, 'node_modules/shaka-player/dist/shaka-player.compiled.js') });
+  await page.evaluate(async () => {
+    window.errors = [];
+    window.shakaPlayer = new window.shaka.Player();
+    window.shakaPlayer.configure({ abr: { enabled: false } });
+    window.shakaPlayer.addEventListener('error', ({ detail }) => window.errors.push(detail.code));
+    await window.shakaPlayer.attach(document.querySelector('video'));
+    await window.shakaPlayer.load('/v/film.mkv/manifest.mpd');
+  });
+  const choose = (height, language) =>
+    page.evaluate(
+      (wanted) => {
+        const tracks = window.shakaPlayer.getVariantTracks();
+        window.shakaPlayer.selectVariantTrack(
+          tracks.find((track) => track.height === wanted.height && track.language === wanted.language),
+          true,
+        );
+      },
+      { height, language },
+    );
+  await choose(480, 'en');
+  await until((v) => v.currentTime > 0.5 && v.videoHeight).toBe(480);
+  await video((v) => {
+    v.pause();
+    v.currentTime = 15.06;
+  });
+  await choose(240, 'fr');
+  await until((v) => v.videoHeight).toBe(240);
+  await until(numberOnScreen).toBe(360);
+  await video((v) => Object.assign(v, { currentTime: 0, playbackRate: 4 }).play());
+  await until((v) => v.ended).toBe(true);
+  expect(await video(bufferedRanges)).toHaveLength(1);
+  expect(await page.evaluate(() => window.shakaPlayer.getTextTracks().map(({ label }) => label))).toEqual([
+    'Embedded',
+    'German',
+  ]);
+  expect(await page.evaluate(() => window.errors)).toEqual([]);
+});
+
+test("with signing on, the console's links are signed and the player works under them", async () => {
+  const signing = await startWeir(library, { args: ['--signing-key', 'a-key-for-this-test'] });
+  onTestFinished(() => signing.stop());
+  const { page, faults, until } = await openPage(signing.consoleUrl);
+  await page.getByRole('link', { name: 'film.mkv' }).click();
+  await until((v) => v.currentTime).toBeGreaterThan(0.5);
+  expect(page.url()).toMatch(/\/s\/[^/]+\/watch\/film.mkv$/);
+  expect(faults).toEqual([]);
+  await page.goto(`${signing.url}/watch/film.mkv`);
+  await page.getByText('only serves signed URLs').waitFor();
 });

@@ -17,9 +17,9 @@ const CONTENT_TYPES: Record<string, string> = {
   '.css': 'text/css; charset=utf-8',
   '.svg': 'image/svg+xml',
 };
-/** Nothing loads from another host. hls.js plays through blob URLs, and Chromium's controls use data URLs. */
+/** Nothing loads from another host. hls.js plays through blob URLs, and makes text tracks from data URLs. */
 const CONTENT_POLICY =
-  "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; worker-src blob:; base-uri 'none'; form-action 'self'";
+  "default-src 'self'; img-src 'self' data:; media-src 'self' blob: data:; worker-src blob:; base-uri 'none'; form-action 'self'";
 
 /** The console, the player and their files. None of them holds anything of the library. */
 export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer): void {
