@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { chirp, ffmpeg, H264, makeClip, STEREO_AAC } from '../test/support/clips.js';
 import { openStream } from '../test/support/hls.js';
+import { startWebOrigin } from '../test/support/web-origin.js';
 import { get, scratch, startWeir } from '../test/support/weir.js';
 import { peakMegabytes, printTable, summary } from './measure.js';
 
@@ -30,6 +31,21 @@ async function play(library, name) {
   const workerMegabytes = Math.max(...weir.workers().map(peakMegabytes));
   await weir.stop();
   return { masterMs, readBytes, serverMegabytes, workerMegabytes };
+}
+
+/** The bytes that an HTTP origin sends for one minute from the middle, the opening of the title included. */
+async function fetchedForAMinute(library, name) {
+  const origin = await startWebOrigin(library);
+  const weir = await startWeir(origin.url);
+  const stream = await openStream(weir.master(name));
+  const tracks = [stream.named('source'), stream.audio[0]];
+  const middle = tracks[0].segments.length >> 1;
+  for (let index = middle; index < middle + 60 / tracks[0].segments[middle].seconds; index++) {
+    await Promise.all(tracks.map(({ segments }) => get(segments[index].url)));
+  }
+  await weir.stop();
+  origin.stop();
+  return origin.requests.reduce((sum, { body }) => sum + body.length, 0);
 }
 
 export async function longTitle({ runs }) {
@@ -70,6 +86,7 @@ export async function longTitle({ runs }) {
         Title: name,
         'Size, MB': (statSync(join(library, name)).size / 1e6).toFixed(0),
         'Read for the master, MB': (results[0].readBytes / 1e6).toFixed(1),
+        'One minute over HTTP, MB': ((await fetchedForAMinute(library, name)) / 1e6).toFixed(1),
         'Master, ms': column('masterMs'),
         'Server peak, MB': column('serverMegabytes'),
         'Largest worker peak, MB': column('workerMegabytes'),

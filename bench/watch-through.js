@@ -1,6 +1,7 @@
 import { copyFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { open } from 'lmdb';
+import { ObjectFiles } from '../dist/store/object-files.js';
 import { chirp, ffmpeg, makeClip, STEREO_AAC } from '../test/support/clips.js';
 import { openStream } from '../test/support/hls.js';
 import { get, scratch, startWeir } from '../test/support/weir.js';
@@ -40,7 +41,6 @@ async function describe(library, name) {
   const index = open({ path: join(weir.cacheDir, 'index.mdb'), readOnly: true });
   const [key] = index.getKeys();
   await index.close();
-  const { ObjectFiles } = await import('../dist/store/object-files.js');
   return JSON.parse(await new ObjectFiles(join(weir.cacheDir, 'objects')).read(key));
 }
 

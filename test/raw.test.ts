@@ -95,6 +95,7 @@ test.each([
   ['no-store', { 'cache-control': 'max-age=1000, no-store' }, {}],
   ['Vary: *', { 'cache-control': 'max-age=1000', vary: '*' }, {}],
   ['a cookie being set', { 'cache-control': 'max-age=1000', 'set-cookie': 'id=1' }, {}],
+  ["no stated freshness for a client's cookie", {}, { cookie: 'session=1' }],
   ["a client's credentials", { 'cache-control': 'max-age=1000' }, { authorization: 'Basic eDp5' }],
 ])('a response with %s is not kept, small or large', async (_, responseHeaders, requestHeaders) => {
   for (const content of [Buffer.from('small'), LARGE]) {
@@ -198,6 +199,34 @@ test('blocks of a file that changed are never joined to those of the old one', a
   expect((await ask(name, { range: 'bytes=0-999999' })).body.equals(changed.subarray(0, 1_000_000))).toBe(
     true,
   );
+});
+
+test('a file server that goes by dates alone cannot pin a file that was replaced by an older one', async () => {
+  const name = publish();
+  origin.meddle = (exchange) => {
+    exchange.headers = { 'last-modified': 'Wed, 01 Jan 2020 00:00:00 GMT', age: '100' };
+    exchange.status = exchange.request.headers['if-modified-since'] ? 304 : 200;
+  };
+  await ask(name);
+  writeFileSync(join(library, name), 'second');
+  expect((await ask(name)).text).toBe('second');
+});
+
+test.each(['101 Switching\r\nConnection: upgrade\r\nUpgrade: x', '099 Odd'])(
+  'the status %j is a 502, not a hang',
+  async (head) => {
+    const name = publish();
+    origin.meddle = ({ request: { socket } }) => socket.write(`HTTP/1.1 ${head}\r\n\r\n`) || true;
+    expect((await ask(name)).status).toBe(502);
+  },
+);
+
+test('a download whose file changes half-way breaks off, and the log says why', async () => {
+  const name = publish({}, LARGE);
+  origin.meddle = ({ start, headers }) =>
+    void Object.assign(headers, { etag: start > 4e6 ? '"new"' : '"old"' });
+  await expect(ask(name, { range: 'bytes=0-' })).rejects.toThrow('aborted');
+  await expect.poll(() => weir.output.stderr).toContain('The file changed at the origin');
 });
 
 test('a write goes through and invalidates, unless Weir has credentials of its own', async () => {

@@ -9,15 +9,9 @@ const STEP_SECONDS = 5;
 export function addControls(video: HTMLVideoElement, previews: Previews): void {
   const footer = element('controls', HTMLElement);
   footer.hidden = false;
-  new ResizeObserver(() => {
-    // Subtitles are drawn inside the picture, which may end well above the controls.
-    const pictureHeight = (video.clientWidth * video.videoHeight) / (video.videoWidth || 1);
-    const gap = Math.max(0, video.clientHeight - pictureHeight) / 2;
-    document.body.style.setProperty(
-      '--controls-height',
-      `${Math.max(0, footer.offsetHeight - (video.videoWidth ? gap : 0))}px`,
-    );
-  }).observe(footer);
+  const liftSubtitles = () =>
+    document.body.style.setProperty('--controls-height', `${footer.offsetHeight}px`);
+  new ResizeObserver(liftSubtitles).observe(footer);
   const actions = actionsOf(video);
   element('play', HTMLButtonElement).onclick = actions.togglePlay;
   element('mute', HTMLButtonElement).onclick = actions.toggleMute;

@@ -20,7 +20,7 @@ export interface SettingInfo {
   use?: 'argument' | 'file' | 'client';
 }
 
-export const settingInfo = z.registry<SettingInfo>();
+const settingInfo = z.registry<SettingInfo>();
 
 function setting<Schema extends z.ZodType>(schema: Schema, info: SettingInfo): Schema {
   settingInfo.add(schema, info);

@@ -49,6 +49,8 @@ export async function serve(settings: Settings): Promise<void> {
       await step();
     }
   }
+  // Reads ahead may still be waiting on the origin, for nobody.
+  process.exit();
 }
 
 /** The one place where the parts are wired together. */

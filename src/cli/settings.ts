@@ -18,7 +18,7 @@ interface Given {
 
 type Layer = Map<string, Given>;
 
-export function variableOf(name: string): string {
+function variableOf(name: string): string {
   return `WEIR_${name.toUpperCase().replaceAll('-', '_')}`;
 }
 

@@ -9,6 +9,9 @@ const READ_AHEAD_BLOCKS = 4;
 /** A download that is this near is quicker to wait for than a new request. */
 const STREAM_REACH_BLOCKS = 16;
 const MAX_STREAM_TRIES = 3;
+const IDLE_MS = 20_000;
+/** A download that could not be taken up again waits longer for a client who has paused. */
+const IRREPLACEABLE_IDLE_MS = 300_000;
 
 /** Where one file's blocks are kept. */
 export interface BlockShelf {
@@ -68,7 +71,10 @@ export class BlockFile implements OriginFile {
 
   /** Takes over a response that carries the file from its first byte. */
   adopt(chunks: AsyncIterable<Buffer>): BlockStream {
-    const stream = new BlockStream(chunks, this.sizeBytes, (index, block) => this.#shelf.put(index, block));
+    const idleMs = this.#file.stream ? IDLE_MS : IRREPLACEABLE_IDLE_MS;
+    const stream = new BlockStream(chunks, this.sizeBytes, idleMs, (index, block) =>
+      this.#shelf.put(index, block),
+    );
     this.#streams = [...this.#streams.filter(({ isOver }) => !isOver), stream];
     return stream;
   }

@@ -1,8 +1,6 @@
 import { Problem } from '../problem.js';
 
 export const BLOCK_BYTES = 256 * 1024;
-/** A download that nobody has drawn on for this long is closed. */
-const IDLE_MS = 20_000;
 
 /** A download of a whole file, cut into blocks. It only moves when a block further on is wanted. */
 export class BlockStream {
@@ -11,18 +9,22 @@ export class BlockStream {
   isOver = false;
   readonly #chunks: AsyncIterator<Buffer>;
   readonly #sizeBytes: number;
+  readonly #idleMs: number;
   readonly #onBlock: (index: number, block: Buffer) => void;
   #leftOver: Buffer = Buffer.alloc(0);
   #step: Promise<Buffer> | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
 
+  /** @param idleMs It is closed when nobody has drawn on it for this long. */
   constructor(
     chunks: AsyncIterable<Buffer>,
     sizeBytes: number,
+    idleMs: number,
     onBlock: (index: number, block: Buffer) => void,
   ) {
     this.#chunks = chunks[Symbol.asyncIterator]();
     this.#sizeBytes = sizeBytes;
+    this.#idleMs = idleMs;
     this.#onBlock = onBlock;
     // Starting at once puts the response in this object's care, even if no block is ever asked for.
     this.#step = this.#readBlock();
@@ -69,7 +71,7 @@ export class BlockStream {
       throw error;
     }
     this.isOver ||= block.length === remainingBytes;
-    this.#idleTimer = setTimeout(() => this.close(), IDLE_MS).unref();
+    this.#idleTimer = setTimeout(() => this.close(), this.#idleMs).unref();
     this.#step = undefined;
     this.#onBlock(this.next++, block);
     return block;

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { type Client, type Edge, type RenditionAddress, SPRITE_FOLDER } from '../edge/edge.js';
 import type { Growing, Whole } from '../edge/served.js';
@@ -9,7 +8,7 @@ import { reportServed } from './cache-status.js';
 import { isUnconditional } from './conditions.js';
 import { admit } from './gate.js';
 import type { Metrics } from './metrics.js';
-import { sendRepresentation } from './respond.js';
+import { bodyStream, type OnBreak, sendRepresentation } from './respond.js';
 import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
 
@@ -26,7 +25,13 @@ const NUMBERED = /^(0|[1-9]\d{0,8})\.(m4s|vtt|jpg)$/;
 type Fetch<Address> = (address: Address, reply: FastifyReply) => Promise<Whole | Growing>;
 
 /** `/v/<path>/<file>`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
-export function addMediaRoutes(app: FastifyInstance, edge: Edge, signer: Signer, metrics: Metrics): void {
+export function addMediaRoutes(
+  app: FastifyInstance,
+  edge: Edge,
+  signer: Signer,
+  metrics: Metrics,
+  onBreak: OnBreak,
+): void {
   const titleFiles = new Map<string, Fetch<string>>([
     ['master.m3u8', (path) => edge.manifest(path, 'hls')],
     ['manifest.mpd', (path) => edge.manifest(path, 'dash')],
@@ -51,7 +56,10 @@ export function addMediaRoutes(app: FastifyInstance, edge: Edge, signer: Signer,
     reportServed(reply, metrics, content.served);
     return 'body' in content
       ? sendRepresentation(reply, { body: content.body, hash: content.hash, contentType, cacheControl })
-      : reply.type(contentType).header('cache-control', cacheControl).send(Readable.from(content.fragments));
+      : reply
+          .type(contentType)
+          .header('cache-control', cacheControl)
+          .send(bodyStream(content.fragments, reply, onBreak));
   };
 
   app.get('/v/*', async (request, reply) => {

@@ -1,5 +1,5 @@
 import { METHODS } from 'node:http';
-import { pipeline, Readable } from 'node:stream';
+import { pipeline } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { RawAnswer, RawSource, Seekable } from '../edge/raw/answer.js';
 import { type Fields, fieldOf, parseHttpDate, without } from '../edge/raw/fields.js';
@@ -9,7 +9,7 @@ import { Problem } from '../problem.js';
 import { reportServed } from './cache-status.js';
 import { admit, type Pass } from './gate.js';
 import type { Metrics } from './metrics.js';
-import { readOnly, settleRange } from './respond.js';
+import { bodyStream, type OnBreak, readOnly, settleRange } from './respond.js';
 import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
 
@@ -24,6 +24,7 @@ export function addRawRoutes(
   origin: Origin,
   signer: Signer,
   metrics: Metrics,
+  onBreak: OnBreak,
 ): void {
   // Weir's own credentials are for reading, and so is a signature.
   const passesWrites = origin.remote?.isWebServer && !origin.remote.hasCredentials && !signer.isEnabled;
@@ -60,7 +61,7 @@ export function addRawRoutes(
     // Past this point Fastify would only add to what the origin said.
     reply.hijack();
     reply.raw.writeHead(status, Object.fromEntries(Object.entries(reply.getHeaders())));
-    pipeline(payload, reply.raw, () => {});
+    pipeline(bodyStream(payload, reply, onBreak), reply.raw, () => {});
   };
 
   app.register(async (scope) => {
@@ -95,10 +96,10 @@ export function addRawRoutes(
 async function prepare(
   reply: FastifyReply,
   { status, fields, body }: RawAnswer,
-): Promise<{ status: number; fields: Fields; payload: Readable }> {
+): Promise<{ status: number; fields: Fields; payload: AsyncIterable<Buffer> | Buffer[] }> {
   if ('chunks' in body) {
     reply.raw.once('close', body.close);
-    return { status, fields, payload: Readable.from(body.chunks, { objectMode: false }) };
+    return { status, fields, payload: body.chunks };
   }
   const validators = {
     etag: fieldOf(fields, 'etag'),
@@ -111,14 +112,14 @@ async function prepare(
   const own = without(fields, 'content-length', ...part.fields.map(([name]) => name));
   if (part.status === 304 || part.status === 204) {
     const cacheFields = own.filter(([name]) => name === 'content-location' || !name.startsWith('content-'));
-    return { status: part.status, fields: cacheFields, payload: Readable.from([]) };
+    return { status: part.status, fields: cacheFields, payload: [] };
   }
   const end = reply.request.method === 'HEAD' ? part.start : part.end;
   const first = await body.read(part.start, Math.min(CHUNK_BYTES, end - part.start));
   return {
     status: part.status,
     fields: [...own, ...part.fields, ['content-length', String(part.end - part.start)]],
-    payload: Readable.from(chunksOf(body, first, part.start + first.length, end), { objectMode: false }),
+    payload: chunksOf(body, first, part.start + first.length, end),
   };
 }
 

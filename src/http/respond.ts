@@ -1,5 +1,7 @@
+import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import type { Fields } from '../edge/raw/fields.js';
+import { FileChanged } from '../origin/origin.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import { chooseAnswer, type Validators } from './conditions.js';
 
@@ -58,4 +60,20 @@ export function sendProblem(reply: FastifyReply, { kind, message }: Problem) {
     .type('application/problem+json')
     .header('cache-control', 'no-store')
     .send(Buffer.from(body));
+}
+
+/** Tells the log of a failure that came too late for an error response. */
+export type OnBreak = (reply: FastifyReply, cause: string) => void;
+
+export function bodyStream(
+  chunks: AsyncIterable<Buffer> | Buffer[],
+  reply: FastifyReply,
+  onBreak: OnBreak,
+): Readable {
+  return Readable.from(chunks, { objectMode: false }).once('error', (error) => {
+    // A client that hangs up also ends the stream with an error, which is no failure of the server's.
+    if (error instanceof Problem || error instanceof FileChanged) {
+      onBreak(reply, error.message || 'The file changed at the origin.');
+    }
+  });
 }

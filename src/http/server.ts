@@ -11,7 +11,7 @@ import { stripToken } from './gate.js';
 import { addMediaRoutes } from './media-routes.js';
 import { addPageRoutes } from './page-routes.js';
 import { addRawRoutes } from './raw-routes.js';
-import { READ_METHODS, readOnly, sendProblem } from './respond.js';
+import { type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
 import { redactTokens } from './signatures.js';
 import { badEncoding } from './url-path.js';
 
@@ -83,8 +83,10 @@ export function buildServer(parts: ServerParts): FastifyInstance {
   app.get('/metrics', async (_request, reply) =>
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
-  addMediaRoutes(app, edge, signer, metrics);
-  addRawRoutes(app, parts.raw, origin, signer, metrics);
+  const onBreak: OnBreak = ({ request }, cause) =>
+    log.error({ url: redactTokens(request.url), cause }, 'A response broke off');
+  addMediaRoutes(app, edge, signer, metrics, onBreak);
+  addRawRoutes(app, parts.raw, origin, signer, metrics, onBreak);
   addPageRoutes(app, edge, signer);
   addApiRoutes(app, parts, parts.adminToken, log);
   return app;

@@ -12,6 +12,7 @@ import { type Exchange, exchange, type Question, relay } from './exchange.js';
 import { fieldOf, forwardedHeaders, without } from './fields.js';
 import {
   ageSeconds,
+  conditionsFor,
   directivesOf,
   freshened,
   isStorable,
@@ -128,15 +129,7 @@ export class RawCache implements RawSource {
   }
 
   async #fetch(visit: Visit, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
-    const fields = stored?.entry.status === 200 ? stored.entry.fields : [];
-    const validators = Object.entries({
-      'if-none-match': fieldOf(fields, 'etag'),
-      'if-modified-since': fieldOf(fields, 'last-modified'),
-    });
-    const asked = {
-      ...visit,
-      headers: { ...visit.headers, ...Object.fromEntries(validators.filter(([, value]) => value)) },
-    };
+    const asked = { ...visit, headers: { ...visit.headers, ...(stored && conditionsFor(stored.entry)) } };
     const fallback = stored && this.#standsIn(undefined, visit, stored) ? stored : undefined;
     let result: Exchange;
     try {

@@ -41,7 +41,18 @@ function secondsOf(value: string | undefined): number | undefined {
   return value === undefined ? undefined : /^\d+$/.test(value) ? Math.min(Number(value), MAX_SECONDS) : 0;
 }
 
-/** Section 3. A cookie that is set is taken for one client's, unless the response says `public`. */
+function statesFreshness(head: ResponseHead): boolean {
+  const control = controlOf(head);
+  return (
+    ['public', 'max-age', 's-maxage'].some((name) => control.has(name)) ||
+    fieldOf(head.fields, 'expires') !== undefined
+  );
+}
+
+/**
+ * Section 3, with more care over cookies: one that is set is taken for one client's unless the
+ * response says `public`, and one that was sent may be why an origin that says nothing answered at all.
+ */
 export function isStorable(head: ResponseHead, request: OutgoingHttpHeaders): boolean {
   const control = controlOf(head);
   const has = (...names: string[]) => names.some((name) => control.has(name));
@@ -51,9 +62,7 @@ export function isStorable(head: ResponseHead, request: OutgoingHttpHeaders): bo
     (request.authorization !== undefined && !has('public', 's-maxage', 'must-revalidate')) ||
     (fieldOf(head.fields, 'set-cookie') !== undefined && !has('public'));
   const isAllowed =
-    has('public', 'max-age', 's-maxage') ||
-    fieldOf(head.fields, 'expires') !== undefined ||
-    HEURISTICALLY_CACHEABLE.includes(head.status);
+    statesFreshness(head) || (HEURISTICALLY_CACHEABLE.includes(head.status) && request.cookie === undefined);
   return (
     isAllowed &&
     !isForbidden &&
@@ -155,6 +164,22 @@ export function standsInFor(
   const isFresh = staleSeconds < 0 && !control.has('no-cache');
   const covers = limit === undefined ? isDown : (isDown || status === 500) && staleSeconds <= limit;
   return covers && (isFresh || mayBeServedStale(control));
+}
+
+/**
+ * The headers that ask whether a stored response is still good (4.3.1). A date alone misses a second
+ * change within its second, and a file server's file that was replaced by an older one.
+ */
+export function conditionsFor(head: ResponseHead): OutgoingHttpHeaders {
+  const [etag, modified, date] = ['etag', 'last-modified', 'date'].map((name) => fieldOf(head.fields, name));
+  const hadSettled = (parseHttpDate(date) ?? 0) - (parseHttpDate(modified) ?? Infinity) > 1000;
+  const trustsDate =
+    etag !== undefined || (hadSettled && fieldOf(head.fields, 'cache-control') !== undefined);
+  const conditions = {
+    ...(etag && { 'if-none-match': etag }),
+    ...(modified && trustsDate && { 'if-modified-since': modified }),
+  };
+  return head.status === 200 ? conditions : {};
 }
 
 /** The stored fields after a 304 (3.2). Those that describe the stored bytes stay. */

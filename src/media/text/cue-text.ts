@@ -21,7 +21,7 @@ function tidy(text: string): string {
   return /\S/.test(joined.replace(/<\/?[biu]>/g, '')) ? joined : '';
 }
 
-export function fromPlain(text: string): Content {
+function fromPlain(text: string): Content {
   return { text: tidy(escapeText(text.replaceAll('&', '&amp;'))) };
 }
 

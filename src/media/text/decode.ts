@@ -50,10 +50,10 @@ function unicodeEncodingOf(bytes: Buffer): string | undefined {
   );
 }
 
-/** One line pasted in from elsewhere does not make a file a code page. */
+/** A stray byte does not make a file a code page. In a real one, few bytes pair up as UTF-8 by chance. */
 function isMostlyUtf8(bytes: Buffer): boolean {
   const foreign = bytes.toString('utf8').replace(/\p{ASCII}+/gu, '');
-  return foreign.split('\uFFFD').length - 1 <= foreign.length / 20;
+  return foreign.split('\uFFFD').length - 1 <= foreign.length / 4;
 }
 
 function legacyEncodingOf(bytes: Buffer, language: string | undefined): string {

@@ -86,6 +86,10 @@ test.each([
   expect(decodeText(iconv.encode(text, encoding), language)).toBe(text);
 });
 
+test('one stray byte leaves a file UTF-8', () => {
+  expect(decodeText(Buffer.concat([Buffer.from(GERMAN), Buffer.from([0xe9])]))).toContain(GERMAN);
+});
+
 test("a file's name gives its language and kind, and another video's files are left to it", () => {
   const names = [
     'A.srt',

@@ -134,7 +134,16 @@ export class OriginClient {
         clearTimeout(timer);
         // Whoever reads the body sees its errors. This keeps an unread one from throwing.
         message.on('error', () => {});
+        if ((message.statusCode ?? 0) < 200) {
+          message.destroy();
+          reject(noFinalStatus());
+        }
         resolve(message);
+      });
+      outgoing.once('upgrade', (_message, socket) => {
+        clearTimeout(timer);
+        socket.destroy();
+        reject(noFinalStatus());
       });
       outgoing.on('error', (error) => {
         clearTimeout(timer);
@@ -201,6 +210,10 @@ export async function readText(response: OriginResponse, maxBytes: number): Prom
     chunks.push(chunk);
   }
   return Buffer.concat(chunks).toString();
+}
+
+function noFinalStatus(): Problem {
+  return new Problem('origin-refused', 'The origin answered with a status below 200.');
 }
 
 function stalled(patienceMs: number): Problem {
