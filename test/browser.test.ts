@@ -124,13 +124,15 @@ test('a film seeks, switches rendition and language, and plays to its end in one
   await page.getByLabel('Language').selectOption('French', { force: true });
   await video((v) => {
     v.currentTime = 0;
-    v.playbackRate = 2;
     return v.play();
   });
-  await until((v) => v.currentTime).toBeGreaterThan(2);
+  await until((v) => v.currentTime).toBeGreaterThan(1);
   await page.getByLabel('Quality').selectOption('360p', { force: true });
+  await until((v) => v.videoHeight).toBe(360);
+  await video((v) => {
+    v.playbackRate = 4;
+  });
   await until((v) => v.ended).toBe(true);
-  expect(await video((v) => v.videoHeight)).toBe(360);
   expect(await page.evaluate(() => window.player.audioTracks[window.player.audioTrack].lang)).toBe('fr');
   const ranges = await video(bufferedRanges);
   expect(ranges).toHaveLength(1);
@@ -292,7 +294,8 @@ test('Shaka plays the DASH manifest through a seek and switches, in one range, w
   await page.evaluate(async () => {
     window.errors = [];
     window.shakaPlayer = new window.shaka.Player();
-    window.shakaPlayer.configure({ abr: { enabled: false } });
+    // When a switch clears the buffer, Shaka 5.2 aborts its prefetch of the new init segment and then waits for it.
+    window.shakaPlayer.configure({ abr: { enabled: false }, streaming: { segmentPrefetchLimit: 0 } });
     window.shakaPlayer.addEventListener('error', ({ detail }) => window.errors.push(detail.code));
     await window.shakaPlayer.attach(document.querySelector('video'));
     await window.shakaPlayer.load('/v/film.mkv/manifest.mpd');
@@ -310,12 +313,12 @@ test('Shaka plays the DASH manifest through a seek and switches, in one range, w
     );
   await choose(480, 'en');
   await until((v) => v.currentTime > 0.5 && v.videoHeight).toBe(480);
-  await video((v) => {
-    v.pause();
-    v.currentTime = 15.06;
-  });
   await choose(240, 'fr');
   await until((v) => v.videoHeight).toBe(240);
+  await video((v) => {
+    v.pause();
+    v.currentTime = 15.04;
+  });
   await until(numberOnScreen).toBe(360);
   await video((v) => Object.assign(v, { currentTime: 0, playbackRate: 4 }).play());
   await until((v) => v.ended).toBe(true);

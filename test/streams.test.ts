@@ -405,7 +405,16 @@ test('the film is chosen over a thumbnail track, and nine channels still play', 
 
 test("a container's crop is applied", async () => {
   const bytes = readFileSync(
-    await makeClip(scratch(), 'whole.mkv', board({ seconds: 1 }), H264, '-write_crc32', '0'),
+    await makeClip(
+      scratch(),
+      'whole.mkv',
+      board({ seconds: 1 }),
+      H264,
+      '-colorspace',
+      'bt709',
+      '-write_crc32',
+      '0',
+    ),
   );
   // ffmpeg cannot write a crop, so PixelCropBottom and padding replace the optional elements from FlagInterlaced to Colour.
   const interlaced = bytes.indexOf(Buffer.from([0x9a, 0x81, 0x02]));

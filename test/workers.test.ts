@@ -1,18 +1,26 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { board, H264, heavyClip, makeClip, plainClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { get, isAlive, make, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
+/** Makes each job of the heavy clip last seconds, so that a test has all the time it needs to act during one. */
+const LONG_SEGMENTS = join(scratch(), 'weir.yaml');
 
 beforeAll(async () => {
   await plainClip(library, 'plain.mp4', { seconds: 12 });
-  await heavyClip(library, 'heavy.mp4');
+  await heavyClip(library, 'heavy.mp4', 20);
+  writeFileSync(LONG_SEGMENTS, 'encoding:\n  segment-length: 10s\n');
   await makeClip(library, 'one keyframe.mp4', board({ seconds: 20 }), H264, '-g', '9999', '-crf', '1');
 });
 
 async function serve(path, workers = 1) {
-  const weir = await startWeir(library, { args: ['--workers', `${workers}`] });
+  const weir = await startWeir(library, {
+    args: ['--workers', `${workers}`],
+    env: { WEIR_CONFIG: path === 'heavy.mp4' ? LONG_SEGMENTS : '' },
+  });
   onTestFinished(() => weir.stop());
   const stream = await openStream(weir.master(path));
   const url = (id, index) => stream.named(id).segments[index].url;
@@ -34,10 +42,10 @@ test('a job whose worker is killed before any output is run again on a new one',
 test('a worker killed half-way breaks off its response, and the part is not cached', async () => {
   const { url, worker } = await serve('heavy.mp4');
   // The headers come with the first fragment, while most of the segment is still to be made.
-  const response = await fetch(url('720p', 5));
+  const response = await fetch(url('720p', 1));
   process.kill(worker, 'SIGKILL');
   await expect(response.arrayBuffer()).rejects.toThrow();
-  expect(await make(url('720p', 5))).toBe('transcode');
+  expect(await make(url('720p', 1))).toBe('transcode');
 });
 
 test('a hung worker is replaced, costing its own job and not the one behind it', async () => {
@@ -53,10 +61,10 @@ test('a hung worker is replaced, costing its own job and not the one behind it',
 });
 
 test.each(['SIGKILL', 'SIGTERM', 'SIGINT'])('no worker outlives a server that gets %s', async (signal) => {
-  const { weir, url } = await serve('heavy.mp4', 2);
+  const { weir, url } = await serve('one keyframe.mp4', 2);
   const workers = weir.workers();
   expect(workers).toHaveLength(2);
-  const underWay = await fetch(url('720p', 0));
+  const underWay = await fetch(url('360p', 0));
   const drained = underWay.arrayBuffer().catch(() => {});
   expect(await weir.stop(signal)).toBe(signal === 'SIGKILL' ? null : 0);
   await expect.poll(() => workers.filter(isAlive)).toEqual([]);
