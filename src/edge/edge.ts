@@ -101,14 +101,14 @@ export class Edge {
     const found = await this.open(path);
     const video = videoOf(found.title);
     const order = stillOrder(found, video, posterOf(found.title, video, wish));
-    return this.#obtain(order, { ...client, acceptsFragments: false, priority: PRIORITY.scan });
+    return this.#obtainExtra(order, client);
   }
 
   async sprite(address: RenditionAddress, index: number, client: Client): Promise<Whole | Growing> {
     const found = await this.#locate(address);
     const video = videoOf(found.title);
     const order = stillOrder(found, video, spriteOf(found.title, video, index) ?? missing(`sprite ${index}`));
-    return this.#obtain(order, { ...client, acceptsFragments: false, priority: PRIORITY.scan });
+    return this.#obtainExtra(order, client);
   }
 
   async playlist(address: RenditionAddress): Promise<Whole> {
@@ -134,11 +134,7 @@ export class Edge {
     const found = await this.#locate(address);
     const track = found.title.text.find(({ id }) => id === address.renditionId);
     return track
-      ? this.#obtain(wholeTextOrder(found, track), {
-          ...client,
-          acceptsFragments: false,
-          priority: PRIORITY.scan,
-        })
+      ? this.#obtainExtra(wholeTextOrder(found, track), client)
       : this.#sidecars.webVtt(found.edition.lease, await this.#sidecarAt(address));
   }
 
@@ -174,6 +170,11 @@ export class Edge {
   #obtain(order: Order, asker: Asker, onUnderWay?: () => void): Promise<Whole | Growing> {
     this.#store.recordDemand(order.key);
     return this.#doubting(order.edition, this.producer.obtain(order, asker, onUnderWay));
+  }
+
+  /** For what playback does not wait on. It comes in one piece, after any viewer's segment. */
+  #obtainExtra(order: Order, client: Client): Promise<Whole | Growing> {
+    return this.#obtain(order, { ...client, acceptsFragments: false, priority: PRIORITY.scan });
   }
 
   async #locate({ path, editionId }: RenditionAddress): Promise<Found> {

@@ -9,11 +9,14 @@ export async function readNote<Note>(store: Store, key: string): Promise<Note | 
   return hit && JSON.parse(hit.object.body.toString());
 }
 
+export function putNote(store: Store, lease: Lease, key: string, note: unknown): void {
+  const cost = { cpuSeconds: 0, originBytes: 0 };
+  store.put(lease, key, Buffer.from(JSON.stringify(note)), { making: 'origin', cost });
+}
+
 /** Writes only if the note has changed. */
 export async function writeNote(store: Store, lease: Lease, key: string, note: unknown): Promise<void> {
-  const body = Buffer.from(JSON.stringify(note));
-  store.recordDemand(key);
-  if (!(await store.get(key))?.object.body.equals(body)) {
-    store.put(lease, key, body, { making: 'origin', cost: { cpuSeconds: 0, originBytes: 0 } });
+  if (JSON.stringify(await readNote(store, key)) !== JSON.stringify(note)) {
+    putNote(store, lease, key, note);
   }
 }

@@ -3,7 +3,7 @@ import type { FileState } from '../../origin/origin.js';
 import type { Lease } from '../../store/leases.js';
 import { contentHash } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
-import { readNote } from '../notes.js';
+import { putNote, readNote } from '../notes.js';
 import { type ResponseHead, variantOf } from './rules.js';
 
 const MAX_VARIANTS = 16;
@@ -59,10 +59,7 @@ export class Entries {
       this.#store.remove(key);
     }
     if (kept.length > 0) {
-      this.#store.put(lease, keyOf(target), Buffer.from(JSON.stringify(kept)), {
-        making: 'origin',
-        cost: { cpuSeconds: 0, originBytes: 0 },
-      });
+      putNote(this.#store, lease, keyOf(target), kept);
     } else {
       this.invalidate(target);
     }

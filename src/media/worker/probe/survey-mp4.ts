@@ -4,6 +4,7 @@ import type { SourceBytes } from '../../index/bytes.js';
 import { GroupCollector } from '../../index/groups.js';
 import { findMovieBox, listTracks, type Mp4Track, readMp4Track } from '../../index/mp4.js';
 import { checkDuration } from '../../limits.js';
+import { AAC_FRAME_SAMPLES } from '../../renditions.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { TrackBox } from '../../title.js';
 import type { Demuxer } from '../demuxer.js';
@@ -39,7 +40,7 @@ export function* surveyMp4(demuxer: Demuxer, head: Head, bytes: SourceBytes): St
       if (table) {
         audioBitsPerSecond.set(
           audio.stream,
-          Math.ceil(((yield* peakFrameBytes(table)) * 8 * sampleRate) / 1024),
+          Math.ceil(((yield* peakFrameBytes(table)) * 8 * sampleRate) / AAC_FRAME_SAMPLES),
         );
       }
     }
