@@ -125,8 +125,8 @@ test("each object's measured cost is in the index", async () => {
   expect(entries[0].cost.cpuSeconds + entries[1].cost.cpuSeconds).toBeCloseTo(totalSeconds, 6);
 });
 
-test('both tiers stay within their sizes, and what was used last is kept across a restart', async () => {
-  const args = ['--cache-size', '300kB', '--memory-size', '120 KiB'];
+test('both tiers stay within their sizes, and under lru what was used last is kept across a restart', async () => {
+  const args = ['--policy', 'lru', '--cache-size', '300kB', '--memory-size', '120 KiB'];
   const { weir, url } = await serve('plain.mp4', { args });
   for (let index = 1; index < 10; index++) {
     await make(url('a0', 0));
@@ -138,7 +138,10 @@ test('both tiers stay within their sizes, and what was used last is kept across 
   expect(onDisk).toBeGreaterThan(200_000);
   expect(onDisk).toBeLessThanOrEqual(300_000);
 
-  const smaller = await serve('plain.mp4', { cacheDir: weir.cacheDir, args: ['--cache-size', '150kB'] });
+  const smaller = await serve('plain.mp4', {
+    cacheDir: weir.cacheDir,
+    args: ['--policy', 'lru', '--cache-size', '150kB'],
+  });
   expect(await make(smaller.url('a0', 0))).toBe('disk');
   expect(await make(smaller.url('a0', 9))).toBe('disk');
   expect(await make(smaller.url('a0', 8))).toBe('remux');

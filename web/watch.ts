@@ -29,6 +29,8 @@ const titleUrl = (file: string) => new URL(`v/${path}/${file}`, root);
 const masterUrl = titleUrl('master.m3u8').href;
 const previews = new Previews(titleUrl('thumbnails.vtt'));
 const isEmbedded = window.self !== window.top;
+/** A CMCD session, by which the server tells this viewer from others at the same address. */
+const session = `sid="${crypto.getRandomValues(new Uint32Array(3)).join('-')}"`;
 let master = '';
 let recoveries = 0;
 
@@ -45,6 +47,7 @@ function attach(startPosition: number): void {
   const patience = { maxTimeToFirstByteMs: SEGMENT_PATIENCE_MS, maxLoadTimeMs: 2 * SEGMENT_PATIENCE_MS };
   const player = new Hls({
     autoStartLoad: false,
+    xhrSetup: (request) => request.setRequestHeader('CMCD-Session', session),
     fragLoadPolicy: { default: { ...Hls.DefaultConfig.fragLoadPolicy.default, ...patience } },
   });
   window.player?.destroy();
@@ -68,12 +71,42 @@ function attach(startPosition: number): void {
 }
 
 function restartAt(seconds: number): void {
-  video.autoplay = !video.paused || video.error !== null;
+  video.autoplay = !video.paused || video.error !== null || (video.autoplay && video.played.length === 0);
   attach(seconds);
 }
 
+/** A server that is full is asked again when it says, for as long as it takes. */
+async function fetchMaster(): Promise<Response> {
+  for (;;) {
+    const response = await fetch(masterUrl, { headers: { 'CMCD-Session': session } });
+    if (response.status !== 503) {
+      showProblem();
+      return response;
+    }
+    showProblem('The server is busy with other viewers. This will start as soon as there is room.');
+    await waitOut(response.headers.get('retry-after'));
+  }
+}
+
+/** With some chance in it, so that those who were refused together do not return together. */
+function waitOut(retryAfter: string | null): Promise<void> {
+  return new Promise((resolve) =>
+    setTimeout(resolve, 1000 * (Number(retryAfter) || 2) * (1 + Math.random())),
+  );
+}
+
 async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
-  const latest = error.response?.code === 404 ? await fetch(masterUrl) : undefined;
+  if (error.response?.code === 503) {
+    // The next playlist lists only what there is room for.
+    player.stopLoad();
+    await waitOut(null);
+    await fetchMaster();
+    if (window.player === player) {
+      restartAt(video.currentTime);
+    }
+    return;
+  }
+  const latest = error.response?.code === 404 ? await fetchMaster() : undefined;
   const text = latest?.ok ? await latest.text() : master;
   if (window.player !== player) {
     return;
@@ -104,7 +137,7 @@ function recover(cause: string): void {
 
 async function start(): Promise<void> {
   // Fetched here first, because a scan may outlast a player's patience and a problem deserves its words.
-  const response = await fetch(masterUrl);
+  const response = await fetchMaster();
   if (!response.ok) {
     showProblem(await causeOf(response));
     return;

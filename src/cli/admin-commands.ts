@@ -15,6 +15,7 @@ export async function status(settings: Settings): Promise<void> {
   const node = schemas.status.parse(await (await callApi(settings, 'status')).json());
   const tier = ({ usedBytes, capacityBytes, objects }: typeof node.disk) =>
     `${formatBytes(usedBytes)} of ${formatBytes(capacityBytes)}, ${counted(objects, 'object')}`;
+  const total = ({ cpu, network }: { cpu: number; network: number }) => cpu + network;
   const responses = Object.entries(node.responses).filter(([, count]) => count > 0);
   const rows = {
     Origin: `${printable(node.origin)} (${formatBytes(node.originBytes)} read)`,
@@ -23,6 +24,13 @@ export async function status(settings: Settings): Promise<void> {
     Workers: `${node.workers}, with ${counted(node.jobs.running, 'job')} running and ${node.jobs.queued} queued`,
     CPU: `${formatSeconds(node.cpuSeconds)} in jobs`,
     Served: responses.map(([detail, count]) => `${count} ${detail}`).join(', ') || 'nothing yet',
+    ...(node.saved && {
+      Saved: `${formatSeconds(node.saved.cpuSeconds)} of CPU and ${formatBytes(node.saved.originBytes)} from the origin`,
+    }),
+    ...(node.steered &&
+      node.blocked && {
+        Viewers: `${node.viewers} playing; ${total(node.steered)} steered and ${total(node.blocked)} refused so far`,
+      }),
     Signing: node.signing ? 'on' : 'off',
   };
   console.log(`Weir ${node.version} at ${nodeUrl(settings)}, up ${formatSeconds(node.uptimeSeconds)}`);

@@ -43,6 +43,19 @@ addCommand(
   async (settings, path) => (await admin()).sign(settings, path),
 );
 
+program
+  .command('sim [scenario]')
+  .description("run the server's policies against their baselines; with no scenario, list them")
+  .option('--json', 'print the results as JSON')
+  .option('--sweep', "run the paper's sweeps too, over several seeds")
+  .option('--seed <number>', 'the seed of the workload (default: 1)')
+  .option('--set <key=value>', 'change a parameter; may be repeated', (pair, pairs: string[] = []) => [
+    ...pairs,
+    pair,
+  ])
+  .option('--report <file>', 'write an HTML page with plots')
+  .action(async (scenario, flags) => (await import('./sim-command.js')).sim(scenario, flags));
+
 /** @param flagNames By default, all the server's own. */
 function addCommand(
   usage: string,

@@ -27,6 +27,14 @@ export function parseBytes(text: string): number | undefined {
   return Number.isSafeInteger(bytes) ? bytes : undefined;
 }
 
+/** Bytes a second. `100Mbit`, `100Mbps` and `100Mb/s` are bits; `12MB/s`, and any plain size, are bytes. */
+export function parseBandwidth(text: string): number | undefined {
+  const [, size = '', unit = '', per] = /^(.*?)(bits?|bytes?|b)?(ps|\/s(?:ec)?)?$/i.exec(text.trim()) ?? [];
+  const isBits = /^bit/i.test(unit) || (unit === 'b' && (per !== undefined || /[A-Z]i?$/.test(size)));
+  const amount = parseBytes(size);
+  return amount === undefined ? undefined : amount / (isBits ? 8 : 1);
+}
+
 /** A bare number is seconds. */
 export function parseMilliseconds(text: string): number | undefined {
   const quantity = split(text);

@@ -2,8 +2,8 @@ import { availableParallelism, homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { DEFAULT_RECIPE, type Recipe } from '../media/recipe.js';
-import { POLICY_NAMES } from '../policy/policies.js';
-import { parseBytes, parseMilliseconds } from './quantities.js';
+import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
+import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
 
 /** The one list of settings. Flags, environment variables, file keys and `--help` all come from it. */
 
@@ -85,6 +85,8 @@ const X264_PRESETS = [
   'slower',
   'veryslow',
 ];
+/** Below this not even sound could play, so the unit has been left out. */
+const MIN_BYTES_PER_SECOND = 12_500;
 const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 360]';
 const ENCODING_KEYS = 'a section with no keys but ladder, preset and segment-length';
 
@@ -151,9 +153,21 @@ export const settingsSchema = z.object({
   }),
   policy: setting(oneOf(POLICY_NAMES), {
     placeholder: 'name',
-    help: 'what the disk evicts',
-    fallback: 'lru',
+    help: `what the disk keeps: ${POLICY_NAMES.join(', ')}`,
+    fallback: 'rac',
   }),
+  'memory-policy': setting(oneOf(MEMORY_POLICY_NAMES), {
+    placeholder: 'name',
+    help: `what memory keeps: ${MEMORY_POLICY_NAMES.join(', ')}`,
+    fallback: 'roc',
+  }),
+  'origin-bandwidth': setting(
+    parsed(
+      (text) => [parseBandwidth(text) ?? 0].find((rate) => rate >= MIN_BYTES_PER_SECOND),
+      'a rate of at least 100kbit, such as 200Mbit or 25MB/s',
+    ).optional(),
+    { placeholder: 'rate', help: 'the most to fetch from the origin; by default there is no limit' },
+  ),
   revalidate: setting(parsed(parseMilliseconds, 'a time such as 10s, 500ms or 5m'), {
     placeholder: 'time',
     help: 'how long a file is taken to be unchanged',

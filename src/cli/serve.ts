@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import type { FastifyInstance } from 'fastify';
 import { type Logger, pino } from 'pino';
-import { Blocks } from '../edge/blocks.js';
+import { Blocks, recentBlockBytes } from '../edge/blocks.js';
 import { Edge } from '../edge/edge.js';
+import { Pressure } from '../edge/pressure.js';
 import { FolderFiles } from '../edge/raw/folder-files.js';
 import { RawCache } from '../edge/raw/raw-cache.js';
 import { Warmer } from '../edge/warm.js';
@@ -14,12 +15,12 @@ import { Signer } from '../http/signatures.js';
 import { makeDemoLibrary } from '../media/demo.js';
 import { WorkerPool } from '../media/pool/pool.js';
 import { describeOrigin, openOrigin } from '../origin/open.js';
-import { Lru } from '../policy/lru.js';
-import { EVICTION_POLICIES } from '../policy/policies.js';
+import { EVICTION_POLICIES, MEMORY_POLICIES } from '../policy/policies.js';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
 import { claimCacheFolder, unusableFolder } from '../store/cache-folder.js';
 import { Store } from '../store/store.js';
 import { localUrl } from './address.js';
+import { openKnowledge } from './knowledge.js';
 import { manifest } from './manifest.js';
 import type { Settings } from './schema.js';
 import { doubtsAbout } from './settings.js';
@@ -65,11 +66,13 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
   onStop(folder.release);
   const adminToken = settings['admin-token'] ?? (await folder.adminToken().catch(unusable));
 
+  const isRemote = given?.remote !== undefined;
+  const knowledge = await openKnowledge(folder.path, settings, isRemote, log);
   const store = await Store.open({
     folder: folder.path,
     policies: {
-      memory: new Lru(settings['memory-size']),
-      disk: EVICTION_POLICIES[settings.policy](settings['cache-size']),
+      memory: MEMORY_POLICIES[settings['memory-policy']](settings['memory-size']),
+      disk: EVICTION_POLICIES[settings.policy](settings['cache-size'], knowledge),
     },
     onError(error) {
       metrics.countDiskError();
@@ -89,10 +92,29 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
   await pool.start();
 
   const origin = given ?? (await open(await makeDemoLibrary(join(folder.path, 'demo'))));
-  metrics.observe(origin, store, pool);
-  const { revalidate: revalidateMs, encoding: recipe, policy } = settings;
-  const blocks = new Blocks(store);
-  const edge = new Edge({ origin, store, blocks, pool, recipe, revalidateMs });
+  const { revalidate: revalidateMs, encoding: recipe, policy, 'origin-bandwidth': bandwidth } = settings;
+  origin.link.limitBytesPerSecond = bandwidth ?? Infinity;
+  const pressure = new Pressure(pool, origin.link, knowledge.scarcity, isRemote && bandwidth === undefined);
+  onStop(() => pressure.close());
+  onStop(
+    knowledge.keepSaving(
+      () => store.uses,
+      () => pressure.measuredBytesPerSecond,
+    ),
+  );
+  const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers));
+  const { costs, demand } = knowledge;
+  const edge = new Edge({
+    origin,
+    store,
+    blocks,
+    pool,
+    recipe,
+    revalidateMs,
+    pressure,
+    costs,
+    ladders: demand.ladders,
+  });
   onStop(() => edge.close());
   const about = {
     version: manifest.version,
@@ -109,6 +131,8 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     store,
     pool,
     edge,
+    pressure,
+    knowledge,
     raw,
     warmer,
     signer,

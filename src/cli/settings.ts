@@ -123,6 +123,6 @@ function hyphenated(key: string): string {
 }
 
 /** No shell has done this for a value from a file, from a service's environment, or after `=`. */
-function expandHome(path: string): string {
+export function expandHome(path: string): string {
   return path.replace(/^~(?=$|[/\\])/, () => homedir());
 }

@@ -1,5 +1,6 @@
 import type { OriginFile } from '../origin/origin.js';
 import { isOutage } from '../origin/remote/retry.js';
+import type { Use } from '../policy/eviction.js';
 import { Problem } from '../problem.js';
 import type { Tier } from '../store/store.js';
 import { BLOCK_BYTES, BlockStream } from './block-stream.js';
@@ -13,9 +14,14 @@ const IDLE_MS = 20_000;
 /** A download that could not be taken up again waits longer for a client who has paused. */
 const IRREPLACEABLE_IDLE_MS = 300_000;
 
+/** By a job, or by a client of `/raw`. */
+type BlockUse = Extract<Use, 'input' | 'demand'>;
+
 /** Where one file's blocks are kept. */
 export interface BlockShelf {
   tierOf(index: number): Tier | undefined;
+  /** It is about to be read, from wherever. */
+  use(index: number, use: BlockUse): void;
   get(index: number): Promise<Buffer | undefined>;
   put(index: number, block: Buffer): void;
 }
@@ -38,8 +44,11 @@ export class BlockFile implements OriginFile {
     this.ignoresRanges = file.ignoresRanges;
   }
 
-  async read(offset: number, length: number): Promise<Buffer> {
+  async read(offset: number, length: number, use: BlockUse = 'input'): Promise<Buffer> {
     const indexes = blocksOf(offset, length);
+    for (const index of indexes) {
+      this.#shelf.use(index, use);
+    }
     this.#request(indexes);
     const reading = Promise.all(indexes.map((index) => this.#block(index)));
     // Readers ask for this much at once only when they are going straight on.

@@ -10,14 +10,22 @@ import type { Sidecar } from '../media/text/sidecars.js';
 import type { Rendition, Title, VideoTrack } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
 import { stillBeingWritten } from '../origin/source.js';
+import type { CostModel } from '../policy/cost-model.js';
+import type { Use } from '../policy/eviction.js';
+import type { Ladders } from '../policy/ladders.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
+import { Admission } from './admission.js';
 import type { Blocks } from './blocks.js';
 import { type Edition, Editions } from './editions.js';
+import { keptObjects } from './explain.js';
+import { Needs } from './needs.js';
 import { type OpenTitle, type Order, segmentOrder, stillOrder, wholeTextOrder } from './orders.js';
+import type { Pressure } from './pressure.js';
 import { type Asker, Producer } from './producer.js';
 import { type Growing, type Served, type Whole, whole } from './served.js';
 import { SidecarSubtitles } from './sidecar-subtitles.js';
+import { TitleGraph } from './title-graph.js';
 import { Titles } from './titles.js';
 import { WorkAhead } from './work-ahead.js';
 
@@ -31,6 +39,9 @@ export interface EdgeParts {
   pool: WorkerPool;
   recipe: Recipe;
   revalidateMs: number;
+  pressure: Pressure;
+  costs: CostModel;
+  ladders: Ladders;
 }
 
 export interface RenditionAddress {
@@ -50,19 +61,25 @@ type Found = OpenTitle & { served: Served };
 /** One request's way: find the edition, look in the store, and make what is not there. */
 export class Edge {
   readonly producer: Producer;
+  readonly admission: Admission;
+  readonly #parts: EdgeParts;
   readonly #store: Store;
+  readonly #graphs = new WeakMap<Title, TitleGraph>();
   readonly #editions: Editions;
   readonly #titles: Titles;
   readonly #sidecars: SidecarSubtitles;
   readonly #ahead: WorkAhead;
 
-  constructor({ origin, store, blocks, pool, recipe, revalidateMs }: EdgeParts) {
+  constructor(parts: EdgeParts) {
+    const { origin, store, blocks, pool, recipe, revalidateMs, pressure } = parts;
+    this.#parts = parts;
     this.#store = store;
     this.#editions = new Editions({ origin, store, blocks, recipeId: recipeId(recipe), revalidateMs });
     this.#titles = new Titles(store, pool, recipe);
     this.#sidecars = new SidecarSubtitles(origin, store, this.#editions, revalidateMs);
     this.producer = new Producer(store, pool);
-    this.#ahead = new WorkAhead(store, this.producer);
+    this.#ahead = new WorkAhead(store, this.producer, pressure);
+    this.admission = new Admission(new Needs(store, blocks), pressure);
   }
 
   /** Throws unless the library has the file. */
@@ -80,13 +97,19 @@ export class Edge {
       .catch(ifReplaced(() => Promise.reject(stillBeingWritten())));
   }
 
-  async manifest(path: string, format: 'hls' | 'dash'): Promise<Whole> {
+  /** Under overload a newcomer is offered only the rungs that there is room for. */
+  async manifest(path: string, format: 'hls' | 'dash', viewer: string | undefined): Promise<Whole> {
     await this.confirm(path);
-    const [{ edition, title, served }, sidecars] = await Promise.all([
-      this.open(path),
-      this.#sidecars.list(path),
-    ]);
-    return whole((format === 'hls' ? masterPlaylist : dashManifest)(title, edition.id, sidecars), served);
+    const [found, sidecars] = await Promise.all([this.open(path), this.#sidecars.list(path)]);
+    const offered = { ...found.title, rungs: this.admission.offer(found, viewer) };
+    return whole(
+      (format === 'hls' ? masterPlaylist : dashManifest)(offered, found.edition.id, sidecars),
+      found.served,
+    );
+  }
+
+  async kept(path: string, prefix: string, cursor: string | undefined) {
+    return keptObjects(this.#store, await this.#editions.current(path), prefix, cursor);
   }
 
   async thumbnails(path: string): Promise<Whole> {
@@ -149,32 +172,50 @@ export class Edge {
     if (index >= segmentCount(found.title, rendition) || isText !== (rendition.kind === 'text')) {
       missing(`segment ${index} in that rendition`);
     }
+    if (rendition.kind === 'text') {
+      const order = segmentOrder({ ...found, rendition, index }, this.#store);
+      return this.#obtain(order, 'demand', { ...client, acceptsFragments: false, priority: PRIORITY.urgent });
+    }
+    const { viewer } = client;
     const ref = { ...found, rendition, index };
+    const order = segmentOrder(ref, this.#store);
+    const { isStart, priority, refusal, close } = this.admission.enter(
+      viewer,
+      ref,
+      this.producer.isAtHand(order),
+    );
+    const use = isStart ? 'start' : 'demand';
+    if (refusal) {
+      // What is refused is what the cache most needs to learn of, but a player's retries are not more of it.
+      if (isStart) {
+        this.#store.recordUse(order, use);
+      }
+      throw refusal;
+    }
+    if (viewer !== undefined) {
+      this.#store.follow(`${found.edition.key} ${found.graph.isLead(rendition)} ${viewer}`, order.key);
+    }
+    client.onClose((completed) => close?.(completed));
     // Sound and copied pictures come in one piece, so those may as well have a length and an ETag.
     const acceptsFragments = client.acceptsFragments && rendition.kind === 'encoded';
-    return this.#obtain(
-      segmentOrder(ref, this.#store),
-      { ...client, acceptsFragments, priority: PRIORITY.urgent },
-      () => {
-        const hangUp =
-          client.viewer === undefined || isText ? undefined : this.#ahead.follow(client.viewer, ref);
-        client.onClose((completed) => completed || hangUp?.());
-      },
-    );
+    return this.#obtain(order, use, { ...client, acceptsFragments, priority }, () => {
+      const hangUp = viewer === undefined ? undefined : this.#ahead.follow(viewer, ref);
+      client.onClose((completed) => completed || hangUp?.());
+    });
   }
 
   close(): void {
     this.#ahead.close();
   }
 
-  #obtain(order: Order, asker: Asker, onUnderWay?: () => void): Promise<Whole | Growing> {
-    this.#store.recordDemand(order.key);
+  #obtain(order: Order, use: Use, asker: Asker, onUnderWay?: () => void): Promise<Whole | Growing> {
+    this.#store.recordUse(order, use);
     return this.#doubting(order.edition, this.producer.obtain(order, asker, onUnderWay));
   }
 
   /** For what playback does not wait on. It comes in one piece, after any viewer's segment. */
   #obtainExtra(order: Order, client: Client): Promise<Whole | Growing> {
-    return this.#obtain(order, { ...client, acceptsFragments: false, priority: PRIORITY.scan });
+    return this.#obtain(order, 'demand', { ...client, acceptsFragments: false, priority: PRIORITY.scan });
   }
 
   async #locate({ path, editionId }: RenditionAddress): Promise<Found> {
@@ -182,7 +223,12 @@ export class Edge {
   }
 
   async #titleOf(edition: Edition): Promise<Found> {
-    return { edition, ...(await this.#doubting(edition, this.#titles.get(edition))) };
+    const { title, served } = await this.#doubting(edition, this.#titles.get(edition));
+    const { costs, ladders, blocks } = this.#parts;
+    const graph = this.#graphs.get(title) ?? new TitleGraph(edition.key, title, costs, ladders);
+    this.#graphs.set(title, graph);
+    blocks.relate(edition.source, graph);
+    return { edition, title, graph, served };
   }
 
   async #sidecarAt({ path, renditionId }: RenditionAddress): Promise<Sidecar> {

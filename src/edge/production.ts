@@ -3,7 +3,7 @@ import type { Ticket } from '../media/pool/pool.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import type { StoredObject } from '../store/object.js';
 
-export type Product = Pick<StoredObject, 'body' | 'hash' | 'making'>;
+export type Product = Pick<StoredObject, 'body' | 'hash' | 'making' | 'cost'>;
 
 /**
  * A segment that is being made, shared by all who want it. It runs at the priority of its most
@@ -13,6 +13,9 @@ export class Production {
   readonly whole: Promise<Product>;
   /** Settled before the first fragment. */
   making: Making = 'transcode';
+  /** Whether a viewer is expected to ask for it, and whether anyone has. */
+  isExpected = false;
+  isAsked = false;
   readonly #fragments: Buffer[] = [];
   readonly #holds = new Set<{ priority: Priority }>();
   #ticket: Ticket | undefined;

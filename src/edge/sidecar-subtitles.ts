@@ -48,7 +48,7 @@ export class SidecarSubtitles {
       joinPath(splitPath(lease.title).folder, sidecar.fileName),
     );
     const vttKey = `${key}/vtt/${contentHash(lease.title)}`;
-    this.#store.recordDemand(vttKey);
+    this.#store.recordUse({ key: vttKey });
     const hit = await this.#store.get(vttKey);
     if (hit) {
       return { ...hit.object, served: { hit: true, detail: hit.tier } };

@@ -18,6 +18,10 @@ export interface FoundTitle {
   served: Served;
 }
 
+export function titleKey(edition: Edition): string {
+  return `${edition.key}/title`;
+}
+
 /** Probes each edition once, and keeps the result in the store like any other object. */
 export class Titles {
   readonly #store: Store;
@@ -34,8 +38,8 @@ export class Titles {
   }
 
   async get(edition: Edition): Promise<FoundTitle> {
-    const key = `${edition.key}/title`;
-    this.#store.recordDemand(key);
+    const key = titleKey(edition);
+    this.#store.recordUse({ key });
     // What a purge removed from the store must not live on here.
     const id = `${key}/${edition.lease.serial}`;
     const title = this.#parsed.get(id);

@@ -8,6 +8,7 @@ import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Edge } from './edge.js';
 import { type OpenTitle, type Order, segmentOrder, stillOrder } from './orders.js';
+import { titleKey } from './titles.js';
 
 /** Links within a library can make a folder contain itself. */
 const MAX_DEPTH = 32;
@@ -53,7 +54,9 @@ export class Warmer {
     const totals = { titles: titles.length, failed: 0, made: 0, cached: 0, evicted: 0 };
     for (const [index, title] of titles.entries()) {
       try {
-        const lanes = this.#ordersOf(await this.#edge.open(title));
+        const found = await this.#edge.open(title);
+        this.#store.recordUse({ key: titleKey(found.edition) }, 'warm');
+        const lanes = this.#ordersOf(found);
         const total = lanes.flat(2).length;
         let done = 0;
         const run = async (orders: Order[]) => {
@@ -116,7 +119,9 @@ export class Warmer {
     if (order.edition.lease.isRevoked) {
       throw new Problem('conflict', 'The title was purged while it was being warmed.');
     }
-    if (this.#store.tierOf(order.key)) {
+    this.#store.recordUse(order, 'warm');
+    // Reading what only memory holds offers it to the disk again.
+    if (this.#store.usage('disk').has(order.key) || (await this.#store.get(order.key))) {
       return false;
     }
     const { production } = this.#edge.producer.produce(order);

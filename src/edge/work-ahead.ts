@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
 import type { Store } from '../store/store.js';
 import { type SegmentRef, segmentOrder } from './orders.js';
+import type { Pressure } from './pressure.js';
 import type { Producer } from './producer.js';
 
 /** How many segments are made ahead. A viewer earns one for each that it takes in order. */
@@ -22,6 +22,7 @@ interface Course {
 export class WorkAhead {
   readonly #store: Store;
   readonly #producer: Producer;
+  readonly #pressure: Pressure;
   readonly #courses = new LRUCache<string, Course>({
     max: MAX_VIEWERS,
     ttl: IDLE_MS,
@@ -33,7 +34,8 @@ export class WorkAhead {
     },
   });
 
-  constructor(store: Store, producer: Producer) {
+  constructor(store: Store, producer: Producer, pressure: Pressure) {
+    this.#pressure = pressure;
     this.#store = store;
     this.#producer = producer;
   }
@@ -46,11 +48,15 @@ export class WorkAhead {
     const inOrder = before?.renditionId === rendition.id && before.index === index - 1;
     const depth = inOrder ? Math.min(before.depth + 1, MAX_SEGMENTS_AHEAD) : 1;
     const releases: (() => void)[] = [];
+    const { isStrained } = this.#pressure;
     for (let next = index + 1; next <= index + depth && next < segmentCount(title, rendition); next++) {
       const order = segmentOrder({ ...ref, index: next }, this.#store);
-      if (!this.#store.tierOf(order.key)) {
-        releases.push(this.#producer.produce(order).production.hold(PRIORITY.ahead));
+      if (isStrained && !this.#producer.isAtHand(order)) {
+        this.#pressure.count('shed');
+        break;
       }
+      const release = this.#producer.prepare(order);
+      releases.push(...(release ? [release] : []));
     }
     // The old holds go only now, so that work which is still wanted is never without one.
     const course = { renditionId: rendition.id, index, depth, releases };

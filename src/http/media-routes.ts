@@ -11,6 +11,7 @@ import type { Metrics } from './metrics.js';
 import { bodyStream, type OnBreak, sendRepresentation } from './respond.js';
 import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
+import { viewerOf } from './viewer.js';
 
 const CONTENT_TYPES: Record<string, string> = {
   m3u8: 'application/vnd.apple.mpegurl',
@@ -33,8 +34,8 @@ export function addMediaRoutes(
   onBreak: OnBreak,
 ): void {
   const titleFiles = new Map<string, Fetch<string>>([
-    ['master.m3u8', (path) => edge.manifest(path, 'hls')],
-    ['manifest.mpd', (path) => edge.manifest(path, 'dash')],
+    ['master.m3u8', (path, reply) => edge.manifest(path, 'hls', clientOf(reply).viewer)],
+    ['manifest.mpd', (path, reply) => edge.manifest(path, 'dash', clientOf(reply).viewer)],
     ['thumbnails.vtt', (path) => edge.thumbnails(path)],
     ['poster.jpg', (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply))],
   ]);
@@ -107,7 +108,7 @@ function posterWishOf(url: string): PosterWish {
 function clientOf({ request, raw }: FastifyReply): Client {
   const isGet = request.method === 'GET';
   return {
-    viewer: isGet ? `${request.ip} ${request.headers['user-agent']?.slice(0, 256)}` : undefined,
+    viewer: isGet ? viewerOf(request) : undefined,
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',
     onClose(listener) {

@@ -1,13 +1,8 @@
-import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import { Counter, collectDefaultMetrics, Registry } from 'prom-client';
 import { SERVED_DETAILS, type Served } from '../edge/served.js';
 import type { Job } from '../media/job.js';
-import type { WorkerPool } from '../media/pool/pool.js';
 import type { Ending } from '../media/protocol.js';
-import type { Origin } from '../origin/origin.js';
 import type { ProblemKind } from '../problem.js';
-import type { Store } from '../store/store.js';
-
-const TIERS = ['memory', 'disk'] as const;
 
 /** What `/metrics` shows. No label holds a file's name. */
 export class Metrics {
@@ -35,27 +30,6 @@ export class Metrics {
     for (const detail of SERVED_DETAILS) {
       this.#responses.inc({ detail }, 0);
     }
-  }
-
-  /** Adds the figures that are read off the running parts at each scrape. */
-  observe(origin: Origin, store: Store, pool: WorkerPool): void {
-    new Counter({
-      name: 'weir_origin_bytes_total',
-      help: 'Bytes read from the origin.',
-      registers: [this.registry],
-      collect() {
-        this.reset();
-        this.inc(origin.bytesRead);
-      },
-    });
-    const byTier = (figure: 'usedBytes' | 'count') => () =>
-      TIERS.map((tier) => [tier, store.usage(tier)[figure]] as const);
-    this.#gauge('weir_cache_bytes', 'Bytes that each tier holds.', 'tier', byTier('usedBytes'));
-    this.#gauge('weir_cache_objects', 'Objects that each tier holds.', 'tier', byTier('count'));
-    this.#gauge('weir_active_jobs', 'Jobs in the queue and on workers.', 'state', () => [
-      ['queued', pool.queuedJobs],
-      ['running', pool.runningJobs],
-    ]);
   }
 
   async totals(): Promise<{ cpuSeconds: number; responses: Record<string, number> }> {
@@ -89,19 +63,5 @@ export class Metrics {
 
   #counter(name: string, help: string, ...labelNames: string[]): Counter {
     return new Counter({ name, help, labelNames, registers: [this.registry] });
-  }
-
-  #gauge(name: string, help: string, label: string, read: () => (readonly [string, number])[]): void {
-    new Gauge({
-      name,
-      help,
-      labelNames: [label],
-      registers: [this.registry],
-      collect() {
-        for (const [value, figure] of read()) {
-          this.set({ [label]: value }, figure);
-        }
-      },
-    });
   }
 }

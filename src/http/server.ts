@@ -1,6 +1,5 @@
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
-import type { Edge } from '../edge/edge.js';
 import type { RawSource } from '../edge/raw/answer.js';
 import { Cancelled } from '../media/pool/pool.js';
 import { PROBLEMS, Problem } from '../problem.js';
@@ -11,12 +10,12 @@ import { stripToken } from './gate.js';
 import { addMediaRoutes } from './media-routes.js';
 import { addPageRoutes } from './page-routes.js';
 import { addRawRoutes } from './raw-routes.js';
+import { addReadings } from './readings.js';
 import { type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
 import { redactTokens } from './signatures.js';
 import { badEncoding } from './url-path.js';
 
 export interface ServerParts extends ApiParts {
-  edge: Edge;
   raw: RawSource;
   log: Logger;
   accessLog: AccessLog | undefined;
@@ -45,7 +44,8 @@ export function buildServer(parts: ServerParts): FastifyInstance {
     const { status } = PROBLEMS[problem.kind];
     if (!reply.raw.destroyed) {
       metrics.countProblem(problem.kind);
-      if (status >= 500 || status === 415 || status === 422) {
+      // Refusals come in floods, and the metrics count them.
+      if ((status >= 500 && problem.kind !== 'busy') || status === 415 || status === 422) {
         const err = problem.kind === 'internal' ? error : undefined;
         log[status >= 500 ? 'error' : 'warn'](
           { url: redactTokens(reply.request.url), status, err },
@@ -60,6 +60,7 @@ export function buildServer(parts: ServerParts): FastifyInstance {
     forceCloseConnections: true,
     rewriteUrl: stripToken,
   });
+  addReadings(metrics.registry, parts);
   parts.accessLog?.watch(app);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {

@@ -3,6 +3,8 @@ export interface Title {
   container: Container;
   /** Where encoded segments begin, then where the title ends. */
   cutTicks: number[];
+  /** Roughly where in the file each cut is. Unset where no index says, and taken to be in step with time. */
+  cutBytes?: number[] | undefined;
   /** Places from which the source can be read, in order. The start of the file is not listed. */
   seekPoints: SeekPoint[];
   video?: VideoTrack;

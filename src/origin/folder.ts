@@ -2,6 +2,7 @@ import { type BigIntStats, constants } from 'node:fs';
 import { access, open, readdir, realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { errorCode, Problem, SetupError } from '../problem.js';
+import { Link } from './link.js';
 import { pageOf } from './listing.js';
 import { isMediaName } from './media-types.js';
 import { FileChanged, type ListEntry, type Listing, type Origin, type OriginFile } from './origin.js';
@@ -12,7 +13,7 @@ const SEPARATOR = Buffer.from(sep);
 
 /** A local folder, read in place. Paths are handled as bytes, since not every name is UTF-8. */
 export class FolderOrigin implements Origin {
-  bytesRead = 0;
+  readonly link = new Link();
   /** With no links in it, and a separator at the end. */
   readonly #root: Buffer;
 
@@ -94,7 +95,7 @@ export class FolderOrigin implements Origin {
       for (let count = 1; count > 0 && filled < length; filled += count) {
         count = (await file.read(bytes, filled, length - filled, offset + filled)).bytesRead;
       }
-      this.bytesRead += filled;
+      await this.link.carry(filled);
       // Checked afterwards, so that a write during the read is seen too.
       if (filled < length || validatorOf(await file.stat({ bigint: true })) !== validator) {
         throw new FileChanged();

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import type { Link } from './link.js';
 import type { OriginRequest, OriginResponse } from './remote/client.js';
 
 /**
@@ -12,8 +13,8 @@ export interface Origin {
   list(folder: string, cursor?: string): Promise<Listing>;
   /** The names of the files in a folder that begin with a prefix, or undefined if it cannot be listed. */
   namesIn(folder: string, prefix: string): Promise<string[] | undefined>;
-  /** All that has been read since the start. */
-  readonly bytesRead: number;
+  /** Every byte that is read passes through it. */
+  readonly link: Link;
   /** Set for an origin across a network, whose bytes are worth caching. */
   readonly remote?: Remote;
 }

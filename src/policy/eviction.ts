@@ -1,14 +1,37 @@
+import type { Place } from './graph.js';
+
 /** What it took to make an object, as measured. */
 export interface Cost {
   cpuSeconds: number;
   originBytes: number;
 }
 
-export interface Candidate {
+/** An object, held or not. */
+export interface Subject {
   key: string;
+  /** Set for a segment or a block of a title. */
+  place?: Place | undefined;
+}
+
+export interface Candidate extends Subject {
   sizeBytes: number;
   cost: Cost;
+  /** Whether it is only read by jobs, or only sent to viewers. Unset for what is both, or neither. */
+  role?: 'original' | 'output' | undefined;
+  /** Lower renditions can be made from it. */
+  isParent?: boolean | undefined;
+  /** It was held before a restart, so it is no sign that the cache is turning over. */
+  isReloaded?: boolean | undefined;
 }
+
+/**
+ * Why an object is wanted. Work ahead is none of these.
+ * - `start`: a viewer's first request in a title.
+ * - `demand`: any other request.
+ * - `input`: a job read it, to make something else.
+ * - `warm`: the operator expects demand for it.
+ */
+export type Use = 'start' | 'demand' | 'input' | 'warm';
 
 /**
  * Decides what a tier holds. It names victims and the caller deletes them. Times are seconds on
@@ -21,9 +44,8 @@ export interface EvictionPolicy {
   readonly count: number;
   has(key: string): boolean;
   /** Returns the keys that have to go for everything to fit. The newcomer may be among them. */
-  admit(candidate: Candidate, nowSeconds: number): string[];
-  /** A viewer asked for the object, held or not. Work ahead is not demand. */
-  recordDemand(key: string, nowSeconds: number): void;
+  admit(candidate: Candidate): string[];
+  recordUse(subject: Subject, use: Use, nowSeconds: number): void;
   /** The object is gone for a reason of the caller's. */
   forget(key: string): void;
 }

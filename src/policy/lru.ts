@@ -1,86 +1,46 @@
-import type { Candidate, EvictionPolicy } from './eviction.js';
+import type { Candidate, EvictionPolicy, Subject } from './eviction.js';
+import { Queue } from './queue.js';
 
-interface Link {
-  key: string;
-  sizeBytes: number;
-  older: Link | undefined;
-  newer: Link | undefined;
-}
-
-/** Evicts what was asked for longest ago. */
+/** Evicts what was used longest ago. */
 export class Lru implements EvictionPolicy {
-  usedBytes = 0;
   readonly capacityBytes: number;
-  readonly #held = new Map<string, Link>();
-  #oldest: Link | undefined;
-  #newest: Link | undefined;
+  readonly #queue = new Queue();
 
   constructor(capacityBytes: number) {
     this.capacityBytes = capacityBytes;
   }
 
+  get usedBytes(): number {
+    return this.#queue.bytes;
+  }
+
   get count(): number {
-    return this.#held.size;
+    return this.#queue.count;
   }
 
   has(key: string): boolean {
-    return this.#held.has(key);
+    return this.#queue.get(key) !== undefined;
   }
 
-  admit({ key, sizeBytes }: Candidate): string[] {
-    this.forget(key);
-    if (sizeBytes > this.capacityBytes) {
-      return [key];
+  admit(candidate: Candidate): string[] {
+    this.forget(candidate.key);
+    if (candidate.sizeBytes > this.capacityBytes) {
+      return [candidate.key];
     }
     const victims: string[] = [];
-    while (this.#oldest && this.usedBytes + sizeBytes > this.capacityBytes) {
-      victims.push(this.#oldest.key);
-      this.forget(this.#oldest.key);
+    this.#queue.push(candidate);
+    while (this.#queue.oldest && this.usedBytes > this.capacityBytes) {
+      victims.push(this.#queue.oldest.key);
+      this.#queue.shift();
     }
-    const link = { key, sizeBytes, older: undefined, newer: undefined };
-    this.#append(link);
-    this.#held.set(key, link);
-    this.usedBytes += sizeBytes;
     return victims;
   }
 
-  recordDemand(key: string): void {
-    const link = this.#held.get(key);
-    if (link) {
-      this.#unlink(link);
-      this.#append(link);
-    }
+  recordUse({ key }: Subject): void {
+    this.#queue.renew(key);
   }
 
   forget(key: string): void {
-    const link = this.#held.get(key);
-    if (link) {
-      this.#unlink(link);
-      this.#held.delete(key);
-      this.usedBytes -= link.sizeBytes;
-    }
-  }
-
-  #append(link: Link): void {
-    link.older = this.#newest;
-    link.newer = undefined;
-    if (this.#newest) {
-      this.#newest.newer = link;
-    }
-    this.#newest = link;
-    this.#oldest ??= link;
-  }
-
-  #unlink({ older, newer }: Link): void {
-    if (older) {
-      older.newer = newer;
-    } else {
-      this.#oldest = newer;
-    }
-    if (newer) {
-      newer.older = older;
-    } else {
-      this.#newest = older;
-    }
+    this.#queue.remove(key);
   }
 }

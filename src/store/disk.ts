@@ -2,7 +2,8 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { open, type RootDatabase } from 'lmdb';
-import type { EvictionPolicy } from '../policy/eviction.js';
+import type { Candidate, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
+import { type Place, SOURCE } from '../policy/graph.js';
 import { errorCode } from '../problem.js';
 import type { ObjectFacts, StoredObject } from './object.js';
 import { ObjectFiles } from './object-files.js';
@@ -14,6 +15,8 @@ const INDEX_ENTRY_BYTES = 512;
 const MAX_UNWRITTEN_BYTES = 256 * 2 ** 20;
 const ENTRIES_BETWEEN_PAUSES = 2000;
 const USE_FLUSH_MS = 5000;
+/** After a failed write, the disk is offered nothing a second time for this long. */
+const FAILURE_SECONDS = 60;
 
 /** One object in the index. This is a stored format: see docs/cache.md. */
 interface Entry extends ObjectFacts {
@@ -35,7 +38,8 @@ export class DiskTier {
   readonly #unwritten = new Map<string, StoredObject>();
   #unwrittenBytes = 0;
   /** Times of use that the index does not have yet. A hit must not wait for a commit. */
-  #uses = new Map<string, number>();
+  #uses = new Map<string, { usedAtSeconds: number; place: Place | undefined }>();
+  #failedAtSeconds = -Infinity;
   readonly #flushTimer = setInterval(() => this.#flushUses(), USE_FLUSH_MS).unref();
   /** Changes run one at a time, so that an eviction never meets a write of the same key. */
   #changes: Promise<void> = Promise.resolve();
@@ -72,7 +76,8 @@ export class DiskTier {
       if (body.length !== entry.sizeBytes || crc32(body) !== entry.checksum) {
         throw new Error(`A cached object of ${entry.title} failed its checksum and will be made again`);
       }
-      return { body, hash: entry.hash, title: entry.title, making: entry.making, cost: entry.cost };
+      const { hash, title, making, cost, place } = entry;
+      return { body, hash, title, making, cost, place };
     } catch (error) {
       if (errorCode(error) !== 'ENOENT') {
         this.#onError(error);
@@ -92,17 +97,27 @@ export class DiskTier {
       this.remove(key);
       return;
     }
-    const victims = this.policy.admit(
-      { key, sizeBytes: footprint(object.body.length), cost: object.cost },
-      nowSeconds,
-    );
-    this.#unwritten.set(key, object);
-    this.#unwrittenBytes += object.body.length;
-    for (const victim of victims) {
+    const wasHeld = this.policy.has(key);
+    const victims = this.policy.admit(candidateOf(key, object, object.body.length));
+    const doomed = victims.filter((victim) => victim !== key || wasHeld);
+    for (const victim of doomed) {
       this.#unwritten.delete(victim);
     }
-    this.#change(() => this.#delete(victims));
-    this.#change(() => this.#write(key, object, nowSeconds));
+    if (doomed.length > 0) {
+      this.#change(() => this.#delete(doomed));
+    }
+    if (this.policy.has(key)) {
+      this.#unwritten.set(key, object);
+      this.#unwrittenBytes += object.body.length;
+      this.#change(() => this.#write(key, object, nowSeconds));
+    }
+  }
+
+  /** For an object that was refused or evicted, and is in demand after all. */
+  offerAgain(key: string, object: StoredObject, nowSeconds: number): void {
+    if (!this.policy.has(key) && nowSeconds > this.#failedAtSeconds + FAILURE_SECONDS) {
+      this.put(key, object, nowSeconds);
+    }
   }
 
   remove(key: string): void {
@@ -127,14 +142,33 @@ export class DiskTier {
     }
   }
 
+  /** In the order of their keys. */
+  async list(
+    prefix: string,
+    after: string | undefined,
+    limit: number,
+  ): Promise<(ObjectFacts & { key: string; sizeBytes: number })[]> {
+    await this.#changes;
+    const found = [];
+    for (const { key, value } of this.#index.getRange({ start: after && after > prefix ? after : prefix })) {
+      if (!key.startsWith(prefix) || found.length >= limit) {
+        break;
+      }
+      if (key !== after && this.policy.has(key)) {
+        found.push({ ...value, key });
+      }
+    }
+    return found;
+  }
+
   /** Resolves when every change so far has been made. */
   settled(): Promise<void> {
     return this.#changes;
   }
 
-  recordDemand(key: string, nowSeconds: number): void {
-    this.policy.recordDemand(key, nowSeconds);
-    this.#uses.set(key, nowSeconds);
+  recordUse(subject: Subject, use: Use, nowSeconds: number): void {
+    this.policy.recordUse(subject, use, nowSeconds);
+    this.#uses.set(subject.key, { usedAtSeconds: nowSeconds, place: subject.place });
   }
 
   async close(): Promise<void> {
@@ -150,9 +184,8 @@ export class DiskTier {
 
   async #load(): Promise<void> {
     const held = this.#index.getRange().map(({ key, value }) => ({
-      key,
-      sizeBytes: footprint(value.sizeBytes),
-      cost: value.cost,
+      ...candidateOf(key, value, value.sizeBytes),
+      isReloaded: true,
       usedAtSeconds: value.usedAtSeconds,
     }));
     const oldestFirst = [...held].sort((a, b) => a.usedAtSeconds - b.usedAtSeconds);
@@ -160,9 +193,7 @@ export class DiskTier {
       // Whatever is there belongs to an index that was lost.
       await this.#files.clear();
     }
-    await this.#delete(
-      oldestFirst.flatMap((candidate) => this.policy.admit(candidate, candidate.usedAtSeconds)),
-    );
+    await this.#delete(oldestFirst.flatMap((candidate) => this.policy.admit(candidate)));
   }
 
   async #write(key: string, object: StoredObject, nowSeconds: number): Promise<void> {
@@ -182,6 +213,7 @@ export class DiskTier {
       if (isWanted()) {
         this.policy.forget(key);
       }
+      this.#failedAtSeconds = nowSeconds;
       this.#onError(error);
       await this.#delete([key]);
     } finally {
@@ -203,9 +235,9 @@ export class DiskTier {
     const uses = this.#uses;
     this.#uses = new Map();
     this.#change(async () => {
-      const writes = [...uses].map(([key, usedAtSeconds]) => {
+      const writes = [...uses].map(([key, { usedAtSeconds, place }]) => {
         const entry = this.#entryOf(key);
-        return entry && this.#index.put(key, { ...entry, usedAtSeconds });
+        return entry && this.#index.put(key, { ...entry, usedAtSeconds, place: entry.place ?? place });
       });
       await Promise.all(writes);
     });
@@ -216,6 +248,14 @@ export class DiskTier {
   }
 }
 
-function footprint(sizeBytes: number): number {
-  return Math.ceil(sizeBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES;
+function candidateOf(key: string, { making, cost, place }: ObjectFacts, bodyBytes: number): Candidate {
+  const isMade = making === 'transcode' || making === 'derived';
+  return {
+    key,
+    sizeBytes: Math.ceil(bodyBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES,
+    cost,
+    place,
+    role: place?.version === SOURCE ? 'original' : isMade ? 'output' : undefined,
+    isParent: making === 'remux' || making === 'transcode',
+  };
 }

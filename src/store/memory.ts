@@ -25,10 +25,10 @@ export class MemoryTier {
     this.policy.forget(key);
   }
 
-  put(key: string, object: StoredObject, nowSeconds: number): void {
+  put(key: string, object: StoredObject): void {
     this.#objects.set(key, object);
     const sizeBytes = object.body.length + OVERHEAD_BYTES;
-    for (const victim of this.policy.admit({ key, sizeBytes, cost: object.cost }, nowSeconds)) {
+    for (const victim of this.policy.admit({ key, sizeBytes, cost: object.cost })) {
       this.#objects.delete(victim);
     }
   }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Cost } from '../policy/eviction.js';
+import type { Place } from '../policy/graph.js';
 
 /** What is known of an object besides its bytes. */
 export interface ObjectFacts {
@@ -7,6 +8,7 @@ export interface ObjectFacts {
   title: string;
   making: 'origin' | 'remux' | 'transcode' | 'derived';
   cost: Cost;
+  place?: Place | undefined;
 }
 
 export interface StoredObject extends ObjectFacts {

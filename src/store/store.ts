@@ -1,4 +1,6 @@
-import type { EvictionPolicy } from '../policy/eviction.js';
+import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
+import { IntervalCache } from '../policy/interval-cache.js';
+import { type Explanation, Rac } from '../policy/rac.js';
 import { DiskTier } from './disk.js';
 import { type Lease, Leases } from './leases.js';
 import { MemoryTier } from './memory.js';
@@ -25,6 +27,10 @@ export interface StoreOptions {
 
 /** The two tiers as one. Memory holds copies of what is hot; the disk holds all that is kept. */
 export class Store {
+  /** What hits and deriving have spared, as their callers reckon it. */
+  readonly saved: Cost = { cpuSeconds: 0, originBytes: 0 };
+  /** How many have been recorded. */
+  uses = 0;
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
   readonly #leases = new Leases();
@@ -54,12 +60,13 @@ export class Store {
   async get(key: string): Promise<Hit | undefined> {
     const hot = this.#memory.get(key);
     if (hot) {
+      this.#disk.offerAgain(key, hot, nowSeconds());
       return { object: hot, tier: 'memory' };
     }
     const object = await this.#disk.get(key);
     // It may have been purged or replaced while it was being read.
     if (object && this.#disk.policy.has(key) && !this.#memory.get(key)) {
-      this.#memory.put(key, object, nowSeconds());
+      this.#memory.put(key, object);
     }
     return object && { object, tier: 'disk' };
   }
@@ -77,10 +84,17 @@ export class Store {
         : Buffer.from(Uint8Array.prototype.slice.call(body).buffer);
     const object = { ...facts, title: lease.title, body: own, hash: contentHash(body) };
     if (!lease.isRevoked) {
-      this.#memory.put(key, object, nowSeconds());
+      this.#memory.put(key, object);
       this.#disk.put(key, object, nowSeconds());
     }
     return object;
+  }
+
+  /** For an object that a caller still has, and that has been asked for since it was put. */
+  offerAgain(lease: Lease, key: string, object: StoredObject): void {
+    if (!lease.isRevoked) {
+      this.#disk.offerAgain(key, object, nowSeconds());
+    }
   }
 
   remove(key: string): void {
@@ -113,15 +127,41 @@ export class Store {
     return { objects: sizes.size, bytes: [...sizes.values()].reduce((sum, size) => sum + size, 0) };
   }
 
-  /** A viewer asked for the object, whether or not it is here. */
-  recordDemand(key: string): void {
+  /** The object is wanted, whether or not it is here. */
+  recordUse(subject: Subject, use: Use = 'demand'): void {
     const now = nowSeconds();
-    this.#memory.policy.recordDemand(key, now);
-    this.#disk.recordDemand(key, now);
+    this.uses++;
+    this.#memory.policy.recordUse(subject, use, now);
+    this.#disk.recordUse(subject, use, now);
+  }
+
+  /** A viewer is about to be served a segment. @param viewer Unique to the viewer, the title and the track. */
+  follow(viewer: string, key: string): void {
+    this.#roc?.follow(viewer, key, nowSeconds());
+  }
+
+  get intervals(): { held: number; bytes: number; overloads: number } {
+    const roc = this.#roc;
+    roc?.intervals.expire(nowSeconds());
+    return { held: roc?.intervals.count ?? 0, bytes: roc?.pinnedBytes ?? 0, overloads: roc?.overloads ?? 0 };
+  }
+
+  /** Undefined under a policy that gives no reasons. */
+  explain(key: string): Explanation | undefined {
+    return this.#disk.policy instanceof Rac ? this.#disk.policy.explain(key) : undefined;
+  }
+
+  /** What the disk holds, by key. */
+  list(prefix: string, after: string | undefined, limit: number) {
+    return this.#disk.list(prefix, after, limit);
   }
 
   close(): Promise<void> {
     return this.#disk.close();
+  }
+
+  get #roc(): IntervalCache | undefined {
+    return this.#memory.policy instanceof IntervalCache ? this.#memory.policy : undefined;
   }
 }
 

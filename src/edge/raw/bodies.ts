@@ -44,9 +44,9 @@ export class Bodies {
   /** Undefined if it has been evicted, and cannot be fetched again piece by piece. */
   async open(asking: Asking, place: BodyPlace): Promise<OpenBody | undefined> {
     if (place.kind === 'object') {
-      this.#store.recordDemand(place.key);
+      this.#store.recordUse({ key: place.key });
       const hit = await this.#store.get(place.key);
-      return hit && { body: seekable(hit.object.body), tierAt: () => hit.tier };
+      return hit && { body: this.#counted(seekable(hit.object.body)), tierAt: () => hit.tier };
     }
     const file = this.#shared(asking, place);
     return place.canRefetch || file.isComplete
@@ -108,10 +108,20 @@ export class Bodies {
     return canRefetch ? this.#remote.fileAt(target, state, headers) : { ...state, read: lost };
   }
 
+  #counted({ sizeBytes, read }: Seekable): Seekable {
+    return {
+      sizeBytes,
+      read: (offset, length) => {
+        this.#store.saved.originBytes += length;
+        return read(offset, length);
+      },
+    };
+  }
+
   /** An entry whose file has changed under it goes at once. */
   #guarded({ target }: Asking, file: BlockFile): Seekable {
     const read = (offset: number, length: number) =>
-      file.read(offset, length).catch((error) => {
+      file.read(offset, length, 'demand').catch((error) => {
         if (error instanceof FileChanged) {
           this.#entries.invalidate(target);
         }

@@ -1,8 +1,11 @@
 import type { z } from 'zod';
+import type { Edge } from '../../edge/edge.js';
+import type { Pressure } from '../../edge/pressure.js';
 import type { Warmer } from '../../edge/warm.js';
 import type { WorkerPool } from '../../media/pool/pool.js';
 import type { Origin } from '../../origin/origin.js';
 import { checkPath, encodePath, joinPath } from '../../origin/path.js';
+import type { Demand } from '../../policy/demand.js';
 import { Problem } from '../../problem.js';
 import type { Store, Tier } from '../../store/store.js';
 import type { Metrics } from '../metrics.js';
@@ -15,6 +18,9 @@ export interface ApiParts {
   origin: Origin;
   store: Store;
   pool: WorkerPool;
+  edge: Edge;
+  pressure: Pressure;
+  knowledge: { demand: Demand; alpha(): number };
   warmer: Warmer;
   signer: Signer;
   metrics: Metrics;
@@ -40,7 +46,8 @@ export interface Operation {
   run(input: unknown, call: Call): unknown;
 }
 
-export function operations({ origin, store, pool, warmer, signer, metrics, about }: ApiParts): Operation[] {
+export function operations(parts: ApiParts): Operation[] {
+  const { origin, store, pool, edge, pressure, knowledge, warmer, signer, metrics, about } = parts;
   const usage = (tier: Tier) => {
     const { usedBytes, capacityBytes, count } = store.usage(tier);
     return { usedBytes, capacityBytes, objects: count };
@@ -60,7 +67,13 @@ export function operations({ origin, store, pool, warmer, signer, metrics, about
         disk: usage('disk'),
         workers: pool.workers,
         jobs: { running: pool.runningJobs, queued: pool.queuedJobs },
-        originBytes: origin.bytesRead,
+        originBytes: origin.link.bytesRead,
+        saved: store.saved,
+        alpha: knowledge.alpha(),
+        viewers: edge.admission.load.viewers,
+        intervals: store.intervals.held,
+        steered: pressure.decisions.steered,
+        blocked: pressure.decisions.refused,
       }),
     },
     {
@@ -80,6 +93,20 @@ export function operations({ origin, store, pool, warmer, signer, metrics, about
           ),
         };
       }),
+    },
+    {
+      method: 'GET',
+      path: '/objects',
+      summary: 'One page of what the disk holds of a title, and why each object is kept',
+      output: schemas.keptObjects,
+      ...taking(
+        schemas.objectsQuery,
+        async ({ path, prefix, cursor }): Promise<z.input<typeof schemas.keptObjects>> => ({
+          policy: about.policy,
+          alpha: knowledge.alpha(),
+          ...(await edge.kept(checkPath(cleanPath(path).split('/')), prefix, cursor)),
+        }),
+      ),
     },
     {
       method: 'POST',

@@ -6,9 +6,14 @@ const count = z.number().int();
 const path = z.string().max(4096).describe('A path in the library, not percent-encoded');
 const tier = z.object({ usedBytes: count, capacityBytes: count, objects: count });
 
+const cost = z.object({ cpuSeconds: z.number(), originBytes: z.number() });
+const byCause = z.object({ cpu: count, network: count });
+const alpha = z.number().describe("The weight of the origin's bandwidth against CPU");
+const cursor = z.string().optional().describe('The `next` of the page before');
+
 export const libraryQuery = z.object({
   folder: path.default(''),
-  cursor: z.string().optional().describe('The `next` of the page before'),
+  cursor,
 });
 
 export const listing = z.object({
@@ -39,6 +44,49 @@ export const status = z.object({
   responses: z.record(z.string(), count).describe('By the `detail` of their Cache-Status'),
   cpuSeconds: z.number(),
   originBytes: count,
+  saved: cost.optional().describe('What hits and deriving have spared'),
+  alpha: alpha.optional(),
+  viewers: count.optional().describe('Who are playing'),
+  intervals: count.optional().describe('That memory holds'),
+  steered: byCause.optional().describe('Manifests that left out rungs'),
+  blocked: byCause.optional().describe("Newcomers' requests that were refused"),
+});
+
+const objectName = z.string().max(256);
+
+export const objectsQuery = z.object({
+  path: path.min(1).describe('A title'),
+  prefix: objectName.default('').describe("What the objects' names begin with, such as `720p/` or `block/`"),
+  cursor: objectName.optional().describe('The `next` of the page before'),
+});
+
+export const keptObjects = z.object({
+  policy: z.string(),
+  alpha,
+  objects: z.array(
+    z.object({
+      name: z.string().describe('Such as `720p/12`, `title` or `block/3`'),
+      tier: z.enum(['memory', 'disk']),
+      making: z.string(),
+      sizeBytes: count,
+      cost: cost.describe('What making it took'),
+      rate: z
+        .number()
+        .optional()
+        .describe('Requests a second expected for it. This and what follows are given under RAC'),
+      remake: cost
+        .optional()
+        .describe('What making it again would take, from the cheapest source that is held'),
+      cpuSecondsPerSecond: z.number().optional().describe('The CPU that would be spent without it'),
+      originBytesPerSecond: z.number().optional().describe('The bandwidth that would be spent without it'),
+      value: z
+        .number()
+        .optional()
+        .describe('Those two as shares of the capacity, weighed by α, for each byte. The lowest goes first'),
+      isWarmed: z.boolean().optional().describe('It was warmed lately, and goes last whatever its value'),
+    }),
+  ),
+  next: z.string().optional(),
 });
 
 export const purgeRequest = z.object({

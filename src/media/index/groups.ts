@@ -71,3 +71,27 @@ export function peakBitsPerSecond(groups: readonly Group[], cutTicks: readonly n
   }
   return Math.ceil(peak);
 }
+
+/** Where in the file each cut is, taking a group's bytes to be spread evenly over its time. It never goes back. */
+export function bytesAtCuts(
+  groups: readonly Group[],
+  cutTicks: readonly number[],
+  fileBytes: number,
+): number[] | undefined {
+  const last = groups.at(-1);
+  if (!last || groups.some(({ byte }) => byte < 0)) {
+    return undefined;
+  }
+  // The other tracks take room too, and after them may come the index.
+  const end = { ticks: cutTicks.at(-1) ?? 0, byte: Math.min(fileBytes, last.byte + 2 * last.sizeBytes) };
+  let [next, reached] = [1, 0];
+  return cutTicks.map((ticks) => {
+    while ((groups[next]?.ticks ?? Infinity) <= ticks) {
+      next++;
+    }
+    const [from = last, to = end] = [groups[next - 1], groups[next]];
+    const share = Math.min(1, Math.max(0, (ticks - from.ticks) / Math.max(1, to.ticks - from.ticks)));
+    reached = Math.max(reached, Math.round(from.byte + share * (to.byte - from.byte)));
+    return reached;
+  });
+}

@@ -8,7 +8,12 @@ import { type Death, WorkerProcess } from './worker-process.js';
 /** A worker that has a job and shows no progress for this long is killed. */
 const STALL_MS = 10_000;
 const CANCEL_GRACE_MS = 500;
-const MAX_QUEUED_JOBS = 1000;
+/** By the priority of the job that wants to join, so that lesser work never keeps a viewer's out. */
+const MAX_QUEUED_JOBS: Record<Priority, number> = {
+  [PRIORITY.urgent]: 1000,
+  [PRIORITY.scan]: 500,
+  [PRIORITY.ahead]: 250,
+};
 /** A title's first picture and sound are asked for together. The other workers start when needed. */
 const WARM_WORKERS = 2;
 
@@ -42,6 +47,8 @@ export interface PoolObserver {
 
 interface Task extends Submission {
   id: number;
+  /** Since when it has had its priority. */
+  sinceMs: number;
   slot?: Slot;
   cancelled: boolean;
   crashes: number;
@@ -62,6 +69,8 @@ interface Slot {
 
 /** Runs jobs in child processes, most urgent first. */
 export class WorkerPool {
+  /** Of all jobs that have ended. */
+  cpuSeconds = 0;
   readonly #slots: Slot[];
   readonly #observer: PoolObserver;
   readonly #threads: ThreadBudget;
@@ -87,6 +96,16 @@ export class WorkerPool {
     return this.#slots.reduce((sum, slot) => sum + slot.tasks.length, 0);
   }
 
+  /** How long the oldest urgent job has been in the queue, if no worker is free for it. */
+  get urgentWaitSeconds(): number {
+    const isUrgent = ({ priority }: Task) => priority === PRIORITY.urgent;
+    const nowMs = performance.now();
+    const waiting = this.#slots.every(({ tasks }) => tasks.some(isUrgent))
+      ? this.#queue.filter(isUrgent)
+      : [];
+    return Math.max(0, ...waiting.map(({ sinceMs }) => nowMs - sinceMs)) / 1000;
+  }
+
   async start(): Promise<void> {
     const processes = this.#slots.slice(0, WARM_WORKERS).map((slot) => this.#spawn(slot));
     for (const worker of processes) {
@@ -101,14 +120,21 @@ export class WorkerPool {
   }
 
   submit(submission: Submission): Ticket {
-    if (this.#closed || this.#queue.length >= MAX_QUEUED_JOBS) {
+    if (this.#closed || this.#queue.length >= MAX_QUEUED_JOBS[submission.priority]) {
       throw new Problem(
         'busy',
         this.#closed ? 'The server is stopping.' : 'Too many segments are waiting to be made.',
       );
     }
     const id = this.#nextId++;
-    const state = { id, cancelled: false, crashes: 0, hasOutput: false, sourceBytes: 0 };
+    const state = {
+      id,
+      sinceMs: performance.now(),
+      cancelled: false,
+      crashes: 0,
+      hasOutput: false,
+      sourceBytes: 0,
+    };
     const task: Task = { ...submission, ...state, resolve() {}, reject() {} };
     const result = new Promise<JobResult>((resolve, reject) => Object.assign(task, { resolve, reject }));
     this.#queue.push(task);
@@ -138,6 +164,7 @@ export class WorkerPool {
   #prioritise(task: Task, priority: Priority): void {
     if (priority !== task.priority) {
       task.priority = priority;
+      task.sinceMs = performance.now();
       task.slot?.process?.send({ type: 'prioritise', id: task.id, priority });
     }
   }
@@ -209,6 +236,7 @@ export class WorkerPool {
   }
 
   #settle(task: Task, ending: Ending, cpuSeconds: number): void {
+    this.cpuSeconds += cpuSeconds;
     this.#observer.jobEnded(task.job, task.cancelled ? 'cancelled' : ending.type, cpuSeconds);
     if (ending.type === 'done') {
       this.#threads.record(task.job, cpuSeconds);

@@ -1,5 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { Socket } from 'node:net';
+import { getPriority, setPriority } from 'node:os';
 import {
   decodeReadRequest,
   type FromWorker,
@@ -10,6 +11,9 @@ import {
 } from '../protocol.js';
 
 const ENTRY = new URL('../worker/main.js', import.meta.url);
+/** Added to the server's own, so that a hit never waits for a core. */
+const NICENESS = 10;
+const MAX_NICENESS = 19;
 const KEPT_STDERR_CHARACTERS = 2000;
 
 export interface Death {
@@ -48,6 +52,7 @@ export class WorkerProcess {
       env: workerEnvironment(),
       execArgv: ['--max-semi-space-size=4'],
     });
+    lowerPriority(this.#child);
     let stderr = '';
     this.#child.stderr?.on('data', (chunk) => {
       stderr = `${stderr}${chunk}`.slice(-KEPT_STDERR_CHARACTERS);
@@ -126,6 +131,16 @@ export class WorkerProcess {
         socket.uncork();
       }
     }
+  }
+}
+
+function lowerPriority({ pid }: ChildProcess): void {
+  try {
+    if (pid !== undefined) {
+      setPriority(pid, Math.min(MAX_NICENESS, getPriority() + NICENESS));
+    }
+  } catch {
+    // It has died already, or a sandbox forbids this. Either way there is nothing to mend.
   }
 }
 

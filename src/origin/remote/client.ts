@@ -9,6 +9,8 @@ import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import type { Readable } from 'node:stream';
 import { errorCode, Problem } from '../../problem.js';
 
+import type { Link } from '../link.js';
+
 const MAX_REDIRECTS = 5;
 const MAX_CONNECTIONS = 256;
 const REDIRECTS = [301, 302, 303, 307, 308];
@@ -41,7 +43,7 @@ export type Authorise = (url: URL, method: string) => Promise<Record<string, str
 
 /** Sends requests to the configured origin, and to nowhere that the operator has not allowed. */
 export class OriginClient {
-  bytesRead = 0;
+  readonly #link: Link;
   readonly #base: URL;
   readonly #allowedHosts: readonly string[];
   readonly #authorise: Authorise | undefined;
@@ -51,7 +53,8 @@ export class OriginClient {
   };
 
   /** @param allowedHosts Where redirects may lead: `host` for any port, or `host:port`. */
-  constructor(base: URL, allowedHosts: readonly string[], authorise?: Authorise) {
+  constructor(base: URL, allowedHosts: readonly string[], link: Link, authorise?: Authorise) {
+    this.#link = link;
     this.#base = base;
     this.#allowedHosts = allowedHosts;
     this.#authorise = authorise;
@@ -102,10 +105,12 @@ export class OriginClient {
     const own =
       this.#isHome(url) && isSafe(request.method) ? await this.#authorise?.(url, request.method) : undefined;
     const headers = { 'user-agent': 'Weir', ...(this.#isHome(url) ? request.headers : harmless), ...own };
+    // Only a wait that brings bytes says anything of the bandwidth.
+    const endWait = request.method === 'GET' ? this.#link.beginWait() : undefined;
     const message = await this.#exchange(url, {
       ...request,
       headers: { ...headers, 'accept-encoding': 'identity' },
-    });
+    }).finally(endWait);
     const { rawHeaders } = message;
     return {
       status: message.statusCode ?? 0,
@@ -171,25 +176,30 @@ export class OriginClient {
     let since = 0;
     const watch = () => {
       since = performance.now();
-      return setTimeout(() => message.destroy(stalled(patienceMs)), patienceMs - waitedMs);
+      const timer = setTimeout(() => message.destroy(stalled(patienceMs)), patienceMs - waitedMs);
+      const endWait = this.#link.beginWait();
+      return () => {
+        clearTimeout(timer);
+        endWait();
+      };
     };
-    let timer = watch();
+    let unwatch = watch();
     try {
       for await (const chunk of message) {
-        clearTimeout(timer);
-        this.bytesRead += chunk.length;
+        unwatch();
         progressBytes += chunk.length;
         waitedMs += performance.now() - since;
         if (progressBytes >= MIN_PROGRESS_BYTES) {
           [waitedMs, progressBytes] = [0, 0];
         }
+        await this.#link.carry(chunk.length);
         yield chunk;
-        timer = watch();
+        unwatch = watch();
       }
     } catch (error) {
       throw asProblem(error, 'broke off its response');
     } finally {
-      clearTimeout(timer);
+      unwatch();
     }
   }
 }

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { Link } from '../link.js';
 import type { FileState, OriginFile, Remote } from '../origin.js';
 import { encodePath, noSuchFile } from '../path.js';
 import { type Authorise, OriginClient, type OriginRequest, type OriginResponse, readText } from './client.js';
@@ -13,18 +14,15 @@ export abstract class RemoteOrigin implements Remote {
   abstract readonly isWebServer: boolean;
   readonly hasCredentials: boolean;
   readonly remote: Remote = this;
+  readonly link = new Link();
   readonly #base: URL;
   readonly #client: OriginClient;
 
   /** @param base Ends in a slash. */
   constructor(base: URL, allowedHosts: readonly string[], authorise: Authorise | undefined) {
     this.#base = base;
-    this.#client = new OriginClient(base, allowedHosts, authorise);
+    this.#client = new OriginClient(base, allowedHosts, this.link, authorise);
     this.hasCredentials = authorise !== undefined;
-  }
-
-  get bytesRead(): number {
-    return this.#client.bytesRead;
   }
 
   async stat(path: string, known?: FileState): Promise<OriginFile> {

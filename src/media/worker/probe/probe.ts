@@ -1,5 +1,6 @@
 import { Problem } from '../../../problem.js';
 import type { SourceBytes } from '../../index/bytes.js';
+import { bytesAtCuts } from '../../index/groups.js';
 import type { Outcome, ProbeJob } from '../../job.js';
 import { checkDuration } from '../../limits.js';
 import type { Recipe } from '../../recipe.js';
@@ -113,5 +114,7 @@ function assemble(
     ...track,
     reach: reachOf(survey.textCues?.get(track.stream) ?? [], survey.main.groups),
   }));
-  return { container, cutTicks: timeline.cutTicks, seekPoints, video: video?.track, rungs, audio, text };
+  const { cutTicks } = timeline;
+  const cutBytes = bytesAtCuts(groups, cutTicks, container.sizeBytes);
+  return { container, cutTicks, cutBytes, seekPoints, video: video?.track, rungs, audio, text };
 }

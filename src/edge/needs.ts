@@ -1,0 +1,61 @@
+import { segmentCount, segmentSeconds } from '../media/renditions.js';
+import type { PerResource } from '../policy/scarcity.js';
+import type { Store } from '../store/store.js';
+import type { Blocks } from './blocks.js';
+import { cachedParents, type PlayableRef, segmentKey } from './orders.js';
+
+/** A need is the mean over this much of the title, from where the viewer is. */
+const HORIZON_SECONDS = 40;
+/** The last few seconds of a title are spread over this long, since a player can wait that out. */
+const MIN_HORIZON_SECONDS = 10;
+
+/** Estimates what a viewer will cost for each second that it plays, given what is cached. */
+export class Needs {
+  readonly #store: Store;
+  readonly #blocks: Blocks;
+
+  constructor(store: Store, blocks: Blocks) {
+    this.#store = store;
+    this.#blocks = blocks;
+  }
+
+  /**
+   * @param claimed What others are about to have made or fetched, and so costs nothing.
+   * @param claims Whether to add this viewer's to that.
+   */
+  of(ref: PlayableRef, claimed: Set<string>, claims: boolean): PerResource {
+    const { edition, title, graph, rendition } = ref;
+    const isClaimed = (name: string) => {
+      const isKnown = claimed.has(name);
+      if (claims) {
+        claimed.add(name);
+      }
+      return isKnown;
+    };
+    const isBlockHeld = this.#blocks.presence(edition.source);
+    let [cpuSeconds, originBytes, seconds] = [0, 0, 0];
+    for (
+      let index = ref.index;
+      index < segmentCount(title, rendition) && seconds < HORIZON_SECONDS;
+      index++
+    ) {
+      seconds += segmentSeconds(title, rendition, index);
+      const key = segmentKey(edition, rendition, index);
+      if (this.#store.tierOf(key) || isClaimed(key)) {
+        continue;
+      }
+      const place = graph.placeOf(rendition, index);
+      const [parent] = cachedParents({ ...ref, index }, this.#store);
+      cpuSeconds += graph.cpuSecondsOf(place, parent?.rung);
+      if (
+        !parent &&
+        !isBlockHeld(graph.sourceOffsetOf(place)) &&
+        !isClaimed(`${edition.key}/${place.slot}`)
+      ) {
+        originBytes += place.sourceBytes;
+      }
+    }
+    const spreadSeconds = Math.max(MIN_HORIZON_SECONDS, seconds);
+    return { cpu: cpuSeconds / spreadSeconds, network: originBytes / spreadSeconds };
+  }
+}

@@ -1,0 +1,91 @@
+import { Counter, Gauge, type Registry } from 'prom-client';
+import { RESOURCES } from '../policy/scarcity.js';
+import type { ApiParts } from './api/operations.js';
+
+const TIERS = ['memory', 'disk'] as const;
+
+/** One figure, or one for each value of a label. */
+type Read = () => number | (readonly [string, number])[];
+
+/** Adds the metrics that are read off the running parts at each scrape. */
+export function addReadings(
+  registry: Registry,
+  { origin, store, pool, edge, pressure, knowledge }: ApiParts,
+): void {
+  const add = (name: string, help: string, read: Read, label?: string) => {
+    const Kind = name.endsWith('_total') ? Counter : Gauge;
+    new Kind({
+      name,
+      help,
+      labelNames: label ? [label] : [],
+      registers: [registry],
+      collect(this: Counter | Gauge) {
+        const figures = read();
+        this.reset();
+        for (const [value, figure] of typeof figures === 'number' ? [['', figures] as const] : figures) {
+          this.inc(label ? { [label]: value } : {}, figure);
+        }
+      },
+    });
+  };
+  const byTier = (figure: 'usedBytes' | 'count') => () =>
+    TIERS.map((tier) => [tier, store.usage(tier)[figure]] as const);
+  const byCause = (decision: 'steered' | 'refused') => () =>
+    RESOURCES.map((resource) => [resource, pressure.decisions[decision][resource]] as const);
+  const jobs: Read = () => [
+    ['queued', pool.queuedJobs],
+    ['running', pool.runningJobs],
+  ];
+  const reserved: Read = () => {
+    const { reserved: amounts } = edge.admission.load;
+    return RESOURCES.map((resource) => [resource, amounts[resource] / pressure.limits[resource]]);
+  };
+
+  add('weir_origin_bytes_total', 'Bytes read from the origin.', () => origin.link.bytesRead);
+  add('weir_cache_bytes', 'Bytes that each tier holds.', byTier('usedBytes'), 'tier');
+  add('weir_cache_objects', 'Objects that each tier holds.', byTier('count'), 'tier');
+  add('weir_active_jobs', 'Jobs in the queue and on workers.', jobs, 'state');
+  add(
+    'weir_saved_cpu_seconds_total',
+    'CPU time that hits and deriving have spared.',
+    () => store.saved.cpuSeconds,
+  );
+  add(
+    'weir_saved_origin_bytes_total',
+    'Origin bytes that hits and deriving have spared.',
+    () => store.saved.originBytes,
+  );
+  add('weir_alpha', "The weight of the origin's bandwidth against CPU.", knowledge.alpha);
+  add(
+    'weir_demand_half_life_turnovers',
+    'How slowly demand fades, in fillings of the cache.',
+    () => knowledge.demand.halfLifeTurnovers,
+  );
+  add('weir_viewers', 'Viewers who are playing.', () => edge.admission.load.viewers);
+  add(
+    'weir_reserved_ratio',
+    'The share of each resource that they are expected to need.',
+    reserved,
+    'resource',
+  );
+  add('weir_viewers_admitted_total', 'Viewers who were let in.', () => pressure.decisions.admitted);
+  add('weir_steered_total', 'Manifests that left out rungs, by what was short.', byCause('steered'), 'cause');
+  add(
+    'weir_blocked_total',
+    "Newcomers' requests that were refused, by what was short.",
+    byCause('refused'),
+    'cause',
+  );
+  add(
+    'weir_work_ahead_shed_total',
+    'Times that work ahead of a viewer was not begun.',
+    () => pressure.decisions.shed,
+  );
+  add('weir_intervals', 'Intervals between viewers that memory holds.', () => store.intervals.held);
+  add('weir_interval_bytes', 'Memory that they take.', () => store.intervals.bytes);
+  add(
+    'weir_interval_overloads_total',
+    'Times that they outgrew the memory.',
+    () => store.intervals.overloads,
+  );
+}

@@ -1,0 +1,27 @@
+import type { Work } from '../policy/cost-model.js';
+import { frameRateOf } from './renditions.js';
+import { TICKS_PER_SECOND } from './ticks.js';
+import type { AudioTrack, Rung, Title } from './title.js';
+
+/** A second of work without pixels, as the megapixels that take about as long to decode. */
+const COPY_MEGAPIXELS = 1;
+const SOUND_MEGAPIXELS = 5;
+
+/** The work of making one second of a rendition, from the source or from a higher rung. */
+export function workPerSecond(title: Title, rendition: Rung | AudioTrack, parent?: Rung): Work {
+  const { video } = title;
+  if (rendition.kind === 'audio' && !rendition.copied) {
+    return { codec: rendition.codec, decodedMegapixels: SOUND_MEGAPIXELS, encodedMegapixels: 0 };
+  }
+  if (rendition.kind !== 'encoded' || !video) {
+    return { codec: `copied ${rendition.kind}`, decodedMegapixels: COPY_MEGAPIXELS, encodedMegapixels: 0 };
+  }
+  const megapixelsOf = (rung: Rung) => (rung.width * rung.height * frameRateOf(title, rung)) / 1e6;
+  const sourceMegapixels =
+    (video.coded.width * video.coded.height * TICKS_PER_SECOND) / video.frameTicks / 1e6;
+  return {
+    codec: `${parent ? 'h264' : video.codec}${video.hdr && !parent ? ' hdr' : ''} ${rendition.encoding.preset}`,
+    decodedMegapixels: parent ? megapixelsOf(parent) : sourceMegapixels,
+    encodedMegapixels: megapixelsOf(rendition),
+  };
+}

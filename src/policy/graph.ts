@@ -1,0 +1,130 @@
+/**
+ * The weighted transcoding graph. A title's time is cut into slots, and each slot has the versions
+ * of the title's ladder. Sets of versions are bit masks, by position in the ladder.
+ */
+
+export const MAX_VERSIONS = 31;
+/** In place of a version: bytes of the source file, which no viewer asks for. */
+export const SOURCE = -1;
+
+/** Costs are CPU seconds for one slot. Making v from u costs u's decode and v's encode. */
+export interface Version {
+  /** A viewer takes one version of each track. Track 0 is the pictures, if there are any. */
+  track: number;
+  fromSourceSeconds: number;
+  /** Infinite if nothing can be made from it. */
+  decodeSeconds: number;
+  /** Infinite if it can only be made from the source. */
+  encodeSeconds: number;
+}
+
+/** Best first within each track: a version can only be made from one before it. */
+export type Ladder = readonly Version[];
+
+/** Where an object stands in its title's graph. This is a stored format: see docs/cache.md. */
+export interface Place {
+  title: string;
+  /** The name of a ladder, which titles of one shape share. */
+  ladder: string;
+  version: number;
+  slot: number;
+  /** How many slots it covers. */
+  span: number;
+  /** The length of the title. */
+  slots: number;
+  /** The bytes of the source that it covers. */
+  sourceBytes: number;
+  /** How much more CPU this title takes than its ladder says. */
+  effort: number;
+}
+
+export interface Holding {
+  held: number;
+  /** Those held that others can be made from. */
+  parents: number;
+}
+
+/** What one version saves for each request in its slot, given what else is held. */
+export interface Saving {
+  cpuSeconds: number;
+  /** The share of requests that it keeps from the source. */
+  sourceReads: number;
+}
+
+/** The held version from which another is cheapest to make, or `SOURCE`. */
+export function cheapestParent(ladder: Ladder, parents: number, wanted: number): number {
+  let best = SOURCE;
+  for (let version = 0; version < wanted; version++) {
+    const seconds = parents & (1 << version) ? cpuToMake(ladder, version, wanted) : Infinity;
+    if (seconds < (best === SOURCE ? Infinity : cpuToMake(ladder, best, wanted))) {
+      best = version;
+    }
+  }
+  return best;
+}
+
+/** The graph's weight: infinite where there is no edge. */
+export function cpuToMake(ladder: Ladder, from: number, wanted: number): number {
+  const version = ladder[wanted];
+  if (from === wanted) {
+    return 0;
+  }
+  if (from === SOURCE) {
+    return version?.fromSourceSeconds ?? Infinity;
+  }
+  return from < wanted ? (ladder[from]?.decodeSeconds ?? Infinity) + (version?.encodeSeconds ?? 0) : Infinity;
+}
+
+/**
+ * RAC's G(H) − G(H without the version), before its two parts are weighed.
+ * @param shares Each version's share of the requests.
+ */
+export function marginalSaving(
+  ladder: Ladder,
+  shares: ArrayLike<number>,
+  { held, parents }: Holding,
+  subject: number,
+): Saving {
+  let cpuSeconds = 0;
+  let sourceReads = 0;
+  let decodeWith = Infinity;
+  let decodeWithout = Infinity;
+  let index = 0;
+  for (const { fromSourceSeconds, decodeSeconds, encodeSeconds } of ladder) {
+    const bit = 1 << index;
+    const costWith = index === subject ? 0 : decodeWith + encodeSeconds;
+    const dependsOnIt = index === subject || (!(held & bit) && decodeWith < decodeWithout);
+    if (dependsOnIt && costWith < Infinity) {
+      const share = shares[index] ?? 0;
+      const costWithout = decodeWithout + encodeSeconds;
+      cpuSeconds += share * ((costWithout < Infinity ? costWithout : fromSourceSeconds) - costWith);
+      sourceReads += costWithout < Infinity ? 0 : share;
+    }
+    if (parents & bit) {
+      decodeWith = Math.min(decodeWith, decodeSeconds);
+      decodeWithout = index === subject ? decodeWithout : Math.min(decodeWithout, decodeSeconds);
+    }
+    index++;
+  }
+  return { cpuSeconds, sourceReads };
+}
+
+/** The share of a slot's viewers who need the source. Tracks are interleaved, so one read serves them all. */
+export function sourceNeed(ladder: Ladder, shares: ArrayLike<number>, { held, parents }: Holding): number {
+  let most = 0;
+  let need = 0;
+  let lastTrack = 0;
+  let decode = Infinity;
+  let index = 0;
+  for (const { track, decodeSeconds, encodeSeconds } of ladder) {
+    need = track === lastTrack ? need : 0;
+    lastTrack = track;
+    if (!(held & (1 << index)) && decode + encodeSeconds === Infinity) {
+      need += shares[index] ?? 0;
+      most = Math.max(most, need);
+    }
+    decode = parents & (1 << index) ? Math.min(decode, decodeSeconds) : decode;
+    index++;
+  }
+  return most;
+}

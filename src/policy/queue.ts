@@ -1,0 +1,79 @@
+export interface Link {
+  readonly key: string;
+  readonly sizeBytes: number;
+  /** For a policy that counts. */
+  uses: number;
+  older: Link | undefined;
+  newer: Link | undefined;
+}
+
+/** Objects in order of age, with their total size. */
+export class Queue {
+  bytes = 0;
+  oldest: Link | undefined;
+  readonly #links = new Map<string, Link>();
+  #newest: Link | undefined;
+
+  get count(): number {
+    return this.#links.size;
+  }
+
+  get(key: string): Link | undefined {
+    return this.#links.get(key);
+  }
+
+  push({ key, sizeBytes }: Pick<Link, 'key' | 'sizeBytes'>, uses = 0): void {
+    const link = { key, sizeBytes, uses, older: undefined, newer: undefined };
+    this.#append(link);
+    this.#links.set(key, link);
+    this.bytes += sizeBytes;
+  }
+
+  /** Makes it the newest, and returns whether it is here. */
+  renew(key: string): boolean {
+    const link = this.#links.get(key);
+    if (link) {
+      this.#unlink(link);
+      this.#append(link);
+    }
+    return link !== undefined;
+  }
+
+  remove(key: string): Link | undefined {
+    const link = this.#links.get(key);
+    if (link) {
+      this.#unlink(link);
+      this.#links.delete(key);
+      this.bytes -= link.sizeBytes;
+    }
+    return link;
+  }
+
+  /** Removes the oldest. */
+  shift(): Link | undefined {
+    return this.oldest && this.remove(this.oldest.key);
+  }
+
+  #append(link: Link): void {
+    link.older = this.#newest;
+    link.newer = undefined;
+    if (this.#newest) {
+      this.#newest.newer = link;
+    }
+    this.#newest = link;
+    this.oldest ??= link;
+  }
+
+  #unlink({ older, newer }: Link): void {
+    if (older) {
+      older.newer = newer;
+    } else {
+      this.oldest = newer;
+    }
+    if (newer) {
+      newer.older = older;
+    } else {
+      this.#newest = older;
+    }
+  }
+}

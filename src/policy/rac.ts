@@ -1,0 +1,259 @@
+import type { Demand } from './demand.js';
+import type { Candidate, Cost, EvictionPolicy, Subject, Use } from './eviction.js';
+import {
+  cheapestParent,
+  cpuToMake,
+  MAX_VERSIONS,
+  marginalSaving,
+  type Place,
+  SOURCE,
+  sourceNeed,
+} from './graph.js';
+import { hashText } from './hash.js';
+import { Inventory, type Item, UNPLACED } from './inventory.js';
+import type { LadderRecord } from './ladders.js';
+import type { Scarcity } from './scarcity.js';
+import { SlotTable } from './slot-table.js';
+
+const SAMPLES = 16;
+/** A cache with no more objects than this is searched whole. */
+const MAX_SEARCHED = 2 * SAMPLES;
+/** An object that covers more slots than this is valued at this many. */
+const MAX_SLOTS_VALUED = 3;
+/** Above any value that demand can give. */
+const WARMED_VALUE = 1e6;
+
+interface Appraisal {
+  /** Requests a second for the object itself. For a block, reads by jobs too. */
+  rate: number;
+  /** What would be spent each second without it, given what else is held. */
+  cpuSecondsPerSecond: number;
+  originBytesPerSecond: number;
+}
+
+/** Why an object is kept. */
+export interface Explanation extends Appraisal {
+  /** What it would cost to make again, from the cheapest source that is held. */
+  remake: Cost;
+  value: number;
+  isWarmed: boolean;
+}
+
+/**
+ * Resource-adaptive caching (Li, Feng, Li, Gu, Lu and Chen, APWeb 2006). An object's value is the
+ * CPU and bandwidth that would be lost without it, weighed by α, for each byte that it takes.
+ */
+export class Rac implements EvictionPolicy {
+  usedBytes = 0;
+  readonly capacityBytes: number;
+  readonly #demand: Demand;
+  readonly #scarcity: Scarcity;
+  readonly #alphaRule: 'alpha' | 'networkShare';
+  readonly #inventory = new Inventory();
+  readonly #slots = new SlotTable();
+  #hand = 0;
+  /** The second worst of the last sample, which joins the next. */
+  #runnerUp = 0;
+
+  constructor(
+    capacityBytes: number,
+    demand: Demand,
+    scarcity: Scarcity,
+    alphaRule: 'alpha' | 'networkShare',
+  ) {
+    this.capacityBytes = capacityBytes;
+    this.#demand = demand;
+    this.#scarcity = scarcity;
+    this.#alphaRule = alphaRule;
+  }
+
+  get count(): number {
+    return this.#inventory.count;
+  }
+
+  get alpha(): number {
+    return this.#scarcity[this.#alphaRule];
+  }
+
+  has(key: string): boolean {
+    return this.#inventory.rowOf(key) !== undefined;
+  }
+
+  admit(candidate: Candidate): string[] {
+    const { key, sizeBytes, isReloaded } = candidate;
+    this.forget(key);
+    if (sizeBytes > this.capacityBytes) {
+      return [key];
+    }
+    this.#demand.advance(isReloaded || sizeBytes === 0 ? 0 : sizeBytes / this.capacityBytes);
+    this.#add(candidate);
+    const victims: string[] = [];
+    let newcomer = this.count - 1;
+    while (this.usedBytes > this.capacityBytes) {
+      const row = this.#worstRow(newcomer);
+      victims.push(this.#inventory.keyAt(row));
+      this.#remove(row);
+      newcomer = newcomer === this.count ? row : newcomer;
+    }
+    this.#demand.objectsHeld = this.count;
+    return victims;
+  }
+
+  recordUse({ key, place }: Subject, use: Use, nowSeconds: number): void {
+    const record = this.#ladderOf(place);
+    this.#demand.passTime(nowSeconds);
+    if (place && record) {
+      this.#settle(key, place);
+    }
+    if (use === 'warm') {
+      this.#demand.recordWarm(hashText(key));
+    } else if (!place || !record || (place.version === SOURCE && use !== 'input')) {
+      this.#demand.recordObject(hashText(key));
+    } else if (use !== 'input') {
+      this.#demand.recordSegment(place, record, use === 'start');
+    }
+  }
+
+  forget(key: string): void {
+    const row = this.#inventory.rowOf(key);
+    if (row !== undefined) {
+      this.#remove(row);
+    }
+  }
+
+  explain(key: string): Explanation | undefined {
+    const row = this.#inventory.rowOf(key);
+    if (row === undefined) {
+      return undefined;
+    }
+    const item = this.#inventory.read(row);
+    const isWarmed = this.#demand.warmedAt(item.keyHash) !== undefined;
+    return { ...this.#appraise(item), remake: this.#remakeCost(item), value: this.#valueOf(item), isWarmed };
+  }
+
+  #remakeCost({ titleHash, slot, span, ladder: number, version, effort, originBytes }: Item): Cost {
+    const ladder = this.#demand.ladders.saved[number]?.ladder;
+    if (!ladder || version === SOURCE) {
+      return { cpuSeconds: ladder ? 0 : effort, originBytes };
+    }
+    const { parents, sourceBytes } = this.#slots.get(titleHash, slot);
+    const from = cheapestParent(ladder, parents, version);
+    return {
+      cpuSeconds: cpuToMake(ladder, from, version) * effort * span,
+      originBytes: from === SOURCE ? Math.max(0, originBytes - sourceBytes * span) : 0,
+    };
+  }
+
+  /** An object that was stored before its title was known gets its place when that is next seen. */
+  #settle(key: string, place: Place): void {
+    const row = this.#inventory.rowOf(key);
+    const item = row === undefined ? undefined : this.#inventory.read(row);
+    if (item?.ladder === UNPLACED) {
+      const { sizeBytes, isParent, effort, originBytes } = item;
+      this.forget(key);
+      this.#add({ key, sizeBytes, isParent, place, cost: { cpuSeconds: effort, originBytes } });
+    }
+  }
+
+  #ladderOf(place: Place | undefined): LadderRecord | undefined {
+    return place && place.version < MAX_VERSIONS ? this.#demand.ladders.named(place.ladder) : undefined;
+  }
+
+  #add({ key, sizeBytes, cost, place: given, isParent = false }: Candidate): void {
+    const record = this.#ladderOf(given);
+    const place = record && given;
+    const item = {
+      sizeBytes,
+      keyHash: hashText(key),
+      titleHash: place ? hashText(place.title) : 0,
+      slot: place?.slot ?? 0,
+      span: place?.span ?? 0,
+      effort: place?.effort ?? cost.cpuSeconds,
+      originBytes: Math.fround(place?.sourceBytes ?? cost.originBytes),
+      ladder: record?.number ?? UNPLACED,
+      version: place?.version ?? SOURCE,
+      isParent,
+    };
+    this.#inventory.add(key, item);
+    this.#mark(item, 1);
+  }
+
+  #remove(row: number): void {
+    this.#mark(this.#inventory.read(row), -1);
+    this.#inventory.remove(row);
+  }
+
+  #mark({ sizeBytes, titleHash, slot, span, version, isParent, originBytes }: Item, sign: 1 | -1): void {
+    this.usedBytes += sign * sizeBytes;
+    for (let each = slot; each < slot + span; each++) {
+      const state = this.#slots.get(titleHash, each);
+      if (version === SOURCE) {
+        state.sourceBytes += sign * Math.ceil(originBytes / span);
+      } else {
+        const bit = 1 << version;
+        state.held = sign > 0 ? state.held | bit : state.held & ~bit;
+        state.parents = sign > 0 && isParent ? state.parents | bit : state.parents & ~bit;
+      }
+      this.#slots.set(titleHash, each, state);
+    }
+  }
+
+  /** Hands spread evenly over the rows go round together, so every object is looked at in its turn. */
+  #worstRow(newcomer: number): number {
+    const { count } = this;
+    const samples = count <= MAX_SEARCHED ? count : SAMPLES;
+    let worst = newcomer;
+    let worstValue = this.#rankOf(newcomer);
+    let secondValue = Infinity;
+    this.#hand = (this.#hand + 1) % count;
+    for (let nth = -1; nth < samples; nth++) {
+      const row = (nth < 0 ? this.#runnerUp : this.#hand + Math.floor((nth * count) / samples)) % count;
+      const value = this.#rankOf(row);
+      if (value < worstValue) {
+        [this.#runnerUp, secondValue] = [worst, worstValue];
+        [worst, worstValue] = [row, value];
+      } else if (value < secondValue && row !== worst) {
+        [this.#runnerUp, secondValue] = [row, value];
+      }
+    }
+    return worst;
+  }
+
+  /** What was warmed goes last, oldest first, as it would under LRU. */
+  #rankOf(row: number): number {
+    const item = this.#inventory.read(row);
+    const warmedAt = this.#demand.warmedAt(item.keyHash);
+    return warmedAt === undefined ? this.#valueOf(item) : WARMED_VALUE + warmedAt;
+  }
+
+  #valueOf(item: Item): number {
+    const { cpuSecondsPerSecond, originBytesPerSecond } = this.#appraise(item);
+    const gain = this.#scarcity.weigh(this.alpha, cpuSecondsPerSecond, originBytesPerSecond);
+    return gain / Math.max(1, item.sizeBytes);
+  }
+
+  #appraise({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: Item): Appraisal {
+    const record = ladder === UNPLACED ? undefined : this.#demand.ladders.saved[ladder];
+    let rate = version === SOURCE ? this.#demand.objectRate(keyHash, record !== undefined) : 0;
+    let cpu = record ? 0 : rate * effort;
+    let bytes = rate * originBytes;
+    const valued = Math.min(span, MAX_SLOTS_VALUED);
+    for (let nth = 0; record && nth < valued; nth++) {
+      const each = slot + Math.floor(((nth + 0.5) * span) / valued);
+      const state = this.#slots.get(titleHash, each);
+      const track = version === SOURCE ? 0 : (record.ladder[version]?.track ?? 0);
+      const slotRate = this.#demand.slotRate(titleHash, track, each) / valued;
+      if (version === SOURCE) {
+        const reads = slotRate * sourceNeed(record.ladder, record.shares, state);
+        rate += reads;
+        bytes += reads * originBytes;
+      } else {
+        const saving = marginalSaving(record.ladder, record.shares, state, version);
+        rate += slotRate * (record.shares[version] ?? 0);
+        cpu += slotRate * saving.cpuSeconds * effort * span;
+        bytes += slotRate * saving.sourceReads * Math.max(0, originBytes - state.sourceBytes * span);
+      }
+    }
+    return { rate, cpuSecondsPerSecond: cpu, originBytesPerSecond: bytes };
+  }
+}

@@ -1,0 +1,146 @@
+import * as Plot from '@observablehq/plot';
+import { parseHTML } from 'linkedom';
+import type { Scenario } from './scenario.js';
+import type { Study } from './study.js';
+import { showValue } from './tables.js';
+
+const COLOURS = [
+  '#d62728',
+  '#1f77b4',
+  '#2ca02c',
+  '#e08a00',
+  '#9467bd',
+  '#17a2b8',
+  '#8c564b',
+  '#e377c2',
+  '#7f7f7f',
+  '#a3a614',
+];
+const FRAME = { width: 520, height: 320, marginLeft: 64, marginBottom: 44, style: { fontSize: '12px' } };
+
+export interface Figure {
+  caption: string;
+  svg: string;
+  /** Each line's name and colour. */
+  legend: [string, string][];
+}
+
+export function figuresOf(scenario: Scenario, study: Study): Figure[] {
+  return [
+    ...sweepFigures(scenario, study),
+    ...timelineFigures(scenario, study),
+    ...barFigures(scenario, study),
+  ];
+}
+
+function sweepFigures(scenario: Scenario, study: Study): Figure[] {
+  return scenario.sweeps.flatMap(({ parameter, label, figures }) => {
+    const points = study.sweeps?.find((sweep) => sweep.parameter === parameter)?.points;
+    const described = scenario.parameters[parameter];
+    const isScale = described?.kind === 'number' || described?.kind === 'count';
+    return Object.entries(points ? figures : {}).map(([metric, number]) => {
+      const data = (points ?? []).flatMap(({ value, results }) =>
+        results.map(({ policy, metrics, confidence }) => {
+          const [y, error] = [metrics[metric] ?? 0, confidence[metric] ?? 0];
+          return {
+            line: policy,
+            x: isScale ? value : showValue(described, value),
+            y,
+            low: y - error,
+            high: y + error,
+          };
+        }),
+      );
+      const domain = isScale ? undefined : [...new Set(data.map(({ x }) => x))];
+      const name = scenario.metrics[metric]?.label;
+      return draw(
+        `${number ? `Figure ${number}. ` : ''}${name}, by ${parameter}`,
+        legendOf(scenario, study),
+        {
+          x: { label, domain, type: isScale ? 'linear' : 'point' },
+          y: { label: metric, grid: true, zero: true },
+          marks: [
+            Plot.lineY(data, { x: 'x', y: 'y', stroke: 'line' }),
+            Plot.ruleX(data, { x: 'x', y1: 'low', y2: 'high', stroke: 'line' }),
+            Plot.dot(data, {
+              x: 'x',
+              y: 'y',
+              fill: 'line',
+              title: ({ line, y }) => `${line}: ${y.toPrecision(3)}`,
+            }),
+          ],
+        },
+      );
+    });
+  });
+}
+
+function timelineFigures(scenario: Scenario, study: Study): Figure[] {
+  return (scenario.timelines ?? []).flatMap(({ caption, policies, metrics }) => {
+    const data = study.results
+      .filter(({ policy }) => policies.includes(policy))
+      .flatMap(({ policy, series = [] }) =>
+        metrics.flatMap((metric) =>
+          series.map((point) => ({
+            line: metrics.length > 1 ? metric : policy,
+            x: point.hours,
+            y: point[metric],
+          })),
+        ),
+      );
+    const legend = [...new Set(data.map(({ line }) => line))].map((line, index): [string, string] => [
+      line,
+      colourAt(index),
+    ]);
+    return data.length === 0
+      ? []
+      : draw(caption, legend, {
+          x: { label: 'Hours' },
+          y: { label: null, grid: true, zero: true },
+          marks: [Plot.lineY(data, { x: 'x', y: 'y', stroke: 'line' })],
+        });
+  });
+}
+
+/** For the metrics that the sweeps plot. */
+function barFigures(scenario: Scenario, study: Study): Figure[] {
+  const plotted = new Set(scenario.sweeps.flatMap(({ figures }) => Object.keys(figures)));
+  return Object.entries(scenario.metrics)
+    .filter(([metric]) => plotted.has(metric))
+    .map(([metric, { label, digits }]) => {
+      const data = study.results.map(({ policy, metrics }) => ({ line: policy, x: metrics[metric] ?? 0 }));
+      const figure = draw(label, legendOf(scenario, study), {
+        height: 60 + 26 * data.length,
+        marginLeft: 84,
+        marginRight: 48,
+        x: { label: metric, grid: true },
+        y: { label: null, domain: data.map(({ line }) => line) },
+        marks: [
+          Plot.barX(data, { x: 'x', y: 'line', fill: 'line' }),
+          Plot.text(data, {
+            x: 'x',
+            y: 'line',
+            text: ({ x }) => x.toFixed(digits),
+            textAnchor: 'start',
+            dx: 4,
+          }),
+        ],
+      });
+      return { ...figure, legend: [] };
+    });
+}
+
+function legendOf(scenario: Scenario, study: Study): [string, string][] {
+  return study.results.map(({ policy }) => [policy, colourAt(scenario.policies.indexOf(policy))]);
+}
+
+function colourAt(index: number): string {
+  return COLOURS[index % COLOURS.length] ?? 'gray';
+}
+
+function draw(caption: string, legend: [string, string][], options: Plot.PlotOptions): Figure {
+  const color = { domain: legend.map(([line]) => line), range: legend.map(([, colour]) => colour) };
+  const { document } = parseHTML('<!doctype html>');
+  const svg = Plot.plot({ ...FRAME, ...options, color, document, ariaLabel: caption }).outerHTML;
+  return { caption, svg, legend };
+}

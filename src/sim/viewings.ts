@@ -1,0 +1,49 @@
+import { Random, zipfWeights } from './random.js';
+
+/** One viewer, who watches one rendition from the start. */
+export interface Viewing {
+  startSeconds: number;
+  title: number;
+  version: number;
+  segments: number;
+}
+
+export interface Audience {
+  viewings: number;
+  /** Viewings a second. */
+  rate: number;
+  titles: number;
+  segments: number;
+  zipf: number;
+  /** The chance of leaving after each segment. */
+  quit: number;
+  /** How viewers divide among the renditions. */
+  mix: readonly number[];
+  /** A title keeps its rank for this many viewings on average, and then swaps with another. 0 is for ever. */
+  lifetime: number;
+}
+
+/** The same for every policy, and for the real server in the benchmarks. */
+export function* viewingsOf(audience: Audience, seed: number): Generator<Viewing, void> {
+  const { titles, segments, quit, lifetime } = audience;
+  const random = new Random(seed, 'viewings');
+  const shifts = new Random(seed, 'shifts');
+  const chooseRank = random.chooser(zipfWeights(titles, audience.zipf));
+  const chooseVersion = random.chooser(audience.mix);
+  const byRank = Array.from({ length: titles }, (_, title) => title);
+  let [startSeconds, swapsDue] = [0, 0];
+  for (let viewing = 0; viewing < audience.viewings; viewing++) {
+    for (swapsDue += lifetime > 0 ? titles / 2 / lifetime : 0; swapsDue >= 1; swapsDue--) {
+      const [one, other] = [shifts.below(titles), shifts.below(titles)];
+      [byRank[one], byRank[other]] = [byRank[other] ?? other, byRank[one] ?? one];
+    }
+    startSeconds += random.exponential(1 / audience.rate);
+    const stays = random.exponential(1);
+    yield {
+      startSeconds,
+      title: byRank[chooseRank()] ?? 0,
+      version: chooseVersion(),
+      segments: quit > 0 ? Math.min(segments, 1 + Math.floor(stays / -Math.log(1 - quit))) : segments,
+    };
+  }
+}

@@ -1,0 +1,91 @@
+import { cpuToMake, SOURCE } from '../policy/graph.js';
+import { Events } from './events.js';
+import type { Library, SegmentNode, Spending } from './segment-node.js';
+import type { Viewing } from './viewings.js';
+
+export interface Watching {
+  node: SegmentNode;
+  library: Library;
+  viewings: Iterator<Viewing, void>;
+  /** Costs are counted from the arrival of this viewing on. */
+  measureFrom: number;
+  /** The time between one viewer's requests. */
+  segmentSeconds: number;
+  /** The most segments that are made ahead of a viewer, who earns one with each that it takes. */
+  ahead: number;
+  onArrival?(viewings: number): void;
+}
+
+export interface Watched extends Spending {
+  /** What the same requests would have cost with no cache. */
+  uncached: Spending;
+  requests: number;
+  /** Requests whose segment was held, or was made from a version that was. */
+  exactHits: number;
+  derivedHits: number;
+}
+
+/** Plays viewings against a node, side by side, and returns what they cost. Each takes the sound too, if there is any. */
+export function watch({
+  node,
+  library,
+  viewings,
+  measureFrom,
+  segmentSeconds,
+  ahead,
+  onArrival,
+}: Watching): Watched {
+  const events = new Events();
+  const fresh = () => ({
+    uncached: { cpuSeconds: 0, originBytes: 0 },
+    requests: 0,
+    exactHits: 0,
+    derivedHits: 0,
+  });
+  let tally = fresh();
+  let arrived = 0;
+  const sound = library.ladder.findIndex(({ track }) => track > 0);
+
+  const play = ({ title, version, segments }: Viewing) => {
+    const taken = sound < 0 ? [version] : [version, sound];
+    let slot = 0;
+    const step = () => {
+      node.nowSeconds = events.nowSeconds;
+      const last = Math.min(slot + Math.min(slot + 1, ahead), library.sourceBytes.length - 1);
+      tally.uncached.originBytes += library.sourceBytes[slot] ?? 0;
+      for (const each of taken) {
+        const served = node.serve(title, each, slot, slot === 0 && each === version);
+        tally.requests++;
+        tally.exactHits += Number(served === 'held');
+        tally.derivedHits += Number(served === 'derived');
+        tally.uncached.cpuSeconds += cpuToMake(library.ladder, SOURCE, each);
+        for (let next = slot + 1; next <= last; next++) {
+          node.prepare(title, each, next);
+        }
+      }
+      if (++slot < segments) {
+        events.after(segmentSeconds, step);
+      }
+    };
+    step();
+  };
+
+  const expectNext = () => {
+    const { value: viewing } = viewings.next();
+    if (viewing) {
+      events.after(viewing.startSeconds - events.nowSeconds, () => {
+        if (arrived === measureFrom) {
+          tally = fresh();
+          node.spent = { cpuSeconds: 0, originBytes: 0 };
+        }
+        onArrival?.(arrived);
+        arrived++;
+        play(viewing);
+        expectNext();
+      });
+    }
+  };
+  expectNext();
+  events.run();
+  return { ...node.spent, ...tally };
+}
