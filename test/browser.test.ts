@@ -112,6 +112,24 @@ function numberOnScreen(video) {
   return [...Array(9).keys()].reduce((sum, cell) => sum + (isLight(cell) ? 2 ** cell : 0), 0);
 }
 
+test('a player that is refused says so, names its session, and starts when there is room', async () => {
+  const { page, until } = await openPage('about:blank');
+  const sessions = new Set();
+  const refusals = new Set(['master.m3u8', '.m4s']);
+  await page.route(/master\.m3u8|\.m4s/, (route) => {
+    const [kind] = /master\.m3u8|\.m4s/.exec(route.request().url());
+    sessions.add(route.request().headers()['cmcd-session']);
+    return refusals.delete(kind)
+      ? route.fulfill({ status: 503, headers: { 'retry-after': '1' } })
+      : route.continue();
+  });
+  await page.goto(`${weir.url}/watch/film.mkv`);
+  await page.getByText('busy with other viewers').waitFor();
+  await until((v) => v.currentTime).toBeGreaterThan(0.3);
+  expect([refusals.size, await page.getByRole('alert').isVisible()]).toEqual([0, false]);
+  expect([...sessions]).toEqual([expect.stringMatching(/^sid="[\d-]+"$/)]);
+});
+
 test('a film seeks, switches rendition and language, and plays to its end in one unbroken range', async () => {
   const { page, faults, video, until } = await watch('film.mkv');
   await until((v) => v.currentTime).toBeGreaterThan(0.3);

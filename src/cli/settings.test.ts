@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { scratch } from '../../test/support/weir.js';
-import { parseBytes, parseMilliseconds } from './quantities.js';
+import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
 import { resolveSettings } from './settings.js';
 
 function config(content) {
@@ -98,4 +98,11 @@ test.each([
 
 test('variables that a platform sets for a service named weir are not mistakes', () => {
   expect(resolveSettings({}, { WEIR_SERVICE_HOST: '127.0.0.2', WEIR_PORT_80_TCP: 'tcp' }).port).toBe(8080);
+});
+
+test('a bandwidth is in bits where it says so, and otherwise in bytes like any size', () => {
+  const bits = ['80Mbit', '80 Mbit/s', '80Mbps', '80mbps', '80Mb/s', '80Mb', '0.08 Gbits/sec', '80000000bps'];
+  const bytes = ['10MB/s', '10MBps', '10 MB', '10mb', '10M', '10000000', '10 Mbyte/s'];
+  expect([...bits, ...bytes].map(parseBandwidth)).toEqual(Array(15).fill(1e7));
+  expect(['', 'fast', 'Mbit', '10MB/h', '-1Mbit'].map(parseBandwidth)).toEqual(Array(5).fill(undefined));
 });

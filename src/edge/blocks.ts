@@ -26,7 +26,8 @@ export class Blocks {
   readonly #related = new WeakMap<TitleGraph, { validator: string; prefix: string }>();
   /** Blocks stay here a while whether or not they are kept, so that a reader does not fetch one for each small read. */
   readonly #recent: LRUCache<string, StoredObject>;
-  readonly #beingRead = new LRUCache<string, true>({ max: MAX_NOTED_BLOCKS, ttl: ONE_USE_MS });
+  /** Whether each had its place then. What the probe read has none, and has to be given it. */
+  readonly #beingRead = new LRUCache<string, boolean>({ max: MAX_NOTED_BLOCKS, ttl: ONE_USE_MS });
   /** Blocks that have had only one of their fetch and their first use, which between them save nothing. */
   readonly #unpaired = new LRUCache<string, 'fetched' | 'used'>({ max: MAX_NOTED_BLOCKS });
 
@@ -98,13 +99,18 @@ export class Blocks {
       tierOf,
       use: (index, use) => {
         const id = idOf(index);
-        if (use === 'input') {
-          if (this.#beingRead.has(id)) {
-            return;
-          }
-          this.#beingRead.set(id, true);
+        const place = placeOf(index);
+        const wasPlaced = use === 'input' ? this.#beingRead.get(id) : undefined;
+        if (wasPlaced === (place !== undefined)) {
+          return;
         }
-        store.recordUse({ key: prefix + index, place: placeOf(index) }, use);
+        store.recordUse({ key: prefix + index, place }, use);
+        if (use === 'input') {
+          this.#beingRead.set(id, place !== undefined);
+        }
+        if (wasPlaced !== undefined) {
+          return;
+        }
         if (!tierOf(index)) {
           this.#unpaired.set(id, 'used');
         } else if (!this.#unpaired.delete(id)) {

@@ -24,7 +24,8 @@ export class Reservations {
   shortFor(need: PerResource, capacity: PerResource, behind: Resource | undefined): Resource | undefined {
     const isCheap = need.cpu <= CHEAP_CPU && this.#cheapCpu + need.cpu <= CHEAP_SHARE * capacity.cpu;
     const counted = { cpu: isCheap ? 0 : need.cpu, network: need.network };
-    if (behind && (counted.cpu > 0 || counted[behind] > 0)) {
+    const isAnyoneWaiting = this.reserved.cpu > 0 || this.reserved.network > 0;
+    if (behind && isAnyoneWaiting && (counted.cpu > 0 || counted[behind] > 0)) {
       return behind;
     }
     for (const resource of RESOURCES) {

@@ -11,6 +11,10 @@ const MIN_COUNT = 0.05;
 /** Counts fade in steps of this share of a turnover. */
 const MIN_ADVANCE = 1 / 256;
 
+/** A hash's low bits choose its bucket, so counts that differ only in high ones lie side by side. */
+const INPUT_BIT = 1 << 28;
+const TRACK_SHIFT = 28;
+
 /** This is a stored format: see docs/cache.md. */
 export interface SavedDemand {
   titles: SavedPopularity;
@@ -107,8 +111,9 @@ export class Demand {
     this.ladders.recordRequest(record, place.version, place.span);
   }
 
-  recordObject(keyHash: number): void {
-    this.#objects.add(keyHash, this.objectsHeld);
+  /** @param isInput A job read it. That counts only while it has no place, from which its use could be told. */
+  recordObject(keyHash: number, isInput: boolean): void {
+    this.#objects.add(isInput ? keyHash ^ INPUT_BIT : keyHash, this.objectsHeld);
     this.#objects.halfLife.observe(keyHash);
   }
 
@@ -122,6 +127,11 @@ export class Demand {
     return this.#warmed.size > 0 ? this.#warmed.get(keyHash) : undefined;
   }
 
+  /** Brings what `slotRate` reads into the processor's cache. The result means nothing. */
+  touch(titleHash: number, slot: number): number {
+    return this.#titles.touch(titleHash) ^ this.#titles.touch(slotHash(titleHash, 0, slot));
+  }
+
   /** Requests a second for a slot, over all versions of one track. */
   slotRate(titleHash: number, track: number, slot: number): number {
     const expected = (this.#titles.count(titleHash) + MIN_COUNT) * this.#retention.at(slot);
@@ -131,10 +141,11 @@ export class Demand {
 
   /** Requests a second for an object by its own name. */
   objectRate(keyHash: number, hasPlace: boolean): number {
-    return (this.#objects.count(keyHash) + (hasPlace ? 0 : MIN_COUNT)) / this.#objects.windowSeconds;
+    const unplaced = hasPlace ? 0 : this.#objects.count(keyHash ^ INPUT_BIT) + MIN_COUNT;
+    return (this.#objects.count(keyHash) + unplaced) / this.#objects.windowSeconds;
   }
 }
 
 function slotHash(titleHash: number, track: number, slot: number): number {
-  return hashPair(titleHash, 4 * slot + track);
+  return hashPair(titleHash, slot) ^ (track << TRACK_SHIFT);
 }

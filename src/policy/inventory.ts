@@ -1,4 +1,9 @@
+import { hashText } from './hash.js';
+
 const ROW_BYTES = 40;
+/** Where a row has its key's hash, and the next row of its bucket. */
+const [KEY_HASH, NEXT] = [8, 32];
+const NONE = -1;
 const FIRST_ROWS = 256;
 /** In place of a ladder's number: the object has no place in a title. */
 export const UNPLACED = -1;
@@ -18,19 +23,29 @@ export interface Item {
   originBytes: number;
 }
 
-/** The objects held, in numbered rows without gaps, packed so that a million take 40 MB besides their keys. */
+/**
+ * The objects held, in numbered rows without gaps, with a hash table over their keys. They are
+ * packed, because a `Map` of objects would take twice the memory.
+ */
 export class Inventory {
-  readonly #rows = new Map<string, number>();
   readonly #keys: string[] = [];
   #bytes = new Uint8Array(ROW_BYTES * FIRST_ROWS);
   #view = new DataView(this.#bytes.buffer);
+  /** The first row of each bucket. */
+  #heads = new Int32Array(2 * FIRST_ROWS).fill(NONE);
 
   get count(): number {
     return this.#keys.length;
   }
 
   rowOf(key: string): number | undefined {
-    return this.#rows.get(key);
+    const hash = hashText(key);
+    for (let row = this.#heads[this.#bucketOf(hash)] ?? NONE; row !== NONE; row = this.#field(row, NEXT)) {
+      if (this.#field(row, KEY_HASH) === hash && this.#keys[row] === key) {
+        return row;
+      }
+    }
+    return undefined;
   }
 
   keyAt(row: number): string {
@@ -42,15 +57,15 @@ export class Inventory {
     const at = ROW_BYTES * row;
     return {
       sizeBytes: view.getFloat64(at, true),
-      keyHash: view.getInt32(at + 8, true),
+      keyHash: view.getInt32(at + KEY_HASH, true),
       titleHash: view.getInt32(at + 12, true),
       slot: view.getInt32(at + 16, true),
       span: view.getInt32(at + 20, true),
       effort: view.getFloat32(at + 24, true),
       originBytes: view.getFloat32(at + 28, true),
-      ladder: view.getInt32(at + 32, true),
-      version: view.getInt8(at + 36),
-      isParent: view.getInt8(at + 37) === 1,
+      ladder: view.getInt16(at + 36, true),
+      version: view.getInt8(at + 38),
+      isParent: view.getInt8(at + 39) === 1,
     };
   }
 
@@ -65,27 +80,61 @@ export class Inventory {
     }
     const view = this.#view;
     view.setFloat64(at, item.sizeBytes, true);
-    view.setInt32(at + 8, item.keyHash, true);
+    view.setInt32(at + KEY_HASH, item.keyHash, true);
     view.setInt32(at + 12, item.titleHash, true);
     view.setInt32(at + 16, item.slot, true);
     view.setInt32(at + 20, item.span, true);
     view.setFloat32(at + 24, item.effort, true);
     view.setFloat32(at + 28, item.originBytes, true);
-    view.setInt32(at + 32, item.ladder, true);
-    view.setInt8(at + 36, item.version);
-    view.setInt8(at + 37, Number(item.isParent));
-    this.#rows.set(key, this.count);
-    this.#keys.push(key);
+    view.setInt16(at + 36, item.ladder, true);
+    view.setInt8(at + 38, item.version);
+    view.setInt8(at + 39, Number(item.isParent));
+    this.#link(this.#keys.push(key) - 1);
+    if (2 * this.count > this.#heads.length) {
+      this.#heads = new Int32Array(2 * this.#heads.length).fill(NONE);
+      for (let row = 0; row < this.count; row++) {
+        this.#link(row);
+      }
+    }
   }
 
   /** The last row takes its number. */
   remove(row: number): void {
-    this.#rows.delete(this.keyAt(row));
-    const lastKey = this.#keys.pop();
-    if (lastKey !== undefined && row < this.count) {
-      this.#bytes.copyWithin(ROW_BYTES * row, ROW_BYTES * this.count, ROW_BYTES * (this.count + 1));
-      this.#keys[row] = lastKey;
-      this.#rows.set(lastKey, row);
+    const last = this.count - 1;
+    this.#unlink(row);
+    if (row < last) {
+      this.#unlink(last);
+      this.#bytes.copyWithin(ROW_BYTES * row, ROW_BYTES * last, ROW_BYTES * (last + 1));
+      this.#keys[row] = this.keyAt(last);
+      this.#link(row);
     }
+    this.#keys.pop();
+  }
+
+  #link(row: number): void {
+    const bucket = this.#bucketOf(this.#field(row, KEY_HASH));
+    this.#view.setInt32(ROW_BYTES * row + NEXT, this.#heads[bucket] ?? NONE, true);
+    this.#heads[bucket] = row;
+  }
+
+  #unlink(row: number): void {
+    const bucket = this.#bucketOf(this.#field(row, KEY_HASH));
+    let before = this.#heads[bucket] ?? NONE;
+    if (before === row) {
+      this.#heads[bucket] = this.#field(row, NEXT);
+      return;
+    }
+    while (this.#field(before, NEXT) !== row) {
+      before = this.#field(before, NEXT);
+    }
+    this.#view.setInt32(ROW_BYTES * before + NEXT, this.#field(row, NEXT), true);
+  }
+
+  #field(row: number, offset: number): number {
+    return this.#view.getInt32(ROW_BYTES * row + offset, true);
+  }
+
+  #bucketOf(hash: number): number {
+    return hash & (this.#heads.length - 1);
   }
 }

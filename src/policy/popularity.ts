@@ -40,6 +40,10 @@ export class Popularity {
     return this.#counters.get(hash) / this.#unit;
   }
 
+  touch(hash: number): number {
+    return this.#counters.touch(hash);
+  }
+
   add(hash: number, objectsHeld: number): void {
     this.#counters.add(hash, this.#unit, objectsHeld);
   }

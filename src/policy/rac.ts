@@ -52,6 +52,8 @@ export class Rac implements EvictionPolicy {
   readonly #inventory = new Inventory();
   readonly #slots = new SlotTable();
   #hand = 0;
+  /** Keeps the compiler from dropping reads whose only purpose is to fetch. */
+  #touched = 0;
   /** The second worst of the last sample, which joins the next. */
   #runnerUp = 0;
 
@@ -93,7 +95,8 @@ export class Rac implements EvictionPolicy {
       const row = this.#worstRow(newcomer);
       victims.push(this.#inventory.keyAt(row));
       this.#remove(row);
-      newcomer = newcomer === this.count ? row : newcomer;
+      // The last row has moved into the victim's.
+      newcomer = Math.min(newcomer === this.count ? row : newcomer, this.count - 1);
     }
     this.#demand.objectsHeld = this.count;
     return victims;
@@ -108,7 +111,7 @@ export class Rac implements EvictionPolicy {
     if (use === 'warm') {
       this.#demand.recordWarm(hashText(key));
     } else if (!place || !record || (place.version === SOURCE && use !== 'input')) {
-      this.#demand.recordObject(hashText(key));
+      this.#demand.recordObject(hashText(key), use === 'input');
     } else if (use !== 'input') {
       this.#demand.recordSegment(place, record, use === 'start');
     }
@@ -199,15 +202,28 @@ export class Rac implements EvictionPolicy {
   }
 
   /** Hands spread evenly over the rows go round together, so every object is looked at in its turn. */
-  #worstRow(newcomer: number): number {
+  #sample(): number[] {
     const { count } = this;
     const samples = count <= MAX_SEARCHED ? count : SAMPLES;
+    const rows = [this.#runnerUp % count];
+    this.#hand = (this.#hand + 1) % count;
+    for (let nth = 0; nth < samples; nth++) {
+      rows.push((this.#hand + Math.floor((nth * count) / samples)) % count);
+    }
+    // In a large cache most of the time goes in waiting for memory. Reads in a tight loop wait together.
+    for (const row of rows) {
+      const { titleHash, slot } = this.#inventory.read(row);
+      this.#touched ^= this.#demand.touch(titleHash, slot) ^ this.#slots.touch(titleHash, slot);
+    }
+    return rows;
+  }
+
+  #worstRow(newcomer: number): number {
+    const rows = this.#sample();
     let worst = newcomer;
     let worstValue = this.#rankOf(newcomer);
     let secondValue = Infinity;
-    this.#hand = (this.#hand + 1) % count;
-    for (let nth = -1; nth < samples; nth++) {
-      const row = (nth < 0 ? this.#runnerUp : this.#hand + Math.floor((nth * count) / samples)) % count;
+    for (const row of rows) {
       const value = this.#rankOf(row);
       if (value < worstValue) {
         [this.#runnerUp, secondValue] = [worst, worstValue];

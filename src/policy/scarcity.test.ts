@@ -35,7 +35,7 @@ test('a need fits beside what is reserved, or is short of the resource that it o
   const capacity = { cpu: 2, network: 100 };
   const reservations = new Reservations();
   const shortFor = (cpu, network, behind) => reservations.shortFor({ cpu, network }, capacity, behind);
-  expect(shortFor(50, 5000)).toBeUndefined();
+  expect(shortFor(50, 5000, 'cpu')).toBeUndefined();
   reservations.add({ cpu: 1.5, network: 80 });
   expect([shortFor(0.1, 4), shortFor(0.3, 4), shortFor(0.1, 6), shortFor(0.3, 60)]).toEqual([
     undefined,

@@ -140,7 +140,7 @@ function colourAt(index: number): string {
 
 function draw(caption: string, legend: [string, string][], options: Plot.PlotOptions): Figure {
   const color = { domain: legend.map(([line]) => line), range: legend.map(([, colour]) => colour) };
-  const { document } = parseHTML('<!doctype html>');
+  const { document } = parseHTML('<!doctype html><html></html>');
   const svg = Plot.plot({ ...FRAME, ...options, color, document, ariaLabel: caption }).outerHTML;
   return { caption, svg, legend };
 }

@@ -75,14 +75,17 @@ function fromLines(text: string, fail: (cause: string) => never): { rows: Row[];
     .split(/\r\n|[\r\n]/)
     .map((line, index) => ({ line: line.replaceAll('\x1a', '').trim(), where: `line ${index + 1}` }))
     .filter(({ line }) => /[^\s,;|"]/.test(line) && !line.startsWith('#'));
-  const middle = lines[lines.length >> 1]?.line ?? '';
-  const delimiter = DELIMITERS.find((each) => middle.replace(/"[^"]*"/g, '').includes(each)) ?? '\t';
+  // Titles, headers and slips are few, so the delimiter and the width are those of most lines.
+  const bare = lines.map(({ line }) => line.replace(/"[^"]*"/g, ''));
+  const delimiter =
+    DELIMITERS.find((each) => 2 * bare.filter((line) => line.includes(each)).length > lines.length) ?? '\t';
+  const table = lines.map(({ line, where }) => ({ cells: cellsOf(line, delimiter), where }));
+  const width = table.map(({ cells }) => cells.length).sort((a, b) => a - b)[table.length >> 1] ?? 0;
   const rows: Row[] = [];
-  for (const { line, where } of lines) {
-    const cells = cellsOf(line, delimiter);
+  for (const { cells, where } of table) {
     const sizes = cells.map(wholeNumberOf);
     const wrong = sizes.findIndex(Number.isNaN);
-    if (wrong < 0 && !(rows.length === 0 && cells.length < cellsOf(middle, delimiter).length)) {
+    if (wrong < 0 && !(rows.length === 0 && cells.length < width)) {
       rows.push({ where, sizes });
     } else if (rows.length > 0 || (wrong > 0 && cells.length > 1 && !/[a-z]/i.test(cells.at(-1) ?? ''))) {
       fail(`${where} has ${JSON.stringify(cells[wrong]?.slice(0, 40))} where a whole number should be`);

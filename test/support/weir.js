@@ -90,6 +90,11 @@ export async function get(url, options) {
   return { status: response.status, headers: response.headers, body, detail, problem };
 }
 
+/** As one viewer among others, named by its CMCD session. */
+export function getAs(viewer, url) {
+  return get(url, { headers: { 'cmcd-session': `sid="${viewer}"` } });
+}
+
 /** Makes a segment without counting as a viewer, so that no work ahead follows. */
 export async function make(url) {
   const response = await fetch(url, { method: 'HEAD' });
