@@ -1,9 +1,11 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { WorkerPool } from '../dist/media/pool/pool.js';
+import { DEFAULT_RECIPE } from '../dist/media/recipe.js';
 import { board, H264, heavyClip, makeClip, plainClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
-import { get, isAlive, make, scratch, startWeir } from './support/weir.js';
+import { childrenOf, get, isAlive, make, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 /** Makes each job of the heavy clip last seconds, so that a test has all the time it needs to act during one. */
@@ -127,4 +129,25 @@ test('a source with one keyframe is read once when it is watched through', async
     await get(url('240p', index));
   }
   expect((await weir.metric('weir_origin_bytes_total')) - before).toBeLessThan(2.1 * wholeFile);
+});
+
+test('a worker that has lost too much memory to libav is replaced between jobs, and none of them fails', async () => {
+  const deaths = [];
+  const pool = new WorkerPool(1, { jobEnded() {}, workerDied: (death) => deaths.push(death) }, 10_000);
+  onTestFinished(() => pool.close());
+  const before = childrenOf(process.pid);
+  await pool.start();
+  const worker = childrenOf(process.pid)
+    .filter((pid) => !before.includes(pid))
+    .find(isAlive);
+  const file = readFileSync(join(library, 'plain.mp4'));
+  const probe = () =>
+    pool.submit({
+      job: { kind: 'probe', sizeBytes: file.length, recipe: DEFAULT_RECIPE },
+      priority: 0,
+      read: async (offset, length) => file.subarray(offset, offset + length),
+    }).result;
+  const results = await Promise.all(Array.from({ length: 5 }, probe));
+  expect(results.map(({ outcome }) => outcome.kind)).toEqual(Array(5).fill('title'));
+  expect([typeof worker, isAlive(worker), deaths]).toEqual(['number', false, []]);
 });

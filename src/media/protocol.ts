@@ -30,7 +30,7 @@ export type FromWorker =
   | { type: 'fragment'; id: number; bytes: Buffer }
   | { type: 'scanning'; id: number }
   | { type: 'cursors'; cursors: Cursor[] }
-  | { type: 'ended'; id: number; ending: Ending; cpuSeconds: number };
+  | { type: 'ended'; id: number; ending: Ending; cpuSeconds: number; leakedBytes: number };
 
 /**
  * libav reads synchronously, so a worker asks for source bytes over a socket of their own and

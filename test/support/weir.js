@@ -70,7 +70,7 @@ function processTable() {
     .map(([pid, parent]) => ({ pid: Number(pid), parent: Number(parent) }));
 }
 
-function childrenOf(pid) {
+export function childrenOf(pid) {
   return processTable()
     .filter(({ parent }) => parent === pid)
     .map((row) => row.pid);

@@ -8,6 +8,8 @@ import { type Death, WorkerProcess } from './worker-process.js';
 /** A worker that has a job and shows no progress for this long is killed. */
 const STALL_MS = 10_000;
 const CANCEL_GRACE_MS = 500;
+/** A worker that has lost this much memory to libav takes no more jobs, and is replaced when it has none. */
+const MAX_LEAKED_BYTES = 32 * 2 ** 20;
 /** By the priority of the job that wants to join, so that lesser work never keeps a viewer's out. */
 const MAX_QUEUED_JOBS: Record<Priority, number> = {
   [PRIORITY.urgent]: 1000,
@@ -63,6 +65,7 @@ interface Task extends Submission {
 interface Slot {
   process?: WorkerProcess;
   isStarted: boolean;
+  isRetiring?: boolean;
   tasks: Task[];
   cursors: Cursor[];
 }
@@ -74,11 +77,13 @@ export class WorkerPool {
   readonly #slots: Slot[];
   readonly #observer: PoolObserver;
   readonly #threads: ThreadBudget;
+  readonly #maxLeakedBytes: number;
   #queue: Task[] = [];
   #nextId = 1;
   #closed = false;
 
-  constructor(workers: number, observer: PoolObserver) {
+  constructor(workers: number, observer: PoolObserver, maxLeakedBytes = MAX_LEAKED_BYTES) {
+    this.#maxLeakedBytes = maxLeakedBytes;
     this.#slots = Array.from({ length: workers }, () => ({ isStarted: false, tasks: [], cursors: [] }));
     this.#observer = observer;
     this.#threads = new ThreadBudget(workers);
@@ -179,10 +184,11 @@ export class WorkerPool {
   }
 
   #dispatch(): void {
+    const inService = this.#slots.filter(({ isRetiring }) => !isRetiring);
     for (const task of this.#closed
       ? []
       : this.#queue.toSorted((a, b) => a.priority - b.priority || a.id - b.id)) {
-      const placement = place<Task, Slot>(task, this.#slots, this.#queue);
+      const placement = place<Task, Slot>(task, inService, this.#queue);
       if (placement.kind === 'run') {
         this.#run(task, placement.worker);
       } else if (placement.behind && placement.behind.priority > task.priority) {
@@ -230,6 +236,10 @@ export class WorkerPool {
       slot.tasks = slot.tasks.filter((other) => other !== task);
       slot.process?.setWorking(slot.tasks.length > 0);
       task.slot = undefined;
+      slot.isRetiring = message.leakedBytes > this.#maxLeakedBytes;
+      if (slot.isRetiring && slot.tasks.length === 0) {
+        slot.process?.kill();
+      }
       this.#settle(task, message.ending, message.cpuSeconds);
       this.#dispatch();
     }
@@ -265,12 +275,14 @@ export class WorkerPool {
   }
 
   #onDeath(slot: Slot, death: Death): void {
-    const { tasks, isStarted } = slot;
-    Object.assign(slot, { process: undefined, isStarted: false, tasks: [], cursors: [] });
+    const { tasks, isStarted, isRetiring } = slot;
+    Object.assign(slot, { process: undefined, isStarted: false, isRetiring: false, tasks: [], cursors: [] });
     if (this.#closed) {
       return;
     }
-    this.#observer.workerDied(death);
+    if (!isRetiring || tasks.length > 0) {
+      this.#observer.workerDied(death);
+    }
     const [running] = tasks.toSorted((a, b) => a.priority - b.priority);
     for (const task of tasks.filter(({ cancelled }) => !cancelled)) {
       task.slot = undefined;

@@ -7,16 +7,25 @@ import { FORMAT_WHITELIST, shortName, traitsOf } from './formats.js';
 
 /** Reads start small after a seek, so that hopping through an index stays cheap, and then grow. */
 const FIRST_READ_BYTES = 8 * 1024;
-const BUFFER_BYTES = 1024 * 1024;
-/** libav copies what it is given at once, so all inputs can share this. */
-const scratch = Buffer.allocUnsafe(BUFFER_BYTES);
+const MAX_READ_BYTES = 1024 * 1024;
+const MAX_SKIP_BYTES = 32 * 1024;
+/** node-av never frees libav's buffer, so that is kept small and the reading ahead is done here. */
+const LIBAV_BUFFER_BYTES = 4096;
+/** The windows of inputs that have closed. */
+const spareWindows: Buffer[] = [];
 const IO_ERROR = FFmpegError.AVERROR(PosixError.EIO);
 
 /** libav's view of a source. It gets these bytes and no name, protocol or file of its own. */
 export class Input {
+  /** The buffers that libav has been left with. It enlarges them for some files. */
+  static leakedBytes = 0;
   readonly context = new FormatContext();
   readonly #io = new IOContext();
   readonly #bytes: SourceBytes;
+  readonly #scratch = spareWindows.pop() ?? Buffer.allocUnsafeSlow(MAX_READ_BYTES);
+  /** What was read last, and from where. */
+  #window: { start: number; bytes: Buffer } = { start: 0, bytes: Buffer.alloc(0) };
+  #isClosed = false;
   #position = 0;
   #readBytes = FIRST_READ_BYTES;
   #readFailure: unknown;
@@ -25,7 +34,7 @@ export class Input {
   constructor(bytes: SourceBytes, format?: string) {
     this.#bytes = bytes;
     this.#io.allocContextWithCallbacks(
-      BUFFER_BYTES,
+      LIBAV_BUFFER_BYTES,
       0,
       (wanted) => this.#read(wanted),
       null,
@@ -63,22 +72,43 @@ export class Input {
   }
 
   close(): void {
-    this.context.closeInputSync();
-    this.#io.freeContext();
+    if (!this.#isClosed) {
+      this.#isClosed = true;
+      this.context.closeInputSync();
+      Input.leakedBytes += this.#io.bufferSize;
+      this.#io.freeContext();
+      spareWindows.push(this.#scratch);
+    }
   }
 
   #read(wanted: number): Buffer | number | null {
-    // More than the buffer means one large packet, which libav reads straight into place.
-    const length = wanted > BUFFER_BYTES ? wanted : Math.min(wanted, this.#readBytes);
     try {
-      const chunk = this.#bytes.read(this.#position, length, scratch);
+      if (!this.#isInWindow(this.#position)) {
+        this.#fillWindow(wanted);
+      }
+      const offset = this.#position - this.#window.start;
+      const chunk = this.#window.bytes.subarray(offset, offset + wanted);
       this.#position += chunk.length;
-      this.#readBytes = Math.min(2 * this.#readBytes, BUFFER_BYTES);
       return chunk.length > 0 ? chunk : null;
     } catch (error) {
       this.#readFailure = error;
       return IO_ERROR;
     }
+  }
+
+  #isInWindow(position: number): boolean {
+    return position >= this.#window.start && position < this.#window.start + this.#window.bytes.length;
+  }
+
+  /** A short skip, as over another track's packets, still counts as going straight on. */
+  #fillWindow(wanted: number): void {
+    const skipped = this.#position - this.#window.start - this.#window.bytes.length;
+    const goesOn = this.#window.bytes.length > 0 && skipped >= 0 && skipped <= MAX_SKIP_BYTES;
+    this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, MAX_READ_BYTES) : FIRST_READ_BYTES;
+    const length = Math.min(Math.max(wanted, this.#readBytes), MAX_READ_BYTES);
+    // A read that fails may have spoilt the old window.
+    this.#window = { start: this.#position, bytes: Buffer.alloc(0) };
+    this.#window.bytes = this.#bytes.read(this.#position, length, this.#scratch);
   }
 
   #seek(offset: number, whence: number): bigint {
@@ -90,7 +120,6 @@ export class Input {
       return BigInt(IO_ERROR);
     }
     this.#position = from + offset;
-    this.#readBytes = FIRST_READ_BYTES;
     return BigInt(this.#position);
   }
 }

@@ -4,6 +4,7 @@ import { Log } from 'node-av/lib';
 import { errorMessage, Problem } from '../../problem.js';
 import type { Job, Outcome } from '../job.js';
 import type { Ending, FromWorker, Priority, ToWorker } from '../protocol.js';
+import { Input } from './input.js';
 import { probe } from './probe/probe.js';
 import { Readers } from './readers.js';
 import { makeSegment } from './segment.js';
@@ -104,7 +105,7 @@ function advance(task: Task, work: () => Ending | undefined): void {
   task.cpuSeconds += (user + system) / 1e6;
   if (ending) {
     tasks.delete(task.id);
-    send({ type: 'ended', id: task.id, ending, cpuSeconds: task.cpuSeconds });
+    send({ type: 'ended', id: task.id, ending, cpuSeconds: task.cpuSeconds, leakedBytes: Input.leakedBytes });
   }
 }
 
