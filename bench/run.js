@@ -4,7 +4,11 @@ import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { cacheTests } from './cache-tests.js';
+import { indexSize } from './index-size.js';
 import { longTitle } from './long-title.js';
+import { memoryHits } from './memory-hits.js';
+import { overload } from './overload.js';
+import { savings } from './savings.js';
 import { startUp } from './start-up.js';
 import { watchThrough } from './watch-through.js';
 
@@ -13,6 +17,10 @@ const BENCHMARKS = {
   'long-title': longTitle,
   'start-up': startUp,
   'cache-tests': cacheTests,
+  savings,
+  'memory-hits': memoryHits,
+  overload,
+  'index-size': indexSize,
 };
 
 const { values, positionals } = parseArgs({

@@ -80,6 +80,45 @@ test('as the workers fill, work ahead is shed, newcomers are steered, then refus
   await expect.poll(() => offered('third', 2)).toHaveLength(5);
 });
 
+test('a step up without room keeps the old reservation, and cached segments earn a newcomer none', async () => {
+  const { weir, url, viewers, holdOrigin, offered } = await serve();
+  const reserved = () => weir.metric('weir_reserved_ratio', { resource: 'cpu' });
+  const ask = (...request) => getAs(...request).catch(() => {});
+  for (const index of [0, 1, 2]) {
+    await make(url(2, '1080p', index));
+  }
+  holdOrigin();
+  ask('low', url(0, '240p', 10));
+  await viewers(1);
+  // With its worker held, the node is soon behind, and has room for nothing more.
+  ask('steady', url(3, '240p', 10));
+  await expect.poll(() => offered('other', 1)).toBe(503);
+  const before = await reserved();
+  const queued = (count) => expect.poll(() => weir.metric('weir_active_jobs')).toBe(count);
+  const jobs = await weir.metric('weir_active_jobs');
+  ask('low', url(0, '1080p', 20));
+  ask('low', url(0, '720p', 20));
+  await queued(jobs + 2);
+
+  for (const index of [0, 1, 2]) {
+    expect((await getAs('late', url(2, '1080p', index))).detail).toBe('memory');
+  }
+  // It is watching by now, so it is not refused. Nothing is made ahead of it.
+  ask('late', url(2, '1080p', 3));
+  await viewers(3);
+  await queued(jobs + 3);
+  expect(await reserved()).toBeCloseTo(before, 6);
+});
+
+test('a viewer who turns to another title does not compete with itself', async () => {
+  const { weir, url, holdOrigin, offered } = await serve('--origin-bandwidth', '8Mbit');
+  await getAs('zapper', url(0, '240p', 10));
+  holdOrigin();
+  make(url(3, '240p', 20)).catch(() => {});
+  await expect.poll(async () => (await getAs('zapper', url(0, '240p', 10))) && offered('other', 1)).toBe(503);
+  expect((await getAs('zapper', weir.master(TITLES[1]))).status).toBe(200);
+});
+
 test('a hit is served however full the node is, and a newcomer is steered to the rung that is cached', async () => {
   const config = join(scratch(), 'weir.yaml');
   writeFileSync(config, 'encoding: {ladder: [1080, 720, 64]}');

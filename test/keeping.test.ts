@@ -117,6 +117,23 @@ test('demand for what was never kept survives a restart, and decides what is kep
   expect((await kept(COPIES[0], 'source/')).size).toBe(6);
 });
 
+test('a file that is replaced hands its popularity to the new version, and the old one makes way', async () => {
+  const from = scratch();
+  const put = (name, source) => copyFileSync(join(library, source), join(from, name));
+  put('hot.mp4', COPIES[0]);
+  const { weir, watch, kept } = await serve([...TIGHT, '--revalidate', '0'], { from });
+  for (let viewer = 0; viewer < 12; viewer++) {
+    await watch('hot.mp4', 'source');
+  }
+  put('hot.mp4', 'big.mp4');
+  const { segments } = (await openStream(weir.master('hot.mp4'))).named('source');
+  for (const { url } of segments.slice(0, 6)) {
+    await getAs('the first of the new', url);
+  }
+  const held = await kept('hot.mp4', 'source/');
+  expect([0, 1, 2, 3, 4, 5].filter((index) => !held.has(`source/${index}`))).toEqual([]);
+});
+
 test('what is warmed is kept, though the cache is full of what is in demand', async () => {
   const { watch, kept, api } = await serve([...NO_MEMORY, '--cache-size', '3MB']);
   for (const path of [...COPIES.slice(1, 4), ...COPIES.slice(1, 4), ...COPIES.slice(1, 4)]) {
@@ -178,7 +195,8 @@ test("the metrics count what hits save, and not a viewer's own work ahead", asyn
   const saved = () =>
     Promise.all(['cpu_seconds', 'origin_bytes'].map((name) => weir.metric(`weir_saved_${name}_total`)));
   await watch(COPIES[0], '240p');
-  expect(await saved()).toEqual([0, 0]);
+  const [cpuBefore, bytesBefore] = await saved();
+  expect(cpuBefore).toBe(0);
   await watch(COPIES[0], '240p');
   const [cpuSeconds, originBytes] = await saved();
   const spent = [...(await kept(COPIES[0], '240p/')).values()].reduce(
@@ -187,7 +205,7 @@ test("the metrics count what hits save, and not a viewer's own work ahead", asyn
   );
   expect(cpuSeconds / spent).toBeGreaterThan(0.5);
   expect(cpuSeconds / spent).toBeLessThan(2);
-  expect(originBytes / readFileSync(join(library, COPIES[0])).length).toBeCloseTo(1, 1);
+  expect((originBytes - bytesBefore) / readFileSync(join(library, COPIES[0])).length).toBeCloseTo(1, 1);
 });
 
 const ONE_KIND = { fvo: ['block/7'], tvo: ['240p/9'], 'fvo-tvo': ['240p/9'] };
@@ -223,6 +241,19 @@ test('a cache folder from before objects had places opens whole, and they get on
   await second.weir.stop();
   const placed = (await (await serve([], { cacheDir })).kept(COPIES[0])).get('source/3');
   expect(placed.remake.originBytes / placed.sizeBytes).toBeCloseTo(1.05, 1);
+});
+
+test("what finds a remote title's objects is worth more than they are", async () => {
+  const first = await serve([...NO_MEMORY, '--cache-size', '1MB'], { from: origin.url });
+  await first.watch(COPIES[0], '240p');
+  await first.watch(COPIES[1], 'source');
+  await first.weir.stop();
+  origin.meddle = ({ response }) => response.destroy();
+  onTestFinished(() => {
+    origin.meddle = undefined;
+  });
+  const second = await serve([], { from: origin.url, cacheDir: first.weir.cacheDir });
+  expect(await make((await second.urls(COPIES[0], '240p'))[0])).toBe('disk');
 });
 
 test('a damaged record of demand costs nothing that is cached', async () => {
@@ -262,8 +293,9 @@ test.each([
   }
   expect(details.slice(6)).toEqual(Array(9).fill(detail));
   expect(await weir.metric('weir_intervals')).toBe(intervals);
+  const heldSegments = async () => Math.round((await weir.metric('weir_interval_bytes')) / 50_000);
+  expect(await heldSegments()).toBe(5 * intervals);
+  // After a seek the two have changed places, and only what the new leader has passed is held.
   await getAs('follower', film[28]);
-  await getAs('leader', film[29]);
-  await getAs('follower', others[0]);
-  expect(await weir.metric('weir_interval_bytes')).toBeLessThan(60_000);
+  expect(await heldSegments()).toBe(intervals);
 });

@@ -19,6 +19,7 @@ const MAX_START_BITS_PER_SECOND = 20_000_000;
 /** What the browser cannot decode is stepped over, this often, before the page gives up. */
 const MAX_RECOVERIES = 3;
 const RECOVERY_STEP_SECONDS = 2;
+const SESSION_KEY = 'weir-session';
 
 const { Hls } = window;
 const video = element('video', HTMLVideoElement);
@@ -30,9 +31,21 @@ const masterUrl = titleUrl('master.m3u8').href;
 const previews = new Previews(titleUrl('thumbnails.vtt'));
 const isEmbedded = window.self !== window.top;
 /** A CMCD session, by which the server tells this viewer from others at the same address. */
-const session = `sid="${crypto.getRandomValues(new Uint32Array(3)).join('-')}"`;
+const session = `sid="${sessionId()}"`;
 let master = '';
 let recoveries = 0;
+
+/** It lasts as long as the tab, so that the server knows when a viewer has turned to another title. */
+function sessionId(): string {
+  const fresh = crypto.getRandomValues(new Uint32Array(3)).join('-');
+  // Embedded players share their tab, and may be denied its storage.
+  if (isEmbedded) {
+    return fresh;
+  }
+  const id = sessionStorage.getItem(SESSION_KEY) ?? fresh;
+  sessionStorage.setItem(SESSION_KEY, id);
+  return id;
+}
 
 /** The first picture comes soonest from the original, which needs no encoding, else from a small rung. */
 function quickestLevel(levels: Level[]): number {
@@ -96,8 +109,8 @@ function waitOut(retryAfter: string | null): Promise<void> {
 }
 
 async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
-  if (error.response?.code === 503) {
-    // The next playlist lists only what there is room for.
+  if (error.response?.code === 503 && (error.fatal || video.buffered.length === 0)) {
+    // The next playlist lists only what there is room for. A viewer who is playing is left to retry.
     player.stopLoad();
     await waitOut(null);
     await fetchMaster();

@@ -113,7 +113,7 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     revalidateMs,
     pressure,
     costs,
-    ladders: demand.ladders,
+    demand,
   });
   onStop(() => edge.close());
   const about = {

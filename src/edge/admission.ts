@@ -1,12 +1,13 @@
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import type { Rung } from '../media/title.js';
-import { Reservations } from '../policy/admission.js';
+import type { Use } from '../policy/eviction.js';
 import type { PerResource, Resource } from '../policy/scarcity.js';
 import { Problem } from '../problem.js';
+import { Ledger } from './ledger.js';
 import type { Needs } from './needs.js';
 import type { OpenTitle, PlayableRef } from './orders.js';
 import type { Pressure } from './pressure.js';
-import { type Course, Viewings } from './viewings.js';
+import { type Course, type Viewer, Viewings } from './viewings.js';
 
 /** Someone who has been served this many segments is watching, whether or not there was room. */
 const WATCHING_SEGMENTS = 3;
@@ -24,8 +25,10 @@ const SHORTAGES: Record<Resource, string> = {
 
 /** What becomes of one request for a segment. */
 export interface Entry {
-  isStart: boolean;
+  use: Use;
   priority: Priority;
+  /** Room was found for the viewer, so work may go on ahead of it. */
+  isGranted?: boolean;
   refusal?: Problem;
   /** To be called when the request is over. */
   close?(completed: boolean): void;
@@ -36,7 +39,7 @@ export class Admission {
   readonly #needs: Needs;
   readonly #pressure: Pressure;
   readonly #viewings = new Viewings();
-  #latest: { reservations: Reservations; claimed: Set<string>; goodUntilMs: number } | undefined;
+  #latest: { ledger: Ledger; goodUntilMs: number } | undefined;
 
   constructor(needs: Needs, pressure: Pressure) {
     this.#needs = needs;
@@ -46,13 +49,16 @@ export class Admission {
   /** How many are playing, and what they have reserved. */
   get load(): { viewers: number; reserved: PerResource } {
     const playing = [...this.#viewings.playing()].filter(({ ref }) => ref.graph.isLead(ref.rendition));
-    return { viewers: playing.length, reserved: this.#reservations().reservations.reserved };
+    return { viewers: playing.length, reserved: this.#ledger().reservations.reserved };
   }
 
   /** The rungs to put in a manifest: those that there is room for. Throws if there is none for any. */
-  offer(found: OpenTitle, viewer: string | undefined): Rung[] {
+  offer(found: OpenTitle, viewer: Viewer | undefined): Rung[] {
     const { rungs, audio } = found.title;
-    if (viewer !== undefined && this.#viewings.find(viewer, found.edition.key)?.lead?.isAdmitted) {
+    for (const left of viewer ? this.#viewings.turn(viewer, found.edition.key) : []) {
+      this.#latest?.ledger.strike(left);
+    }
+    if (viewer && this.#viewings.find(viewer.name, found.edition.key)?.lead?.granted) {
       return rungs;
     }
     const choices = rungs.length > 0 ? rungs : audio.slice(0, 1);
@@ -68,49 +74,44 @@ export class Admission {
   }
 
   /** @param isAtHand The segment is cached or being made. Such a request is never refused. */
-  enter(viewer: string | undefined, ref: PlayableRef, isAtHand: boolean): Entry {
-    if (viewer === undefined) {
-      return { isStart: false, priority: isAtHand || !this.#shortFor(ref) ? PRIORITY.urgent : PRIORITY.scan };
+  enter(viewer: Viewer | undefined, ref: PlayableRef, isAtHand: boolean): Entry {
+    if (!viewer) {
+      const isInNobodysWay = isAtHand || this.#ledger().reservations.isEmpty;
+      return { use: 'input', priority: isInNobodysWay ? PRIORITY.urgent : PRIORITY.scan };
     }
-    const { viewing, course, before, isStart } = this.#viewings.follow(viewer, ref);
-    if (!course.isAdmitted) {
-      const isWatching = course.segmentsTaken >= WATCHING_SEGMENTS || viewing.lead?.isAdmitted;
-      const short = isWatching ? undefined : this.#shortFor(ref);
-      if (short && !isAtHand) {
-        return { isStart, priority: PRIORITY.urgent, refusal: this.#refuse(short) };
-      }
-      if (!short) {
-        this.#reserve(course);
-      }
-    } else if (!course.isReserved || isStepUp(before, ref)) {
-      this.#reconsider(course, before);
+    const { viewing, course, isStart } = this.#viewings.follow(viewer, ref);
+    const use = isStart ? 'start' : 'demand';
+    const isLead = viewing.lead === course;
+    const isWithinGrant = course.granted
+      ? heightOf(ref) <= heightOf(course.granted)
+      : !isLead && viewing.lead?.granted;
+    const short = isWithinGrant ? undefined : this.#shortFor(ref, course);
+    const isWatching =
+      course.isAdmitted || course.segmentsTaken >= WATCHING_SEGMENTS || viewing.lead?.isAdmitted;
+    if (short && !isAtHand && !isWatching) {
+      return { use, priority: PRIORITY.urgent, refusal: this.#refuse(short) };
     }
-    const isUrgent = (course.isReserved || !course.isAdmitted) && course.open < MAX_URGENT_REQUESTS;
-    return {
-      isStart,
-      priority: isUrgent ? PRIORITY.urgent : PRIORITY.scan,
-      close: this.#viewings.open(course),
-    };
+    if (!course.isAdmitted && (!short || isWatching)) {
+      course.isAdmitted = true;
+      if (isLead) {
+        this.#pressure.count('admitted');
+      }
+    }
+    if (!short) {
+      this.#grant(course, ref);
+    }
+    // What there is no room for gets only spare time. A player that has stepped up then steps down again.
+    const priority = !short && course.open < MAX_URGENT_REQUESTS ? PRIORITY.urgent : PRIORITY.scan;
+    return { use, priority, isGranted: !short, close: this.#viewings.open(course) };
   }
 
-  /** A step up that there is no room for gets only spare time, so its player steps down again. */
-  #reconsider(course: Course, before: PlayableRef | undefined): void {
-    if (course.isReserved) {
-      course.isReserved = false;
-      this.#latest = undefined;
+  #grant(course: Course, ref: PlayableRef): void {
+    const isChange = course.granted?.rendition.id !== ref.rendition.id;
+    course.granted = ref;
+    if (isChange) {
+      this.#latest?.ledger.strike(course);
+      this.#latest?.ledger.enter(course);
     }
-    if ((before && isStepUp(course.ref, before)) || !this.#shortFor(course.ref)) {
-      this.#reserve(course);
-    }
-  }
-
-  #reserve(course: Course): void {
-    if (!course.isAdmitted && course.ref.graph.isLead(course.ref.rendition)) {
-      this.#pressure.count('admitted');
-    }
-    course.isAdmitted = true;
-    course.isReserved = true;
-    this.#latest?.reservations.add(this.#needs.of(course.ref, this.#latest.claimed, true));
   }
 
   #refuse(short: Resource): Problem {
@@ -118,32 +119,28 @@ export class Admission {
     return new Problem('busy', `${SHORTAGES[short]} Try again in a moment.`);
   }
 
-  #shortFor(ref: PlayableRef): Resource | undefined {
-    const { reservations, claimed } = this.#reservations();
-    const need = this.#needs.of(ref, claimed, false);
-    return reservations.shortFor(need, this.#pressure.limits, this.#pressure.behind);
+  #shortFor(ref: PlayableRef, course?: Course): Resource | undefined {
+    return this.#ledger().shortFor(ref, course, this.#pressure);
   }
 
-  #reservations() {
+  #ledger(): Ledger {
     const beganMs = performance.now();
     if (this.#latest && beganMs < this.#latest.goodUntilMs) {
-      return this.#latest;
+      return this.#latest.ledger;
     }
-    const reservations = new Reservations();
-    const claimed = new Set<string>();
+    const ledger = new Ledger(this.#needs);
     const { isBusy } = this.#pressure;
     for (const course of this.#viewings.playing()) {
-      if (course.isReserved && (isBusy || course.open > 0 || course.askedMs - course.beganMs >= SETTLED_MS)) {
-        reservations.add(this.#needs.of(course.ref, claimed, true));
+      if (isBusy || course.open > 0 || course.askedMs - course.beganMs >= SETTLED_MS) {
+        ledger.enter(course);
       }
     }
     const endedMs = performance.now();
-    this.#latest = { reservations, claimed, goodUntilMs: endedMs + REST_FACTOR * (endedMs - beganMs) };
-    return this.#latest;
+    this.#latest = { ledger, goodUntilMs: endedMs + REST_FACTOR * (endedMs - beganMs) };
+    return ledger;
   }
 }
 
-function isStepUp(from: PlayableRef | undefined, to: PlayableRef): boolean {
-  const heightOf = ({ rendition }: PlayableRef) => (rendition.kind === 'audio' ? 0 : rendition.height);
-  return from !== undefined && heightOf(to) > heightOf(from);
+function heightOf({ rendition }: PlayableRef): number {
+  return rendition.kind === 'audio' ? 0 : rendition.height;
 }

@@ -2,7 +2,7 @@ import { initSegment } from '../media/cmaf/init.js';
 import { dashManifest } from '../media/dash.js';
 import { masterPlaylist, mediaPlaylist, sidecarPlaylist } from '../media/hls.js';
 import type { WorkerPool } from '../media/pool/pool.js';
-import { PRIORITY } from '../media/protocol.js';
+import { PRIORITY, type Priority } from '../media/protocol.js';
 import { type Recipe, recipeId } from '../media/recipe.js';
 import { renditionsOf, segmentCount } from '../media/renditions.js';
 import { type PosterWish, posterOf, spriteOf, thumbnailTrack } from '../media/stills.js';
@@ -11,8 +11,7 @@ import type { Rendition, Title, VideoTrack } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
 import { stillBeingWritten } from '../origin/source.js';
 import type { CostModel } from '../policy/cost-model.js';
-import type { Use } from '../policy/eviction.js';
-import type { Ladders } from '../policy/ladders.js';
+import type { Demand } from '../policy/demand.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import { Admission } from './admission.js';
@@ -21,8 +20,9 @@ import { type Edition, Editions } from './editions.js';
 import { keptObjects } from './explain.js';
 import { Needs } from './needs.js';
 import { type OpenTitle, type Order, segmentOrder, stillOrder, wholeTextOrder } from './orders.js';
+import { type Client, play } from './playback.js';
 import type { Pressure } from './pressure.js';
-import { type Asker, Producer } from './producer.js';
+import { Producer } from './producer.js';
 import { type Growing, type Served, type Whole, whole } from './served.js';
 import { SidecarSubtitles } from './sidecar-subtitles.js';
 import { TitleGraph } from './title-graph.js';
@@ -41,19 +41,13 @@ export interface EdgeParts {
   revalidateMs: number;
   pressure: Pressure;
   costs: CostModel;
-  ladders: Ladders;
+  demand: Demand;
 }
 
 export interface RenditionAddress {
   path: string;
   editionId: string;
   renditionId: string;
-}
-
-/** The one at the other end of a request. */
-export interface Client extends Omit<Asker, 'priority'> {
-  /** Who is watching. Unset for a request that is no sign of watching, such as HEAD. */
-  viewer: string | undefined;
 }
 
 type Found = OpenTitle & { served: Served };
@@ -71,10 +65,17 @@ export class Edge {
   readonly #ahead: WorkAhead;
 
   constructor(parts: EdgeParts) {
-    const { origin, store, blocks, pool, recipe, revalidateMs, pressure } = parts;
+    const { origin, store, blocks, pool, recipe, revalidateMs, pressure, demand } = parts;
     this.#parts = parts;
     this.#store = store;
-    this.#editions = new Editions({ origin, store, blocks, recipeId: recipeId(recipe), revalidateMs });
+    this.#editions = new Editions({
+      origin,
+      store,
+      blocks,
+      demand,
+      recipeId: recipeId(recipe),
+      revalidateMs,
+    });
     this.#titles = new Titles(store, pool, recipe);
     this.#sidecars = new SidecarSubtitles(origin, store, this.#editions, revalidateMs);
     this.producer = new Producer(store, pool);
@@ -98,7 +99,7 @@ export class Edge {
   }
 
   /** Under overload a newcomer is offered only the rungs that there is room for. */
-  async manifest(path: string, format: 'hls' | 'dash', viewer: string | undefined): Promise<Whole> {
+  async manifest(path: string, format: 'hls' | 'dash', viewer: Client['viewer']): Promise<Whole> {
     await this.confirm(path);
     const [found, sidecars] = await Promise.all([this.open(path), this.#sidecars.list(path)]);
     const offered = { ...found.title, rungs: this.admission.offer(found, viewer) };
@@ -124,14 +125,14 @@ export class Edge {
     const found = await this.open(path);
     const video = videoOf(found.title);
     const order = stillOrder(found, video, posterOf(found.title, video, wish));
-    return this.#obtainExtra(order, client);
+    return this.#obtainWhole(order, client);
   }
 
   async sprite(address: RenditionAddress, index: number, client: Client): Promise<Whole | Growing> {
     const found = await this.#locate(address);
     const video = videoOf(found.title);
     const order = stillOrder(found, video, spriteOf(found.title, video, index) ?? missing(`sprite ${index}`));
-    return this.#obtainExtra(order, client);
+    return this.#obtainWhole(order, client);
   }
 
   async playlist(address: RenditionAddress): Promise<Whole> {
@@ -157,7 +158,7 @@ export class Edge {
     const found = await this.#locate(address);
     const track = found.title.text.find(({ id }) => id === address.renditionId);
     return track
-      ? this.#obtainExtra(wholeTextOrder(found, track), client)
+      ? this.#obtainWhole(wholeTextOrder(found, track), client)
       : this.#sidecars.webVtt(found.edition.lease, await this.#sidecarAt(address));
   }
 
@@ -173,49 +174,32 @@ export class Edge {
       missing(`segment ${index} in that rendition`);
     }
     if (rendition.kind === 'text') {
-      const order = segmentOrder({ ...found, rendition, index }, this.#store);
-      return this.#obtain(order, 'demand', { ...client, acceptsFragments: false, priority: PRIORITY.urgent });
+      return this.#obtainWhole(
+        segmentOrder({ ...found, rendition, index }, this.#store),
+        client,
+        PRIORITY.urgent,
+      );
     }
-    const { viewer } = client;
-    const ref = { ...found, rendition, index };
-    const order = segmentOrder(ref, this.#store);
-    const { isStart, priority, refusal, close } = this.admission.enter(
-      viewer,
-      ref,
-      this.producer.isAtHand(order),
-    );
-    const use = isStart ? 'start' : 'demand';
-    if (refusal) {
-      // What is refused is what the cache most needs to learn of, but a player's retries are not more of it.
-      if (isStart) {
-        this.#store.recordUse(order, use);
-      }
-      throw refusal;
-    }
-    if (viewer !== undefined) {
-      this.#store.follow(`${found.edition.key} ${found.graph.isLead(rendition)} ${viewer}`, order.key);
-    }
-    client.onClose((completed) => close?.(completed));
-    // Sound and copied pictures come in one piece, so those may as well have a length and an ETag.
-    const acceptsFragments = client.acceptsFragments && rendition.kind === 'encoded';
-    return this.#obtain(order, use, { ...client, acceptsFragments, priority }, () => {
-      const hangUp = viewer === undefined ? undefined : this.#ahead.follow(viewer, ref);
-      client.onClose((completed) => completed || hangUp?.());
-    });
+    const parts = {
+      store: this.#store,
+      admission: this.admission,
+      producer: this.producer,
+      ahead: this.#ahead,
+    };
+    return this.#doubting(found.edition, play(parts, { ...found, rendition, index }, client));
   }
 
   close(): void {
     this.#ahead.close();
   }
 
-  #obtain(order: Order, use: Use, asker: Asker, onUnderWay?: () => void): Promise<Whole | Growing> {
-    this.#store.recordUse(order, use);
-    return this.#doubting(order.edition, this.producer.obtain(order, asker, onUnderWay));
-  }
-
-  /** For what playback does not wait on. It comes in one piece, after any viewer's segment. */
-  #obtainExtra(order: Order, client: Client): Promise<Whole | Growing> {
-    return this.#obtain(order, 'demand', { ...client, acceptsFragments: false, priority: PRIORITY.scan });
+  /** By default after any viewer's segment, for what playback does not wait on. */
+  #obtainWhole(order: Order, client: Client, priority: Priority = PRIORITY.scan): Promise<Whole | Growing> {
+    this.#store.recordUse(order);
+    return this.#doubting(
+      order.edition,
+      this.producer.obtain(order, { ...client, acceptsFragments: false, priority }),
+    );
   }
 
   async #locate({ path, editionId }: RenditionAddress): Promise<Found> {
@@ -224,8 +208,8 @@ export class Edge {
 
   async #titleOf(edition: Edition): Promise<Found> {
     const { title, served } = await this.#doubting(edition, this.#titles.get(edition));
-    const { costs, ladders, blocks } = this.#parts;
-    const graph = this.#graphs.get(title) ?? new TitleGraph(edition.key, title, costs, ladders);
+    const { costs, demand, blocks } = this.#parts;
+    const graph = this.#graphs.get(title) ?? new TitleGraph(edition.key, title, costs, demand.ladders);
     this.#graphs.set(title, graph);
     blocks.relate(edition.source, graph);
     return { edition, title, graph, served };

@@ -1,6 +1,7 @@
 import type { FileState, Origin, OriginFile } from '../origin/origin.js';
 import { encodePath } from '../origin/path.js';
 import { fileReplaced, Source } from '../origin/source.js';
+import type { Demand } from '../policy/demand.js';
 import { isProblem } from '../problem.js';
 import type { Lease } from '../store/leases.js';
 import { contentHash } from '../store/object.js';
@@ -34,6 +35,7 @@ export interface EditionsParts {
   origin: Origin;
   store: Store;
   blocks: Blocks;
+  demand: Demand;
   recipeId: string;
   revalidateMs: number;
 }
@@ -78,8 +80,9 @@ export class Editions {
   }
 
   async #look(lease: Lease, before: Edition[] = []): Promise<History> {
-    const { store, origin } = this.#parts;
-    const source = await Source.open(this.#filesFor(lease), lease.title, before[0]?.source).catch((error) => {
+    const { store, origin, demand } = this.#parts;
+    const [last] = before;
+    const source = await Source.open(this.#filesFor(lease), lease.title, last?.source).catch((error) => {
       if (isProblem(error, 'not-found', 'origin-refused')) {
         store.remove(recordKey(lease));
       }
@@ -89,6 +92,9 @@ export class Editions {
       await writeNote(store, lease, recordKey(lease), { ...source.state, version: source.version });
     }
     const current = this.#editionOf(source, lease);
+    if (last && last.key !== current.key) {
+      demand.succeed(last.key, current.key);
+    }
     return [current, ...before.filter(({ id }) => id !== current.id).slice(0, MAX_EARLIER_EDITIONS)];
   }
 

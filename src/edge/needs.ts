@@ -7,7 +7,7 @@ import { cachedParents, type PlayableRef, segmentKey } from './orders.js';
 /** A need is the mean over this much of the title, from where the viewer is. */
 const HORIZON_SECONDS = 40;
 /** The last few seconds of a title are spread over this long, since a player can wait that out. */
-const MIN_HORIZON_SECONDS = 10;
+const MIN_HORIZON_SECONDS = 4;
 
 /** Estimates what a viewer will cost for each second that it plays, given what is cached. */
 export class Needs {
@@ -19,19 +19,9 @@ export class Needs {
     this.#blocks = blocks;
   }
 
-  /**
-   * @param claimed What others are about to have made or fetched, and so costs nothing.
-   * @param claims Whether to add this viewer's to that.
-   */
-  of(ref: PlayableRef, claimed: Set<string>, claims: boolean): PerResource {
+  /** @param isClaimed Whether another viewer is about to have a segment made, or a slot's source fetched. */
+  of(ref: PlayableRef, isClaimed: (name: string) => boolean): PerResource {
     const { edition, title, graph, rendition } = ref;
-    const isClaimed = (name: string) => {
-      const isKnown = claimed.has(name);
-      if (claims) {
-        claimed.add(name);
-      }
-      return isKnown;
-    };
     const isBlockHeld = this.#blocks.presence(edition.source);
     let [cpuSeconds, originBytes, seconds] = [0, 0, 0];
     for (
@@ -47,12 +37,9 @@ export class Needs {
       const place = graph.placeOf(rendition, index);
       const [parent] = cachedParents({ ...ref, index }, this.#store);
       cpuSeconds += graph.cpuSecondsOf(place, parent?.rung);
-      if (
-        !parent &&
-        !isBlockHeld(graph.sourceOffsetOf(place)) &&
-        !isClaimed(`${edition.key}/${place.slot}`)
-      ) {
-        originBytes += place.sourceBytes;
+      const slots = parent || isBlockHeld(graph.sourceOffsetOf(place)) ? 0 : place.span;
+      for (let slot = place.slot; slot < place.slot + slots; slot++) {
+        originBytes += isClaimed(`${edition.key}/${slot}`) ? 0 : place.sourceBytes / place.span;
       }
     }
     const spreadSeconds = Math.max(MIN_HORIZON_SECONDS, seconds);

@@ -3,9 +3,6 @@ import type { Store } from '../store/store.js';
 
 /** Small JSON records of what an origin said, kept in the store like any other object. */
 
-/** Larger objects cannot be found without their note, so a policy must not take it for worthless. */
-const NOTE_COST = { cpuSeconds: 0.1, originBytes: 1_000_000 };
-
 export async function readNote<Note>(store: Store, key: string): Promise<Note | undefined> {
   store.recordUse({ key });
   const hit = await store.get(key);
@@ -13,7 +10,8 @@ export async function readNote<Note>(store: Store, key: string): Promise<Note | 
 }
 
 export function putNote(store: Store, lease: Lease, key: string, note: unknown): void {
-  store.put(lease, key, Buffer.from(JSON.stringify(note)), { making: 'origin', cost: NOTE_COST });
+  const cost = { cpuSeconds: 0, originBytes: 0 };
+  store.put(lease, key, Buffer.from(JSON.stringify(note)), { making: 'origin', cost });
 }
 
 /** Writes only if the note has changed. */

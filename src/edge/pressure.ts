@@ -7,10 +7,13 @@ const WINDOW_MS = 2000;
 const STRAINED_SECONDS = 0.5;
 const STRAIN_LASTS_MS = 3000;
 /** And after this long, newcomers that need a worker are refused. */
-const BEHIND_SECONDS = 2;
+const BEHIND_SECONDS = 1.5;
 /** The origin's bandwidth is measured over this many bytes at a time. */
 const SAMPLE_BYTES = 4 * 2 ** 20;
 const SAMPLE_WEIGHT = 0.2;
+/** The share of their cores that the workers are taken to get until that is measured, and the least. */
+const FIRST_YIELD = 0.9;
+const MIN_YIELD = 0.5;
 
 const none = (): PerResource => ({ cpu: 0, network: 0 });
 
@@ -26,10 +29,13 @@ export class Pressure {
   readonly #measures: boolean;
   readonly #timer = setInterval(() => this.#endWindow(), WINDOW_MS).unref();
   #window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
-  #totals = { atSeconds: performance.now() / 1000, ...none() };
+  #totals = { atSeconds: performance.now() / 1000, cpuSeconds: 0, busySeconds: 0, bytesRead: 0 };
   #sample = { bytes: 0, busySeconds: 0 };
   #utilisation = none();
   #strainedUntilMs = 0;
+  /** The server's own thread, and other programs, take the rest. */
+  #yield = FIRST_YIELD;
+  #wasQueued = false;
 
   constructor(pool: WorkerPool, link: Link, scarcity: Scarcity, measures: boolean) {
     this.#pool = pool;
@@ -40,7 +46,7 @@ export class Pressure {
 
   /** What viewers can reserve from. A measured bandwidth is too rough to refuse anyone by. */
   get limits(): PerResource {
-    return { cpu: this.#scarcity.capacity.cpu, network: this.#link.limitBytesPerSecond };
+    return { cpu: this.#yield * this.#scarcity.capacity.cpu, network: this.#link.limitBytesPerSecond };
   }
 
   get isBusy(): boolean {
@@ -92,16 +98,18 @@ export class Pressure {
   #endWindow(): void {
     this.#waitSeconds();
     const before = this.#totals;
-    const totals = {
-      atSeconds: performance.now() / 1000,
-      cpu: this.#pool.cpuSeconds,
-      network: this.#link.busySeconds,
-    };
-    const seconds = totals.atSeconds - before.atSeconds;
-    this.#totals = totals;
+    const { busySeconds, bytesRead, limitBytesPerSecond } = this.#link;
+    const { cpuSeconds } = this.#pool;
+    this.#totals = { atSeconds: performance.now() / 1000, cpuSeconds, busySeconds, bytesRead };
+    const seconds = this.#totals.atSeconds - before.atSeconds;
+    // Bursts under a limit are not waited for, but they do use it up.
+    const linkSeconds = Math.max(
+      busySeconds - before.busySeconds,
+      (bytesRead - before.bytesRead) / limitBytesPerSecond,
+    );
     this.#utilisation = {
-      cpu: Math.min(1, (totals.cpu - before.cpu) / seconds / this.#scarcity.capacity.cpu),
-      network: (totals.network - before.network) / seconds,
+      cpu: Math.min(1, (cpuSeconds - before.cpuSeconds) / seconds / this.#scarcity.capacity.cpu),
+      network: Math.min(1, linkSeconds / seconds),
     };
     const { newcomers, blocked, waitSeconds } = this.#window;
     const on = (resource: Resource) =>
@@ -112,7 +120,19 @@ export class Pressure {
       });
     this.#scarcity.steer({ cpu: on('cpu'), network: on('network') });
     this.#window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
+    this.#measureYield();
     this.#measureLink();
+  }
+
+  /** While jobs queue, the CPU that they get is all that there is. */
+  #measureYield(): void {
+    const isQueued = this.#pool.urgentWaitSeconds > 0;
+    const isSaturated = isQueued && this.#wasQueued && this.#bottleneck === 'cpu';
+    const [target, weight] = isSaturated
+      ? [this.#utilisation.cpu, SAMPLE_WEIGHT]
+      : [FIRST_YIELD, SAMPLE_WEIGHT / 10];
+    this.#yield = Math.max(MIN_YIELD, this.#yield + weight * (target - this.#yield));
+    this.#wasQueued = isQueued;
   }
 
   /** Bytes over the time spent waiting for them, so the origin's delay counts too. */

@@ -5,11 +5,19 @@ import type { PlayableRef } from './orders.js';
 const MAX_VIEWINGS = 20_000;
 /** Someone who comes back from a pause shorter than this is not new. */
 const MEMORY_MS = 30 * 60_000;
-/** A player asks again about one segment after it last did. One that is this much later has stopped. */
+/** A player that is this much later with its next request than it usually is has stopped. */
 const LATE_MS = 4000;
+/** Some players fetch in bursts. A longer gap than this is a pause. */
+const MAX_GAP_MS = 30_000;
 /** Going back to the beginning after this many segments, or this long, is another viewing. */
 const REPLAY_SEGMENTS = 3;
 const REPLAY_MS = 10_000;
+
+export interface Viewer {
+  name: string;
+  /** The name is one player's own, and not an address that several may share. */
+  isSession: boolean;
+}
 
 /** One viewer's way through one track of one title. */
 export interface Course {
@@ -17,13 +25,14 @@ export interface Course {
   ref: PlayableRef;
   /** It is never refused. */
   isAdmitted: boolean;
-  /** Room was found for the rendition that it is on. */
-  isReserved: boolean;
+  /** Its latest request in a rendition that room was found for. */
+  granted?: PlayableRef;
   segmentsTaken: number;
   /** Its requests that are under way. */
   open: number;
   beganMs: number;
   askedMs: number;
+  longestGapMs: number;
   /** Until when it counts as playing with no request under way. */
   playingUntilMs: number;
 }
@@ -38,30 +47,46 @@ export class Viewings {
     updateAgeOnGet: true,
   });
 
+  /** What each CMCD session asked for last. */
+  readonly #latest = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS });
+
+  /** A session plays one title at a time, so when it turns to another it has left the last. Returns those courses. */
+  turn({ name, isSession }: Viewer, editionKey: string): Course[] {
+    const last = isSession ? this.#latest.get(name) : undefined;
+    const courses = last && last !== this.find(name, editionKey) ? Object.values(last) : [];
+    for (const course of courses) {
+      course.playingUntilMs = 0;
+    }
+    return courses.filter(({ open }) => open === 0);
+  }
+
   find(viewer: string, editionKey: string): Viewing | undefined {
     return this.#known.get(`${editionKey} ${viewer}`);
   }
 
-  /** @returns `before` is the segment of that track which it asked for until now. */
-  follow(viewer: string, ref: PlayableRef) {
+  follow({ name: viewer, isSession }: Viewer, ref: PlayableRef) {
     const nowMs = performance.now();
     const known = this.find(viewer, ref.edition.key);
     const viewing = known ?? {};
     if (!known) {
       this.#known.set(`${ref.edition.key} ${viewer}`, viewing);
     }
+    if (isSession) {
+      this.#latest.set(viewer, viewing);
+    }
     const track = ref.graph.isLead(ref.rendition) ? 'lead' : 'sound';
-    const before = viewing[track]?.ref;
-    const fresh = { isAdmitted: false, isReserved: false, segmentsTaken: 0, open: 0, playingUntilMs: 0 };
+    const fresh = { isAdmitted: false, longestGapMs: 0, segmentsTaken: 0, open: 0, playingUntilMs: 0 };
     viewing[track] ??= { ...fresh, ref, beganMs: nowMs, askedMs: nowMs };
     const course = viewing[track];
     const isReplay =
       track === 'lead' &&
       ref.index === 0 &&
       (course.ref.index >= REPLAY_SEGMENTS || nowMs - course.askedMs > REPLAY_MS);
+    const gapMs = nowMs - course.askedMs;
+    course.longestGapMs = Math.max(course.longestGapMs, gapMs <= MAX_GAP_MS ? gapMs : 0);
     course.ref = ref;
     course.askedMs = nowMs;
-    return { viewing, course, before, isStart: !known || isReplay };
+    return { viewing, course, isStart: !known || isReplay };
   }
 
   /** Counts a request as under way, and returns the function to call when it is over. */
@@ -71,7 +96,8 @@ export class Viewings {
     return (completed) => {
       course.open--;
       course.segmentsTaken += Number(completed);
-      const playsMs = completed ? 1000 * segmentSeconds(title, rendition, index) + LATE_MS : 0;
+      const usualMs = Math.max(course.longestGapMs, 1000 * segmentSeconds(title, rendition, index));
+      const playsMs = completed ? usualMs + LATE_MS : 0;
       course.playingUntilMs = performance.now() + playsMs;
     };
   }

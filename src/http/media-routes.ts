@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { type Client, type Edge, type RenditionAddress, SPRITE_FOLDER } from '../edge/edge.js';
+import { type Edge, type RenditionAddress, SPRITE_FOLDER } from '../edge/edge.js';
+import type { Client } from '../edge/playback.js';
 import type { Growing, Whole } from '../edge/served.js';
 import { WHOLE_TEXT_FILE } from '../media/renditions.js';
 import type { PosterWish } from '../media/stills.js';

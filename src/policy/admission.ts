@@ -14,18 +14,22 @@ export class Reservations {
   readonly reserved: PerResource = { cpu: 0, network: 0 };
   #cheapCpu = 0;
 
-  add(need: PerResource): void {
-    this.reserved.cpu += need.cpu;
-    this.reserved.network += need.network;
-    this.#cheapCpu += need.cpu <= CHEAP_CPU ? need.cpu : 0;
+  get isEmpty(): boolean {
+    return this.reserved.cpu < 1e-9 && this.reserved.network < 1;
+  }
+
+  /** @param sign −1 takes it away again. */
+  add(need: PerResource, sign: 1 | -1 = 1): void {
+    this.reserved.cpu += sign * need.cpu;
+    this.reserved.network += sign * need.network;
+    this.#cheapCpu += need.cpu <= CHEAP_CPU ? sign * need.cpu : 0;
   }
 
   /** @param behind The resource that jobs are already waiting too long for, whatever is reserved. */
   shortFor(need: PerResource, capacity: PerResource, behind: Resource | undefined): Resource | undefined {
     const isCheap = need.cpu <= CHEAP_CPU && this.#cheapCpu + need.cpu <= CHEAP_SHARE * capacity.cpu;
     const counted = { cpu: isCheap ? 0 : need.cpu, network: need.network };
-    const isAnyoneWaiting = this.reserved.cpu > 0 || this.reserved.network > 0;
-    if (behind && isAnyoneWaiting && (counted.cpu > 0 || counted[behind] > 0)) {
+    if (behind && !this.isEmpty && (counted.cpu > 0 || counted[behind] > 0)) {
       return behind;
     }
     for (const resource of RESOURCES) {

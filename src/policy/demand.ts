@@ -117,6 +117,16 @@ export class Demand {
     this.#objects.halfLife.observe(keyHash);
   }
 
+  /** The title's file has been replaced, and the new version takes over its starts. */
+  succeed(title: string, successor: string): void {
+    const starts = this.#titles.count(hashText(title));
+    if (starts > MIN_COUNT) {
+      // A count of nothing would mark a free cell.
+      this.#titles.add(hashText(title), this.objectsHeld, -0.9999 * starts);
+      this.#titles.add(hashText(successor), this.objectsHeld, starts);
+    }
+  }
+
   recordWarm(keyHash: number): void {
     this.#warmed.delete(keyHash);
     this.#warmed.set(keyHash, this.#turnovers);

@@ -20,8 +20,8 @@ export interface Candidate extends Subject {
   role?: 'original' | 'output' | undefined;
   /** Lower renditions can be made from it. */
   isParent?: boolean | undefined;
-  /** It was held before a restart, so it is no sign that the cache is turning over. */
-  isReloaded?: boolean | undefined;
+  /** It was held before a restart, or was refused a while ago. Neither is a sign that the cache is turning over. */
+  history?: 'reloaded' | 'refused' | undefined;
 }
 
 /**

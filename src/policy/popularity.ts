@@ -44,8 +44,8 @@ export class Popularity {
     return this.#counters.touch(hash);
   }
 
-  add(hash: number, objectsHeld: number): void {
-    this.#counters.add(hash, this.#unit, objectsHeld);
+  add(hash: number, objectsHeld: number, requests = 1): void {
+    this.#counters.add(hash, requests * this.#unit, objectsHeld);
   }
 
   advance(turnovers: number): void {

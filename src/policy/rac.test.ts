@@ -181,14 +181,14 @@ test('each victim is the least valuable of what is left, with its siblings value
     fc.property(objects, (all) => {
       const candidates = all.map(({ title, version, slot, size }) => ({
         ...object(title, version, slot, size),
-        isReloaded: true,
+        history: 'reloaded',
       }));
       const total = candidates.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
       const last = {
         key: 'last',
         sizeBytes: Math.ceil(total / 2),
         cost: { cpuSeconds: 1e9, originBytes: 0 },
-        isReloaded: true,
+        history: 'reloaded',
       };
       const [tight, roomy] = [cache(total), cache(2 * total)];
       const [victims] = [tight, roomy].map((rac) => {

@@ -82,12 +82,12 @@ export class Rac implements EvictionPolicy {
   }
 
   admit(candidate: Candidate): string[] {
-    const { key, sizeBytes, isReloaded } = candidate;
+    const { key, sizeBytes, history } = candidate;
     this.forget(key);
     if (sizeBytes > this.capacityBytes) {
       return [key];
     }
-    this.#demand.advance(isReloaded || sizeBytes === 0 ? 0 : sizeBytes / this.capacityBytes);
+    this.#demand.advance(history || sizeBytes === 0 ? 0 : sizeBytes / this.capacityBytes);
     this.#add(candidate);
     const victims: string[] = [];
     let newcomer = this.count - 1;
@@ -147,11 +147,14 @@ export class Rac implements EvictionPolicy {
     };
   }
 
-  /** An object that was stored before its title was known gets its place when that is next seen. */
+  /** An object may be stored before its title is known, and a block may outlive the recipe that placed it. */
   #settle(key: string, place: Place): void {
     const row = this.#inventory.rowOf(key);
     const item = row === undefined ? undefined : this.#inventory.read(row);
-    if (item?.ladder === UNPLACED) {
+    if (
+      item &&
+      (item.ladder === UNPLACED || (item.version === SOURCE && item.titleHash !== hashText(place.title)))
+    ) {
       const { sizeBytes, isParent, effort, originBytes } = item;
       this.forget(key);
       this.#add({ key, sizeBytes, isParent, place, cost: { cpuSeconds: effort, originBytes } });

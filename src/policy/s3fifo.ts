@@ -32,7 +32,8 @@ export class S3Fifo implements EvictionPolicy {
     if (candidate.sizeBytes > this.capacityBytes) {
       return [candidate.key];
     }
-    const queue = this.#ghosts.remove(candidate.key) || candidate.isReloaded ? this.#main : this.#small;
+    const queue =
+      this.#ghosts.remove(candidate.key) || candidate.history === 'reloaded' ? this.#main : this.#small;
     const victims: string[] = [];
     while (this.count > 0 && this.usedBytes + candidate.sizeBytes > this.capacityBytes) {
       const isSmallsTurn = this.#small.bytes > SMALL_SHARE * this.capacityBytes || this.#main.count === 0;

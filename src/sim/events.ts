@@ -9,6 +9,10 @@ export class Events {
   nowSeconds = 0;
   readonly #pending = new Heap<Event>();
 
+  get isEmpty(): boolean {
+    return this.#pending.lowest === undefined;
+  }
+
   after(seconds: number, action: () => void): void {
     this.#pending.push({ rank: this.nowSeconds + seconds, position: 0, serial: 0, action });
   }

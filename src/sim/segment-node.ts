@@ -1,7 +1,7 @@
 import type { Candidate } from '../policy/eviction.js';
 import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../policy/graph.js';
-import { Lru } from '../policy/lru.js';
 import { type CacheUnderTest, LADDER } from './cache-under-test.js';
+import { type BlockRules, SourceReader } from './source-reader.js';
 
 const READY_SECONDS = 20;
 
@@ -20,12 +20,8 @@ export interface Library {
 export interface Rules {
   /** From `any` higher rung; from one that was not itself derived; or from the original alone. */
   derive: string;
-  /** The source is fetched in blocks of this size. With 0, version 0 is the original, served as it is. */
-  blockBytes: number;
-  /** How many blocks are fetched beyond those that a job reads. */
-  readAheadBlocks: number;
-  /** The blocks that were used last stay at hand, whatever the policy says. */
-  recentBytes: number;
+  /** How the source is fetched. Unset if version 0 is the original, served as it is. */
+  blocks: BlockRules | undefined;
 }
 
 export interface Spending {
@@ -35,17 +31,14 @@ export interface Spending {
 
 /** One node that makes segments from the cheapest source at hand, as the server does, and counts the cost. */
 export class SegmentNode {
-  spent: Spending = { cpuSeconds: 0, originBytes: 0 };
+  readonly spent: Spending = { cpuSeconds: 0, originBytes: 0 };
   nowSeconds = 0;
   readonly #cache: CacheUnderTest;
   readonly #library: Library;
   readonly #rules: Rules;
   readonly #slots: number;
-  /** Where each segment's stretch of the source begins, then where the last ends. */
-  readonly #offsets = [0];
   readonly #segments: (Candidate | undefined)[];
-  readonly #blocks = new Map<number, Candidate>();
-  readonly #recentBlocks: Lru;
+  readonly #source: SourceReader | undefined;
   readonly #ready = new Map<Candidate, { making: Making; atSeconds: number }>();
 
   constructor(cache: CacheUnderTest, library: Library, rules: Rules) {
@@ -54,10 +47,9 @@ export class SegmentNode {
     this.#rules = rules;
     this.#slots = library.sourceBytes.length;
     this.#segments = new Array(library.titles * library.ladder.length * this.#slots).fill(undefined);
-    this.#recentBlocks = new Lru(rules.recentBytes);
-    for (const bytes of library.sourceBytes) {
-      this.#offsets.push((this.#offsets.at(-1) ?? 0) + bytes);
-    }
+    this.#source =
+      rules.blocks &&
+      new SourceReader(cache, library.sourceBytes, rules.blocks, (...where) => this.#placeOf(...where));
   }
 
   /** A viewer asks for a segment. What was made ahead of it counts as made for it. */
@@ -73,7 +65,7 @@ export class SegmentNode {
     if (!ready) {
       return this.#make(title, version, slot);
     }
-    policy.admit(segment);
+    policy.admit({ ...segment, history: 'refused' });
     return ready.making;
   }
 
@@ -100,13 +92,13 @@ export class SegmentNode {
       parents |= Number(isParent === true && policy.has(key)) << higher;
     }
     const from = cheapestParent(ladder, parents, version);
-    const hasOriginal = this.#rules.blockBytes === 0;
+    const hasOriginal = !this.#source;
     if (from !== SOURCE) {
       policy.recordUse(this.#segment(title, from, slot), 'input', this.nowSeconds);
-    } else if (hasOriginal) {
-      this.#fetchOriginal(title, version, slot);
+    } else if (this.#source) {
+      this.spent.originBytes += this.#source.read(title, version, slot, this.nowSeconds);
     } else {
-      this.#readBlocks(title, slot);
+      this.#fetchOriginal(title, version, slot);
     }
     const isOriginal = hasOriginal && version === 0;
     const isFirstHand = from === SOURCE || (hasOriginal && from === 0);
@@ -129,44 +121,6 @@ export class SegmentNode {
       policy.recordUse(original, 'input', this.nowSeconds);
       policy.admit(original);
     }
-  }
-
-  #readBlocks(title: number, slot: number): void {
-    const { policy, takesOriginals } = this.#cache;
-    const { blockBytes, readAheadBlocks } = this.#rules;
-    const blockCount = Math.ceil((this.#offsets.at(-1) ?? 0) / blockBytes);
-    const end = Math.ceil((this.#offsets[slot + 1] ?? 0) / blockBytes);
-    const first = Math.floor((this.#offsets[slot] ?? 0) / blockBytes);
-    for (let index = first; index < Math.min(blockCount, end + readAheadBlocks); index++) {
-      const block = this.#blocks.get(title * blockCount + index) ?? this.#newBlock(title, index);
-      this.#blocks.set(title * blockCount + index, block);
-      const isMissing = !policy.has(block.key) && !this.#recentBlocks.has(block.key);
-      if (index < end) {
-        policy.recordUse(block, 'input', this.nowSeconds);
-      }
-      if (index < end || isMissing) {
-        this.#recentBlocks.admit(block);
-      }
-      this.spent.originBytes += isMissing ? block.sizeBytes : 0;
-      if ((isMissing || index < end) && takesOriginals && !policy.has(block.key)) {
-        policy.admit(block);
-      }
-    }
-  }
-
-  #newBlock(title: number, index: number): Candidate {
-    const { blockBytes } = this.#rules;
-    const start = index * blockBytes;
-    const sizeBytes = Math.min(blockBytes, (this.#offsets.at(-1) ?? 0) - start);
-    const slot = this.#offsets.findLastIndex((offset) => offset <= start);
-    const span = this.#offsets.findIndex((offset) => offset >= start + sizeBytes) - slot;
-    return {
-      key: `${title}/block/${index}`,
-      sizeBytes,
-      cost: { cpuSeconds: 0, originBytes: sizeBytes },
-      place: { ...this.#placeOf(title, SOURCE, slot), span, sourceBytes: sizeBytes },
-      role: 'original',
-    };
   }
 
   #segment(title: number, version: number, slot: number): Candidate {

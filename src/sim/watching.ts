@@ -3,6 +3,8 @@ import { Events } from './events.js';
 import type { Library, SegmentNode, Spending } from './segment-node.js';
 import type { Viewing } from './viewings.js';
 
+const WINDOW_SECONDS = 2;
+
 export interface Watching {
   node: SegmentNode;
   library: Library;
@@ -14,6 +16,8 @@ export interface Watching {
   /** The most segments that are made ahead of a viewer, who earns one with each that it takes. */
   ahead: number;
   onArrival?(viewings: number): void;
+  /** Told what was spent in each of the windows in which the server moves α. */
+  onWindow?(spent: Spending, seconds: number): void;
 }
 
 export interface Watched extends Spending {
@@ -34,6 +38,7 @@ export function watch({
   segmentSeconds,
   ahead,
   onArrival,
+  onWindow,
 }: Watching): Watched {
   const events = new Events();
   const fresh = () => ({
@@ -44,6 +49,11 @@ export function watch({
   });
   let tally = fresh();
   let arrived = 0;
+  let unmeasured = { ...node.spent };
+  const spentSince = (before: Spending) => ({
+    cpuSeconds: node.spent.cpuSeconds - before.cpuSeconds,
+    originBytes: node.spent.originBytes - before.originBytes,
+  });
   const sound = library.ladder.findIndex(({ track }) => track > 0);
 
   const play = ({ title, version, segments }: Viewing) => {
@@ -76,7 +86,7 @@ export function watch({
       events.after(viewing.startSeconds - events.nowSeconds, () => {
         if (arrived === measureFrom) {
           tally = fresh();
-          node.spent = { cpuSeconds: 0, originBytes: 0 };
+          unmeasured = { ...node.spent };
         }
         onArrival?.(arrived);
         arrived++;
@@ -85,7 +95,19 @@ export function watch({
       });
     }
   };
+  const beginWindow = () => {
+    const before = { ...node.spent };
+    events.after(WINDOW_SECONDS, () => {
+      onWindow?.(spentSince(before), WINDOW_SECONDS);
+      if (!events.isEmpty) {
+        beginWindow();
+      }
+    });
+  };
   expectNext();
+  if (onWindow) {
+    beginWindow();
+  }
   events.run();
-  return { ...node.spent, ...tally };
+  return { ...spentSince(unmeasured), ...tally };
 }

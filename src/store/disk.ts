@@ -2,15 +2,13 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { open, type RootDatabase } from 'lmdb';
-import type { Candidate, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
-import { type Place, SOURCE } from '../policy/graph.js';
+import type { EvictionPolicy, Subject, Use } from '../policy/eviction.js';
+import type { Place } from '../policy/graph.js';
 import { errorCode } from '../problem.js';
+import { candidateOf } from './candidate.js';
 import type { ObjectFacts, StoredObject } from './object.js';
 import { ObjectFiles } from './object-files.js';
 
-const BLOCK_BYTES = 4096;
-/** An index entry, in a B-tree page that is about half full. */
-const INDEX_ENTRY_BYTES = 512;
 /** When the disk falls this far behind, new objects are served without being kept. */
 const MAX_UNWRITTEN_BYTES = 256 * 2 ** 20;
 const ENTRIES_BETWEEN_PAUSES = 2000;
@@ -91,14 +89,14 @@ export class DiskTier {
   }
 
   /** The object can be read back at once. A disk that is full or failing loses it quietly. */
-  put(key: string, object: StoredObject, nowSeconds: number): void {
+  put(key: string, object: StoredObject, nowSeconds: number, history?: 'refused'): void {
     if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES) {
       // An older object under the key must not outlive its replacement.
       this.remove(key);
       return;
     }
     const wasHeld = this.policy.has(key);
-    const victims = this.policy.admit(candidateOf(key, object, object.body.length));
+    const victims = this.policy.admit({ ...candidateOf(key, object, object.body.length), history });
     const doomed = victims.filter((victim) => victim !== key || wasHeld);
     for (const victim of doomed) {
       this.#unwritten.delete(victim);
@@ -116,7 +114,7 @@ export class DiskTier {
   /** For an object that was refused or evicted, and is in demand after all. */
   offerAgain(key: string, object: StoredObject, nowSeconds: number): void {
     if (!this.policy.has(key) && nowSeconds > this.#failedAtSeconds + FAILURE_SECONDS) {
-      this.put(key, object, nowSeconds);
+      this.put(key, object, nowSeconds, 'refused');
     }
   }
 
@@ -185,7 +183,7 @@ export class DiskTier {
   async #load(): Promise<void> {
     const held = this.#index.getRange().map(({ key, value }) => ({
       ...candidateOf(key, value, value.sizeBytes),
-      isReloaded: true,
+      history: 'reloaded' as const,
       usedAtSeconds: value.usedAtSeconds,
     }));
     const oldestFirst = [...held].sort((a, b) => a.usedAtSeconds - b.usedAtSeconds);
@@ -237,7 +235,7 @@ export class DiskTier {
     this.#change(async () => {
       const writes = [...uses].map(([key, { usedAtSeconds, place }]) => {
         const entry = this.#entryOf(key);
-        return entry && this.#index.put(key, { ...entry, usedAtSeconds, place: entry.place ?? place });
+        return entry && this.#index.put(key, { ...entry, usedAtSeconds, place: place ?? entry.place });
       });
       await Promise.all(writes);
     });
@@ -246,16 +244,4 @@ export class DiskTier {
   #change(work: () => Promise<void>): void {
     this.#changes = this.#changes.then(work).catch(this.#onError);
   }
-}
-
-function candidateOf(key: string, { making, cost, place }: ObjectFacts, bodyBytes: number): Candidate {
-  const isMade = making === 'transcode' || making === 'derived';
-  return {
-    key,
-    sizeBytes: Math.ceil(bodyBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES,
-    cost,
-    place,
-    role: place?.version === SOURCE ? 'original' : isMade ? 'output' : undefined,
-    isParent: making === 'remux' || making === 'transcode',
-  };
 }

@@ -37,8 +37,7 @@ export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
   if (priority === PRIORITY.ahead && queue.some((other) => leadsInto(other.job, job))) {
     return { kind: 'wait' };
   }
-  const admits = ({ tasks }: Worker) =>
-    tasks.length < MAX_JOBS_PER_WORKER && tasks.every((task) => task.priority > priority);
+  const admits = (worker: Worker) => hasRoom(worker, priority);
   const [lead] = workers
     .flatMap((worker) => leadsOn<Task, Worker>(worker, job))
     .sort((a, b) => b.saved - a.saved);
@@ -62,6 +61,11 @@ export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
         Number(b.isStarted) - Number(a.isStarted),
     );
   return worker ? { kind: 'run', worker } : { kind: 'wait' };
+}
+
+/** A job runs alone, or by pausing lesser ones. */
+export function hasRoom({ tasks }: { tasks: readonly PlacedJob[] }, priority: Priority): boolean {
+  return tasks.length < MAX_JOBS_PER_WORKER && tasks.every((task) => task.priority > priority);
 }
 
 function leadsInto(earlier: Job, job: Job): boolean {

@@ -1,7 +1,7 @@
 import { Problem, SetupError } from '../../problem.js';
 import type { Cursor, Job, Outcome } from '../job.js';
 import { type Ending, type FromWorker, PRIORITY, type Priority, type ReadRequest } from '../protocol.js';
-import { place } from './placement.js';
+import { hasRoom, place } from './placement.js';
 import { ThreadBudget } from './threads.js';
 import { type Death, WorkerProcess } from './worker-process.js';
 
@@ -147,8 +147,10 @@ export class WorkerPool {
     return {
       result,
       prioritise: (priority) => {
-        this.#prioritise(task, priority);
-        this.#dispatch();
+        if (priority !== task.priority) {
+          this.#prioritise(task, priority);
+          this.#dispatch();
+        }
       },
       cancel: () => this.#cancel(task),
     };
@@ -184,10 +186,16 @@ export class WorkerPool {
   }
 
   #dispatch(): void {
-    const inService = this.#slots.filter(({ isRetiring }) => !isRetiring);
+    // One that is held up by a long scan goes on serving viewers meanwhile.
+    const isScanning = ({ tasks }: Slot) => tasks.some(({ priority }) => priority === PRIORITY.scan);
+    const inService = this.#slots.filter((slot) => !slot.isRetiring || isScanning(slot));
     for (const task of this.#closed
       ? []
       : this.#queue.toSorted((a, b) => a.priority - b.priority || a.id - b.id)) {
+      // A long queue must not cost the server's thread more than a short one, or hits would wait.
+      if (!inService.some((slot) => hasRoom(slot, task.priority))) {
+        break;
+      }
       const placement = place<Task, Slot>(task, inService, this.#queue);
       if (placement.kind === 'run') {
         this.#run(task, placement.worker);

@@ -23,8 +23,9 @@ const RUNGS = [
   { pixels: 854 * 480, bitsPerSecond: 1.4e6, share: 0.25 },
   { pixels: 640 * 360, bitsPerSecond: 0.8e6, share: 0.15 },
 ];
-const MAX_SLOTS = 1_000_000;
-const RECENT_BLOCKS = 128;
+const MAX_SLOTS = 500_000;
+/** As the server has with its default memory. */
+const RECENT_BYTES = 64e6;
 
 const parameters = {
   titles: count(500, 1, 100_000, 'titles in the library'),
@@ -87,7 +88,7 @@ export const segments: Scenario<Values> = {
     if (values.titles * values.segments > MAX_SLOTS) {
       return `titles times segments must be at most ${MAX_SLOTS}`;
     }
-    return values.block > 0 && values.block < 65_536 ? 'block must be 0, or at least 64KiB' : undefined;
+    return values.block > 0 && values.block < 2 ** 18 ? 'block must be 0, or at least 256KiB' : undefined;
   },
   run,
 };
@@ -116,12 +117,8 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
   scarcity.networkShare = values.alpha;
   const capacityBytes = values.cache * values.titles * segmentBytes.flat().reduce((sum, size) => sum + size);
   const cache = cacheUnderTest(name, { capacityBytes, ladder, scarcity, offered: values.offered });
-  const rules = {
-    derive: values.derive,
-    blockBytes: values.block,
-    readAheadBlocks: 0,
-    recentBytes: RECENT_BLOCKS * values.block,
-  };
+  const blocks = { blockBytes: values.block, recentBytes: RECENT_BYTES };
+  const rules = { derive: values.derive, blocks: values.block > 0 ? blocks : undefined };
   const watched = watch({
     node: new SegmentNode(cache, library, rules),
     library,

@@ -21,6 +21,7 @@ export const PAPER_LADDER: Ladder = [CPU_FROM_ORIGINAL, 0.008, 0.006, Infinity, 
 );
 const ORIGINAL_BYTES_PER_SECOND = 500_000;
 const SERIES_POINTS = 100;
+const MAX_STREAMS = 1_000_000;
 
 const parameters = {
   titles: count(1000, 1, 200_000, 'titles in the library'),
@@ -103,6 +104,8 @@ export const transcodingProxy: Scenario<Values> = {
     })),
     { caption: 'α over time', policies: ['rac', 'rac-paper'], metrics: ['alpha'] },
   ],
+  objection: ({ rate, length }) =>
+    rate * length > MAX_STREAMS ? `rate times length must be at most ${MAX_STREAMS}` : undefined,
   run,
 };
 

@@ -1,0 +1,23 @@
+import type { Candidate } from '../policy/eviction.js';
+import { SOURCE } from '../policy/graph.js';
+import type { ObjectFacts } from './object.js';
+
+const BLOCK_BYTES = 4096;
+/** An index entry, in a B-tree page that is about half full. */
+const INDEX_ENTRY_BYTES = 512;
+/** A note of what an origin said costs nothing to make, but larger objects cannot be found without it. */
+const NOTE_COST = { cpuSeconds: 0.1, originBytes: 1_000_000 };
+
+/** An object as the disk's policy sees it. */
+export function candidateOf(key: string, { making, cost, place }: ObjectFacts, bodyBytes: number): Candidate {
+  const isMade = making === 'transcode' || making === 'derived';
+  const isNote = making === 'origin' && cost.cpuSeconds === 0 && cost.originBytes === 0;
+  return {
+    key,
+    sizeBytes: Math.ceil(bodyBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES,
+    cost: isNote ? NOTE_COST : cost,
+    place,
+    role: place?.version === SOURCE ? 'original' : isMade ? 'output' : undefined,
+    isParent: making === 'remux' || making === 'transcode',
+  };
+}
