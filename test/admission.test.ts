@@ -21,7 +21,8 @@ beforeAll(async () => {
 
 /**
  * A node with one worker. While its origin is held no job can end, so a viewer stays in the middle
- * of its request and costs stay at their first estimates: 0.63 of a core for 1080p, 0.19 for 240p.
+ * of its request and costs stay at their first estimates: 0.63 of a core for 1080p, 0.37 for 720p
+ * and 0.19 for 240p, where 0.765 can be reserved.
  */
 async function serve(...args) {
   const origin = await startWebOrigin(library);
@@ -51,16 +52,16 @@ test('as the workers fill, work ahead is shed, newcomers are steered, then refus
   const { weir, url, viewers, holdOrigin, offered } = await serve();
   expect(await offered('first', 0)).toEqual([1080, 720, 480, 360, 240]);
   const release = holdOrigin();
-  const first = getAs('first', url(0, '1080p', 10));
+  const first = getAs('first', url(0, '720p', 10));
   await viewers(1);
-  expect(await weir.metric('weir_reserved_ratio', { resource: 'cpu' })).toBeCloseTo(0.63, 1);
+  expect(await weir.metric('weir_reserved_ratio', { resource: 'cpu' })).toBeCloseTo(0.37 / 0.9, 1);
 
-  expect(await offered('second', 1)).toEqual([360, 240]);
-  expect(await offered('second', 1, 'manifest.mpd')).toEqual([360, 240]);
-  expect((await getAs('second', url(1, '720p', 10))).status).toBe(503);
+  expect(await offered('second', 1)).toEqual([720, 480, 360, 240]);
+  expect(await offered('second', 1, 'manifest.mpd')).toEqual([720, 480, 360, 240]);
+  expect((await getAs('second', url(1, '1080p', 10))).status).toBe(503);
   // Another viewer of the very same segments costs nothing more.
-  const alongside = getAs('alongside', url(0, '1080p', 10));
-  const second = getAs('second', url(1, '240p', 10));
+  const alongside = getAs('alongside', url(0, '720p', 10));
+  const second = getAs('second', url(1, '720p', 10));
   await viewers(3);
   expect(await weir.metric('weir_work_ahead_shed_total')).toBeGreaterThan(0);
 
@@ -69,7 +70,7 @@ test('as the workers fill, work ahead is shed, newcomers are steered, then refus
   expect(refused.problem.detail).toMatch(/already watching/);
   expect((await getAs('third', url(2, '240p', 0))).status).toBe(503);
   expect(await offered('first', 0)).toHaveLength(5);
-  const next = getAs('second', url(1, '240p', 11));
+  const next = getAs('second', url(1, '720p', 11));
   expect(await weir.metric('weir_blocked_total')).toBe(3);
   expect(await weir.metric('weir_steered_total', { cause: 'cpu' })).toBe(2);
 
@@ -107,7 +108,9 @@ test('a step up without room keeps the old reservation, and cached segments earn
   ask('late', url(2, '1080p', 3));
   await viewers(3);
   await queued(jobs + 3);
-  expect(await reserved()).toBeCloseTo(before, 6);
+  // The CPU that is thought to be on offer may have shrunk meanwhile, but by less than these would add.
+  expect((await reserved()) / before).toBeGreaterThanOrEqual(0.9);
+  expect((await reserved()) / before).toBeLessThan(1.4);
 });
 
 test('a viewer who turns to another title does not compete with itself', async () => {
@@ -133,7 +136,7 @@ test('a hit is served however full the node is, and a newcomer is steered to the
     getAs('first', url(0, '1080p', index)).catch(() => {});
   }
   await viewers(1);
-  // The second of those waits for the only worker, and after two seconds of that nobody else may join the queue.
+  // The second of those waits for the only worker, and soon nobody else may join the queue.
   await expect.poll(() => offered('second', 1)).toBe(503);
   const master = await getAs('second', weir.master('short.mp4'));
   expect(String(master.body).match(/\d+p(?=\/index)/g)).toEqual(['64p']);

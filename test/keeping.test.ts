@@ -146,6 +146,12 @@ test('what is warmed is kept, though the cache is full of what is in demand', as
   expect((await kept(COPIES[0])).get('source/5').isWarmed).toBe(true);
 });
 
+test('warming says so when only memory has room for a title', async () => {
+  const { api } = await serve(['--cache-size', '500kB']);
+  const events = String(await api('warm', { path: COPIES[0] })).trim().split('\n');
+  expect(JSON.parse(events.at(-1)).evicted).toBeGreaterThan(3);
+});
+
 test("the API gives each object's rate, its cost to remake and its value, which depend on what else is held", async () => {
   const { weir, urls, watch, kept } = await serve([], { from: origin.url });
   const [path] = COPIES;

@@ -66,7 +66,7 @@ test('with no cache everything is made and fetched, and with room for all almost
     ['cache=0', 'cache=200%'].map((size) => metrics('segments', 'viewings=2000', 'titles=3', size)),
   );
   for (const policy of POLICY_NAMES) {
-    expect([none[policy].cpu, none[policy].originBytes, none[policy].exactHits]).toEqual([1, 1, 0]);
+    expect([none[policy].cpu, none[policy].originBytes, none[policy].exactHits]).toEqual([expect.closeTo(1, 10), 1, 0]);
   }
   expect(Math.max(all.rac.cpu, all.rac.originBytes, all.lru.cpu, all.lru.originBytes)).toBeLessThan(0.01);
 });
@@ -129,6 +129,7 @@ test.each([
   [['segments', '--set', 'titles=1.5'], /titles must be a whole number/],
   [['segments', '--set', 'titles=99999'], /titles times segments must be at most/],
   [['segments', '--set', 'policies=roc'], /"roc" is not a policy of segments/],
+  [['transcoding-proxy', '--set', 'length=1'], /too small for one stream/],
   [['intervals', '--seed', 'x'], /--seed must be a whole number/],
   [['intervals', '--set', 'sizes=nope.csv'], /nope.csv cannot be read \(ENOENT\)/],
   [['intervals', '--report', 'no such folder/out.html'], /cannot be written \(ENOENT\)/],

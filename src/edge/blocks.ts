@@ -95,30 +95,32 @@ export class Blocks {
         ?.placeOfBytes(index * BLOCK_BYTES, endOf(index));
     const tierOf = (index: number) =>
       store.tierOf(prefix + index) ?? (this.#recent.has(idOf(index)) ? 'memory' : undefined);
+    const onNewUse = (index: number) => {
+      const recent = this.#recent.peek(idOf(index));
+      if (!tierOf(index)) {
+        this.#unpaired.set(idOf(index), 'used');
+      } else if (!this.#unpaired.delete(idOf(index))) {
+        store.saved.originBytes += endOf(index) - index * BLOCK_BYTES;
+      }
+      if (recent) {
+        store.offerAgain(lease, prefix + index, recent);
+      }
+    };
     return {
       tierOf,
       use: (index, use) => {
         const id = idOf(index);
         const place = placeOf(index);
-        const wasPlaced = use === 'input' ? this.#beingRead.get(id) : undefined;
-        if (wasPlaced === (place !== undefined)) {
-          return;
+        const hasPlace = place !== undefined;
+        const hadPlace = use === 'input' ? this.#beingRead.get(id) : undefined;
+        if (hadPlace !== hasPlace) {
+          store.recordUse({ key: prefix + index, place }, use);
         }
-        store.recordUse({ key: prefix + index, place }, use);
-        if (use === 'input') {
-          this.#beingRead.set(id, place !== undefined);
+        if (hadPlace !== hasPlace && use === 'input') {
+          this.#beingRead.set(id, hasPlace);
         }
-        if (wasPlaced !== undefined) {
-          return;
-        }
-        if (!tierOf(index)) {
-          this.#unpaired.set(id, 'used');
-        } else if (!this.#unpaired.delete(id)) {
-          store.saved.originBytes += endOf(index) - index * BLOCK_BYTES;
-        }
-        const recent = this.#recent.peek(id);
-        if (recent) {
-          store.offerAgain(lease, prefix + index, recent);
+        if (hadPlace === undefined) {
+          onNewUse(index);
         }
       },
       get: async (index) => {

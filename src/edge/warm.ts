@@ -17,7 +17,7 @@ const MAX_FOLDERS = 100_000;
 export type WarmEvent =
   | { event: 'progress'; title: string; titleNumber: number; titles: number; done: number; total: number }
   | { event: 'failed'; title: string; detail: string }
-  /** `evicted` counts objects that were made and had gone again by the end of their title. */
+  /** `evicted` counts objects that were not on disk by the end of their title. */
   | { event: 'finished'; titles: number; failed: number; made: number; cached: number; evicted: number };
 
 /** Makes everything that titles can be asked for, behind all viewers' work. */
@@ -80,7 +80,7 @@ export class Warmer {
             throw failure.reason;
           }
         }
-        totals.evicted += lanes.flat(2).filter(({ key }) => !this.#store.tierOf(key)).length;
+        totals.evicted += lanes.flat(2).filter(({ key }) => !this.#store.usage('disk').has(key)).length;
       } catch (error) {
         signal.throwIfAborted();
         if (!(error instanceof Problem)) {

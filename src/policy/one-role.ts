@@ -12,7 +12,7 @@ export class OneRole extends Frequency {
   }
 
   override admit(candidate: Candidate): string[] {
-    if (candidate.role === undefined || candidate.role === this.#role()) {
+    if (candidate.history === 'reloaded' || candidate.role === undefined || candidate.role === this.#role()) {
       return super.admit(candidate);
     }
     this.forget(candidate.key);

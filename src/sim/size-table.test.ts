@@ -17,6 +17,7 @@ test.each([
   ],
   ['with quoted thousands', table((size) => `"${size.toLocaleString('en')}"`, ',').join('\n')],
   ['with German thousands and decimals', table((size) => `${size.toLocaleString('de')},00`, ';').join('\n')],
+  ['in another order, beside notes', LOW.map((low, index) => `${HIGH[index]},fine,${low}`).join('\n')],
   ['in aligned columns', table((size) => String(size).padStart(12), ' ').join('\n')],
   ["in Sabre's JSON", JSON.stringify({ segment_sizes_bits: LOW.map((low, index) => [low, HIGH[index]]) })],
 ])('a table of sizes is read %s', (_, text) => {
@@ -25,7 +26,9 @@ test.each([
 
 test.each([
   ['a,b\n5,6\n7,x\n5,6\n5,6', /line 3 has "x" where a whole number should be/],
-  ['a,b\n5,6\n7\n5,6\n5,6', /line 3 has 1 numbers, and the first has 2/],
+  ['a,b\n5,6\n7\n5,6\n5,6', /line 3 has "" where/],
+  ['n,a,b\n?,5,6\n2,7,9\n3,5,6\n4,5,6', /line 2 has "\?" where/],
+  ['{"segment_sizes_bits": [[1, 2], [1]]}', /segment 2 has 1 numbers, and the first has 2/],
   ['5\n6.5\n9\n5', /line 2 has "6.5"/],
   ['5\n0\n9\n5', /line 2 has a size of 0/],
   ['1\n2\n3\n4', /segment numbers, but no sizes/],

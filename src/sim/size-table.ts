@@ -4,6 +4,7 @@ import { errorMessage, SetupError } from '../problem.js';
 
 const DELIMITERS = ['\t', ';', '|', ',', ' '];
 const MIN_SEGMENTS = 4;
+const MAX_COLUMNS = 200;
 /** Thousands may be set apart by any of these. A size in bytes or bits has no fraction, but for zeros. */
 const WHOLE_NUMBER = /^\+?(\d+|\d{1,3}(?:[,.'’\s]\d{3})+)(?:[.,]0{1,2})?$/;
 const EXPONENT_FORM = /^\d+(?:[.,]\d+)?e\+?\d{1,2}$/i;
@@ -12,7 +13,7 @@ const EXPONENT_FORM = /^\d+(?:[.,]\d+)?e\+?\d{1,2}$/i;
 export interface SizeTable {
   /** The file's, to show in results. */
   name: string;
-  /** By rendition, then by segment. */
+  /** By rendition, smallest first, then by segment. */
   columns: number[][];
   segmentSeconds?: number | undefined;
 }
@@ -44,7 +45,10 @@ export function parseSizeTable(name: string, text: string): SizeTable {
     fail(`it has ${rows.length} rows of numbers, and at least ${MIN_SEGMENTS} are needed`);
   }
   const columns = Array.from({ length: width }, (_, column) => rows.map(({ sizes }) => sizes[column] ?? 0));
-  const sizeColumns = columns.filter((column) => !isNumbering(column));
+  const totalOf = (column: number[]) => column.reduce((sum, each) => sum + each, 0);
+  const sizeColumns = columns
+    .filter((column) => !isNumbering(column))
+    .sort((a, b) => totalOf(a) - totalOf(b));
   if (sizeColumns.length === 0) {
     fail('it has segment numbers, but no sizes');
   }
@@ -57,7 +61,7 @@ function fromJson(text: string, fail: (cause: string) => never): { rows: Row[]; 
   try {
     json = JSON.parse(text);
   } catch (error) {
-    fail(errorMessage(error));
+    fail(errorMessage(error).replace(/\s+/g, ' '));
   }
   const { data, error } = sabreMovie.safeParse(json);
   if (!data) {
@@ -73,31 +77,43 @@ function fromJson(text: string, fail: (cause: string) => never): { rows: Row[]; 
 function fromLines(text: string, fail: (cause: string) => never): { rows: Row[]; segmentSeconds?: number } {
   const lines = text
     .split(/\r\n|[\r\n]/)
-    .map((line, index) => ({ line: line.replaceAll('\x1a', '').trim(), where: `line ${index + 1}` }))
-    .filter(({ line }) => /[^\s,;|"]/.test(line) && !line.startsWith('#'));
-  // Titles, headers and slips are few, so the delimiter and the width are those of most lines.
+    .map((line, index) => ({
+      line: line.replaceAll('\x1a', '').normalize('NFKC').trimEnd(),
+      where: `line ${index + 1}`,
+    }))
+    .filter(({ line }) => /[^\s,;|"]/.test(line) && !line.startsWith('# '));
+  // Titles, headers and slips are few, so the delimiter and the columns of numbers are those of most lines.
   const bare = lines.map(({ line }) => line.replace(/"[^"]*"/g, ''));
   const delimiter =
     DELIMITERS.find((each) => 2 * bare.filter((line) => line.includes(each)).length > lines.length) ?? '\t';
   const table = lines.map(({ line, where }) => ({ cells: cellsOf(line, delimiter), where }));
-  const width = table.map(({ cells }) => cells.length).sort((a, b) => a - b)[table.length >> 1] ?? 0;
-  const rows: Row[] = [];
-  for (const { cells, where } of table) {
-    const sizes = cells.map(wholeNumberOf);
-    const wrong = sizes.findIndex(Number.isNaN);
-    if (wrong < 0 && !(rows.length === 0 && cells.length < width)) {
-      rows.push({ where, sizes });
-    } else if (rows.length > 0 || (wrong > 0 && cells.length > 1 && !/[a-z]/i.test(cells.at(-1) ?? ''))) {
-      fail(`${where} has ${JSON.stringify(cells[wrong]?.slice(0, 40))} where a whole number should be`);
-    }
+  const width = table.reduce((most, { cells }) => Math.max(most, cells.length), 0);
+  if (width > MAX_COLUMNS) {
+    fail(`it has more than ${MAX_COLUMNS} columns`);
   }
+  const isNumber = (cell = '') => !Number.isNaN(wholeNumberOf(cell));
+  const numeric = Array.from({ length: width }, (_, column) => column).filter(
+    (column) => 2 * table.filter(({ cells }) => isNumber(cells[column])).length > table.length,
+  );
+  const first = table.findIndex(
+    ({ cells }) => 2 * numeric.filter((column) => isNumber(cells[column])).length > numeric.length,
+  );
+  const rows = table.slice(first < 0 ? table.length : first).map(({ cells, where }) => {
+    const wrong = numeric.find((column) => !isNumber(cells[column]));
+    if (wrong !== undefined) {
+      fail(
+        `${where} has ${JSON.stringify((cells[wrong] ?? '').slice(0, 40))} where a whole number should be`,
+      );
+    }
+    return { where, sizes: numeric.map((column) => wholeNumberOf(cells[column] ?? '')) };
+  });
   return { rows };
 }
 
 function cellsOf(line: string, delimiter: string): string[] {
   const options = { delimiter, trim: delimiter !== ' ', relaxQuotes: true, skipRecordsWithError: true };
   const [cells = [line]] = parse(line, options);
-  return cells.map((cell) => cell.trim()).filter((cell) => cell !== '');
+  return cells.map((cell) => cell.trim()).filter((cell) => cell !== '' || delimiter !== ' ');
 }
 
 function wholeNumberOf(cell: string): number {

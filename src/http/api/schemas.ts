@@ -115,7 +115,7 @@ export const warmEvent = z.discriminatedUnion('event', [
     failed: count,
     made: count,
     cached: count,
-    evicted: count.describe('Objects that had gone again by the end of their title'),
+    evicted: count.describe('Objects that were not on disk by the end of their title'),
   }),
 ]);
 

@@ -8,6 +8,7 @@ import { Random, zipfWeights } from '../random.js';
 import { count, number, type Outcome, type Scenario, share, type ValuesOf } from '../scenario.js';
 
 const CLASS_SHARES = [0.15, 0.2, 0.3, 0.2, 0.15];
+const TRANSCODED_SHARE = 1 - (CLASS_SHARES[0] ?? 0);
 const CLASS_SIZES = [1, 0.8, 0.6, 0.4, 0.25];
 const CPU_FROM_ORIGINAL = 0.01;
 /** The paper's matrix: the share of one CPU that a stream takes, by the version it is made from. */
@@ -104,8 +105,13 @@ export const transcodingProxy: Scenario<Values> = {
     })),
     { caption: 'α over time', policies: ['rac', 'rac-paper'], metrics: ['alpha'] },
   ],
-  objection: ({ rate, length }) =>
-    rate * length > MAX_STREAMS ? `rate times length must be at most ${MAX_STREAMS}` : undefined,
+  objection({ rate, length, cpu, network }) {
+    if (rate * length > MAX_STREAMS) {
+      return `rate times length must be at most ${MAX_STREAMS}`;
+    }
+    const isTiny = rate * length * Math.min(cpu * TRANSCODED_SHARE, network) < 1;
+    return isTiny ? 'The node is too small for one stream: raise rate, length, cpu or network' : undefined;
+  },
   run,
 };
 
@@ -116,7 +122,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
   );
   const streams = values.rate * values.length;
   const scarcity = new Scarcity({
-    cpu: values.cpu * streams * CPU_FROM_ORIGINAL * (1 - (CLASS_SHARES[0] ?? 0)),
+    cpu: values.cpu * streams * CPU_FROM_ORIGINAL * TRANSCODED_SHARE,
     network: values.network * streams * ORIGINAL_BYTES_PER_SECOND,
   });
   const capacityBytes =
