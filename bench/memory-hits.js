@@ -51,19 +51,16 @@ export async function memoryHits() {
     for (const { Viewers, quit, memoryBytes } of CASES) {
       const row = { Viewers, 'Memory, MB': memoryBytes / 1e6 };
       for (const policy of ['lru', 'roc']) {
-        const roundSeconds = [];
         const measured = await withWeir(
           ['--memory-policy', policy, '--memory-size', String(memoryBytes)],
           (titles) =>
-            hitRatio(quit, async (viewer, title, index, round) => {
-              roundSeconds[round] ??= performance.now() / 1000;
-              return (await fetchAs(viewer, titles[title][index].url)).detail === 'memory';
-            }),
+            hitRatio(
+              quit,
+              async (viewer, title, index) =>
+                (await fetchAs(viewer, titles[title][index].url)).detail === 'memory',
+            ),
         );
-        const forecast = await hitRatio(
-          quit,
-          simulated(MEMORY_POLICIES[policy](memoryBytes), sizes, roundSeconds),
-        );
+        const forecast = await hitRatio(quit, simulated(MEMORY_POLICIES[policy](memoryBytes), sizes));
         row[policy] = measured.toFixed(3);
         row[`${policy}, forecast`] = forecast.toFixed(3);
       }
@@ -93,12 +90,12 @@ async function hitRatio(quit, isHit) {
   return hits / requests;
 }
 
-/** The policy alone, called as the store calls it, and at the same times. */
-function simulated(memory, sizes, roundSeconds) {
+/** The policy alone, called as the store calls it. A round takes the server about a tenth of a second. */
+function simulated(memory, sizes) {
   return (viewer, title, index, round) => {
     const key = `${title}/${index}`;
-    memory.follow?.(String(viewer), key, roundSeconds[round]);
-    memory.recordUse({ key }, 'demand', roundSeconds[round]);
+    memory.follow?.(String(viewer), key, round / 10);
+    memory.recordUse({ key }, 'demand', round / 10);
     const isHit = memory.has(key);
     if (!isHit) {
       memory.admit({ key, sizeBytes: sizes[index] });

@@ -148,7 +148,9 @@ test('what is warmed is kept, though the cache is full of what is in demand', as
 
 test('warming says so when only memory has room for a title', async () => {
   const { api } = await serve(['--cache-size', '500kB']);
-  const events = String(await api('warm', { path: COPIES[0] })).trim().split('\n');
+  const events = String(await api('warm', { path: COPIES[0] }))
+    .trim()
+    .split('\n');
   expect(JSON.parse(events.at(-1)).evicted).toBeGreaterThan(3);
 });
 
@@ -193,7 +195,8 @@ test('blocks that nothing needs any more make way first, and downloads make them
   }
   await watch(COPIES[1], 'source');
   expect([await inner(COPIES[0]), await inner('big.mp4')]).toEqual([0, 3]);
-  expect((await kept(COPIES[0], 'source/')).size).toBe(6);
+  // The sound is as old as those blocks, and small for the reads of the source that it spares.
+  expect((await kept(COPIES[0], 'a0/')).size).toBe(6);
 });
 
 test("the metrics count what hits save, and not a viewer's own work ahead", async () => {

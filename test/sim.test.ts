@@ -66,7 +66,11 @@ test('with no cache everything is made and fetched, and with room for all almost
     ['cache=0', 'cache=200%'].map((size) => metrics('segments', 'viewings=2000', 'titles=3', size)),
   );
   for (const policy of POLICY_NAMES) {
-    expect([none[policy].cpu, none[policy].originBytes, none[policy].exactHits]).toEqual([expect.closeTo(1, 10), 1, 0]);
+    expect([none[policy].cpu, none[policy].originBytes, none[policy].exactHits]).toEqual([
+      expect.closeTo(1, 10),
+      1,
+      0,
+    ]);
   }
   expect(Math.max(all.rac.cpu, all.rac.originBytes, all.lru.cpu, all.lru.originBytes)).toBeLessThan(0.01);
 });

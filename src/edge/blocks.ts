@@ -86,7 +86,8 @@ export class Blocks {
 
   #shelf(lease: Lease, prefix: string, sizeBytes: number): BlockShelf {
     const store = this.#store;
-    const idOf = (index: number) => `${prefix}${index}/${lease.serial}`;
+    // Work that outlives a purge gets nothing from before it.
+    const idOf = (index: number) => `${prefix}${index}/${lease.serial}/${lease.isRevoked}`;
     const endOf = (index: number) => Math.min(sizeBytes, (index + 1) * BLOCK_BYTES);
     const placeOf = (index: number) =>
       this.#graphs

@@ -196,7 +196,9 @@ test('fvo keeps originals, tvo outputs, and fvo-tvo whichever relieves the resou
   };
   expect([kept('fvo'), kept('tvo')]).toEqual([['original'], ['output']]);
   // Trying one of them must not empty a cache.
-  expect(create('fvo').admit({ key: 'k', sizeBytes: 1, cost, role: 'output', history: 'reloaded' })).toEqual([]);
+  expect(create('fvo').admit({ key: 'k', sizeBytes: 1, cost, role: 'output', history: 'reloaded' })).toEqual(
+    [],
+  );
   scarcity.steer({ cpu: 0.1, network: 0.3 });
   expect(kept('fvo-tvo')).toEqual(['original']);
   scarcity.steer({ cpu: 0.3, network: 0.1 });
