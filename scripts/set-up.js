@@ -3,6 +3,8 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
+const INSTALL_TRIES = 4;
+
 function run(command, ...args) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   // npm is a batch file on Windows.
@@ -21,6 +23,18 @@ function isOnPath(name) {
   );
 }
 
+/** Binaries come in optional packages, and npm reports success when the download of one of those fails. */
+function binaryFault() {
+  const checks = [
+    ['--input-type=module', '--eval', "await import('node-av'); await import('lmdb'); await import('vite');"],
+    ['node_modules/typescript/bin/tsc', '--version'],
+    ['node_modules/@biomejs/biome/bin/biome', '--version'],
+  ];
+  const results = checks.map((args) => spawnSync(process.execPath, args, { encoding: 'utf8' }));
+  const failed = results.find(({ status }) => status !== 0);
+  return failed && `A package's binary does not load: ${failed.stderr || failed.signal}`;
+}
+
 const missing = process.argv.slice(2).filter((name) => !isOnPath(name));
 if (missing.length > 0) {
   if (!isOnPath('apt-get')) {
@@ -33,8 +47,18 @@ if (missing.length > 0) {
 }
 
 const installed = statSync('node_modules/.package-lock.json', { throwIfNoEntry: false });
-if (!installed || installed.mtimeMs < statSync('package-lock.json').mtimeMs) {
+const isCurrent = installed && installed.mtimeMs >= statSync('package-lock.json').mtimeMs;
+let fault = isCurrent ? binaryFault() : 'The packages are not installed.';
+for (let tries = 0; fault && tries < INSTALL_TRIES; tries++) {
   // Every binary comes inside a package. node-av's install script would only download an ffmpeg command.
-  run('npm', 'ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund');
+  run('npm', 'ci', '--ignore-scripts', '--include=dev', '--include=optional', '--no-audit', '--no-fund');
+  fault = binaryFault();
+  if (fault) {
+    console.error(fault);
+  }
+}
+if (fault) {
+  console.error(`A package's binary still does not load after ${INSTALL_TRIES} installs.`);
+  process.exit(1);
 }
 run(process.execPath, 'scripts/build.js');
