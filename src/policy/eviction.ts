@@ -20,6 +20,8 @@ export interface Candidate extends Subject {
   role?: 'original' | 'output' | undefined;
   /** Lower renditions can be made from it. */
   isParent?: boolean | undefined;
+  /** By version, the weighted seconds that it saves each request, where a parent would serve a miss. */
+  missCosts?: readonly number[] | undefined;
   /** It was held before a restart, or was refused a while ago. Neither is a sign that the cache is turning over. */
   history?: 'reloaded' | 'refused' | undefined;
 }

@@ -1,6 +1,6 @@
 import { hashText } from './hash.js';
 
-const ROW_BYTES = 40;
+const ROW_BYTES = 44;
 /** Where a row has its key's hash, and the next row of its bucket. */
 const [KEY_HASH, NEXT] = [8, 32];
 const NONE = -1;
@@ -21,6 +21,8 @@ export interface Item {
   /** With a place, a factor on its ladder's costs. Without, its own CPU seconds. */
   effort: number;
   originBytes: number;
+  /** What a miss costs, as a multiple of making it here. 1 on a node without a parent. */
+  missFactor: number;
 }
 
 /**
@@ -66,6 +68,7 @@ export class Inventory {
       ladder: view.getInt16(at + 36, true),
       version: view.getInt8(at + 38),
       isParent: view.getInt8(at + 39) === 1,
+      missFactor: view.getFloat32(at + 40, true),
     };
   }
 
@@ -89,6 +92,7 @@ export class Inventory {
     view.setInt16(at + 36, item.ladder, true);
     view.setInt8(at + 38, item.version);
     view.setInt8(at + 39, Number(item.isParent));
+    view.setFloat32(at + 40, item.missFactor, true);
     this.#link(this.#keys.push(key) - 1);
     if (2 * this.count > this.#heads.length) {
       this.#heads = new Int32Array(2 * this.#heads.length).fill(NONE);

@@ -39,12 +39,22 @@ export interface Explanation extends Appraisal {
   isWarmed: boolean;
 }
 
+/** The other nodes of a mesh. */
+export interface Neighbours {
+  /**
+   * What all the nodes would lose each second without this node's copy of a segment.
+   * @param alone What this node would lose if there were no others, in all and by each request for the segment itself.
+   */
+  lossWithout(item: Item, alone: { loss: number; rate: number; remakeCost: number }): number;
+}
+
 /**
  * Resource-adaptive caching (Li, Feng, Li, Gu, Lu and Chen, APWeb 2006). An object's value is the
  * CPU and bandwidth that would be lost without it, weighed by α, for each byte that it takes.
  */
 export class Rac implements EvictionPolicy {
   usedBytes = 0;
+  neighbours: Neighbours | undefined;
   readonly capacityBytes: number;
   readonly #demand: Demand;
   readonly #scarcity: Scarcity;
@@ -100,6 +110,34 @@ export class Rac implements EvictionPolicy {
     }
     this.#demand.objectsHeld = this.count;
     return victims;
+  }
+
+  /** What would be lost each second by the objects that would go to make room. Nothing is evicted. */
+  lossFor(sizeBytes: number): number {
+    let wantedBytes = this.usedBytes + sizeBytes - this.capacityBytes;
+    if (wantedBytes <= 0 || sizeBytes > this.capacityBytes) {
+      return wantedBytes <= 0 ? 0 : Infinity;
+    }
+    const ranked = [...new Set(this.#sample())].map((row) => ({ row, value: this.#rankOf(row) }));
+    ranked.sort((one, other) => one.value - other.value);
+    this.#runnerUp = ranked[0]?.row ?? 0;
+    // In a large cache each object of the sample stands for several of about its value.
+    const standsFor = this.count / ranked.length;
+    let loss = 0;
+    for (const { row, value } of ranked) {
+      const ownBytes = this.#inventory.read(row).sizeBytes;
+      const freedBytes = Math.max(ownBytes, Math.min(wantedBytes, standsFor * ownBytes));
+      loss += wantedBytes > 0 ? value * freedBytes : 0;
+      wantedBytes -= freedBytes;
+    }
+    return loss;
+  }
+
+  /** An object has passed by and is kept elsewhere. Demand fades as if it had been offered. */
+  passOver(sizeBytes: number): void {
+    this.#demand.advance(
+      sizeBytes > 0 && sizeBytes <= this.capacityBytes ? sizeBytes / this.capacityBytes : 0,
+    );
   }
 
   recordUse({ key, place }: Subject, use: Use, nowSeconds: number): void {
@@ -165,7 +203,7 @@ export class Rac implements EvictionPolicy {
     return place && place.version < MAX_VERSIONS ? this.#demand.ladders.named(place.ladder) : undefined;
   }
 
-  #add({ key, sizeBytes, cost, place: given, isParent = false }: Candidate): void {
+  #add({ key, sizeBytes, cost, place: given, isParent = false, missCosts }: Candidate): void {
     const record = this.#ladderOf(given);
     const place = record && given;
     const item = {
@@ -179,9 +217,25 @@ export class Rac implements EvictionPolicy {
       ladder: record?.number ?? UNPLACED,
       version: place?.version ?? SOURCE,
       isParent,
+      missFactor: record && place && missCosts ? this.#missFactor(record, place, isParent, missCosts) : 1,
     };
     this.#inventory.add(key, item);
     this.#mark(item, 1);
+  }
+
+  /** Scales what the object saves, with nothing else held, to what the parent says that misses cost. */
+  #missFactor(
+    { ladder, shares }: LadderRecord,
+    place: Place,
+    isParent: boolean,
+    missCosts: readonly number[],
+  ): number {
+    const held = 1 << place.version;
+    const saving = marginalSaving(ladder, shares, { held, parents: isParent ? held : 0 }, place.version);
+    const cpuSeconds = saving.cpuSeconds * place.effort * place.span;
+    const alone = this.#scarcity.weigh(this.alpha, cpuSeconds, saving.sourceReads * place.sourceBytes);
+    const told = missCosts.reduce((sum, cost, version) => sum + cost * (shares[version] ?? 0), 0);
+    return alone > 0 ? told / alone : 1;
   }
 
   #remove(row: number): void {
@@ -246,9 +300,15 @@ export class Rac implements EvictionPolicy {
   }
 
   #valueOf(item: Item): number {
-    const { cpuSecondsPerSecond, originBytesPerSecond } = this.#appraise(item);
-    const gain = this.#scarcity.weigh(this.alpha, cpuSecondsPerSecond, originBytesPerSecond);
-    return gain / Math.max(1, item.sizeBytes);
+    const { rate, cpuSecondsPerSecond, originBytesPerSecond } = this.#appraise(item);
+    const weigh = (cpuSeconds: number, originBytes: number) =>
+      item.missFactor * this.#scarcity.weigh(this.alpha, cpuSeconds, originBytes);
+    let loss = weigh(cpuSecondsPerSecond, originBytesPerSecond);
+    if (this.neighbours && item.version !== SOURCE) {
+      const { cpuSeconds, originBytes } = this.#remakeCost(item);
+      loss = this.neighbours.lossWithout(item, { loss, rate, remakeCost: weigh(cpuSeconds, originBytes) });
+    }
+    return loss / Math.max(1, item.sizeBytes);
   }
 
   #appraise({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: Item): Appraisal {
