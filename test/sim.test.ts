@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
@@ -26,6 +26,8 @@ const SMALL = {
   'transcoding-proxy': ['requests=2000', 'titles=100'],
   segments: ['viewings=300', 'titles=20', 'segments=20'],
   intervals: ['cycles=1000', 'length=200', 'memory=64MiB'],
+  'en-route': ['routers=20', 'caches=5', 'objects=20', 'requests=300', 'policies=opt,prob-lru'],
+  mesh: ['nodes=10', 'requests=50', 'policies=sa'],
 };
 
 test('with no scenario it lists them, with their parameters', async () => {
@@ -97,6 +99,18 @@ test('real sizes take the place of generated ones, and seeks cost streams', asyn
   expect(seeking.roc.streams).toBeLessThan(plain.roc.streams);
 });
 
+test("a topology's names stay text in the report, and its sweep leaves the number of nodes alone", async () => {
+  const folder = scratch();
+  const [file, report] = [join(folder, 'links.csv'), join(folder, 'out.html')];
+  writeFileSync(file, Buffer.from('\uFEFFfrom,to\r\n<b>Köln,<b>Bonn\r\n', 'utf16le'));
+  const pairs = [`topology=${file}`, 'requests=10', 'policies=sa', 'seeds=2'];
+  const { stdout } = await sim('mesh', '--json', '--sweep', '--report', report, ...setting(...pairs));
+  expect(JSON.parse(stdout).sweeps.map(({ parameter }) => parameter)).toEqual(['cache', 'zipf', 'stale']);
+  expect(readFileSync(report, 'utf8')).toMatch(
+    /<p>links.csv: 2 nodes .* origin at &#60;b&#62;(Köln|Bonn)\.<\/p>/,
+  );
+});
+
 test("a sweep prints means with their confidence, and its report draws the paper's figures and loads nothing", async () => {
   const report = join(scratch(), 'out.html');
   const pairs = [...SMALL['transcoding-proxy'], 'policies=rac,lru,lfu', 'seeds=2'];
@@ -134,6 +148,7 @@ test.each([
   [['segments', '--set', 'titles=99999'], /titles times segments must be at most/],
   [['segments', '--set', 'policies=roc'], /"roc" is not a policy of segments/],
   [['transcoding-proxy', '--set', 'length=1'], /too small for one stream/],
+  [['en-route', '--set', 'depth=9', '--set', 'caches=8'], /needs at least 9 caches/],
   [['intervals', '--seed', 'x'], /--seed must be a whole number/],
   [['intervals', '--set', 'sizes=nope.csv'], /nope.csv cannot be read \(ENOENT\)/],
   [['intervals', '--report', 'no such folder/out.html'], /cannot be written \(ENOENT\)/],

@@ -17,10 +17,11 @@ export async function sim(name: string | undefined, flags: SimFlags): Promise<vo
     if (flags.sweep || flags.report !== undefined || flags.set) {
       throw new SetupError(`Name a scenario: ${SCENARIOS.map((each) => each.name).join(', ')}.`);
     }
-    const scenarios = SCENARIOS.map(({ name, summary, policies, parameters }) => ({
+    const scenarios = SCENARIOS.map(({ name, summary, policies, variants, parameters }) => ({
       name,
       summary,
       policies,
+      variants,
       parameters,
     }));
     console.log(flags.json ? JSON.stringify({ scenarios }) : listing());
@@ -41,7 +42,10 @@ export async function sim(name: string | undefined, flags: SimFlags): Promise<vo
   const tables = [resultTable(plan.scenario, study), ...sweepTables(plan.scenario, study)];
   const text = tables.map(({ caption, rows }) => `${caption}\n${alignColumns(rows, (column) => column > 0)}`);
   const key = Object.entries(plan.scenario.metrics).map(([metric, { label }]) => [metric, label]);
-  console.log(flags.json ? JSON.stringify(study) : [...text, alignColumns(key, () => false)].join('\n\n'));
+  const network = study.network ? [`${study.network}.`] : [];
+  console.log(
+    flags.json ? JSON.stringify(study) : [...network, ...text, alignColumns(key, () => false)].join('\n\n'),
+  );
   if (report !== undefined) {
     const html = (await import('../sim/report.js')).htmlReport(plan.scenario, study);
     writing(report, () => writeFileSync(report, html));
@@ -50,12 +54,13 @@ export async function sim(name: string | undefined, flags: SimFlags): Promise<vo
 }
 
 function listing(): string {
-  const sections = SCENARIOS.map(({ name, summary, policies, parameters }) => {
+  const sections = SCENARIOS.map(({ name, summary, policies, variants, parameters }) => {
     const rows = Object.entries<Parameter>({ ...parameters, seeds: SEEDS }).map(([key, parameter]) => [
       `  ${key}=${showValue(parameter, parameter.fallback)}`,
       parameter.kind === 'choice' ? `${parameter.help} (${parameter.choices.join(', ')})` : parameter.help,
     ]);
-    return `${name}\n  ${summary}.\n  policies=${policies.join(',')}\n${alignColumns(rows, () => false)}`;
+    const more = variants ? ` (also ${variants.join(', ')})` : '';
+    return `${name}\n  ${summary}.\n  policies=${policies.join(',')}${more}\n${alignColumns(rows, () => false)}`;
   });
   return [
     ...sections,

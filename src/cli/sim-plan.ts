@@ -3,11 +3,13 @@ import { basename } from 'node:path';
 import { closest, distance } from 'fastest-levenshtein';
 import { decodeText } from '../media/text/decode.js';
 import { errorCode, SetupError } from '../problem.js';
-import { count, type Parameter, type Scenario, type Value } from '../sim/scenario.js';
+import { allPolicies, count, type Parameter, type Scenario, sweepsOf, type Value } from '../sim/scenario.js';
 import { SCENARIOS } from '../sim/scenarios/index.js';
-import { parseSizeTable, type SizeTable } from '../sim/size-table.js';
+import { parseSizeTable } from '../sim/size-table.js';
 import type { Plan } from '../sim/study.js';
 import { showValue } from '../sim/tables.js';
+import { MAX_TOPOLOGY_BYTES, parseTopology } from '../sim/topology/parse.js';
+import type { Topology } from '../sim/topology/topology.js';
 import { parseBytes } from './quantities.js';
 import { expandHome } from './settings.js';
 
@@ -45,7 +47,7 @@ export function planOf(name: string, flags: SimFlags): Plan {
       readValue(key, parameter, given.get(key)),
     ]),
   );
-  const swept = (flags.sweep ? scenario.sweeps : []).flatMap(({ parameter, values: points }) =>
+  const swept = (flags.sweep ? sweepsOf(scenario, values) : []).flatMap(({ parameter, values: points }) =>
     points.map((point) => ({ ...values, [parameter]: point })),
   );
   const objection = [values, ...swept].map((each) => scenario.objection?.(each)).find(Boolean);
@@ -56,7 +58,7 @@ export function planOf(name: string, flags: SimFlags): Plan {
   return {
     scenario,
     values,
-    policies: policiesOf(scenario, given.get('policies')),
+    policies: policiesOf(scenario, given.get('policies'), flags),
     seed: Number(readValue('--seed', SEED, flags.seed)),
     sweepSeeds: flags.sweep ? seeds : undefined,
   };
@@ -70,11 +72,13 @@ function splitPair(pair: string): [string, string] {
   return [key.trim().toLowerCase(), value.trim()];
 }
 
-function policiesOf(scenario: Scenario, list: string | undefined): readonly string[] {
-  const names = list?.split(',').map((name) => name.trim().toLowerCase()) ?? scenario.policies;
-  const stray = names.find((name) => !scenario.policies.includes(name));
+function policiesOf(scenario: Scenario, list: string | undefined, { sweep }: SimFlags): readonly string[] {
+  const known = allPolicies(scenario);
+  const names =
+    list?.split(',').map((name) => name.trim().toLowerCase()) ?? (sweep ? known : scenario.policies);
+  const stray = names.find((name) => !known.includes(name));
   if (stray !== undefined) {
-    throw unknown(stray, `a policy of ${scenario.name}`, scenario.policies);
+    throw unknown(stray, `a policy of ${scenario.name}`, known);
   }
   return [...new Set(names)];
 }
@@ -84,7 +88,10 @@ function readValue(name: string, parameter: Parameter, text: string | undefined)
     return parameter.fallback;
   }
   if (parameter.kind === 'sizes') {
-    return readSizeTable(text);
+    return readFile(text, MAX_TABLE_BYTES, parseSizeTable);
+  }
+  if (parameter.kind === 'topology') {
+    return readTopology(text);
   }
   const wrong = (expected: string) =>
     new SetupError(`${name} must be ${expected}, not ${JSON.stringify(text)}.`);
@@ -105,14 +112,22 @@ function readValue(name: string, parameter: Parameter, text: string | undefined)
   return value;
 }
 
-function readSizeTable(path: string): SizeTable {
+export function readTopology(path: string): Topology {
+  return readFile(path, MAX_TOPOLOGY_BYTES, parseTopology);
+}
+
+function readFile<Parsed>(
+  path: string,
+  maxBytes: number,
+  parse: (name: string, text: string) => Parsed,
+): Parsed {
   const file = expandHome(path);
   try {
     const stats = statSync(file);
-    if (!stats.isFile() || stats.size > MAX_TABLE_BYTES) {
-      throw new SetupError(`${path} must be a file of at most ${MAX_TABLE_BYTES / 1e6} MB.`);
+    if (!stats.isFile() || stats.size > maxBytes) {
+      throw new SetupError(`${path} must be a file of at most ${maxBytes / 1e6} MB.`);
     }
-    return parseSizeTable(basename(file), decodeText(readFileSync(file)));
+    return parse(basename(file), decodeText(readFileSync(file)));
   } catch (error) {
     const code = errorCode(error);
     throw code ? new SetupError(`${path} cannot be read (${code}).`) : error;

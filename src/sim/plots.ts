@@ -1,6 +1,6 @@
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
-import type { Scenario } from './scenario.js';
+import { allPolicies, type Scenario } from './scenario.js';
 import type { Study } from './study.js';
 import { showValue } from './tables.js';
 
@@ -15,6 +15,7 @@ const COLOURS = [
   '#e377c2',
   '#7f7f7f',
   '#a3a614',
+  '#393b79',
 ];
 const FRAME = { width: 520, height: 320, marginLeft: 64, marginBottom: 44, style: { fontSize: '12px' } };
 
@@ -131,7 +132,7 @@ function barFigures(scenario: Scenario, study: Study): Figure[] {
 }
 
 function legendOf(scenario: Scenario, study: Study): [string, string][] {
-  return study.results.map(({ policy }) => [policy, colourAt(scenario.policies.indexOf(policy))]);
+  return study.results.map(({ policy }) => [policy, colourAt(allPolicies(scenario).indexOf(policy))]);
 }
 
 function colourAt(index: number): string {

@@ -32,6 +32,7 @@ export function htmlReport(scenario: Scenario, study: Study): string {
     `<title>weir sim ${escapeHtml(scenario.name)}</title><style>${STYLE}</style>`,
     `<h1>${escapeHtml(scenario.name)}</h1>`,
     `<p>${escapeHtml(`${scenario.summary}. After ${scenario.credit}.`)}</p>`,
+    study.network ? `<p>${escapeHtml(study.network)}.</p>` : '',
     tableOf(resultTable(scenario, study)),
     '<h2>Figures</h2>',
     study.sweeps

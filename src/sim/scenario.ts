@@ -1,4 +1,5 @@
 import type { SizeTable } from './size-table.js';
+import type { Topology } from './topology/topology.js';
 
 /** What a scenario offers to the runner, the tables and the report. */
 
@@ -23,15 +24,27 @@ export interface SizesParameter {
   help: string;
 }
 
-export type Parameter = NumberParameter | ChoiceParameter | SizesParameter;
-export type Value = number | string | SizeTable | undefined;
+export interface TopologyParameter {
+  kind: 'topology';
+  fallback: undefined;
+  help: string;
+}
+
+export const TOPOLOGY: TopologyParameter = {
+  kind: 'topology',
+  fallback: undefined,
+  help: 'a file of GraphML, or a list of links, in place of the generated graph',
+};
+
+export type Parameter = NumberParameter | ChoiceParameter | SizesParameter | TopologyParameter;
+export type Value = number | string | SizeTable | Topology | undefined;
 
 export type ValuesOf<Parameters> = {
   [Name in keyof Parameters]: Parameters[Name] extends NumberParameter
     ? number
     : Parameters[Name] extends ChoiceParameter
       ? string
-      : SizeTable | undefined;
+      : (Parameters[Name] extends SizesParameter ? SizeTable : Topology) | undefined;
 };
 
 export interface Metric {
@@ -53,6 +66,8 @@ export interface Sweep {
   label: string;
   /** The metrics to plot against it, each with the paper's number for that figure, if it has one. */
   figures: Record<string, string | undefined>;
+  /** It shapes a generated network, so it is left out when a topology is given. */
+  isOfGenerated?: boolean;
 }
 
 export interface Scenario<Values = Record<string, Value>> {
@@ -61,6 +76,8 @@ export interface Scenario<Values = Record<string, Value>> {
   credit: string;
   parameters: Record<keyof Values, Parameter>;
   policies: readonly string[];
+  /** Further policies, which run only in a sweep or when they are named. */
+  variants?: readonly string[];
   /** The first is the headline. */
   metrics: Record<string, Metric>;
   sweeps: readonly Sweep[];
@@ -68,6 +85,8 @@ export interface Scenario<Values = Record<string, Value>> {
   timelines?: readonly { caption: string; policies: readonly string[]; metrics: readonly string[] }[];
   /** Says why values that are each allowed are too much together. */
   objection?(values: Values): string | undefined;
+  /** Says what network a seed runs on. */
+  describe?(values: Values, seed: number): string;
   /** @param onProgress Takes the share that is done. */
   run(values: Values, policy: string, seed: number, onProgress: (done: number) => void): Outcome;
 }
@@ -87,6 +106,14 @@ export function bytes(fallback: number, least: number, most: number, help: strin
 /** The first is the default. */
 export function choice(choices: readonly [string, ...string[]], help: string): ChoiceParameter {
   return { kind: 'choice', fallback: choices[0], choices, help };
+}
+
+export function allPolicies({ policies, variants = [] }: Scenario): string[] {
+  return [...policies, ...variants];
+}
+
+export function sweepsOf({ sweeps }: Scenario, values: Record<string, Value>): Sweep[] {
+  return sweeps.filter(({ isOfGenerated }) => !(isOfGenerated && values.topology));
 }
 
 export function share(part: number, whole: number): number {

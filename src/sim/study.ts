@@ -1,5 +1,5 @@
 import { type Run, runAll } from './runner.js';
-import type { Outcome, Scenario, Value } from './scenario.js';
+import { type Outcome, type Scenario, sweepsOf, type Value } from './scenario.js';
 
 /** Student's t for 95% confidence, from one degree of freedom up. */
 const T_95 = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228];
@@ -30,6 +30,8 @@ export interface Study {
   scenario: string;
   seed: number;
   parameters: Record<string, number | string | null>;
+  /** The network of the default point, in words. */
+  network?: string | undefined;
   results: Result[];
   seeds?: number;
   sweeps?: { parameter: string; points: { value: number | string; results: Estimate[] }[] }[];
@@ -55,7 +57,7 @@ export async function runStudy(
     return run;
   };
   const defaults = policies.map((policy) => runOf(policy, 0, {}));
-  const sweeps = (sweepSeeds ? scenario.sweeps : []).map(({ parameter, values: swept }) => ({
+  const sweeps = (sweepSeeds ? sweepsOf(scenario, values) : []).map(({ parameter, values: swept }) => ({
     parameter,
     points: swept.map((value) => ({
       value,
@@ -75,6 +77,7 @@ export async function runStudy(
     scenario: scenario.name,
     seed,
     parameters: Object.fromEntries(shown),
+    network: scenario.describe?.(values, seed),
     results: defaults.map((run) => ({ policy: run.policy, ...outcomeOf(run) })),
   };
   if (!sweepSeeds) {

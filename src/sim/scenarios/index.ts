@@ -1,6 +1,8 @@
 import type { Scenario } from '../scenario.js';
+import { enRoute } from './en-route.js';
 import { intervals } from './intervals.js';
+import { mesh } from './mesh.js';
 import { segments } from './segments.js';
 import { transcodingProxy } from './transcoding-proxy.js';
 
-export const SCENARIOS: readonly Scenario[] = [transcodingProxy, segments, intervals];
+export const SCENARIOS: readonly Scenario[] = [transcodingProxy, segments, intervals, enRoute, mesh];
