@@ -3,6 +3,7 @@ export const PROBLEMS = {
   'bad-request': { status: 400, title: 'Bad request' },
   unauthorized: { status: 401, title: 'Admin token needed' },
   'bad-signature': { status: 403, title: 'Signature needed' },
+  'not-a-peer': { status: 403, title: 'Cluster secret needed' },
   unreadable: { status: 403, title: 'Not readable' },
   'not-found': { status: 404, title: 'Not found' },
   replaced: { status: 404, title: 'File replaced' },
@@ -21,6 +22,7 @@ export const PROBLEMS = {
   'origin-refused': { status: 502, title: 'Origin refused' },
   busy: { status: 503, title: 'Busy' },
   'origin-timeout': { status: 504, title: 'Origin timed out' },
+  loop: { status: 508, title: 'Loop of parents' },
 } as const;
 
 export type ProblemKind = keyof typeof PROBLEMS;
@@ -33,6 +35,10 @@ export class Problem extends Error {
     super(message, options);
     this.kind = kind;
   }
+}
+
+export function isProblemKind(name: string): name is ProblemKind {
+  return Object.hasOwn(PROBLEMS, name);
 }
 
 export function isProblem(error: unknown, ...kinds: ProblemKind[]): error is Problem {

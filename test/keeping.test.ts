@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { open } from 'lmdb';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { POLICY_NAMES } from '../src/policy/policies.js';
-import { H264, makeClip, plainClip, STEREO_AAC } from './support/clips.js';
+import { makeClip, plainClip, steadyClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { startWebOrigin } from './support/web-origin.js';
 import { get, getAs, make, scratch, startWeir } from './support/weir.js';
@@ -13,19 +13,7 @@ const COPIES = ['a', 'b', 'c', 'd', 'e', 'f'].map((name) => `${name}.mp4`);
 let origin;
 
 beforeAll(async () => {
-  // Every copied segment is about 200 kB.
-  const grain = [
-    '-f',
-    'lavfi',
-    '-i',
-    'testsrc2=s=640x360:r=25:d=12,noise=alls=20:allf=t',
-    '-f',
-    'lavfi',
-    '-i',
-    'sine=d=12',
-  ];
-  const steady = ['-b:v', '800k', '-minrate', '800k', '-maxrate', '800k', '-bufsize', '200k'];
-  const first = await makeClip(library, COPIES[0], grain, H264, steady, STEREO_AAC, '-b:a', '32k');
+  const first = await steadyClip(library, COPIES[0]);
   for (const name of COPIES.slice(1)) {
     copyFileSync(first, join(library, name));
   }

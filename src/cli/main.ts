@@ -17,7 +17,7 @@ const admin = () => import('./admin-commands.js');
 
 addCommand(
   'serve [origin]',
-  'serve a folder, http(s):// URL or s3://bucket/prefix; with none, a demo library',
+  'serve a folder, http(s):// URL or s3://bucket/prefix; with neither that nor --parent, a demo library',
   undefined,
   async (settings) => (await import('./serve.js')).serve(settings),
 );

@@ -3,7 +3,19 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { DEFAULT_RECIPE, type Recipe } from '../media/recipe.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
-import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
+import { links, natsCredentials, natsServers, natsTls, nodeName, nodeUrl } from './cluster-schema.js';
+import { parseMilliseconds } from './quantities.js';
+import {
+  bandwidth,
+  listOf,
+  matching,
+  oneOf,
+  parsed,
+  path,
+  size,
+  timeWithin,
+  wholeNumber,
+} from './setting-kinds.js';
 
 /** The one list of settings. Flags, environment variables, file keys and `--help` all come from it. */
 
@@ -14,6 +26,8 @@ export interface SettingInfo {
   fallback?: string;
   /** A relative path in a settings file starts from that file's folder. */
   isPath?: true;
+  /** The keys of a section that are such paths. */
+  paths?: string[];
   /** Its value is never repeated in an error. */
   isSecret?: true;
   /** Set for what is not a flag of `serve`. */
@@ -25,44 +39,6 @@ const settingInfo = z.registry<SettingInfo>();
 function setting<Schema extends z.ZodType>(schema: Schema, info: SettingInfo): Schema {
   settingInfo.add(schema, info);
   return schema;
-}
-
-/** @param expected Completes "must be …". */
-function parsed<Value>(parse: (text: string) => Value | undefined, expected: string) {
-  return z.string(expected).transform((text, context) => {
-    const value = parse(text.trim());
-    if (value === undefined) {
-      context.addIssue({ code: 'custom', message: expected });
-      return z.NEVER;
-    }
-    return value;
-  });
-}
-
-function wholeNumber(least: number, most: number) {
-  const parse = (text: string) => (/^\d+$/.test(text) && +text >= least && +text <= most ? +text : undefined);
-  return parsed(parse, `a whole number from ${least} to ${most}`);
-}
-
-function matching(pattern: RegExp, expected: string) {
-  return parsed((text) => (pattern.test(text) ? text : undefined), expected);
-}
-
-function oneOf<Name extends string>(names: readonly Name[]) {
-  return parsed((text) => names.find((name) => name === text.toLowerCase()), `one of: ${names.join(', ')}`);
-}
-
-/** Items with commas between them or, in the file, a YAML list. */
-function listOf<Item extends z.ZodType>(item: Item, expected: string) {
-  const split = (value: unknown) => (typeof value === 'string' ? value.split(',') : (value ?? []));
-  return z.preprocess(split, z.array(item, expected));
-}
-
-function timeWithin(leastMs: number, mostMs: number, expected: string) {
-  return parsed(
-    (text) => [parseMilliseconds(text) ?? -1].find((value) => value >= leastMs && value <= mostMs),
-    expected,
-  );
 }
 
 function parseHost(text: string): string | undefined {
@@ -85,8 +61,6 @@ const X264_PRESETS = [
   'slower',
   'veryslow',
 ];
-/** Below this not even sound could play, so the unit has been left out. */
-const MIN_BYTES_PER_SECOND = 12_500;
 const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 360]';
 const ENCODING_KEYS = 'a section with no keys but ladder, preset and segment-length';
 
@@ -112,9 +86,6 @@ const encoding = z
     }),
   )
   .default(DEFAULT_RECIPE);
-
-const size = () => parsed(parseBytes, 'a size such as 10GB, 1.5 GiB or 500m');
-const path = () => matching(/^[^\0]+$/, 'a path');
 
 export const settingsSchema = z.object({
   origin: setting(path().optional(), {
@@ -161,13 +132,10 @@ export const settingsSchema = z.object({
     help: `what memory keeps: ${MEMORY_POLICY_NAMES.join(', ')}`,
     fallback: 'roc',
   }),
-  'origin-bandwidth': setting(
-    parsed(
-      (text) => [parseBandwidth(text) ?? 0].find((rate) => rate >= MIN_BYTES_PER_SECOND),
-      'a rate of at least 100kbit, such as 200Mbit or 25MB/s',
-    ).optional(),
-    { placeholder: 'rate', help: 'the most to fetch from the origin; by default there is no limit' },
-  ),
+  'origin-bandwidth': setting(bandwidth().optional(), {
+    placeholder: 'rate',
+    help: 'the most to fetch from the origin; by default there is no limit',
+  }),
   revalidate: setting(parsed(parseMilliseconds, 'a time such as 10s, 500ms or 5m'), {
     placeholder: 'time',
     help: 'how long a file is taken to be unchanged',
@@ -198,6 +166,42 @@ export const settingsSchema = z.object({
     help: 'append a line of JSON for each response',
     isPath: true,
   }),
+  name: setting(nodeName().optional(), {
+    placeholder: 'name',
+    help: "this node's name in a cluster; by default the machine's name and the port",
+  }),
+  advertise: setting(nodeUrl().optional(), {
+    placeholder: 'url',
+    help: 'where other nodes reach this one; by default at its host and port',
+  }),
+  'cluster-secret': setting(matching(/^\S.*$/, 'one line of text').optional(), {
+    placeholder: 'secret',
+    help: 'the same on all nodes of a cluster; without it no other node is served',
+    isSecret: true,
+  }),
+  parent: setting(listOf(nodeUrl(), 'a list of URLs'), {
+    placeholder: 'url[,url]',
+    help: 'nodes toward the origin; the first that works is used',
+  }),
+  nats: setting(natsServers, {
+    placeholder: 'url[,url]',
+    help: 'the NATS servers through which nodes form a mesh',
+    isSecret: true,
+  }),
+  'nats-credentials': setting(natsCredentials, {
+    placeholder: 'section',
+    help: 'user and password, token, nkey, or file',
+    use: 'file',
+    isSecret: true,
+    paths: ['file'],
+  }),
+  'nats-tls': setting(natsTls, {
+    placeholder: 'section',
+    help: 'ca, cert and key',
+    use: 'file',
+    paths: ['ca', 'cert', 'key'],
+  }),
+  links: setting(links, { placeholder: 'list', help: 'from, to, delay and bandwidth', use: 'file' }),
   encoding: setting(encoding, {
     placeholder: 'section',
     help: 'ladder, preset and segment-length',

@@ -14,12 +14,14 @@ import { buildServer } from '../http/server.js';
 import { Signer } from '../http/signatures.js';
 import { makeDemoLibrary } from '../media/demo.js';
 import { WorkerPool } from '../media/pool/pool.js';
+import { Link } from '../origin/link.js';
 import { describeOrigin, openOrigin } from '../origin/open.js';
 import { EVICTION_POLICIES, MEMORY_POLICIES } from '../policy/policies.js';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
 import { claimCacheFolder, unusableFolder } from '../store/cache-folder.js';
 import { Store } from '../store/store.js';
 import { localUrl } from './address.js';
+import { checkClusterSettings, cooperate } from './cluster-parts.js';
 import { openKnowledge } from './knowledge.js';
 import { manifest } from './manifest.js';
 import type { Settings } from './schema.js';
@@ -56,6 +58,7 @@ export async function serve(settings: Settings): Promise<void> {
 
 /** The one place where the parts are wired together. */
 async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<void> {
+  checkClusterSettings(settings);
   const metrics = new Metrics();
   const open = (location: string) => openOrigin(location, settings['allow-host'], process.env);
   const given = settings.origin === undefined ? undefined : await open(settings.origin);
@@ -66,7 +69,8 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
   onStop(folder.release);
   const adminToken = settings['admin-token'] ?? (await folder.adminToken().catch(unusable));
 
-  const isRemote = given?.remote !== undefined;
+  const hasParents = settings.parent.length > 0;
+  const isRemote = given?.remote !== undefined || hasParents;
   const knowledge = await openKnowledge(folder.path, settings, isRemote, log);
   const store = await Store.open({
     folder: folder.path,
@@ -91,10 +95,12 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
   onStop(() => pool.close());
   await pool.start();
 
-  const origin = given ?? (await open(await makeDemoLibrary(join(folder.path, 'demo'))));
+  const own =
+    given ?? (hasParents ? undefined : await open(await makeDemoLibrary(join(folder.path, 'demo'))));
+  const link = own?.link ?? new Link();
   const { revalidate: revalidateMs, encoding: recipe, policy, 'origin-bandwidth': bandwidth } = settings;
-  origin.link.limitBytesPerSecond = bandwidth ?? Infinity;
-  const pressure = new Pressure(pool, origin.link, knowledge.scarcity, isRemote && bandwidth === undefined);
+  link.limitBytesPerSecond = bandwidth ?? Infinity;
+  const pressure = new Pressure(pool, link, knowledge.scarcity, isRemote && bandwidth === undefined);
   onStop(() => pressure.close());
   onStop(
     knowledge.keepSaving(
@@ -103,12 +109,26 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     ),
   );
   const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers));
-  const { costs, demand } = knowledge;
+  const { costs, demand, scarcity } = knowledge;
+  const cooperation = await cooperate(settings, {
+    origin: own,
+    store,
+    blocks,
+    pool,
+    scarcity,
+    demand,
+    pressure,
+    folder: folder.path,
+    log,
+  });
+  onStop(cooperation.close);
+  const { origin, supply, isSupplied, purge } = cooperation;
   const edge = new Edge({
     origin,
     store,
     blocks,
-    pool,
+    supply,
+    isSupplied,
     recipe,
     revalidateMs,
     pressure,
@@ -118,7 +138,7 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
   onStop(() => edge.close());
   const about = {
     version: manifest.version,
-    origin: describeOrigin(settings.origin ?? 'a demo library'),
+    origin: describeOrigin(settings.origin ?? (hasParents ? settings.parent.join(', ') : 'a demo library')),
     policy,
   };
   const raw = origin.remote
@@ -141,9 +161,14 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     accessLog,
     adminToken,
     about,
+    purge,
+    cluster: cooperation.facts(edge, raw),
   });
   onStop(drainable(server));
-  const url = await listen(server, settings);
+  const port = await listen(server, settings);
+  const url = localUrl(settings.host, port);
+  cooperation.announce(port);
+  onStop(cooperation.leave);
   for (const warning of doubtsAbout(settings)) {
     log.warn(warning);
   }
@@ -154,7 +179,7 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
   log.info({ url, ...about, signing: signer.isEnabled }, 'Started');
 }
 
-async function listen(server: FastifyInstance, { host, port }: Settings): Promise<string> {
+async function listen(server: FastifyInstance, { host, port }: Settings): Promise<number> {
   try {
     await server.listen({ host, port });
   } catch (error) {
@@ -168,7 +193,7 @@ async function listen(server: FastifyInstance, { host, port }: Settings): Promis
     );
   }
   const [address] = server.addresses();
-  return localUrl(host, typeof address === 'object' ? address.port : port);
+  return typeof address === 'object' ? address.port : port;
 }
 
 function openAccessLog(file: string | undefined, log: Logger): AccessLog | undefined {

@@ -34,23 +34,39 @@ export function resolveSettings(
     config ? fileLayer(expandHome(config)) : undefined,
   ];
   const given = (name: string) => layers.map((layer) => layer?.get(name)).find(Boolean);
-  const input = SETTINGS.map(({ name, fallback, isPath }) => {
+  const input = SETTINGS.map(({ name, fallback, isPath, paths }) => {
     const { value = fallback, folder = '.' } = given(name) ?? {};
-    const isLocal = isPath && typeof value === 'string' && value !== '' && !/^\w+:\/\//.test(value);
-    return [name, isLocal ? resolve(folder, expandHome(value)) : value];
+    if (paths && typeof value === 'object' && value) {
+      const inner = Object.entries(value).map(([key, each]) => [
+        key,
+        paths.includes(key) ? pathFrom(folder, each) : each,
+      ]);
+      return [name, Object.fromEntries(inner)];
+    }
+    return [name, isPath ? pathFrom(folder, value) : value];
   });
   const result = settingsSchema.safeParse(Object.fromEntries(input));
   if (result.success) {
     return result.data;
   }
   const [issue] = result.error.issues;
-  const [name, key] = (issue?.path ?? []).filter((step) => typeof step === 'string');
+  const [name, ...steps] = issue?.path ?? [];
   const { where, value } = given(String(name)) ?? {};
-  const culprit = key && typeof value === 'object' ? new Map(Object.entries(value ?? {})).get(key) : value;
+  const key = steps.findLast((step) => typeof step === 'string');
+  const culprit = steps.reduce<unknown>(
+    (outer, step) =>
+      typeof outer === 'object' ? new Map(Object.entries(outer ?? {})).get(String(step)) : outer,
+    value,
+  );
   const found = SETTINGS.find((setting) => setting.name === name)?.isSecret
     ? ''
-    : `, not ${JSON.stringify(culprit)}`;
+    : `, not ${JSON.stringify(culprit) ?? 'left out'}`;
   throw new SetupError(`${key ? `${key} under ` : ''}${where} must be ${issue?.message}${found}.`);
+}
+
+function pathFrom(folder: string, value: unknown): unknown {
+  const isLocal = typeof value === 'string' && value !== '' && !/^\w+:\/\//.test(value);
+  return isLocal ? resolve(folder, expandHome(value)) : value;
 }
 
 /** What is allowed, but is more likely a slip than a wish. */
@@ -68,6 +84,9 @@ export function doubtsAbout(settings: Settings): string[] {
     ...(showsInLibrary ? ['The cache folder is inside the library. Choose another with --cache-dir.'] : []),
     ...(settings['signing-key'].some((key) => key.length < 16)
       ? ['A signing key is short enough to guess. Use 32 random characters.']
+      : []),
+    ...((settings['cluster-secret']?.length ?? 16) < 16
+      ? ['The cluster secret is short enough to guess. Use 32 random characters.']
       : []),
   ];
 }

@@ -1,15 +1,15 @@
+import type { Item } from '../cluster/protocol.js';
 import { initSegment } from '../media/cmaf/init.js';
 import { dashManifest } from '../media/dash.js';
 import { masterPlaylist, mediaPlaylist, sidecarPlaylist } from '../media/hls.js';
-import type { WorkerPool } from '../media/pool/pool.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import { type Recipe, recipeId } from '../media/recipe.js';
-import { renditionsOf, segmentCount } from '../media/renditions.js';
-import { type PosterWish, posterOf, spriteOf, thumbnailTrack } from '../media/stills.js';
+import { segmentCount } from '../media/renditions.js';
+import { type PosterWish, thumbnailTrack } from '../media/stills.js';
 import type { Sidecar } from '../media/text/sidecars.js';
-import type { Rendition, Title, VideoTrack } from '../media/title.js';
+import type { Title } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
-import { stillBeingWritten } from '../origin/source.js';
+import { type Source, stillBeingWritten } from '../origin/source.js';
 import type { CostModel } from '../policy/cost-model.js';
 import type { Demand } from '../policy/demand.js';
 import { isProblem, Problem } from '../problem.js';
@@ -18,11 +18,21 @@ import { Admission } from './admission.js';
 import type { Blocks } from './blocks.js';
 import { type Edition, Editions } from './editions.js';
 import { keptObjects } from './explain.js';
-import { Needs } from './needs.js';
-import { type OpenTitle, type Order, segmentOrder, stillOrder, wholeTextOrder } from './orders.js';
+import { type IsSupplied, Needs } from './needs.js';
+import {
+  missing,
+  type OpenTitle,
+  type Order,
+  orderFor,
+  renditionIn,
+  segmentOrder,
+  titleOrder,
+  videoOf,
+} from './orders.js';
 import { type Client, play } from './playback.js';
 import type { Pressure } from './pressure.js';
 import { Producer } from './producer.js';
+import type { Supply } from './productions.js';
 import { type Growing, type Served, type Whole, whole } from './served.js';
 import { SidecarSubtitles } from './sidecar-subtitles.js';
 import { TitleGraph } from './title-graph.js';
@@ -36,7 +46,8 @@ export interface EdgeParts {
   origin: Origin;
   store: Store;
   blocks: Blocks;
-  pool: WorkerPool;
+  supply: Supply;
+  isSupplied: IsSupplied;
   recipe: Recipe;
   revalidateMs: number;
   pressure: Pressure;
@@ -65,7 +76,7 @@ export class Edge {
   readonly #ahead: WorkAhead;
 
   constructor(parts: EdgeParts) {
-    const { origin, store, blocks, pool, recipe, revalidateMs, pressure, demand } = parts;
+    const { origin, store, blocks, supply, isSupplied, recipe, revalidateMs, pressure, demand } = parts;
     this.#parts = parts;
     this.#store = store;
     this.#editions = new Editions({
@@ -76,16 +87,33 @@ export class Edge {
       recipeId: recipeId(recipe),
       revalidateMs,
     });
-    this.#titles = new Titles(store, pool, recipe);
+    this.producer = new Producer(store, supply);
+    this.#titles = new Titles(store, this.producer, recipe);
     this.#sidecars = new SidecarSubtitles(origin, store, this.#editions, revalidateMs);
-    this.producer = new Producer(store, pool);
     this.#ahead = new WorkAhead(store, this.producer, pressure);
-    this.admission = new Admission(new Needs(store, blocks), pressure);
+    this.admission = new Admission(new Needs(store, blocks, isSupplied), pressure);
   }
 
-  /** Throws unless the library has the file. */
-  async confirm(path: string): Promise<void> {
-    await this.#editions.current(path);
+  /** The file as it is now. Throws unless the library has it. */
+  async confirm(path: string): Promise<Source> {
+    return (await this.#editions.current(path)).source;
+  }
+
+  /** Bytes of one version of a file, for another node. */
+  async read(path: string, version: string, offset: number, length: number): Promise<Buffer> {
+    const edition = await this.#editions.find(path, `${version}-${recipeId(this.#parts.recipe)}`);
+    if (offset + length > edition.source.sizeBytes) {
+      throw new Problem('bad-range', 'The range lies outside the file.');
+    }
+    return this.doubting(edition, edition.source.read(offset, length));
+  }
+
+  /** What another node has asked for. */
+  async order(path: string, editionId: string, item: Item): Promise<Order> {
+    const edition = await this.#editions.find(path, editionId);
+    return item.kind === 'title'
+      ? titleOrder(edition, this.#parts.recipe)
+      : orderFor(await this.#titleOf(edition), item, this.#store);
   }
 
   /** The title as it is now. If it is replaced during its probe, the new one is tried once. */
@@ -122,22 +150,22 @@ export class Edge {
   }
 
   async poster(path: string, wish: PosterWish, client: Client): Promise<Whole | Growing> {
-    const found = await this.open(path);
-    const video = videoOf(found.title);
-    const order = stillOrder(found, video, posterOf(found.title, video, wish));
-    return this.#obtainWhole(order, client);
+    return this.#obtainWhole(
+      orderFor(await this.open(path), { kind: 'poster', ...wish }, this.#store),
+      client,
+    );
   }
 
   async sprite(address: RenditionAddress, index: number, client: Client): Promise<Whole | Growing> {
-    const found = await this.#locate(address);
-    const video = videoOf(found.title);
-    const order = stillOrder(found, video, spriteOf(found.title, video, index) ?? missing(`sprite ${index}`));
-    return this.#obtainWhole(order, client);
+    return this.#obtainWhole(
+      orderFor(await this.#locate(address), { kind: 'sprite', index }, this.#store),
+      client,
+    );
   }
 
   async playlist(address: RenditionAddress): Promise<Whole> {
     const { title, served } = await this.#locate(address);
-    const rendition = renditionIn(title, address);
+    const rendition = renditionIn(title, address.renditionId);
     if (!rendition) {
       await this.#sidecarAt(address);
     }
@@ -146,7 +174,7 @@ export class Edge {
 
   async init(address: RenditionAddress): Promise<Whole> {
     const { title, served } = await this.#locate(address);
-    const rendition = renditionIn(title, address);
+    const rendition = renditionIn(title, address.renditionId);
     return whole(
       rendition && rendition.kind !== 'text' ? initSegment(rendition) : missing('such rendition'),
       served,
@@ -156,9 +184,9 @@ export class Edge {
   /** All the cues of a subtitle track. For an embedded one that means reading the file. */
   async wholeText(address: RenditionAddress, client: Client): Promise<Whole | Growing> {
     const found = await this.#locate(address);
-    const track = found.title.text.find(({ id }) => id === address.renditionId);
-    return track
-      ? this.#obtainWhole(wholeTextOrder(found, track), client)
+    const { renditionId } = address;
+    return found.title.text.some(({ id }) => id === renditionId)
+      ? this.#obtainWhole(orderFor(found, { kind: 'text', renditionId }, this.#store), client)
       : this.#sidecars.webVtt(found.edition.lease, await this.#sidecarAt(address));
   }
 
@@ -169,7 +197,7 @@ export class Edge {
     client: Client,
   ): Promise<Whole | Growing> {
     const found = await this.#locate(address);
-    const rendition = renditionIn(found.title, address) ?? missing('such rendition');
+    const rendition = renditionIn(found.title, address.renditionId) ?? missing('such rendition');
     if (index >= segmentCount(found.title, rendition) || isText !== (rendition.kind === 'text')) {
       missing(`segment ${index} in that rendition`);
     }
@@ -186,7 +214,17 @@ export class Edge {
       producer: this.producer,
       ahead: this.#ahead,
     };
-    return this.#doubting(found.edition, play(parts, { ...found, rendition, index }, client));
+    return this.doubting(found.edition, play(parts, { ...found, rendition, index }, client));
+  }
+
+  /** When the file is at fault it is looked at again at once: it may have been mended or replaced. */
+  doubting<Result>(edition: Edition, work: Promise<Result>): Promise<Result> {
+    return work.catch((error) => {
+      if (isProblem(error, 'replaced', 'not-found', 'unfinished', 'not-media', 'damaged', 'over-limit')) {
+        this.#editions.doubt(edition.source.path);
+      }
+      throw error;
+    });
   }
 
   close(): void {
@@ -196,7 +234,7 @@ export class Edge {
   /** By default after any viewer's segment, for what playback does not wait on. */
   #obtainWhole(order: Order, client: Client, priority: Priority = PRIORITY.scan): Promise<Whole | Growing> {
     this.#store.recordUse(order);
-    return this.#doubting(
+    return this.doubting(
       order.edition,
       this.producer.obtain(order, { ...client, acceptsFragments: false, priority }),
     );
@@ -207,7 +245,7 @@ export class Edge {
   }
 
   async #titleOf(edition: Edition): Promise<Found> {
-    const { title, served } = await this.#doubting(edition, this.#titles.get(edition));
+    const { title, served } = await this.doubting(edition, this.#titles.get(edition));
     const { costs, demand, blocks } = this.#parts;
     const graph = this.#graphs.get(title) ?? new TitleGraph(edition.key, title, costs, demand.ladders);
     this.#graphs.set(title, graph);
@@ -220,26 +258,4 @@ export class Edge {
       (await this.#sidecars.list(path)).find(({ id }) => id === renditionId) ?? missing('such rendition')
     );
   }
-
-  /** When the file is at fault it is looked at again at once: it may have been mended or replaced. */
-  #doubting<Result>(edition: Edition, work: Promise<Result>): Promise<Result> {
-    return work.catch((error) => {
-      if (isProblem(error, 'replaced', 'not-found', 'unfinished', 'not-media', 'damaged', 'over-limit')) {
-        this.#editions.doubt(edition.source.path);
-      }
-      throw error;
-    });
-  }
-}
-
-function renditionIn(title: Title, { renditionId }: RenditionAddress): Rendition | undefined {
-  return renditionsOf(title).find(({ id }) => id === renditionId);
-}
-
-function videoOf(title: Title): VideoTrack {
-  return title.video ?? missing('pictures');
-}
-
-function missing(what: string): never {
-  throw new Problem('not-found', `The title has no ${what}.`);
 }

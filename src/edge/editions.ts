@@ -110,7 +110,7 @@ export class Editions {
 
   #editionOf(source: Source, lease: Lease): Edition {
     const id = `${source.version}-${this.#parts.recipeId}`;
-    return { id, key: contentHash(`${id}/${source.path}`), source, lease };
+    return { id, key: editionKey(source.path, id), source, lease };
   }
 
   #filesFor(lease: Lease): Pick<Origin, 'stat'> {
@@ -121,6 +121,10 @@ export class Editions {
   #inBlocks(lease: Lease, file: OriginFile): OriginFile {
     return this.#parts.origin.remote ? this.#parts.blocks.open(lease, lease.title, file) : file;
   }
+}
+
+export function editionKey(path: string, editionId: string): string {
+  return contentHash(`${editionId}/${path}`);
 }
 
 function recordKey({ title }: Lease): string {

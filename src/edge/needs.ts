@@ -1,4 +1,5 @@
 import { segmentCount, segmentSeconds } from '../media/renditions.js';
+import type { Place } from '../policy/graph.js';
 import type { PerResource } from '../policy/scarcity.js';
 import type { Store } from '../store/store.js';
 import type { Blocks } from './blocks.js';
@@ -9,12 +10,17 @@ const HORIZON_SECONDS = 40;
 /** The last few seconds of a title are spread over this long, since a player can wait that out. */
 const MIN_HORIZON_SECONDS = 4;
 
+/** Whether another node can be expected to send a segment. */
+export type IsSupplied = (place: Place) => boolean;
+
 /** Estimates what a viewer will cost for each second that it plays, given what is cached. */
 export class Needs {
   readonly #store: Store;
   readonly #blocks: Blocks;
+  readonly #isSupplied: IsSupplied;
 
-  constructor(store: Store, blocks: Blocks) {
+  constructor(store: Store, blocks: Blocks, isSupplied: IsSupplied) {
+    this.#isSupplied = isSupplied;
     this.#store = store;
     this.#blocks = blocks;
   }
@@ -35,6 +41,9 @@ export class Needs {
         continue;
       }
       const place = graph.placeOf(rendition, index);
+      if (this.#isSupplied(place)) {
+        continue;
+      }
       const [parent] = cachedParents({ ...ref, index }, this.#store);
       cpuSeconds += graph.cpuSecondsOf(place, parent?.rung);
       const slots = parent || isBlockHeld(graph.sourceOffsetOf(place)) ? 0 : place.span;

@@ -1,8 +1,11 @@
-import { deriveFrom, type Making, planSegment, planText, type SegmentJob } from '../media/job.js';
-import { segmentAt, segmentRange } from '../media/renditions.js';
-import { planStill, type Still } from '../media/stills.js';
-import type { Rendition, Rung, TextTrack, Title, VideoTrack } from '../media/title.js';
+import type { Item } from '../cluster/protocol.js';
+import { deriveFrom, type Job, type Making, planSegment, planText, type SegmentJob } from '../media/job.js';
+import type { Recipe } from '../media/recipe.js';
+import { renditionsOf, segmentAt, segmentCount, segmentRange } from '../media/renditions.js';
+import { planStill, posterOf, spriteOf } from '../media/stills.js';
+import type { Rendition, Rung, Title, VideoTrack } from '../media/title.js';
 import type { Cost, Subject } from '../policy/eviction.js';
+import { Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Edition } from './editions.js';
 import type { Playable, TitleGraph } from './title-graph.js';
@@ -10,10 +13,14 @@ import type { Playable, TitleGraph } from './title-graph.js';
 /** An object that a worker can make: where it is kept, and how to make it if it is not there. */
 export interface Order extends Subject {
   edition: Edition;
+  /** How another node is asked for it. */
+  item: Item;
+  /** Set for pictures and sound. */
+  ref?: PlayableRef;
   /** What it costs with nothing cached. Unset where only making it can tell. */
   uncached?: Cost;
-  plan(): SegmentJob | Promise<SegmentJob>;
-  onMade?(job: SegmentJob, cpuSeconds: number): void;
+  plan(): Job | Promise<Job>;
+  onMade?(job: Job, cpuSeconds: number): void;
 }
 
 export interface OpenTitle {
@@ -35,30 +42,68 @@ export function segmentOrder(ref: SegmentRef, store: Store): Order {
   const { edition, graph, rendition, index } = ref;
   const key = segmentKey(edition, rendition, index);
   const plan = () => planCheapest(ref, store);
+  const item = { kind: 'segment', renditionId: rendition.id, index } as const;
   if (rendition.kind === 'text') {
-    return { edition, key, plan };
+    return { edition, key, item, plan };
   }
   const place = graph.placeOf(rendition, index);
   // Sound lies among the pictures in the source, so a viewer's bytes are counted with those.
   const originBytes = graph.isLead(rendition) ? place.sourceBytes : 0;
   const uncached = { cpuSeconds: graph.cpuSecondsOf(place), originBytes };
-  return { edition, key, place, uncached, plan, onMade: (job, cpuSeconds) => graph.learn(job, cpuSeconds) };
+  const onMade: Order['onMade'] = (job, cpuSeconds) => graph.learn(job, cpuSeconds);
+  return { edition, key, item, ref: { ...ref, rendition }, place, uncached, plan, onMade };
 }
 
-export function wholeTextOrder({ edition, title }: OpenTitle, track: TextTrack): Order {
-  return {
-    edition,
-    key: `${edition.key}/${track.id}/all`,
-    plan: () => planText(workerKey(edition), title, track),
-  };
+export function titleKey(edition: Edition): string {
+  return `${edition.key}/title`;
 }
 
-export function stillOrder({ edition, title }: OpenTitle, video: VideoTrack, still: Still): Order {
+export function titleOrder(edition: Edition, recipe: Recipe): Order {
+  const plan = () => ({ kind: 'probe', sizeBytes: edition.source.sizeBytes, recipe }) as const;
+  return { edition, key: titleKey(edition), item: { kind: 'title' }, plan };
+}
+
+/** Throws if the title has no such thing. */
+export function orderFor(found: OpenTitle, item: Exclude<Item, { kind: 'title' }>, store: Store): Order {
+  const { edition, title } = found;
+  if (item.kind === 'segment') {
+    const rendition = renditionIn(title, item.renditionId) ?? missing('such rendition');
+    return item.index < segmentCount(title, rendition)
+      ? segmentOrder({ edition, title, graph: found.graph, rendition, index: item.index }, store)
+      : missing(`segment ${item.index} in that rendition`);
+  }
+  if (item.kind === 'text') {
+    const track = title.text.find(({ id }) => id === item.renditionId) ?? missing('such rendition');
+    return {
+      edition,
+      item,
+      key: `${edition.key}/${track.id}/all`,
+      plan: () => planText(workerKey(edition), title, track),
+    };
+  }
+  const video = videoOf(title);
+  const still =
+    item.kind === 'poster'
+      ? posterOf(title, video, item)
+      : (spriteOf(title, video, item.index) ?? missing(`sprite ${item.index}`));
   return {
     edition,
+    item,
     key: `${edition.key}/${still.name}`,
     plan: () => planStill(workerKey(edition), title, video, still),
   };
+}
+
+export function renditionIn(title: Title, renditionId: string): Rendition | undefined {
+  return renditionsOf(title).find(({ id }) => id === renditionId);
+}
+
+export function videoOf(title: Title): VideoTrack {
+  return title.video ?? missing('pictures');
+}
+
+export function missing(what: string): never {
+  throw new Problem('not-found', `The title has no ${what}.`);
 }
 
 export function segmentKey(edition: Edition, rendition: Rendition, index: number): string {

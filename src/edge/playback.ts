@@ -39,9 +39,7 @@ export async function play(
     store.follow(`${ref.edition.key} ${ref.graph.isLead(ref.rendition)} ${viewer.name}`, order.key);
     client.onClose((completed) => close?.(completed));
   }
-  // Sound and copied pictures come in one piece, so those may as well have a length and an ETag.
-  const acceptsFragments = client.acceptsFragments && ref.rendition.kind === 'encoded';
-  return producer.obtain(order, { ...client, acceptsFragments, priority }, () => {
+  return producer.obtain(order, { ...client, priority }, () => {
     if (viewer && isGranted) {
       const hangUp = ahead.follow(viewer.name, ref);
       client.onClose((completed) => completed || hangUp());

@@ -1,12 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { expectedMaking } from '../media/job.js';
-import type { WorkerPool } from '../media/pool/pool.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
-import type { Cost } from '../policy/eviction.js';
-import { contentHash, type StoredObject } from '../store/object.js';
+import type { StoredObject } from '../store/object.js';
 import type { Hit, Store } from '../store/store.js';
 import type { Order } from './orders.js';
-import { type Product, Production } from './production.js';
+import type { Product, Production } from './production.js';
+import { idOf, Productions, type Supply } from './productions.js';
 import type { Growing, Whole } from './served.js';
 
 const MAX_READY_BYTES = 64 * 2 ** 20;
@@ -21,11 +19,11 @@ export interface Asker {
   onClose(listener: (completed: boolean) => void): void;
 }
 
-/** Takes objects from the store, or has them made: one job for each, however many ask. */
+/** Takes objects from the store, or has them supplied: one job for each, however many ask. */
 export class Producer {
   readonly #store: Store;
-  readonly #pool: WorkerPool;
-  readonly #underWay = new Map<string, Production>();
+  readonly #supply: Supply;
+  readonly #underWay = new Productions();
 
   /** What was made ahead waits here for its viewer, since the tiers may judge it not worth keeping. */
   readonly #ready = new LRUCache<string, StoredObject>({
@@ -35,14 +33,14 @@ export class Producer {
     ttlAutopurge: true,
   });
 
-  constructor(store: Store, pool: WorkerPool) {
+  constructor(store: Store, supply: Supply) {
     this.#store = store;
-    this.#pool = pool;
+    this.#supply = supply;
   }
 
   /** Whether the object can be had without a new job. */
   isAtHand(order: Order): boolean {
-    return this.#isMade(order) || this.#underWay.get(idOf(order))?.isAbandoned === false;
+    return this.#isMade(order) || this.#underWay.has(order);
   }
 
   /** Has the object made ahead of a viewer. Returns the function to call when that viewer goes elsewhere. */
@@ -66,7 +64,7 @@ export class Producer {
     const { production, collapsed } = this.produce(order);
     if (production.isAsked) {
       production.whole.then(
-        ({ cost }) => this.#countSaving(order.uncached ?? cost),
+        ({ cost }) => this.#store.countSaving(order.uncached ?? cost),
         () => {},
       );
     }
@@ -75,33 +73,18 @@ export class Producer {
     onUnderWay?.();
     if (asker.acceptsFragments) {
       await production.begun();
-      return {
-        served: { hit: false, detail: production.making, collapsed },
-        fragments: production.fragments(),
-      };
+      const { detail, isPiecewise } = production.manner;
+      if (isPiecewise) {
+        return { served: { hit: false, detail, collapsed }, fragments: production.fragments() };
+      }
     }
-    const { body, hash, making } = await production.whole;
-    return { served: { hit: false, detail: making, collapsed }, body, hash };
+    const { body, hash } = await production.whole;
+    return { served: { hit: false, detail: production.manner.detail, collapsed }, body, hash };
   }
 
   /** The caller must take hold of the production before it awaits anything. */
   produce(order: Order): { production: Production; collapsed: boolean } {
-    const id = idOf(order);
-    const running = this.#underWay.get(id);
-    if (running && !running.isAbandoned) {
-      return { production: running, collapsed: true };
-    }
-    const production = new Production(async (self) => {
-      try {
-        return await this.#make(order, self);
-      } finally {
-        if (this.#underWay.get(id) === self) {
-          this.#underWay.delete(id);
-        }
-      }
-    });
-    this.#underWay.set(id, production);
-    return { production, collapsed: false };
+    return this.#underWay.join(order, (_, production) => this.#obtainNew(order, production));
   }
 
   #isMade(order: Order): boolean {
@@ -121,49 +104,16 @@ export class Producer {
   async #takeKept(order: Order): Promise<Hit | undefined> {
     const hit = await this.#store.get(order.key);
     if (hit) {
-      this.#countSaving(order.uncached ?? hit.object.cost);
+      this.#store.countSaving(order.uncached ?? hit.object.cost);
     }
     return hit;
   }
 
-  #countSaving({ cpuSeconds, originBytes }: Cost): void {
-    this.#store.saved.cpuSeconds += Math.max(0, cpuSeconds);
-    this.#store.saved.originBytes += originBytes;
+  async #obtainNew(order: Order, production: Production): Promise<Product> {
+    const product = await this.#supply(order, production);
+    if (production.isExpected && !production.isAsked && !product.isConcealed) {
+      this.#ready.set(idOf(order), product);
+    }
+    return product;
   }
-
-  async #make(order: Order, production: Production): Promise<Product> {
-    const { key, edition, place, uncached } = order;
-    const job = await order.plan();
-    production.making = expectedMaking(job);
-    const ticket = this.#pool.submit({
-      job,
-      priority: production.priority,
-      read: (offset, length) => edition.source.read(offset, length),
-      onFragment: (fragment) => production.append(fragment),
-    });
-    production.attach(ticket);
-    const { outcome, cpuSeconds, sourceBytes } = await ticket.result;
-    if (outcome.kind !== 'segment') {
-      throw new TypeError('A segment job ended without a segment');
-    }
-    const body = production.joined();
-    const facts = { making: outcome.making, cost: { cpuSeconds, originBytes: sourceBytes }, place };
-    if (outcome.concealed) {
-      return { ...facts, body, hash: contentHash(body) };
-    }
-    order.onMade?.(job, cpuSeconds);
-    if (uncached && outcome.making === 'derived') {
-      this.#countSaving({ ...uncached, cpuSeconds: uncached.cpuSeconds - cpuSeconds });
-    }
-    const object = this.#store.put(edition.lease, key, body, facts);
-    if (production.isExpected && !production.isAsked) {
-      this.#ready.set(idOf(order), object);
-    }
-    return object;
-  }
-}
-
-/** What was begun before a purge is of no use after it. */
-function idOf({ key, edition }: Order): string {
-  return `${key}/${edition.lease.serial}`;
 }

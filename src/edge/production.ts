@@ -1,9 +1,23 @@
-import type { Making } from '../media/job.js';
 import type { Ticket } from '../media/pool/pool.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
-import type { StoredObject } from '../store/object.js';
+import { Problem } from '../problem.js';
+import type { ObjectFacts, StoredObject } from '../store/object.js';
 
-export type Product = Pick<StoredObject, 'body' | 'hash' | 'making' | 'cost'>;
+export interface Product extends StoredObject {
+  /** A held picture or silence stands in for part of it, so it is kept nowhere. */
+  isConcealed?: boolean;
+}
+
+/** How an object is coming about. It is settled before the first fragment. */
+export interface Manner {
+  making: ObjectFacts['making'];
+  /** What a client is told: the making, `peer`, or the tier in which it has turned up meanwhile. */
+  detail: ObjectFacts['making'] | 'peer' | 'memory' | 'disk';
+  /** Whether a viewer is sent fragments as they come. The rest may as well have a length and an ETag. */
+  isPiecewise: boolean;
+}
+
+type Steering = Pick<Ticket, 'prioritise' | 'cancel'>;
 
 /**
  * A segment that is being made, shared by all who want it. It runs at the priority of its most
@@ -11,14 +25,16 @@ export type Product = Pick<StoredObject, 'body' | 'hash' | 'making' | 'cost'>;
  */
 export class Production {
   readonly whole: Promise<Product>;
-  /** Settled before the first fragment. */
-  making: Making = 'transcode';
+  manner: Manner = { making: 'transcode', detail: 'transcode', isPiecewise: false };
+  /** Whether anyone has joined it since it began. */
+  isShared = false;
   /** Whether a viewer is expected to ask for it, and whether anyone has. */
   isExpected = false;
   isAsked = false;
-  readonly #fragments: Buffer[] = [];
+  #fragments: Buffer[] = [];
   readonly #holds = new Set<{ priority: Priority }>();
-  #ticket: Ticket | undefined;
+  #ticket: Steering | undefined;
+  #steeredTo: Priority | undefined;
   #ended = false;
   #abandoned = false;
   #wakers: (() => void)[] = [];
@@ -53,14 +69,52 @@ export class Production {
     };
   }
 
-  attach(ticket: Ticket): void {
+  /** @param ticket The work that feeds it now, begun at its present priority. */
+  attach(ticket: Steering): void {
     this.#ticket = ticket;
+    this.#steeredTo = this.priority;
     this.#steer();
   }
 
   append(fragment: Buffer): void {
     this.#fragments.push(fragment);
     this.#wake();
+  }
+
+  /** What fed it has broken off, and something else will feed it from the start. */
+  restart(): void {
+    this.#fragments = [];
+    this.#wake();
+  }
+
+  /** Nobody may join it from now on. */
+  withdraw(): void {
+    this.#abandoned = true;
+  }
+
+  /** Is fed by another production, and holds that for as long as it is held itself. */
+  async follow(inner: Production): Promise<Product> {
+    let release = inner.hold(this.priority);
+    this.attach({
+      prioritise(priority) {
+        const earlier = release;
+        release = inner.hold(priority);
+        earlier();
+      },
+      cancel: () => release(),
+    });
+    try {
+      for await (const fragment of inner.fragments()) {
+        this.manner = inner.manner;
+        this.append(fragment);
+      }
+    } catch {
+      const { body } = await inner.whole;
+      this.restart();
+      this.manner = inner.manner;
+      this.append(body);
+    }
+    return inner.whole;
   }
 
   joined(): Buffer {
@@ -72,18 +126,29 @@ export class Production {
     await this.fragments().next();
   }
 
-  /** Every fragment from the first, as each is ready. Throws if the job fails. */
+  /**
+   * Every fragment from the first, as each is ready. Throws if the job fails, or if it has
+   * restarted and the new bytes do not begin with those already given.
+   */
   async *fragments(): AsyncGenerator<Buffer> {
-    for (let next = 0; next < this.#fragments.length || !this.#ended; ) {
-      const fragment = this.#fragments[next];
-      if (fragment) {
+    let fragments = this.#fragments;
+    for (let next = 0; ; ) {
+      const fragment = fragments[next];
+      if (fragments !== this.#fragments && next === 0) {
+        fragments = this.#fragments;
+      } else if (fragments !== this.#fragments) {
+        yield restAfter(Buffer.concat(fragments.slice(0, next)), (await this.whole).body);
+        return;
+      } else if (fragment) {
         next++;
         yield fragment;
+      } else if (this.#ended) {
+        await this.whole;
+        return;
       } else {
         await new Promise<void>((resolve) => this.#wakers.push(resolve));
       }
     }
-    await this.whole;
   }
 
   #steer(): void {
@@ -93,7 +158,8 @@ export class Production {
     this.#abandoned ||= this.#holds.size === 0;
     if (this.#abandoned) {
       this.#ticket?.cancel();
-    } else {
+    } else if (this.#steeredTo !== this.priority) {
+      this.#steeredTo = this.priority;
       this.#ticket?.prioritise(this.priority);
     }
   }
@@ -103,4 +169,14 @@ export class Production {
       wake();
     }
   }
+}
+
+function restAfter(given: Buffer, body: Buffer): Buffer {
+  if (!body.subarray(0, given.length).equals(given)) {
+    throw new Problem(
+      'origin-failed',
+      'The node that was sending this has failed, and it was made again with other bytes.',
+    );
+  }
+  return body.subarray(given.length);
 }

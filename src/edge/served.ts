@@ -10,7 +10,7 @@ export type Served =
   | {
       hit: false;
       /** A tier, if the origin was asked and the stored body was used after all. */
-      detail: ObjectFacts['making'] | Tier;
+      detail: ObjectFacts['making'] | 'peer' | Tier;
       /** It shared work that was under way. */
       collapsed?: boolean;
       reason?: ForwardReason;
@@ -23,6 +23,7 @@ export const SERVED_DETAILS: readonly Served['detail'][] = [
   'remux',
   'transcode',
   'derived',
+  'peer',
   'origin',
 ];
 

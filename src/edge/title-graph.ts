@@ -1,4 +1,4 @@
-import type { SegmentJob } from '../media/job.js';
+import type { Job } from '../media/job.js';
 import { endTicksOf, segmentRange } from '../media/renditions.js';
 import { toSeconds } from '../media/ticks.js';
 import { lastAtOrBefore } from '../media/timeline.js';
@@ -42,6 +42,11 @@ export class TitleGraph {
     const bytesPerTick = title.container.sizeBytes / endTicksOf(title);
     this.#cutBytes = title.cutBytes ?? title.cutTicks.map((ticks) => Math.round(ticks * bytesPerTick));
     this.#ladder = this.#price();
+  }
+
+  /** In the order of its ladder. */
+  get versions(): readonly Playable[] {
+    return this.#versions;
   }
 
   /** Whether it is of the track that stands for the whole source: the pictures, if there are any. */
@@ -89,7 +94,7 @@ export class TitleGraph {
   }
 
   /** Fits the codec's costs, and this title's own effort, to a job that has run. */
-  learn(job: SegmentJob, cpuSeconds: number): void {
+  learn(job: Job, cpuSeconds: number): void {
     if (job.kind !== 'video' && job.kind !== 'audio') {
       return;
     }

@@ -1,11 +1,12 @@
 import { LRUCache } from 'lru-cache';
-import type { WorkerPool } from '../media/pool/pool.js';
 import { PRIORITY } from '../media/protocol.js';
 import type { Recipe } from '../media/recipe.js';
 import type { Title } from '../media/title.js';
 import { isProblem, type Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Edition } from './editions.js';
+import { titleKey, titleOrder } from './orders.js';
+import type { Producer } from './producer.js';
 import type { Served } from './served.js';
 
 /** Of JSON. A two-hour film takes about 120 KB. */
@@ -18,22 +19,18 @@ export interface FoundTitle {
   served: Served;
 }
 
-export function titleKey(edition: Edition): string {
-  return `${edition.key}/title`;
-}
-
 /** Probes each edition once, and keeps the result in the store like any other object. */
 export class Titles {
   readonly #store: Store;
-  readonly #pool: WorkerPool;
+  readonly #producer: Producer;
   readonly #recipe: Recipe;
   readonly #parsed = new LRUCache<string, Title>({ maxSize: MAX_PARSED_BYTES });
   readonly #refusals = new LRUCache<string, Problem>({ max: 1000, ttl: REFUSAL_MS });
   readonly #loads = new Map<string, Promise<FoundTitle>>();
 
-  constructor(store: Store, pool: WorkerPool, recipe: Recipe) {
+  constructor(store: Store, producer: Producer, recipe: Recipe) {
     this.#store = store;
-    this.#pool = pool;
+    this.#producer = producer;
     this.#recipe = recipe;
   }
 
@@ -57,34 +54,24 @@ export class Titles {
 
   async #load(id: string, key: string, edition: Edition): Promise<FoundTitle> {
     const hit = await this.#store.get(key);
-    const body = hit?.object.body ?? (await this.#probe(id, key, edition));
+    const { body, served } = hit
+      ? { body: hit.object.body, served: { hit: true, detail: hit.tier } as const }
+      : await this.#probe(id, edition);
     const title: Title = JSON.parse(body.toString());
     this.#parsed.set(id, title, { size: body.length });
-    return {
-      title,
-      served: hit ? { hit: true, detail: hit.tier } : { hit: false, detail: 'origin', collapsed: false },
-    };
+    return { title, served };
   }
 
   /** Never cancelled: a scan can outlast a player's patience, and its next try should find it done. */
-  async #probe(id: string, key: string, { source, lease }: Edition): Promise<Buffer> {
-    const { result } = this.#pool.submit({
-      job: { kind: 'probe', sizeBytes: source.sizeBytes, recipe: this.#recipe },
-      priority: PRIORITY.urgent,
-      read: (offset, length) => source.read(offset, length),
-    });
-    const { outcome, cpuSeconds, sourceBytes } = await result.catch((error) => {
+  async #probe(id: string, edition: Edition): Promise<{ body: Buffer; served: Served }> {
+    const { production } = this.#producer.produce(titleOrder(edition, this.#recipe));
+    production.hold(PRIORITY.urgent);
+    const { body } = await production.whole.catch((error) => {
       if (isProblem(error, 'not-media', 'damaged', 'over-limit')) {
         this.#refusals.set(id, error);
       }
       throw error;
     });
-    if (outcome.kind !== 'title') {
-      throw new TypeError('A probe ended without a title');
-    }
-    const body = Buffer.from(JSON.stringify(outcome.title));
-    const cost = { cpuSeconds, originBytes: sourceBytes };
-    this.#store.put(lease, key, body, { making: 'origin', cost });
-    return body;
+    return { body, served: { hit: false, detail: production.manner.detail, collapsed: false } };
   }
 }

@@ -1,14 +1,13 @@
 import { PRIORITY } from '../media/protocol.js';
 import { renditionsOf, segmentCount } from '../media/renditions.js';
-import { posterOf, spriteOf } from '../media/stills.js';
+import { spriteOf } from '../media/stills.js';
 import { isMediaName } from '../origin/media-types.js';
 import type { Origin } from '../origin/origin.js';
 import { joinPath } from '../origin/path.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Edge } from './edge.js';
-import { type OpenTitle, type Order, segmentOrder, stillOrder } from './orders.js';
-import { titleKey } from './titles.js';
+import { type OpenTitle, type Order, orderFor, segmentOrder, titleKey } from './orders.js';
 
 /** Links within a library can make a folder contain itself. */
 const MAX_DEPTH = 32;
@@ -101,14 +100,10 @@ export class Warmer {
         segmentOrder({ ...found, rendition, index }, this.#store),
       ),
     );
-    const stills: Order[] = [];
     const { video } = title;
-    for (
-      let still = video && posterOf(title, video, {});
-      video && still;
-      still = spriteOf(title, video, stills.length - 1)
-    ) {
-      stills.push(stillOrder(found, video, still));
+    const stills = video ? [orderFor(found, { kind: 'poster' }, this.#store)] : [];
+    for (let index = 0; video && spriteOf(title, video, index); index++) {
+      stills.push(orderFor(found, { kind: 'sprite', index }, this.#store));
     }
     return [[top], [...others, stills]];
   }

@@ -7,7 +7,7 @@ import { redactTokens } from './signatures.js';
 /** When the log's disk stalls, lines past this are dropped and responses go on. */
 const MAX_BUFFERED_BYTES = 16 * 2 ** 20;
 
-/** One JSON line for each response. */
+/** One JSON line for each response, except those to other nodes. */
 export class AccessLog {
   readonly #destination: ReturnType<typeof pino.destination>;
 
@@ -25,6 +25,9 @@ export class AccessLog {
 
   watch(app: FastifyInstance): void {
     app.addHook('onRequest', (request, reply, done) => {
+      if (request.url.startsWith('/peer/')) {
+        return done();
+      }
       const { socket } = request.raw;
       const [time, startedMs, sentBefore, address] = [
         new Date(),

@@ -4,6 +4,12 @@ import type { Metrics } from './metrics.js';
 
 /** Counts how a response was served, and says so in `Cache-Status` (RFC 9211), after any caches upstream. */
 export function reportServed(reply: FastifyReply, metrics: Metrics, served: Served, upstream?: string): void {
+  const own = cacheStatus(served);
+  metrics.countResponse(served);
+  reply.header('cache-status', upstream ? `${upstream}, ${own}` : own);
+}
+
+export function cacheStatus(served: Served): string {
   const parameters = served.hit
     ? ['hit', served.ttlSeconds !== undefined && `ttl=${served.ttlSeconds}`]
     : [
@@ -11,7 +17,5 @@ export function reportServed(reply: FastifyReply, metrics: Metrics, served: Serv
         served.originStatus && `fwd-status=${served.originStatus}`,
         served.collapsed && 'collapsed',
       ];
-  const own = ['Weir', ...parameters, `detail=${served.detail}`].filter(Boolean).join('; ');
-  metrics.countResponse(served);
-  reply.header('cache-status', upstream ? `${upstream}, ${own}` : own);
+  return ['Weir', ...parameters, `detail=${served.detail}`].filter(Boolean).join('; ');
 }

@@ -59,7 +59,7 @@ export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer):
 }
 
 /** A browser gets the page all the same, which then explains the problem. Other clients get it as JSON. */
-async function refusal(check: () => Promise<void>, reply: FastifyReply): Promise<Problem | undefined> {
+async function refusal(check: () => Promise<unknown>, reply: FastifyReply): Promise<Problem | undefined> {
   try {
     await check();
     return undefined;

@@ -1,19 +1,18 @@
 import { METHODS } from 'node:http';
 import { pipeline } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import type { RawAnswer, RawSource, Seekable } from '../edge/raw/answer.js';
-import { type Fields, fieldOf, parseHttpDate, without } from '../edge/raw/fields.js';
-import { FileChanged, type Origin } from '../origin/origin.js';
+import type { RawSource } from '../edge/raw/answer.js';
+import { fieldOf, without } from '../edge/raw/fields.js';
+import type { Origin } from '../origin/origin.js';
 import { isSafe } from '../origin/remote/client.js';
-import { Problem } from '../problem.js';
 import { reportServed } from './cache-status.js';
 import { admit, type Pass } from './gate.js';
 import type { Metrics } from './metrics.js';
-import { bodyStream, type OnBreak, readOnly, settleRange } from './respond.js';
+import { rawResponse } from './raw-response.js';
+import { bodyStream, type OnBreak, readOnly } from './respond.js';
 import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
 
-const CHUNK_BYTES = 2 ** 20;
 /** The origin's pages run nothing on the host that they share with the console. */
 const SANDBOX = 'sandbox';
 
@@ -33,12 +32,15 @@ export function addRawRoutes(
     app.addHttpMethod(method);
   }
 
-  const attempt = async (reply: FastifyReply, pass: Pass) => {
+  const respond = async (reply: FastifyReply, pass: Pass) => {
     const { url, method, headers, raw } = reply.request;
     const [, encodedPath = '', query = ''] = /^\/[^/]*\/([^?#]*)(\?[^#]*)?/s.exec(url) ?? [];
-    const answer = await source.answer({ path: pass.path, encodedPath, query, method, headers, body: raw });
-    const { status, fields, payload } = await prepare(reply, answer);
-    reportServed(reply, metrics, answer.served, fieldOf(fields, 'cache-status'));
+    const { status, fields, payload, served } = await rawResponse(
+      source,
+      { path: pass.path, encodedPath, query, method, headers, body: raw },
+      (listener) => reply.raw.once('close', listener),
+    );
+    reportServed(reply, metrics, served, fieldOf(fields, 'cache-status'));
     const cacheControl = pass.limit(fieldOf(fields, 'cache-control') ?? '');
     const policies = [fieldOf(fields, 'content-security-policy'), SANDBOX].filter(Boolean).join(', ');
     const rest = without(
@@ -77,55 +79,8 @@ export function addRawRoutes(
         if (!isSafe(request.method) && !passesWrites) {
           throw readOnly(reply);
         }
-        const pass = admit(signer, reply, partsAfterPrefix(request.url));
-        const ifChanged = (then: () => Promise<void>) => (error: unknown) =>
-          error instanceof FileChanged ? then() : Promise.reject(error);
-        await attempt(reply, pass)
-          .catch(ifChanged(() => attempt(reply, pass)))
-          .catch(
-            ifChanged(() =>
-              Promise.reject(new Problem('origin-failed', 'The file keeps changing while it is being read.')),
-            ),
-          );
+        await respond(reply, admit(signer, reply, partsAfterPrefix(request.url)));
       },
     });
   });
-}
-
-/** Applies the client's conditions and range, and reads the first bytes, so that a failure is still a clear error. */
-async function prepare(
-  reply: FastifyReply,
-  { status, fields, body }: RawAnswer,
-): Promise<{ status: number; fields: Fields; payload: AsyncIterable<Buffer> | Buffer[] }> {
-  if ('chunks' in body) {
-    reply.raw.once('close', body.close);
-    return { status, fields, payload: body.chunks };
-  }
-  const validators = {
-    etag: fieldOf(fields, 'etag'),
-    modifiedMs: parseHttpDate(fieldOf(fields, 'last-modified')),
-  };
-  const part =
-    status === 200
-      ? settleRange(reply, validators, body.sizeBytes)
-      : { status, start: 0, end: body.sizeBytes, fields: [] };
-  const own = without(fields, 'content-length', ...part.fields.map(([name]) => name));
-  if (part.status === 304 || part.status === 204) {
-    const cacheFields = own.filter(([name]) => name === 'content-location' || !name.startsWith('content-'));
-    return { status: part.status, fields: cacheFields, payload: [] };
-  }
-  const end = reply.request.method === 'HEAD' ? part.start : part.end;
-  const first = await body.read(part.start, Math.min(CHUNK_BYTES, end - part.start));
-  return {
-    status: part.status,
-    fields: [...own, ...part.fields, ['content-length', String(part.end - part.start)]],
-    payload: chunksOf(body, first, part.start + first.length, end),
-  };
-}
-
-async function* chunksOf(body: Seekable, first: Buffer, from: number, end: number): AsyncGenerator<Buffer> {
-  yield first;
-  for (let offset = from; offset < end; offset += CHUNK_BYTES) {
-    yield await body.read(offset, Math.min(CHUNK_BYTES, end - offset));
-  }
 }

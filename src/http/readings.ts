@@ -10,7 +10,7 @@ type Read = () => number | (readonly [string, number])[];
 /** Adds the metrics that are read off the running parts at each scrape. */
 export function addReadings(
   registry: Registry,
-  { origin, store, pool, edge, pressure, knowledge }: ApiParts,
+  { origin, store, pool, edge, pressure, knowledge, cluster }: ApiParts,
 ): void {
   const add = (name: string, help: string, read: Read, label?: string) => {
     const Kind = name.endsWith('_total') ? Counter : Gauge;
@@ -87,5 +87,37 @@ export function addReadings(
     'weir_interval_overloads_total',
     'Times that they outgrew the memory.',
     () => store.intervals.overloads,
+  );
+
+  const byState =
+    (kind: 'nodes' | 'parents'): Read =>
+    () => {
+      const nodes = cluster.describe()[kind];
+      const up = nodes.filter((node) => node.up).length;
+      return Object.entries({ up, down: nodes.length - up });
+    };
+  const traffic =
+    (kind: 'peerBytes' | 'natsBytes'): Read =>
+    () =>
+      Object.entries({ ...cluster.counts()[kind] });
+  add('weir_cluster_nodes', 'Nodes of the mesh, this one included.', byState('nodes'), 'state');
+  add('weir_parents', 'Parents that can and cannot be used.', byState('parents'), 'state');
+  add(
+    'weir_peer_bytes_total',
+    'Bytes exchanged with other nodes over HTTP.',
+    traffic('peerBytes'),
+    'direction',
+  );
+  add('weir_nats_bytes_total', 'Bytes of messages exchanged with NATS.', traffic('natsBytes'), 'direction');
+  add('weir_nats_connected', 'Whether NATS is connected.', () => Number(cluster.counts().isNatsConnected));
+  add(
+    'weir_jobs_handed_over_total',
+    'Jobs that this node had another run.',
+    () => cluster.counts().handedOver,
+  );
+  add(
+    'weir_peer_fallbacks_total',
+    'Requests that a node of the mesh declined or failed.',
+    () => cluster.counts().fallbacks,
   );
 }

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
-import type { FastifyReply } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Fields } from '../edge/raw/fields.js';
+import { Cancelled } from '../media/pool/pool.js';
 import { FileChanged } from '../origin/origin.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import { chooseAnswer, type Validators } from './conditions.js';
@@ -14,15 +15,26 @@ export interface Representation {
 
 export const READ_METHODS = 'GET, HEAD, OPTIONS';
 
+/** The request's side of conditions and ranges. */
+export type Conditions = Pick<FastifyRequest, 'method' | 'headers'>;
+
+export class BadRange extends Problem {
+  readonly contentRange: string;
+
+  constructor(sizeBytes: number) {
+    super('bad-range', `The range lies outside the content's ${sizeBytes} bytes.`);
+    this.contentRange = `bytes */${sizeBytes}`;
+  }
+}
+
 /** What of a body a request calls for, and the fields that say so. Throws where it calls for none. */
-export function settleRange(reply: FastifyReply, validators: Validators, sizeBytes: number) {
-  const answer = chooseAnswer(reply.request.method, reply.request.headers, validators, sizeBytes);
+export function settleRange({ method, headers }: Conditions, validators: Validators, sizeBytes: number) {
+  const answer = chooseAnswer(method, headers, validators, sizeBytes);
   if (answer.status === 412) {
     throw new Problem('precondition-failed', 'The content is not the version that the request names.');
   }
   if (answer.status === 416) {
-    reply.header('content-range', `bytes */${sizeBytes}`);
-    throw new Problem('bad-range', `The range lies outside the content's ${sizeBytes} bytes.`);
+    throw new BadRange(sizeBytes);
   }
   const { start, end } = answer.status === 206 ? answer : { start: 0, end: sizeBytes };
   const fields: Fields = [['accept-ranges', 'bytes']];
@@ -38,7 +50,7 @@ export function sendRepresentation(
   { body, hash, contentType, cacheControl }: Representation,
 ) {
   const etag = `"${hash}"`;
-  const { status, start, end, fields } = settleRange(reply, { etag }, body.length);
+  const { status, start, end, fields } = settleRange(reply.request, { etag }, body.length);
   reply.code(status).headers({ ...Object.fromEntries(fields), etag, 'cache-control': cacheControl });
   return status === 304 ? reply.send() : reply.type(contentType).send(body.subarray(start, end));
 }
@@ -49,7 +61,11 @@ export function readOnly(reply: FastifyReply): Problem {
 }
 
 /** RFC 9457. */
-export function sendProblem(reply: FastifyReply, { kind, message }: Problem) {
+export function sendProblem(reply: FastifyReply, problem: Problem) {
+  const { kind, message } = problem;
+  if (problem instanceof BadRange) {
+    reply.header('content-range', problem.contentRange);
+  }
   const { status, title } = PROBLEMS[kind];
   if (kind === 'busy') {
     reply.header('retry-after', '2');
@@ -76,4 +92,18 @@ export function bodyStream(
       onBreak(reply, error.message || 'The file changed at the origin.');
     }
   });
+}
+
+export function asProblem(error: unknown): Problem {
+  if (error instanceof Problem) {
+    return error;
+  }
+  if (error instanceof Cancelled) {
+    return new Problem('busy', 'The server is stopping.');
+  }
+  // Fastify's own refusals, such as of a body that it cannot parse.
+  if (error instanceof Error && 'statusCode' in error && Number(error.statusCode) < 500) {
+    return new Problem('bad-request', error.message);
+  }
+  return new Problem('internal', "Something went wrong in Weir. The server's log has the cause.");
 }

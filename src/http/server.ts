@@ -1,7 +1,6 @@
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
 import type { RawSource } from '../edge/raw/answer.js';
-import { Cancelled } from '../media/pool/pool.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import type { AccessLog } from './access-log.js';
 import type { ApiParts } from './api/operations.js';
@@ -9,9 +8,10 @@ import { addApiRoutes } from './api/routes.js';
 import { stripToken } from './gate.js';
 import { addMediaRoutes } from './media-routes.js';
 import { addPageRoutes } from './page-routes.js';
+import { addPeerRoutes } from './peer-routes.js';
 import { addRawRoutes } from './raw-routes.js';
 import { addReadings } from './readings.js';
-import { type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
+import { asProblem, type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
 import { redactTokens } from './signatures.js';
 import { badEncoding } from './url-path.js';
 
@@ -88,21 +88,8 @@ export function buildServer(parts: ServerParts): FastifyInstance {
     log.error({ url: redactTokens(request.url), cause }, 'A response broke off');
   addMediaRoutes(app, edge, signer, metrics, onBreak);
   addRawRoutes(app, parts.raw, origin, signer, metrics, onBreak);
+  addPeerRoutes(app, parts.cluster.peers, log);
   addPageRoutes(app, edge, signer);
   addApiRoutes(app, parts, parts.adminToken, log);
   return app;
-}
-
-function asProblem(error: unknown): Problem {
-  if (error instanceof Problem) {
-    return error;
-  }
-  if (error instanceof Cancelled) {
-    return new Problem('busy', 'The server is stopping.');
-  }
-  // Fastify's own refusals, such as of a body that it cannot parse.
-  if (error instanceof Error && 'statusCode' in error && Number(error.statusCode) < 500) {
-    return new Problem('bad-request', error.message);
-  }
-  return new Problem('internal', "Something went wrong in Weir. The server's log has the cause.");
 }

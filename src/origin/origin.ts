@@ -23,6 +23,8 @@ export interface Origin {
 export interface Remote {
   /** Whether a client's query, headers and unsafe methods mean anything to the origin. */
   readonly isWebServer: boolean;
+  /** Whether its bytes come through another node now. */
+  readonly isRelayed?: boolean;
   /** Whether Weir adds credentials of its own. */
   readonly hasCredentials: boolean;
   /** Sends one request. A redirect is followed only where it leads out of the library. */

@@ -7,6 +7,8 @@ const INNER_SAMPLE_BYTES = 4096;
 const INNER_SAMPLES = 16;
 const WHOLE_FILE_BYTES = 2 * END_SAMPLE_BYTES + INNER_SAMPLES * INNER_SAMPLE_BYTES;
 const MAX_ATTEMPTS = 3;
+/** No header holds a line break, so no origin's own validator can begin like this. */
+const VERSION_PREFIX = 'version\n';
 
 type Files = Pick<Origin, 'stat'>;
 
@@ -68,6 +70,15 @@ export class Source {
   }
 }
 
+/** The validator of a file whose version another node has found, which spares sampling it again. */
+export function validatorFor(version: string): string {
+  return VERSION_PREFIX + version;
+}
+
+export function versionIn(validator: string): string | undefined {
+  return validator.startsWith(VERSION_PREFIX) ? validator.slice(VERSION_PREFIX.length) : undefined;
+}
+
 export function fileReplaced(): Problem {
   return new Problem(
     'replaced',
@@ -108,6 +119,10 @@ function samplesOf(sizeBytes: number): [offset: number, length: number][] {
 }
 
 async function versionOf(file: OriginFile, sizeBytes: number): Promise<string> {
+  const told = file.sizeBytes === sizeBytes ? versionIn(file.validator) : undefined;
+  if (told !== undefined) {
+    return told;
+  }
   const hash = createHash('sha256').update(`${sizeBytes}:`);
   const read = ([offset, length]: [number, number]) =>
     length === INNER_SAMPLE_BYTES && file.sample ? file.sample(offset, length) : file.read(offset, length);

@@ -15,6 +15,9 @@ const MIN_ADVANCE = 1 / 256;
 const INPUT_BIT = 1 << 28;
 const TRACK_SHIFT = 28;
 
+/** A request for one segment. */
+export type Request = Pick<Place, 'title' | 'version' | 'slot' | 'span' | 'slots'>;
+
 /** This is a stored format: see docs/cache.md. */
 export interface SavedDemand {
   titles: SavedPopularity;
@@ -65,6 +68,10 @@ export class Demand {
     };
   }
 
+  get turnovers(): number {
+    return this.#turnovers;
+  }
+
   get halfLifeTurnovers(): number {
     return this.#titles.halfLife.turnovers;
   }
@@ -94,7 +101,7 @@ export class Demand {
     }
   }
 
-  recordSegment(place: Place, record: LadderRecord, isStart: boolean): void {
+  recordSegment(place: Request, record: LadderRecord, isStart: boolean): void {
     const titleHash = hashText(place.title);
     const track = record.ladder[place.version]?.track ?? 0;
     if (isStart) {
@@ -147,6 +154,13 @@ export class Demand {
     const expected = (this.#titles.count(titleHash) + MIN_COUNT) * this.#retention.at(slot);
     const own = this.#titles.count(slotHash(titleHash, track, slot));
     return (expected * (own + PRIOR_REQUESTS)) / (expected + PRIOR_REQUESTS) / this.#titles.windowSeconds;
+  }
+
+  /** Requests a second for one version at a slot. 0 for a ladder that nobody has asked for. */
+  versionRate(titleHash: number, ladderName: string, version: number, slot: number): number {
+    const record = this.ladders.named(ladderName);
+    const track = record?.ladder[version]?.track ?? 0;
+    return record ? this.slotRate(titleHash, track, slot) * (record.shares[version] ?? 0) : 0;
   }
 
   /** Requests a second for an object by its own name. */

@@ -9,7 +9,11 @@ const INDEX_ENTRY_BYTES = 512;
 const NOTE_COST = { cpuSeconds: 0.1, originBytes: 1_000_000 };
 
 /** An object as the disk's policy sees it. */
-export function candidateOf(key: string, { making, cost, place }: ObjectFacts, bodyBytes: number): Candidate {
+export function candidateOf(
+  key: string,
+  { making, cost, place, missCosts }: ObjectFacts,
+  bodyBytes: number,
+): Candidate {
   const isMade = making === 'transcode' || making === 'derived';
   const isNote = making === 'origin' && cost.cpuSeconds === 0 && cost.originBytes === 0;
   return {
@@ -18,6 +22,12 @@ export function candidateOf(key: string, { making, cost, place }: ObjectFacts, b
     cost: isNote ? NOTE_COST : cost,
     place,
     role: place?.version === SOURCE ? 'original' : isMade ? 'output' : undefined,
-    isParent: making === 'remux' || making === 'transcode',
+    isParent: isFirstHand(making),
+    missCosts,
   };
+}
+
+/** Whether it was made from the source, so that lower renditions may be made from it. */
+export function isFirstHand(making: ObjectFacts['making']): boolean {
+  return making === 'remux' || making === 'transcode';
 }

@@ -30,6 +30,8 @@ interface Entry extends ObjectFacts {
  */
 export class DiskTier {
   readonly policy: EvictionPolicy;
+  /** Told of each object that comes or goes. */
+  onChange: ((facts: ObjectFacts, isHeld: boolean) => void) | undefined;
   readonly #index: RootDatabase<Entry, string>;
   readonly #files: ObjectFiles;
   readonly #onError: (error: unknown) => void;
@@ -74,8 +76,8 @@ export class DiskTier {
       if (body.length !== entry.sizeBytes || crc32(body) !== entry.checksum) {
         throw new Error(`A cached object of ${entry.title} failed its checksum and will be made again`);
       }
-      const { hash, title, making, cost, place } = entry;
-      return { body, hash, title, making, cost, place };
+      const { hash, title, making, cost, place, missCosts } = entry;
+      return { body, hash, title, making, cost, place, missCosts };
     } catch (error) {
       if (errorCode(error) !== 'ENOENT') {
         this.#onError(error);
@@ -96,10 +98,13 @@ export class DiskTier {
       return;
     }
     const wasHeld = this.policy.has(key);
+    if (wasHeld) {
+      this.#drop(key);
+    }
     const victims = this.policy.admit({ ...candidateOf(key, object, object.body.length), history });
     const doomed = victims.filter((victim) => victim !== key || wasHeld);
     for (const victim of doomed) {
-      this.#unwritten.delete(victim);
+      this.#drop(victim);
     }
     if (doomed.length > 0) {
       this.#change(() => this.#delete(doomed));
@@ -107,6 +112,7 @@ export class DiskTier {
     if (this.policy.has(key)) {
       this.#unwritten.set(key, object);
       this.#unwrittenBytes += object.body.length;
+      this.onChange?.(object, true);
       this.#change(() => this.#write(key, object, nowSeconds));
     }
   }
@@ -121,18 +127,22 @@ export class DiskTier {
   remove(key: string): void {
     if (this.policy.has(key)) {
       this.policy.forget(key);
-      this.#unwritten.delete(key);
+      this.#drop(key);
       this.#change(() => this.#delete([key]));
     }
   }
 
   /** Everything held, with pauses so that hits go on being served. */
-  async *entries(): AsyncGenerator<{ key: string; title: string; sizeBytes: number }> {
-    yield* [...this.#unwritten].map(([key, { title, body }]) => ({ key, title, sizeBytes: body.length }));
+  async *entries(): AsyncGenerator<ObjectFacts & { key: string; sizeBytes: number }> {
+    for (const [key, { body, ...facts }] of [...this.#unwritten]) {
+      if (this.policy.has(key)) {
+        yield { ...facts, key, sizeBytes: body.length };
+      }
+    }
     let count = 0;
     for (const { key, value } of this.#index.getRange({ snapshot: false })) {
       if (this.policy.has(key)) {
-        yield { key, title: value.title, sizeBytes: value.sizeBytes };
+        yield { ...value, key };
       }
       if (++count % ENTRIES_BETWEEN_PAUSES === 0) {
         await setImmediate();
@@ -176,6 +186,15 @@ export class DiskTier {
     await this.#index.close();
   }
 
+  /** For an object that the policy has let go, while its entry is still there. */
+  #drop(key: string): void {
+    const facts = this.onChange && (this.#unwritten.get(key) ?? this.#index.get(key));
+    this.#unwritten.delete(key);
+    if (facts) {
+      this.onChange?.(facts, false);
+    }
+  }
+
   #entryOf(key: string): Entry | undefined {
     return this.policy.has(key) ? this.#index.get(key) : undefined;
   }
@@ -210,6 +229,7 @@ export class DiskTier {
     } catch (error) {
       if (isWanted()) {
         this.policy.forget(key);
+        this.onChange?.(object, false);
       }
       this.#failedAtSeconds = nowSeconds;
       this.#onError(error);

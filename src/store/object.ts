@@ -9,6 +9,8 @@ export interface ObjectFacts {
   making: 'origin' | 'remux' | 'transcode' | 'derived';
   cost: Cost;
   place?: Place | undefined;
+  /** By version, what it saves each request, as the parent that it came from reckoned. */
+  missCosts?: readonly number[] | undefined;
 }
 
 export interface StoredObject extends ObjectFacts {

@@ -1,6 +1,9 @@
 import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
+import { MAX_VERSIONS, type Place, SOURCE } from '../policy/graph.js';
+import { Holdings } from '../policy/holdings.js';
 import { IntervalCache } from '../policy/interval-cache.js';
-import { type Explanation, Rac } from '../policy/rac.js';
+import { type Explanation, type Neighbours, Rac } from '../policy/rac.js';
+import { isFirstHand } from './candidate.js';
 import { DiskTier } from './disk.js';
 import { type Lease, Leases } from './leases.js';
 import { MemoryTier } from './memory.js';
@@ -31,6 +34,8 @@ export class Store {
   readonly saved: Cost = { cpuSeconds: 0, originBytes: 0 };
   /** How many have been recorded. */
   uses = 0;
+  /** Each is told of every viewer's request for a segment. */
+  readonly demandWatchers: ((place: Place, isStart: boolean) => void)[] = [];
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
   readonly #leases = new Leases();
@@ -75,8 +80,17 @@ export class Store {
     return this.#leases.take(title);
   }
 
-  /** Returns the object whether or not it is kept. */
-  put(lease: Lease, key: string, body: Buffer, facts: Omit<ObjectFacts, 'title'>): StoredObject {
+  /**
+   * Returns the object whether or not it is kept.
+   * @param isPlacedHere False if the cluster has chosen other disks for it.
+   */
+  put(
+    lease: Lease,
+    key: string,
+    body: Buffer,
+    facts: Omit<ObjectFacts, 'title'>,
+    isPlacedHere = true,
+  ): StoredObject {
     // A slice would keep its whole buffer alive, unaccounted for.
     const own =
       body.byteLength === body.buffer.byteLength
@@ -85,7 +99,11 @@ export class Store {
     const object = { ...facts, title: lease.title, body: own, hash: contentHash(body) };
     if (!lease.isRevoked) {
       this.#memory.put(key, object);
-      this.#disk.put(key, object, nowSeconds());
+      if (isPlacedHere) {
+        this.#disk.put(key, object, nowSeconds());
+      } else {
+        this.#rac?.passOver(body.length);
+      }
     }
     return object;
   }
@@ -133,6 +151,46 @@ export class Store {
     this.uses++;
     this.#memory.policy.recordUse(subject, use, now);
     this.#disk.recordUse(subject, use, now);
+    if (subject.place && subject.place.version !== SOURCE && (use === 'start' || use === 'demand')) {
+      for (const watcher of this.demandWatchers) {
+        watcher(subject.place, use === 'start');
+      }
+    }
+  }
+
+  countSaving({ cpuSeconds, originBytes }: Cost): void {
+    this.saved.cpuSeconds += Math.max(0, cpuSeconds);
+    this.saved.originBytes += originBytes;
+  }
+
+  /** What the disk would lose each second by making room. A policy that has no values takes whatever comes. */
+  lossFor(sizeBytes: number): number {
+    return this.#rac?.lossFor(sizeBytes) ?? 0;
+  }
+
+  /** From now on eviction counts what these would lose too. */
+  valueWith(neighbours: Neighbours): void {
+    if (this.#rac) {
+      this.#rac.neighbours = neighbours;
+    }
+  }
+
+  /** The segments on disk, kept up to date. Those already there are added in the background. */
+  trackHoldings(onError: (error: unknown) => void): Holdings {
+    const holdings = new Holdings();
+    const mark = ({ place, making }: ObjectFacts, isHeld: boolean) => {
+      if (place && place.version !== SOURCE && place.version < MAX_VERSIONS) {
+        holdings.mark(place, isFirstHand(making), isHeld);
+      }
+    };
+    this.#disk.onChange = mark;
+    const addHeld = async () => {
+      for await (const entry of this.#disk.entries()) {
+        mark(entry, true);
+      }
+    };
+    addHeld().catch(onError);
+    return holdings;
   }
 
   /** A viewer is about to be served a segment. @param viewer Unique to the viewer, the title and the track. */
@@ -148,7 +206,7 @@ export class Store {
 
   /** Undefined under a policy that gives no reasons. */
   explain(key: string): Explanation | undefined {
-    return this.#disk.policy instanceof Rac ? this.#disk.policy.explain(key) : undefined;
+    return this.#rac?.explain(key);
   }
 
   /** What the disk holds, by key. */
@@ -160,11 +218,16 @@ export class Store {
     return this.#disk.close();
   }
 
+  get #rac(): Rac | undefined {
+    return this.#disk.policy instanceof Rac ? this.#disk.policy : undefined;
+  }
+
   get #roc(): IntervalCache | undefined {
     return this.#memory.policy instanceof IntervalCache ? this.#memory.policy : undefined;
   }
 }
 
-function nowSeconds(): number {
+/** The clock of the policies. */
+export function nowSeconds(): number {
   return (performance.timeOrigin + performance.now()) / 1000;
 }

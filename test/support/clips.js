@@ -48,6 +48,18 @@ export function plainClip(folder, name, { seconds = 7, first = 0, args = [] } = 
   return makeClip(folder, name, board({ seconds, first }), chirp({ seconds }), H264, STEREO_AAC, args);
 }
 
+/** Twelve seconds of grain with a tone. Every copied segment is about 200 kB. */
+export function steadyClip(folder, name) {
+  const inputs = ['testsrc2=s=640x360:r=25:d=12,noise=alls=20:allf=t', 'sine=d=12'].flatMap((input) => [
+    '-f',
+    'lavfi',
+    '-i',
+    input,
+  ]);
+  const steady = ['-b:v', '800k', '-minrate', '800k', '-maxrate', '800k', '-bufsize', '200k'];
+  return makeClip(folder, name, inputs, H264, steady, STEREO_AAC, '-b:a', '32k');
+}
+
 /** A clip whose segments take long enough to encode that a test can act meanwhile. */
 export function heavyClip(folder, name, seconds = 12) {
   const grain = `testsrc2=s=1280x720:r=30:d=1,noise=alls=25:allf=t,loop=${seconds - 1}:30,setpts=N/30/TB`;

@@ -182,7 +182,7 @@ export class RawCache implements RawSource {
       status: head.status,
       fields: head.fields,
       body,
-      served: { hit: false, detail: 'origin', reason, originStatus: head.status },
+      served: { hit: false, detail: this.#farSide, reason, originStatus: head.status },
     };
   }
 
@@ -199,7 +199,7 @@ export class RawCache implements RawSource {
     const served: Served =
       tier && !forwarded
         ? { hit: true, detail: tier, ttlSeconds: Math.floor(this.#lifetime(entry) - age) }
-        : { hit: false, detail: tier ?? 'origin', reason: 'partial', ...forwarded };
+        : { hit: false, detail: tier ?? this.#farSide, reason: 'partial', ...forwarded };
     return {
       status: entry.status,
       fields: [...without(entry.fields, 'age'), ['age', String(age)]],
@@ -230,6 +230,10 @@ export class RawCache implements RawSource {
       }
     }
     return this.#fromOrigin(visit, result, 'method', false);
+  }
+
+  get #farSide(): 'peer' | 'origin' {
+    return this.#remote.isRelayed ? 'peer' : 'origin';
   }
 
   #question({ target, headers, range }: Visit, patienceMs: number): Question {

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { copiesOf } from '../../edge/copies.js';
 import type { Edge } from '../../edge/edge.js';
 import type { Pressure } from '../../edge/pressure.js';
 import type { Warmer } from '../../edge/warm.js';
@@ -7,7 +8,8 @@ import type { Origin } from '../../origin/origin.js';
 import { checkPath, encodePath, joinPath } from '../../origin/path.js';
 import type { Demand } from '../../policy/demand.js';
 import { Problem } from '../../problem.js';
-import type { Store, Tier } from '../../store/store.js';
+import type { Purged, Store, Tier } from '../../store/store.js';
+import type { ClusterFacts } from '../cluster-facts.js';
 import type { Metrics } from '../metrics.js';
 import type { Signer } from '../signatures.js';
 import * as schemas from './schemas.js';
@@ -24,6 +26,8 @@ export interface ApiParts {
   warmer: Warmer;
   signer: Signer;
   metrics: Metrics;
+  cluster: ClusterFacts;
+  purge(prefix: string): Promise<Purged>;
   about: { version: string; origin: string; policy: string };
 }
 
@@ -78,6 +82,13 @@ export function operations(parts: ApiParts): Operation[] {
     },
     {
       method: 'GET',
+      path: '/cluster',
+      summary: 'This node, the others of its mesh, and its parents',
+      output: schemas.cluster,
+      run: () => parts.cluster.describe(),
+    },
+    {
+      method: 'GET',
       path: '/library',
       summary: 'One page of a folder',
       output: schemas.listing,
@@ -109,11 +120,23 @@ export function operations(parts: ApiParts): Operation[] {
       ),
     },
     {
+      method: 'GET',
+      path: '/copies',
+      summary: 'Which segments of a title are on the disk of this node, and of each other in its mesh',
+      output: schemas.copies,
+      ...taking(
+        schemas.copiesQuery,
+        async ({ path }): Promise<z.input<typeof schemas.copies>> =>
+          copiesOf(await edge.open(checkPath(cleanPath(path).split('/'))), store, parts.cluster.holders()),
+      ),
+    },
+    {
       method: 'POST',
       path: '/purge',
-      summary: 'Remove titles from the cache. Work under way cannot bring them back',
+      summary:
+        'Remove titles from the cache, here, in the mesh and below this node. Work under way cannot bring them back',
       output: schemas.purged,
-      ...taking(schemas.purgeRequest, ({ path }) => store.purge(titleMatcher(path))),
+      ...taking(schemas.purgeRequest, ({ path }) => parts.purge(prefixOf(path))),
     },
     {
       method: 'POST',
@@ -175,11 +198,10 @@ function cleanPath(given: string): string {
 }
 
 /** A folder's name covers what is in it, and not its neighbour whose name begins the same. */
-function titleMatcher(given: string): (title: string) => boolean {
+function prefixOf(given: string): string {
   const isOpenEnded = given.endsWith('*') && !given.endsWith('/*');
   const path = cleanPath(given.replace(/\*$/, '')).normalize();
-  const prefix = isOpenEnded || path === '' ? path : `${path}/`;
-  return (title) => `${title.normalize()}/`.startsWith(prefix);
+  return isOpenEnded || path === '' ? path : `${path}/`;
 }
 
 function inSeconds(seconds: number): number {

@@ -52,6 +52,22 @@ export const status = z.object({
   blocked: byCause.optional().describe("Newcomers' requests that were refused"),
 });
 
+const trouble = z.string().optional().describe('Why it is not used');
+
+export const cluster = z.object({
+  master: z.string().nullable(),
+  nodes: z
+    .array(z.object({ name: z.string(), url: z.string(), role: z.string(), up: z.boolean(), trouble }))
+    .describe('This node and the others of its mesh, by name'),
+  self: z.string().describe("This node's name"),
+  parents: z.array(z.object({ name: z.string().optional(), url: z.string(), up: z.boolean(), trouble })),
+  links: z
+    .array(
+      z.object({ from: z.string(), to: z.string(), delaySeconds: z.number(), bytesPerSecond: z.number() }),
+    )
+    .describe('As declared, or else as measured'),
+});
+
 const objectName = z.string().max(256);
 
 export const objectsQuery = z.object({
@@ -87,6 +103,21 @@ export const keptObjects = z.object({
     }),
   ),
   next: z.string().optional(),
+});
+
+export const copiesQuery = z.object({ path: path.min(1).describe('A title') });
+
+export const copies = z.object({
+  slots: count.describe("The title's length, in stretches of one encoded segment"),
+  seconds: z.number(),
+  renditions: z.array(z.string()),
+  copies: z.array(
+    z.object({
+      node: z.string(),
+      rendition: z.string(),
+      ranges: z.array(z.tuple([count, count])).describe('Each a first slot and the one after the last'),
+    }),
+  ),
 });
 
 export const purgeRequest = z.object({

@@ -1,0 +1,197 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Logger } from 'pino';
+import type { Identity } from '../cluster/identity.js';
+import { Parents } from '../cluster/parents.js';
+import { PeerClient } from '../cluster/peer-client.js';
+import { PurgeLog } from '../cluster/purge-log.js';
+import { Secret } from '../cluster/secret.js';
+import type { Edge } from '../edge/edge.js';
+import type { IsSupplied } from '../edge/needs.js';
+import { Chain } from '../edge/peers/chain.js';
+import { Courier } from '../edge/peers/courier.js';
+import { OwedDemand } from '../edge/peers/owed-demand.js';
+import { peerHandlers } from '../edge/peers/peer-service.js';
+import { type PriceParts, Prices } from '../edge/peers/prices.js';
+import { type RawQuestion, UpstreamOrigin } from '../edge/peers/upstream-origin.js';
+import type { Pressure } from '../edge/pressure.js';
+import type { Supply } from '../edge/productions.js';
+import { purgeTarget, titleMatcher } from '../edge/purging.js';
+import type { RawSource } from '../edge/raw/answer.js';
+import { FolderFiles } from '../edge/raw/folder-files.js';
+import { workshop } from '../edge/workshop.js';
+import { type ClusterFacts, describeCluster } from '../http/cluster-facts.js';
+import { rawResponseFor } from '../http/raw-response.js';
+import { recipeId } from '../media/recipe.js';
+import type { Origin } from '../origin/origin.js';
+import { errorMessage, SetupError } from '../problem.js';
+import { readPurges } from '../store/purge-file.js';
+import type { Purged } from '../store/store.js';
+import { advertisedUrl } from './address.js';
+import type { Settings } from './schema.js';
+
+export interface NodeParts extends PriceParts {
+  /** Unset for an edge, which has only parents. */
+  origin: Origin | undefined;
+  pressure: Pressure;
+  folder: string;
+  log: Logger;
+}
+
+/** How a node comes by what it lacks, alone or with others. */
+export interface Cooperation {
+  origin: Origin;
+  supply: Supply;
+  isSupplied: IsSupplied;
+  purge(prefix: string): Promise<Purged>;
+  facts(edge: Edge, raw: RawSource): ClusterFacts;
+  /** The node is listening. */
+  announce(port: number): void;
+  /** It is about to stop taking requests. */
+  leave(): void;
+  close(): Promise<void>;
+}
+
+const NO_TRAFFIC = { sent: 0, received: 0 };
+
+export function checkClusterSettings(settings: Settings): void {
+  const flag = (['parent', 'nats'] as const).find((name) => settings[name].length > 0);
+  if (flag && settings['cluster-secret'] === undefined) {
+    throw new SetupError(`--${flag} needs --cluster-secret: 32 random characters, the same on every node.`);
+  }
+}
+
+export function cooperate(settings: Settings, parts: NodeParts): Promise<Cooperation> | Cooperation {
+  const secret = settings['cluster-secret'];
+  const { origin } = parts;
+  return secret === undefined && origin
+    ? alone(settings, origin, parts)
+    : together(settings, new Secret(secret ?? ''), parts);
+}
+
+function identityOf(settings: Settings): { self: Identity; settle(port: number): void } {
+  const at = (port: number) => ({
+    name: settings.name ?? `${hostname().slice(0, 58)}:${port}`,
+    url: settings.advertise ?? advertisedUrl(settings.host, port),
+  });
+  const self = {
+    id: randomBytes(9).toString('base64url'),
+    startedMs: Date.now(),
+    recipeId: recipeId(settings.encoding),
+    links: settings.links,
+    ...at(settings.port),
+  };
+  return { self, settle: (port) => void Object.assign(self, at(port)) };
+}
+
+function alone(settings: Settings, origin: Origin, { store, pool }: NodeParts): Cooperation {
+  const { self, settle } = identityOf(settings);
+  return {
+    origin,
+    supply: workshop(store, pool),
+    isSupplied: () => false,
+    purge: (prefix) => store.purge(titleMatcher([prefix])),
+    facts: () => ({
+      peers: undefined,
+      describe: () => describeCluster(self, undefined, undefined),
+      holders: () => ({ ownName: self.name, others: [] }),
+      counts: () => ({
+        peerBytes: NO_TRAFFIC,
+        natsBytes: NO_TRAFFIC,
+        isNatsConnected: false,
+        handedOver: 0,
+        fallbacks: 0,
+      }),
+    }),
+    announce: settle,
+    leave() {},
+    async close() {},
+  };
+}
+
+async function together(settings: Settings, secret: Secret, parts: NodeParts): Promise<Cooperation> {
+  const { origin: own, store, pool, demand, pressure, folder, log } = parts;
+  const { self, settle } = identityOf(settings);
+  const onError = (error: unknown) =>
+    log.warn({ cause: errorMessage(error) }, 'The list of purges in the cache folder failed');
+  const stored = await readPurges(folder).catch((error) => onError(error));
+  const purges = new PurgeLog(stored ?? new Map(), purgeTarget(store, folder, onError));
+  const client = new PeerClient(secret);
+  const parents = new Parents(settings.parent, self, client, purges, log);
+  const hasParents = settings.parent.length > 0;
+  const direct = own && {
+    origin: own,
+    answerRaw: (question: RawQuestion) => rawResponseFor(new FolderFiles(own), question, () => {}),
+  };
+  const origin = own && !hasParents ? own : new UpstreamOrigin(parents, client, direct);
+  const prices = new Prices(parts);
+  const courier = new Courier(client, store);
+  const owed = new OwedDemand(demand, hasParents ? parents.demand : undefined);
+  store.demandWatchers.push((place) => owed.noteRequest(place));
+  const makeHere = workshop(store, pool);
+  const chain = new Chain({
+    self,
+    parents,
+    store,
+    prices,
+    courier,
+    pressure,
+    owed,
+    hasOrigin: own !== undefined,
+    makeHere,
+  });
+  const [joined] = await Promise.all([
+    settings.nats.length > 0
+      ? // The NATS client is loaded only by a node that needs it.
+        import('./mesh-parts.js').then(({ joinMesh }) =>
+          joinMesh(settings, { ...parts, self, secret, client, purges, prices, courier, chain }),
+        )
+      : undefined,
+    parents.start(),
+  ]);
+  const mesh = joined?.mesh;
+  return {
+    origin,
+    supply: mesh?.supply ?? chain.supply,
+    isSupplied: (place) => chain.isSupplied || mesh?.isSupplied(place) === true,
+    purge: (prefix) => purges.issue(prefix),
+    facts: (edge, raw) => ({
+      peers: {
+        secret,
+        handlers: peerHandlers({
+          self,
+          origin,
+          store,
+          edge,
+          parents,
+          purges,
+          owed,
+          chain,
+          mesh,
+          answerRaw: (question, onClose) => rawResponseFor(raw, question, onClose),
+        }),
+        countSent(bytes) {
+          client.bytes.sent += bytes;
+        },
+      },
+      describe: () => describeCluster(self, parents, joined),
+      holders: () => ({ ownName: self.name, others: joined?.survey.reachable ?? [] }),
+      counts: () => ({
+        peerBytes: client.bytes,
+        natsBytes: joined?.bus.bytes ?? NO_TRAFFIC,
+        isNatsConnected: joined?.bus.isConnected ?? false,
+        ...(mesh?.counts ?? { handedOver: 0, fallbacks: 0 }),
+      }),
+    }),
+    announce(port) {
+      settle(port);
+      joined?.announce();
+    },
+    leave: () => joined?.leave(),
+    async close() {
+      parents.close();
+      await joined?.close();
+      client.close();
+    },
+  };
+}

@@ -1,0 +1,53 @@
+import { z } from 'zod';
+import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
+
+/** The kinds of value that settings have, each read from text. */
+
+/** Below this not even sound could play, so the unit has been left out. */
+const MIN_BYTES_PER_SECOND = 12_500;
+
+/** @param expected Completes "must be …". */
+export function parsed<Value>(parse: (text: string) => Value | undefined, expected: string) {
+  return z.string(expected).transform((text, context) => {
+    const value = parse(text.trim());
+    if (value === undefined) {
+      context.addIssue({ code: 'custom', message: expected });
+      return z.NEVER;
+    }
+    return value;
+  });
+}
+
+export function wholeNumber(least: number, most: number) {
+  const parse = (text: string) => (/^\d+$/.test(text) && +text >= least && +text <= most ? +text : undefined);
+  return parsed(parse, `a whole number from ${least} to ${most}`);
+}
+
+export function matching(pattern: RegExp, expected: string) {
+  return parsed((text) => (pattern.test(text) ? text : undefined), expected);
+}
+
+export function oneOf<Name extends string>(names: readonly Name[]) {
+  return parsed((text) => names.find((name) => name === text.toLowerCase()), `one of: ${names.join(', ')}`);
+}
+
+/** Items with commas between them or, in the file, a YAML list. */
+export function listOf<Item extends z.ZodType>(item: Item, expected: string) {
+  const split = (value: unknown) => (typeof value === 'string' ? value.split(',') : (value ?? []));
+  return z.preprocess(split, z.array(item, expected));
+}
+
+export function timeWithin(leastMs: number, mostMs: number, expected: string) {
+  return parsed(
+    (text) => [parseMilliseconds(text) ?? -1].find((value) => value >= leastMs && value <= mostMs),
+    expected,
+  );
+}
+
+export const size = () => parsed(parseBytes, 'a size such as 10GB, 1.5 GiB or 500m');
+export const path = () => matching(/^[^\0]+$/, 'a path');
+export const bandwidth = () =>
+  parsed(
+    (text) => [parseBandwidth(text) ?? 0].find((rate) => rate >= MIN_BYTES_PER_SECOND),
+    'a rate of at least 100kbit, such as 200Mbit or 25MB/s',
+  );

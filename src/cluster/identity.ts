@@ -1,0 +1,13 @@
+import type { NamedLink } from '../policy/ways.js';
+
+/** This node, as the others know it. Its name and URL may depend on its port, and are settled once it listens. */
+export interface Identity {
+  /** New at each start. */
+  readonly id: string;
+  readonly startedMs: number;
+  name: string;
+  url: string;
+  readonly recipeId: string;
+  /** As declared in its settings. */
+  readonly links: readonly NamedLink[];
+}

@@ -1,0 +1,152 @@
+import type { MeshNode } from '../policy/mesh-view.js';
+import { directWaysFrom, type NamedLink, type Way, waysFrom } from '../policy/ways.js';
+import { errorMessage } from '../problem.js';
+import type { Identity } from './identity.js';
+import { isUp, type Member, type Members } from './members.js';
+import type { PeerClient } from './peer-client.js';
+import { PeerFailure } from './peer-failure.js';
+
+/** One node is pinged at a time, so that the traffic does not grow with the mesh. */
+const PING_EVERY_MS = 2000;
+
+/** A node that can be asked for segments. */
+export interface Reachable extends MeshNode {
+  member: Member;
+}
+
+interface Chart {
+  own: ReadonlyMap<string, Way>;
+  others: Reachable[];
+}
+
+/** The ways between the nodes: over declared links if any node has some, and otherwise direct, as measured. */
+export class Survey {
+  /** Called when a node has been measured for the first time. */
+  onNews = () => {};
+  readonly #self: Identity;
+  readonly #members: Members;
+  readonly #client: PeerClient;
+  readonly #timer = setInterval(() => this.#pingNext(), PING_EVERY_MS).unref();
+  readonly #beingPinged = new Set<Member>();
+  #turn = 0;
+  #chart: Chart | undefined;
+
+  constructor(self: Identity, members: Members, client: PeerClient) {
+    this.#self = self;
+    this.#members = members;
+    this.#client = client;
+    members.onChange.push((member, isNew) => {
+      this.#chart = undefined;
+      if (isNew && this.#isNeighbour(member)) {
+        void this.#ping(member).then(this.onNews);
+      }
+    });
+  }
+
+  /** From this node. */
+  get ways(): ReadonlyMap<string, Way> {
+    return this.#charted.own;
+  }
+
+  /** The nodes that are up, have this one's recipe, and have a way to it. */
+  get reachable(): readonly Reachable[] {
+    return this.#charted.others;
+  }
+
+  get measuredLinks(): NamedLink[] {
+    const rounded = (value: number) => Number(value.toPrecision(2));
+    return (this.#declaredLinks.length > 0 ? [] : this.#members.all.filter(isUp)).map(({ name, meter }) => ({
+      from: this.#self.name,
+      to: name,
+      delaySeconds: rounded(meter.delaySeconds),
+      secondsPerByte: rounded(meter.secondsPerByte),
+    }));
+  }
+
+  /** Those between nodes that are up: as declared, or else as each has measured. */
+  get links(): NamedLink[] {
+    const members = this.#members.all.filter(isUp);
+    const names = new Set([this.#self.name, ...members.map(({ name }) => name)]);
+    const declared = this.#declaredLinks;
+    const measured = () => [...this.measuredLinks, ...members.flatMap(({ measuredLinks }) => measuredLinks)];
+    return (declared.length > 0 ? declared : measured()).filter(
+      ({ from, to }) => names.has(from) && names.has(to),
+    );
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** A link to a parent, which is no member, says nothing of the mesh. */
+  get #declaredLinks(): NamedLink[] {
+    const members = this.#members.all;
+    const names = new Set([this.#self.name, ...members.map(({ name }) => name)]);
+    const links = [...members.flatMap(({ declaredLinks }) => declaredLinks), ...this.#self.links];
+    const within = links.filter(({ from, to }) => names.has(from) && names.has(to));
+    return [...new Map(within.map((link) => [[link.from, link.to].sort().join(' '), link])).values()];
+  }
+
+  get #charted(): Chart {
+    this.#chart ??= this.#draw();
+    return this.#chart;
+  }
+
+  #draw(): Chart {
+    const { name: ownName, recipeId } = this.#self;
+    const members = this.#members.all.filter((member) => isUp(member) && member.recipeId === recipeId);
+    const names = new Set([ownName, ...members.map(({ name }) => name)]);
+    const links = this.links.filter(({ from, to }) => names.has(from) && names.has(to));
+    const waysOf = this.#declaredLinks.length > 0 ? waysFrom : directWaysFrom;
+    const own = waysOf(ownName, links);
+    const others = members
+      .filter(({ name }) => own.has(name))
+      .map((member) => {
+        const { name, holdings, demand, cpuCapacity } = member;
+        return { name, holdings, demand, cpuCapacity, member, ways: waysOf(name, links) };
+      });
+    return { own, others };
+  }
+
+  #isNeighbour({ name }: Member): boolean {
+    const declared = this.#declaredLinks;
+    const ends = [this.#self.name, name];
+    return declared.length === 0 || declared.some(({ from, to }) => ends.includes(from) && ends.includes(to));
+  }
+
+  /** Those in trouble each time, and one of the rest in turn. */
+  #pingNext(): void {
+    const heard = this.#members.all.filter(({ isHeard }) => isHeard);
+    const next = heard[this.#turn++ % Math.max(1, heard.length)];
+    for (const member of heard.filter((each) => each === next || each.trouble !== undefined)) {
+      if (this.#isNeighbour(member)) {
+        void this.#ping(member);
+      } else {
+        this.#members.judge(member, undefined);
+      }
+    }
+  }
+
+  async #ping(member: Member): Promise<void> {
+    if (this.#beingPinged.has(member)) {
+      return;
+    }
+    this.#beingPinged.add(member);
+    try {
+      const withBandwidth = member.meter.isStale && this.#declaredLinks.length === 0;
+      const name = await member.meter.measure(this.#client, member.url, withBandwidth);
+      this.#members.judge(
+        member,
+        name === member.name ? undefined : `advertises a URL at which ${name} answers`,
+      );
+    } catch (error) {
+      this.#members.judge(
+        member,
+        error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`,
+      );
+    } finally {
+      this.#beingPinged.delete(member);
+      this.#chart = undefined;
+    }
+  }
+}

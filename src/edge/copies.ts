@@ -1,0 +1,38 @@
+import { endTicksOf, segmentCount } from '../media/renditions.js';
+import { toSeconds } from '../media/ticks.js';
+import { MAX_VERSIONS } from '../policy/graph.js';
+import { hashText } from '../policy/hash.js';
+import { Holdings } from '../policy/holdings.js';
+import type { Store } from '../store/store.js';
+import { type OpenTitle, segmentKey } from './orders.js';
+
+export interface Holders {
+  ownName: string;
+  others: readonly { name: string; holdings: Holdings }[];
+}
+
+/** Where a title's segments are: on this node's disk as it is now, and on others' as last reported. */
+export function copiesOf({ edition, title, graph }: OpenTitle, store: Store, { ownName, others }: Holders) {
+  const versions = graph.versions.slice(0, MAX_VERSIONS);
+  const own = new Holdings();
+  for (const rendition of versions) {
+    for (let index = 0; index < segmentCount(title, rendition); index++) {
+      if (store.usage('disk').has(segmentKey(edition, rendition, index))) {
+        own.mark(graph.placeOf(rendition, index), false, true);
+      }
+    }
+  }
+  const copies = [{ name: ownName, holdings: own }, ...others].flatMap(({ name, holdings }) =>
+    versions.map(({ id }, version) => ({
+      node: name,
+      rendition: id,
+      ranges: holdings.rangesOf(hashText(edition.key), version),
+    })),
+  );
+  return {
+    slots: title.cutTicks.length - 1,
+    seconds: toSeconds(endTicksOf(title)),
+    renditions: versions.map(({ id }) => id),
+    copies: copies.filter(({ ranges }) => ranges.length > 0),
+  };
+}

@@ -1,0 +1,101 @@
+import { randomUUID } from 'node:crypto';
+import type { LinkMeter } from '../../cluster/link-meter.js';
+import type { PeerClient } from '../../cluster/peer-client.js';
+import { PeerFailure } from '../../cluster/peer-failure.js';
+import { type Descent, HURRY, OBJECT, type ObjectRequest, objectEnd } from '../../cluster/protocol.js';
+import { Cancelled } from '../../media/pool/pool.js';
+import { PRIORITY } from '../../media/protocol.js';
+import { contentHash } from '../../store/object.js';
+import type { Store } from '../../store/store.js';
+import type { Order } from '../orders.js';
+import type { Product, Production } from '../production.js';
+
+/** A viewer waits this long, and twice the job's expected time, for a node that is alive but sends nothing. */
+const PATIENCE_MS = 5000;
+
+export interface Errand {
+  url: string;
+  /** Of the link, if the object will cross no other. */
+  meter: LinkMeter | undefined;
+  route: ObjectRequest['route'];
+  isPiecewise: boolean;
+  /** Whether there is anywhere else to turn if the node is slow. */
+  hasAlternative: boolean;
+  /** Called before the first fragment is passed on. */
+  settle(descent: Descent | undefined): { keeps: boolean; missCosts?: number[] };
+}
+
+/** Brings objects from other nodes. Only one that has arrived whole, with every byte verified, is stored. */
+export class Courier {
+  readonly #client: PeerClient;
+  readonly #store: Store;
+
+  constructor(client: PeerClient, store: Store) {
+    this.#client = client;
+    this.#store = store;
+  }
+
+  /** Undefined if the node declines. After a failure the production is ready to be fed afresh. */
+  async fetch(order: Order, production: Production, errand: Errand): Promise<Product | undefined> {
+    const { edition, item, uncached } = order;
+    const { url, route } = errand;
+    const id = randomUUID();
+    const hangUp = new AbortController();
+    production.attach({
+      prioritise: (priority) => void this.#client.call(url, HURRY, { id, priority }).catch(() => {}),
+      cancel: () => hangUp.abort(new Cancelled()),
+    });
+    const patienceMs = () =>
+      errand.hasAlternative && uncached && production.priority === PRIORITY.urgent
+        ? PATIENCE_MS + 2000 * uncached.cpuSeconds
+        : Infinity;
+    const request = {
+      id,
+      path: edition.source.path,
+      editionId: edition.id,
+      item,
+      priority: production.priority,
+      route,
+    };
+    const beganMs = performance.now();
+    try {
+      const answer = await this.#client.ask(url, OBJECT, request, { signal: hangUp.signal, patienceMs });
+      const { head } = answer;
+      const placement = head.outcome === 'sent' ? errand.settle(head.descent) : undefined;
+      for await (const piece of answer.body) {
+        if (head.outcome === 'sent') {
+          production.manner = { making: head.making, detail: 'peer', isPiecewise: errand.isPiecewise };
+          production.append(piece);
+        }
+      }
+      if (head.outcome === 'declined' || !placement) {
+        return undefined;
+      }
+      const body = production.joined();
+      if (head.isHeld) {
+        errand.meter?.observe(body.length, (performance.now() - beganMs) / 1000);
+      }
+      return this.#keep(order, body, answer.end, placement);
+    } catch (error) {
+      production.restart();
+      throw error;
+    }
+  }
+
+  #keep(
+    { edition, key, place }: Order,
+    body: Buffer,
+    end: unknown,
+    placement: ReturnType<Errand['settle']>,
+  ): Product {
+    const parsed = objectEnd.safeParse(end);
+    if (!parsed.success) {
+      throw new PeerFailure('sent an answer that this release cannot read');
+    }
+    const { making, cost, isConcealed } = parsed.data;
+    const facts = { making, cost, place, missCosts: placement.missCosts };
+    return isConcealed
+      ? { ...facts, title: edition.lease.title, body, hash: contentHash(body), isConcealed }
+      : this.#store.put(edition.lease, key, body, facts, placement.keeps);
+  }
+}

@@ -1,0 +1,68 @@
+import { LRUCache } from 'lru-cache';
+import type { Demand, Request } from '../../policy/demand.js';
+import { type DemandBatch, type DemandRow, requestsOf } from '../../policy/demand-batch.js';
+import type { Place } from '../../policy/graph.js';
+import type { LadderRecord } from '../../policy/ladders.js';
+import { nowSeconds } from '../../store/store.js';
+
+const MAX_MARKS = 50_000;
+const MARK_MS = 60_000;
+
+/**
+ * The demand that a node owes its parent. A fetch is not demand, since it may be work ahead that
+ * nobody watches. So each is reported once a viewer, here or below, has asked for that segment.
+ */
+export class OwedDemand {
+  readonly #demand: Demand;
+  readonly #upward: DemandBatch | undefined;
+  /** Slots that have had only one of the two. */
+  readonly #unpaired = new LRUCache<string, 'fetched' | 'asked'>({ max: MAX_MARKS, ttl: MARK_MS });
+  /** The slots that follow those reported. To the parent, a request for any other is a viewer's start. */
+  readonly #expected = new LRUCache<string, true>({ max: MAX_MARKS, ttl: MARK_MS });
+
+  /** @param upward Unset at the top. */
+  constructor(demand: Demand, upward: DemandBatch | undefined) {
+    this.#demand = demand;
+    this.#upward = upward;
+  }
+
+  noteFetch(place: Place): void {
+    this.#note(place, this.#demand.ladders.named(place.ladder), 'fetched');
+  }
+
+  noteRequest(place: Place): void {
+    this.#note(place, this.#demand.ladders.named(place.ladder), 'asked');
+  }
+
+  /** What a child has reported is demand here. */
+  receive(rows: readonly DemandRow[]): void {
+    for (const row of rows) {
+      const record = this.#demand.ladders.named(row.ladder);
+      if (record && row.version < record.ladder.length) {
+        this.#demand.passTime(nowSeconds());
+        for (const { request, isStart } of requestsOf(row)) {
+          this.#demand.recordSegment(request, record, isStart);
+          this.#note(request, record, 'asked');
+        }
+      }
+    }
+  }
+
+  #note(request: Request, record: LadderRecord | undefined, half: 'fetched' | 'asked'): void {
+    const { title, version, span } = request;
+    for (let slot = request.slot; this.#upward && record && slot < request.slot + span; slot++) {
+      const id = `${title}/${version}/${slot}`;
+      if ((this.#unpaired.get(id) ?? half) === half) {
+        this.#unpaired.set(id, half);
+        continue;
+      }
+      this.#unpaired.delete(id);
+      const isLead = record.ladder[version]?.track === 0;
+      const isStart = isLead && !this.#expected.delete(`${title}/${slot}`);
+      if (isLead) {
+        this.#expected.set(`${title}/${slot + 1}`, true);
+      }
+      this.#upward.add({ ...request, slot, span: 1 }, record, isStart);
+    }
+  }
+}

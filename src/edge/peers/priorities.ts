@@ -1,0 +1,38 @@
+import { LRUCache } from 'lru-cache';
+import type { ObjectRequest } from '../../cluster/protocol.js';
+import type { Priority } from '../../media/protocol.js';
+import type { Hold, OnClose } from './shipment.js';
+
+/** The priorities of other nodes' requests, which change when a viewer catches up with work ahead. */
+export class Priorities {
+  readonly #holding = new Map<string, (priority: Priority) => void>();
+  /** A change may overtake its request. */
+  readonly #early = new LRUCache<string, Priority>({ max: 1000, ttl: 60_000 });
+
+  holdFor({ id, item, priority }: ObjectRequest, onClose: OnClose): Hold {
+    return (production) => {
+      let release = production.hold(this.#early.get(id) ?? priority);
+      this.#holding.set(id, (changed) => {
+        const earlier = release;
+        release = production.hold(changed);
+        earlier();
+      });
+      onClose(() => {
+        this.#holding.delete(id);
+        // A scan goes on, so that the asker's next try finds it done.
+        if (item.kind !== 'title') {
+          release();
+        }
+      });
+    };
+  }
+
+  change(id: string, priority: Priority): void {
+    const change = this.#holding.get(id);
+    if (change) {
+      change(priority);
+    } else {
+      this.#early.set(id, priority);
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import { expectedMaking } from '../media/job.js';
+import type { WorkerPool } from '../media/pool/pool.js';
+import { contentHash } from '../store/object.js';
+import type { Store } from '../store/store.js';
+import type { Order } from './orders.js';
+import type { Product, Production } from './production.js';
+import type { Supply } from './productions.js';
+
+/** Makes objects on this node's workers, and offers them to the store. */
+export function workshop(store: Store, pool: WorkerPool): Supply {
+  return async (order, production) => {
+    const { key, edition, place, uncached } = order;
+    const job = await order.plan();
+    const expected = job.kind === 'probe' ? 'origin' : expectedMaking(job);
+    const isPiecewise = job.kind === 'video' && job.rung.kind === 'encoded';
+    production.manner = { making: expected, detail: expected, isPiecewise };
+    const ticket = pool.submit({
+      job,
+      priority: production.priority,
+      read: (offset, length) => edition.source.read(offset, length),
+      onFragment: (fragment) => production.append(fragment),
+    });
+    production.attach(ticket);
+    const { outcome, cpuSeconds, sourceBytes } = await ticket.result;
+    if (outcome.kind === 'title') {
+      production.append(Buffer.from(JSON.stringify(outcome.title)));
+    }
+    const making = outcome.kind === 'title' ? 'origin' : outcome.making;
+    production.manner = { making, detail: making, isPiecewise };
+    const body = production.joined();
+    const facts = { making, cost: { cpuSeconds, originBytes: sourceBytes }, place } as const;
+    if (outcome.kind === 'segment' && outcome.concealed) {
+      return { ...facts, title: edition.lease.title, body, hash: contentHash(body), isConcealed: true };
+    }
+    order.onMade?.(job, cpuSeconds);
+    if (uncached && making === 'derived') {
+      store.countSaving({ ...uncached, cpuSeconds: uncached.cpuSeconds - cpuSeconds });
+    }
+    return store.put(edition.lease, key, body, facts);
+  };
+}
+
+/** Feeds a production from the store, if the object has come there while it waited for another node. */
+export async function takeFromStore(
+  store: Store,
+  order: Order,
+  production: Production,
+): Promise<Product | undefined> {
+  const hit = store.tierOf(order.key) && (await store.get(order.key));
+  if (hit) {
+    production.manner = { making: hit.object.making, detail: hit.tier, isPiecewise: false };
+    production.append(hit.object.body);
+  }
+  return hit?.object;
+}

@@ -1,0 +1,96 @@
+import { Readable } from 'node:stream';
+import type { OnClose } from '../edge/peers/shipment.js';
+import type { RawQuestion } from '../edge/peers/upstream-origin.js';
+import type { RawAnswer, RawRequest, RawSource, Seekable } from '../edge/raw/answer.js';
+import { type Fields, fieldOf, parseHttpDate, without } from '../edge/raw/fields.js';
+import type { Served } from '../edge/served.js';
+import { FileChanged } from '../origin/origin.js';
+import { checkPath } from '../origin/path.js';
+import { Problem } from '../problem.js';
+import { cacheStatus } from './cache-status.js';
+import { BadRange, type Conditions, settleRange } from './respond.js';
+import { partsAfterPrefix } from './url-path.js';
+
+const CHUNK_BYTES = 2 ** 20;
+
+export interface RawResponse {
+  status: number;
+  fields: Fields;
+  payload: AsyncIterable<Buffer>;
+}
+
+/** What `/raw` answers. A file that changes under the first bytes gets a second try. */
+export function rawResponse(
+  source: RawSource,
+  request: RawRequest,
+  onClose: OnClose,
+): Promise<RawResponse & { served: Served }> {
+  const attempt = async () => {
+    const answer = await source.answer(request);
+    return { ...(await prepare(request, answer, onClose)), served: answer.served };
+  };
+  const keepsChanging = () =>
+    Promise.reject(new Problem('origin-failed', 'The file keeps changing while it is being read.'));
+  const ifChanged = (then: typeof attempt) => (error: unknown) =>
+    error instanceof FileChanged ? then() : Promise.reject(error);
+  return attempt().catch(ifChanged(attempt)).catch(ifChanged(keepsChanging));
+}
+
+/** The same for a cache below this one, to which a range outside the file is an answer like any other. */
+export async function rawResponseFor(
+  source: RawSource,
+  { target, method, headers }: RawQuestion,
+  onClose: OnClose,
+): Promise<RawResponse> {
+  const [, encodedPath = '', query = ''] = /^([^?#]*)(\?[^#]*)?/s.exec(target) ?? [];
+  const path = checkPath(partsAfterPrefix(`/raw/${encodedPath}`));
+  try {
+    const request = { path, encodedPath, query, method, headers, body: Readable.from([]) };
+    const { served, fields, ...rest } = await rawResponse(source, request, onClose);
+    return { ...rest, fields: [...fields, ['cache-status', cacheStatus(served)]] };
+  } catch (error) {
+    if (error instanceof BadRange) {
+      return { status: 416, fields: [['content-range', error.contentRange]], payload: Readable.from([]) };
+    }
+    throw error;
+  }
+}
+
+/** Applies the client's conditions and range, and reads the first bytes, so that a failure is still a clear error. */
+async function prepare(
+  request: Conditions,
+  { status, fields, body }: RawAnswer,
+  onClose: OnClose,
+): Promise<{ status: number; fields: Fields; payload: AsyncIterable<Buffer> }> {
+  if ('chunks' in body) {
+    onClose(body.close);
+    return { status, fields, payload: body.chunks };
+  }
+  const validators = {
+    etag: fieldOf(fields, 'etag'),
+    modifiedMs: parseHttpDate(fieldOf(fields, 'last-modified')),
+  };
+  const part =
+    status === 200
+      ? settleRange(request, validators, body.sizeBytes)
+      : { status, start: 0, end: body.sizeBytes, fields: [] };
+  const own = without(fields, 'content-length', ...part.fields.map(([name]) => name));
+  if (part.status === 304 || part.status === 204) {
+    const cacheFields = own.filter(([name]) => name === 'content-location' || !name.startsWith('content-'));
+    return { status: part.status, fields: cacheFields, payload: Readable.from([]) };
+  }
+  const end = request.method === 'HEAD' ? part.start : part.end;
+  const first = await body.read(part.start, Math.min(CHUNK_BYTES, end - part.start));
+  return {
+    status: part.status,
+    fields: [...own, ...part.fields, ['content-length', String(part.end - part.start)]],
+    payload: chunksOf(body, first, part.start + first.length, end),
+  };
+}
+
+async function* chunksOf(body: Seekable, first: Buffer, from: number, end: number): AsyncGenerator<Buffer> {
+  yield first;
+  for (let offset = from; offset < end; offset += CHUNK_BYTES) {
+    yield await body.read(offset, Math.min(CHUNK_BYTES, end - offset));
+  }
+}
