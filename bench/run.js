@@ -4,10 +4,13 @@ import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { cacheTests } from './cache-tests.js';
+import { controlTraffic } from './control-traffic.js';
 import { indexSize } from './index-size.js';
 import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
 import { overload } from './overload.js';
+import { peerHits } from './peer-hits.js';
+import { pooling } from './pooling.js';
 import { savings } from './savings.js';
 import { startUp } from './start-up.js';
 import { watchThrough } from './watch-through.js';
@@ -21,6 +24,9 @@ const BENCHMARKS = {
   'memory-hits': memoryHits,
   overload,
   'index-size': indexSize,
+  pooling,
+  'peer-hits': peerHits,
+  'control-traffic': controlTraffic,
 };
 
 const { values, positionals } = parseArgs({

@@ -28,6 +28,8 @@ export class Survey {
   readonly #client: PeerClient;
   readonly #timer = setInterval(() => this.#pingNext(), PING_EVERY_MS).unref();
   readonly #beingPinged = new Set<Member>();
+  /** A node's direct ways hold until it sends new measures. */
+  readonly #direct = new WeakMap<NamedLink[], Map<string, Way> | undefined>();
   #turn = 0;
   #chart: Chart | undefined;
 
@@ -96,14 +98,22 @@ export class Survey {
     const { name: ownName, recipeId } = this.#self;
     const members = this.#members.all.filter((member) => isUp(member) && member.recipeId === recipeId);
     const names = new Set([ownName, ...members.map(({ name }) => name)]);
-    const links = this.links.filter(({ from, to }) => names.has(from) && names.has(to));
-    const waysOf = this.#declaredLinks.length > 0 ? waysFrom : directWaysFrom;
-    const own = waysOf(ownName, links);
+    const declared = this.#declaredLinks;
+    const usable = declared.filter(({ from, to }) => names.has(from) && names.has(to));
+    const waysOf = (name: string, measured: NamedLink[]) => {
+      const ways =
+        declared.length > 0
+          ? waysFrom(name, usable)
+          : (this.#direct.get(measured) ?? directWaysFrom(name, measured));
+      this.#direct.set(measured, declared.length > 0 ? undefined : ways);
+      return ways;
+    };
+    const own = waysOf(ownName, this.measuredLinks);
     const others = members
       .filter(({ name }) => own.has(name))
       .map((member) => {
-        const { name, holdings, demand, cpuCapacity } = member;
-        return { name, holdings, demand, cpuCapacity, member, ways: waysOf(name, links) };
+        const { name, holdings, demand, cpuCapacity, measuredLinks } = member;
+        return { name, holdings, demand, cpuCapacity, member, ways: waysOf(name, measuredLinks) };
       });
     return { own, others };
   }

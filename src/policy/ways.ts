@@ -52,14 +52,11 @@ export function waysFrom(start: string, links: readonly NamedLink[]): Map<string
   return settled;
 }
 
-/** The way from one node to each that it has a link of its own to. Its own measure comes before the other end's. */
+/** The ways of a node that reaches each other one directly. @param links From that node. */
 export function directWaysFrom(start: string, links: readonly NamedLink[]): Map<string, Way> {
-  const ways = new Map<string, Way>([[start, { hops: [], delaySeconds: 0, secondsPerByte: 0 }]]);
-  for (const { from, to, delaySeconds, secondsPerByte } of links) {
-    const other = from === start ? to : to === start && !ways.has(from) ? from : undefined;
-    if (other !== undefined) {
-      ways.set(other, { hops: [other], delaySeconds, secondsPerByte });
-    }
-  }
-  return ways;
+  const ways = links.map(
+    ({ to, delaySeconds, secondsPerByte }) =>
+      [to, { hops: [to], delaySeconds, secondsPerByte }] satisfies [string, Way],
+  );
+  return new Map([...ways, [start, { hops: [], delaySeconds: 0, secondsPerByte: 0 }]]);
 }

@@ -1,0 +1,103 @@
+import { viewingsOf } from '../dist/sim/viewings.js';
+import { H264 } from '../test/support/clips.js';
+import { meshOf, startNode } from '../test/support/cluster.js';
+import { openStream } from '../test/support/hls.js';
+import { startNats } from '../test/support/nats.js';
+import { startWebOrigin } from '../test/support/web-origin.js';
+import { fetchAs, makeLibrary } from './library.js';
+import { printTable, summary } from './measure.js';
+
+const AUDIENCE = {
+  viewings: 60,
+  rate: 1,
+  titles: 4,
+  segments: 35,
+  zipf: 0.8,
+  quit: 0.03,
+  mix: [0.3, 0.4, 0.3],
+  lifetime: 0,
+};
+const AT_ONCE = 3;
+const NAMES = ['a', 'b', 'c'];
+
+const SHAPES = {
+  lone: (origin) => Promise.all(NAMES.map((name) => startNode(name, { origin }))),
+  async mesh(origin, nats) {
+    const nodes = await Promise.all(NAMES.map((name) => startNode(name, { origin, nats: nats.url })));
+    await meshOf(nodes);
+    return nodes;
+  },
+  async tree(origin) {
+    const root = await startNode('a', { origin });
+    return [root, ...(await Promise.all(['b', 'c'].map((name) => startNode(name, { parent: root.url }))))];
+  },
+};
+
+/** One stream of viewers, dealt in turn to three nodes: alone, in a mesh, and as a parent with two edges. */
+export async function pooling({ runs }) {
+  const codec = [...H264, '-crf', '23'];
+  const library = await makeLibrary({
+    titles: AUDIENCE.titles,
+    size: '854x480',
+    seconds: 2 * AUDIENCE.segments,
+    codec,
+  });
+  const origin = await startWebOrigin(library);
+  const results = Object.fromEntries(Object.keys(SHAPES).map((shape) => [shape, []]));
+  try {
+    for (let seed = 1; seed <= runs; seed++) {
+      for (const shape of Object.keys(SHAPES)) {
+        results[shape].push(await measure(shape, origin.url, seed));
+        console.error(shape, results[shape].at(-1));
+      }
+    }
+  } finally {
+    origin.stop();
+  }
+  const ofLone = (shape, figure) =>
+    summary(results[shape].map((result, run) => result[figure] / results.lone[run][figure]));
+  printTable(
+    'Three nodes under one stream of viewers',
+    Object.keys(SHAPES).map((shape) => ({
+      Shape: shape,
+      'Encoding CPU, s': summary(
+        results[shape].map(({ cpu }) => cpu),
+        0,
+      ),
+      'Of lone': ofLone(shape, 'cpu'),
+      'Origin MB': summary(
+        results[shape].map(({ bytes }) => bytes / 1e6),
+        0,
+      ),
+      'Of lone ': ofLone(shape, 'bytes'),
+    })),
+  );
+}
+
+async function measure(shape, origin, seed) {
+  const nats = await startNats();
+  const nodes = await SHAPES[shape](origin, nats);
+  try {
+    const viewings = [...viewingsOf(AUDIENCE, seed)].entries();
+    const watchInTurn = async () => {
+      for (const [number, { title, version, segments }] of viewings) {
+        const { variants, audio } = await openStream(nodes[number % nodes.length].master(`${title}.mp4`));
+        const { segments: pictures } = variants[Math.min(version, variants.length - 1)];
+        for (let index = 0; index < Math.min(segments, pictures.length); index++) {
+          await Promise.all(
+            [pictures, audio[0].segments].map((each) => fetchAs(`viewer ${number}`, each[index].url)),
+          );
+        }
+      }
+    };
+    await Promise.all(Array.from({ length: AT_ONCE }, watchInTurn));
+    const total = async (name) =>
+      (await Promise.all(nodes.map((node) => node.metric(name)))).reduce((sum, each) => sum + each);
+    return {
+      cpu: await total('weir_transcode_cpu_seconds_total'),
+      bytes: await total('weir_origin_bytes_total'),
+    };
+  } finally {
+    await Promise.all([...nodes.map((node) => node.stop()), nats.stop()]);
+  }
+}
