@@ -37,6 +37,13 @@ export async function status(settings: Settings): Promise<void> {
   for (const [name, value] of Object.entries(rows)) {
     console.log(`${name.padEnd(8)} ${value}`);
   }
+  const { nodes, parents, self } = schemas.cluster.parse(await (await callApi(settings, 'cluster')).json());
+  for (const { name = '', url, trouble } of parents) {
+    console.log(printable(`Parent   ${name} at ${url}: ${trouble ?? 'up'}`));
+  }
+  for (const { name, url, trouble } of nodes.length > 1 ? nodes : []) {
+    console.log(printable(`Node     ${name} at ${url}: ${name === self ? 'this one' : (trouble ?? 'up')}`));
+  }
 }
 
 export async function purge(settings: Settings, path: string): Promise<void> {
