@@ -35,7 +35,7 @@ const SHAPES = {
 
 /** One stream of viewers, dealt in turn to three nodes: alone, in a mesh, and as a parent with two edges. */
 export async function pooling({ runs }) {
-  const codec = [...H264, '-crf', '23'];
+  const codec = [...H264, '-crf', '23', '-maxrate', '1500k', '-bufsize', '3000k'];
   const library = await makeLibrary({
     titles: AUDIENCE.titles,
     size: '854x480',

@@ -3,6 +3,7 @@ import { runInNewContext } from 'node:vm';
 import { Bus } from '../dist/cluster/bus.js';
 import { Members } from '../dist/cluster/members.js';
 import { Reporter } from '../dist/cluster/reporter.js';
+import { NO_LOAD, ROLES } from '../dist/cluster/reports.js';
 import { Secret } from '../dist/cluster/secret.js';
 import { Demand } from '../dist/policy/demand.js';
 import { Holdings } from '../dist/policy/holdings.js';
@@ -67,6 +68,7 @@ function nodeOf(number, count, bus) {
     startedMs: Date.now(),
     recipeId: 'recipe00',
     cpuCapacity: 1,
+    roles: ROLES,
     declaredLinks: [],
     measuredLinks: Array.from({ length: count - 1 }, (_, other) => ({
       from: name,
@@ -81,13 +83,15 @@ function nodeOf(number, count, bus) {
     demand,
     profile,
     freeWorkers: () => 1,
+    load: () => ({ ...NO_LOAD, viewers: 10, requestRate: 9.87, sending: 123456 }),
+    onDemand() {},
   });
   return {
     reporter,
     watch(title, slot) {
       for (const version of [0, 1]) {
         const place = { title, version, slot, span: 1, slots: 30 };
-        holdings.mark(place, true, true);
+        holdings.mark(`${title}.mp4`, place, true, true);
         reporter.demand.add(place, demand.ladders.named(ladder), slot + version === 0);
       }
     },

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { cacheTests } from './cache-tests.js';
 import { controlTraffic } from './control-traffic.js';
+import { failover } from './failover.js';
 import { indexSize } from './index-size.js';
 import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
@@ -27,6 +28,7 @@ const BENCHMARKS = {
   pooling,
   'peer-hits': peerHits,
   'control-traffic': controlTraffic,
+  failover,
 };
 
 const { values, positionals } = parseArgs({

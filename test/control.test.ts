@@ -179,7 +179,7 @@ test('the OpenAPI description is valid, and every operation in it needs the toke
   const description = JSON.parse((await get(`${weir.url}/api/openapi.json`)).body);
   expect(await new Validator().validate(description)).toEqual({ valid: true });
   expect(Object.keys(description.paths)).toEqual(
-    ['status', 'cluster', 'library', 'objects', 'copies', 'purge', 'warm', 'sign'].map(
+    ['status', 'cluster', 'library', 'objects', 'copies', 'purge', 'warm', 'drain', 'sign'].map(
       (name) => `/api/${name}`,
     ),
   );

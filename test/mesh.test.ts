@@ -2,7 +2,7 @@ import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { board, chirp, H264, makeClip, steadyClip } from './support/clips.js';
-import { meshOf, startNode, until } from './support/cluster.js';
+import { heardOf, meshOf, startMesh, until } from './support/cluster.js';
 import { openStream } from './support/hls.js';
 import {
   download,
@@ -29,36 +29,8 @@ beforeAll(async () => {
   }
 });
 
-async function meshWith(settingsByName, common = {}) {
-  const nats = await startNats();
-  const start = (name, more) =>
-    startNode(name, { origin: library, nats: nats.url, ...common, ...settingsByName[name], ...more });
-  const nodes = await Promise.all(Object.keys(settingsByName).map((name) => start(name)));
-  await meshOf(nodes);
-  const started = [...nodes];
-  return {
-    nats,
-    nodes,
-    async start(name, more) {
-      started.push(await start(name, more));
-      return started.at(-1);
-    },
-    stop: () => Promise.all([...started.map((node) => node.stop('SIGKILL')), nats.stop()]),
-  };
-}
-
-/** Resolves when a node has heard that another holds a segment. */
-function heardOf(node, path, holder, rendition, slot) {
-  return until(async () => {
-    const { copies } = await node.api(`copies?${new URLSearchParams({ path })}`);
-    return copies.some(
-      (copy) =>
-        copy.node === holder.name &&
-        copy.rendition === rendition &&
-        copy.ranges.some(([from, to]) => from <= slot && slot < to),
-    );
-  });
-}
+const meshWith = (settingsByName, common) =>
+  startMesh(settingsByName, { origin: library, 'background-bandwidth': '0', ...common });
 
 describe('a mesh of three over an HTTP origin', () => {
   let origin;
@@ -245,9 +217,15 @@ test('a purge reaches every node, one that was down too, and outlives NATS; a st
     }
   }
   await away.stop();
+  // A viewer keeps asking while the directory still says that the other has it.
+  const jobs = await a.jobs();
+  let isPurged = false;
+  const asking = until(async () => (await make(a.at(first))) && isPurged);
   await a.api('purge', { path: 'a.mp4' });
-  // At once, while the directory still says that the other has it.
-  expect(await make(a.at(first))).toBe('transcode');
+  isPurged = true;
+  await asking;
+  await make(a.at(first));
+  expect(await a.jobs()).toBe(jobs + 1);
   expect(await b.kept('a.mp4', '240p')).toEqual([]);
 
   await mesh.nats.stop();

@@ -28,6 +28,7 @@ const SMALL = {
   intervals: ['cycles=1000', 'length=200', 'memory=64MiB'],
   'en-route': ['routers=20', 'caches=5', 'objects=20', 'requests=300', 'policies=opt,prob-lru'],
   mesh: ['nodes=10', 'requests=50', 'policies=sa'],
+  failover: ['crashes=20'],
 };
 
 test('with no scenario it lists them, with their parameters', async () => {

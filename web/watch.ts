@@ -1,6 +1,7 @@
 import type HlsPlayer from 'hls.js';
 import type { ErrorData, Level } from 'hls.js';
 import { addControls } from './controls.js';
+import { watchForSilence } from './failover.js';
 import { addMenus, isOriginal } from './menus.js';
 import { causeOf, element, showProblem, TOKEN_KEY, UNREACHABLE } from './page.js';
 import { Previews } from './previews.js';
@@ -66,6 +67,7 @@ function attach(startPosition: number): void {
   window.player?.destroy();
   window.player = player;
   addMenus(player, Hls.Events);
+  watchForSilence(player, Hls.Events, video);
   player.on(Hls.Events.MANIFEST_PARSED, () => {
     player.startLevel = quickestLevel(player.levels);
     const load = () => window.player === player && player.startLoad(startPosition);
@@ -124,7 +126,7 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
   if (window.player !== player) {
     return;
   }
-  if (text !== master) {
+  if (editionOf(text) !== editionOf(master)) {
     // The file was replaced. Carry on from the same place in the new one.
     master = text;
     previews.reset();
@@ -138,6 +140,11 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
       response && !response.ok ? await causeOf(response) : `Playback failed: ${error.error.message}`,
     );
   }
+}
+
+/** The first part of its first variant's URI. The rest of a playlist changes as nodes come and go. */
+function editionOf(playlist: string): string | undefined {
+  return /^[^#/\n]+/m.exec(playlist)?.[0];
 }
 
 function recover(cause: string): void {

@@ -2,6 +2,7 @@ import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
 import { signUrl } from '../http/api/operations.js';
 import * as schemas from '../http/api/schemas.js';
+import type { ClusterDescription } from '../http/cluster-facts.js';
 import { Signer } from '../http/signatures.js';
 import { SetupError } from '../problem.js';
 import { callApi, nodeUrl } from './admin-client.js';
@@ -37,13 +38,41 @@ export async function status(settings: Settings): Promise<void> {
   for (const [name, value] of Object.entries(rows)) {
     console.log(`${name.padEnd(8)} ${value}`);
   }
-  const { nodes, parents, self } = schemas.cluster.parse(await (await callApi(settings, 'cluster')).json());
-  for (const { name = '', url, trouble } of parents) {
-    console.log(printable(`Parent   ${name} at ${url}: ${trouble ?? 'up'}`));
+  for (const line of clusterLines(schemas.cluster.parse(await (await callApi(settings, 'cluster')).json()))) {
+    console.log(printable(line));
   }
-  for (const { name, url, trouble } of nodes.length > 1 ? nodes : []) {
-    console.log(printable(`Node     ${name} at ${url}: ${name === self ? 'this one' : (trouble ?? 'up')}`));
+}
+
+function clusterLines({
+  nodes,
+  parents,
+  self,
+  master,
+  controllers,
+  elections,
+}: ClusterDescription): string[] {
+  const lines = parents.map(
+    ({ name = '', url, trouble }) => `Parent   ${name} at ${url}: ${trouble ?? 'up'}`,
+  );
+  if (nodes.length === 1 && elections.length === 0) {
+    return lines;
   }
+  const last = elections.at(-1);
+  const since = last ? ` for ${formatSeconds((Date.now() - Date.parse(last.at)) / 1000)}` : '';
+  const seen = elections.filter((election) => election.master !== null).length;
+  lines.push(`Master   ${master ?? 'none'}${since} (${counted(seen, 'election')} seen)`);
+  for (const { name, url, role, trouble, load } of nodes) {
+    const office = name === master ? 'master' : controllers.includes(name) && 'backup';
+    const roles = [
+      role.includes('store') && 'store',
+      office || (!role.includes('store') && 'spare controller'),
+      name === self && 'this one',
+    ];
+    const busy = load && `${counted(load.viewers, 'viewer')}, ${Math.round(100 * load.reserved)}% reserved`;
+    const state = [trouble, busy, load?.isDraining && 'draining'].filter(Boolean).join(', ');
+    lines.push(`Node     ${name} at ${url} (${roles.filter(Boolean).join(', ')}): ${state}`);
+  }
+  return lines;
 }
 
 export async function purge(settings: Settings, path: string): Promise<void> {
@@ -56,10 +85,10 @@ export async function purge(settings: Settings, path: string): Promise<void> {
 }
 
 export async function warm(settings: Settings, path: string): Promise<void> {
-  const { body } = await callApi(settings, 'warm', { path });
+  const lines = linesOf(await callApi(settings, 'warm', { path }));
   const bar = new ProgressBar(process.stderr);
   try {
-    for await (const line of createInterface({ input: body ? Readable.fromWeb(body) : Readable.from([]) })) {
+    for await (const line of lines) {
       const event = line === '' ? undefined : schemas.warmEvent.parse(JSON.parse(line));
       bar.clear();
       if (event?.event === 'progress') {
@@ -89,6 +118,35 @@ export async function warm(settings: Settings, path: string): Promise<void> {
   throw new SetupError(
     'The node stopped before it had finished. What was made stays cached: run this again to go on.',
   );
+}
+
+export async function drain(settings: Settings): Promise<void> {
+  const lines = linesOf(await callApi(settings, 'drain', {}));
+  const bar = new ProgressBar(process.stderr);
+  let titles = 0;
+  try {
+    for await (const line of lines) {
+      const event = line === '' ? undefined : schemas.drainEvent.parse(JSON.parse(line));
+      bar.clear();
+      if (event?.event === 'progress') {
+        titles = Math.max(titles, event.titlesLeft);
+        bar.show('Moving titles', titles - event.titlesLeft, Math.max(1, titles));
+      } else if (event) {
+        const outcome = event.detail ?? `Other stores took ${counted(event.moved, 'object')}.`;
+        console.log(
+          `Drained until it restarts. ${outcome} Still playing from it: ${counted(event.viewers, 'viewer')}.`,
+        );
+        return;
+      }
+    }
+  } catch {
+    bar.clear();
+  }
+  throw new SetupError('The node stopped before it was drained.');
+}
+
+function linesOf({ body }: Response): AsyncIterable<string> {
+  return createInterface({ input: body ? Readable.fromWeb(body) : Readable.from([]) });
 }
 
 /** With the key at hand, no node is needed. */

@@ -5,8 +5,11 @@ import type { Identity } from '../cluster/identity.js';
 import { Parents } from '../cluster/parents.js';
 import { PeerClient } from '../cluster/peer-client.js';
 import { PurgeLog } from '../cluster/purge-log.js';
+import { ROLES } from '../cluster/reports.js';
 import { Secret } from '../cluster/secret.js';
+import type { Draining } from '../edge/draining.js';
 import type { Edge } from '../edge/edge.js';
+import type { LoadGauge } from '../edge/load-gauge.js';
 import type { IsSupplied } from '../edge/needs.js';
 import { Chain } from '../edge/peers/chain.js';
 import { Courier } from '../edge/peers/courier.js';
@@ -20,20 +23,25 @@ import { purgeTarget, titleMatcher } from '../edge/purging.js';
 import type { RawSource } from '../edge/raw/answer.js';
 import { FolderFiles } from '../edge/raw/folder-files.js';
 import { workshop } from '../edge/workshop.js';
-import { type ClusterFacts, describeCluster } from '../http/cluster-facts.js';
+import type { ClusterFacts } from '../http/cluster-facts.js';
 import { rawResponseFor } from '../http/raw-response.js';
+import type { Signer } from '../http/signatures.js';
 import { recipeId } from '../media/recipe.js';
 import type { Origin } from '../origin/origin.js';
 import { errorMessage, SetupError } from '../problem.js';
 import { readPurges } from '../store/purge-file.js';
 import type { Purged } from '../store/store.js';
 import { advertisedUrl } from './address.js';
+import { clusterView } from './cluster-view.js';
 import type { Settings } from './schema.js';
 
 export interface NodeParts extends PriceParts {
   /** Unset for an edge, which has only parents. */
   origin: Origin | undefined;
   pressure: Pressure;
+  signer: Signer;
+  gauge: LoadGauge;
+  draining: Draining;
   folder: string;
   log: Logger;
 }
@@ -48,16 +56,19 @@ export interface Cooperation {
   /** The node is listening. */
   announce(port: number): void;
   /** It is about to stop taking requests. */
-  leave(): void;
+  leave(): Promise<void>;
   close(): Promise<void>;
 }
-
-const NO_TRAFFIC = { sent: 0, received: 0 };
 
 export function checkClusterSettings(settings: Settings): void {
   const flag = (['parent', 'nats'] as const).find((name) => settings[name].length > 0);
   if (flag && settings['cluster-secret'] === undefined) {
     throw new SetupError(`--${flag} needs --cluster-secret: 32 random characters, the same on every node.`);
+  }
+  if (!settings.role.includes('store') && (settings.nats.length === 0 || settings.role.length === 0)) {
+    throw new SetupError(
+      'A node that is not a store must be a controller in a mesh. Add store to --role, or give --nats.',
+    );
   }
 }
 
@@ -79,32 +90,22 @@ function identityOf(settings: Settings): { self: Identity; settle(port: number):
     startedMs: Date.now(),
     recipeId: recipeId(settings.encoding),
     links: settings.links,
+    roles: ROLES.filter((role) => settings.role.includes(role)),
     ...at(settings.port),
   };
   return { self, settle: (port) => void Object.assign(self, at(port)) };
 }
 
-function alone(settings: Settings, origin: Origin, { store, pool }: NodeParts): Cooperation {
+function alone(settings: Settings, origin: Origin, { store, pool, gauge }: NodeParts): Cooperation {
   const { self, settle } = identityOf(settings);
   return {
     origin,
     supply: workshop(store, pool),
     isSupplied: () => false,
     purge: (prefix) => store.purge(titleMatcher([prefix])),
-    facts: () => ({
-      peers: undefined,
-      describe: () => describeCluster(self, undefined, undefined),
-      holders: () => ({ ownName: self.name, others: [] }),
-      counts: () => ({
-        peerBytes: NO_TRAFFIC,
-        natsBytes: NO_TRAFFIC,
-        isNatsConnected: false,
-        handedOver: 0,
-        fallbacks: 0,
-      }),
-    }),
+    facts: () => ({ peers: undefined, ...clusterView({ self, gauge, mirrors: 0 }) }),
     announce: settle,
-    leave() {},
+    async leave() {},
     async close() {},
   };
 }
@@ -126,8 +127,7 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
   const origin = own && !hasParents ? own : new UpstreamOrigin(parents, client, direct);
   const prices = new Prices(parts);
   const courier = new Courier(client, store);
-  const owed = new OwedDemand(demand, hasParents ? parents.demand : undefined);
-  store.demandWatchers.push((place) => owed.noteRequest(place));
+  const owed = new OwedDemand(demand, hasParents ? parents.demand : undefined, store.demandWatchers);
   const makeHere = workshop(store, pool);
   const chain = new Chain({
     self,
@@ -144,12 +144,24 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
     settings.nats.length > 0
       ? // The NATS client is loaded only by a node that needs it.
         import('./mesh-parts.js').then(({ joinMesh }) =>
-          joinMesh(settings, { ...parts, self, secret, client, purges, prices, courier, chain }),
+          joinMesh(settings, {
+            ...parts,
+            self,
+            secret,
+            client,
+            purges,
+            prices,
+            courier,
+            chain,
+            owed,
+            isOriginRemote: origin.remote !== undefined,
+          }),
         )
       : undefined,
     parents.start(),
   ]);
   const mesh = joined?.mesh;
+  pressure.spareCores = () => mesh?.spareCores ?? 0;
   return {
     origin,
     supply: mesh?.supply ?? chain.supply,
@@ -168,26 +180,20 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
           owed,
           chain,
           mesh,
+          hand: joined?.hand,
           answerRaw: (question, onClose) => rawResponseFor(raw, question, onClose),
         }),
         countSent(bytes) {
           client.bytes.sent += bytes;
         },
       },
-      describe: () => describeCluster(self, parents, joined),
-      holders: () => ({ ownName: self.name, others: joined?.survey.reachable ?? [] }),
-      counts: () => ({
-        peerBytes: client.bytes,
-        natsBytes: joined?.bus.bytes ?? NO_TRAFFIC,
-        isNatsConnected: joined?.bus.isConnected ?? false,
-        ...(mesh?.counts ?? { handedOver: 0, fallbacks: 0 }),
-      }),
+      ...clusterView({ self, gauge: parts.gauge, mirrors: settings.mirrors, client, parents, joined }),
     }),
     announce(port) {
       settle(port);
       joined?.announce();
     },
-    leave: () => joined?.leave(),
+    leave: async () => joined?.leave(),
     async close() {
       parents.close();
       await joined?.close();

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { MIN_CONTROLLERS } from '../policy/controllers.js';
 import type { NamedLink } from '../policy/ways.js';
 import { bandwidth, listOf, matching, parsed, path, timeWithin } from './setting-kinds.js';
 
@@ -70,3 +71,21 @@ const link = z
   );
 
 export const links = z.array(link, LINKS).max(MAX_LINKS, `at most ${MAX_LINKS} links`).default([]);
+
+function parsePercentage(text: string): number | undefined {
+  return [Number(/^(\d+(?:\.\d+)?)\s*%$/.exec(text)?.[1]) / 100].find((share) => share >= 0.1 && share < 1);
+}
+
+export const percentage = () =>
+  parsed(parsePercentage, 'a percentage from 10% to just under 100%, such as 99.9%');
+
+/** A count, or below 1 an availability. */
+export const controllers = parsed(
+  (given) =>
+    parsePercentage(given) ??
+    [Number(/^\d+$/.exec(given)?.[0])].find((size) => size >= MIN_CONTROLLERS && size <= 100),
+  `a whole number from ${MIN_CONTROLLERS} to 100, or an availability such as 99.99%`,
+);
+
+export const bandwidthOrNone = () =>
+  parsed((given) => (given === '0' ? 0 : bandwidth().safeParse(given).data), 'a rate such as 100Mbit, or 0');

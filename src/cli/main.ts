@@ -37,6 +37,12 @@ addCommand(
   async (settings, path) => (await admin()).purge(settings, path),
 );
 addCommand(
+  'drain',
+  'send a node no new viewers, and move its segments to other stores',
+  NODE_FLAGS,
+  async (settings) => (await admin()).drain(settings),
+);
+addCommand(
   'sign <path>',
   'print a signed URL for a title, or for a folder/',
   [...NODE_FLAGS, 'signing-key', 'expires'],

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Bus } from '../cluster/bus.js';
 import { Makers } from '../cluster/makers.js';
@@ -7,23 +8,41 @@ import { Reporter } from '../cluster/reporter.js';
 import type { Secret } from '../cluster/secret.js';
 import { SharedPurges } from '../cluster/shared-purges.js';
 import { Survey } from '../cluster/survey.js';
+import { isStore, Tables } from '../cluster/tables.js';
+import type { Draining } from '../edge/draining.js';
+import type { LoadGauge } from '../edge/load-gauge.js';
 import { Mesh, type MeshParts } from '../edge/peers/mesh.js';
 import type { PriceParts } from '../edge/peers/prices.js';
+import type { Signer } from '../http/signatures.js';
+import type { DemandRow } from '../policy/demand-batch.js';
+import { Heat } from '../policy/heat.js';
 import { MeshView } from '../policy/mesh-view.js';
 import { errorMessage } from '../problem.js';
+import { controlOf } from './control-parts.js';
 import { natsAccess } from './nats-access.js';
 import type { Settings } from './schema.js';
 
+/** After its goodbye a node takes requests for this long, for viewers who were sent to it just before. */
+const LINGER_MS = 500;
+
+export type Joined = Awaited<ReturnType<typeof joinMesh>>;
+
 type Given = PriceParts &
-  Pick<MeshParts, 'self' | 'purges' | 'prices' | 'courier' | 'pressure' | 'chain'> & {
+  Pick<
+    MeshParts,
+    'self' | 'purges' | 'prices' | 'courier' | 'pressure' | 'chain' | 'owed' | 'isOriginRemote'
+  > & {
     secret: Secret;
     client: PeerClient;
+    signer: Signer;
+    gauge: LoadGauge;
+    draining: Draining;
     log: Logger;
   };
 
 /** Wires a node into a mesh. It has caught up with the purges when this resolves, and others hear of it after `announce`. */
 export async function joinMesh(settings: Settings, given: Given) {
-  const { self, secret, client, store, pool, scarcity, demand, purges, log } = given;
+  const { self, secret, client, store, pool, scarcity, demand, purges, gauge, draining, log } = given;
   const bus = new Bus(natsAccess(settings), secret, log);
   const members = new Members(bus, self, log);
   const survey = new Survey(self, members, client);
@@ -33,6 +52,9 @@ export async function joinMesh(settings: Settings, given: Given) {
     log.warn({ cause: errorMessage(error) }, 'The index could not be read'),
   );
   const cpuCapacity = scarcity.capacity.cpu;
+  const heat = new Heat(settings.encoding.segmentSeconds);
+  const onDemand = (rows: readonly DemandRow[]) => heat.record(rows, performance.now() / 1000);
+  members.onDemand = onDemand;
   const reporter = new Reporter(bus, {
     id: self.id,
     holdings,
@@ -42,22 +64,40 @@ export async function joinMesh(settings: Settings, given: Given) {
       url: self.url,
       startedMs: self.startedMs,
       recipeId: self.recipeId,
+      roles: self.roles,
       cpuCapacity,
       declaredLinks: self.links.filter(({ from, to }) => from === self.name || to === self.name),
       measuredLinks: survey.measuredLinks,
     }),
-    freeWorkers: () => Math.max(0, pool.workers - pool.runningJobs - pool.queuedJobs),
+    freeWorkers: () =>
+      isStore(self) && !draining.isDraining
+        ? Math.max(0, pool.workers - pool.runningJobs - pool.queuedJobs)
+        : 0,
+    load: () => gauge.read(),
+    onDemand,
   });
   const ownNode = {
+    ...self,
     holdings,
     demand,
     cpuCapacity,
+    load: gauge.load,
     get name() {
       return self.name;
+    },
+    get url() {
+      return self.url;
     },
     get ways() {
       return survey.ways;
     },
+  };
+  const tables = new Tables(ownNode, members, survey);
+  const control = controlOf(settings, { ...given, bus, tables, members, heat });
+  draining.help = {
+    announce: () => reporter.reportSoon(),
+    hasOtherStore: () => tables.stores.some(({ load }) => !load.isDraining),
+    hasMaster: () => control.election.master !== undefined,
   };
   const view = new MeshView(ownNode, scarcity, () => survey.reachable);
   store.valueWith(view);
@@ -74,14 +114,25 @@ export async function joinMesh(settings: Settings, given: Given) {
     () => makers.prepare(),
   );
   await bus.start();
-  await sharedPurges.settled();
+  await Promise.all([sharedPurges.settled(), control.election.recall()]);
   return {
     mesh: new Mesh({ ...given, members, survey, makers, view, workers: pool.workers }),
     bus,
     members,
     survey,
-    announce: () => reporter.start(),
-    leave: () => reporter.close(),
+    ...control,
+    announce() {
+      reporter.start();
+      control.election.start();
+      void control.foreman.run();
+    },
+    async leave() {
+      gauge.load.isDraining = true;
+      for (const part of [control.foreman, control.election, reporter]) {
+        part.close();
+      }
+      await setTimeout(tables.heard.length > 1 ? LINGER_MS : 0);
+    },
     async close() {
       for (const part of [reporter, survey, members, sharedPurges]) {
         part.close();

@@ -1,9 +1,20 @@
 import { availableParallelism, homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { ROLES } from '../cluster/reports.js';
 import { DEFAULT_RECIPE, type Recipe } from '../media/recipe.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
-import { links, natsCredentials, natsServers, natsTls, nodeName, nodeUrl } from './cluster-schema.js';
+import {
+  bandwidthOrNone,
+  controllers,
+  links,
+  natsCredentials,
+  natsServers,
+  natsTls,
+  nodeName,
+  nodeUrl,
+  percentage,
+} from './cluster-schema.js';
 import { parseMilliseconds } from './quantities.js';
 import {
   bandwidth,
@@ -187,6 +198,36 @@ export const settingsSchema = z.object({
     placeholder: 'url[,url]',
     help: 'the NATS servers through which nodes form a mesh',
     isSecret: true,
+  }),
+  role: setting(listOf(oneOf(ROLES), 'store, controller or both'), {
+    placeholder: 'role[,role]',
+    help: 'what this node may be in a mesh',
+    fallback: 'store,controller',
+  }),
+  controllers: setting(controllers, {
+    placeholder: 'number',
+    help: 'how many a mesh has, or the availability that they should reach, such as 99.99%',
+    fallback: '3',
+  }),
+  'node-availability': setting(percentage(), {
+    placeholder: 'percent',
+    help: 'how much of the time one node is up, for that',
+    fallback: '99%',
+  }),
+  heartbeat: setting(timeWithin(50, 60_000, 'a time from 50ms to 60s'), {
+    placeholder: 'time',
+    help: "the master's; a new one is elected in seven",
+    fallback: '400ms',
+  }),
+  mirrors: setting(wholeNumber(0, 8), {
+    placeholder: 'number',
+    help: 'how many other nodes of a mesh a playlist names',
+    fallback: '2',
+  }),
+  'background-bandwidth': setting(bandwidthOrNone(), {
+    placeholder: 'rate',
+    help: 'the most that a mesh spends on replicating and moving titles; 0 for none',
+    fallback: '100Mbit',
   }),
   'nats-credentials': setting(natsCredentials, {
     placeholder: 'section',

@@ -2,7 +2,9 @@ import { join } from 'node:path';
 import type { FastifyInstance } from 'fastify';
 import { type Logger, pino } from 'pino';
 import { Blocks, recentBlockBytes } from '../edge/blocks.js';
+import { Draining } from '../edge/draining.js';
 import { Edge } from '../edge/edge.js';
+import { LoadGauge } from '../edge/load-gauge.js';
 import { Pressure } from '../edge/pressure.js';
 import { FolderFiles } from '../edge/raw/folder-files.js';
 import { RawCache } from '../edge/raw/raw-cache.js';
@@ -12,6 +14,7 @@ import { drainable } from '../http/drain.js';
 import { Metrics } from '../http/metrics.js';
 import { buildServer } from '../http/server.js';
 import { Signer } from '../http/signatures.js';
+import { countSentBytes } from '../http/traffic.js';
 import { makeDemoLibrary } from '../media/demo.js';
 import { WorkerPool } from '../media/pool/pool.js';
 import { Link } from '../origin/link.js';
@@ -110,6 +113,9 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
   );
   const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers));
   const { costs, demand, scarcity } = knowledge;
+  const signer = new Signer(settings['signing-key']);
+  const gauge = new LoadGauge(store, pressure);
+  const draining = new Draining(gauge);
   const cooperation = await cooperate(settings, {
     origin: own,
     store,
@@ -118,6 +124,9 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     scarcity,
     demand,
     pressure,
+    signer,
+    gauge,
+    draining,
     folder: folder.path,
     log,
   });
@@ -145,7 +154,6 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     ? new RawCache(origin.remote, store, blocks, revalidateMs)
     : new FolderFiles(origin);
   const warmer = new Warmer(edge, origin, store);
-  const signer = new Signer(settings['signing-key']);
   const server = buildServer({
     origin,
     store,
@@ -162,8 +170,10 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     adminToken,
     about,
     purge,
+    draining,
     cluster: cooperation.facts(edge, raw),
   });
+  gauge.sources = { admission: edge.admission, sentBytes: countSentBytes(server.server) };
   onStop(drainable(server));
   const port = await listen(server, settings);
   const url = localUrl(settings.host, port);

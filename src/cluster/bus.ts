@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { jetstream } from '@nats-io/jetstream';
 import { type KV, Kvm, type KvOptions } from '@nats-io/kv';
-import { type ConnectionOptions, connect, type NatsConnection } from '@nats-io/transport-node';
+import { type ConnectionOptions, connect, type Msg, type NatsConnection } from '@nats-io/transport-node';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
@@ -31,7 +31,7 @@ export class Bus {
   readonly #access: NatsAccess;
   readonly #secret: Secret;
   readonly #log: Logger;
-  readonly #listeners = new Map<string, (bytes: Uint8Array) => void>();
+  readonly #listeners = new Map<string, (message: Msg) => void>();
   readonly #buckets = new Map<string, Promise<KV>>();
   readonly #warnedAtMs = new Map<string, number>();
   #connection: NatsConnection | undefined;
@@ -75,11 +75,42 @@ export class Bus {
 
   /** To be called before `start`. */
   listen<Message>(subject: string, schema: z.ZodType<Message>, listener: (message: Message) => void): void {
-    this.#listeners.set(subject, (bytes) => {
-      const message = this.unseal(subject, bytes, schema);
+    this.#listeners.set(subject, ({ data }) => {
+      const message = this.unseal(subject, data, schema);
       if (message !== undefined) {
         listener(message);
       }
+    });
+  }
+
+  /** Undefined if no answer comes in time. That is known at once of a node whose connection has closed. */
+  async ask<Answer>(
+    subject: string,
+    body: unknown,
+    schema: z.ZodType<Answer>,
+    timeoutMs: number,
+  ): Promise<Answer | undefined> {
+    const connection = this.isConnected ? this.#connection : undefined;
+    const reply = await connection
+      ?.request(subject, this.seal(subject, body), { timeout: timeoutMs })
+      .catch(() => undefined);
+    return reply && this.unseal(`${subject} answer`, reply.data, schema);
+  }
+
+  /** To be called before `start`. */
+  answer<Message>(
+    subject: string,
+    schema: z.ZodType<Message>,
+    answerer: (message: Message) => unknown,
+  ): void {
+    const respond = async (request: Msg) => {
+      const message = this.unseal(subject, request.data, schema);
+      if (message !== undefined) {
+        request.respond(this.seal(`${subject} answer`, await answerer(message)));
+      }
+    };
+    this.#listeners.set(subject, (request) => {
+      respond(request).catch((error) => this.warn("Another node's question could not be answered", error));
     });
   }
 
@@ -160,7 +191,7 @@ export class Bus {
     for (const [subject, listener] of this.#listeners) {
       connection.subscribe(subject, {
         callback: (error, message) =>
-          error ? this.warn('NATS refused a subscription', error) : listener(message.data),
+          error ? this.warn('NATS refused a subscription', error) : listener(message),
       });
     }
     this.#hasConnected();
@@ -220,6 +251,9 @@ async function openBucket(
 function adviceFor(error: unknown): string | undefined {
   const cause =
     `${errorMessage(error)} ${error instanceof Error && error.cause ? errorMessage(error.cause) : ''}`.trim();
+  if (/\bE(NOTFOUND|AI_AGAIN|CONN[A-Z]+|[A-Z]*UNREACH|TIMEDOUT)\b/.test(cause)) {
+    return undefined;
+  }
   if (/authori[sz]ation|authentication/i.test(cause)) {
     return 'NATS refused the credentials. Check nats-credentials in the settings file, or the user in --nats.';
   }

@@ -1,4 +1,5 @@
 import type { NamedLink } from '../policy/ways.js';
+import type { Role } from './reports.js';
 
 /** This node, as the others know it. Its name and URL may depend on its port, and are settled once it listens. */
 export interface Identity {
@@ -8,6 +9,7 @@ export interface Identity {
   name: string;
   url: string;
   readonly recipeId: string;
+  readonly roles: Role[];
   /** As declared in its settings. */
   readonly links: readonly NamedLink[];
 }

@@ -15,8 +15,9 @@ const REMEMBERED_MS = 30_000;
 /** A miss waits this long for NATS, and after that NATS is not waited for again for a while. */
 const PATIENCE_MS = 1000;
 const PAUSE_MS = 5000;
-/** JetStream's code for a key that another node has written first. */
-const LOST_RACE = '10071';
+/** JetStream's codes for a key that another node has written first, or is writing. */
+const LOST_RACE = ['10071', '10164'];
+const [MAX_TRIES, RETRY_MS] = [5, 20];
 
 /**
  * Which node sees to the making of each stretch of a title: the first that missed in it. So nodes
@@ -70,24 +71,27 @@ export class Makers {
     }
   }
 
-  async #claim(bucket: KV, key: string, isRepeat = false): Promise<string> {
+  async #claim(bucket: KV, key: string, tries = 1): Promise<string> {
     const entry = await bucket.get(key);
     const holder = entry?.operation === 'PUT' ? this.#bus.unseal(key, entry.value, word) : undefined;
-    if (holder !== undefined && (isRepeat || this.#isThere(holder))) {
+    if (holder !== undefined && (tries > 1 || this.#isThere(holder))) {
       return holder;
     }
     try {
       await bucket.put(key, this.#bus.seal(key, this.#self.name), { previousSeq: entry?.revision ?? 0 });
       return this.#self.name;
     } catch (error) {
-      return errorCode(error) === LOST_RACE && !isRepeat
-        ? this.#claim(bucket, key, true)
-        : Promise.reject(error);
+      if (!LOST_RACE.includes(errorCode(error) ?? '') || tries === MAX_TRIES) {
+        throw error;
+      }
+      await setTimeout((tries - 1) * RETRY_MS);
+      return this.#claim(bucket, key, tries + 1);
     }
   }
 
   #isThere(name: string): boolean {
-    return name === this.#self.name || this.#members.named(name)?.isHeard === true;
+    const member = this.#members.named(name);
+    return name === this.#self.name || (member?.isHeard === true && !member.load.isDraining);
   }
 
   #withBucket<Result>(work: (bucket: KV) => Promise<Result>): Promise<Result> {

@@ -1,6 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { Demand } from '../policy/demand.js';
-import { recordRows } from '../policy/demand-batch.js';
+import { type DemandRow, recordRows } from '../policy/demand-batch.js';
 import { Holdings } from '../policy/holdings.js';
 import type { Bus } from './bus.js';
 import type { Identity } from './identity.js';
@@ -8,6 +9,8 @@ import { LinkMeter } from './link-meter.js';
 import {
   type Inventory,
   inventory,
+  type Load,
+  NO_LOAD,
   type Profile,
   REPORT_EVERY_MS,
   type Report,
@@ -19,6 +22,8 @@ import {
 const MISSED_REPORTS = 3;
 /** And is forgotten after a day. */
 const FORGOTTEN_REPORTS = 86_400;
+/** Longer than the time between a node's profiles. */
+const TURNED_AWAY_MS = 60_000;
 /** A newcomer's demand is spread over at least this long, so that its first request is not taken for a flood. */
 const FIRST_WINDOW_SECONDS = 60;
 
@@ -28,7 +33,10 @@ export interface Member extends Profile {
   readonly holdings: Holdings;
   readonly demand: Demand;
   readonly meter: LinkMeter;
+  readonly load: Load;
   freeWorkers: number;
+  /** It has said goodbye. */
+  hasLeft: boolean;
   /** Whether its reports are coming. */
   isHeard: boolean;
   /** Why requests to it fail, until a ping shows that they no longer do. */
@@ -48,8 +56,11 @@ interface Known extends Member {
 export class Members {
   /** Each is called when a node has come, gone, failed, recovered or changed its profile. */
   readonly onChange: ((member: Member, isNew: boolean) => void)[] = [];
+  onDemand: ((rows: readonly DemandRow[]) => void) | undefined;
   readonly #byName = new Map<string, Known>();
   readonly #byId = new Map<string, Known>();
+  /** Nodes that are not to be asked for their inventory again just yet. */
+  readonly #strangers = new LRUCache<string, true>({ max: 10_000, ttl: 2 * REPORT_EVERY_MS });
   readonly #bus: Pick<Bus, 'publish' | 'listen' | 'warn'>;
   readonly #self: Identity;
   readonly #log: Pick<Logger, 'info' | 'warn'>;
@@ -98,18 +109,24 @@ export class Members {
     const member = message.profile ? this.#meet(message.id, message.profile) : this.#byId.get(message.id);
     if (!member) {
       // One that has a profile has been turned away, and its inventory would be too.
-      if (!message.profile) {
+      if (message.profile) {
+        this.#strangers.set(message.id, true, { ttl: TURNED_AWAY_MS });
+      } else if (!this.#strangers.has(message.id)) {
+        this.#strangers.set(message.id, true);
         this.#askInventory(message.id);
       }
       return;
     }
     member.silentTicks = 0;
     member.freeWorkers = message.freeWorkers;
+    member.hasLeft = message.isLeaving === true;
+    Object.assign(member.load, message.load);
     member.holdings.apply(message.holdings);
     member.demand.passTime(performance.now() / 1000);
     member.demand.advance(Math.max(0, message.turnovers - (member.turnovers ?? message.turnovers)));
     member.turnovers = message.turnovers;
     recordRows(member.demand, message.demand);
+    this.onDemand?.(message.demand);
     member.number = member.number === message.number - 1 ? message.number : undefined;
     if (member.number === undefined && performance.now() > member.askedAtMs + 2 * REPORT_EVERY_MS) {
       member.askedAtMs = performance.now();
@@ -155,7 +172,9 @@ export class Members {
       holdings: new Holdings(),
       demand,
       meter: namesake?.url === profile.url ? namesake.meter : new LinkMeter(),
+      load: { ...NO_LOAD },
       freeWorkers: 0,
+      hasLeft: false,
       isHeard: true,
       trouble: undefined,
       silentTicks: 0,

@@ -164,7 +164,11 @@ export class Parents {
   async #hello(parent: Known): Promise<void> {
     const isFirst = this.usable.find(({ hasSameRecipe }) => hasSameRecipe) === parent;
     const beganMs = performance.now();
-    const request = { purges: parent.purges, demand: isFirst ? this.demand.take() : [] };
+    // A purge that is learned from further up could be undone by a nearer parent that has yet to carry it out.
+    const wantsPurges = this.#all
+      .slice(0, this.#all.indexOf(parent))
+      .every(({ trouble }) => trouble !== undefined);
+    const request = { wantsPurges, purges: parent.purges, demand: isFirst ? this.demand.take() : [] };
     const { head } = await this.#client.call(parent.url, HELLO, request, {
       patienceMs: () => HELLO_PATIENCE_MS,
     });
@@ -186,7 +190,7 @@ export class Parents {
     }
     parent.hasSameRecipe = head.recipeId === this.#self.recipeId;
     await this.#purges.learn(head.purges.since);
-    parent.purges = head.purges.cursor;
+    parent.purges = wantsPurges ? head.purges.cursor : parent.purges;
     if (head.purges.hasMore) {
       return this.#hello(parent);
     }

@@ -57,7 +57,7 @@ export const demandRows = z.array(
 /** A child's call to its parent, once a second. */
 export const HELLO = operation(
   'hello',
-  z.object({ purges: purgeCursor.optional(), demand: demandRows }),
+  z.object({ wantsPurges: z.boolean(), purges: purgeCursor.optional(), demand: demandRows }),
   z.object({
     name: word,
     recipeId: word,
@@ -148,8 +148,12 @@ const meshRoute = z.object({
   onward: names,
   /** The nodes so far that will keep it. */
   keepers: names,
-  /** The sender's latest, so that a node which has not heard of it yet gives nothing from before it. */
-  purge: purge.optional(),
+  /** The node that hands the job over, if it keeps blocks of the source. */
+  sourceAt: word.optional(),
+  /** Nodes that have just failed to send it. */
+  avoid: names,
+  /** Those of the title, so that a node which has not heard of one yet gives nothing from before it. */
+  purges: z.array(purge),
 });
 export type MeshRoute = z.output<typeof meshRoute>;
 
@@ -191,6 +195,39 @@ export const objectEnd = z.object({
 
 /** A viewer now waits for an object that was asked for ahead. */
 export const HURRY = operation('hurry', z.object({ id: word, priority }), nothing);
+
+const place = z.object({
+  title: word,
+  ladder: word,
+  version: count,
+  slot: count,
+  span: count,
+  slots: count,
+  sourceBytes: z.number(),
+  effort: amount,
+});
+
+/** One page of what a node's disk holds of a title, for background work. */
+export const HELD = operation(
+  'held',
+  z.object({ titleHash: z.number().int(), after: z.string().optional() }),
+  z.object({
+    objects: z.array(
+      z.object({ key: z.string(), title: path, making, cost: objectEnd.shape.cost, place: place.optional() }),
+    ),
+    ladder: z
+      .array(z.object({ track: count, fromSourceSeconds: cost, decodeSeconds: cost, encodeSeconds: cost }))
+      .readonly()
+      .optional(),
+  }),
+);
+
+/** The body is the object, unless that has gone or been replaced since it was listed. */
+export const COPY = operation(
+  'copy',
+  z.object({ key: z.string(), making, purges: z.array(purge) }),
+  z.object({ isHeld: z.boolean() }),
+);
 
 export const failure = z.object({ kind: word, message: z.string() });
 

@@ -31,7 +31,7 @@ test("an operator's purge counts as new even after one from a clock that is ahea
   const future = { prefix: 'a/', atMs: Date.now() + 60_000 };
   await Promise.all([one.log.learn([future]), other.log.learn([future])]);
   await one.log.issue('a/');
-  await other.log.learn([one.log.latest]);
+  await other.log.learn(one.log.covering('a/b.mp4'));
   expect(other.done).toHaveLength(2);
 });
 
@@ -49,4 +49,16 @@ test('a child gets every purge page by page, and then only what is new', async (
     [1000, 1000, 500],
     ['7/'],
   ]);
+});
+
+test('a purge guards fetches of what it covers, and of nothing else, from the moment that it begins', async () => {
+  const { log } = await logIn();
+  const purging = ['a/', 'a/b', 'ab/', ''].map((prefix) => log.issue(prefix));
+  expect(
+    log
+      .covering('a/b.mp4')
+      .map(({ prefix }) => prefix)
+      .sort(),
+  ).toEqual(['', 'a/', 'a/b']);
+  await Promise.all(purging);
 });

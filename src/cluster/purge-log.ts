@@ -15,13 +15,15 @@ export interface PurgeTarget<Result> {
  * so the log grows with the library and not with time, and nothing has to expire.
  */
 export class PurgeLog<Result = unknown> {
-  /** Each is told of the purges that were asked of this node itself. */
+  /** Each is told of a purge that was asked of this node itself, as it begins and when it is done. */
   readonly watchers: ((purge: Purge) => void)[] = [];
-  latest: Purge | undefined;
   readonly #run = randomUUID();
   readonly #target: PurgeTarget<Result>;
   /** In the order in which they were carried out. */
   readonly #entries = new Map<string, { atMs: number; count: number }>();
+  /** The latest time of each prefix, those that are still being carried out included. */
+  readonly #begun = new Map<string, number>();
+  readonly #prefixLengths = new Set<number>();
   #count = 0;
   #work: Promise<unknown> = Promise.resolve();
 
@@ -35,14 +37,23 @@ export class PurgeLog<Result = unknown> {
   }
 
   /** An operator's purge. It counts as later than the last of its prefix, whatever the clock says. */
-  issue(prefix: string): Promise<Result> {
-    return this.#inTurn(async () => {
-      const atMs = Math.max(Date.now(), (this.#entries.get(prefix)?.atMs ?? 0) + 1);
-      const result = await this.#carryOut(new Map([[prefix, atMs]]));
-      for (const watcher of this.watchers) {
-        watcher({ prefix, atMs });
-      }
-      return result;
+  async issue(prefix: string): Promise<Result> {
+    const atMs = Math.max(Date.now(), (this.#begun.get(prefix) ?? 0) + 1);
+    const tell = () => this.watchers.map((watcher) => watcher({ prefix, atMs }));
+    this.#begin(prefix, atMs);
+    tell();
+    const result = await this.#inTurn(() => this.#carryOut(new Map([[prefix, atMs]])));
+    tell();
+    return result;
+  }
+
+  /** The purges that a node must have carried out before what it holds of a title may be taken. */
+  covering(title: string): Purge[] {
+    const path = `${title.normalize()}/`;
+    return [...this.#prefixLengths].flatMap((length) => {
+      const prefix = path.slice(0, length);
+      const atMs = length <= path.length ? this.#begun.get(prefix) : undefined;
+      return atMs === undefined ? [] : [{ prefix, atMs }];
     });
   }
 
@@ -50,6 +61,9 @@ export class PurgeLog<Result = unknown> {
   async learn(purges: readonly Purge[]): Promise<void> {
     const unknown = () =>
       purges.filter((purge) => !this.knows(purge)).sort((one, other) => one.atMs - other.atMs);
+    for (const { prefix, atMs } of purges) {
+      this.#begin(prefix, atMs);
+    }
     if (unknown().length > 0) {
       await this.#inTurn(async () => {
         const news = new Map(unknown().map(({ prefix, atMs }) => [prefix, atMs]));
@@ -84,10 +98,16 @@ export class PurgeLog<Result = unknown> {
 
   #note(purges: ReadonlyMap<string, number>): void {
     for (const [prefix, atMs] of purges) {
+      const latestMs = Math.max(atMs, this.#entries.get(prefix)?.atMs ?? 0);
       this.#entries.delete(prefix);
-      this.#entries.set(prefix, { atMs, count: ++this.#count });
-      this.latest = { prefix, atMs };
+      this.#entries.set(prefix, { atMs: latestMs, count: ++this.#count });
+      this.#begin(prefix, atMs);
     }
+  }
+
+  #begin(prefix: string, atMs: number): void {
+    this.#begun.set(prefix, Math.max(atMs, this.#begun.get(prefix) ?? 0));
+    this.#prefixLengths.add(prefix.length);
   }
 
   #inTurn<Value>(work: () => Promise<Value>): Promise<Value> {

@@ -1,8 +1,9 @@
 import type { Demand } from '../policy/demand.js';
-import { DemandBatch } from '../policy/demand-batch.js';
+import { DemandBatch, type DemandRow } from '../policy/demand-batch.js';
 import type { HoldingRow, Holdings } from '../policy/holdings.js';
 import type { Bus } from './bus.js';
 import {
+  type Load,
   MAX_HOLDING_NUMBERS,
   type Profile,
   question,
@@ -20,6 +21,8 @@ export interface Reported {
   demand: Demand;
   profile(): Profile;
   freeWorkers(): number;
+  load(): Load;
+  onDemand(rows: readonly DemandRow[]): void;
 }
 
 /** Tells the mesh of this node once a second, with what it has kept, lost and been asked for since the last time. */
@@ -50,11 +53,12 @@ export class Reporter {
   }
 
   report(isLeaving?: true): void {
-    const { id, holdings, demand, profile, freeWorkers } = this.#self;
+    const { id, holdings, demand, profile, freeWorkers, load } = this.#self;
     const message: Report = {
       id,
       number: ++this.#number,
       freeWorkers: freeWorkers(),
+      load: load(),
       turnovers: Number(demand.turnovers.toFixed(3)),
       holdings: holdings.takeChanges(MAX_HOLDING_NUMBERS),
       demand: this.demand.take(),
@@ -65,6 +69,7 @@ export class Reporter {
     this.#soon = undefined;
     this.#isProfileDue = false;
     this.#bus.publish(SUBJECTS.reports, message);
+    this.#self.onDemand(message.demand);
   }
 
   /** Says goodbye, so that no node has to find out by waiting. */

@@ -6,6 +6,13 @@ import { amount, count, demandRows, word } from './protocol.js';
 export const SUBJECTS = {
   reports: 'weir.reports',
   purges: 'weir.purges',
+  elections: 'weir.elections',
+  /** Asks the master where to send a viewer. */
+  viewers: (id: string) => `weir.viewers.${id}`,
+  /** Gives a store background work. */
+  chores: (id: string) => `weir.chores.${id}`,
+  /** Tells a node that is being drained how far that has got. */
+  drains: (id: string) => `weir.drains.${id}`,
   /** Asks one node for all that it holds. */
   questions: (id: string) => `weir.questions.${id}`,
   /** Where that is sent. */
@@ -16,8 +23,36 @@ export const REPORT_EVERY_MS = 1000;
 /** Keeps a message well under the megabyte that NATS allows by default. */
 export const MAX_HOLDING_NUMBERS = 30_000;
 
-const holdingRows = z.array(z.array(z.number().int()).min(2));
+const holdingRows = z.array(z.array(z.number().int()).min(3));
 const links = z.array(z.object({ from: word, to: word, delaySeconds: amount, secondsPerByte: amount }));
+
+export const ROLES = ['store', 'controller'] as const;
+export type Role = (typeof ROLES)[number];
+export const roles = z.array(z.enum(ROLES));
+
+const load = z.object({
+  viewers: count,
+  /** For segments, each second of the last half minute or so. */
+  requestRate: amount,
+  /** Bytes a second, to viewers and to other nodes. */
+  sending: amount,
+  /** The share of its scarcer resource that its viewers have reserved. */
+  reserved: amount,
+  isFull: z.boolean(),
+  diskShare: amount,
+  isDraining: z.boolean(),
+});
+export type Load = z.output<typeof load>;
+
+export const NO_LOAD: Load = {
+  viewers: 0,
+  requestRate: 0,
+  sending: 0,
+  reserved: 0,
+  isFull: false,
+  diskShare: 0,
+  isDraining: false,
+};
 
 /** What changes seldom. It comes with an inventory, and in a report now and then. */
 const profile = z.object({
@@ -25,6 +60,7 @@ const profile = z.object({
   url: z.url({ protocol: /^https?$/ }),
   startedMs: amount,
   recipeId: word,
+  roles,
   cpuCapacity: z.number().positive(),
   declaredLinks: links,
   /** From the node to each other. */
@@ -37,6 +73,7 @@ export const report = z.object({
   /** Counts the node's reports. After a gap its inventory is asked for. */
   number: count,
   freeWorkers: count,
+  load,
   /** The clock by which its demand fades. */
   turnovers: amount,
   /** The rows that have changed. */

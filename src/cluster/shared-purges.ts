@@ -83,6 +83,8 @@ export class SharedPurges {
           const key = createHash('sha256').update(prefix).digest('base64url');
           await bucket.put(key, this.#bus.seal(key, { prefix, atMs }));
           this.#seen.times.set(prefix, atMs);
+          // It may be from while NATS was down, and the others read the bucket only now and then.
+          this.#bus.publish(SUBJECTS.purges, { prefix, atMs });
         }
       }
       this.#seen.cursor = page.cursor;

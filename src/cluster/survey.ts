@@ -17,6 +17,8 @@ export interface Reachable extends MeshNode {
 interface Chart {
   own: ReadonlyMap<string, Way>;
   others: Reachable[];
+  waysByName: Map<string, ReadonlyMap<string, Way>>;
+  isMeasured: boolean;
 }
 
 /** The ways between the nodes: over declared links if any node has some, and otherwise direct, as measured. */
@@ -30,6 +32,8 @@ export class Survey {
   readonly #beingPinged = new Set<Member>();
   /** A node's direct ways hold until it sends new measures. */
   readonly #direct = new WeakMap<NamedLink[], Map<string, Way> | undefined>();
+  /** Finding all ways over declared links takes long, so it is done again only when they or the nodes change. */
+  #routed: { shape: string; chart: Chart } | undefined;
   #turn = 0;
   #chart: Chart | undefined;
 
@@ -55,6 +59,10 @@ export class Survey {
     return this.#charted.others;
   }
 
+  get isMeasured(): boolean {
+    return this.#charted.isMeasured;
+  }
+
   get measuredLinks(): NamedLink[] {
     const rounded = (value: number) => Number(value.toPrecision(2));
     return (this.#declaredLinks.length > 0 ? [] : this.#members.all.filter(isUp)).map(({ name, meter }) => ({
@@ -74,6 +82,10 @@ export class Survey {
     return (declared.length > 0 ? declared : measured()).filter(
       ({ from, to }) => names.has(from) && names.has(to),
     );
+  }
+
+  wayBetween(from: string, to: string): Way | undefined {
+    return this.#charted.waysByName.get(from)?.get(to);
   }
 
   close(): void {
@@ -100,6 +112,10 @@ export class Survey {
     const names = new Set([ownName, ...members.map(({ name }) => name)]);
     const declared = this.#declaredLinks;
     const usable = declared.filter(({ from, to }) => names.has(from) && names.has(to));
+    const shape = JSON.stringify([ownName, members.map(({ id }) => id), usable]);
+    if (declared.length > 0 && this.#routed?.shape === shape) {
+      return this.#routed.chart;
+    }
     const waysOf = (name: string, measured: NamedLink[]) => {
       const ways =
         declared.length > 0
@@ -112,10 +128,13 @@ export class Survey {
     const others = members
       .filter(({ name }) => own.has(name))
       .map((member) => {
-        const { name, holdings, demand, cpuCapacity, measuredLinks } = member;
-        return { name, holdings, demand, cpuCapacity, member, ways: waysOf(name, measuredLinks) };
+        const { name, holdings, demand, cpuCapacity, load, measuredLinks } = member;
+        return { name, holdings, demand, cpuCapacity, load, member, ways: waysOf(name, measuredLinks) };
       });
-    return { own, others };
+    const waysByName = new Map([[ownName, own], ...others.map(({ name, ways }) => [name, ways] as const)]);
+    const chart = { own, others, waysByName, isMeasured: declared.length === 0 };
+    this.#routed = chart.isMeasured ? undefined : { shape, chart };
+    return chart;
   }
 
   #isNeighbour({ name }: Member): boolean {

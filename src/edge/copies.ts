@@ -18,7 +18,7 @@ export function copiesOf({ edition, title, graph }: OpenTitle, store: Store, { o
   for (const rendition of versions) {
     for (let index = 0; index < segmentCount(title, rendition); index++) {
       if (store.usage('disk').has(segmentKey(edition, rendition, index))) {
-        own.mark(graph.placeOf(rendition, index), false, true);
+        own.mark(edition.source.path, graph.placeOf(rendition, index), false, true);
       }
     }
   }

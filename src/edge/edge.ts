@@ -127,12 +127,17 @@ export class Edge {
   }
 
   /** Under overload a newcomer is offered only the rungs that there is room for. */
-  async manifest(path: string, format: 'hls' | 'dash', viewer: Client['viewer']): Promise<Whole> {
+  async manifest(
+    path: string,
+    format: 'hls' | 'dash',
+    viewer: Client['viewer'],
+    mirrors: readonly string[],
+  ): Promise<Whole> {
     await this.confirm(path);
     const [found, sidecars] = await Promise.all([this.open(path), this.#sidecars.list(path)]);
     const offered = { ...found.title, rungs: this.admission.offer(found, viewer) };
     return whole(
-      (format === 'hls' ? masterPlaylist : dashManifest)(offered, found.edition.id, sidecars),
+      (format === 'hls' ? masterPlaylist : dashManifest)(offered, found.edition.id, sidecars, mirrors),
       found.served,
     );
   }

@@ -19,6 +19,8 @@ export interface Order extends Subject {
   ref?: PlayableRef;
   /** What it costs with nothing cached. Unset where only making it can tell. */
   uncached?: Cost;
+  /** Where its job reads the source, if not at the origin. */
+  read?(offset: number, length: number): Promise<Buffer>;
   plan(): Job | Promise<Job>;
   onMade?(job: Job, cpuSeconds: number): void;
 }

@@ -22,6 +22,8 @@ export class Pressure {
   /** Since the start. A steered viewer is also admitted. */
   readonly decisions = { admitted: 0, steered: none(), refused: none(), shed: 0 };
   measuredBytesPerSecond: number | undefined;
+  /** Those of other nodes, to which jobs could be handed. */
+  spareCores = () => 0;
   readonly #pool: WorkerPool;
   readonly #link: Link;
   readonly #scarcity: Scarcity;
@@ -46,7 +48,10 @@ export class Pressure {
 
   /** What viewers can reserve from. A measured bandwidth is too rough to refuse anyone by. */
   get limits(): PerResource {
-    return { cpu: this.#yield * this.#scarcity.capacity.cpu, network: this.#link.limitBytesPerSecond };
+    return {
+      cpu: this.#yield * (this.#scarcity.capacity.cpu + this.spareCores()),
+      network: this.#link.limitBytesPerSecond,
+    };
   }
 
   get isBusy(): boolean {

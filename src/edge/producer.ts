@@ -1,6 +1,5 @@
 import { LRUCache } from 'lru-cache';
 import { PRIORITY, type Priority } from '../media/protocol.js';
-import type { StoredObject } from '../store/object.js';
 import type { Hit, Store } from '../store/store.js';
 import type { Order } from './orders.js';
 import type { Product, Production } from './production.js';
@@ -26,7 +25,7 @@ export class Producer {
   readonly #underWay = new Productions();
 
   /** What was made ahead waits here for its viewer, since the tiers may judge it not worth keeping. */
-  readonly #ready = new LRUCache<string, StoredObject>({
+  readonly #ready = new LRUCache<string, Product>({
     maxSize: MAX_READY_BYTES,
     sizeCalculation: ({ body }) => Math.max(1, body.length),
     ttl: READY_MS,
@@ -96,6 +95,8 @@ export class Producer {
     const object = this.#ready.size > 0 ? this.#ready.get(idOf(order)) : undefined;
     if (object) {
       this.#ready.delete(idOf(order));
+    }
+    if (object && !object.isPlacedElsewhere) {
       this.#store.offerAgain(order.edition.lease, order.key, object);
     }
     return object && { object, tier: 'memory' };

@@ -6,6 +6,8 @@ import type { ObjectFacts, StoredObject } from '../store/object.js';
 export interface Product extends StoredObject {
   /** A held picture or silence stands in for part of it, so it is kept nowhere. */
   isConcealed?: boolean;
+  /** The cluster has chosen other disks for it. */
+  isPlacedElsewhere?: boolean;
 }
 
 /** How an object is coming about. It is settled before the first fragment. */

@@ -17,7 +17,7 @@ export function workshop(store: Store, pool: WorkerPool): Supply {
     const ticket = pool.submit({
       job,
       priority: production.priority,
-      read: (offset, length) => edition.source.read(offset, length),
+      read: order.read ?? ((offset, length) => edition.source.read(offset, length)),
       onFragment: (fragment) => production.append(fragment),
     });
     production.attach(ticket);

@@ -17,6 +17,15 @@ export function stripToken(request: IncomingMessage): string {
   return rest ?? url;
 }
 
+export function tokenOf({ request }: FastifyReply): string | undefined {
+  return tokens.get(request.raw);
+}
+
+/** What carries a token that has been verified over to another node: `/s/<token>`, or nothing. */
+export function signedPrefix(signer: Signer, token: string | undefined): string {
+  return signer.isEnabled ? `/s/${token}` : '';
+}
+
 /** A path that a request may read. */
 export interface Pass {
   path: string;

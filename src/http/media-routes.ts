@@ -4,10 +4,12 @@ import type { Client } from '../edge/playback.js';
 import type { Growing, Whole } from '../edge/served.js';
 import { WHOLE_TEXT_FILE } from '../media/renditions.js';
 import type { PosterWish } from '../media/stills.js';
+import { encodePath } from '../origin/path.js';
 import { Problem } from '../problem.js';
 import { reportServed } from './cache-status.js';
+import type { ClusterFacts } from './cluster-facts.js';
 import { isUnconditional } from './conditions.js';
-import { admit } from './gate.js';
+import { admit, signedPrefix, tokenOf } from './gate.js';
 import type { Metrics } from './metrics.js';
 import { bodyStream, type OnBreak, sendRepresentation } from './respond.js';
 import type { Signer } from './signatures.js';
@@ -22,6 +24,7 @@ const CONTENT_TYPES: Record<string, string> = {
 };
 /** What is under an edition is fixed, because the edition names the file's version and the recipe. */
 const FOR_EVER = 'public, max-age=31536000, immutable';
+const TITLE_FILES = /^(master\.m3u8|manifest\.mpd|thumbnails\.vtt|poster\.jpg)$/;
 const NUMBERED = /^(0|[1-9]\d{0,8})\.(m4s|vtt|jpg)$/;
 
 type Fetch<Address> = (address: Address, reply: FastifyReply) => Promise<Whole | Growing>;
@@ -29,14 +32,19 @@ type Fetch<Address> = (address: Address, reply: FastifyReply) => Promise<Whole |
 /** `/v/<path>/<file>`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
 export function addMediaRoutes(
   app: FastifyInstance,
-  edge: Edge,
-  signer: Signer,
-  metrics: Metrics,
+  { edge, signer, metrics, cluster }: { edge: Edge; signer: Signer; metrics: Metrics; cluster: ClusterFacts },
   onBreak: OnBreak,
 ): void {
+  const manifest =
+    (format: 'hls' | 'dash'): Fetch<string> =>
+    (path, reply) => {
+      const route = `${signedPrefix(signer, tokenOf(reply))}/v/${encodePath(path)}/`;
+      const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
+      return edge.manifest(path, format, clientOf(reply).viewer, mirrors);
+    };
   const titleFiles = new Map<string, Fetch<string>>([
-    ['master.m3u8', (path, reply) => edge.manifest(path, 'hls', clientOf(reply).viewer)],
-    ['manifest.mpd', (path, reply) => edge.manifest(path, 'dash', clientOf(reply).viewer)],
+    ['master.m3u8', manifest('hls')],
+    ['manifest.mpd', manifest('dash')],
     ['thumbnails.vtt', (path) => edge.thumbnails(path)],
     ['poster.jpg', (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply))],
   ]);
@@ -89,6 +97,11 @@ export function addMediaRoutes(
       cacheControl,
     );
   });
+}
+
+/** The title's own parts, from all those after `/v/`. */
+export function titlePartsOf(parts: readonly string[]): string[] {
+  return parts.slice(0, TITLE_FILES.test(parts.at(-1) ?? '') ? -1 : -3);
 }
 
 function posterWishOf(url: string): PosterWish {

@@ -5,6 +5,7 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Edge } from '../edge/edge.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import { contentHash } from '../store/object.js';
+import type { ClusterFacts } from './cluster-facts.js';
 import { admit } from './gate.js';
 import { type Representation, sendRepresentation } from './respond.js';
 import type { Signer } from './signatures.js';
@@ -17,12 +18,21 @@ const CONTENT_TYPES: Record<string, string> = {
   '.css': 'text/css; charset=utf-8',
   '.svg': 'image/svg+xml',
 };
-/** Nothing loads from another host. hls.js plays through blob URLs, and makes text tracks from data URLs. */
-const CONTENT_POLICY =
-  "default-src 'self'; img-src 'self' data:; media-src 'self' blob: data:; worker-src blob:; base-uri 'none'; form-action 'self'";
+/**
+ * Nothing loads from another host, except a stream from the nodes that its playlist names. hls.js
+ * plays through blob URLs, and makes text tracks from data URLs.
+ */
+function contentPolicy(mirrors: readonly string[] = []): string {
+  // A policy cannot name an IPv6 address.
+  const sources = mirrors
+    .map((url) => new URL(url))
+    .map(({ origin, protocol, host }) => (/^[a-z\d.:-]+$/.test(host) ? ` ${origin}` : ` ${protocol}`))
+    .join('');
+  return `default-src 'self'; img-src 'self' data:; connect-src 'self'${sources}; media-src 'self' blob: data:${sources}; worker-src blob:; base-uri 'none'; form-action 'self'`;
+}
 
 /** The console, the player and their files. None of them holds anything of the library. */
-export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer): void {
+export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer, cluster: ClusterFacts): void {
   const assets = new Map(
     readdirSync(WEB_FOLDER).map((name) => [name, load(name, new URL(name, WEB_FOLDER))]),
   );
@@ -36,7 +46,7 @@ export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer):
   };
 
   app.get('/', (_request, reply) => {
-    reply.header('content-security-policy', `${CONTENT_POLICY}; frame-ancestors 'none'`);
+    reply.header('content-security-policy', `${contentPolicy()}; frame-ancestors 'none'`);
     return sendRepresentation(reply, asset('console.html'));
   });
 
@@ -46,7 +56,10 @@ export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer):
     // Links are relative, so that a proxy can put Weir under a prefix.
     const page = asset('watch.html');
     const body = Buffer.from(page.body.toString().replaceAll('{root}/', '../'.repeat(parts.length)));
-    reply.headers({ 'content-security-policy': CONTENT_POLICY, 'referrer-policy': 'no-referrer' });
+    reply.headers({
+      'content-security-policy': contentPolicy(cluster.mirrorUrls()),
+      'referrer-policy': 'no-referrer',
+    });
     return problem
       ? reply.code(PROBLEMS[problem.kind].status).type(page.contentType).send(body)
       : sendRepresentation(reply, { ...page, body, hash: contentHash(body) });

@@ -10,7 +10,7 @@ type Read = () => number | (readonly [string, number])[];
 /** Adds the metrics that are read off the running parts at each scrape. */
 export function addReadings(
   registry: Registry,
-  { origin, store, pool, edge, pressure, knowledge, cluster }: ApiParts,
+  { origin, store, pool, edge, pressure, knowledge, cluster, draining }: ApiParts,
 ): void {
   const add = (name: string, help: string, read: Read, label?: string) => {
     const Kind = name.endsWith('_total') ? Counter : Gauge;
@@ -120,4 +120,40 @@ export function addReadings(
     'Requests that a node of the mesh declined or failed.',
     () => cluster.counts().fallbacks,
   );
+
+  const each =
+    (kind: 'choices' | 'redirects' | 'chores'): Read =>
+    () =>
+      Object.entries(cluster.counts()[kind]);
+  const roles: Read = () => {
+    const { self, master, controllers } = cluster.describe();
+    const holds = {
+      store: cluster.isStore,
+      master: master === self,
+      backup: master !== self && controllers.includes(self),
+      draining: draining.isDraining,
+    };
+    return Object.entries(holds).map(([role, isHeld]) => [role, Number(isHeld)]);
+  };
+  add('weir_role', 'What this node is now.', roles, 'role');
+  add('weir_elections_total', 'New masters that this node has seen.', () => cluster.counts().elections);
+  add(
+    'weir_controller_choices_total',
+    'Times that this node chose the controllers.',
+    each('choices'),
+    'reason',
+  );
+  add(
+    'weir_redirects_total',
+    'Viewers who came to /go, by whose word they went on.',
+    each('redirects'),
+    'by',
+  );
+  add(
+    'weir_background_objects_total',
+    'Objects that background work copied to this node, or trimmed.',
+    each('chores'),
+    'chore',
+  );
+  add('weir_background_bytes_total', 'Bytes that it copied.', () => cluster.counts().choreBytes);
 }

@@ -6,6 +6,7 @@ import type { AccessLog } from './access-log.js';
 import type { ApiParts } from './api/operations.js';
 import { addApiRoutes } from './api/routes.js';
 import { stripToken } from './gate.js';
+import { addGoRoutes } from './go-routes.js';
 import { addMediaRoutes } from './media-routes.js';
 import { addPageRoutes } from './page-routes.js';
 import { addPeerRoutes } from './peer-routes.js';
@@ -22,7 +23,7 @@ export interface ServerParts extends ApiParts {
   adminToken: string;
 }
 
-const MEDIA_URL = /^\/(v|raw)\//;
+const MEDIA_URL = /^\/(v|raw|go)\//;
 /** Any site's player may load media. The API and the metrics are not offered to other sites. */
 const CROSS_ORIGIN = {
   'access-control-allow-origin': '*',
@@ -77,19 +78,26 @@ export function buildServer(parts: ServerParts): FastifyInstance {
     done();
   });
 
-  for (const route of ['/v/*', '/raw/*']) {
+  for (const route of ['/v/*', '/raw/*', '/go/*']) {
     app.options(route, (_request, reply) => reply.code(204).headers(PREFLIGHT).send());
   }
-  app.get('/healthz', (_request, reply) => reply.header('cache-control', 'no-store').send({ status: 'ok' }));
+  app.get('/healthz', (_request, reply) => {
+    const { isDraining } = parts.draining;
+    return reply
+      .code(isDraining ? 503 : 200)
+      .header('cache-control', 'no-store')
+      .send({ status: isDraining ? 'draining' : 'ok' });
+  });
   app.get('/metrics', async (_request, reply) =>
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
   const onBreak: OnBreak = ({ request }, cause) =>
     log.error({ url: redactTokens(request.url), cause }, 'A response broke off');
-  addMediaRoutes(app, edge, signer, metrics, onBreak);
+  addGoRoutes(app, parts.cluster, signer);
+  addMediaRoutes(app, parts, onBreak);
   addRawRoutes(app, parts.raw, origin, signer, metrics, onBreak);
   addPeerRoutes(app, parts.cluster.peers, log);
-  addPageRoutes(app, edge, signer);
+  addPageRoutes(app, edge, signer, parts.cluster);
   addApiRoutes(app, parts, parts.adminToken, log);
   return app;
 }

@@ -17,8 +17,13 @@ const CHANNEL_SCHEME = 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011';
 
 type Attributes = Record<string, string | number | boolean | undefined>;
 
-/** A static MPD (ISO/IEC 23009-1) over the same segments as the HLS playlists. */
-export function dashManifest(title: Title, edition: string, sidecars: readonly TextLabels[]): string {
+/** A static MPD (ISO/IEC 23009-1) over the same segments as the HLS playlists. Mirrors are further base URLs. */
+export function dashManifest(
+  title: Title,
+  edition: string,
+  sidecars: readonly TextLabels[],
+  mirrors: readonly string[] = [],
+): string {
   const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
   const audioNames = trackNames(title.audio);
   const subtitles = [...title.text, ...sidecars];
@@ -40,7 +45,13 @@ export function dashManifest(title: Title, edition: string, sidecars: readonly T
     mediaPresentationDuration: `PT${toSeconds(endTicksOf(title)).toFixed(3)}S`,
     minBufferTime: 'PT4S',
   };
-  const lines = element('MPD', attributes, element('Period', { id: 0, start: 'PT0S' }, numbered));
+  const bases = (mirrors.length > 0 ? ['./', ...mirrors] : []).map(
+    (base, index) => `<BaseURL serviceLocation="${index}">${escapeXml(base)}</BaseURL>`,
+  );
+  const lines = element('MPD', attributes, [
+    ...bases,
+    ...element('Period', { id: 0, start: 'PT0S' }, numbered),
+  ]);
   return `<?xml version="1.0" encoding="UTF-8"?>\n${lines.join('\n')}\n`;
 }
 

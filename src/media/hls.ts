@@ -9,15 +9,37 @@ const AUDIO_GROUP = 'audio';
 const TEXT_GROUP = 'subtitles';
 const HEADER = ['#EXTM3U', '#EXT-X-VERSION:7', '#EXT-X-INDEPENDENT-SEGMENTS'];
 
-/** @param edition The folder, beside the master playlist, that holds this title's renditions. */
-export function masterPlaylist(title: Title, edition: string, sidecars: readonly TextLabels[]): string {
+/**
+ * @param edition The folder, beside the master playlist, that holds this title's renditions.
+ * @param mirrors The URLs of the title's folder on other nodes. Each gets a copy of every variant, to which
+ * a player turns when the first fails (RFC 8216, 6.2.3).
+ */
+export function masterPlaylist(
+  title: Title,
+  edition: string,
+  sidecars: readonly TextLabels[],
+  mirrors: readonly string[] = [],
+): string {
+  const copies = ['', ...mirrors].flatMap((base, index) =>
+    streamTags(title, base + edition, sidecars, index > 0 ? `-${index}` : ''),
+  );
+  return lines([...HEADER, ...copies]);
+}
+
+/** @param suffix Sets the groups of one copy apart from another's. */
+function streamTags(
+  title: Title,
+  edition: string,
+  sidecars: readonly TextLabels[],
+  suffix: string,
+): string[] {
   const uri = ({ id }: { id: string }) => `${edition}/${id}/index.m3u8`;
   const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
   // With no pictures, the variant is the main sound itself, and a group is only needed for a choice.
   const audio = title.rungs.length > 0 || title.audio.length > 1 ? title.audio : [];
   const audioNames = trackNames(audio);
   const audioTags = audio.map((track, index) =>
-    mediaTag('AUDIO', AUDIO_GROUP, audioNames[index], track.language, {
+    mediaTag('AUDIO', AUDIO_GROUP + suffix, audioNames[index], track.language, {
       DEFAULT: yesOrNo(track === main),
       AUTOSELECT: 'YES',
       CHANNELS: quoted('2'),
@@ -28,7 +50,7 @@ export function masterPlaylist(title: Title, edition: string, sidecars: readonly
   const textNames = subtitleNames(subtitles);
   const shown = subtitles.find((track) => track.isDefault);
   const textTags = subtitles.map((track, index) =>
-    mediaTag('SUBTITLES', TEXT_GROUP, textNames[index], track.language, {
+    mediaTag('SUBTITLES', TEXT_GROUP + suffix, textNames[index], track.language, {
       DEFAULT: yesOrNo(track === shown),
       AUTOSELECT: 'YES',
       FORCED: yesOrNo(track.isForced),
@@ -37,10 +59,10 @@ export function masterPlaylist(title: Title, edition: string, sidecars: readonly
   );
   const carried = title.rungs.length > 0 || !main ? title.rungs : [main];
   const variants = carried.flatMap((rendition) => [
-    variantTag(title, rendition, audio, subtitles.length > 0),
+    variantTag(title, rendition, audio, subtitles.length > 0, suffix),
     uri(rendition),
   ]);
-  return lines([...HEADER, ...audioTags, ...textTags, ...variants]);
+  return [...audioTags, ...textTags, ...variants];
 }
 
 export function mediaPlaylist(title: Title, rendition: Rendition): string {
@@ -88,6 +110,7 @@ function variantTag(
   rendition: Rung | AudioTrack,
   audio: readonly AudioTrack[],
   hasText: boolean,
+  suffix: string,
 ): string {
   const rung = rendition.kind === 'audio' ? undefined : rendition;
   const audioBitsPerSecond = Math.max(0, ...audio.map((track) => track.peakBitsPerSecond));
@@ -100,8 +123,8 @@ function variantTag(
     CODECS: quoted(codecs.filter(Boolean).join(',')),
     RESOLUTION: rung && `${rung.width}x${rung.height}`,
     'FRAME-RATE': rung && frameRateOf(title, rung).toFixed(3),
-    AUDIO: audio.length > 0 ? quoted(AUDIO_GROUP) : undefined,
-    SUBTITLES: hasText ? quoted(TEXT_GROUP) : undefined,
+    AUDIO: audio.length > 0 ? quoted(AUDIO_GROUP + suffix) : undefined,
+    SUBTITLES: hasText ? quoted(TEXT_GROUP + suffix) : undefined,
     // Only a remux would carry the source's captions, and they would vanish at a switch.
     'CLOSED-CAPTIONS': rung && 'NONE',
   });

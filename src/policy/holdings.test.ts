@@ -19,7 +19,7 @@ test('ranges say what a set of slots would, here and at a node that hears only t
     fc.property(fc.array(change, { maxLength: 60, size: 'max' }), (changes) => {
       const [own, heard, inventoried, naive] = [new Holdings(), new Holdings(), new Holdings(), new Set()];
       for (const { isParent, isHeld, isReported, ...place } of changes) {
-        own.mark(place, isParent, isHeld);
+        own.mark('path', place, isParent, isHeld);
         for (let slot = place.slot; slot < place.slot + place.span; slot++) {
           naive[isHeld ? 'add' : 'delete']([place.title, place.version, slot, isParent].join());
         }
@@ -42,7 +42,7 @@ test('ranges say what a set of slots would, here and at a node that hears only t
           ]);
         }
       }
-      for (const [, , ...edges] of own.rows()) {
+      for (const [, , , ...edges] of own.rows()) {
         expect(edges).toEqual([...new Set(edges)].sort((a, b) => a - b));
       }
     }),
@@ -53,8 +53,8 @@ test('ranges say what a set of slots would, here and at a node that hears only t
 test('a title watched through is one range', () => {
   const holdings = new Holdings();
   for (let slot = 0; slot < 3600; slot++) {
-    holdings.mark({ title: 'film', version: 1, slot, span: 1 }, true, true);
+    holdings.mark('path', { title: 'film', version: 1, slot, span: 1 }, true, true);
   }
-  expect(holdings.takeChanges(Infinity)).toEqual([[hashText('film'), 3, 0, 3600]]);
+  expect(holdings.takeChanges(Infinity)).toEqual([[hashText('film'), hashText('path'), 3, 0, 3600]]);
   expect(holdings.takeChanges(Infinity)).toEqual([]);
 });

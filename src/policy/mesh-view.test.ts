@@ -26,6 +26,7 @@ function line(rates) {
     holdings: new Holdings(),
     demand: Object.assign(new Demand(), { versionRate: () => rate }),
     cpuCapacity: 1,
+    load: { isDraining: false },
     ways: waysFrom(`${index}`, links),
   }));
   const [, self] = nodes;
@@ -48,8 +49,8 @@ function line(rates) {
 
 test('a far copy of the segment comes before a near one that has to be converted', () => {
   const { nodes, view, segment } = line([0, 0, 0, 0]);
-  nodes[0].holdings.mark(place(0), true, true);
-  nodes[3].holdings.mark(place(1), true, true);
+  nodes[0].holdings.mark('path', place(0), true, true);
+  nodes[3].holdings.mark('path', place(1), true, true);
   expect(view.copiesOf(segment)).toEqual([
     { name: '3', isExact: true, cost: 2 },
     { name: '0', isExact: false, cost: 6 },
@@ -68,7 +69,7 @@ test('the loss from an eviction is what all would lose, down to the next nearest
   const { nodes, view, segment } = line([5, 1, 1, 0]);
   const loss = () => view.lossWithout(segment, { loss: 20, rate: 1, remakeCost: 20 });
   expect(loss()).toBe(5 * 19 + 20 + 19);
-  nodes[3].holdings.mark(place(1), true, true);
+  nodes[3].holdings.mark('path', place(1), true, true);
   expect(loss()).toBe(5 * 2 + 2);
 });
 

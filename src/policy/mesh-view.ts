@@ -15,6 +15,8 @@ export interface MeshNode {
   demand: Demand;
   /** CPU seconds a second. */
   cpuCapacity: number;
+  /** The copies of a node that is being drained can be used, but not counted on. */
+  load: { isDraining: boolean };
   /** From it to each node that it can reach. */
   ways: ReadonlyMap<string, Way>;
 }
@@ -54,7 +56,7 @@ export class MeshView implements Neighbours {
 
   /** The other nodes' copies, cheapest first. */
   copiesOf(segment: Segment): Copy[] {
-    return this.#usableCopies(segment)
+    return this.#usableCopies(segment, this.#others())
       .map(({ name, isExact, cost }) => ({
         name,
         isExact,
@@ -71,7 +73,7 @@ export class MeshView implements Neighbours {
    */
   willKeep(segment: Segment, keepers: readonly string[], remakeCost: number, loss: number): boolean {
     const nodes = [this.#self, ...this.#others()];
-    const nearest = this.#nearest(nodes, segment, remakeCost, this.#usableCopies(segment));
+    const nearest = this.#nearest(nodes, segment, remakeCost, this.#lastingCopies(segment));
     for (const name of keepers) {
       addCopy(nearest, this.#distances(nodes, name, segment));
     }
@@ -85,7 +87,7 @@ export class MeshView implements Neighbours {
       return alone.loss;
     }
     const segment = { ...item, record };
-    const copies = this.#usableCopies(segment);
+    const copies = this.#lastingCopies(segment);
     const nearest = this.#nearest(nodes, segment, alone.remakeCost, copies);
     const forItself = benefitOf(
       ratesOf(nodes, segment),
@@ -97,10 +99,20 @@ export class MeshView implements Neighbours {
     return forItself + (isReplaceable ? 0 : Math.max(0, alone.loss - alone.rate * alone.remakeCost));
   }
 
+  #lastingCopies(segment: Segment): Copy[] {
+    return this.#usableCopies(
+      segment,
+      this.#others().filter(({ load }) => !load.isDraining),
+    );
+  }
+
   /** With the cost of converting each, where it lies. */
-  #usableCopies({ titleHash, slot, span, version, effort, record }: Segment): Copy[] {
+  #usableCopies(
+    { titleHash, slot, span, version, effort, record }: Segment,
+    nodes: readonly MeshNode[],
+  ): Copy[] {
     const copies: Copy[] = [];
-    for (const { name, holdings, cpuCapacity } of this.#others()) {
+    for (const { name, holdings, cpuCapacity } of nodes) {
       const { held, parents } = holdings.at(titleHash, slot);
       const from = held & (1 << version) ? version : cheapestParent(record.ladder, parents, version);
       if (from !== SOURCE) {

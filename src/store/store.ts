@@ -1,3 +1,4 @@
+import type { Request } from '../policy/demand.js';
 import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
 import { MAX_VERSIONS, type Place, SOURCE } from '../policy/graph.js';
 import { Holdings } from '../policy/holdings.js';
@@ -21,6 +22,8 @@ export interface Purged {
   bytes: number;
 }
 
+export type DemandWatcher = (request: Request & Pick<Place, 'ladder'>, isStart: boolean) => void;
+
 export interface StoreOptions {
   folder: string;
   policies: Record<Tier, EvictionPolicy>;
@@ -35,7 +38,7 @@ export class Store {
   /** How many have been recorded. */
   uses = 0;
   /** Each is told of every viewer's request for a segment. */
-  readonly demandWatchers: ((place: Place, isStart: boolean) => void)[] = [];
+  readonly demandWatchers: DemandWatcher[] = [];
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
   readonly #leases = new Leases();
@@ -178,9 +181,9 @@ export class Store {
   /** The segments on disk, kept up to date. Those already there are added in the background. */
   trackHoldings(onError: (error: unknown) => void): Holdings {
     const holdings = new Holdings();
-    const mark = ({ place, making }: ObjectFacts, isHeld: boolean) => {
+    const mark = ({ title, place, making }: ObjectFacts, isHeld: boolean) => {
       if (place && place.version !== SOURCE && place.version < MAX_VERSIONS) {
-        holdings.mark(place, isFirstHand(making), isHeld);
+        holdings.mark(title, place, isFirstHand(making), isHeld);
       }
     };
     this.#disk.onChange = mark;

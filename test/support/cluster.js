@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { stringify } from 'yaml';
 import { openStream } from './hls.js';
+import { startNats } from './nats.js';
 import { get, scratch, startWeir } from './weir.js';
 
 export const SECRET = 'a secret for the test cluster';
@@ -17,13 +18,17 @@ export async function startNode(name, { origin, cacheDir, port, ...settings } = 
     cacheDir,
   });
   const headers = { authorization: 'Bearer token', 'content-type': 'application/json' };
-  const api = async (route, body) => {
+  const events = async (route, body) => {
     const request = { headers, method: body ? 'POST' : 'GET', body: JSON.stringify(body) };
-    return JSON.parse((await get(`${weir.url}/api/${route}`, request)).body);
+    const lines = (await get(`${weir.url}/api/${route}`, request)).body.toString().split('\n');
+    return lines.filter(Boolean).map((line) => JSON.parse(line));
   };
+  const api = async (route, body) => (await events(route, body))[0];
   return Object.assign(weir, {
     name,
     api,
+    /** For an operation that answers with lines. */
+    events,
     port: Number(new URL(weir.url).port),
     urls: async (path, id) => (await openStream(weir.master(path))).named(id).segments.map(({ url }) => url),
     /** The same path on this node. */
@@ -54,4 +59,46 @@ export function meshOf(nodes) {
     .sort()
     .join();
   return Promise.all(nodes.map((node) => until(async () => (await node.nodesUp()).sort().join() === names)));
+}
+
+/** Resolves with the node that they all have as master, which must be one of them. */
+export async function masterOf(nodes) {
+  let master;
+  await until(async () => {
+    const names = await Promise.all(nodes.map(async (node) => (await node.api('cluster')).master));
+    master = new Set(names).size === 1 && nodes.find(({ name }) => name === names[0]);
+    return master;
+  });
+  return master;
+}
+
+/** Resolves when a node has heard that another holds a segment. */
+export function heardOf(node, path, holder, rendition, slot) {
+  const covers = ([from, to]) => from <= slot && slot < to;
+  return until(async () => {
+    const { copies } = await node.api(`copies?${new URLSearchParams({ path })}`);
+    return copies.some(
+      (copy) => copy.node === holder.name && copy.rendition === rendition && copy.ranges.some(covers),
+    );
+  });
+}
+
+/** A NATS server and a node for each name, which have found each other. `stop` ends all, and any started later. */
+export async function startMesh(settingsByName, common) {
+  const nats = await startNats();
+  const starting = [];
+  const start = (name, more) => {
+    starting.push(startNode(name, { nats: nats.url, ...common, ...settingsByName[name], ...more }));
+    return starting.at(-1);
+  };
+  const stop = () =>
+    Promise.allSettled([nats.stop(), ...starting.map(async (node) => (await node).stop('SIGKILL'))]);
+  try {
+    const nodes = await Promise.all(Object.keys(settingsByName).map((name) => start(name)));
+    await meshOf(nodes);
+    return { nats, nodes, start, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
 }

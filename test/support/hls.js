@@ -31,15 +31,17 @@ async function openRendition(attributes, url) {
   return { ...attributes, id: url.split('/').at(-2), url, playlist, initUrl, segments };
 }
 
+/** Only the renditions of the node that was asked, and not those that it names on others. */
 export async function openStream(masterUrl) {
   const master = await text(masterUrl);
+  const own = master.replace(/^(#EXT-X-STREAM-INF:.+\nhttp.+|.+URI="http.+)\n/gm, '');
   const open = (line, uri) => openRendition(attributesOf(line), new URL(uri, masterUrl).href);
   const variants = await Promise.all(
-    [...master.matchAll(/^(#EXT-X-STREAM-INF:.+)\n(.+)/gm)].map(([, line, uri]) => open(line, uri)),
+    [...own.matchAll(/^(#EXT-X-STREAM-INF:.+)\n(.+)/gm)].map(([, line, uri]) => open(line, uri)),
   );
   const media = (type) =>
     Promise.all(
-      (master.match(new RegExp(`^#EXT-X-MEDIA:TYPE=${type}.+`, 'gm')) ?? []).map((line) =>
+      (own.match(new RegExp(`^#EXT-X-MEDIA:TYPE=${type}.+`, 'gm')) ?? []).map((line) =>
         open(line, attributesOf(line).URI),
       ),
     );

@@ -1,7 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
 import { scratch } from './weir.js';
 
 /** A real NATS server with JetStream, on a free loopback port unless one is given. */
@@ -36,4 +39,54 @@ export async function startNats({ config = '', port = -1, store = scratch(), arg
       await exited;
     },
   });
+}
+
+/** Three servers that make one cluster. Resolves when JetStream has a leader. */
+export async function startNatsCluster() {
+  const ports = await Promise.all([0, 1, 2].map(freePort));
+  const routes = ports.map((port) => `"nats://127.0.0.1:${port}"`).join(', ');
+  const servers = await Promise.all(
+    ports.map((port, index) =>
+      startNats({
+        config: `server_name: nats-${index}\ncluster { name: test, listen: "127.0.0.1:${port}", routes: [${routes}] }`,
+      }),
+    ),
+  );
+  while (
+    !servers.some(({ log }) => /new metadata leader|is new JetStream cluster metadata leader/.test(log))
+  ) {
+    await setTimeout(25);
+  }
+  return servers;
+}
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** A way to a NATS server that can be switched to another, which parts those who use it from the rest. */
+export async function startSwitch(first) {
+  let target = first;
+  const sockets = new Set();
+  const server = createServer((near) => {
+    const far = connect(target.port, '127.0.0.1');
+    sockets.add(near);
+    pipeline(near, far, near, () => sockets.delete(near));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const switchTo = (other) => {
+    target = other;
+    for (const socket of sockets) {
+      socket.destroy();
+    }
+  };
+  return {
+    url: `nats://127.0.0.1:${server.address().port}`,
+    switchTo,
+    stop: () => switchTo(void server.close()),
+  };
 }

@@ -2,7 +2,6 @@ import type { Identity } from '../../cluster/identity.js';
 import type { Parent, Parents } from '../../cluster/parents.js';
 import { PeerFailure } from '../../cluster/peer-failure.js';
 import { type ChainRoute, type Descent, MAX_HOPS } from '../../cluster/protocol.js';
-import { PRIORITY } from '../../media/protocol.js';
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra.js';
 import { chooseKeepers, costsAtServer, descend } from '../../policy/en-route.js';
 import { secondsToCarry } from '../../policy/ways.js';
@@ -127,7 +126,7 @@ export class Chain {
       search = offerCopy(search, cpuCost, fetchCost);
     }
     // Whoever has joined since needs it whatever lies below.
-    if (below && search && !production.isShared && !this.#shouldMake(order, search, production)) {
+    if (below && search && !production.isShared && !this.#shouldMake(order, search)) {
       production.withdraw();
       throw new Declined();
     }
@@ -135,9 +134,8 @@ export class Chain {
   }
 
   /** Not if a node below has a cheaper copy. Nor if this one's workers are behind, since the child has its own. */
-  #shouldMake(order: Order, { node, best }: Search, { priority }: Production): boolean {
-    const { pressure } = this.#parts;
-    const isShort = priority === PRIORITY.urgent ? pressure.behind === 'cpu' : pressure.isStrained;
+  #shouldMake(order: Order, { node, best }: Search): boolean {
+    const isShort = this.#parts.pressure.behind === 'cpu';
     return (best?.node ?? node) === node && !(isShort && order.ref?.rendition.kind === 'encoded');
   }
 

@@ -2,9 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { LinkMeter } from '../../cluster/link-meter.js';
 import type { PeerClient } from '../../cluster/peer-client.js';
 import { PeerFailure } from '../../cluster/peer-failure.js';
-import { type Descent, HURRY, OBJECT, type ObjectRequest, objectEnd } from '../../cluster/protocol.js';
+import { type Descent, HURRY, OBJECT, type ObjectRequest, objectEnd, READ } from '../../cluster/protocol.js';
 import { Cancelled } from '../../media/pool/pool.js';
 import { PRIORITY } from '../../media/protocol.js';
+import type { Source } from '../../origin/source.js';
 import { contentHash } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
 import type { Order } from '../orders.js';
@@ -12,6 +13,8 @@ import type { Product, Production } from '../production.js';
 
 /** A viewer waits this long, and twice the job's expected time, for a node that is alive but sends nothing. */
 const PATIENCE_MS = 5000;
+/** For scans, stills and whatever else has no expected time or waits behind viewers. */
+const LONG_PATIENCE_MS = 30_000;
 
 export interface Errand {
   url: string;
@@ -45,10 +48,14 @@ export class Courier {
       prioritise: (priority) => void this.#client.call(url, HURRY, { id, priority }).catch(() => {}),
       cancel: () => hangUp.abort(new Cancelled()),
     });
-    const patienceMs = () =>
-      errand.hasAlternative && uncached && production.priority === PRIORITY.urgent
+    const patienceMs = () => {
+      if (!errand.hasAlternative || production.priority === PRIORITY.ahead) {
+        return Infinity;
+      }
+      return uncached && production.priority === PRIORITY.urgent
         ? PATIENCE_MS + 2000 * uncached.cpuSeconds
-        : Infinity;
+        : LONG_PATIENCE_MS;
+    };
     const request = {
       id,
       path: edition.source.path,
@@ -82,6 +89,20 @@ export class Courier {
     }
   }
 
+  /** Reads a file through another node, and from the first failure on by this one's own way. */
+  readerAt(url: string, source: Source): Source['read'] {
+    const { path, version } = source;
+    let hasFailed = false;
+    return async (offset, length) => {
+      const asking = hasFailed
+        ? undefined
+        : this.#client.call(url, READ, { path, version, offset, length }, { patienceMs: () => PATIENCE_MS });
+      const answer = await asking?.catch(() => undefined);
+      hasFailed = !answer;
+      return answer?.body ?? source.read(offset, length);
+    };
+  }
+
   #keep(
     { edition, key, place }: Order,
     body: Buffer,
@@ -96,6 +117,9 @@ export class Courier {
     const facts = { making, cost, place, missCosts: placement.missCosts };
     return isConcealed
       ? { ...facts, title: edition.lease.title, body, hash: contentHash(body), isConcealed }
-      : this.#store.put(edition.lease, key, body, facts, placement.keeps);
+      : {
+          ...this.#store.put(edition.lease, key, body, facts, placement.keeps),
+          ...(!placement.keeps && { isPlacedElsewhere: true }),
+        };
   }
 }

@@ -3,7 +3,7 @@ import type { Demand, Request } from '../../policy/demand.js';
 import { type DemandBatch, type DemandRow, requestsOf } from '../../policy/demand-batch.js';
 import type { Place } from '../../policy/graph.js';
 import type { LadderRecord } from '../../policy/ladders.js';
-import { nowSeconds } from '../../store/store.js';
+import { type DemandWatcher, nowSeconds } from '../../store/store.js';
 
 const MAX_MARKS = 50_000;
 const MARK_MS = 60_000;
@@ -15,23 +15,22 @@ const MARK_MS = 60_000;
 export class OwedDemand {
   readonly #demand: Demand;
   readonly #upward: DemandBatch | undefined;
+  readonly #watchers: readonly DemandWatcher[];
   /** Slots that have had only one of the two. */
   readonly #unpaired = new LRUCache<string, 'fetched' | 'asked'>({ max: MAX_MARKS, ttl: MARK_MS });
   /** The slots that follow those reported. To the parent, a request for any other is a viewer's start. */
   readonly #expected = new LRUCache<string, true>({ max: MAX_MARKS, ttl: MARK_MS });
 
-  /** @param upward Unset at the top. */
-  constructor(demand: Demand, upward: DemandBatch | undefined) {
+  /** @param upward Unset at the top. @param watchers This joins them, and tells them of children's demand. */
+  constructor(demand: Demand, upward: DemandBatch | undefined, watchers: DemandWatcher[]) {
+    this.#watchers = watchers;
+    watchers.push((request) => this.#note(request, demand.ladders.named(request.ladder), 'asked'));
     this.#demand = demand;
     this.#upward = upward;
   }
 
   noteFetch(place: Place): void {
     this.#note(place, this.#demand.ladders.named(place.ladder), 'fetched');
-  }
-
-  noteRequest(place: Place): void {
-    this.#note(place, this.#demand.ladders.named(place.ladder), 'asked');
   }
 
   /** What a child has reported is demand here. */
@@ -42,7 +41,9 @@ export class OwedDemand {
         this.#demand.passTime(nowSeconds());
         for (const { request, isStart } of requestsOf(row)) {
           this.#demand.recordSegment(request, record, isStart);
-          this.#note(request, record, 'asked');
+          for (const watcher of this.#watchers) {
+            watcher({ ...request, ladder: row.ladder }, isStart);
+          }
         }
       }
     }

@@ -2,6 +2,8 @@ import { randomBytes } from 'node:crypto';
 import type { Identity } from '../../cluster/identity.js';
 import type { Parents } from '../../cluster/parents.js';
 import {
+  COPY,
+  HELD,
   HELLO,
   HURRY,
   LIST,
@@ -23,6 +25,7 @@ import type { Store } from '../../store/store.js';
 import type { Edge } from '../edge.js';
 import { editionKey } from '../editions.js';
 import type { Chain } from './chain.js';
+import type { ChoreHand } from './chore-hand.js';
 import type { Mesh } from './mesh.js';
 import type { OwedDemand } from './owed-demand.js';
 import { Priorities } from './priorities.js';
@@ -44,12 +47,13 @@ export interface ServiceParts {
   owed: OwedDemand;
   chain: Chain;
   mesh: Mesh | undefined;
+  hand: ChoreHand | undefined;
   answerRaw(question: Parameters<AnswerRaw>[0], onClose: OnClose): ReturnType<AnswerRaw>;
 }
 
 /** What this node does for others, by the name of the operation. Their requests have been authenticated. */
 export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
-  const { self, origin, edge, parents, purges, owed, answerRaw } = parts;
+  const { self, origin, store, edge, parents, purges, owed, hand, answerRaw } = parts;
   const priorities = new Priorities();
   const pathOf = (path: string) => checkPath(path.split('/'));
   const folderOf = (folder: string) => folder && pathOf(folder);
@@ -57,7 +61,14 @@ export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
     handling(HELLO, async (request) => {
       owed.receive(request.demand);
       const { name, recipeId } = self;
-      return { head: { name, recipeId, lineages: parents.lineages, purges: purges.since(request.purges) } };
+      return {
+        head: {
+          name,
+          recipeId,
+          lineages: parents.lineages,
+          purges: purges.since(request.wantsPurges ? request.purges : purges.cursor),
+        },
+      };
     }),
     handling(PING, async ({ bytes }) => ({
       head: { name: self.name },
@@ -82,6 +93,16 @@ export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
     handling(OBJECT, (request, onClose) =>
       ship(parts, { ...request, path: pathOf(request.path) }, priorities.holdFor(request, onClose)),
     ),
+    handling(HELD, async ({ titleHash, after }) => ({
+      head: (await hand?.page(titleHash, after)) ?? { objects: [] },
+    })),
+    handling(COPY, async ({ key, making, purges: covering }) => {
+      await purges.learn(covering);
+      const object = (await store.get(key))?.object;
+      return object?.making === making
+        ? { head: { isHeld: true }, body: [object.body] }
+        : { head: { isHeld: false } };
+    }),
     handling(HURRY, async ({ id, priority }) => {
       priorities.change(id, priority);
       return { head: {} };
@@ -99,7 +120,7 @@ async function ship(
     throw new Problem('conflict', `${self.name} has other encoding settings.`);
   }
   if (route.kind === 'mesh') {
-    await purges.learn(route.purge ? [route.purge] : []);
+    await purges.learn(route.purges);
     // The asker has seen that this is the file's version, so a hit needs no word with the origin.
     const key = item.kind === 'segment' && `${editionKey(path, editionId)}/${item.renditionId}/${item.index}`;
     const hit = key && (await store.get(key));

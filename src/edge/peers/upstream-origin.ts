@@ -161,9 +161,10 @@ export class UpstreamOrigin implements Origin, Remote {
   async #first<Result>(
     fromParent: (parent: Parent, options: AskOptions) => Promise<Result>,
     directly: (direct: Direct) => Promise<Result>,
+    isLastTry = false,
   ): Promise<Result> {
     const [parents, direct] = [this.#parents, this.#direct];
-    const usable = parents.usable.length > 0 || direct ? parents.usable : await parents.lastResorts();
+    const usable = isLastTry ? await parents.lastResorts() : parents.usable;
     let reported: unknown;
     for (const parent of usable) {
       const isLast = !direct && parent === usable.at(-1);
@@ -179,7 +180,12 @@ export class UpstreamOrigin implements Origin, Remote {
         }
       }
     }
-    return direct ? directly(direct) : Promise.reject(reported ?? parents.outage());
+    if (direct) {
+      return directly(direct);
+    }
+    return isLastTry || reported
+      ? Promise.reject(reported ?? parents.outage())
+      : this.#first(fromParent, directly, true);
   }
 }
 

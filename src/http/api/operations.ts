@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { copiesOf } from '../../edge/copies.js';
+import type { Draining } from '../../edge/draining.js';
 import type { Edge } from '../../edge/edge.js';
 import type { Pressure } from '../../edge/pressure.js';
 import type { Warmer } from '../../edge/warm.js';
@@ -27,6 +28,7 @@ export interface ApiParts {
   signer: Signer;
   metrics: Metrics;
   cluster: ClusterFacts;
+  draining: Draining;
   purge(prefix: string): Promise<Purged>;
   about: { version: string; origin: string; policy: string };
 }
@@ -148,6 +150,14 @@ export function operations(parts: ApiParts): Operation[] {
         const titles = await warmer.titlesAt(cleanPath(path));
         await warmer.warm(titles, call.stream(), call.signal);
       }),
+    },
+    {
+      method: 'POST',
+      path: '/drain',
+      summary: 'Take no new viewers until a restart, and have valuable segments moved to other stores',
+      output: schemas.drainEvent,
+      streams: true,
+      run: (_input, call) => parts.draining.drain(call.stream(), call.signal),
     },
     {
       method: 'POST',

@@ -57,8 +57,32 @@ const trouble = z.string().optional().describe('Why it is not used');
 export const cluster = z.object({
   master: z.string().nullable(),
   nodes: z
-    .array(z.object({ name: z.string(), url: z.string(), role: z.string(), up: z.boolean(), trouble }))
+    .array(
+      z.object({
+        name: z.string(),
+        url: z.string(),
+        role: z.string().describe('`store`, `controller` or `store,controller`'),
+        up: z.boolean(),
+        trouble,
+        load: z
+          .object({
+            viewers: count,
+            requestRate: z.number().describe('Requests for segments, each second'),
+            sending: z.number().describe('Bytes a second'),
+            reserved: z.number().describe('The share of its scarcer resource that its viewers have reserved'),
+            isFull: z.boolean(),
+            diskShare: z.number(),
+            isDraining: z.boolean(),
+          })
+          .optional()
+          .describe('Of a node that is up'),
+      }),
+    )
     .describe('This node and the others of its mesh, by name'),
+  controllers: z.array(z.string()).describe('The master and its backups, in order of priority'),
+  elections: z
+    .array(z.object({ at: z.iso.datetime(), master: z.string().nullable() }))
+    .describe('The last 20 changes of master that this node saw'),
   self: z.string().describe("This node's name"),
   parents: z.array(z.object({ name: z.string().optional(), url: z.string(), up: z.boolean(), trouble })),
   links: z
@@ -149,6 +173,14 @@ export const warmEvent = z.discriminatedUnion('event', [
     evicted: count.describe('Objects that were not on disk by the end of their title'),
   }),
 ]);
+
+export const drainEvent = z.object({
+  event: z.enum(['progress', 'finished']),
+  titlesLeft: count,
+  moved: count.describe('Objects that other stores have taken'),
+  viewers: count.describe('Who are still playing from this node'),
+  detail: z.string().optional().describe('Why nothing more could be moved'),
+});
 
 export const signRequest = z.object({
   path: path.min(1).describe('A title, or a folder with a slash at its end'),

@@ -1,8 +1,16 @@
 import type { Scenario } from '../scenario.js';
 import { enRoute } from './en-route.js';
+import { failover } from './failover.js';
 import { intervals } from './intervals.js';
 import { mesh } from './mesh.js';
 import { segments } from './segments.js';
 import { transcodingProxy } from './transcoding-proxy.js';
 
-export const SCENARIOS: readonly Scenario[] = [transcodingProxy, segments, intervals, enRoute, mesh];
+export const SCENARIOS: readonly Scenario[] = [
+  transcodingProxy,
+  segments,
+  intervals,
+  enRoute,
+  mesh,
+  failover,
+];

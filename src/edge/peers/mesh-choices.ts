@@ -1,0 +1,109 @@
+import type { Survey } from '../../cluster/survey.js';
+import { PRIORITY } from '../../media/protocol.js';
+import type { Copy, MeshView } from '../../policy/mesh-view.js';
+import type { Order } from '../orders.js';
+import type { Pressure } from '../pressure.js';
+import type { Production } from '../production.js';
+import type { Chain } from './chain.js';
+import { isPlaced, type Placed, type Prices } from './prices.js';
+
+/**
+ * An encode is done a second time only if carrying it costs this many times as much. Both costs are
+ * estimates, and a link is only waited for where a worker is used up.
+ */
+const POOLING_FACTOR = 4;
+/** What even the smallest encode takes, which a node that has run none does not know. */
+const MIN_ENCODE_SECONDS = 0.1;
+
+export interface ChoiceParts {
+  survey: Survey;
+  view: MeshView;
+  prices: Prices;
+  pressure: Pressure;
+  chain: Chain;
+  workers: number;
+}
+
+/** Where in the mesh a segment should come from or be made, and whether this node should keep it. */
+export class MeshChoices {
+  readonly #parts: ChoiceParts;
+  /** What this node's workers are encoding, or about to. */
+  readonly #encoding = new Set<Production>();
+
+  constructor(parts: ChoiceParts) {
+    this.#parts = parts;
+  }
+
+  /** The job is to run here. */
+  noteJob(order: Order, production: Production): void {
+    if (isEncoded(order)) {
+      const forget = () => this.#encoding.delete(production);
+      this.#encoding.add(production);
+      production.whole.then(forget, forget);
+    }
+  }
+
+  /** A node with a cheaper copy. Failing that, if this one is short of CPU, the nearest that is idle. */
+  betterPlaceFor(
+    order: Placed,
+    { priority }: Production,
+    avoid: readonly string[],
+  ): Pick<Copy, 'name' | 'isExact'> | undefined {
+    const { survey, view, prices, pressure } = this.#parts;
+    const isShort = priority === PRIORITY.urgent ? this.isShortFor(order) : pressure.isStrained;
+    const idle = survey.reachable.filter(
+      ({ name, member }) => member.freeWorkers > 0 && !avoid.includes(name),
+    );
+    const ownCost = prices.ownCost(order);
+    const copy = this.copiesOf(order).find(({ name, isExact, cost }) =>
+      isExact
+        ? cost < this.fetchLimit(order) && !avoid.includes(name)
+        : (cost < ownCost || isShort) && idle.some((node) => node.name === name),
+    );
+    const carryCost = ({ name }: { name: string }) => view.carryCost(name, prices.sizeOf(order));
+    const canHandOver = isShort && isEncoded(order);
+    const [nearest] = canHandOver ? idle.sort((one, other) => carryCost(one) - carryCost(other)) : [];
+    const chosen = copy ?? (nearest && { name: nearest.name, isExact: false });
+    // Until its next report, so that a burst of jobs is spread.
+    for (const { member } of idle.filter(({ name }) => name === chosen?.name && !chosen.isExact)) {
+      member.freeWorkers--;
+    }
+    return chosen;
+  }
+
+  /** Whether a viewer's job would have to wait for a worker. With a parent to do the work, none would. */
+  isShortFor(order: Order): boolean {
+    const { workers, pressure, chain } = this.#parts;
+    const urgent = [...this.#encoding].filter(({ priority }) => priority === PRIORITY.urgent);
+    return (
+      isEncoded(order) &&
+      !chain.isSupplied &&
+      !chain.has(order) &&
+      (urgent.length >= workers || pressure.behind === 'cpu')
+    );
+  }
+
+  /** The most that it is worth paying to have another node send it. */
+  fetchLimit(order: Order): number {
+    const { prices } = this.#parts;
+    const ownCost = isPlaced(order) ? prices.ownCost(order) : Infinity;
+    return isEncoded(order)
+      ? POOLING_FACTOR * Math.max(ownCost, (1 - prices.alpha) * MIN_ENCODE_SECONDS)
+      : ownCost;
+  }
+
+  copiesOf(order: Order): Copy[] {
+    const segment = isPlaced(order) ? this.#parts.prices.segmentOf(order) : undefined;
+    return segment ? this.#parts.view.copiesOf(segment) : [];
+  }
+
+  willKeep(order: Placed, keepers: readonly string[]): boolean {
+    const { view, prices } = this.#parts;
+    const [segment, loss] = [prices.segmentOf(order), prices.lossFor(order)];
+    return !segment || loss === 0 || view.willKeep(segment, keepers, prices.ownCost(order), loss);
+  }
+}
+
+function isEncoded({ ref }: Order): boolean {
+  return ref?.rendition.kind === 'encoded';
+}
