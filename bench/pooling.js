@@ -8,7 +8,7 @@ import { fetchAs, makeLibrary } from './library.js';
 import { printTable, summary } from './measure.js';
 
 const AUDIENCE = {
-  viewings: 60,
+  viewings: 150,
   rate: 1,
   titles: 4,
   segments: 35,
@@ -17,6 +17,8 @@ const AUDIENCE = {
   mix: [0.3, 0.4, 0.3],
   lifetime: 0,
 };
+/** The more viewers there are, the more of what one node makes the others need too. */
+const READINGS_AT = [60, AUDIENCE.viewings];
 const AT_ONCE = 3;
 const NAMES = ['a', 'b', 'c'];
 
@@ -54,23 +56,22 @@ export async function pooling({ runs }) {
   } finally {
     origin.stop();
   }
-  const ofLone = (shape, figure) =>
-    summary(results[shape].map((result, run) => result[figure] / results.lone[run][figure]));
+  const rowOf = (shape, reading) => {
+    const of = (name, figure) => results[name].map((readings) => readings[reading][figure]);
+    const ofLone = (figure) =>
+      summary(of(shape, figure).map((value, run) => value / of('lone', figure)[run]));
+    return {
+      Viewings: READINGS_AT[reading],
+      Shape: shape,
+      'Encoding CPU, s': summary(of(shape, 'cpu'), 0),
+      'CPU, of lone': ofLone('cpu'),
+      'Origin, MB': summary(of(shape, 'megabytes'), 0),
+      'Bytes, of lone': ofLone('megabytes'),
+    };
+  };
   printTable(
     'Three nodes under one stream of viewers',
-    Object.keys(SHAPES).map((shape) => ({
-      Shape: shape,
-      'Encoding CPU, s': summary(
-        results[shape].map(({ cpu }) => cpu),
-        0,
-      ),
-      'Of lone': ofLone(shape, 'cpu'),
-      'Origin MB': summary(
-        results[shape].map(({ bytes }) => bytes / 1e6),
-        0,
-      ),
-      'Of lone ': ofLone(shape, 'bytes'),
-    })),
+    READINGS_AT.flatMap((_, reading) => Object.keys(SHAPES).map((shape) => rowOf(shape, reading))),
   );
 }
 
@@ -78,8 +79,8 @@ async function measure(shape, origin, seed) {
   const nats = await startNats();
   const nodes = await SHAPES[shape](origin, nats);
   try {
-    const viewings = [...viewingsOf(AUDIENCE, seed)].entries();
-    const watchInTurn = async () => {
+    const all = [...[...viewingsOf(AUDIENCE, seed)].entries()];
+    const watchInTurn = async (viewings) => {
       for (const [number, { title, version, segments }] of viewings) {
         const { variants, audio } = await openStream(nodes[number % nodes.length].master(`${title}.mp4`));
         const { segments: pictures } = variants[Math.min(version, variants.length - 1)];
@@ -90,13 +91,18 @@ async function measure(shape, origin, seed) {
         }
       }
     };
-    await Promise.all(Array.from({ length: AT_ONCE }, watchInTurn));
     const total = async (name) =>
       (await Promise.all(nodes.map((node) => node.metric(name)))).reduce((sum, each) => sum + each);
-    return {
-      cpu: await total('weir_transcode_cpu_seconds_total'),
-      bytes: await total('weir_origin_bytes_total'),
-    };
+    const readings = [];
+    for (const [reading, end] of READINGS_AT.entries()) {
+      const viewings = all.slice(READINGS_AT[reading - 1] ?? 0, end).values();
+      await Promise.all(Array.from({ length: AT_ONCE }, () => watchInTurn(viewings)));
+      readings.push({
+        cpu: await total('weir_transcode_cpu_seconds_total'),
+        megabytes: (await total('weir_origin_bytes_total')) / 1e6,
+      });
+    }
+    return readings;
   } finally {
     await Promise.all([...nodes.map((node) => node.stop()), nats.stop()]);
   }

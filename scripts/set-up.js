@@ -1,9 +1,12 @@
 // Makes a fresh checkout ready: npm packages, a build, and any Debian packages named as arguments.
 import { spawnSync } from 'node:child_process';
-import { existsSync, statSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join, resolve } from 'node:path';
 
 const INSTALL_TRIES = 4;
+/** For a tool that is taken out of its package. */
+const OWN_TOOLS = resolve('node_modules/.cache/bin');
 
 function run(command, ...args) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
@@ -18,7 +21,7 @@ function run(command, ...args) {
 
 function isOnPath(name) {
   const command = name === 'varnish' ? 'varnishd' : name;
-  return [...process.env.PATH.split(delimiter), '/usr/sbin'].some((folder) =>
+  return [...process.env.PATH.split(delimiter), '/usr/sbin', OWN_TOOLS].some((folder) =>
     existsSync(join(folder, command)),
   );
 }
@@ -35,15 +38,16 @@ function binaryFault() {
   return failed && `A package's binary does not load: ${failed.stderr || failed.signal}`;
 }
 
-const missing = process.argv.slice(2).filter((name) => !isOnPath(name));
-if (missing.length > 0) {
-  if (!isOnPath('apt-get')) {
-    console.error(`Install ${missing.join(' and ')} so that they are on the PATH, then run this again.`);
-    process.exit(1);
-  }
-  const asRoot = process.getuid?.() === 0 ? [] : ['sudo'];
-  run(...asRoot, 'apt-get', 'update', '-qq');
-  run(...asRoot, 'apt-get', 'install', '-qq', '--no-install-recommends', ...missing);
+/** Installing its package would also start a Prometheus server. */
+function unpackPromtool() {
+  const [checkout, folder] = [process.cwd(), mkdtempSync(join(tmpdir(), 'weir-'))];
+  process.chdir(folder);
+  run('apt-get', 'download', '-qq', 'prometheus');
+  run('dpkg', '-x', readdirSync('.')[0], '.');
+  mkdirSync(OWN_TOOLS, { recursive: true });
+  copyFileSync('usr/bin/promtool', join(OWN_TOOLS, 'promtool'));
+  process.chdir(checkout);
+  rmSync(folder, { recursive: true });
 }
 
 const installed = statSync('node_modules/.package-lock.json', { throwIfNoEntry: false });
@@ -61,4 +65,20 @@ if (fault) {
   console.error(`A package's binary still does not load after ${INSTALL_TRIES} installs.`);
   process.exit(1);
 }
+
+const missing = process.argv.slice(2).filter((name) => !isOnPath(name));
+if (missing.length > 0) {
+  if (!isOnPath('apt-get')) {
+    console.error(`Install ${missing.join(' and ')} so that they are on the PATH, then run this again.`);
+    process.exit(1);
+  }
+  const asRoot = process.getuid?.() === 0 ? [] : ['sudo'];
+  run(...asRoot, 'apt-get', 'update', '-qq');
+  const packages = missing.filter((name) => name !== 'promtool');
+  run(...asRoot, 'apt-get', 'install', '-qq', '--no-install-recommends', ...packages);
+  if (missing.includes('promtool')) {
+    unpackPromtool();
+  }
+}
+
 run(process.execPath, 'scripts/build.js');

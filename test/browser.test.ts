@@ -1,12 +1,12 @@
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
-import { board, chirp, H264, makeClip, plainClip } from './support/clips.js';
+import { board, chirp, H264, makeClip } from './support/clips.js';
+import { watchedPage } from './support/page.js';
 import { encodePath, ROOT, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
-const HOSTILE_NAME = '<img src=x onerror=alert(1)> 50% #1.mp4';
 let browser;
 let weir;
 
@@ -59,46 +59,11 @@ beforeAll(async () => {
     languages,
   );
   writeFileSync(join(library, 'film.de.srt'), '1\n00:00:01,000 --> 00:00:02,000\nEins\n');
-  await plainClip(library, `Shows & more/${HOSTILE_NAME}`, { seconds: 2 });
   [browser, weir] = await Promise.all([launchBrowser(), startWeir(library)]);
 });
 afterAll(() => Promise.all([browser.close(), weir.stop()]));
 
-/** A page that notes every player error, script error and request to another host. */
-async function openPage(url, options) {
-  const page = await browser.newPage(options);
-  onTestFinished(() => page.close());
-  page.setDefaultTimeout(60_000);
-  const faults = [];
-  page.on('pageerror', (error) => faults.push(error.message));
-  page.on('dialog', (dialog) => faults.push(`dialog ${dialog.message()}`));
-  page.on(
-    'request',
-    (request) => /^(blob:|data:|http:\/\/127\.0\.0\.1:)/.test(request.url()) || faults.push(request.url()),
-  );
-  await page.exposeFunction('noteFault', (fault) => faults.push(fault));
-  await page.addInitScript(() => {
-    let player;
-    document.addEventListener('securitypolicyviolation', (event) =>
-      window.noteFault(`blocked ${event.blockedURI}`),
-    );
-    Object.defineProperty(window, 'player', {
-      get: () => player,
-      set(value) {
-        player = value;
-        // Waiting for a segment is no error, and how often it happens depends on the machine.
-        const isWaiting = ({ details, fatal }) =>
-          !fatal && ['bufferStalledError', 'aborted'].includes(details);
-        value?.on('hlsError', (_, error) => isWaiting(error) || window.noteFault(error.details));
-      },
-    });
-  });
-  await page.goto(url);
-  const video = (read, argument) => page.locator('video').evaluate(read, argument);
-  const until = (read) => expect.poll(() => video(read));
-  return { page, faults, video, until };
-}
-
+const openPage = (url, options) => watchedPage(browser, url, options);
 const watch = (path) => openPage(`${weir.url}/watch/${encodePath(path)}`);
 const bufferedRanges = ({ buffered }) =>
   Array.from({ length: buffered.length }, (_, index) => [buffered.start(index), buffered.end(index)]);
@@ -228,29 +193,6 @@ test('a viewer whose file is replaced carries on in the new one', async () => {
   await until((v) => v.videoHeight === 144 && v.currentTime >= 1500).toBe(true);
 });
 
-test('the printed URL opens the library, whose names stay text all the way to the player', async () => {
-  const { page, faults, until } = await openPage(weir.consoleUrl);
-  await page.getByRole('link', { name: 'Shows & more' }).click();
-  expect(page.url()).not.toContain('token');
-  await page.getByRole('link', { name: HOSTILE_NAME }).click();
-  await until((v) => v.ended).toBe(true);
-  expect(await page.getByRole('heading').textContent()).toBe(HOSTILE_NAME);
-  expect(faults).toEqual([]);
-});
-
-test('without the token, the console asks for it', async () => {
-  const { page } = await openPage(weir.url);
-  const submit = async (token) => {
-    await page.getByLabel('Admin token').fill(token);
-    await page.keyboard.press('Enter');
-  };
-  await submit('guess');
-  await page.getByText('That is not the admin token').waitFor();
-  expect(await page.getByRole('link').count()).toBe(0);
-  await submit(weir.consoleUrl.split('=')[1]);
-  await page.getByRole('link', { name: 'film.mkv' }).waitFor();
-});
-
 const showingCues = (video) =>
   [...video.textTracks]
     .filter(({ mode }) => mode === 'showing')
@@ -346,16 +288,4 @@ test('Shaka plays the DASH manifest through a seek and switches, in one range, w
     'German',
   ]);
   expect(await page.evaluate(() => window.errors)).toEqual([]);
-});
-
-test("with signing on, the console's links are signed and the player works under them", async () => {
-  const signing = await startWeir(library, { args: ['--signing-key', 'a-key-for-this-test'] });
-  onTestFinished(() => signing.stop());
-  const { page, faults, until } = await openPage(signing.consoleUrl);
-  await page.getByRole('link', { name: 'film.mkv' }).click();
-  await until((v) => v.currentTime).toBeGreaterThan(0.5);
-  expect(page.url()).toMatch(/\/s\/[^/]+\/watch\/film.mkv$/);
-  expect(faults).toEqual([]);
-  await page.goto(`${signing.url}/watch/film.mkv`);
-  await page.getByText('only serves signed URLs').waitFor();
 });

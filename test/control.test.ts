@@ -179,9 +179,20 @@ test('the OpenAPI description is valid, and every operation in it needs the toke
   const description = JSON.parse((await get(`${weir.url}/api/openapi.json`)).body);
   expect(await new Validator().validate(description)).toEqual({ valid: true });
   expect(Object.keys(description.paths)).toEqual(
-    ['status', 'cluster', 'library', 'objects', 'copies', 'purge', 'warm', 'drain', 'sign'].map(
-      (name) => `/api/${name}`,
-    ),
+    [
+      'status',
+      'cluster',
+      'history',
+      'library',
+      'objects',
+      'copies',
+      'search',
+      'storage',
+      'purge',
+      'warm',
+      'drain',
+      'sign',
+    ].map((name) => `/api/${name}`),
   );
   for (const [path, methods] of Object.entries(description.paths)) {
     expect((await get(weir.url + path, { method: Object.keys(methods)[0] })).status).toBe(401);

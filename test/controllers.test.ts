@@ -143,3 +143,22 @@ test('a backup replicates a hot title, trims needless copies, and moves what a d
   expect((await redirect(`${a.url}/go/watch/b.mp4`)).headers.get('location')).toBe(`${b.url}/watch/b.mp4`);
   expect((await get(hot[0])).status).toBe(200);
 });
+
+test('a controller with no link never takes over, sends nobody to the dead, and a drain that strands titles says so', async () => {
+  const { nodes } = await meshWith(
+    { near: {}, far: {}, zenith: { role: 'controller' } },
+    { links: [{ from: 'near', to: 'far', delay: '150ms' }], 'background-bandwidth': '0' },
+  );
+  const [near, far, zenith] = nodes;
+  await expect.poll(async () => (await zenith.api('cluster')).controllers.indexOf('zenith')).toBe(2);
+  expect(await command(zenith, 'drain')).toContain('Drained');
+
+  await make((await far.urls('a.mp4', 'source'))[0]);
+  await heardOf(near, 'a.mp4', far, 'source', 0);
+  await expect(command(far, 'drain')).rejects.toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('1 of its titles'),
+  });
+  await near.stop('SIGKILL');
+  expect((await redirect(`${zenith.url}/go/v/a.mp4/master.m3u8`)).status).toBe(503);
+});

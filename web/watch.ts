@@ -28,11 +28,12 @@ const video = element('video', HTMLVideoElement);
 const root = new URL('..', import.meta.url);
 const path = location.pathname.slice(`${root.pathname}watch/`.length);
 const titleUrl = (file: string) => new URL(`v/${path}/${file}`, root);
-const masterUrl = titleUrl('master.m3u8').href;
 const previews = new Previews(titleUrl('thumbnails.vtt'));
 const isEmbedded = window.self !== window.top;
 /** A CMCD session, by which the server tells this viewer from others at the same address. */
 const session = `sid="${sessionId()}"`;
+/** At the node that last answered. */
+let masterUrl = titleUrl('master.m3u8').href;
 let master = '';
 let recoveries = 0;
 
@@ -90,10 +91,23 @@ function restartAt(seconds: number): void {
   attach(seconds);
 }
 
+/** When the node has died, the others that its playlist named are tried. */
+async function fetchAtAnyNode(): Promise<Response> {
+  const mirrors = master.match(/^https?:.*\/(?=[^/]+\/[^/]+\/index\.m3u8$)/gm) ?? [];
+  for (const url of new Set([masterUrl, ...mirrors.map((base) => `${base}master.m3u8`)])) {
+    const response = await fetch(url, { headers: { 'CMCD-Session': session } }).catch(() => undefined);
+    if (response) {
+      masterUrl = url;
+      return response;
+    }
+  }
+  throw new Error(UNREACHABLE);
+}
+
 /** A server that is full is asked again when it says, for as long as it takes. */
 async function fetchMaster(): Promise<Response> {
   for (;;) {
-    const response = await fetch(masterUrl, { headers: { 'CMCD-Session': session } });
+    const response = await fetchAtAnyNode();
     if (response.status !== 503) {
       showProblem();
       return response;
@@ -149,7 +163,11 @@ function editionOf(playlist: string): string | undefined {
 
 function recover(cause: string): void {
   if (window.player && ++recoveries <= MAX_RECOVERIES) {
-    restartAt(video.currentTime + recoveries * RECOVERY_STEP_SECONDS);
+    const seconds = video.currentTime + recoveries * RECOVERY_STEP_SECONDS;
+    fetchAtAnyNode().then(
+      () => restartAt(seconds),
+      () => showProblem(UNREACHABLE),
+    );
   } else {
     showProblem(`This browser cannot decode the video here: ${cause}`);
   }

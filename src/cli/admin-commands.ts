@@ -136,6 +136,7 @@ export async function drain(settings: Settings): Promise<void> {
         console.log(
           `Drained until it restarts. ${outcome} Still playing from it: ${counted(event.viewers, 'viewer')}.`,
         );
+        process.exitCode = event.detail === undefined ? 0 : 1;
         return;
       }
     }

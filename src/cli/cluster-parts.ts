@@ -118,6 +118,7 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
   const stored = await readPurges(folder).catch((error) => onError(error));
   const purges = new PurgeLog(stored ?? new Map(), purgeTarget(store, folder, onError));
   const client = new PeerClient(secret);
+  parts.gauge.fetched = client.receivedFrom;
   const parents = new Parents(settings.parent, self, client, purges, log);
   const hasParents = settings.parent.length > 0;
   const direct = own && {

@@ -1,6 +1,7 @@
 import type { Identity } from '../cluster/identity.js';
 import type { Parents } from '../cluster/parents.js';
 import type { PeerClient } from '../cluster/peer-client.js';
+import type { Load } from '../cluster/reports.js';
 import type { LoadGauge } from '../edge/load-gauge.js';
 import type { ClusterCounts, ClusterDescription, ClusterFacts } from '../http/cluster-facts.js';
 import type { Joined } from './mesh-parts.js';
@@ -22,7 +23,7 @@ export function clusterView(parts: ViewedParts): Omit<ClusterFacts, 'peers'> {
   const { self, joined, mirrors } = parts;
   return {
     isStore: self.roles.includes('store'),
-    direct: async (path, token) => joined?.dispatcher.direct(path, token),
+    direct: async (viewer) => joined?.dispatcher.direct(viewer),
     mirrorsFor: (path) => joined?.dispatcher.mirrorsFor(path, mirrors) ?? [],
     mirrorUrls: () => (joined && mirrors > 0 ? joined.members.all.map(({ url }) => url) : []),
     describe: () => describe(parts),
@@ -50,11 +51,11 @@ function describe({ self, gauge, parents, joined }: ViewedParts): ClusterDescrip
         roles,
         up,
         trouble: isHeard ? (trouble ?? differs) : absence,
-        load: up ? load : undefined,
+        load: up ? shown(load) : undefined,
       };
     },
   );
-  const own = { name: self.name, url: self.url, roles: self.roles, up: true, load: gauge.read() };
+  const own = { name: self.name, url: self.url, roles: self.roles, up: true, load: shown(gauge.read()) };
   const nodes = [...new Map([...listed, ...others, own].map((node) => [node.name, node])).values()];
   const links = [...(parents?.links ?? []), ...(joined?.survey.links ?? [])];
   return {
@@ -74,6 +75,7 @@ function describe({ self, gauge, parents, joined }: ViewedParts): ClusterDescrip
       up: trouble === undefined,
       trouble,
     })),
+    children: [...(parents?.children.keys() ?? [])].sort(),
     links: links.map(({ from, to, delaySeconds, secondsPerByte }) => ({
       from,
       to,
@@ -81,6 +83,10 @@ function describe({ self, gauge, parents, joined }: ViewedParts): ClusterDescrip
       bytesPerSecond: Math.round(1 / secondsPerByte),
     })),
   };
+}
+
+function shown({ drains, ...load }: Load): Omit<Load, 'drains'> {
+  return load;
 }
 
 function countsOf({ client, joined }: ViewedParts): ClusterCounts {

@@ -53,9 +53,7 @@ export function controlOf(settings: Settings, parts: ControlParts) {
     verify: (token, path) => signer.verify(token, path),
   });
   const hand = new ChoreHand(store, tables, client, purges);
-  const onOwnDrain = (progress: DrainProgress) => {
-    draining.progress = { ...progress };
-  };
+  const onOwnDrain = (progress: DrainProgress) => draining.hear(progress);
   bus.answer(SUBJECTS.chores(tables.self.id), choreTurn, (turn) => hand.takeTurn(turn));
   bus.listen(SUBJECTS.drains(tables.self.id), drainProgress, onOwnDrain);
   const foreman = new Foreman({

@@ -82,6 +82,7 @@ export async function joinMesh(settings: Settings, given: Given) {
     demand,
     cpuCapacity,
     load: gauge.load,
+    isInventoried: true,
     get name() {
       return self.name;
     },
@@ -95,6 +96,7 @@ export async function joinMesh(settings: Settings, given: Given) {
   const tables = new Tables(ownNode, members, survey);
   const control = controlOf(settings, { ...given, bus, tables, members, heat });
   draining.help = {
+    isStore: isStore(self),
     announce: () => reporter.reportSoon(),
     hasOtherStore: () => tables.stores.some(({ load }) => !load.isDraining),
     hasMaster: () => control.election.master !== undefined,
@@ -128,6 +130,7 @@ export async function joinMesh(settings: Settings, given: Given) {
     },
     async leave() {
       gauge.load.isDraining = true;
+      draining.isStopping = true;
       for (const part of [control.foreman, control.election, reporter]) {
         part.close();
       }

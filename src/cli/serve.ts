@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import type { FastifyInstance } from 'fastify';
-import { type Logger, pino } from 'pino';
+import type { Logger } from 'pino';
 import { Blocks, recentBlockBytes } from '../edge/blocks.js';
+import { Catalogue } from '../edge/catalogue.js';
 import { Draining } from '../edge/draining.js';
 import { Edge } from '../edge/edge.js';
 import { LoadGauge } from '../edge/load-gauge.js';
@@ -11,10 +12,12 @@ import { RawCache } from '../edge/raw/raw-cache.js';
 import { Warmer } from '../edge/warm.js';
 import { AccessLog } from '../http/access-log.js';
 import { drainable } from '../http/drain.js';
+import { History } from '../http/history.js';
 import { Metrics } from '../http/metrics.js';
+import { RecentErrors } from '../http/recent-errors.js';
 import { buildServer } from '../http/server.js';
 import { Signer } from '../http/signatures.js';
-import { countSentBytes } from '../http/traffic.js';
+import { Traffic } from '../http/traffic.js';
 import { makeDemoLibrary } from '../media/demo.js';
 import { WorkerPool } from '../media/pool/pool.js';
 import { Link } from '../origin/link.js';
@@ -26,6 +29,7 @@ import { Store } from '../store/store.js';
 import { localUrl } from './address.js';
 import { checkClusterSettings, cooperate } from './cluster-parts.js';
 import { openKnowledge } from './knowledge.js';
+import { openLog } from './log.js';
 import { manifest } from './manifest.js';
 import type { Settings } from './schema.js';
 import { doubtsAbout } from './settings.js';
@@ -34,11 +38,8 @@ type OnStop = (step: () => unknown) => void;
 
 /** Runs the server until it is told to stop. A second signal ends it without waiting for responses. */
 export async function serve(settings: Settings): Promise<void> {
-  const formatters = { level: (level: string) => ({ level }) };
-  const log = pino(
-    { base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters },
-    pino.destination(2),
-  );
+  const errors = new RecentErrors();
+  const log = openLog(errors);
   const stopSteps: (() => unknown)[] = [];
   const stopSignal = new Promise((resolve) => {
     const onSignal = (signal: string) => {
@@ -48,7 +49,7 @@ export async function serve(settings: Settings): Promise<void> {
     process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   });
   try {
-    await start(settings, log, (step) => stopSteps.unshift(step));
+    await start(settings, log, errors, (step) => stopSteps.unshift(step));
     log.info({ signal: await stopSignal }, 'Stopping once the responses under way have finished');
   } finally {
     for (const step of stopSteps) {
@@ -60,7 +61,7 @@ export async function serve(settings: Settings): Promise<void> {
 }
 
 /** The one place where the parts are wired together. */
-async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<void> {
+async function start(settings: Settings, log: Logger, errors: RecentErrors, onStop: OnStop): Promise<void> {
   checkClusterSettings(settings);
   const metrics = new Metrics();
   const open = (location: string) => openOrigin(location, settings['allow-host'], process.env);
@@ -154,7 +155,24 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     ? new RawCache(origin.remote, store, blocks, revalidateMs)
     : new FolderFiles(origin);
   const warmer = new Warmer(edge, origin, store);
+  const traffic = new Traffic();
+  gauge.sources = { admission: edge.admission, sentBytes: traffic.sentBytes };
+  const history = new History(() => ({
+    atMs: Date.now(),
+    viewers: gauge.read().viewers,
+    alpha: knowledge.alpha(),
+    jobs: { running: pool.runningJobs, queued: pool.queuedJobs },
+    sentBytes: traffic.sentBytes(),
+    originBytes: link.bytesRead,
+    saved: { ...store.saved },
+    ...structuredClone(metrics.totals),
+  }));
+  onStop(() => history.close());
   const server = buildServer({
+    catalogue: new Catalogue(origin),
+    history,
+    errors,
+    sentBytes: traffic.sentBytes,
     origin,
     store,
     pool,
@@ -173,7 +191,7 @@ async function start(settings: Settings, log: Logger, onStop: OnStop): Promise<v
     draining,
     cluster: cooperation.facts(edge, raw),
   });
-  gauge.sources = { admission: edge.admission, sentBytes: countSentBytes(server.server) };
+  traffic.watch(server.server);
   onStop(drainable(server));
   const port = await listen(server, settings);
   const url = localUrl(settings.host, port);

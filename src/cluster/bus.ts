@@ -28,6 +28,7 @@ export class Bus {
   /** Each is called whenever the connection has been made. */
   readonly onConnect: (() => void)[] = [];
   isConnected = false;
+  connectedAtMs = 0;
   readonly #access: NatsAccess;
   readonly #secret: Secret;
   readonly #log: Logger;
@@ -224,6 +225,7 @@ export class Bus {
 
   #hasConnected(): void {
     this.isConnected = true;
+    this.connectedAtMs = performance.now();
     this.#buckets.clear();
     this.#log.info({ server: this.#connection?.getServer() }, 'Connected to NATS');
     for (const listener of this.onConnect) {

@@ -25,5 +25,13 @@ export const turnResult = z.object({
 });
 export type TurnResult = z.output<typeof turnResult>;
 
-export const drainProgress = z.object({ titlesLeft: count, objects: count, isOver: z.boolean() });
+export const drainProgress = z.object({
+  /** Which of the node's drains this is about. */
+  drain: count,
+  titlesLeft: count,
+  objects: count,
+  /** Titles for which no store could be reached. */
+  stranded: count,
+  isOver: z.boolean(),
+});
 export type DrainProgress = z.output<typeof drainProgress>;

@@ -19,7 +19,10 @@ const CHOICES = 4;
 /** By then the store's own reports show the title, and the viewer. */
 const [TITLE_REMEMBERED_MS, VIEWER_REMEMBERED_MS] = [60_000, 3000];
 
-const arrival = z.object({ path: z.string(), token: z.string().optional(), at: word });
+/** Only a stream can be refused for want of room. A player page waits, and a raw file needs no worker. */
+const arrival = z.object({ path: z.string(), token: z.string().optional(), isStream: z.boolean(), at: word });
+export type Newcomer = Omit<z.output<typeof arrival>, 'at'>;
+
 const verdict = z.object({ stores: z.array(word), refusal: failure.optional() });
 
 export interface DispatcherParts {
@@ -48,13 +51,14 @@ export class Dispatcher {
   constructor(parts: DispatcherParts) {
     this.#parts = parts;
     parts.bus.answer(SUBJECTS.viewers(parts.tables.self.id), arrival, (viewer) => this.#judge(viewer));
+    parts.bus.answer(SUBJECTS.pings(parts.tables.self.id), z.null(), () => null);
   }
 
   /** The URL of the store for a viewer who has come to this node. */
-  async direct(path: string, token: string | undefined): Promise<string> {
+  async direct(newcomer: Newcomer): Promise<string> {
     const { bus, tables, election } = this.#parts;
     const { master } = election;
-    const viewer = { path, token, at: tables.self.name };
+    const viewer = { ...newcomer, at: tables.self.name };
     const isOthers = master && master.id !== tables.self.id;
     const told = isOthers
       ? await bus.ask(SUBJECTS.viewers(master.id), viewer, verdict, this.#patienceFor(master.name))
@@ -66,17 +70,20 @@ export class Dispatcher {
     }
     const open = tables.openStores;
     const chosen = stores.flatMap((name) => open.filter((store) => store.name === name));
-    const candidates = [...new Set([...chosen, ...this.#rank(path, tables.self.name, open)])].slice(
+    const best = [...new Set([...chosen, ...this.#rank(viewer.path, viewer.at, open, false)])].slice(
       0,
       CHOICES,
     );
+    const candidates = [...best, ...open.filter((store) => store === tables.self)];
     for (const store of candidates) {
       if (await this.#answers(store)) {
         return store.url;
       }
     }
     // They may only be slow.
-    const slow = candidates.find((store) => tables.stores.includes(store));
+    const slow = candidates.find(
+      (store) => tables.stores.includes(store) && tables.areNeighbours(viewer.at, store.name),
+    );
     return slow?.url ?? Promise.reject(new Problem('busy', 'No store is up. Try again in a moment.'));
   }
 
@@ -91,7 +98,7 @@ export class Dispatcher {
       .map(({ url }) => url);
   }
 
-  #judge({ path, token, at }: z.output<typeof arrival>): z.output<typeof verdict> {
+  #judge({ path, token, isStream, at }: z.output<typeof arrival>): z.output<typeof verdict> {
     const { tables, verify } = this.#parts;
     try {
       verify(token, path);
@@ -102,7 +109,7 @@ export class Dispatcher {
       throw error;
     }
     const open = tables.openStores;
-    const stores = this.#rank(path, at, open).map(({ name }) => name);
+    const stores = this.#rank(path, at, open, isStream).map(({ name }) => name);
     const [first] = stores;
     if (first === undefined) {
       const cause =
@@ -116,7 +123,7 @@ export class Dispatcher {
     return { stores: stores.slice(0, CHOICES) };
   }
 
-  #rank(path: string, at: string, stores: readonly NodeRow[], heedsFullness = true): NodeRow[] {
+  #rank(path: string, at: string, stores: readonly NodeRow[], heedsFullness: boolean): NodeRow[] {
     const pathHash = hashPath(path);
     const options = stores.map((store) => {
       const { name, cpuCapacity, holdings, load } = store;
@@ -137,10 +144,15 @@ export class Dispatcher {
 
   /** Reports show a dead store only after some seconds, and no viewer is to be sent there meanwhile. */
   #answers({ name }: NodeRow): Promise<boolean> | boolean {
-    const { tables, members } = this.#parts;
+    const { bus, tables, members } = this.#parts;
     const member = members.named(name);
-    if (!member || !tables.areNeighbours(tables.self.name, name)) {
+    if (!member) {
       return true;
+    }
+    if (member.isHeard && !tables.areNeighbours(tables.self.name, name)) {
+      return bus
+        .ask(SUBJECTS.pings(member.id), null, z.null(), this.#patienceFor(name))
+        .then((answer) => answer === null);
     }
     const ping = this.#pings.get(member) ?? this.#ping(member).finally(() => this.#pings.delete(member));
     this.#pings.set(member, ping);
@@ -158,6 +170,8 @@ export class Dispatcher {
 
   #patienceFor(name: string): number {
     const { tables } = this.#parts;
-    return Math.ceil(PATIENCE_MS + 3000 * tables.delaySeconds(tables.self.name, name));
+    return Math.ceil(
+      PATIENCE_MS + Math.min(2 * PATIENCE_MS, 3000 * tables.delaySeconds(tables.self.name, name)),
+    );
   }
 }

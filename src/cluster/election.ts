@@ -12,7 +12,7 @@ import {
 } from '../policy/pmeh.js';
 import type { Bus } from './bus.js';
 import { amount, word } from './protocol.js';
-import { SUBJECTS } from './reports.js';
+import { REPORT_EVERY_MS, SUBJECTS } from './reports.js';
 import { type Group, group, type Roster } from './roster.js';
 import { canControl, isStore, type Tables } from './tables.js';
 
@@ -98,7 +98,7 @@ export class Election {
   }
 
   #step(event: ElectionEvent): void {
-    const { tables, heartbeatSeconds } = this.#parts;
+    const { bus, tables, heartbeatSeconds } = this.#parts;
     if (!this.#isRunning) {
       return;
     }
@@ -111,7 +111,9 @@ export class Election {
       const { elector, sendsElect } = step(this.#elector, event, circumstances);
       this.#elector = elector;
       this.#chooser = elector.phase === 'master' ? this.#chooser : undefined;
-      if (sendsElect && elector.phase === 'master') {
+      // A node that has been cut off would choose itself alone, and the others would take that for news.
+      const isInTouch = bus.isConnected && performance.now() > bus.connectedAtMs + 1.5 * REPORT_EVERY_MS;
+      if (sendsElect && elector.phase === 'master' && isInTouch) {
         this.#choose();
       }
       if (sendsElect && elector.phase !== 'backup') {

@@ -1,6 +1,6 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { type Chore, isWorthTrimming, moveOf, replicationOf, type Scene, trimOf } from '../policy/chores.js';
+import { type Chore, isWorthTrimming, movesOf, replicationOf, type Scene, trimOf } from '../policy/chores.js';
 import type { Heat } from '../policy/heat.js';
 import type { Bus } from './bus.js';
 import {
@@ -20,8 +20,8 @@ const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [3000, 600_000];
 /** A search for needless copies is followed by a rest this many times as long. */
 const REST_FACTOR = 100;
 const TITLES_BETWEEN_PAUSES = 200;
-/** Titles are moved in order of demand, so when this many in a row are refused the rest are not worth it either. */
-const MAX_REFUSED_TITLES = 10;
+/** Titles are moved in order of demand, so a store that turns down or fails this many in a row is offered no more. */
+const [MAX_REFUSALS, MAX_FAILURES] = [10, 3];
 
 export interface ForemanParts {
   bus: Bus;
@@ -42,7 +42,7 @@ export class Foreman {
     max: 10_000,
     ttl: 2 * LONGEST_PAUSE_MS,
   });
-  /** By the id of each store whose drain is over. */
+  /** The drains that are over. */
   readonly #drained = new LRUCache<string, DrainProgress>({ max: 1000 });
   #trimAtMs = 0;
   #isClosed = false;
@@ -72,7 +72,7 @@ export class Foreman {
 
   /** Whether lesser work may go on. A drain comes first, since an operator waits for it. */
   get #isFree(): boolean {
-    const isWaiting = ({ id, load }: NodeRow) => load.isDraining && !this.#drained.has(id);
+    const isWaiting = (store: NodeRow) => store.load.isDraining && !this.#drained.has(drainOf(store));
     return this.#isInCharge && this.#parts.bytesPerSecond > 0 && !this.#parts.tables.stores.some(isWaiting);
   }
 
@@ -87,21 +87,25 @@ export class Foreman {
 
   async #round(): Promise<void> {
     const { tables, heat } = this.#parts;
-    for (const store of this.#isInCharge ? tables.stores.filter(({ load }) => load.isDraining) : []) {
-      await this.#drain(store);
+    for (const store of this.#isInCharge ? tables.stores : []) {
+      if (store.load.isDraining && store.isInventoried) {
+        await this.#drain(store);
+      }
     }
-    const viewersOf = (titleHash: number) => heat.viewersOf(titleHash, performance.now() / 1000);
-    const scene = this.#sceneOf(tables.self.recipeId);
-    await this.#goThrough(heat.titles, (titleHash) => replicationOf(titleHash, viewersOf(titleHash), scene));
-    if (performance.now() >= this.#trimAtMs) {
-      let spentMs = 0;
-      for (const store of this.#isFree ? scene.stores.filter(isWorthTrimming) : []) {
+    const isTrimDue = performance.now() >= this.#trimAtMs;
+    let spentMs = 0;
+    for (const recipeId of new Set(this.#isFree ? tables.stores.map((store) => store.recipeId) : [])) {
+      const [scene, nowSeconds] = [this.#sceneOf(recipeId), performance.now() / 1000];
+      await this.#goThrough(heat.titles, (titleHash) =>
+        replicationOf(titleHash, heat.viewersOf(titleHash, nowSeconds), scene),
+      );
+      for (const store of isTrimDue ? scene.stores.filter(isWorthTrimming) : []) {
         spentMs += await this.#goThrough(store.holdings.titles, (titleHash) =>
-          trimOf(titleHash, viewersOf(titleHash), store, scene),
+          trimOf(titleHash, heat.isCold(titleHash, nowSeconds), store, scene),
         );
       }
-      this.#trimAtMs = performance.now() + REST_FACTOR * spentMs;
     }
+    this.#trimAtMs = isTrimDue ? performance.now() + REST_FACTOR * spentMs : this.#trimAtMs;
   }
 
   /** Returns the time spent in planning. */
@@ -136,36 +140,55 @@ export class Foreman {
 
   async #drain(store: NodeRow): Promise<void> {
     const { tables, bytesPerSecond } = this.#parts;
-    const progress = this.#drained.get(store.id) ?? { titlesLeft: 0, objects: 0, isOver: false };
+    const id = drainOf(store);
+    const progress = this.#drained.get(id) ?? {
+      drain: store.load.drains,
+      titlesLeft: 0,
+      objects: 0,
+      stranded: 0,
+      isOver: false,
+    };
     const nodes = tables.heard;
     const demandFor = (titleHash: number) =>
       nodes.reduce((sum, { demand }) => sum + demand.slotRate(titleHash, 0, 0), 0);
-    const titles = (progress.isOver || bytesPerSecond === 0 ? [] : store.holdings.titles)
+    const titles = (progress.isOver ? [] : store.holdings.titles)
       .map((titleHash) => ({ titleHash, rate: demandFor(titleHash) }))
       .sort((one, other) => other.rate - one.rate);
     const goesOn = () => {
       this.#tell(store, progress);
       return this.#isInCharge && tables.stores.includes(store);
     };
-    let refusals = 0;
-    let isComplete = true;
+    const streaks = new Map<string, { refusals: number; failures: number }>();
     for (const [index, { titleHash }] of titles.entries()) {
       progress.titlesLeft = titles.length - index;
-      const chore =
-        refusals < MAX_REFUSED_TITLES ? moveOf(titleHash, store, this.#sceneOf(store.recipeId)) : undefined;
-      const result = chore && (await this.#carryOut(chore, goesOn));
-      progress.objects += result?.objects ?? 0;
-      refusals = result ? (result.isRefused && result.objects === 0 ? refusals + 1 : 0) : refusals;
-      isComplete &&= !result?.hasFailed;
+      const moves = movesOf(titleHash, store, this.#sceneOf(store.recipeId));
+      let isAnswered = moves === undefined;
+      for (const move of (bytesPerSecond > 0 && moves) || []) {
+        const { refusals = 0, failures = 0 } = streaks.get(move.store) ?? {};
+        const result =
+          refusals < MAX_REFUSALS && failures < MAX_FAILURES ? await this.#carryOut(move, goesOn) : undefined;
+        isAnswered ||= result ? !result.hasFailed : refusals >= MAX_REFUSALS;
+        if (result) {
+          progress.objects += result.objects;
+          streaks.set(move.store, {
+            refusals: result.isRefused ? refusals + 1 : 0,
+            failures: result.hasFailed ? failures + 1 : 0,
+          });
+        }
+        if (result && !result.isRefused && !result.hasFailed) {
+          break;
+        }
+      }
+      progress.stranded += Number(!isAnswered);
       if (index % TITLES_BETWEEN_PAUSES === 0) {
         await setImmediate();
       }
     }
-    // After a failure the next round goes through what is left.
-    if (isComplete) {
-      this.#drained.set(store.id, Object.assign(progress, { titlesLeft: 0, isOver: true }));
+    // If it is no longer this node's to do, the next foreman goes through what is left.
+    if (goesOn()) {
+      this.#drained.set(id, Object.assign(progress, { titlesLeft: 0, isOver: true }));
+      this.#tell(store, progress);
     }
-    this.#tell(store, progress);
   }
 
   #tell({ id }: NodeRow, progress: DrainProgress): void {
@@ -198,4 +221,8 @@ export class Foreman {
     }
     return { objects, isRefused: false, hasFailed: true };
   }
+}
+
+function drainOf({ id, load }: NodeRow): string {
+  return `${id}/${load.drains}`;
 }

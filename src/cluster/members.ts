@@ -35,6 +35,8 @@ export interface Member extends Profile {
   readonly meter: LinkMeter;
   readonly load: Load;
   freeWorkers: number;
+  /** Whether its inventory has come. */
+  isInventoried: boolean;
   /** It has said goodbye. */
   hasLeft: boolean;
   /** Whether its reports are coming. */
@@ -144,6 +146,7 @@ export class Members {
       }
       member.holdings.apply(holdings);
       member.number = part === member.nextPart++ && isLast ? number : undefined;
+      member.isInventoried = member.number !== undefined;
     }
   }
 
@@ -175,6 +178,7 @@ export class Members {
       load: { ...NO_LOAD },
       freeWorkers: 0,
       hasLeft: false,
+      isInventoried: false,
       isHeard: true,
       trouble: undefined,
       silentTicks: 0,

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { z } from 'zod';
 import { DemandBatch } from '../policy/demand-batch.js';
@@ -39,6 +40,8 @@ const NOT_YET = 'has not answered yet';
 export class Parents {
   /** It goes to the first usable parent with the next hello. */
   readonly demand = new DemandBatch();
+  /** The nodes that have lately called on this one as a parent, by name. */
+  readonly children = new LRUCache<string, true>({ max: 10_000, ttl: 4 * HELLO_EVERY_MS });
   readonly #all: Known[];
   readonly #self: Identity;
   readonly #client: PeerClient;
@@ -168,7 +171,12 @@ export class Parents {
     const wantsPurges = this.#all
       .slice(0, this.#all.indexOf(parent))
       .every(({ trouble }) => trouble !== undefined);
-    const request = { wantsPurges, purges: parent.purges, demand: isFirst ? this.demand.take() : [] };
+    const request = {
+      name: this.#self.name,
+      wantsPurges,
+      purges: parent.purges,
+      demand: isFirst ? this.demand.take() : [],
+    };
     const { head } = await this.#client.call(parent.url, HELLO, request, {
       patienceMs: () => HELLO_PATIENCE_MS,
     });

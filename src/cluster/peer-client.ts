@@ -30,6 +30,8 @@ export interface PeerAnswer<Head> {
 /** Asks other nodes, and believes nothing that the cluster secret does not vouch for. */
 export class PeerClient {
   readonly bytes = { sent: 0, received: 0 };
+  /** By the other node's URL. Whoever reads this may empty it. */
+  readonly receivedFrom = new Map<string, number>();
   readonly #secret: Secret;
   readonly #agents = {
     http: new HttpAgent({ keepAlive: true, timeout: 30_000 }),
@@ -110,7 +112,7 @@ export class PeerClient {
       if (message.statusCode !== 200) {
         throw await refusalOf(message);
       }
-      for await (const frame of readFrames(this.#counted(message, watch), this.#secret, nonce)) {
+      for await (const frame of readFrames(this.#counted(message, url, watch), this.#secret, nonce)) {
         if (frame.kind === 'error') {
           const { kind, message: detail } = failure.parse(parseJson(frame.payload));
           throw new Problem(isProblemKind(kind) ? kind : 'internal', detail);
@@ -133,9 +135,10 @@ export class PeerClient {
     }
   }
 
-  async *#counted(message: IncomingMessage, watch: Watch): AsyncGenerator<Buffer> {
+  async *#counted(message: IncomingMessage, url: string, watch: Watch): AsyncGenerator<Buffer> {
     for await (const chunk of message) {
       this.bytes.received += chunk.length;
+      this.receivedFrom.set(url, (this.receivedFrom.get(url) ?? 0) + chunk.length);
       watch.hear();
       yield chunk;
     }

@@ -57,7 +57,7 @@ export const demandRows = z.array(
 /** A child's call to its parent, once a second. */
 export const HELLO = operation(
   'hello',
-  z.object({ wantsPurges: z.boolean(), purges: purgeCursor.optional(), demand: demandRows }),
+  z.object({ name: word, wantsPurges: z.boolean(), purges: purgeCursor.optional(), demand: demandRows }),
   z.object({
     name: word,
     recipeId: word,

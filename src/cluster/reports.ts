@@ -9,6 +9,8 @@ export const SUBJECTS = {
   elections: 'weir.elections',
   /** Asks the master where to send a viewer. */
   viewers: (id: string) => `weir.viewers.${id}`,
+  /** Asks a node with no link to the asker for a sign of life. */
+  pings: (id: string) => `weir.pings.${id}`,
   /** Gives a store background work. */
   chores: (id: string) => `weir.chores.${id}`,
   /** Tells a node that is being drained how far that has got. */
@@ -36,11 +38,16 @@ const load = z.object({
   requestRate: amount,
   /** Bytes a second, to viewers and to other nodes. */
   sending: amount,
+  /** Bytes a second from other nodes, by their URLs. Trickles are left out. */
+  fetching: z.record(z.string(), amount),
   /** The share of its scarcer resource that its viewers have reserved. */
   reserved: amount,
+  /** It has just refused a newcomer. */
   isFull: z.boolean(),
   diskShare: amount,
   isDraining: z.boolean(),
+  /** How often it has been told to drain. Each time all its titles are gone through. */
+  drains: count,
 });
 export type Load = z.output<typeof load>;
 
@@ -48,10 +55,12 @@ export const NO_LOAD: Load = {
   viewers: 0,
   requestRate: 0,
   sending: 0,
+  fetching: {},
   reserved: 0,
   isFull: false,
   diskShare: 0,
   isDraining: false,
+  drains: 0,
 };
 
 /** What changes seldom. It comes with an inventory, and in a report now and then. */

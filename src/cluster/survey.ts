@@ -17,7 +17,6 @@ export interface Reachable extends MeshNode {
 interface Chart {
   own: ReadonlyMap<string, Way>;
   others: Reachable[];
-  waysByName: Map<string, ReadonlyMap<string, Way>>;
   isMeasured: boolean;
 }
 
@@ -34,6 +33,7 @@ export class Survey {
   readonly #direct = new WeakMap<NamedLink[], Map<string, Way> | undefined>();
   /** Finding all ways over declared links takes long, so it is done again only when they or the nodes change. */
   #routed: { shape: string; chart: Chart } | undefined;
+  readonly #commonWays = new Map<string, Map<string, Way>>();
   #turn = 0;
   #chart: Chart | undefined;
 
@@ -43,6 +43,7 @@ export class Survey {
     this.#client = client;
     members.onChange.push((member, isNew) => {
       this.#chart = undefined;
+      this.#commonWays.clear();
       if (isNew && this.#isNeighbour(member)) {
         void this.#ping(member).then(this.onNews);
       }
@@ -84,8 +85,11 @@ export class Survey {
     );
   }
 
+  /** Over all the nodes that are heard, whatever their recipe or trouble, so that every node finds the same. */
   wayBetween(from: string, to: string): Way | undefined {
-    return this.#charted.waysByName.get(from)?.get(to);
+    const ways = this.#commonWays.get(from) ?? this.#commonWaysFrom(from);
+    this.#commonWays.set(from, ways);
+    return ways.get(to);
   }
 
   close(): void {
@@ -131,10 +135,19 @@ export class Survey {
         const { name, holdings, demand, cpuCapacity, load, measuredLinks } = member;
         return { name, holdings, demand, cpuCapacity, load, member, ways: waysOf(name, measuredLinks) };
       });
-    const waysByName = new Map([[ownName, own], ...others.map(({ name, ways }) => [name, ways] as const)]);
-    const chart = { own, others, waysByName, isMeasured: declared.length === 0 };
+    const chart = { own, others, isMeasured: declared.length === 0 };
     this.#routed = chart.isMeasured ? undefined : { shape, chart };
     return chart;
+  }
+
+  #commonWaysFrom(name: string): Map<string, Way> {
+    const isHeard = (each: string) => each === this.#self.name || this.#members.named(each)?.isHeard;
+    return this.isMeasured
+      ? directWaysFrom(name, this.#members.named(name)?.measuredLinks ?? this.measuredLinks)
+      : waysFrom(
+          name,
+          this.#declaredLinks.filter(({ from, to }) => isHeard(from) && isHeard(to)),
+        );
   }
 
   #isNeighbour({ name }: Member): boolean {
@@ -175,6 +188,7 @@ export class Survey {
       );
     } finally {
       this.#beingPinged.delete(member);
+      this.#commonWays.delete(this.#self.name);
       this.#chart = undefined;
     }
   }

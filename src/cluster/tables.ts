@@ -6,7 +6,7 @@ import type { Load, Role } from './reports.js';
 import type { Survey } from './survey.js';
 
 /** For two nodes with no known way between them. */
-const UNKNOWN_DELAY_SECONDS = 0.05;
+const UNKNOWN_DELAY_SECONDS = 1;
 
 export interface NodeRow extends Pick<Identity, 'id' | 'name' | 'url' | 'recipeId'> {
   roles: readonly Role[];
@@ -14,6 +14,8 @@ export interface NodeRow extends Pick<Identity, 'id' | 'name' | 'url' | 'recipeI
   load: Load;
   holdings: Holdings;
   demand: Demand;
+  /** Whether its holdings are known in full. */
+  isInventoried: boolean;
 }
 
 /** What a controller steers by. Every node keeps its own copy from the reports, so a backup has nothing to fetch. */
@@ -50,7 +52,10 @@ export class Tables {
   }
 
   delaySeconds(from: string, to: string): number {
-    return from === to ? 0 : (this.#survey.wayBetween(from, to)?.delaySeconds ?? UNKNOWN_DELAY_SECONDS);
+    return from === to
+      ? 0
+      : ((this.#survey.wayBetween(from, to) ?? this.#survey.wayBetween(to, from))?.delaySeconds ??
+          UNKNOWN_DELAY_SECONDS);
   }
 
   areNeighbours(one: string, other: string): boolean {

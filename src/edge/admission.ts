@@ -46,10 +46,13 @@ export class Admission {
     this.#pressure = pressure;
   }
 
-  /** How many are playing, and what they have reserved. */
-  get load(): { viewers: number; reserved: PerResource } {
-    const playing = [...this.#viewings.playing()].filter(({ ref }) => ref.graph.isLead(ref.rendition));
-    return { viewers: playing.length, reserved: this.#ledger().reservations.reserved };
+  /** How many are playing. */
+  get viewers(): number {
+    return [...this.#viewings.playing()].filter(({ ref }) => ref.graph.isLead(ref.rendition)).length;
+  }
+
+  get reserved(): PerResource {
+    return this.#ledger().reservations.reserved;
   }
 
   /** The rungs to put in a manifest: those that there is room for. Throws if there is none for any. */

@@ -30,6 +30,7 @@ export function copiesOf({ edition, title, graph }: OpenTitle, store: Store, { o
     })),
   );
   return {
+    sizeBytes: title.container.sizeBytes,
     slots: title.cutTicks.length - 1,
     seconds: toSeconds(endTicksOf(title)),
     renditions: versions.map(({ id }) => id),

@@ -18,6 +18,7 @@ import { Admission } from './admission.js';
 import type { Blocks } from './blocks.js';
 import { type Edition, Editions } from './editions.js';
 import { keptObjects } from './explain.js';
+import { LadderSizes } from './ladder-sizes.js';
 import { type IsSupplied, Needs } from './needs.js';
 import {
   missing,
@@ -67,6 +68,7 @@ type Found = OpenTitle & { served: Served };
 export class Edge {
   readonly producer: Producer;
   readonly admission: Admission;
+  readonly ladderSizes = new LadderSizes();
   readonly #parts: EdgeParts;
   readonly #store: Store;
   readonly #graphs = new WeakMap<Title, TitleGraph>();
@@ -87,7 +89,13 @@ export class Edge {
       recipeId: recipeId(recipe),
       revalidateMs,
     });
-    this.producer = new Producer(store, supply);
+    this.producer = new Producer(store, async (order, production) => {
+      const product = await supply(order, production);
+      if (order.ref) {
+        this.ladderSizes.noteSegment(order.ref, product.body.length);
+      }
+      return product;
+    });
     this.#titles = new Titles(store, this.producer, recipe);
     this.#sidecars = new SidecarSubtitles(origin, store, this.#editions, revalidateMs);
     this.#ahead = new WorkAhead(store, this.producer, pressure);
@@ -252,8 +260,12 @@ export class Edge {
   async #titleOf(edition: Edition): Promise<Found> {
     const { title, served } = await this.doubting(edition, this.#titles.get(edition));
     const { costs, demand, blocks } = this.#parts;
-    const graph = this.#graphs.get(title) ?? new TitleGraph(edition.key, title, costs, demand.ladders);
-    this.#graphs.set(title, graph);
+    let graph = this.#graphs.get(title);
+    if (!graph) {
+      graph = new TitleGraph(edition.key, title, costs, demand.ladders);
+      this.#graphs.set(title, graph);
+      this.ladderSizes.noteTitle(edition.source.path, title);
+    }
     blocks.relate(edition.source, graph);
     return { edition, title, graph, served };
   }

@@ -1,5 +1,4 @@
 import { type Load, NO_LOAD } from '../cluster/reports.js';
-import { RESERVABLE } from '../policy/admission.js';
 import { RESOURCES } from '../policy/scarcity.js';
 import type { Store } from '../store/store.js';
 import type { Admission } from './admission.js';
@@ -8,12 +7,20 @@ import type { Pressure } from './pressure.js';
 /** Rates are means over about this long. */
 const [REQUEST_SECONDS, SENDING_SECONDS] = [30, 5];
 
+/** Bytes a second. Pings stay below it. */
+const MIN_FETCHING = 1000;
+
+/** A node counts as full for this long after it has refused someone. */
+const FULL_MS = 3000;
+
 /** How busy this node is, as others are told. */
 export class LoadGauge {
   /** Changed in place by each reading. */
   readonly load: Load = { ...NO_LOAD };
   /** Set once the node serves. */
   sources: { admission: Admission; sentBytes(): number } | undefined;
+  /** Bytes that have come from each other node since the last reading, which empties it. */
+  fetched = new Map<string, number>();
   readonly #store: Store;
   readonly #pressure: Pressure;
   #requests = 0;
@@ -37,7 +44,15 @@ export class LoadGauge {
     const sending = faded(last.sending, Math.max(0, sentBytes - last.sentBytes), SENDING_SECONDS);
     this.#last = { atMs, sentBytes, requestRate, sending };
     this.#requests = 0;
-    const { viewers, reserved: amounts } = this.sources.admission.load;
+    const { fetching: before } = this.load;
+    const fetching = [...new Set([...Object.keys(before), ...this.fetched.keys()])]
+      .map(
+        (url) =>
+          [url, Math.round(faded(before[url] ?? 0, this.fetched.get(url) ?? 0, SENDING_SECONDS))] as const,
+      )
+      .filter(([, rate]) => rate >= MIN_FETCHING);
+    this.fetched.clear();
+    const { viewers, reserved: amounts } = this.sources.admission;
     const reserved = Math.max(
       0,
       ...RESOURCES.map((resource) => amounts[resource] / this.#pressure.limits[resource]),
@@ -48,8 +63,9 @@ export class LoadGauge {
       viewers,
       requestRate: rounded(requestRate),
       sending: Math.round(sending),
+      fetching: Object.fromEntries(fetching),
       reserved: rounded(reserved),
-      isFull: reserved >= RESERVABLE || this.#pressure.behind !== undefined,
+      isFull: atMs < this.#pressure.refusedAtMs + FULL_MS,
       diskShare: rounded(usedBytes / Math.max(1, capacityBytes)),
     });
   }

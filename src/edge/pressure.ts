@@ -22,6 +22,7 @@ export class Pressure {
   /** Since the start. A steered viewer is also admitted. */
   readonly decisions = { admitted: 0, steered: none(), refused: none(), shed: 0 };
   measuredBytesPerSecond: number | undefined;
+  refusedAtMs = -Infinity;
   /** Those of other nodes, to which jobs could be handed. */
   spareCores = () => 0;
   readonly #pool: WorkerPool;
@@ -74,6 +75,7 @@ export class Pressure {
     if (decision === 'steered' || decision === 'refused') {
       this.decisions[decision][short]++;
       this.#window.blocked[short]++;
+      this.refusedAtMs = decision === 'refused' ? performance.now() : this.refusedAtMs;
       this.#strainedUntilMs = performance.now() + STRAIN_LASTS_MS;
     } else {
       this.decisions[decision]++;

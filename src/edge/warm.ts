@@ -3,15 +3,11 @@ import { renditionsOf, segmentCount } from '../media/renditions.js';
 import { spriteOf } from '../media/stills.js';
 import { isMediaName } from '../origin/media-types.js';
 import type { Origin } from '../origin/origin.js';
-import { joinPath } from '../origin/path.js';
+import { walk } from '../origin/walk.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Edge } from './edge.js';
 import { type OpenTitle, type Order, orderFor, segmentOrder, titleKey } from './orders.js';
-
-/** Links within a library can make a folder contain itself. */
-const MAX_DEPTH = 32;
-const MAX_FOLDERS = 100_000;
 
 export type WarmEvent =
   | { event: 'progress'; title: string; titleNumber: number; titles: number; done: number; total: number }
@@ -132,22 +128,8 @@ export class Warmer {
 
   async #walk(top: string): Promise<string[]> {
     const titles: string[] = [];
-    const folders = [top];
-    for (const folder of folders) {
-      if (folders.length > MAX_FOLDERS || folder.split('/').length > MAX_DEPTH) {
-        throw new Problem(
-          'over-limit',
-          'The folder has too many folders in it, or a link that leads back to itself.',
-        );
-      }
-      let cursor: string | undefined;
-      do {
-        const { entries, next } = await this.#origin.list(folder, cursor);
-        for (const { kind, name } of entries) {
-          (kind === 'folder' ? folders : titles).push(joinPath(folder, name));
-        }
-        cursor = next;
-      } while (cursor !== undefined);
+    for await (const files of walk(this.#origin, top)) {
+      titles.push(...files.map(({ path }) => path));
     }
     return titles;
   }

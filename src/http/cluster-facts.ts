@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Newcomer } from '../cluster/dispatcher.js';
 import type { Holders } from '../edge/copies.js';
 import type * as schemas from './api/schemas.js';
 import type { PeerParts } from './peer-routes.js';
@@ -26,7 +27,7 @@ export interface ClusterFacts {
   peers: PeerParts | undefined;
   isStore: boolean;
   /** The URL of the store for a viewer. Undefined outside a mesh. */
-  direct(path: string, token: string | undefined): Promise<string | undefined>;
+  direct(viewer: Newcomer): Promise<string | undefined>;
   /** The URLs of the nodes to name in a title's playlists. */
   mirrorsFor(path: string): string[];
   /** And of all that might be named. */

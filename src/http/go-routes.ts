@@ -22,13 +22,16 @@ export function addGoRoutes(app: FastifyInstance, cluster: ClusterFacts, signer:
     // A lone node leads to itself by a relative URL, which also works behind a proxy.
     const depth =
       (reply.request.originalUrl.replace(/^https?:\/\/[^/]*/i, '').split('?')[0] ?? '').split('/').length - 2;
-    const base = (await cluster.direct(path, token)) ?? `.${'/..'.repeat(depth)}`;
+    const base =
+      (await cluster.direct({ path, token, isStream: route === 'v' })) ?? `.${'/..'.repeat(depth)}`;
     return reply.header('cache-control', 'no-store').redirect(base + signedPrefix(signer, token) + rest, 302);
   };
   app.get('/go/*', (request, reply) => redirect(reply, request.url.slice('/go'.length)));
   if (!cluster.isStore) {
     app.addHook('preHandler', async (request, reply) =>
-      request.method !== 'OPTIONS' && TARGET.test(request.url) ? redirect(reply, request.url) : undefined,
+      request.method !== 'OPTIONS' && TARGET.test(request.routeOptions.url ?? '')
+        ? redirect(reply, request.url)
+        : undefined,
     );
   }
 }

@@ -2,18 +2,17 @@ import { Counter, collectDefaultMetrics, Registry } from 'prom-client';
 import { SERVED_DETAILS, type Served } from '../edge/served.js';
 import type { Job } from '../media/job.js';
 import type { Ending } from '../media/protocol.js';
-import type { ProblemKind } from '../problem.js';
+import { PROBLEMS, type ProblemKind } from '../problem.js';
 
 /** What `/metrics` shows. No label holds a file's name. */
 export class Metrics {
   readonly registry = new Registry();
-  readonly #cpuSeconds = this.#counter('weir_transcode_cpu_seconds_total', 'CPU time of all worker jobs.');
+  /** Plain numbers, since a hit has no time for a labelled counter. */
+  readonly totals = {
+    cpuSeconds: 0,
+    responses: Object.fromEntries(SERVED_DETAILS.map((detail) => [detail, 0])),
+  };
   readonly #jobs = this.#counter('weir_jobs_total', 'Worker jobs that have ended.', 'kind', 'result');
-  readonly #responses = this.#counter(
-    'weir_responses_total',
-    'Media responses, by how they were served.',
-    'detail',
-  );
   readonly #problems = this.#counter('weir_problems_total', 'Error responses, by cause.', 'kind');
   readonly #deaths = this.#counter('weir_worker_deaths_total', 'Workers that crashed, hung or were killed.');
   readonly #diskErrors = this.#counter(
@@ -23,30 +22,23 @@ export class Metrics {
 
   constructor() {
     collectDefaultMetrics({ register: this.registry });
+    // A series that first appears at 1 shows no rate.
+    for (const kind of Object.keys(PROBLEMS)) {
+      this.#problems.inc({ kind }, 0);
+    }
     // prom-client ends these gauges in _total, which Prometheus's linter refuses.
     for (const name of ['handles', 'requests', 'resources']) {
       this.registry.removeSingleMetric(`nodejs_active_${name}_total`);
     }
-    for (const detail of SERVED_DETAILS) {
-      this.#responses.inc({ detail }, 0);
-    }
-  }
-
-  async totals(): Promise<{ cpuSeconds: number; responses: Record<string, number> }> {
-    const responses = (await this.#responses.get()).values.map(({ labels, value }) => [labels.detail, value]);
-    return {
-      cpuSeconds: (await this.#cpuSeconds.get()).values[0]?.value ?? 0,
-      responses: Object.fromEntries(responses),
-    };
   }
 
   countJob(job: Job, result: Ending['type'], cpuSeconds: number): void {
     this.#jobs.inc({ kind: job.kind, result });
-    this.#cpuSeconds.inc(cpuSeconds);
+    this.totals.cpuSeconds += cpuSeconds;
   }
 
   countResponse({ detail }: Served): void {
-    this.#responses.inc({ detail });
+    this.totals.responses[detail] = (this.totals.responses[detail] ?? 0) + 1;
   }
 
   countProblem(kind: ProblemKind): void {

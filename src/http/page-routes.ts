@@ -34,7 +34,10 @@ function contentPolicy(mirrors: readonly string[] = []): string {
 /** The console, the player and their files. None of them holds anything of the library. */
 export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer, cluster: ClusterFacts): void {
   const assets = new Map(
-    readdirSync(WEB_FOLDER).map((name) => [name, load(name, new URL(name, WEB_FOLDER))]),
+    readdirSync(WEB_FOLDER, { recursive: true, encoding: 'utf8' })
+      .filter((name) => extname(name) in CONTENT_TYPES)
+      .map((name) => name.replaceAll('\\', '/'))
+      .map((name) => [name, load(name, new URL(name, WEB_FOLDER))]),
   );
   assets.set('hls.js', load('hls.js', createRequire(import.meta.url).resolve('hls.js/dist/hls.min.js')));
   const asset = (name: string) => {

@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { RESOURCES } from '../policy/scarcity.js';
-import type { ApiParts } from './api/operations.js';
+import type { ApiParts } from './api/operation.js';
 
 const TIERS = ['memory', 'disk'] as const;
 
@@ -10,7 +10,7 @@ type Read = () => number | (readonly [string, number])[];
 /** Adds the metrics that are read off the running parts at each scrape. */
 export function addReadings(
   registry: Registry,
-  { origin, store, pool, edge, pressure, knowledge, cluster, draining }: ApiParts,
+  { origin, store, pool, edge, pressure, knowledge, cluster, draining, metrics, sentBytes }: ApiParts,
 ): void {
   const add = (name: string, help: string, read: Read, label?: string) => {
     const Kind = name.endsWith('_total') ? Counter : Gauge;
@@ -28,7 +28,7 @@ export function addReadings(
       },
     });
   };
-  const byTier = (figure: 'usedBytes' | 'count') => () =>
+  const byTier = (figure: 'usedBytes' | 'capacityBytes' | 'count') => () =>
     TIERS.map((tier) => [tier, store.usage(tier)[figure]] as const);
   const byCause = (decision: 'steered' | 'refused') => () =>
     RESOURCES.map((resource) => [resource, pressure.decisions[decision][resource]] as const);
@@ -37,10 +37,20 @@ export function addReadings(
     ['running', pool.runningJobs],
   ];
   const reserved: Read = () => {
-    const { reserved: amounts } = edge.admission.load;
+    const amounts = edge.admission.reserved;
     return RESOURCES.map((resource) => [resource, amounts[resource] / pressure.limits[resource]]);
   };
 
+  add('weir_transcode_cpu_seconds_total', 'CPU time of all worker jobs.', () => metrics.totals.cpuSeconds);
+  add(
+    'weir_responses_total',
+    'Media responses, by how they were served.',
+    () => Object.entries(metrics.totals.responses),
+    'detail',
+  );
+  add('weir_sent_bytes_total', 'Bytes sent to viewers and other nodes.', sentBytes);
+  add('weir_workers', 'How many jobs can run at once.', () => pool.workers);
+  add('weir_cache_capacity_bytes', 'Bytes that each tier may hold.', byTier('capacityBytes'), 'tier');
   add('weir_origin_bytes_total', 'Bytes read from the origin.', () => origin.link.bytesRead);
   add('weir_cache_bytes', 'Bytes that each tier holds.', byTier('usedBytes'), 'tier');
   add('weir_cache_objects', 'Objects that each tier holds.', byTier('count'), 'tier');
@@ -61,7 +71,7 @@ export function addReadings(
     'How slowly demand fades, in fillings of the cache.',
     () => knowledge.demand.halfLifeTurnovers,
   );
-  add('weir_viewers', 'Viewers who are playing.', () => edge.admission.load.viewers);
+  add('weir_viewers', 'Viewers who are playing.', () => edge.admission.viewers);
   add(
     'weir_reserved_ratio',
     'The share of each resource that they are expected to need.',

@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import type { RawSource } from '../edge/raw/answer.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import type { AccessLog } from './access-log.js';
-import type { ApiParts } from './api/operations.js';
+import type { ApiParts } from './api/operation.js';
 import { addApiRoutes } from './api/routes.js';
 import { stripToken } from './gate.js';
 import { addGoRoutes } from './go-routes.js';

@@ -1,15 +1,20 @@
 import type { Server, Socket } from 'node:net';
 
-/** Returns a function that says how many bytes the server has sent. It costs a response nothing. */
-export function countSentBytes(server: Server): () => number {
-  const open = new Set<Socket>();
-  let closedBytes = 0;
-  server.on('connection', (socket) => {
-    open.add(socket);
-    socket.once('close', () => {
-      open.delete(socket);
-      closedBytes += socket.bytesWritten;
+/** Counts the bytes that a server sends. It costs a response nothing. */
+export class Traffic {
+  readonly #open = new Set<Socket>();
+  #closedBytes = 0;
+
+  readonly sentBytes = (): number =>
+    [...this.#open].reduce((sum, socket) => sum + socket.bytesWritten, this.#closedBytes);
+
+  watch(server: Server): void {
+    server.on('connection', (socket) => {
+      this.#open.add(socket);
+      socket.once('close', () => {
+        this.#open.delete(socket);
+        this.#closedBytes += socket.bytesWritten;
+      });
     });
-  });
-  return () => [...open].reduce((sum, socket) => sum + socket.bytesWritten, closedBytes);
+  }
 }

@@ -40,13 +40,16 @@ export function dashManifest(
   );
   const attributes = {
     xmlns: 'urn:mpeg:dash:schema:mpd:2011',
+    // Without DVB's priorities, ExoPlayer picks among the base URLs at random.
+    'xmlns:dvb': mirrors.length > 0 ? 'urn:dvb:dash:dash-extensions:2014-1' : undefined,
     profiles: 'urn:mpeg:dash:profile:isoff-live:2011',
     type: 'static',
     mediaPresentationDuration: `PT${toSeconds(endTicksOf(title)).toFixed(3)}S`,
     minBufferTime: 'PT4S',
   };
   const bases = (mirrors.length > 0 ? ['./', ...mirrors] : []).map(
-    (base, index) => `<BaseURL serviceLocation="${index}">${escapeXml(base)}</BaseURL>`,
+    (base, index) =>
+      `<BaseURL serviceLocation="${index}" dvb:priority="${index + 1}">${escapeXml(base)}</BaseURL>`,
   );
   const lines = element('MPD', attributes, [
     ...bases,

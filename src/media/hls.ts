@@ -12,7 +12,7 @@ const HEADER = ['#EXTM3U', '#EXT-X-VERSION:7', '#EXT-X-INDEPENDENT-SEGMENTS'];
 /**
  * @param edition The folder, beside the master playlist, that holds this title's renditions.
  * @param mirrors The URLs of the title's folder on other nodes. Each gets a copy of every variant, to which
- * a player turns when the first fails (RFC 8216, 6.2.3).
+ * a player turns when the first fails.
  */
 export function masterPlaylist(
   title: Title,

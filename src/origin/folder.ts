@@ -1,9 +1,10 @@
 import { type BigIntStats, constants } from 'node:fs';
-import { access, open, readdir, realpath, stat } from 'node:fs/promises';
+import { access, open, opendir, readdir, realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
+import { LRUCache } from 'lru-cache';
 import { errorCode, Problem, SetupError } from '../problem.js';
 import { Link } from './link.js';
-import { pageOf } from './listing.js';
+import { pageOf, sortEntries } from './listing.js';
 import { isMediaName } from './media-types.js';
 import { FileChanged, type ListEntry, type Listing, type Origin, type OriginFile } from './origin.js';
 import { isHidden, noSuchFile } from './path.js';
@@ -11,11 +12,21 @@ import { isHidden, noSuchFile } from './path.js';
 const MISSING = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 const SEPARATOR = Buffer.from(sep);
 
+const PAGING_MS = 60_000;
+
+interface FolderEntry {
+  /** The name's bytes, a character each. */
+  bytes: string;
+  name: string;
+  isFile: boolean;
+}
+
 /** A local folder, read in place. Paths are handled as bytes, since not every name is UTF-8. */
 export class FolderOrigin implements Origin {
   readonly link = new Link();
   /** With no links in it, and a separator at the end. */
   readonly #root: Buffer;
+  readonly #beingPaged = new LRUCache<string, FolderEntry[]>({ max: 4, ttl: PAGING_MS, ttlAutopurge: true });
 
   private constructor(root: Buffer) {
     this.#root = withSeparator(root);
@@ -54,14 +65,11 @@ export class FolderOrigin implements Origin {
   list(folder: string, cursor?: string): Promise<Listing> {
     return translating(async () => {
       const real = withSeparator(await this.#resolve(folder));
-      const found = await readdir(real, { encoding: 'buffer', withFileTypes: true });
-      const candidates = found
-        .map((entry) => ({ bytes: entry.name, name: entry.name.toString(), isFile: entry.isFile() }))
-        .filter(({ name, isFile }) => !isHidden(name) && (!isFile || isMediaName(name)));
-      const { page, next } = pageOf(candidates, cursor);
-      const entries = await Promise.all(
-        page.map(({ bytes, name }) => this.#describe(Buffer.concat([real, bytes]), name)),
-      );
+      // The first page reads the folder afresh, and later ones go on in what it read.
+      const sorted = (cursor && this.#beingPaged.get(folder)) || (await readSorted(real));
+      const { page, next } = pageOf(sorted, cursor);
+      this.#beingPaged.set(folder, next === undefined ? undefined : sorted);
+      const entries = await Promise.all(page.map((entry) => this.#describe(real, entry)));
       return { entries: entries.flat(), next };
     });
   }
@@ -74,10 +82,10 @@ export class FolderOrigin implements Origin {
   }
 
   /** Nothing for a link that leads out or nowhere. */
-  async #describe(path: Buffer, name: string): Promise<ListEntry[]> {
-    const stats = await realpath(path, 'buffer')
-      .then((real) => stat(this.#confine(real)))
-      .catch(() => undefined);
+  async #describe(folder: Buffer, { bytes, name, isFile }: FolderEntry): Promise<ListEntry[]> {
+    const path = Buffer.concat([folder, Buffer.from(bytes, 'latin1')]);
+    const reading = isFile ? stat(path) : realpath(path, 'buffer').then((real) => stat(this.#confine(real)));
+    const stats = await reading.catch(() => undefined);
     if (stats?.isDirectory()) {
       return [{ kind: 'folder', name }];
     }
@@ -144,6 +152,17 @@ export class FolderOrigin implements Origin {
     }
     return real;
   }
+}
+
+async function readSorted(folder: Buffer): Promise<FolderEntry[]> {
+  const entries: FolderEntry[] = [];
+  for await (const entry of await opendir(folder, { encoding: 'latin1', bufferSize: 1024 })) {
+    const [name, isFile] = [Buffer.from(entry.name, 'latin1').toString(), entry.isFile()];
+    if (!isHidden(name) && (!isFile || isMediaName(name))) {
+      entries.push({ bytes: entry.name, name, isFile });
+    }
+  }
+  return sortEntries(entries);
 }
 
 function withSeparator(path: Buffer): Buffer {

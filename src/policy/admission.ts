@@ -1,7 +1,7 @@
 import { type PerResource, RESOURCES, type Resource, shortResource } from './scarcity.js';
 
 /** Viewers may reserve this much of each resource. The rest is for seeks, stills and wrong estimates. */
-export const RESERVABLE = 0.85;
+const RESERVABLE = 0.85;
 /** With less than this reserved, nobody can be harmed, and any viewer is let in however much it needs. */
 const IDLE = 0.1;
 /** CPU seconds a second, up to which a need is cheap: copying, or sound. */

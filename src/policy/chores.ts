@@ -7,7 +7,6 @@ import { NEAR_SECONDS, rankStores } from './redirect.js';
 const HOT_VIEWERS = 4;
 /** A store that has this share of what the best holder has counts as a copy. */
 const WHOLE_SHARE = 0.9;
-const COLD_VIEWERS = 0.01;
 /** Trimming gains nothing on a disk that is less full than this. */
 const FULL_DISK_SHARE = 0.8;
 
@@ -49,21 +48,30 @@ export function replicationOf(titleHash: number, viewers: number, scene: Scene):
   );
   const target =
     staying.length - lacking.length < copiesWanted(viewers)
-      ? targetFor(titleHash, best, lacking, scene)
+      ? targetsFor(titleHash, best, lacking, scene)[0]
       : undefined;
   return target && { kind: 'replicate', titleHash, store: target.name, other: best.name };
 }
 
-/** For a title of a store that is being drained, if it has segments that no other does. */
-export function moveOf(titleHash: number, from: StoreFacts, scene: Scene): Chore | undefined {
+/**
+ * For a title of a store that is being drained: the moves to try in turn. Undefined if the others
+ * have all its segments, and empty if none could take them.
+ */
+export function movesOf(titleHash: number, from: StoreFacts, scene: Scene): Chore[] | undefined {
   const staying = scene.stores.filter(({ load }) => !load.isDraining);
   const isNeeded =
     from.holdings.slotsOf(
       titleHash,
       staying.map(({ holdings }) => holdings),
     ) > 0;
-  const target = isNeeded ? targetFor(titleHash, from, staying, scene) : undefined;
-  return target && { kind: 'move', titleHash, store: target.name, other: from.name };
+  return isNeeded
+    ? targetsFor(titleHash, from, staying, scene).map(({ name }) => ({
+        kind: 'move',
+        titleHash,
+        store: name,
+        other: from.name,
+      }))
+    : undefined;
 }
 
 export function isWorthTrimming({ load }: StoreFacts): boolean {
@@ -73,12 +81,12 @@ export function isWorthTrimming({ load }: StoreFacts): boolean {
 /** A copy is needless if nobody watches the title, and a near store that holds more of it has the same segments. */
 export function trimOf(
   titleHash: number,
-  viewers: number,
+  isCold: boolean,
   store: StoreFacts,
   scene: Scene,
 ): Chore | undefined {
   const staying = scene.stores.filter(({ load }) => !load.isDraining);
-  const keeper = viewers < COLD_VIEWERS ? bestHolder(titleHash, staying) : undefined;
+  const keeper = isCold ? bestHolder(titleHash, staying) : undefined;
   if (
     !keeper ||
     keeper.name === store.name ||
@@ -100,7 +108,7 @@ function bestHolder(titleHash: number, stores: readonly StoreFacts[]): StoreFact
 }
 
 /** Where the title's viewers would be sent if its holder were gone. */
-function targetFor(titleHash: number, from: StoreFacts, stores: readonly StoreFacts[], scene: Scene) {
+function targetsFor(titleHash: number, from: StoreFacts, stores: readonly StoreFacts[], scene: Scene) {
   const options = stores.flatMap(({ name, cpuCapacity, holdings, load }) => {
     const delaySeconds = scene.delaySeconds(name, from.name);
     const facts = {
@@ -113,5 +121,5 @@ function targetFor(titleHash: number, from: StoreFacts, stores: readonly StoreFa
     };
     return delaySeconds === undefined ? [] : [{ ...facts, delaySeconds }];
   });
-  return rankStores(from.holdings.pathHashOf(titleHash), options)[0];
+  return rankStores(from.holdings.pathHashOf(titleHash), options);
 }

@@ -3,6 +3,8 @@ import { hashText } from './hash.js';
 
 const PLAYING_SECONDS = 30;
 const STARTS_SECONDS = 3600;
+/** One viewer's play fades to this in about four minutes. */
+const COLD_SECONDS = 0.01;
 const MAX_TITLES = 10_000;
 
 interface Warmth {
@@ -48,6 +50,10 @@ export class Heat {
   viewersOf(titleHash: number, nowSeconds: number): number {
     const { playedSeconds, starts } = this.#fadedTo(titleHash, nowSeconds);
     return Math.min(starts, playedSeconds / PLAYING_SECONDS);
+  }
+
+  isCold(titleHash: number, nowSeconds: number): boolean {
+    return this.#fadedTo(titleHash, nowSeconds).playedSeconds < COLD_SECONDS;
   }
 
   #fadedTo(titleHash: number, nowSeconds: number): Warmth {

@@ -16,7 +16,7 @@ export interface StoreOption {
   /** The share of its scarcer resource that its viewers have reserved. */
   load: number;
   viewers: number;
-  /** It would refuse a newcomer who needs encoding. */
+  /** It is refusing newcomers. */
   isFull: boolean;
 }
 

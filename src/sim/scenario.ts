@@ -75,6 +75,8 @@ export interface Scenario<Values = Record<string, Value>> {
   summary: string;
   credit: string;
   parameters: Record<keyof Values, Parameter>;
+  /** What its figures are taken over, if not the second half of the run. */
+  span?: string;
   policies: readonly string[];
   /** Further policies, which run only in a sweep or when they are named. */
   variants?: readonly string[];

@@ -24,7 +24,7 @@ export function showValue(
 export function resultTable(scenario: Scenario, study: Study): Table {
   const metrics = Object.entries(scenario.metrics);
   return {
-    caption: `${scenario.name}, seed ${study.seed}, over the second half of the run`,
+    caption: `${scenario.name}, seed ${study.seed}, ${scenario.span ?? 'over the second half of the run'}`,
     rows: [
       ['policy', ...metrics.map(([name]) => name)],
       ...study.results.map((result) => [

@@ -13,6 +13,9 @@ const PAGE_OBJECTS = 200;
 /** When the disk has turned down this many of a title's objects in a row, the rest are not fetched. */
 const MAX_REFUSED = 8;
 
+/** A replica goes last, so one of a title larger than this share of the disk would push out too much else. */
+const MAX_REPLICA_SHARE = 0.25;
+
 type Page = z.output<typeof HELD.head>;
 
 /** A store's side of the background work: it copies titles from other stores, and drops what they have too. */
@@ -87,6 +90,14 @@ export class ChoreHand {
       titleHash,
       after,
     });
+    const sourceBytes = Math.max(
+      0,
+      ...page.objects.map(({ place }) => (place ? (place.sourceBytes / place.span) * place.slots : 0)),
+    );
+    if (kind === 'replicate' && sourceBytes > MAX_REPLICA_SHARE * store.usage('disk').capacityBytes) {
+      result.isRefused = true;
+      return;
+    }
     const keepers = kind === 'move' ? stores.filter(({ load }) => !load.isDraining) : [];
     let refusals = 0;
     this.#budget.limitBytesPerSecond = bytesPerSecond;
@@ -113,8 +124,11 @@ export class ChoreHand {
         if (kind === 'replicate') {
           store.recordUse({ key, place }, 'warm');
         }
+        const slotsBefore = self.holdings.slotsOf(titleHash);
         store.put(lease, key, body, facts);
-        refusals = store.usage('disk').has(key) ? 0 : refusals + 1;
+        // A segment that only pushes out another of its title is no gain.
+        const isKept = place ? self.holdings.slotsOf(titleHash) > slotsBefore : store.usage('disk').has(key);
+        refusals = isKept ? 0 : refusals + 1;
         result.objects += Number(refusals === 0);
         result.isRefused ||= refusals > 0;
       }

@@ -8,12 +8,12 @@ import type { Chain } from './chain.js';
 import { isPlaced, type Placed, type Prices } from './prices.js';
 
 /**
- * An encode is done a second time only if carrying it costs this many times as much. Both costs are
- * estimates, and a link is only waited for where a worker is used up.
+ * An encode, or a read from a remote origin, is done a second time only if carrying the result costs
+ * this many times as much. All costs are estimates, and a link to a peer is only waited for.
  */
 const POOLING_FACTOR = 4;
-/** What even the smallest encode takes, which a node that has run none does not know. */
-const MIN_ENCODE_SECONDS = 0.1;
+/** What even the smallest of those takes, which a node that has done none does not know. */
+const MIN_COST = 0.05;
 
 export interface ChoiceParts {
   survey: Survey;
@@ -22,6 +22,7 @@ export interface ChoiceParts {
   pressure: Pressure;
   chain: Chain;
   workers: number;
+  isOriginRemote: boolean;
 }
 
 /** Where in the mesh a segment should come from or be made, and whether this node should keep it. */
@@ -85,11 +86,13 @@ export class MeshChoices {
 
   /** The most that it is worth paying to have another node send it. */
   fetchLimit(order: Order): number {
-    const { prices } = this.#parts;
-    const ownCost = isPlaced(order) ? prices.ownCost(order) : Infinity;
-    return isEncoded(order)
-      ? POOLING_FACTOR * Math.max(ownCost, (1 - prices.alpha) * MIN_ENCODE_SECONDS)
-      : ownCost;
+    const { prices, isOriginRemote } = this.#parts;
+    if (!isPlaced(order)) {
+      return Infinity;
+    }
+    const ownCost = prices.ownCost(order);
+    const isDear = isEncoded(order) || (isOriginRemote && prices.sourceCost(order).fetchCost > 0);
+    return isDear ? POOLING_FACTOR * Math.max(ownCost, MIN_COST) : ownCost;
   }
 
   copiesOf(order: Order): Copy[] {

@@ -33,7 +33,6 @@ export interface MeshParts extends ChoiceParts {
   store: Store;
   courier: Courier;
   owed: OwedDemand;
-  isOriginRemote: boolean;
 }
 
 /**

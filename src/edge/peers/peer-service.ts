@@ -59,6 +59,7 @@ export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
   const folderOf = (folder: string) => folder && pathOf(folder);
   return new Map([
     handling(HELLO, async (request) => {
+      parents.children.set(request.name, true);
       owed.receive(request.demand);
       const { name, recipeId } = self;
       return {

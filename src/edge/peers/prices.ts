@@ -11,11 +11,9 @@ import { isFirstHand } from '../../store/candidate.js';
 import type { ObjectFacts } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
 import type { Blocks } from '../blocks.js';
+import { USUAL_SHARE_OF_PEAK } from '../ladder-sizes.js';
 import { cachedParents, type Order, type PlayableRef, segmentKey } from '../orders.js';
 import type { Playable } from '../title-graph.js';
-
-/** A segment that is not made yet is taken to reach this share of its rendition's peak rate. */
-const USUAL_SHARE_OF_PEAK = 0.6;
 
 /** An order for pictures or sound. */
 export type Placed = Order & { ref: PlayableRef; place: Place };

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Operation } from './operations.js';
+import type { Operation } from './operation.js';
 import { problem } from './schemas.js';
 
 /** The OpenAPI 3.1 description, made from the same table as the routes. */

@@ -1,56 +1,11 @@
 import type { z } from 'zod';
-import { copiesOf } from '../../edge/copies.js';
-import type { Draining } from '../../edge/draining.js';
-import type { Edge } from '../../edge/edge.js';
-import type { Pressure } from '../../edge/pressure.js';
-import type { Warmer } from '../../edge/warm.js';
-import type { WorkerPool } from '../../media/pool/pool.js';
-import type { Origin } from '../../origin/origin.js';
-import { checkPath, encodePath, joinPath } from '../../origin/path.js';
-import type { Demand } from '../../policy/demand.js';
+import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
-import type { Purged, Store, Tier } from '../../store/store.js';
-import type { ClusterFacts } from '../cluster-facts.js';
-import type { Metrics } from '../metrics.js';
+import type { Tier } from '../../store/store.js';
 import type { Signer } from '../signatures.js';
+import { libraryOperations } from './library-operations.js';
+import { type ApiParts, cleanPath, inSeconds, type Operation, taking } from './operation.js';
 import * as schemas from './schemas.js';
-
-const CONSOLE_LINK_SECONDS = 24 * 3600;
-
-export interface ApiParts {
-  origin: Origin;
-  store: Store;
-  pool: WorkerPool;
-  edge: Edge;
-  pressure: Pressure;
-  knowledge: { demand: Demand; alpha(): number };
-  warmer: Warmer;
-  signer: Signer;
-  metrics: Metrics;
-  cluster: ClusterFacts;
-  draining: Draining;
-  purge(prefix: string): Promise<Purged>;
-  about: { version: string; origin: string; policy: string };
-}
-
-export interface Call {
-  /** Aborted when the caller hangs up. */
-  signal: AbortSignal;
-  /** Starts a response of JSON lines, and returns the function that sends one. */
-  stream(): (line: unknown) => void;
-}
-
-export interface Operation {
-  method: 'GET' | 'POST';
-  path: string;
-  summary: string;
-  /** The query of a GET, or the JSON body of a POST. */
-  input?: z.ZodObject;
-  output: z.ZodType;
-  /** The response is a line of JSON for each event. */
-  streams?: true;
-  run(input: unknown, call: Call): unknown;
-}
 
 export function operations(parts: ApiParts): Operation[] {
   const { origin, store, pool, edge, pressure, knowledge, warmer, signer, metrics, about } = parts;
@@ -66,7 +21,7 @@ export function operations(parts: ApiParts): Operation[] {
       output: schemas.status,
       run: async (): Promise<z.input<typeof schemas.status>> => ({
         ...about,
-        ...(await metrics.totals()),
+        ...metrics.totals,
         uptimeSeconds: Math.round(process.uptime()),
         signing: signer.isEnabled,
         memory: usage('memory'),
@@ -76,7 +31,7 @@ export function operations(parts: ApiParts): Operation[] {
         originBytes: origin.link.bytesRead,
         saved: store.saved,
         alpha: knowledge.alpha(),
-        viewers: edge.admission.load.viewers,
+        viewers: edge.admission.viewers,
         intervals: store.intervals.held,
         steered: pressure.decisions.steered,
         blocked: pressure.decisions.refused,
@@ -91,47 +46,18 @@ export function operations(parts: ApiParts): Operation[] {
     },
     {
       method: 'GET',
-      path: '/library',
-      summary: 'One page of a folder',
-      output: schemas.listing,
-      ...taking(schemas.libraryQuery, async ({ folder: given, cursor }) => {
-        const folder = cleanPath(given);
-        const { entries, next } = await origin.list(folder, cursor);
-        const watchUrl = (path: string) =>
-          `${signer.prefixFor(path, inSeconds(CONSOLE_LINK_SECONDS))}watch/${encodePath(path)}`;
-        return {
-          next,
-          entries: entries.map((entry) =>
-            entry.kind === 'file' ? { ...entry, watch: watchUrl(joinPath(folder, entry.name)) } : entry,
-          ),
-        };
-      }),
-    },
-    {
-      method: 'GET',
-      path: '/objects',
-      summary: 'One page of what the disk holds of a title, and why each object is kept',
-      output: schemas.keptObjects,
+      path: '/history',
+      summary: 'Figures over time, and recent errors',
+      output: schemas.history,
       ...taking(
-        schemas.objectsQuery,
-        async ({ path, prefix, cursor }): Promise<z.input<typeof schemas.keptObjects>> => ({
-          policy: about.policy,
-          alpha: knowledge.alpha(),
-          ...(await edge.kept(checkPath(cleanPath(path).split('/')), prefix, cursor)),
+        schemas.historyQuery,
+        ({ since }): z.input<typeof schemas.history> => ({
+          samples: parts.history.since(since),
+          errors: parts.errors.all,
         }),
       ),
     },
-    {
-      method: 'GET',
-      path: '/copies',
-      summary: 'Which segments of a title are on the disk of this node, and of each other in its mesh',
-      output: schemas.copies,
-      ...taking(
-        schemas.copiesQuery,
-        async ({ path }): Promise<z.input<typeof schemas.copies>> =>
-          copiesOf(await edge.open(checkPath(cleanPath(path).split('/'))), store, parts.cluster.holders()),
-      ),
-    },
+    ...libraryOperations(parts),
     {
       method: 'POST',
       path: '/purge',
@@ -184,36 +110,9 @@ export function signUrl(signer: Signer, given: string, seconds: number): z.input
   return { url: signer.prefixFor(scope, expires) + route, expires: new Date(1000 * expires).toISOString() };
 }
 
-function taking<Input extends z.ZodObject>(
-  input: Input,
-  run: (input: z.output<Input>, call: Call) => unknown,
-) {
-  return {
-    input,
-    run(raw: unknown, call: Call) {
-      const result = input.safeParse(raw);
-      if (!result.success) {
-        const [issue] = result.error.issues;
-        throw new Problem('bad-request', `${issue?.path.join('.') || 'The body'}: ${issue?.message}.`);
-      }
-      return run(result.data, call);
-    },
-  };
-}
-
-/** People write paths with `./` or slashes around them. `''` is the top. */
-function cleanPath(given: string): string {
-  const parts = given.split('/').filter((part) => part !== '' && part !== '.');
-  return parts.length === 0 ? '' : checkPath(parts);
-}
-
 /** A folder's name covers what is in it, and not its neighbour whose name begins the same. */
 function prefixOf(given: string): string {
   const isOpenEnded = given.endsWith('*') && !given.endsWith('/*');
   const path = cleanPath(given.replace(/\*$/, '')).normalize();
   return isOpenEnded || path === '' ? path : `${path}/`;
-}
-
-function inSeconds(seconds: number): number {
-  return Math.ceil(Date.now() / 1000 + seconds);
 }

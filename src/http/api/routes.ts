@@ -4,7 +4,8 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
 import { Problem } from '../../problem.js';
 import { describeApi } from './openapi.js';
-import { type ApiParts, type Operation, operations } from './operations.js';
+import type { ApiParts, Operation } from './operation.js';
+import { operations } from './operations.js';
 
 /** Proxies and clients give up on a response that is silent, as one is during a long scan. */
 const KEEP_ALIVE_MS = 15_000;

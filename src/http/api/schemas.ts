@@ -31,6 +31,64 @@ export const listing = z.object({
   next: z.string().optional(),
 });
 
+export const searchQuery = z.object({
+  text: z.string().max(256).describe('Words that a path must all have'),
+});
+
+const isComplete = z.boolean().describe('False while the library is still being listed for the first time');
+const gap = z.string().optional().describe('Why some of the library could not be listed');
+
+export const found = z.object({
+  files: z
+    .array(z.object({ path, sizeBytes: count.optional(), watch: z.string() }))
+    .describe('The first 200'),
+  matches: count,
+  searched: count,
+  isComplete,
+  detail: gap,
+});
+
+export const storage = z.object({
+  files: count,
+  bytes: count.describe('Of the files whose size the origin lists'),
+  ladderBytes: count
+    .optional()
+    .describe('An estimate of every rendition of every file. Unset until a title has been opened'),
+  titlesSampled: count.describe('On which that rests'),
+  isComplete,
+  detail: gap,
+});
+
+export const historyQuery = z.object({
+  since: z.coerce.number().default(0).describe('Unix time in milliseconds'),
+});
+
+export const sample = z.object({
+  atMs: count,
+  viewers: count,
+  alpha,
+  jobs: z.object({ running: count, queued: count }),
+  sentBytes: count.describe('This and what follows are totals since the start'),
+  originBytes: count,
+  cpuSeconds: z.number(),
+  saved: cost,
+  responses: z.record(z.string(), count),
+});
+
+export const recentError = z.object({
+  at: z.iso.datetime(),
+  level: z.enum(['warning', 'error']),
+  message: z.string(),
+  cause: z.string().optional(),
+  subject: z.string().optional().describe('A URL or a node'),
+  count,
+});
+
+export const history = z.object({
+  samples: z.array(sample).describe('Every 2 s for ten minutes, and every minute for a day'),
+  errors: z.array(recentError).describe("The log's last 50 warnings and errors"),
+});
+
 export const status = z.object({
   version: z.string(),
   origin: z.string().describe('Without its credentials'),
@@ -70,6 +128,9 @@ export const cluster = z.object({
             requestRate: z.number().describe('Requests for segments, each second'),
             sending: z.number().describe('Bytes a second'),
             reserved: z.number().describe('The share of its scarcer resource that its viewers have reserved'),
+            fetching: z
+              .record(z.string(), z.number())
+              .describe('Bytes a second from other nodes, by their URLs'),
             isFull: z.boolean(),
             diskShare: z.number(),
             isDraining: z.boolean(),
@@ -85,6 +146,7 @@ export const cluster = z.object({
     .describe('The last 20 changes of master that this node saw'),
   self: z.string().describe("This node's name"),
   parents: z.array(z.object({ name: z.string().optional(), url: z.string(), up: z.boolean(), trouble })),
+  children: z.array(z.string()).describe('The nodes that have this one among their parents'),
   links: z
     .array(
       z.object({ from: z.string(), to: z.string(), delaySeconds: z.number(), bytesPerSecond: z.number() }),
@@ -132,6 +194,8 @@ export const keptObjects = z.object({
 export const copiesQuery = z.object({ path: path.min(1).describe('A title') });
 
 export const copies = z.object({
+  watch: z.string().describe('Its player page, as in a listing'),
+  sizeBytes: count,
   slots: count.describe("The title's length, in stretches of one encoded segment"),
   seconds: z.number(),
   renditions: z.array(z.string()),
@@ -179,7 +243,7 @@ export const drainEvent = z.object({
   titlesLeft: count,
   moved: count.describe('Objects that other stores have taken'),
   viewers: count.describe('Who are still playing from this node'),
-  detail: z.string().optional().describe('Why nothing more could be moved'),
+  detail: z.string().optional().describe('Why segments that should have been moved were not'),
 });
 
 export const signRequest = z.object({

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { isProblem, Problem } from '../../problem.js';
-import { pageOf } from '../listing.js';
+import { pageOf, sortEntries } from '../listing.js';
 import { isMediaName } from '../media-types.js';
 import type { ListEntry, Listing, Origin } from '../origin.js';
 import { encodePath, isHidden } from '../path.js';
@@ -33,7 +33,7 @@ export class HttpOrigin extends RemoteOrigin implements Origin {
   }
 
   async list(folder: string, cursor?: string): Promise<Listing> {
-    const links = await this.#links(folder).catch((error) => {
+    const links = await this.#links(folder, cursor !== undefined).catch((error) => {
       throw isProblem(error, 'not-found', 'origin-refused')
         ? new Problem(
             'not-found',
@@ -62,8 +62,9 @@ export class HttpOrigin extends RemoteOrigin implements Origin {
     return names.length > 0 ? names.map(({ name }) => name) : undefined;
   }
 
-  #links(folder: string): Promise<Link[]> {
-    const links = this.#indexes.get(folder) ?? this.#readIndex(folder);
+  /** @param isPaging A later page goes on in the index that the first was cut from. */
+  #links(folder: string, isPaging = false): Promise<Link[]> {
+    const links = this.#indexes.get(folder, { allowStale: isPaging }) ?? this.#readIndex(folder);
     this.#indexes.set(folder, links, { noUpdateTTL: true });
     return links;
   }
@@ -88,7 +89,7 @@ export class HttpOrigin extends RemoteOrigin implements Origin {
         links.set(name, { name, isFile: !slash });
       }
     }
-    return [...links.values()];
+    return sortEntries([...links.values()]);
   }
 }
 

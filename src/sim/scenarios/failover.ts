@@ -28,6 +28,7 @@ export const failover: Scenario<Values> = {
   name: 'failover',
   summary: 'The master crashes, and the other controllers elect a new one over a lossy network',
   credit: 'PMEH: Yang, Liao and Zhu, Journal of Electronics and Information Technology 29(8), 2007',
+  span: 'over all crashes',
   parameters,
   policies: ['pmeh', 'pmeh-paper'],
   metrics: {
@@ -42,7 +43,7 @@ export const failover: Scenario<Values> = {
       parameter: 'heartbeat',
       values: [1, 2, 3, 4, 6, 10, 20, 30],
       label: 'T, in seconds',
-      figures: { gain: 'Figure 3', meanSeconds: undefined, messageRate: undefined },
+      figures: { gain: '3', meanSeconds: undefined, messageRate: undefined },
     },
     {
       parameter: 'loss',
@@ -101,20 +102,14 @@ function crashMany(values: Values, policy: string, seed: number, onProgress: (do
   };
 }
 
-/** The time runs until the controller that the run settles on is master. */
 function crashMaster(electorate: Electorate, heartbeat: number): { seconds: number; messages: number } {
   const { events, rightful, messages: messagesBefore } = electorate;
   const crashedAt = events.nowSeconds;
-  const wonAt = new Map<unknown, number>();
   if (rightful) {
     electorate.crash(rightful);
   }
-  electorate.run(SETTLING_BEATS * heartbeat, () => {
-    for (const master of electorate.masters.filter((each) => !wonAt.has(each))) {
-      wonAt.set(master, events.nowSeconds);
-    }
-    return false;
-  });
-  const seconds = (wonAt.get(electorate.masters.at(-1)) ?? events.nowSeconds) - crashedAt;
+  electorate.run(SETTLING_BEATS * heartbeat, () => electorate.masters.length > 0);
+  const seconds = events.nowSeconds - crashedAt;
+  electorate.run(SETTLING_BEATS * heartbeat - seconds);
   return { seconds, messages: electorate.messages - messagesBefore };
 }
