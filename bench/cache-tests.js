@@ -1,13 +1,12 @@
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chmodSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
-import { dirname, join } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
+import { execFile } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
+import { freePort } from '../test/support/nats.js';
 import { scratch, startWeir } from '../test/support/weir.js';
 import { printTable } from './measure.js';
+import { launch, startNginx, startVarnish } from './peers.js';
 
 /** The HTTP caching conformance suite, against /raw and against nginx and Varnish. */
 
@@ -21,74 +20,16 @@ const ON_LOOPBACK = `
 `;
 const run = promisify(execFile);
 
-async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
-  return port;
-}
-
-/** Starts a server, and resolves when it answers on its port. */
-async function launch(port, command, args, options) {
-  const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'], ...options });
-  const exited = once(child, 'exit');
-  const url = `http://127.0.0.1:${port}`;
-  for (let tries = 0; !(await fetch(`${url}/state/none`).catch(() => undefined)); tries++) {
-    if (tries === 200 || child.exitCode !== null) {
-      child.kill();
-      throw new Error(`${command} did not start`);
-    }
-    await setTimeout(100);
-  }
-  return { url, stop: () => child.kill() && exited };
-}
-
-/** A folder that a server can still reach after it has dropped its privileges. */
-function openFolder() {
-  const folder = scratch();
-  chmodSync(dirname(folder), 0o755);
-  chmodSync(folder, 0o777);
-  return folder;
-}
-
 /** Each peer has its defaults, but for the settings that bring it nearer to the RFC. */
 const CACHES = {
   async Weir(originPort) {
     const weir = await startWeir(`http://127.0.0.1:${originPort}`);
     return { url: `${weir.url}/raw`, stop: weir.stop };
   },
-  async nginx(originPort) {
-    const [folder, port] = [openFolder(), await freePort()];
-    const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-      (name) => `${name}_temp_path ${folder}/${name};`,
-    );
-    const proxy = `proxy_pass http://127.0.0.1:${originPort}; proxy_cache tests; proxy_cache_revalidate on; proxy_http_version 1.1;`;
-    const http = `access_log off; ${temporary.join(' ')} proxy_cache_path ${folder}/cache keys_zone=tests:8m;`;
-    const config = `daemon off; pid ${folder}/pid; events {} http { ${http} server { listen 127.0.0.1:${port}; location / { ${proxy} } } }`;
-    writeFileSync(join(folder, 'nginx.conf'), config);
-    return launch(port, 'nginx', ['-c', join(folder, 'nginx.conf'), '-e', join(folder, 'error.log')]);
-  },
-  async Varnish(originPort) {
-    const port = await freePort();
-    // Left as they are, it keeps everything for two minutes and serves it stale for ten seconds more.
-    const parameters = ['default_ttl=0', 'default_grace=0', 'default_keep=3600'].flatMap((parameter) => [
-      '-p',
-      parameter,
-    ]);
-    const args = [
-      '-F',
-      '-T',
-      'none',
-      '-a',
-      `127.0.0.1:${port}`,
-      '-b',
-      `127.0.0.1:${originPort}`,
-      '-n',
-      join(openFolder(), 'work'),
-    ];
-    return launch(port, 'varnishd', [...args, ...parameters], { stdio: 'ignore' });
-  },
+  nginx: (originPort) => startNginx(originPort, { proxy: 'proxy_cache_revalidate on;' }),
+  // Left as they are, it keeps everything for two minutes and serves it stale for ten seconds more.
+  Varnish: (originPort) =>
+    startVarnish(originPort, ['default_ttl=0', 'default_grace=0', 'default_keep=3600']),
 };
 
 /** As the suite counts: a test passes only if those that it depends on pass too. */

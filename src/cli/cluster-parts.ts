@@ -123,7 +123,8 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
   const hasParents = settings.parent.length > 0;
   const direct = own && {
     origin: own,
-    answerRaw: (question: RawQuestion) => rawResponseFor(new FolderFiles(own), question, () => {}),
+    answerRaw: (question: RawQuestion) =>
+      rawResponseFor(new FolderFiles(own), question, (listener) => listener()),
   };
   const origin = own && !hasParents ? own : new UpstreamOrigin(parents, client, direct);
   const prices = new Prices(parts);

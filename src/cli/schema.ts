@@ -2,7 +2,7 @@ import { availableParallelism, homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { ROLES } from '../cluster/reports.js';
-import { DEFAULT_RECIPE, type Recipe } from '../media/recipe.js';
+import { DEFAULT_RECIPE, HARDWARE_ENCODERS, type Recipe } from '../media/recipe.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
 import {
   bandwidthOrNone,
@@ -132,6 +132,11 @@ export const settingsSchema = z.object({
     placeholder: 'number',
     help: 'how many jobs run at once, and how many cores they share',
     fallback: String(availableParallelism()),
+  }),
+  encoder: setting(oneOf(['x264', ...HARDWARE_ENCODERS]), {
+    placeholder: 'name',
+    help: `x264, or a hardware one: ${HARDWARE_ENCODERS.join(', ')}`,
+    fallback: 'x264',
   }),
   policy: setting(oneOf(POLICY_NAMES), {
     placeholder: 'name',

@@ -19,6 +19,7 @@ import { buildServer } from '../http/server.js';
 import { Signer } from '../http/signatures.js';
 import { Traffic } from '../http/traffic.js';
 import { makeDemoLibrary } from '../media/demo.js';
+import { checkEncoder } from '../media/pool/encoder-check.js';
 import { WorkerPool } from '../media/pool/pool.js';
 import { Link } from '../origin/link.js';
 import { describeOrigin, openOrigin } from '../origin/open.js';
@@ -63,6 +64,9 @@ export async function serve(settings: Settings): Promise<void> {
 /** The one place where the parts are wired together. */
 async function start(settings: Settings, log: Logger, errors: RecentErrors, onStop: OnStop): Promise<void> {
   checkClusterSettings(settings);
+  if (settings.encoding.hardware) {
+    await checkEncoder(settings.encoding.hardware);
+  }
   const metrics = new Metrics();
   const open = (location: string) => openOrigin(location, settings['allow-host'], process.env);
   const given = settings.origin === undefined ? undefined : await open(settings.origin);

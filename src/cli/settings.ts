@@ -47,7 +47,10 @@ export function resolveSettings(
   });
   const result = settingsSchema.safeParse(Object.fromEntries(input));
   if (result.success) {
-    return result.data;
+    const { encoder, encoding } = result.data;
+    return encoder === 'x264'
+      ? result.data
+      : { ...result.data, encoding: { ...encoding, hardware: encoder } };
   }
   const [issue] = result.error.issues;
   const [name, ...steps] = issue?.path ?? [];

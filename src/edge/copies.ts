@@ -17,7 +17,7 @@ export function copiesOf({ edition, title, graph }: OpenTitle, store: Store, { o
   const own = new Holdings();
   for (const rendition of versions) {
     for (let index = 0; index < segmentCount(title, rendition); index++) {
-      if (store.usage('disk').has(segmentKey(edition, rendition, index))) {
+      if (store.isOnDisk(segmentKey(edition, rendition, index))) {
         own.mark(edition.source.path, graph.placeOf(rendition, index), false, true);
       }
     }

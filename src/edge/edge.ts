@@ -30,10 +30,11 @@ import {
   titleOrder,
   videoOf,
 } from './orders.js';
-import { type Client, play } from './playback.js';
+import { type Client, type PlaybackParts, play } from './playback.js';
 import type { Pressure } from './pressure.js';
 import { Producer } from './producer.js';
 import type { Supply } from './productions.js';
+import { type Lane, QuickHits } from './quick-hits.js';
 import { type Growing, type Served, type Whole, whole } from './served.js';
 import { SidecarSubtitles } from './sidecar-subtitles.js';
 import { TitleGraph } from './title-graph.js';
@@ -68,6 +69,7 @@ type Found = OpenTitle & { served: Served };
 export class Edge {
   readonly producer: Producer;
   readonly admission: Admission;
+  readonly quickHits: QuickHits;
   readonly ladderSizes = new LadderSizes();
   readonly #parts: EdgeParts;
   readonly #store: Store;
@@ -75,7 +77,7 @@ export class Edge {
   readonly #editions: Editions;
   readonly #titles: Titles;
   readonly #sidecars: SidecarSubtitles;
-  readonly #ahead: WorkAhead;
+  readonly #playback: PlaybackParts;
 
   constructor(parts: EdgeParts) {
     const { origin, store, blocks, supply, isSupplied, recipe, revalidateMs, pressure, demand } = parts;
@@ -98,8 +100,10 @@ export class Edge {
     });
     this.#titles = new Titles(store, this.producer, recipe);
     this.#sidecars = new SidecarSubtitles(origin, store, this.#editions, revalidateMs);
-    this.#ahead = new WorkAhead(store, this.producer, pressure);
     this.admission = new Admission(new Needs(store, blocks, isSupplied), pressure);
+    const ahead = new WorkAhead(store, this.producer, pressure);
+    this.#playback = { store, admission: this.admission, producer: this.producer, ahead };
+    this.quickHits = new QuickHits(this.#playback, this.#editions);
   }
 
   /** The file as it is now. Throws unless the library has it. */
@@ -208,6 +212,7 @@ export class Edge {
     index: number,
     isText: boolean,
     client: Client,
+    onLane?: (lane: Lane) => void,
   ): Promise<Whole | Growing> {
     const found = await this.#locate(address);
     const rendition = renditionIn(found.title, address.renditionId) ?? missing('such rendition');
@@ -221,13 +226,9 @@ export class Edge {
         PRIORITY.urgent,
       );
     }
-    const parts = {
-      store: this.#store,
-      admission: this.admission,
-      producer: this.producer,
-      ahead: this.#ahead,
-    };
-    return this.doubting(found.edition, play(parts, { ...found, rendition, index }, client));
+    const lane = { edition: found.edition, title: found.title, graph: found.graph, rendition };
+    onLane?.(lane);
+    return this.doubting(found.edition, play(this.#playback, { ...lane, index }, client));
   }
 
   /** When the file is at fault it is looked at again at once: it may have been mended or replaced. */
@@ -241,7 +242,8 @@ export class Edge {
   }
 
   close(): void {
-    this.#ahead.close();
+    this.quickHits.settle();
+    this.#playback.ahead.close();
   }
 
   /** By default after any viewer's segment, for what playback does not wait on. */

@@ -60,6 +60,11 @@ export class Editions {
     return (await this.#histories.get(path))[0];
   }
 
+  /** Whether it can be served without a look at the origin. */
+  isFresh(edition: Edition): boolean {
+    return this.#histories.fresh(edition.source.path)?.[0].key === edition.key && !edition.lease.isRevoked;
+  }
+
   /** The edition that a URL names. An earlier one is still found while the path exists. */
   async find(path: string, id: string): Promise<Edition> {
     const among = async () => (await this.#histories.get(path)).find((edition) => edition.id === id);

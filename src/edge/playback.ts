@@ -1,10 +1,14 @@
+import type { Priority } from '../media/protocol.js';
 import type { Store } from '../store/store.js';
 import type { Admission } from './admission.js';
-import { type PlayableRef, segmentOrder } from './orders.js';
+import { type Order, type PlayableRef, segmentOrder } from './orders.js';
 import type { Asker, Producer } from './producer.js';
 import type { Growing, Whole } from './served.js';
 import type { Viewer } from './viewings.js';
 import type { WorkAhead } from './work-ahead.js';
+
+/** Of one viewer's requests for one segment in one batch. More than that is no sign of more viewers. */
+const MAX_REPEATS_COUNTED = 4;
 
 /** The one at the other end of a request. */
 export interface Client extends Omit<Asker, 'priority'> {
@@ -20,14 +24,32 @@ export interface PlaybackParts {
 }
 
 /** A request for pictures or sound: admit it, tell the tiers of it, obtain the segment, and work ahead. */
-export async function play(
-  { store, admission, producer, ahead }: PlaybackParts,
-  ref: PlayableRef,
-  client: Client,
-): Promise<Whole | Growing> {
-  const { viewer } = client;
+export async function play(parts: PlaybackParts, ref: PlayableRef, client: Client): Promise<Whole | Growing> {
+  const order = segmentOrder(ref, parts.store);
+  const { priority, workAhead } = enter(parts, ref, order, client, parts.producer.isAtHand(order));
+  return parts.producer.obtain(order, { ...client, priority }, workAhead);
+}
+
+/** The same bookkeeping, for a hit that has been sent already. @param times How often this viewer took it. */
+export function noteHit(parts: PlaybackParts, ref: PlayableRef, viewer: Viewer, times: number): void {
+  const { store, producer } = parts;
   const order = segmentOrder(ref, store);
-  const { use, priority, isGranted, refusal, close } = admission.enter(viewer, ref, producer.isAtHand(order));
+  enter(parts, ref, order, { viewer, onClose: (listener) => listener(true) }, true).workAhead();
+  for (let time = 1; time < Math.min(times, MAX_REPEATS_COUNTED); time++) {
+    store.recordUse(order);
+  }
+  store.noteHit(order.key);
+  producer.countHits(order, times);
+}
+
+function enter(
+  { store, admission, ahead }: PlaybackParts,
+  ref: PlayableRef,
+  order: Order,
+  { viewer, onClose }: Pick<Client, 'viewer' | 'onClose'>,
+  isAtHand: boolean,
+): { priority: Priority; workAhead(): void } {
+  const { use, priority, isGranted, refusal, close } = admission.enter(viewer, ref, isAtHand);
   // What is refused is what the cache most needs to learn of, but a player's retries are not more of it.
   if (!refusal || use === 'start') {
     store.recordUse(order, use);
@@ -37,12 +59,13 @@ export async function play(
   }
   if (viewer) {
     store.follow(`${ref.edition.key} ${ref.graph.isLead(ref.rendition)} ${viewer.name}`, order.key);
-    client.onClose((completed) => close?.(completed));
+    onClose((completed) => close?.(completed));
   }
-  return producer.obtain(order, { ...client, priority }, () => {
+  const workAhead = () => {
     if (viewer && isGranted) {
       const hangUp = ahead.follow(viewer.name, ref);
-      client.onClose((completed) => completed || hangUp());
+      onClose((completed) => completed || hangUp());
     }
-  });
+  };
+  return { priority, workAhead };
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { Cancelled } from '../media/pool/pool.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import type { Hit, Store } from '../store/store.js';
 import type { Order } from './orders.js';
@@ -42,12 +43,23 @@ export class Producer {
     return this.#isMade(order) || this.#underWay.has(order);
   }
 
-  /** Has the object made ahead of a viewer. Returns the function to call when that viewer goes elsewhere. */
-  prepare(order: Order): (() => void) | undefined {
+  /**
+   * Has the object made ahead of a viewer. Returns the function to call when that viewer goes elsewhere.
+   * @param parent To be made first, so that this can be derived from it.
+   */
+  prepare(order: Order, parent?: Order): (() => void) | undefined {
     if (this.#isMade(order)) {
       return undefined;
     }
-    const { production } = this.produce(order);
+    const { production } = this.#underWay.join(order, async (_, own) => {
+      if (parent && !this.#isMade(parent)) {
+        const { production: first } = this.produce(parent);
+        first.isExpected = true;
+        own.lean(first);
+        await first.whole.catch(() => {});
+      }
+      return own.isAbandoned ? Promise.reject(new Cancelled()) : this.#obtainNew(order, own);
+    });
     production.isExpected = true;
     return production.hold(PRIORITY.ahead);
   }
@@ -58,7 +70,12 @@ export class Producer {
     const hit = this.#takeReady(order) ?? (this.#store.tierOf(order.key) && (await this.#takeKept(order)));
     if (hit) {
       onUnderWay?.();
-      return { served: { hit: true, detail: hit.tier }, body: hit.object.body, hash: hit.object.hash };
+      return {
+        served: { hit: true, detail: hit.tier },
+        body: hit.object.body,
+        hash: hit.object.hash,
+        key: order.key,
+      };
     }
     const { production, collapsed } = this.produce(order);
     if (production.isAsked) {
@@ -79,6 +96,13 @@ export class Producer {
     }
     const { body, hash } = await production.whole;
     return { served: { hit: false, detail: production.manner.detail, collapsed }, body, hash };
+  }
+
+  /** For hits that were taken straight from the store. If it was made ahead, the first was made for that request. */
+  countHits(order: Order, times: number): void {
+    const hits = times - Number(this.#takeReady(order) !== undefined);
+    const { cpuSeconds = 0, originBytes = 0 } = order.uncached ?? {};
+    this.#store.countSaving({ cpuSeconds: hits * cpuSeconds, originBytes: hits * originBytes });
   }
 
   /** The caller must take hold of the production before it awaits anything. */

@@ -94,8 +94,8 @@ export class Production {
     this.#abandoned = true;
   }
 
-  /** Is fed by another production, and holds that for as long as it is held itself. */
-  async follow(inner: Production): Promise<Product> {
+  /** Holds another production for as long as it is held itself, and as urgently. */
+  lean(inner: Production): void {
     let release = inner.hold(this.priority);
     this.attach({
       prioritise(priority) {
@@ -105,6 +105,11 @@ export class Production {
       },
       cancel: () => release(),
     });
+  }
+
+  /** Is fed by another production. */
+  async follow(inner: Production): Promise<Product> {
+    this.lean(inner);
     try {
       for await (const fragment of inner.fragments()) {
         this.manner = inner.manner;

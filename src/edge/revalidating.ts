@@ -48,6 +48,14 @@ export class Revalidating<Value extends object> {
     return known.looking;
   }
 
+  /** What is believed of the path, if there is no need to look. */
+  fresh(path: string): Value | undefined {
+    const known = this.#known.get(path);
+    return known && !known.lease.isRevoked && performance.now() < known.freshUntilMs
+      ? known.value
+      : undefined;
+  }
+
   expire(path: string): void {
     const known = this.#known.peek(path);
     if (known) {

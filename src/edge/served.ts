@@ -31,6 +31,8 @@ export interface Whole {
   served: Served;
   body: Buffer;
   hash: string;
+  /** Set if the store may have it. */
+  key?: string;
 }
 
 export interface Growing {

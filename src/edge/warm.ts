@@ -75,7 +75,7 @@ export class Warmer {
             throw failure.reason;
           }
         }
-        totals.evicted += lanes.flat(2).filter(({ key }) => !this.#store.usage('disk').has(key)).length;
+        totals.evicted += lanes.flat(2).filter(({ key }) => !this.#store.isOnDisk(key)).length;
       } catch (error) {
         signal.throwIfAborted();
         if (!(error instanceof Problem)) {
@@ -112,7 +112,7 @@ export class Warmer {
     }
     this.#store.recordUse(order, 'warm');
     // Reading what only memory holds offers it to the disk again.
-    if (this.#store.usage('disk').has(order.key) || (await this.#store.get(order.key))) {
+    if (this.#store.isOnDisk(order.key) || (await this.#store.get(order.key))) {
       return false;
     }
     const { production } = this.#edge.producer.produce(order);

@@ -1,7 +1,8 @@
 import { closeSync, openSync } from 'node:fs';
-import type { FastifyInstance } from 'fastify';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pino } from 'pino';
 import { errorCode, SetupError } from '../problem.js';
+import { withoutToken } from './gate.js';
 import { redactTokens } from './signatures.js';
 
 /** When the log's disk stalls, lines past this are dropped and responses go on. */
@@ -23,39 +24,39 @@ export class AccessLog {
     this.#destination.on('error', onError);
   }
 
-  watch(app: FastifyInstance): void {
-    app.addHook('onRequest', (request, reply, done) => {
-      if (request.url.startsWith('/peer/')) {
-        return done();
-      }
-      const { socket } = request.raw;
-      const [time, startedMs, sentBefore, address] = [
-        new Date(),
-        performance.now(),
-        socket.bytesWritten,
-        request.ip,
-      ];
-      reply.raw.once('close', () => {
-        const completed = reply.raw.writableFinished;
-        const length = request.method === 'HEAD' ? 0 : reply.getHeader('content-length');
-        const line = {
-          time,
-          address,
-          method: request.method,
-          url: request.url,
-          // As nginx numbers a client that left before any answer.
-          status: reply.raw.headersSent ? reply.raw.statusCode : 499,
-          bytes: completed && length !== undefined ? Number(length) : socket.bytesWritten - sentBefore,
-          completed,
-          milliseconds: Math.round(performance.now() - startedMs),
-          detail: /detail=(\w+)$/.exec(String(reply.getHeader('cache-status')))?.[1],
-          range: request.headers.range,
-          referer: request.headers.referer,
-          agent: request.headers['user-agent'],
-        };
-        this.#destination.write(`${redactTokens(JSON.stringify(line))}\n`);
-      });
-      done();
+  /** To be called before anything has changed the request. */
+  watch(request: IncomingMessage, response: ServerResponse): void {
+    const { socket, method, headers, url = '' } = request;
+    if (url.startsWith('/peer/')) {
+      return;
+    }
+    const [time, startedMs, sentBefore, address] = [
+      new Date(),
+      performance.now(),
+      socket.bytesWritten,
+      socket.remoteAddress,
+    ];
+    // Headers that are given all at once can only be read back if one has been set before.
+    response.setHeader('x-content-type-options', 'nosniff');
+    response.once('close', () => {
+      const completed = response.writableFinished;
+      const length = method === 'HEAD' ? 0 : response.getHeader('content-length');
+      const line = {
+        time,
+        address,
+        method,
+        url: withoutToken(url),
+        // As nginx numbers a client that left before any answer.
+        status: response.headersSent ? response.statusCode : 499,
+        bytes: completed && length !== undefined ? Number(length) : socket.bytesWritten - sentBefore,
+        completed,
+        milliseconds: Math.round(performance.now() - startedMs),
+        detail: /detail=(\w+)$/.exec(String(response.getHeader('cache-status')))?.[1],
+        range: headers.range,
+        referer: headers.referer,
+        agent: headers['user-agent'],
+      };
+      this.#destination.write(`${redactTokens(JSON.stringify(line))}\n`);
     });
   }
 

@@ -8,13 +8,20 @@ const tokens = new WeakMap<IncomingMessage, string>();
 
 /** Takes `/s/<token>` off a request before it is routed, so that no key or log ever sees the token. */
 export function stripToken(request: IncomingMessage): string {
-  // A proxy may send the absolute form.
-  const url = (request.url ?? '/').replace(/^https?:\/\/[^/]*/i, '');
-  const [, token, rest] = SIGNED.exec(url) ?? [];
+  const [, token] = SIGNED.exec(originForm(request.url ?? '/')) ?? [];
   if (token !== undefined) {
     tokens.set(request, token);
   }
-  return rest ?? url;
+  return withoutToken(request.url ?? '/');
+}
+
+export function withoutToken(url: string): string {
+  return originForm(url).replace(SIGNED, '$2');
+}
+
+/** A proxy may send the absolute form. */
+export function originForm(url: string): string {
+  return url.replace(/^https?:\/\/[^/]*/i, '');
 }
 
 export function tokenOf({ request }: FastifyReply): string | undefined {
@@ -29,6 +36,8 @@ export function signedPrefix(signer: Signer, token: string | undefined): string 
 /** A path that a request may read. */
 export interface Pass {
   path: string;
+  /** For how much longer. */
+  seconds: number;
   /** Keeps other caches from serving a signed response to anyone else, or after its signature has expired. */
   limit(cacheControl: string): string;
 }
@@ -45,5 +54,5 @@ export function admit(signer: Signer, { request }: FastifyReply, parts: readonly
     );
     return ['private', ...capped].join(', ');
   };
-  return { path, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
+  return { path, seconds, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
 }

@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import { checkPath } from '../origin/path.js';
 import { Problem } from '../problem.js';
 import type { ClusterFacts } from './cluster-facts.js';
-import { signedPrefix, tokenOf } from './gate.js';
+import { originForm, signedPrefix, tokenOf } from './gate.js';
 import { titlePartsOf } from './media-routes.js';
 import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
@@ -20,8 +20,7 @@ export function addGoRoutes(app: FastifyInstance, cluster: ClusterFacts, signer:
     const path = checkPath(route === 'v' ? titlePartsOf(parts) : parts);
     signer.verify(token, path);
     // A lone node leads to itself by a relative URL, which also works behind a proxy.
-    const depth =
-      (reply.request.originalUrl.replace(/^https?:\/\/[^/]*/i, '').split('?')[0] ?? '').split('/').length - 2;
+    const depth = (originForm(reply.request.originalUrl).split('?')[0] ?? '').split('/').length - 2;
     const base =
       (await cluster.direct({ path, token, isStream: route === 'v' })) ?? `.${'/..'.repeat(depth)}`;
     return reply.header('cache-control', 'no-store').redirect(base + signedPrefix(signer, token) + rest, 302);

@@ -1,18 +1,19 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { type Edge, type RenditionAddress, SPRITE_FOLDER } from '../edge/edge.js';
+import { type RenditionAddress, SPRITE_FOLDER } from '../edge/edge.js';
 import type { Client } from '../edge/playback.js';
+import type { Lane } from '../edge/quick-hits.js';
 import type { Growing, Whole } from '../edge/served.js';
 import { WHOLE_TEXT_FILE } from '../media/renditions.js';
 import type { PosterWish } from '../media/stills.js';
 import { encodePath } from '../origin/path.js';
 import { Problem } from '../problem.js';
+import type { ApiParts } from './api/operation.js';
 import { reportServed } from './cache-status.js';
-import type { ClusterFacts } from './cluster-facts.js';
 import { isUnconditional } from './conditions.js';
 import { admit, signedPrefix, tokenOf } from './gate.js';
-import type { Metrics } from './metrics.js';
-import { bodyStream, type OnBreak, sendRepresentation } from './respond.js';
-import type { Signer } from './signatures.js';
+import type { HitPath } from './hit-path.js';
+import type { Outflow } from './outflow.js';
+import { bodyStream, CROSS_ORIGIN, type OnBreak, sendRepresentation } from './respond.js';
 import { partsAfterPrefix } from './url-path.js';
 import { viewerOf } from './viewer.js';
 
@@ -27,12 +28,21 @@ const FOR_EVER = 'public, max-age=31536000, immutable';
 const TITLE_FILES = /^(master\.m3u8|manifest\.mpd|thumbnails\.vtt|poster\.jpg)$/;
 const NUMBERED = /^(0|[1-9]\d{0,8})\.(m4s|vtt|jpg)$/;
 
-type Fetch<Address> = (address: Address, reply: FastifyReply) => Promise<Whole | Growing>;
+type Fetch<Address> = (
+  address: Address,
+  reply: FastifyReply,
+  onLane?: (lane: Lane) => void,
+) => Promise<Whole | Growing>;
+
+type MediaParts = Pick<ApiParts, 'edge' | 'store' | 'signer' | 'metrics' | 'cluster'> & {
+  hitPath: HitPath;
+  outflow: Outflow;
+};
 
 /** `/v/<path>/<file>`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
 export function addMediaRoutes(
   app: FastifyInstance,
-  { edge, signer, metrics, cluster }: { edge: Edge; signer: Signer; metrics: Metrics; cluster: ClusterFacts },
+  { edge, store, signer, metrics, cluster, hitPath, outflow }: MediaParts,
   onBreak: OnBreak,
 ): void {
   const manifest =
@@ -60,16 +70,25 @@ export function addMediaRoutes(
     }
     return extension === 'jpg'
       ? (address, reply) => edge.sprite(address, Number(index), clientOf(reply))
-      : (address, reply) => edge.segment(address, Number(index), extension === 'vtt', clientOf(reply));
+      : (address, reply, onLane) =>
+          edge.segment(address, Number(index), extension === 'vtt', clientOf(reply), onLane);
   };
   const send = (reply: FastifyReply, content: Whole | Growing, contentType: string, cacheControl: string) => {
     reportServed(reply, metrics, content.served);
-    return 'body' in content
-      ? sendRepresentation(reply, { body: content.body, hash: content.hash, contentType, cacheControl })
-      : reply
-          .type(contentType)
-          .header('cache-control', cacheControl)
-          .send(bodyStream(content.fragments, reply, onBreak));
+    if ('fragments' in content) {
+      return reply
+        .type(contentType)
+        .header('cache-control', cacheControl)
+        .send(bodyStream(content.fragments, reply, onBreak));
+    }
+    const { body, hash, key, served } = content;
+    const isFromDisk = key !== undefined && served.detail === 'disk' && reply.request.method === 'GET';
+    const streamOf =
+      isFromDisk && outflow.isFull
+        ? (start: number, end: number) => store.stream(key, hash, start, end)
+        : undefined;
+    const onHeld = isFromDisk ? () => outflow.hold(reply.raw, body) : undefined;
+    return sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
   };
 
   app.get('/v/*', async (request, reply) => {
@@ -86,14 +105,23 @@ export function addMediaRoutes(
     if (!ofRendition) {
       throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
     }
-    const { path, limit } = admit(signer, reply, parts);
-    const content = await ofRendition({ path, editionId, renditionId }, reply);
+    const { path, limit, seconds } = admit(signer, reply, parts);
+    const type = contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4');
     // A subtitle file beside the video may change on its own.
     const cacheControl = limit(file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER);
+    const onLane = (lane: Lane) => {
+      const own = { 'content-type': type, 'cache-control': cacheControl, 'accept-ranges': 'bytes' };
+      hitPath.learn(
+        request.originalUrl,
+        lane,
+        { 'x-content-type-options': 'nosniff', ...CROSS_ORIGIN, ...own },
+        seconds,
+      );
+    };
     return send(
       reply,
-      content,
-      contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4'),
+      await ofRendition({ path, editionId, renditionId }, reply, onLane),
+      type,
       cacheControl,
     );
   });

@@ -8,7 +8,7 @@ import type { Secret } from '../cluster/secret.js';
 import type { PeerHandler } from '../edge/peers/peer-service.js';
 import type { Reply } from '../edge/peers/shipment.js';
 import { Problem } from '../problem.js';
-import { asProblem } from './respond.js';
+import { asProblem, closingOf } from './respond.js';
 
 const ALIVE_EVERY_MS = 400;
 const DATA_FRAME_BYTES = 256 * 1024;
@@ -46,8 +46,7 @@ export function addPeerRoutes(app: FastifyInstance, parts: PeerParts | undefined
           throw new Problem('not-found', 'There is no such route.');
         }
         const { raw } = reply.hijack();
-        const onClose = (listener: () => void) =>
-          raw.destroyed ? listener() : void raw.once('close', listener);
+        const onClose = closingOf(raw);
         const answer = new Answer(raw, parts, nonce);
         try {
           await answer.send(await handler(JSON.parse(body.toString()), onClose));

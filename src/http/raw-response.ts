@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { BLOCK_BYTES } from '../edge/block-stream.js';
 import type { OnClose } from '../edge/peers/shipment.js';
 import type { RawQuestion } from '../edge/peers/upstream-origin.js';
 import type { RawAnswer, RawRequest, RawSource, Seekable } from '../edge/raw/answer.js';
@@ -11,7 +12,9 @@ import { cacheStatus } from './cache-status.js';
 import { BadRange, type Conditions, settleRange } from './respond.js';
 import { partsAfterPrefix } from './url-path.js';
 
-const CHUNK_BYTES = 2 ** 20;
+/** All downloads together read about this much at a time, so that many slow ones cannot fill the memory. */
+const [CHUNKS_BYTES, MOST_CHUNK_BYTES, LEAST_CHUNK_BYTES] = [16 * 2 ** 20, 2 ** 20, 16 * 1024];
+let downloads = 0;
 
 export interface RawResponse {
   status: number;
@@ -80,17 +83,28 @@ async function prepare(
     return { status: part.status, fields: cacheFields, payload: Readable.from([]) };
   }
   const end = request.method === 'HEAD' ? part.start : part.end;
-  const first = await body.read(part.start, Math.min(CHUNK_BYTES, end - part.start));
+  downloads++;
+  onClose(() => downloads--);
+  const first = [await readChunk(body, part.start, end)];
   return {
     status: part.status,
     fields: [...own, ...part.fields, ['content-length', String(part.end - part.start)]],
-    payload: chunksOf(body, first, part.start + first.length, end),
+    payload: chunksOf(body, first, part.start, end),
   };
 }
 
-async function* chunksOf(body: Seekable, first: Buffer, from: number, end: number): AsyncGenerator<Buffer> {
-  yield first;
-  for (let offset = from; offset < end; offset += CHUNK_BYTES) {
-    yield await body.read(offset, Math.min(CHUNK_BYTES, end - offset));
+/** @param first Emptied, so that nothing holds on to a chunk that has been sent. */
+async function* chunksOf(body: Seekable, first: Buffer[], from: number, end: number): AsyncGenerator<Buffer> {
+  for (let offset = from; offset < end; ) {
+    const chunk = first.pop() ?? (await readChunk(body, offset, end));
+    offset += Math.max(1, chunk.length);
+    yield chunk;
   }
+}
+
+async function readChunk(body: Seekable, offset: number, end: number): Promise<Buffer> {
+  const share = Math.max(LEAST_CHUNK_BYTES, Math.min(MOST_CHUNK_BYTES, Math.floor(CHUNKS_BYTES / downloads)));
+  const chunk = await body.read(offset, Math.min(share, end - offset));
+  // A small part of a block would keep the whole block alive.
+  return share < BLOCK_BYTES ? Buffer.from(chunk) : chunk;
 }

@@ -9,7 +9,7 @@ import { reportServed } from './cache-status.js';
 import { admit, type Pass } from './gate.js';
 import type { Metrics } from './metrics.js';
 import { rawResponse } from './raw-response.js';
-import { bodyStream, type OnBreak, readOnly } from './respond.js';
+import { bodyStream, closingOf, type OnBreak, readOnly } from './respond.js';
 import type { Signer } from './signatures.js';
 import { partsAfterPrefix } from './url-path.js';
 
@@ -38,7 +38,7 @@ export function addRawRoutes(
     const { status, fields, payload, served } = await rawResponse(
       source,
       { path: pass.path, encodedPath, query, method, headers, body: raw },
-      (listener) => reply.raw.once('close', listener),
+      closingOf(reply.raw),
     );
     reportServed(reply, metrics, served, fieldOf(fields, 'cache-status'));
     const cacheControl = pass.limit(fieldOf(fields, 'cache-control') ?? '');

@@ -1,5 +1,7 @@
+import type { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { OnClose } from '../edge/peers/shipment.js';
 import type { Fields } from '../edge/raw/fields.js';
 import { Cancelled } from '../media/pool/pool.js';
 import { FileChanged } from '../origin/origin.js';
@@ -12,6 +14,13 @@ export interface Representation {
   contentType: string;
   cacheControl: string;
 }
+
+/** Any site's player may load media. The API and the metrics are not offered to other sites. */
+export const CROSS_ORIGIN = {
+  'access-control-allow-origin': '*',
+  'access-control-expose-headers':
+    'Accept-Ranges, Age, Cache-Status, Content-Length, Content-Range, Date, ETag, Retry-After',
+};
 
 export const READ_METHODS = 'GET, HEAD, OPTIONS';
 
@@ -44,15 +53,36 @@ export function settleRange({ method, headers }: Conditions, validators: Validat
   return { status: answer.status, start, end, fields };
 }
 
-/** Sends a body, or the part of it or the word about it that the request calls for. */
+/**
+ * Sends a body, or the part of it or the word about it that the request calls for.
+ * @param streamOf May give the same bytes in pieces, so that the body need not be held.
+ * @param onHeld Called if it is held after all.
+ */
 export function sendRepresentation(
   reply: FastifyReply,
   { body, hash, contentType, cacheControl }: Representation,
+  streamOf?: (start: number, end: number) => Readable | undefined,
+  onHeld?: () => void,
 ) {
   const etag = `"${hash}"`;
   const { status, start, end, fields } = settleRange(reply.request, { etag }, body.length);
   reply.code(status).headers({ ...Object.fromEntries(fields), etag, 'cache-control': cacheControl });
-  return status === 304 ? reply.send() : reply.type(contentType).send(body.subarray(start, end));
+  if (status === 304) {
+    return reply.send();
+  }
+  const pieces = start < end ? streamOf?.(start, end) : undefined;
+  reply
+    .type(contentType)
+    .header('content-length', end - start)
+    .send(pieces ?? body.subarray(start, end));
+  if (!pieces) {
+    onHeld?.();
+  }
+  return reply;
+}
+
+export function closingOf(response: ServerResponse): OnClose {
+  return (listener) => (response.destroyed ? listener() : void response.once('close', listener));
 }
 
 export function readOnly(reply: FastifyReply): Problem {

@@ -1,3 +1,4 @@
+import { createServer } from 'node:http';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
 import type { RawSource } from '../edge/raw/answer.js';
@@ -7,12 +8,14 @@ import type { ApiParts } from './api/operation.js';
 import { addApiRoutes } from './api/routes.js';
 import { stripToken } from './gate.js';
 import { addGoRoutes } from './go-routes.js';
+import { HitPath } from './hit-path.js';
 import { addMediaRoutes } from './media-routes.js';
+import { Outflow } from './outflow.js';
 import { addPageRoutes } from './page-routes.js';
 import { addPeerRoutes } from './peer-routes.js';
 import { addRawRoutes } from './raw-routes.js';
 import { addReadings } from './readings.js';
-import { asProblem, type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
+import { asProblem, CROSS_ORIGIN, type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
 import { redactTokens } from './signatures.js';
 import { badEncoding } from './url-path.js';
 
@@ -24,12 +27,9 @@ export interface ServerParts extends ApiParts {
 }
 
 const MEDIA_URL = /^\/(v|raw|go)\//;
-/** Any site's player may load media. The API and the metrics are not offered to other sites. */
-const CROSS_ORIGIN = {
-  'access-control-allow-origin': '*',
-  'access-control-expose-headers':
-    'Accept-Ranges, Age, Cache-Status, Content-Length, Content-Range, Date, ETag, Retry-After',
-};
+
+/** Connections outlast a load balancer's idle minute. An upload to the origin may take any time. */
+const SERVER_OPTIONS = { keepAliveTimeout: 72_000, headersTimeout: 60_000, requestTimeout: 0 };
 
 const PREFLIGHT = {
   allow: READ_METHODS,
@@ -56,13 +56,22 @@ export function buildServer(parts: ServerParts): FastifyInstance {
     }
     return sendProblem(reply, problem);
   };
+  const outflow = new Outflow();
+  const hitPath = new HitPath(edge.quickHits, outflow, metrics);
   const app = Fastify({
+    serverFactory: (route) =>
+      createServer(SERVER_OPTIONS, (request, response) => {
+        parts.accessLog?.watch(request, response);
+        if (!hitPath.answer(request, response)) {
+          edge.quickHits.settle();
+          route(request, response);
+        }
+      }),
     frameworkErrors: (_error, _request, reply) => fail(badEncoding(), reply),
     forceCloseConnections: true,
     rewriteUrl: stripToken,
   });
   addReadings(metrics.registry, parts);
-  parts.accessLog?.watch(app);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {
     if (request.method === 'GET' || request.method === 'HEAD' || !MEDIA_URL.test(request.url)) {
@@ -94,7 +103,7 @@ export function buildServer(parts: ServerParts): FastifyInstance {
   const onBreak: OnBreak = ({ request }, cause) =>
     log.error({ url: redactTokens(request.url), cause }, 'A response broke off');
   addGoRoutes(app, parts.cluster, signer);
-  addMediaRoutes(app, parts, onBreak);
+  addMediaRoutes(app, { ...parts, hitPath, outflow }, onBreak);
   addRawRoutes(app, parts.raw, origin, signer, metrics, onBreak);
   addPeerRoutes(app, parts.cluster.peers, log);
   addPageRoutes(app, edge, signer, parts.cluster);

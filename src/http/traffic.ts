@@ -1,6 +1,10 @@
 import type { Server, Socket } from 'node:net';
 
-/** Counts the bytes that a server sends. It costs a response nothing. */
+/** A client that takes nothing for this long is cut off. A player that has paused asks again. */
+const STALL_MS = 300_000;
+const SWEEP_MS = 10_000;
+
+/** Counts the bytes that a server sends, and times out clients that have stopped reading. It costs a response nothing. */
 export class Traffic {
   readonly #open = new Set<Socket>();
   #closedBytes = 0;
@@ -9,6 +13,13 @@ export class Traffic {
     [...this.#open].reduce((sum, socket) => sum + socket.bytesWritten, this.#closedBytes);
 
   watch(server: Server): void {
+    setInterval(() => {
+      for (const socket of this.#open) {
+        if (socket.writableLength > 0 && !socket.timeout) {
+          socket.setTimeout(STALL_MS);
+        }
+      }
+    }, SWEEP_MS).unref();
     server.on('connection', (socket) => {
       this.#open.add(socket);
       socket.once('close', () => {

@@ -5,7 +5,7 @@ const SESSION_ID = /(?:^|,)\s*sid="([^"]{1,64})"/;
 const MAX_NAME_CHARACTERS = 256;
 
 /** Who is asking: the session of CMCD (CTA-5004), from its header or the query, else the address and agent. */
-export function viewerOf({ headers, url, ip }: FastifyRequest): Viewer {
+export function viewerOf({ headers, url, ip }: Pick<FastifyRequest, 'headers' | 'url' | 'ip'>): Viewer {
   const query = url.includes('CMCD=') ? new URLSearchParams(url.split('?')[1]).get('CMCD') : undefined;
   const session = SESSION_ID.exec(`${headers['cmcd-session'] ?? ''},${query ?? ''}`)?.[1];
   // Behind a proxy all viewers have one address. The header only tells them apart, and grants nothing.

@@ -74,7 +74,7 @@ function planRung(scale: number, facts: LadderFacts, recipe: Recipe, mayHalve: b
   // Players choose by bandwidth, so a rung under a thrifty source has to be thriftier still.
   const belowSource = ((facts.remuxBitsPerSecond ?? Infinity) * scale ** 1.5) / burstFactor(facts, recipe);
   const cap = Math.max(MIN_BITS_PER_SECOND, usual / 3, Math.min(usual, belowSource));
-  const encoding = encodingAt(cap, recipe, halved);
+  const encoding = { ...encodingAt(cap, recipe, halved), hardware: recipe.hardware };
   const peak = encoding.maxBitsPerSecond * burstFactor(facts, recipe) + BOX_BITS_PER_SECOND;
   return { id: `${Math.min(width, height)}p`, width, height, encoding, peakBitsPerSecond: Math.ceil(peak) };
 }

@@ -6,6 +6,9 @@ import { createHash } from 'node:crypto';
  */
 const RECIPE_REVISION = 1;
 
+export const HARDWARE_ENCODERS = ['vaapi', 'nvenc', 'qsv', 'videotoolbox'] as const;
+export type HardwareEncoder = (typeof HARDWARE_ENCODERS)[number];
+
 /** The settings that decide what a title's segments look like. */
 export interface Recipe {
   /** Rungs by the height of the 16:9 box that each fits, in either orientation. */
@@ -13,6 +16,8 @@ export interface Recipe {
   /** An x264 preset. */
   preset: string;
   segmentSeconds: number;
+  /** Unset for x264. */
+  hardware?: HardwareEncoder | undefined;
 }
 
 export const DEFAULT_RECIPE: Recipe = {
@@ -21,7 +26,13 @@ export const DEFAULT_RECIPE: Recipe = {
   segmentSeconds: 2,
 };
 
-export function recipeId({ ladder, preset, segmentSeconds }: Recipe): string {
-  const facts = JSON.stringify([RECIPE_REVISION, ladder, preset, segmentSeconds]);
+export function recipeId({ ladder, preset, segmentSeconds, hardware }: Recipe): string {
+  const facts = JSON.stringify([
+    RECIPE_REVISION,
+    ladder,
+    preset,
+    segmentSeconds,
+    ...(hardware ? [hardware] : []),
+  ]);
   return createHash('sha256').update(facts).digest('hex').slice(0, 8);
 }

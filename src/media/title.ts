@@ -1,3 +1,5 @@
+import type { HardwareEncoder } from './recipe.js';
+
 /** What a probe learns of one version of one file. It is plain data, and is stored as JSON. */
 export interface Title {
   container: Container;
@@ -93,8 +95,9 @@ interface RungBase extends Size {
   encoding: Encoding;
 }
 
-/** What x264 is asked for. */
+/** What the encoder is asked for. */
 export interface Encoding {
+  hardware?: HardwareEncoder | undefined;
   preset: string;
   maxBitsPerSecond: number;
   bufferBits: number;

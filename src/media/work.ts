@@ -20,7 +20,7 @@ export function workPerSecond(title: Title, rendition: Rung | AudioTrack, parent
   const sourceMegapixels =
     (video.coded.width * video.coded.height * TICKS_PER_SECOND) / video.frameTicks / 1e6;
   return {
-    codec: `${parent ? 'h264' : video.codec}${video.hdr && !parent ? ' hdr' : ''} ${rendition.encoding.preset}`,
+    codec: `${parent ? 'h264' : video.codec}${video.hdr && !parent ? ' hdr' : ''} ${rendition.encoding.hardware ?? rendition.encoding.preset}`,
     decodedMegapixels: parent ? megapixelsOf(parent) : sourceMegapixels,
     encodedMegapixels: megapixelsOf(rendition),
   };

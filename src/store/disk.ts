@@ -1,28 +1,24 @@
 import { join } from 'node:path';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { open, type RootDatabase } from 'lmdb';
-import type { EvictionPolicy, Subject, Use } from '../policy/eviction.js';
+import type { Candidate, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
 import type { Place } from '../policy/graph.js';
+import { Rac } from '../policy/rac.js';
 import { errorCode } from '../problem.js';
 import { candidateOf } from './candidate.js';
+import { candidatesIn, ENTRIES_BETWEEN_PAUSES, type Entry } from './index-entries.js';
 import type { ObjectFacts, StoredObject } from './object.js';
 import { ObjectFiles } from './object-files.js';
+import { VerifiedFiles } from './verified-files.js';
 
 /** When the disk falls this far behind, new objects are served without being kept. */
 const MAX_UNWRITTEN_BYTES = 256 * 2 ** 20;
-const ENTRIES_BETWEEN_PAUSES = 2000;
+/** An index that takes longer to load goes on loading while requests are served. */
+const LOAD_PATIENCE_MS = 1000;
 const USE_FLUSH_MS = 5000;
 /** After a failed write, the disk is offered nothing a second time for this long. */
 const FAILURE_SECONDS = 60;
-
-/** One object in the index. This is a stored format: see docs/cache.md. */
-interface Entry extends ObjectFacts {
-  sizeBytes: number;
-  hash: string;
-  checksum: number;
-  usedAtSeconds: number;
-}
 
 /**
  * Objects on disk. An entry is written before its file and removed after it, so a crash can leave
@@ -32,6 +28,12 @@ export class DiskTier {
   readonly policy: EvictionPolicy;
   /** Told of each object that comes or goes. */
   onChange: ((facts: ObjectFacts, isHeld: boolean) => void) | undefined;
+  readonly verified = new VerifiedFiles();
+  /** Resolves when the policy has been told of every object in the index. */
+  loaded: Promise<void> = Promise.resolve();
+  /** While loading, the keys that the policy has already ruled on. */
+  #ruled: Set<string> | undefined = new Set();
+  #isClosed = false;
   readonly #index: RootDatabase<Entry, string>;
   readonly #files: ObjectFiles;
   readonly #onError: (error: unknown) => void;
@@ -57,8 +59,26 @@ export class DiskTier {
     onError: (error: unknown) => void,
   ): Promise<DiskTier> {
     const tier = new DiskTier(folder, policy, onError);
-    await tier.#load();
+    const [first] = tier.#index.getKeys({ limit: 1 });
+    if (first === undefined) {
+      // Whatever is there belongs to an index that was lost.
+      await tier.#files.clear();
+    }
+    const loading = tier.#load();
+    await Promise.race([loading, setTimeout(LOAD_PATIENCE_MS, undefined, { ref: false })]);
+    tier.loaded = loading.catch(onError);
     return tier;
+  }
+
+  /** While loading, an object that is asked for is taken out of its turn. */
+  has(key: string): boolean {
+    const entry =
+      this.#ruled && !this.#ruled.has(key) && !this.policy.has(key) ? this.#index.get(key) : undefined;
+    if (entry) {
+      this.#ruled?.add(key);
+      this.#reload(candidateOf(key, entry, entry.sizeBytes));
+    }
+    return this.policy.has(key);
   }
 
   factsOf(key: string): ObjectFacts | undefined {
@@ -72,12 +92,21 @@ export class DiskTier {
       return unwritten;
     }
     try {
-      const body = await this.#files.read(key);
-      if (body.length !== entry.sizeBytes || crc32(body) !== entry.checksum) {
-        throw new Error(`A cached object of ${entry.title} failed its checksum and will be made again`);
+      const { hash, title, making, cost, place, missCosts, sizeBytes } = entry;
+      const facts = { hash, title, making, cost, place, missCosts };
+      const body = await this.verified.read(
+        key,
+        this.#files.pathOf(key),
+        { ...facts, sizeBytes },
+        entry.checksum,
+      );
+      if (!body) {
+        throw new Error(`A cached object of ${title} failed its checksum and will be made again`);
       }
-      const { hash, title, making, cost, place, missCosts } = entry;
-      return { body, hash, title, making, cost, place, missCosts };
+      if (this.#entryOf(key)?.hash !== hash || this.#unwritten.has(key)) {
+        this.verified.forget(key);
+      }
+      return { ...facts, body };
     } catch (error) {
       if (errorCode(error) !== 'ENOENT') {
         this.#onError(error);
@@ -97,7 +126,8 @@ export class DiskTier {
       this.remove(key);
       return;
     }
-    const wasHeld = this.policy.has(key);
+    const wasHeld = this.has(key);
+    this.#ruled?.add(key);
     if (wasHeld) {
       this.#drop(key);
     }
@@ -119,13 +149,13 @@ export class DiskTier {
 
   /** For an object that was refused or evicted, and is in demand after all. */
   offerAgain(key: string, object: StoredObject, nowSeconds: number): void {
-    if (!this.policy.has(key) && nowSeconds > this.#failedAtSeconds + FAILURE_SECONDS) {
+    if (!this.has(key) && nowSeconds > this.#failedAtSeconds + FAILURE_SECONDS) {
       this.put(key, object, nowSeconds, 'refused');
     }
   }
 
   remove(key: string): void {
-    if (this.policy.has(key)) {
+    if (this.has(key)) {
       this.policy.forget(key);
       this.#drop(key);
       this.#change(() => this.#delete([key]));
@@ -134,6 +164,7 @@ export class DiskTier {
 
   /** Everything held, with pauses so that hits go on being served. */
   async *entries(): AsyncGenerator<ObjectFacts & { key: string; sizeBytes: number }> {
+    await this.loaded;
     for (const [key, { body, ...facts }] of [...this.#unwritten]) {
       if (this.policy.has(key)) {
         yield { ...facts, key, sizeBytes: body.length };
@@ -162,7 +193,7 @@ export class DiskTier {
       if (!key.startsWith(prefix) || found.length >= limit) {
         break;
       }
-      if (key !== after && this.policy.has(key)) {
+      if (key !== after && this.has(key)) {
         found.push({ ...value, key });
       }
     }
@@ -180,7 +211,9 @@ export class DiskTier {
   }
 
   async close(): Promise<void> {
+    this.#isClosed = true;
     clearInterval(this.#flushTimer);
+    await this.loaded;
     this.#flushUses();
     await this.#changes;
     await this.#index.close();
@@ -190,27 +223,43 @@ export class DiskTier {
   #drop(key: string): void {
     const facts = this.onChange && (this.#unwritten.get(key) ?? this.#index.get(key));
     this.#unwritten.delete(key);
+    this.#ruled?.add(key);
+    this.verified.forget(key);
     if (facts) {
       this.onChange?.(facts, false);
     }
   }
 
   #entryOf(key: string): Entry | undefined {
-    return this.policy.has(key) ? this.#index.get(key) : undefined;
+    return this.has(key) ? this.#index.get(key) : undefined;
   }
 
   async #load(): Promise<void> {
-    const held = this.#index.getRange().map(({ key, value }) => ({
-      ...candidateOf(key, value, value.sizeBytes),
-      history: 'reloaded' as const,
-      usedAtSeconds: value.usedAtSeconds,
-    }));
-    const oldestFirst = [...held].sort((a, b) => a.usedAtSeconds - b.usedAtSeconds);
-    if (oldestFirst.length === 0) {
-      // Whatever is there belongs to an index that was lost.
-      await this.#files.clear();
+    // RAC does not go by age, so it needs no list of them all.
+    for await (const batch of candidatesIn(this.#index, !(this.policy instanceof Rac))) {
+      if (this.#isClosed) {
+        return;
+      }
+      for (const candidate of batch) {
+        if (!this.#ruled?.has(candidate.key)) {
+          this.#reload(candidate);
+        }
+      }
     }
-    await this.#delete(oldestFirst.flatMap((candidate) => this.policy.admit(candidate)));
+    await this.#changes;
+    this.#ruled = undefined;
+  }
+
+  #reload(candidate: Candidate): void {
+    const victims = this.policy.has(candidate.key)
+      ? []
+      : this.policy.admit({ ...candidate, history: 'reloaded' });
+    if (victims.length > 0) {
+      for (const victim of victims) {
+        this.#drop(victim);
+      }
+      this.#change(() => this.#delete(victims));
+    }
   }
 
   async #write(key: string, object: StoredObject, nowSeconds: number): Promise<void> {

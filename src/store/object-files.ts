@@ -14,24 +14,26 @@ export class ObjectFiles {
   }
 
   read(key: string): Promise<Buffer> {
-    return readFile(this.#pathOf(key));
+    return readFile(this.pathOf(key));
   }
 
   async write(key: string, body: Buffer): Promise<void> {
-    const path = this.#pathOf(key);
+    const path = this.pathOf(key);
     try {
-      await writeFile(path, body);
+      await writeFile(path, body, { flag: 'wx' });
     } catch (error) {
-      if (errorCode(error) !== 'ENOENT') {
+      if (errorCode(error) !== 'ENOENT' && errorCode(error) !== 'EEXIST') {
         throw error;
       }
+      // Never written over, since a slow reader may still have the old one open.
+      await rm(path, { force: true });
       await mkdir(dirname(path), { recursive: true });
       await writeFile(path, body);
     }
   }
 
   remove(key: string): Promise<void> {
-    return rm(this.#pathOf(key), { force: true });
+    return rm(this.pathOf(key), { force: true });
   }
 
   /** Removes every file that Weir made here, and nothing else. */
@@ -44,7 +46,7 @@ export class ObjectFiles {
     }
   }
 
-  #pathOf(key: string): string {
+  pathOf(key: string): string {
     const name = createHash('sha256').update(key).digest('hex').slice(0, 32);
     return join(this.#root, name.slice(0, 2), `${name}.weir`);
   }

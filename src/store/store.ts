@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { Request } from '../policy/demand.js';
 import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
 import { MAX_VERSIONS, type Place, SOURCE } from '../policy/graph.js';
@@ -52,12 +53,16 @@ export class Store {
     return new Store(new MemoryTier(policies.memory), await DiskTier.open(folder, policies.disk, onError));
   }
 
-  usage(tier: Tier): Pick<EvictionPolicy, 'usedBytes' | 'count' | 'capacityBytes' | 'has'> {
+  usage(tier: Tier): Pick<EvictionPolicy, 'usedBytes' | 'count' | 'capacityBytes'> {
     return tier === 'memory' ? this.#memory.policy : this.#disk.policy;
   }
 
   tierOf(key: string): Tier | undefined {
-    return (['memory', 'disk'] as const).find((tier) => this.usage(tier).has(key));
+    return this.#memory.get(key) ? 'memory' : this.#disk.has(key) ? 'disk' : undefined;
+  }
+
+  isOnDisk(key: string): boolean {
+    return this.#disk.has(key);
   }
 
   /** Answers at once, without reading the object. A `get` may still find it damaged. */
@@ -65,11 +70,43 @@ export class Store {
     return this.#memory.get(key) ?? this.#disk.factsOf(key);
   }
 
-  async get(key: string): Promise<Hit | undefined> {
+  /**
+   * A hit that needs no wait: from memory, or from a file that has just been checked.
+   * @param spareBuffer Lends a buffer for a body that memory could not hold anyway.
+   */
+  getNow(key: string, spareBuffer: (sizeBytes: number) => Buffer = Buffer.allocUnsafeSlow): Hit | undefined {
+    const hot = this.#memory.get(key);
+    if (hot) {
+      return { object: hot, tier: 'memory' };
+    }
+    const fits = (sizeBytes: number) => sizeBytes <= this.#memory.policy.capacityBytes;
+    const object = this.#disk.verified.readAgain(key, (sizeBytes) =>
+      fits(sizeBytes) ? Buffer.allocUnsafeSlow(sizeBytes) : spareBuffer(sizeBytes),
+    );
+    if (object && fits(object.body.length)) {
+      this.#memory.put(key, object);
+    }
+    return object && { object, tier: 'disk' };
+  }
+
+  /** What is served from memory is in demand, so the disk gets another chance at it. */
+  noteHit(key: string): void {
     const hot = this.#memory.get(key);
     if (hot) {
       this.#disk.offerAgain(key, hot, nowSeconds());
-      return { object: hot, tier: 'memory' };
+    }
+  }
+
+  /** Part of an object that has just been read from disk, in small pieces. */
+  stream(key: string, hash: string, start: number, end: number): Readable | undefined {
+    return this.#disk.verified.stream(key, hash, start, end);
+  }
+
+  async get(key: string): Promise<Hit | undefined> {
+    const quick = this.getNow(key);
+    if (quick) {
+      this.noteHit(key);
+      return quick;
     }
     const object = await this.#disk.get(key);
     // It may have been purged or replaced while it was being read.

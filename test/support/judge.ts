@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { BufferSource, EncodedPacketSink, Input, MP4 } from 'mediabunny';
 import { expect } from 'vitest';
+import { decodeSpan } from './boxes.js';
 import { ffmpeg, ffprobe } from './clips.js';
 import { get, scratch } from './weir.js';
 
@@ -43,21 +44,6 @@ async function packetsOf(init, body) {
     packets.push(packet);
   }
   return packets;
-}
-
-/** The times at which `tfdt` says a segment begins, and its samples' durations say it ends. */
-function decodeSpan(body, timescale) {
-  const start = Number(body.readBigUInt64BE(body.indexOf('tfdt') + 8));
-  let length = 0;
-  for (let offset = 0; offset < body.length; offset += body.readUInt32BE(offset)) {
-    if (body.toString('latin1', offset + 4, offset + 8) === 'moof') {
-      const run = body.indexOf('trun', offset) + 4;
-      for (let sample = 0; sample < body.readUInt32BE(run + 4); sample++) {
-        length += body.readUInt32BE(run + 12 + 16 * sample);
-      }
-    }
-  }
-  return { start: start / timescale, end: (start + length) / timescale };
 }
 
 /** Each segment begins on a keyframe, exactly where the last one ended and where the playlist says. */

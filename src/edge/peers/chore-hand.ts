@@ -104,10 +104,7 @@ export class ChoreHand {
     for (const { key, title, ...facts } of page.objects) {
       const { place, making } = facts;
       result.next = key;
-      if (
-        store.usage('disk').has(key) ||
-        (place && keepers.some((keeper) => holds(keeper, titleHash, place)))
-      ) {
+      if (store.isOnDisk(key) || (place && keepers.some((keeper) => holds(keeper, titleHash, place)))) {
         continue;
       }
       if (place && page.ladder && !self.demand.ladders.named(place.ladder)) {
@@ -127,7 +124,7 @@ export class ChoreHand {
         const slotsBefore = self.holdings.slotsOf(titleHash);
         store.put(lease, key, body, facts);
         // A segment that only pushes out another of its title is no gain.
-        const isKept = place ? self.holdings.slotsOf(titleHash) > slotsBefore : store.usage('disk').has(key);
+        const isKept = place ? self.holdings.slotsOf(titleHash) > slotsBefore : store.isOnDisk(key);
         refusals = isKept ? 0 : refusals + 1;
         result.objects += Number(refusals === 0);
         result.isRefused ||= refusals > 0;

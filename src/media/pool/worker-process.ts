@@ -145,9 +145,13 @@ function lowerPriority({ pid }: ChildProcess): void {
 }
 
 /** Workers parse untrusted files, so they get none of the server's secrets. */
-function workerEnvironment(): NodeJS.ProcessEnv {
+export function workerEnvironment(): NodeJS.ProcessEnv {
   const { PATH, LD_LIBRARY_PATH, SystemRoot } = process.env;
+  const ofDevices = Object.entries(process.env).filter(([name]) =>
+    /^(LIBVA_|CUDA_VISIBLE_DEVICES$|ONEVPL_)/.test(name),
+  );
   return {
+    ...Object.fromEntries(ofDevices),
     PATH,
     LD_LIBRARY_PATH,
     SystemRoot,

@@ -2,10 +2,10 @@ import { Problem } from '../../problem.js';
 import { VideoFragmenter } from '../cmaf/video-fragments.js';
 import type { SegmentOutcome, VideoJob } from '../job.js';
 import { toTicks } from '../ticks.js';
+import { H264Encoder } from './h264-encoder.js';
 import type { Picture } from './picture-decoder.js';
 import type { JobContext, Steps } from './steps.js';
 import type { VideoReader } from './video-reader.js';
-import { X264 } from './x264.js';
 
 /** A segment begins with the first frame this soon after its cut, or else repeats the one on show. */
 const CUT_TOLERANCE_TICKS = toTicks(0.05);
@@ -23,7 +23,7 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   yield* reader.moveTo(job, context.threads);
   const scaler = reader.scalerFor(job, context.threads);
   const fragments = new VideoFragmenter(job.index, context.sendFragment);
-  const encoder = new X264(job.rung, job.video, context.threads);
+  const encoder = new H264Encoder(job.rung, job.video, context.threads);
   const show = (picture: Picture, ticks: number) => {
     const frame = scaler.scale(picture.frame, ticks);
     try {

@@ -5,7 +5,7 @@ import type { Recipe } from '../../recipe.js';
 import { toSeconds } from '../../ticks.js';
 import { spans, suitsRemux, type Timeline } from '../../timeline.js';
 import type { EncodedRung, Rung, VideoTrack } from '../../title.js';
-import { X264 } from '../x264.js';
+import { H264Encoder } from '../h264-encoder.js';
 
 /** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
 const MAX_REMUX_BITS_PER_SECOND = 80_000_000;
@@ -39,7 +39,7 @@ export function buildRungs(
     remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
   };
   const encoded = planLadder(facts, recipe).map((planned): EncodedRung => {
-    const encoder = new X264(planned, video, 1);
+    const encoder = new H264Encoder(planned, video, 1);
     encoder.close();
     return { kind: 'encoded', ...planned, avcConfig: encoder.avcConfig };
   });

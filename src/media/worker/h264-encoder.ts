@@ -3,6 +3,7 @@ import { Codec, type CodecContext, type Frame, Rational } from 'node-av/lib';
 import { buildAvcConfig, joinUnits, NAL, nalType, readFraming, splitUnits } from '../cmaf/avc.js';
 import { TICKS_PER_SECOND } from '../ticks.js';
 import type { Encoding, Size, VideoTrack } from '../title.js';
+import { HardwareInput } from './hardware.js';
 import { type EncodedPacket, encode, openCodec, TICK_BASE } from './libav.js';
 
 const CONSTANT_RATE_FACTOR = 23;
@@ -19,14 +20,21 @@ export interface EncoderTarget extends Size {
 }
 
 /** One segment's encode. */
-export class X264 {
+export class H264Encoder {
   /** The AVCDecoderConfigurationRecord that its output needs, in base64. */
   readonly avcConfig: string;
   readonly #context: CodecContext;
+  readonly #hardware: HardwareInput | undefined;
   readonly #inBandSets: Buffer[];
 
-  constructor(target: EncoderTarget, video: VideoTrack, threads: number) {
+  constructor(
+    target: EncoderTarget,
+    video: Pick<VideoTrack, 'frameTicks' | 'colour' | 'isStill'>,
+    threads: number,
+  ) {
     const { encoding } = target;
+    const hardware = encoding.hardware && new HardwareInput(encoding.hardware, target);
+    this.#hardware = hardware;
     const frameTicks = Math.round(video.frameTicks * (encoding.halved ? 2 : 1));
     const configure = (context: CodecContext) => {
       context.width = target.width;
@@ -40,22 +48,32 @@ export class X264 {
       );
       context.threadCount = threads;
       context.setFlags(AV_CODEC_FLAG_GLOBAL_HEADER);
+      hardware?.configure(context);
     };
     const guest = target.kind === 'remux' ? `:sps-id=${GUEST_PARAMETER_SET_ID}` : '';
-    this.#context = openCodec(Codec.findEncoderByName(FF_ENCODER_LIBX264), configure, {
+    const x264 = {
       preset: encoding.preset,
       crf: CONSTANT_RATE_FACTOR,
-      maxrate: encoding.maxBitsPerSecond,
-      bufsize: encoding.bufferBits,
-      color_range: 'tv',
-      color_primaries: video.colour.primaries,
-      color_trc: video.colour.transfer,
-      colorspace: video.colour.matrix,
       // Slices, libav's default, cost quality.
       thread_type: 'frame',
       // Without `stitchable`, the parameter sets depend on the content and one init would not fit all.
       'x264-params': `stitchable=1:keyint=infinite${guest}${video.isStill ? ':bframes=0' : ''}`,
-    });
+    };
+    this.#context = openCodec(
+      hardware ? hardware.codec : Codec.findEncoderByName(FF_ENCODER_LIBX264),
+      configure,
+      {
+        ...(hardware
+          ? { ...HardwareInput.optionsFor(encoding.maxBitsPerSecond), ...(video.isStill && { bf: 0 }) }
+          : x264),
+        maxrate: encoding.maxBitsPerSecond,
+        bufsize: encoding.bufferBits,
+        color_range: 'tv',
+        color_primaries: video.colour.primaries,
+        color_trc: video.colour.transfer,
+        colorspace: video.colour.matrix,
+      },
+    );
     const { parameterSets } = readFraming(this.#context.extraData ?? Buffer.alloc(0));
     this.avcConfig = buildAvcConfig(parameterSets)?.toString('base64') ?? '';
     // The init segment may be the source's, or have come from another release of x264.
@@ -64,7 +82,7 @@ export class X264 {
 
   /** Takes null at the end. The packets' data are MP4 samples. */
   push(frame: Frame | null): EncodedPacket[] {
-    return encode(this.#context, frame).map((packet) => {
+    return this.#encode(frame).map((packet) => {
       // x264 would repeat its 700-byte signature in every segment.
       const units = (splitUnits(packet.data, 0) ?? []).filter((unit) => nalType(unit) !== NAL.sei);
       return { ...packet, data: joinUnits(packet.isKey ? [...this.#inBandSets, ...units] : units) };
@@ -73,5 +91,17 @@ export class X264 {
 
   close(): void {
     this.#context.freeContext();
+    this.#hardware?.close();
+  }
+
+  #encode(frame: Frame | null): EncodedPacket[] {
+    const converted = frame && this.#hardware?.convert(frame);
+    try {
+      return (converted ?? [frame]).flatMap((each) => encode(this.#context, each));
+    } finally {
+      for (const each of converted ?? []) {
+        each.free();
+      }
+    }
   }
 }

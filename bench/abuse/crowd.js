@@ -1,0 +1,106 @@
+import { once } from 'node:events';
+import { linkSync } from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { H264, makeClip } from '../../test/support/clips.js';
+import { until } from '../../test/support/cluster.js';
+import { get, make, scratch, startWeir } from '../../test/support/weir.js';
+import { printTable } from '../measure.js';
+import { demand, descriptorsOf, ownMegabytes, pathsOf } from './witness.js';
+
+const [CONNECTIONS, TITLES, MEMORY_BYTES, SECONDS] = [2000, 20, 64e6, 8];
+
+/** 2,000 connections that read nothing, then viewers who abort every seek. */
+export async function crowd() {
+  const library = scratch();
+  const grain = ['-f', 'lavfi', '-i', 'testsrc2=s=1280x720:r=25:d=2,noise=alls=40:allf=t'];
+  // Segments of 4 MB, so that the kernel's buffers cannot take one whole.
+  const piece = await makeClip(
+    scratch(),
+    'piece.mp4',
+    grain,
+    H264,
+    '-b:v',
+    '16M',
+    '-maxrate',
+    '16M',
+    '-bufsize',
+    '2M',
+  );
+  const first = await makeClip(library, '0.mp4', ['-stream_loop', '9', '-i', piece, '-c', 'copy']);
+  for (let title = 1; title < TITLES; title++) {
+    linkSync(first, join(library, `${title}.mp4`));
+  }
+  const weir = await startWeir(library, { args: ['--memory-size', `${MEMORY_BYTES}`] });
+  try {
+    const paths = await pathsOf(weir, TITLES);
+    for (const path of paths.source) {
+      await make(weir.url + path);
+    }
+    const cases = {
+      'Slow readers of segments': () => stall(weir, paths.source),
+      'Slow readers of /raw': () => stall(weir, ['/raw/0.mp4']),
+      'Seeks that are all aborted': () => abortSeeks(weir, paths['360p']),
+    };
+    const rows = [];
+    for (const [name, abuse] of Object.entries(cases)) {
+      rows.push({ Abuse: name, ...(await observe(weir, abuse)) });
+    }
+    printTable(`A crowd, with --memory-size ${MEMORY_BYTES / 1e6}MB`, rows);
+    demand((await get(weir.url + paths['360p'][0])).status === 200, 'It no longer plays');
+  } finally {
+    await weir.stop();
+  }
+}
+
+async function observe(weir, abuse) {
+  const [before, readings] = [descriptorsOf(weir.pid), []];
+  const timer = setInterval(() => readings.push(ownMegabytes(weir.pid)), 100);
+  const requests = await abuse().finally(() => clearInterval(timer));
+  await until(
+    async () => (await weir.metric('weir_active_jobs')) === 0 && descriptorsOf(weir.pid) <= before + 1,
+    20_000,
+  );
+  return {
+    Requests: requests,
+    "The server's peak, MB": Math.round(Math.max(...readings)),
+    'Descriptors before': before,
+    After: descriptorsOf(weir.pid),
+  };
+}
+
+async function request(weir, path, viewer) {
+  const socket = connect(Number(new URL(weir.url).port), '127.0.0.1').pause();
+  await once(socket, 'connect');
+  socket
+    .on('error', () => {})
+    .write(`GET ${path} HTTP/1.1\r\nHost: weir\r\nCMCD-Session: sid="${viewer}"\r\n\r\n`);
+  return socket;
+}
+
+async function stall(weir, paths) {
+  const sockets = [];
+  for (let number = 0; number < CONNECTIONS; number++) {
+    sockets.push(await request(weir, paths[(7 * number) % paths.length], number));
+  }
+  await Promise.all(sockets.map((socket) => once(socket, 'readable')));
+  await setTimeout(1000 * SECONDS);
+  for (const socket of sockets) {
+    socket.destroy();
+  }
+  return sockets.length;
+}
+
+async function abortSeeks(weir, paths) {
+  let count = 0;
+  const seek = async (_, viewer) => {
+    for (const endMs = performance.now() + 1000 * SECONDS; performance.now() < endMs; ) {
+      const socket = await request(weir, paths[(13 * count++) % paths.length], viewer);
+      await setTimeout(count % 120);
+      socket.destroy();
+    }
+  };
+  await Promise.all(Array.from({ length: 50 }, seek));
+  return count;
+}

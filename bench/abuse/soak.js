@@ -1,0 +1,113 @@
+import { setTimeout } from 'node:timers/promises';
+import { Random } from '../../dist/sim/random.js';
+import { H264 } from '../../test/support/clips.js';
+import { openStream } from '../../test/support/hls.js';
+import { startWebOrigin } from '../../test/support/web-origin.js';
+import { get, getAs, startWeir } from '../../test/support/weir.js';
+import { makeLibrary } from '../library.js';
+import { printTable } from '../measure.js';
+import { demand, descriptorsOf, ownMegabytes } from './witness.js';
+
+const [MINUTES, PERIODS, TITLES, CLIENTS] = [20, 5, 40, 4];
+
+/** Viewers, seeks, hang-ups, stills, downloads and purges, over a cache that keeps turning over. */
+export async function soak() {
+  const library = await makeLibrary({
+    titles: TITLES,
+    size: '640x360',
+    seconds: 40,
+    rate: 10,
+    codec: [...H264, '-b:v', '700k'],
+  });
+  const origin = await startWebOrigin(library);
+  // The test origin notes every request.
+  origin.meddle = () => void origin.requests.pop();
+  const weir = await startWeir(origin.url, {
+    args: ['--cache-size', '60MB', '--memory-size', '32MB', '--admin-token', 'token'],
+  });
+  const counts = { requests: 0, errors: 0 };
+  const rows = [];
+  let isOver = false;
+  const act = async (_, client) => {
+    const random = new Random(client, 'soak');
+    while (!isOver) {
+      await visit(weir, random, counts).catch(() => counts.errors++);
+    }
+  };
+  const acting = Promise.all(Array.from({ length: CLIENTS }, act));
+  try {
+    for (let period = 1; period <= PERIODS; period++) {
+      rows.push({
+        Minutes: (period * MINUTES) / PERIODS,
+        ...(await watchMemory(weir, (60 * MINUTES) / PERIODS)),
+        Requests: counts.requests,
+        Errors: counts.errors,
+      });
+      console.error(rows.at(-1));
+    }
+  } finally {
+    isOver = true;
+    await acting;
+    await weir.stop();
+    origin.stop();
+  }
+  printTable('A soak. Memory is the median of each period', rows);
+  demand(counts.errors === 0, 'Requests failed');
+}
+
+async function watchMemory(weir, seconds) {
+  const [server, workers] = [[], []];
+  for (let second = 0; second < seconds; second += 5) {
+    await setTimeout(5000);
+    server.push(ownMegabytes(weir.pid));
+    workers.push(weir.workers().reduce((sum, pid) => sum + ownMegabytes(pid), 0));
+  }
+  const median = (values) => Math.round(values.toSorted((a, b) => a - b)[values.length >> 1]);
+  return {
+    'Server, MB': median(server),
+    'Workers, MB': median(workers),
+    Descriptors: descriptorsOf(weir.pid),
+  };
+}
+
+async function visit(weir, random, counts) {
+  const title = `${Math.floor(TITLES * random.uniform() ** 2)}.mp4`;
+  const viewer = `viewer ${random.below(1e9)}`;
+  const note = async (answering) => {
+    const { status } = await answering;
+    counts.requests++;
+    counts.errors += Number(![200, 206, 503].includes(status));
+    await setTimeout(100);
+  };
+  const choice = random.uniform();
+  if (choice < 0.02) {
+    const headers = { authorization: 'Bearer token', 'content-type': 'application/json' };
+    return note(
+      get(`${weir.url}/api/purge`, { method: 'POST', headers, body: JSON.stringify({ path: title }) }),
+    );
+  }
+  if (choice < 0.3) {
+    const range = `bytes=${random.below(2e6)}-`;
+    return note(
+      choice < 0.15
+        ? get(`${weir.url}/v/${title}/poster.jpg?t=${random.below(40)}`)
+        : get(`${weir.url}/raw/${title}`, { headers: { range } }),
+    );
+  }
+  const { variants, audio } = await openStream(weir.master(title));
+  const { segments } = variants[random.below(variants.length)];
+  for (
+    let index = random.below(segments.length), left = 6;
+    index < segments.length && left > 0;
+    index++, left--
+  ) {
+    await note(
+      Promise.all([audio[0].segments, segments].map((each) => getAs(viewer, each[index].url))).then(
+        ([, video]) => video,
+      ),
+    );
+  }
+  await get(segments[random.below(segments.length)].url, {
+    signal: AbortSignal.timeout(random.below(50)),
+  }).catch(() => {});
+}

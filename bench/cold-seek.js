@@ -1,0 +1,141 @@
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { copyFileSync, statSync, writeFileSync } from 'node:fs';
+import { get as httpGet } from 'node:http';
+import { basename, join } from 'node:path';
+import { promisify } from 'node:util';
+import { chirp, ffmpeg, makeClip, STEREO_AAC } from '../test/support/clips.js';
+import { until } from '../test/support/cluster.js';
+import { openStream } from '../test/support/hls.js';
+import { get, make, scratch, startWeir } from '../test/support/weir.js';
+import { printTable, summary } from './measure.js';
+import { describe, sameEncoding } from './same-encoding.js';
+
+const GENERATED = 'generated 1080p.mp4';
+
+/** The time to one segment in the middle of a title, against ffmpeg started at that point, as Jellyfin does it. */
+export async function coldSeek({ runs, footage }) {
+  const library = scratch();
+  const picture = ['-f', 'lavfi', '-i', 'testsrc2=s=1920x1080:r=25:d=24,noise=alls=6:allf=t'];
+  await makeClip(
+    library,
+    GENERATED,
+    picture,
+    chirp({ seconds: 24 }),
+    ['-preset', 'superfast', '-b:v', '6M', '-g', '50', '-sc_threshold', '0'],
+    STEREO_AAC,
+  );
+  for (const file of footage) {
+    copyFileSync(file, join(library, basename(file)));
+  }
+  const rows = [];
+  for (const name of [GENERATED, ...footage.map((file) => basename(file))]) {
+    const title = await describe(library, name);
+    for (const rung of title.rungs.filter(({ id }) => ['source', '720p', '360p'].includes(id))) {
+      const trials = await seekIn(library, name, title, rung, runs);
+      const column = (figure, digits) =>
+        trials.every((trial) => figure in trial)
+          ? summary(
+              trials.map((trial) => trial[figure]),
+              digits,
+            )
+          : '';
+      rows.push({
+        Source: name,
+        Rung: rung.id,
+        'Weir, ms': column('ownMs', 0),
+        'ffmpeg, ms': column('peerMs', 0),
+        Whole: column('whole'),
+        'First fragment': column('first'),
+        'SSIM lost': column('ssimLost', 4),
+        Size: column('size'),
+      });
+    }
+  }
+  printTable("A cold seek, as shares of ffmpeg's time and size", rows);
+}
+
+/** Backwards through the title, so that no seek goes on from the one before. The first only opens it. */
+async function seekIn(library, name, title, rung, runs) {
+  const weir = await startWeir(library);
+  const trials = [];
+  try {
+    const rendition = (await openStream(weir.master(name))).named(rung.id);
+    const cuts = rung.cutTicks ?? title.cutTicks;
+    const indexes = [...rendition.segments.keys()]
+      .slice(0, -1)
+      .reverse()
+      .slice(0, 2 * runs);
+    await make(rendition.segments.at(-1).url);
+    for (const index of indexes) {
+      const [from, to] = [cuts[index], cuts[index + 1]].map((ticks) => ticks / 90_000);
+      const input = ['-ss', `${from}`, '-t', `${to - from}`, '-i', join(library, name)];
+      const own = await timedGet(rendition.segments[index].url);
+      await until(async () => (await weir.metric('weir_active_jobs')) === 0);
+      const output = join(scratch(), 'peer.mp4');
+      const beganMs = performance.now();
+      await ffmpeg(
+        ...input,
+        ...(rung.kind === 'remux' ? ['-map', '0:v:0', '-c', 'copy'] : sameEncoding(rung)),
+        '-movflags',
+        'frag_keyframe+empty_moov',
+        output,
+      );
+      const peerMs = performance.now() - beganMs;
+      const quality = rung.kind === 'remux' ? {} : await qualityOf(rendition, own, output, input, rung);
+      trials.push({
+        ownMs: own.wholeMs,
+        peerMs,
+        whole: own.wholeMs / peerMs,
+        ...(rung.kind !== 'remux' && { first: own.firstMs / peerMs }),
+        ...quality,
+      });
+    }
+  } finally {
+    await weir.stop();
+  }
+  return trials;
+}
+
+async function timedGet(url) {
+  const beganMs = performance.now();
+  const [response] = await once(httpGet(url), 'response');
+  const chunks = [];
+  let firstMs;
+  for await (const chunk of response) {
+    firstMs ??= performance.now() - beganMs;
+    chunks.push(chunk);
+  }
+  const wholeMs = performance.now() - beganMs;
+  if (!/fwd=uri-miss; detail/.test(response.headers['cache-status'])) {
+    throw new Error(`${url} was not cold: ${response.headers['cache-status']}`);
+  }
+  return { firstMs, wholeMs, body: Buffer.concat(chunks) };
+}
+
+/** Both against the source, scaled as ffmpeg scales it, and frame by frame. */
+async function qualityOf(rendition, { body }, peerFile, input, { width, height }) {
+  const ownFile = join(scratch(), 'own.mp4');
+  writeFileSync(ownFile, Buffer.concat([(await get(rendition.initUrl)).body, body]));
+  const numbered = 'settb=1/25,setpts=N';
+  const graph = `[0:v]scale=${width}:${height},format=yuv420p,${numbered}[source];[1:v]${numbered}[made];[made][source]ssim=shortest=1`;
+  const ssimOf = async (file) => {
+    const { stderr } = await promisify(execFile)('ffmpeg', [
+      '-nostdin',
+      ...input,
+      '-i',
+      file,
+      '-an',
+      '-lavfi',
+      graph,
+      '-f',
+      'null',
+      '-',
+    ]);
+    return Number(/All:([\d.]+)/.exec(stderr)[1]);
+  };
+  return {
+    ssimLost: (await ssimOf(peerFile)) - (await ssimOf(ownFile)),
+    size: body.length / statSync(peerFile).size,
+  };
+}

@@ -1,0 +1,139 @@
+import { execFile, execFileSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { H264, heavyClip, makeClip } from '../test/support/clips.js';
+import { until } from '../test/support/cluster.js';
+import { openStream } from '../test/support/hls.js';
+import { childrenOf, get, make, scratch, startWeir } from '../test/support/weir.js';
+import { printTable, summary } from './measure.js';
+import { startNginx, startVarnish } from './peers.js';
+
+const [SEGMENTS, CONNECTIONS, SECONDS, VIEWERS] = [20, 32, 3, 1000];
+const SIZES = { '1 MB': ['1280x720', '4000k'], '64 kB': ['426x240', '256k'] };
+const NGINX = { http: 'sendfile on; tcp_nopush on; keepalive_requests 1000000;' };
+
+/** Requests a second for cached segments, with each server on one core and wrk on another. */
+export async function hits({ runs }) {
+  const library = scratch();
+  for (const [name, [size, rate]] of Object.entries(SIZES)) {
+    const grain = ['-f', 'lavfi', '-i', `testsrc2=s=${size}:r=25:d=2,noise=alls=30:allf=t`];
+    const steady = ['-b:v', rate, '-minrate', rate, '-maxrate', rate, '-bufsize', '100k'];
+    const piece = await makeClip(scratch(), 'piece.mp4', grain, H264, steady);
+    await makeClip(library, `${name}.mp4`, ['-stream_loop', `${SEGMENTS - 1}`, '-i', piece, '-c', 'copy']);
+  }
+  await heavyClip(library, 'heavy.mkv', 120);
+  const [weir, fromDisk] = [
+    await startWeir(library),
+    await startWeir(library, { args: ['--memory-size', '0'] }),
+  ];
+  const { port } = new URL(weir.url);
+  const [nginx, varnish] = [await startNginx(port, NGINX), await startVarnish(port)];
+  const servers = [weir, fromDisk, nginx, varnish];
+  try {
+    const paths = {};
+    for (const name of Object.keys(SIZES)) {
+      const { named } = await openStream(weir.master(`${name}.mp4`));
+      paths[name] = named('source').segments.map(({ url }) => new URL(url).pathname);
+      for (const url of servers.flatMap((server) => paths[name].map((path) => server.url + path))) {
+        await get(url);
+      }
+    }
+    const whileEncoding = await latencies(weir, paths['1 MB'], runs);
+    for (const pid of [weir.pid, fromDisk.pid, ...[nginx, varnish].flatMap((peer) => childrenOf(peer.pid))]) {
+      execFileSync('taskset', ['-a', '-p', '-c', '0', String(pid)]);
+    }
+    const cases = [
+      ['Memory, 1 MB', weir, paths['1 MB'], 1],
+      ['Memory, 64 kB', weir, paths['64 kB'], 1],
+      [`Memory, 64 kB, ${VIEWERS} viewers`, weir, paths['64 kB'], VIEWERS],
+      ['Disk, 1 MB', fromDisk, paths['1 MB'], 1],
+    ];
+    const rows = [];
+    for (const [name, server, urls, viewers] of cases) {
+      rows.push({ Hits: name, ...(await compare([server, nginx, varnish], urls, viewers, runs)) });
+    }
+    printTable('Hits, in requests a second', rows);
+    printTable('The 99th percentile of a 1 MB hit, in ms', [whileEncoding]);
+  } finally {
+    await Promise.all(servers.map((server) => server.stop()));
+  }
+}
+
+async function compare(servers, paths, viewers, runs) {
+  const rates = servers.map(() => []);
+  // The first round lets each warm up.
+  for (let run = -1; run < runs; run++) {
+    for (const [index, server] of servers.entries()) {
+      const { rate } = await load(server, paths, {
+        viewers,
+        seconds: run < 0 ? 1 : SECONDS,
+        connections: CONNECTIONS,
+        pinned: true,
+      });
+      rates[index].push(...(run < 0 ? [] : [rate]));
+    }
+  }
+  const [own, nginx, varnish] = rates;
+  const ratioTo = (other) => summary(own.map((rate, run) => rate / other[run]));
+  return {
+    Weir: summary(own, 0),
+    nginx: summary(nginx, 0),
+    Varnish: summary(varnish, 0),
+    'Of nginx': ratioTo(nginx),
+    'Of Varnish': ratioTo(varnish),
+  };
+}
+
+async function latencies(weir, paths, runs) {
+  const heavy = (await openStream(weir.master('heavy.mkv'))).variants[0].segments.values();
+  const tail = async () => (await load(weir, paths, { viewers: 1, seconds: SECONDS, connections: 4 })).tailMs;
+  const [idle, busy] = [[], []];
+  await tail();
+  for (let run = 0; run < runs; run++) {
+    idle.push(await tail());
+    let isOver = false;
+    const encode = async () => {
+      while (!isOver) {
+        await make(heavy.next().value.url);
+      }
+    };
+    const encoding = Promise.all([encode(), encode(), encode()]);
+    await until(async () => (await weir.metric('weir_active_jobs', { state: 'running' })) >= 2);
+    busy.push(await tail());
+    isOver = true;
+    await encoding;
+  }
+  return {
+    Idle: summary(idle),
+    'Every worker encoding': summary(busy),
+    Ratio: summary(busy.map((ms, run) => ms / idle[run])),
+  };
+}
+
+/** Each viewer takes the segments in order, under a CMCD session of its own. */
+async function load({ url }, paths, { viewers, seconds, connections, pinned }) {
+  const script = join(scratch(), 'requests.lua');
+  writeFileSync(
+    script,
+    `local paths, all, last = { ${paths.map((path) => `"${path}"`).join()} }, {}, 0
+    function init()
+      for _, path in ipairs(paths) do for viewer = 1, ${viewers} do
+        all[#all + 1] = wrk.format("GET", path, { ["CMCD-Session"] = 'sid="' .. viewer .. '"' })
+      end end
+    end
+    function request() last = last % #all + 1 return all[last] end
+    function done(summary, latency)
+      local errors = summary.errors
+      print("RESULT", 1e6 * summary.requests / summary.duration, latency:percentile(99) / 1000, errors.status + errors.read + errors.connect)
+    end`,
+  );
+  const wrk = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '-s', script, url];
+  const [command, ...args] = pinned ? ['taskset', '-c', '1', ...wrk] : wrk;
+  const { stdout } = await promisify(execFile)(command, args);
+  const [rate, tailMs, errors] = stdout.split('RESULT')[1].trim().split(/\s+/).map(Number);
+  if (errors > 0) {
+    throw new Error(`${errors} requests to ${url} failed`);
+  }
+  return { rate, tailMs };
+}

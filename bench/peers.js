@@ -1,0 +1,57 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { freePort } from '../test/support/nats.js';
+import { scratch } from '../test/support/weir.js';
+
+/** The other caches, on loopback. */
+
+/** Starts a server, and resolves when it answers on its port. */
+export async function launch(port, command, args, options) {
+  const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'], ...options });
+  const exited = once(child, 'exit');
+  const url = `http://127.0.0.1:${port}`;
+  for (let tries = 0; !(await fetch(`${url}/state/none`).catch(() => undefined)); tries++) {
+    if (tries === 200 || child.exitCode !== null) {
+      child.kill();
+      throw new Error(`${command} did not start`);
+    }
+    await setTimeout(100);
+  }
+  return { url, pid: child.pid, stop: () => child.kill() && exited };
+}
+
+/** A folder that a server can still reach after it has dropped its privileges. */
+function openFolder() {
+  const folder = scratch();
+  chmodSync(dirname(folder), 0o755);
+  chmodSync(folder, 0o777);
+  return folder;
+}
+
+/** @param directives Further ones, for the `http` block and for the proxy. */
+export async function startNginx(originPort, directives) {
+  const [folder, port] = [openFolder(), await freePort()];
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${folder}/${name};`,
+  );
+  const proxy = `proxy_pass http://127.0.0.1:${originPort}; proxy_cache all; proxy_http_version 1.1; ${directives.proxy ?? ''}`;
+  const http = `access_log off; ${temporary.join(' ')} proxy_cache_path ${folder}/cache keys_zone=all:8m; ${directives.http ?? ''}`;
+  const config = `daemon off; pid ${folder}/pid; events {} http { ${http} server { listen 127.0.0.1:${port}; location / { ${proxy} } } }`;
+  writeFileSync(join(folder, 'nginx.conf'), config);
+  return launch(port, 'nginx', ['-c', join(folder, 'nginx.conf'), '-e', join(folder, 'error.log')]);
+}
+
+export async function startVarnish(originPort, parameters = []) {
+  const port = await freePort();
+  const addresses = ['-T', 'none', '-a', `127.0.0.1:${port}`, '-b', `127.0.0.1:${originPort}`];
+  const storage = ['-s', 'malloc,512m', '-n', join(openFolder(), 'work')];
+  return launch(
+    port,
+    'varnishd',
+    ['-F', ...addresses, ...storage, ...parameters.flatMap((each) => ['-p', each])],
+    { stdio: 'ignore' },
+  );
+}

@@ -1,0 +1,46 @@
+import type { ServerResponse } from 'node:http';
+
+/** Beyond this, bodies from disk are sent in small pieces, so that slow readers cannot fill the memory. */
+const MAX_HELD_BYTES = 48 * 2 ** 20;
+const MAX_SPARE_BUFFERS = 8;
+/** Buffers are made in multiples of this, so that one fits many segments. */
+const BUFFER_STEP_BYTES = 512 * 1024;
+
+/** The bodies that were read from disk for responses which are still being sent. */
+export class Outflow {
+  #heldBytes = 0;
+  readonly #spare: ArrayBuffer[] = [];
+  #lent: ArrayBuffer | undefined;
+
+  get isFull(): boolean {
+    return this.#heldBytes > MAX_HELD_BYTES;
+  }
+
+  /** For the body of the next call to `hold`. Reading into a new buffer costs more than the read. */
+  readonly spareBuffer = (sizeBytes: number): Buffer => {
+    const last = this.#spare.pop();
+    this.#lent =
+      last && last.byteLength >= sizeBytes
+        ? last
+        : new ArrayBuffer(Math.ceil(sizeBytes / BUFFER_STEP_BYTES) * BUFFER_STEP_BYTES);
+    return Buffer.from(this.#lent, 0, sizeBytes);
+  };
+
+  /** To be called once the response has been given the body. */
+  hold(response: ServerResponse, body: Buffer): void {
+    const lent = body.buffer === this.#lent ? this.#lent : undefined;
+    const release = (isSent: boolean) =>
+      lent && isSent && this.#spare.length < MAX_SPARE_BUFFERS && this.#spare.push(lent);
+    this.#lent = undefined;
+    // Mostly the kernel has taken it all at once.
+    if (response.writableFinished || response.destroyed) {
+      release(!response.destroyed);
+      return;
+    }
+    this.#heldBytes += body.buffer.byteLength;
+    response.once('close', () => {
+      this.#heldBytes -= body.buffer.byteLength;
+      release(response.writableFinished);
+    });
+  }
+}
