@@ -46,6 +46,8 @@ export class Demand {
   #turnovers: number;
   #pendingTurnovers = 0;
   #lastSeconds: number | undefined;
+  /** Until a job has read an object, a search for its count would only scan a whole bucket. */
+  #mayHaveInputs: boolean;
 
   constructor(saved?: SavedDemand) {
     this.#titles = new Popularity(saved?.titles);
@@ -54,6 +56,7 @@ export class Demand {
     this.ladders = new Ladders(saved?.ladders);
     this.#warmed = saved?.warmed ?? new Map();
     this.#turnovers = saved?.turnovers ?? 0;
+    this.#mayHaveInputs = saved !== undefined;
   }
 
   /** Live data, to be serialised before anything else is recorded. */
@@ -120,6 +123,7 @@ export class Demand {
 
   /** @param isInput A job read it. That counts only while it has no place, from which its use could be told. */
   recordObject(keyHash: number, isInput: boolean): void {
+    this.#mayHaveInputs ||= isInput;
     this.#objects.add(isInput ? keyHash ^ INPUT_BIT : keyHash, this.objectsHeld);
     this.#objects.halfLife.observe(keyHash);
   }
@@ -149,6 +153,11 @@ export class Demand {
     return this.#titles.touch(titleHash) ^ this.#titles.touch(slotHash(titleHash, 0, slot));
   }
 
+  /** As `touch`, for what `objectRate` reads. */
+  touchObject(keyHash: number): number {
+    return this.#objects.touch(keyHash);
+  }
+
   /** Requests a second for a slot, over all versions of one track. */
   slotRate(titleHash: number, track: number, slot: number): number {
     const expected = (this.#titles.count(titleHash) + MIN_COUNT) * this.#retention.at(slot);
@@ -165,7 +174,8 @@ export class Demand {
 
   /** Requests a second for an object by its own name. */
   objectRate(keyHash: number, hasPlace: boolean): number {
-    const unplaced = hasPlace ? 0 : this.#objects.count(keyHash ^ INPUT_BIT) + MIN_COUNT;
+    const inputs = hasPlace || !this.#mayHaveInputs ? 0 : this.#objects.count(keyHash ^ INPUT_BIT);
+    const unplaced = hasPlace ? 0 : inputs + MIN_COUNT;
     return (this.#objects.count(keyHash) + unplaced) / this.#objects.windowSeconds;
   }
 }

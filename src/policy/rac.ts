@@ -269,8 +269,11 @@ export class Rac implements EvictionPolicy {
     }
     // In a large cache most of the time goes in waiting for memory. Reads in a tight loop wait together.
     for (const row of rows) {
-      const { titleHash, slot } = this.#inventory.read(row);
-      this.#touched ^= this.#demand.touch(titleHash, slot) ^ this.#slots.touch(titleHash, slot);
+      const { keyHash, titleHash, slot, ladder } = this.#inventory.read(row);
+      this.#touched ^=
+        ladder === UNPLACED
+          ? this.#demand.touchObject(keyHash)
+          : this.#demand.touch(titleHash, slot) ^ this.#slots.touch(titleHash, slot);
     }
     return rows;
   }
