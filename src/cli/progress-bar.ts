@@ -1,3 +1,5 @@
+/** A run that is over sooner shows no progress. */
+export const QUIET_MS = 2000;
 const BAR_CELLS = 24;
 /** Where the output is a file, a line for each tenth is enough. */
 const LOGGED_STEPS = 10;

@@ -1,16 +1,11 @@
-import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { errorCode, SetupError } from '../problem.js';
+import { SetupError } from '../problem.js';
 import type { Parameter } from '../sim/scenario.js';
 import { SCENARIOS } from '../sim/scenarios/index.js';
 import { runStudy } from '../sim/study.js';
 import { alignColumns, resultTable, showValue, sweepTables } from '../sim/tables.js';
-import { ProgressBar } from './progress-bar.js';
-import { expandHome } from './settings.js';
+import { ProgressBar, QUIET_MS } from './progress-bar.js';
+import { reportWriter } from './report-file.js';
 import { planOf, SEEDS, type SimFlags } from './sim-plan.js';
-
-/** A run that is over sooner shows no progress. */
-const QUIET_MS = 2000;
 
 export async function sim(name: string | undefined, flags: SimFlags): Promise<void> {
   if (name === undefined) {
@@ -28,10 +23,7 @@ export async function sim(name: string | undefined, flags: SimFlags): Promise<vo
     return;
   }
   const plan = planOf(name, flags);
-  const report = flags.report === undefined ? undefined : expandHome(flags.report);
-  if (report !== undefined) {
-    writing(report, () => checkWritable(report));
-  }
+  const writeReport = reportWriter(flags.report);
   const bar = new ProgressBar(process.stderr);
   const study = await runStudy(plan, (done, total) => {
     if (performance.now() > QUIET_MS) {
@@ -46,11 +38,7 @@ export async function sim(name: string | undefined, flags: SimFlags): Promise<vo
   console.log(
     flags.json ? JSON.stringify(study) : [...network, ...text, alignColumns(key, () => false)].join('\n\n'),
   );
-  if (report !== undefined) {
-    const html = (await import('../sim/report.js')).htmlReport(plan.scenario, study);
-    writing(report, () => writeFileSync(report, html));
-    console.error(`The report is in ${report}.`);
-  }
+  writeReport?.((await import('../sim/report.js')).htmlReport(plan.scenario, study));
 }
 
 function listing(): string {
@@ -66,22 +54,4 @@ function listing(): string {
     ...sections,
     'Run one with: weir sim SCENARIO [--set KEY=VALUE] [--sweep] [--json] [--report FILE]',
   ].join('\n\n');
-}
-
-/** Found out before the run, which may be long. */
-function checkWritable(file: string): void {
-  const stats = statSync(file, { throwIfNoEntry: false });
-  if (file === '' || stats?.isDirectory()) {
-    throw new SetupError('--report takes the name of a file, such as report.html.');
-  }
-  accessSync(stats ? file : dirname(file), constants.W_OK);
-}
-
-function writing(file: string, work: () => void): void {
-  try {
-    work();
-  } catch (error) {
-    const code = errorCode(error);
-    throw code ? new SetupError(`The report ${file} cannot be written (${code}).`) : error;
-  }
 }

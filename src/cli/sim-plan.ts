@@ -134,7 +134,7 @@ function readFile<Parsed>(
   }
 }
 
-function unknown(name: string, kind: string, names: readonly string[]): SetupError {
+export function unknown(name: string, kind: string, names: readonly string[]): SetupError {
   const meant = closest(name, names);
   const advice = distance(name, meant) <= 2 ? `Did you mean ${meant}?` : `Choose from: ${names.join(', ')}.`;
   return new SetupError(`${JSON.stringify(name)} is not ${kind}. ${advice}`);
