@@ -62,6 +62,19 @@ program
   .option('--report <file>', 'write an HTML page with plots')
   .action(async (scenario, flags) => (await import('./sim-command.js')).sim(scenario, flags));
 
+program
+  .command('plan <log>')
+  .description('replay an access log or a trace, to size disk, CPU and bandwidth; - is standard input')
+  .option('--cache-size <sizes>', 'such as 10GB,50GB (default: from 1% to all of what the log asks for)')
+  .option('--policy <names>', 'the eviction policies to compare (default: rac,lru)')
+  .option('--topology <file>', 'GraphML or a list of links: simulate a cluster too')
+  .option('--json', 'print the results as JSON')
+  .option('--report <file>', 'write an HTML page with curves')
+  .option('--columns <role=column>', 'where a header does not tell, such as id=2,size=Length,time=1')
+  .option('--date-order <order>', 'dmy or mdy, for dates such as 01/02/2024')
+  .option('--segment-seconds <number>', "the length of segments (default: 2 for Weir's URLs, 6 for others)")
+  .action(async (log, flags) => (await import('./plan-command.js')).plan(log, flags));
+
 /** @param flagNames By default, all the server's own. */
 function addCommand(
   usage: string,

@@ -1,0 +1,54 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { parseHTML } from 'linkedom';
+import { expect, test } from 'vitest';
+import { MAIN, scratch } from './support/weir.js';
+
+const cwd = scratch();
+const plan = (args, input = '') =>
+  spawnSync(process.execPath, [MAIN, 'plan', ...args], { cwd, input, encoding: 'utf8' });
+
+test('--json has the shape of weir sim, for a gzipped list on standard input', () => {
+  const { stdout } = plan(
+    ['-', '--cache-size', '2,1', '--policy', 'LRU', '--json'],
+    gzipSync('a\nb\na\na\n'),
+  );
+  expect(JSON.parse(stdout)).toMatchObject({
+    scenario: 'plan',
+    seed: 1,
+    results: [
+      { policy: 'lru', cacheSize: 1, metrics: { hitRatio: 0.25, byteHitRatio: 0.25 } },
+      { policy: 'lru', cacheSize: 2, metrics: { hitRatio: 0.5, byteHitRatio: 0.5 } },
+    ],
+  });
+});
+
+test("it recommends, and keeps users' text as text on the terminal and in the report", () => {
+  const lines = Array.from(
+    { length: 50 },
+    (_, nth) =>
+      `10.0.0.${nth} - - [14/Mar/2025:11:${10 + nth}:00 +0000] "GET /t/720p/${nth % 5}.ts HTTP/1.1" 200 900000 MISS`,
+  );
+  writeFileSync(join(cwd, '<b>.log'), [...lines, '<script>\x1b[2J'].join('\n'));
+  writeFileSync(join(cwd, 'links.csv'), 'Oslo,<img>,4\n<img>,Rome,9\n');
+  const { stdout } = plan(['<b>.log', '--topology', 'links.csv', '--report', 'out.html']);
+  expect(stdout).toMatch(/Disk: 4.5 MB .*\n {2}CPU: 1 core.*\n {2}Bandwidth: /);
+  expect(stdout).toMatch(/log's own cache.*90.0% fewer misses/);
+  expect(stdout).toMatch(/Best controller sites.*: <img> /);
+  expect(stdout).toContain('line 51: <script>?[2J');
+  const { document } = parseHTML(readFileSync(join(cwd, 'out.html'), 'utf8'));
+  expect(document.querySelectorAll('svg')).toHaveLength(6);
+  expect(document.querySelectorAll('script, img, b, link')).toHaveLength(0);
+  expect(document.querySelector('h1').textContent).toBe('Plan for <b>.log');
+});
+
+test.each([
+  [['missing.log'], 'missing.log cannot be read (ENOENT).'],
+  [['-', '--policy', 'lur'], 'is not a policy. Did you mean'],
+  [['-', '--cache-size', '0'], '--cache-size takes sizes above 0'],
+])('a mistake in %j gets one line', (args, message) => {
+  const { status, stderr } = plan(args);
+  expect([status, stderr.trim().split('\n')]).toEqual([1, [expect.stringContaining(message)]]);
+});
