@@ -11,7 +11,7 @@ import { ProgressBar, printable, QUIET_MS } from './progress-bar.js';
 import { formatBytes, parseBytes, parseMilliseconds } from './quantities.js';
 import { reportWriter } from './report-file.js';
 import { expandHome } from './settings.js';
-import { readTopology, unknown } from './sim-plan.js';
+import { unknown } from './unknown-name.js';
 
 export interface PlanFlags {
   cacheSize?: string;
@@ -25,7 +25,7 @@ export interface PlanFlags {
 }
 
 export async function plan(log: string, flags: PlanFlags): Promise<void> {
-  const question = questionOf(flags);
+  const question = await questionOf(flags);
   const columns = columnChoices(flags.columns);
   const writeReport = reportWriter(flags.report);
   if (flags.report !== undefined && isSameFile(log, flags.report)) {
@@ -86,18 +86,18 @@ function textOf(section: Section): string {
   );
 }
 
-function questionOf({
+async function questionOf({
   cacheSize,
   policy = 'rac,lru',
   topology,
   dateOrder,
   segmentSeconds,
-}: PlanFlags): Question {
+}: PlanFlags): Promise<Question> {
   const policies = policy.split(',').map((name) => oneOf(name, 'a policy', POLICY_NAMES));
   return {
     policies: [...new Set(policies)],
     cacheSizes: cacheSize === undefined ? undefined : sizesOf(cacheSize),
-    topology: topology === undefined ? undefined : readTopology(topology),
+    topology: topology === undefined ? undefined : (await import('./sim-plan.js')).readTopology(topology),
     dateOrder: dateOrder === undefined ? undefined : oneOf(dateOrder, 'an order of dates', DATE_ORDERS),
     segmentSeconds: segmentSeconds === undefined ? undefined : secondsOf(segmentSeconds),
   };

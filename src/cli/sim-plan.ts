@@ -1,6 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { closest, distance } from 'fastest-levenshtein';
 import { decodeText } from '../media/text/decode.js';
 import { errorCode, SetupError } from '../problem.js';
 import { allPolicies, count, type Parameter, type Scenario, sweepsOf, type Value } from '../sim/scenario.js';
@@ -12,6 +11,7 @@ import { MAX_TOPOLOGY_BYTES, parseTopology } from '../sim/topology/parse.js';
 import type { Topology } from '../sim/topology/topology.js';
 import { parseBytes } from './quantities.js';
 import { expandHome } from './settings.js';
+import { unknown } from './unknown-name.js';
 
 const MAX_TABLE_BYTES = 20_000_000;
 const SEED = count(1, 0, 2 ** 31 - 1, 'the seed');
@@ -132,10 +132,4 @@ function readFile<Parsed>(
     const code = errorCode(error);
     throw code ? new SetupError(`${path} cannot be read (${code}).`) : error;
   }
-}
-
-export function unknown(name: string, kind: string, names: readonly string[]): SetupError {
-  const meant = closest(name, names);
-  const advice = distance(name, meant) <= 2 ? `Did you mean ${meant}?` : `Choose from: ${names.join(', ')}.`;
-  return new SetupError(`${JSON.stringify(name)} is not ${kind}. ${advice}`);
 }

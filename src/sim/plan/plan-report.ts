@@ -55,15 +55,17 @@ function figureOf({ results, recommendation }: Plan, wording: Wording, [caption,
   const policies = [...new Set(data.map(({ line }) => line))];
   const sizes = [...new Set(data.map(({ x }) => x))];
   const ticks = sizes.filter((_, index) => index % Math.ceil(sizes.length / 7) === 0);
-  const tickFormat = (size: number) => wording.size(size).replace(/ objects?$/, '');
+  const text = (size: number) => wording.size(size).replace(/ objects?$/, '');
   return draw(
     `${caption}, by cache size`,
     policies.map((policy, index) => [policy, colourAt(index)]),
     {
       marginRight: 32,
-      x: { label: 'Cache size', type: 'log', ticks, tickFormat },
+      x: { type: 'log' },
       y: { label: unit, grid: true, zero: true },
       marks: [
+        // The scale's own axis would leave some sizes without a label.
+        Plot.axisX(ticks, { label: 'Cache size', text }),
         Plot.ruleX([recommendation.cacheSize], { strokeDasharray: '4 4', strokeOpacity: 0.5 }),
         Plot.lineY(data, { x: 'x', y: 'y', stroke: 'line' }),
         Plot.dot(data, {

@@ -162,6 +162,11 @@ test('only a GET with a body counts, and other lines are counted by cause', asyn
   expect(log.skipped[0].examples[0].text).toBe('x?[2J');
 });
 
+test('a damaged first line of a trace is counted too', async () => {
+  const { log } = await plan('7 10\n2 8 10\n3 7 10\n');
+  expect(log).toMatchObject({ requests: 2, skipped: [{ cause: 'above the first request', lines: 1 }] });
+});
+
 test('a stray quote, a total and a repeated header cost one line each', async () => {
   const { log } = await plan('id,size\na,1\n"b,2\nc,3\nid,size\nd,x\ne,4\nTotal,10\n');
   expect([log.requests, log.bytes]).toEqual([3, 8]);

@@ -138,8 +138,10 @@ export class Wording {
     const when = busyHour.seconds < 3600 ? `over the log's ${busyHour.seconds} s` : `in the busy hour${from}`;
     const cores = counted(Math.max(1, Math.ceil(busyCores / MAX_UTILISATION)), 'core');
     return [
-      ...(titles > 0 ? [`CPU: ${cores}. Making segments keeps ${figure(busyCores)} busy ${when}.`] : []),
-      `Bandwidth: ${this.#rate(busyOriginBytesPerSecond / MAX_UTILISATION)} to the origin. It carries ${this.#rate(busyOriginBytesPerSecond)} ${when}, while viewers take ${this.#rate(busyHour.bytesPerSecond)}.`,
+      ...(titles > 0
+        ? [`CPU: ${cores}, with room for bursts. Making segments keeps ${figure(busyCores)} busy ${when}.`]
+        : []),
+      `Bandwidth: ${this.#rate(busyOriginBytesPerSecond / MAX_UTILISATION)} from the origin, with room for bursts. It carries ${this.#rate(busyOriginBytesPerSecond)} ${when}, while viewers take ${this.#rate(busyHour.bytesPerSecond)}.`,
     ];
   }
 

@@ -12,7 +12,6 @@ const [TAB, SPACE, QUOTE] = [9, 32, 34];
  */
 export function splitInto(cells: string[], line: string, delimiter: string): number {
   const code = delimiter.charCodeAt(0);
-  const alias = code === SPACE ? TAB : code;
   const { length } = line;
   let count = 0;
   for (let at = 0; at <= length; at++) {
@@ -32,10 +31,10 @@ export function splitInto(cells: string[], line: string, delimiter: string): num
       at = end + 1;
     }
     const start = at;
-    while (at < length && line.charCodeAt(at) !== code && line.charCodeAt(at) !== alias) {
-      at++;
-    }
-    cells[count++] = trimmed(quoted === '' ? line.slice(start, at) : quoted + line.slice(start, at));
+    at = code === SPACE ? endOfWord(line, at) : line.indexOf(delimiter, at);
+    at = at < 0 ? length : at;
+    const text = line.slice(start, at);
+    cells[count++] = quoted === '' && code === SPACE ? text : trimmed(quoted + text);
   }
   return count;
 }
@@ -45,6 +44,14 @@ export function cellsOf(line: string, delimiter: string): string[] {
   const cells: string[] = [];
   const count = splitInto(cells, line, delimiter);
   return count < 0 ? [] : cells.slice(0, cells.findLastIndex(Boolean) + 1);
+}
+
+function endOfWord(line: string, start: number): number {
+  let at = start;
+  while (at < line.length && !isPadding(line.charCodeAt(at), SPACE)) {
+    at++;
+  }
+  return at;
 }
 
 function isPadding(character: number, delimiter: number): boolean {

@@ -121,11 +121,8 @@ export function unitsOf(names: readonly string[], columns: Columns) {
 /** Returns a function that copies a row into an entry. */
 export function filler(columns: Columns, readSize: (text: string) => number) {
   const { id, size, time, date, method, status, range, host, client, site, cache } = columns;
-  return (cells: readonly string[], entry: Entry): void => {
-    entry.key = cell(cells, id);
-    entry.bytes = size === undefined ? 1 : readSize(cell(cells, size));
-    entry.time = timeOf(cell(cells, date), cell(cells, time));
-    entry.method = cell(cells, method);
+  const hasDetails = [status, range, host, client, site, cache].some((column) => column !== undefined);
+  const fillDetails = (cells: readonly string[], entry: Entry) => {
     entry.range = cell(cells, range);
     entry.host = cell(cells, host);
     entry.client = cell(cells, client);
@@ -133,6 +130,15 @@ export function filler(columns: Columns, readSize: (text: string) => number) {
     entry.status = status === undefined ? NO_STATUS : statusOf(cell(cells, status));
     // A column called "status" may hold HIT and MISS.
     entry.cacheStatus = cell(cells, cache ?? (entry.status === NO_STATUS ? status : undefined));
+  };
+  return (cells: readonly string[], entry: Entry): void => {
+    entry.key = cell(cells, id);
+    entry.bytes = size === undefined ? 1 : readSize(cell(cells, size));
+    entry.time = timeOf(cell(cells, date), cell(cells, time));
+    entry.method = cell(cells, method);
+    if (hasDetails) {
+      fillDetails(cells, entry);
+    }
     const request =
       entry.key.charCodeAt(0) >= 65 && /^([A-Z]{3,7}) (\/\S*|http\S+)(?: HTTP\S+)?$/.exec(entry.key);
     if (request) {

@@ -26,6 +26,8 @@ export interface Format {
   hasSizes: boolean;
   /** Lines above the first that may be a request. */
   preambleLines: number;
+  /** Without one, the lines of a preamble may be damaged requests, so they are counted as skipped. */
+  hasHeader?: boolean;
   /** Seconds in one unit of a time that is a plain number, if the header says. */
   timeUnitSeconds?: number | undefined;
   /** Returns why the line is no request, if it is none. */

@@ -76,6 +76,9 @@ class Reader<Sink extends RequestSink> {
   read(lines: readonly string[]): void {
     for (const line of lines) {
       if (++this.#line <= this.format.preambleLines) {
+        if (!this.format.hasHeader) {
+          this.#skip('above the first request', line);
+        }
         continue;
       }
       const cause = this.#open.length > 0 ? FAULTS.quote : this.#offer(line);

@@ -1,6 +1,7 @@
 import { cellsOf, DELIMITERS, MAX_ROW_LINES, splitInto } from './cells.js';
 import { type Choices, type Columns, checkColumns, columnsOf, filler, unitsOf } from './columns.js';
 import { excerpt, FAULTS, type Format, isBlank } from './entry.js';
+import { plainRowReader } from './plain-rows.js';
 import { sizeReader } from './sizes.js';
 
 const MAX_PREAMBLE_LINES = 50;
@@ -118,6 +119,8 @@ function tableFormat(file: string, sample: readonly string[], layout: Layout, ch
   const units = unitsOf(names, columns);
   const sizes = rowsOf(sample, start, delimiter, sample.length).map((row) => row[columns.size ?? -1] ?? '');
   const fill = filler(columns, sizeReader(sizes, units.sizeBytes));
+  const readPlain =
+    (units.sizeBytes ?? 1) === 1 ? plainRowReader(names.length, delimiter, columns) : undefined;
   const least = 1 + Math.max(columns.id ?? 0, columns.size ?? 0);
   const idName = names[columns.id ?? 0];
   const used = Object.entries(columns).map(([role, at]) => `${role}=${excerpt(names[at] || String(at + 1))}`);
@@ -126,8 +129,12 @@ function tableFormat(file: string, sample: readonly string[], layout: Layout, ch
     name: `${name} (${used.join(', ')})`,
     hasSizes: columns.size !== undefined,
     preambleLines: start,
+    hasHeader,
     timeUnitSeconds: units.timeSeconds,
     read(line, entry) {
+      if (readPlain?.(line, entry)) {
+        return undefined;
+      }
       if (line.charCodeAt(0) === 35) {
         return 'a comment';
       }
