@@ -11,6 +11,7 @@ import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
 import { overload } from './overload.js';
 import { peerHits } from './peer-hits.js';
+import { plan } from './plan.js';
 import { pooling } from './pooling.js';
 import { savings } from './savings.js';
 import { startUp } from './start-up.js';
@@ -29,6 +30,7 @@ const BENCHMARKS = {
   'peer-hits': peerHits,
   'control-traffic': controlTraffic,
   failover,
+  plan,
 };
 
 const { values, positionals } = parseArgs({
