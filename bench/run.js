@@ -3,9 +3,16 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { crowd } from './abuse/crowd.js';
+import { fullDisk } from './abuse/full-disk.js';
+import { kills } from './abuse/kills.js';
+import { million } from './abuse/million.js';
+import { soak } from './abuse/soak.js';
 import { cacheTests } from './cache-tests.js';
+import { coldSeek } from './cold-seek.js';
 import { controlTraffic } from './control-traffic.js';
 import { failover } from './failover.js';
+import { hits } from './hits.js';
 import { indexSize } from './index-size.js';
 import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
@@ -18,6 +25,8 @@ import { startUp } from './start-up.js';
 import { watchThrough } from './watch-through.js';
 
 const BENCHMARKS = {
+  hits,
+  'cold-seek': coldSeek,
   'watch-through': watchThrough,
   'long-title': longTitle,
   'start-up': startUp,
@@ -31,6 +40,11 @@ const BENCHMARKS = {
   'control-traffic': controlTraffic,
   failover,
   plan,
+  kills,
+  crowd,
+  'full-disk': fullDisk,
+  million,
+  soak,
 };
 
 const { values, positionals } = parseArgs({

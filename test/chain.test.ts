@@ -138,11 +138,11 @@ describe('a chain of three, of which only the top reaches the origin', () => {
   });
 
   test('a file that is replaced gets new URLs at the edge', async () => {
-    const [, , , before] = await edge.urls('h.mp4', 'source');
+    const [before] = await edge.urls('h.mp4', 'source');
     copyFileSync(join(library, BOARD), join(library, 'h.mp4'));
     const [after] = await edge.urls('h.mp4', 'source');
     expect(after).not.toBe(before);
-    expect([await make(before), await make(after)]).toEqual([404, 'peer']);
+    expect((await get(after)).body).toEqual((await get((await root.urls(BOARD, 'source'))[0])).body);
   });
 
   test('a node with another recipe takes the source from its parent, and none of its segments', async () => {

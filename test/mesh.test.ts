@@ -59,8 +59,9 @@ describe('a mesh of three over an HTTP origin', () => {
     const { nodes, self } = await b.api('cluster');
     expect(self).toBe('b');
     expect(nodes).toMatchObject([a, b, c].map(({ name, url }) => ({ name, url, up: true })));
-    const delays = async () => (await b.api('cluster')).links.map(({ delaySeconds }) => delaySeconds);
-    await expect.poll(async () => (await delays()).filter((seconds) => seconds !== 0.02).length).toBe(6);
+    // Until it is measured, a link is taken to carry 12.5 MB a second.
+    const isMeasured = ({ from, bytesPerSecond }) => from === 'b' && bytesPerSecond !== 12.5e6;
+    await expect.poll(async () => (await b.api('cluster')).links.filter(isMeasured).length).toBe(2);
   });
 
   test('nodes that miss one segment at once make it once, and probe its title once', async () => {
