@@ -18,7 +18,7 @@ export async function hits({ runs }) {
   const library = scratch();
   for (const [name, [size, rate]] of Object.entries(SIZES)) {
     const grain = ['-f', 'lavfi', '-i', `testsrc2=s=${size}:r=25:d=2,noise=alls=30:allf=t`];
-    const steady = ['-b:v', rate, '-minrate', rate, '-maxrate', rate, '-bufsize', '100k'];
+    const steady = ['-b:v', rate, '-maxrate', rate, '-bufsize', '400k', '-x264-params', 'nal-hrd=cbr'];
     const piece = await makeClip(scratch(), 'piece.mp4', grain, H264, steady);
     await makeClip(library, `${name}.mp4`, ['-stream_loop', `${SEGMENTS - 1}`, '-i', piece, '-c', 'copy']);
   }
@@ -51,7 +51,12 @@ export async function hits({ runs }) {
     ];
     const rows = [];
     for (const [name, server, urls, viewers] of cases) {
-      rows.push({ Hits: name, ...(await compare([server, nginx, varnish], urls, viewers, runs)) });
+      const kilobytes = Math.round((await get(server.url + urls[1])).body.length / 1000);
+      rows.push({
+        Hits: name,
+        kB: kilobytes,
+        ...(await compare([server, nginx, varnish], urls, viewers, runs)),
+      });
     }
     printTable('Hits, in requests a second', rows);
     printTable('The 99th percentile of a 1 MB hit, in ms', [whileEncoding]);

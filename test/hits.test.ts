@@ -176,3 +176,15 @@ test('viewers of several rungs at once have the source decoded for the highest o
   expect(await makings('360p')).toEqual(high.map(() => 'transcode'));
   expect((await makings('240p')).slice(2)).toEqual(low.slice(2).map(() => 'derived'));
 });
+
+test('requests that were pipelined on a connection which then broke are all closed', async () => {
+  const log = join(scratch(), 'access.log');
+  const weir = await serve({ 'access-log': log });
+  const [url] = await weir.urls('large.mp4', 'source');
+  await make(url);
+  const socket = connect(weir.port, '127.0.0.1').pause();
+  socket.write(`GET ${new URL(url).pathname}?piped HTTP/1.1\r\nHost: weir\r\n\r\n`.repeat(20));
+  await once(socket, 'readable');
+  socket.destroy();
+  await expect.poll(() => readFileSync(log, 'utf8').match(/piped/g)?.length).toBe(20);
+});

@@ -214,3 +214,12 @@ test.each([['recorded.mkv', '-live', '1'], ['recorded.ts'], ['recorded.flv']])(
     }
   },
 );
+
+test('a HEAD that is not modified states no wrong length, and a write to what is read-only says what is allowed', async () => {
+  const { url } = stream.named('240p').segments[0];
+  const { body, headers } = await get(url, { headers: { range: 'bytes=0-' } });
+  const head = await get(url, { method: 'HEAD', headers: { 'if-none-match': headers.get('etag') } });
+  expect([head.status, head.headers.get('content-length')]).toEqual([304, String(body.length)]);
+  const write = await get(`${weir.url}/healthz`, { method: 'POST' });
+  expect([write.status, write.headers.get('allow')]).toEqual([405, 'GET, HEAD']);
+});

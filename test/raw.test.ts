@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { ffmpeg, plainClip } from './support/clips.js';
+import { startNode } from './support/cluster.js';
 import { numbersOf } from './support/judge.js';
 import { dropValidators, ignoreRange, startWebOrigin } from './support/web-origin.js';
 import { scratch, startWeir } from './support/weir.js';
@@ -312,4 +313,38 @@ test('from a folder, only media is served', async () => {
     expect((await ask(name, {}, 'GET', local)).status).toBe(404);
   }
   expect((await ask('list.m3u8', {}, 'PUT', local)).status).toBe(405);
+});
+
+test('a 304 about another version does not freshen the stored one', async () => {
+  const name = publish({ 'cache-control': 'no-cache', etag: '"first"' });
+  await ask(name);
+  writeFileSync(join(library, name), 'second');
+  origin.meddle = ({ request, response, headers }) => {
+    headers.etag = '"second"';
+    return request.headers['if-none-match'] && response.writeHead(304, { etag: '"second"' }).end();
+  };
+  expect((await ask(name)).text).toBe('second');
+});
+
+test('conditions hold for a HEAD that is passed on', async () => {
+  const name = publish({ etag: '"tag"' });
+  const statusOf = async (headers) => (await ask(name, headers, 'HEAD')).status;
+  expect([await statusOf({ 'if-match': '"other"' }), await statusOf({ 'if-none-match': '"tag"' })]).toEqual([
+    412, 304,
+  ]);
+});
+
+test('a signed response that states no max-age is not left fresh past its signature', async () => {
+  const signed = await startNode('signed', {
+    origin: origin.url,
+    'signing-key': 'a-key-that-is-long-enough',
+  });
+  onTestFinished(() => signed.stop());
+  const name = publish({ expires: 'Fri, 01 Jan 2100 00:00:00 GMT' });
+  const [prefix] = (await signed.api('sign', { path: name, seconds: 600 })).url.match(/s\/[^/]+/);
+  const response = await fetch(`${signed.url}/${prefix}/raw/${name}`);
+  expect([await response.text(), response.headers.get('cache-control')]).toEqual([
+    'first',
+    'private, no-cache',
+  ]);
 });

@@ -4,6 +4,7 @@ import { Problem, SetupError } from '../problem.js';
 import { manifest } from './manifest.js';
 import { SETTINGS, type Settings } from './schema.js';
 import { resolveSettings } from './settings.js';
+import { keepTicksQuick } from './steady-ticks.js';
 
 const NODE_FLAGS = ['url', 'admin-token', 'cache-dir'];
 
@@ -13,6 +14,8 @@ const program = new Command('weir')
   .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
 
 /** Each command's code is loaded late, so that help and mistakes are answered at once. */
+keepTicksQuick();
+
 const admin = () => import('./admin-commands.js');
 
 addCommand(

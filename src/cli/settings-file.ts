@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { parse } from 'yaml';
+import { createRequire } from 'node:module';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
 
 /** The keys and values of a YAML file. Every scalar stays text, so that a token of digits keeps its zeros. */
 export function readSettingsFile(file: string): Record<string, unknown> {
   const text = decode(read(file), file);
+  // Loaded here, so that a command with no such file starts sooner.
+  const { parse }: typeof import('yaml') = createRequire(import.meta.url)('yaml');
   let document: unknown;
   try {
     document = parse(text, { schema: 'failsafe', logLevel: 'error' });

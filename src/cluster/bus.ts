@@ -240,14 +240,22 @@ async function openBucket(
   name: string,
   options: Partial<KvOptions>,
 ): Promise<KV> {
-  const buckets = new Kvm(jetstream(connection, { timeout: JETSTREAM_PATIENCE_MS }));
+  const client = jetstream(connection, { timeout: JETSTREAM_PATIENCE_MS });
+  const buckets = new Kvm(client);
   const create = (replicas: number) => buckets.create(name, { ...options, replicas, allow_direct: false });
   if (!connection.info?.cluster) {
     return create(1);
   }
-  return create(REPLICAS).catch((error) =>
+  const bucket = await create(REPLICAS).catch((error) =>
     TOO_FEW_SERVERS.includes(errorCode(error) ?? '') ? create(1) : Promise.reject(error),
   );
+  const { replicas, streamInfo } = await bucket.status();
+  if (replicas < REPLICAS) {
+    // It was made while a server was away. If that still is, the next connection tries again.
+    const { streams } = await client.jetstreamManager(false);
+    await streams.update(streamInfo.config.name, { num_replicas: REPLICAS }).catch(() => {});
+  }
+  return bucket;
 }
 
 function adviceFor(error: unknown): string | undefined {

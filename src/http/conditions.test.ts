@@ -39,3 +39,19 @@ test('no Range header reaches outside the body', () => {
     }),
   );
 });
+
+test('a date is no guard for a range in the second of the change, and stands in for a missing one', () => {
+  const date = 'Wed, 21 Oct 2015 07:28:00 GMT';
+  const ms = Date.parse(date);
+  const ranged = (dateMs) =>
+    chooseAnswer(
+      'GET',
+      { 'if-range': date, range: 'bytes=1-' },
+      { etag: undefined, modifiedMs: ms, dateMs },
+      9,
+    ).status;
+  expect([ranged(ms), ranged(ms + 1000)]).toEqual([200, 206]);
+  expect(chooseAnswer('GET', { 'if-modified-since': date }, { etag: undefined, dateMs: ms }, 9).status).toBe(
+    304,
+  );
+});

@@ -6,6 +6,8 @@ import { parseHttpDate } from '../edge/raw/fields.js';
 export interface Validators {
   etag: string | undefined;
   modifiedMs?: number | undefined;
+  /** When the response was made. A date of change in that same second may stand for two versions. */
+  dateMs?: number | undefined;
 }
 
 export type Answer =
@@ -26,16 +28,16 @@ export function isUnconditional(headers: IncomingHttpHeaders): boolean {
 export function chooseAnswer(
   method: string,
   headers: IncomingHttpHeaders,
-  { etag, modifiedMs }: Validators,
+  { etag, modifiedMs, dateMs }: Validators,
   sizeBytes: number,
 ): Answer {
   const { 'if-match': ifMatch, 'if-none-match': ifNoneMatch, 'if-range': ifRange } = headers;
   const isSame = (tag: unknown) => tag === etag && !etag?.startsWith('W/');
   const isAlike = (tag: string) => tag.replace(/^W\//, '') === etag?.replace(/^W\//, '');
   /** Undefined where either side has no date. */
-  const changedSince = (header: string | undefined) => {
+  const changedSince = (header: string | undefined, changedMs = modifiedMs) => {
     const sinceMs = parseHttpDate(header);
-    return sinceMs === undefined || modifiedMs === undefined ? undefined : modifiedMs > sinceMs;
+    return sinceMs === undefined || changedMs === undefined ? undefined : changedMs > sinceMs;
   };
   const anyOf = (header: string, matches: (tag: string) => boolean) =>
     entityTags(header).some((tag) => tag === '*' || matches(tag));
@@ -44,7 +46,7 @@ export function chooseAnswer(
   }
   if (
     ifNoneMatch === undefined
-      ? changedSince(headers['if-modified-since']) === false
+      ? changedSince(headers['if-modified-since'], modifiedMs ?? dateMs) === false
       : anyOf(ifNoneMatch, isAlike)
   ) {
     return { status: 304 };
@@ -52,7 +54,9 @@ export function chooseAnswer(
   const isCurrent =
     ifRange === undefined ||
     isSame(ifRange) ||
-    (modifiedMs !== undefined && parseHttpDate(String(ifRange)) === modifiedMs);
+    (modifiedMs !== undefined &&
+      modifiedMs + 1000 <= (dateMs ?? Date.now()) &&
+      parseHttpDate(String(ifRange)) === modifiedMs);
   return method === 'GET' && isCurrent && headers.range !== undefined
     ? parseRange(headers.range, sizeBytes)
     : { status: 200 };

@@ -38,21 +38,27 @@ export interface Pass {
   path: string;
   /** For how much longer. */
   seconds: number;
-  /** Keeps other caches from serving a signed response to anyone else, or after its signature has expired. */
-  limit(cacheControl: string): string;
+  /**
+   * Keeps other caches from serving a signed response to anyone else, or after its signature has expired.
+   * @param lateSeconds How long from now the response may be sent.
+   */
+  limit(cacheControl: string, lateSeconds?: number): string;
 }
 
 export function admit(signer: Signer, { request }: FastifyReply, parts: readonly string[]): Pass {
   const path = checkPath(parts);
   const seconds = signer.verify(tokens.get(request.raw), path);
-  const limit = (cacheControl: string) => {
+  const limit = (cacheControl: string, lateSeconds = 0) => {
+    const left = Math.max(0, seconds - lateSeconds);
     const kept = cacheControl
       .split(/\s*,\s*/)
       .filter((directive) => !/^(|public|private|s-maxage=.*)$/i.test(directive));
     const capped = kept.map((directive) =>
-      directive.replace(/(?<=^max-age=)\d+/i, (age) => String(Math.min(Number(age), seconds))),
+      directive.replace(/(?<=^max-age=)\d+/i, (age) => String(Math.min(Number(age), left))),
     );
-    return ['private', ...capped].join(', ');
+    // `Expires`, or a cache's own guess, could outlast the signature.
+    const isBounded = kept.some((directive) => /^(max-age=\d+|no-cache|no-store)$/i.test(directive));
+    return ['private', ...capped, ...(isBounded ? [] : ['no-cache'])].join(', ');
   };
   return { path, seconds, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
 }

@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { checkPath } from '../origin/path.js';
+import { isSafe } from '../origin/remote/client.js';
 import { Problem } from '../problem.js';
 import type { ClusterFacts } from './cluster-facts.js';
 import { originForm, signedPrefix, tokenOf } from './gate.js';
@@ -23,7 +24,10 @@ export function addGoRoutes(app: FastifyInstance, cluster: ClusterFacts, signer:
     const depth = (originForm(reply.request.originalUrl).split('?')[0] ?? '').split('/').length - 2;
     const base =
       (await cluster.direct({ path, token, isStream: route === 'v' })) ?? `.${'/..'.repeat(depth)}`;
-    return reply.header('cache-control', 'no-store').redirect(base + signedPrefix(signer, token) + rest, 302);
+    const status = isSafe(reply.request.method) ? 302 : 307;
+    return reply
+      .header('cache-control', 'no-store')
+      .redirect(base + signedPrefix(signer, token) + rest, status);
   };
   app.get('/go/*', (request, reply) => redirect(reply, request.url.slice('/go'.length)));
   if (!cluster.isStore) {

@@ -12,8 +12,6 @@ import { viewerOf } from './viewer.js';
 
 /** Each keeps its title's timeline in memory. */
 const MAX_LANES = 2000;
-/** A signed response's lifetime counts down, so its headers are made again this often. */
-const SIGNED_MS = 5000;
 const SEGMENT_FILE = /^(0|[1-9]\d{0,8})\.m4s$/;
 const SERVED: Record<Tier, Served> = {
   memory: { hit: true, detail: 'memory' },
@@ -37,6 +35,13 @@ export class HitPath {
   readonly #hits: QuickHits;
   readonly #outflow: Outflow;
   readonly #metrics: Metrics;
+  /** Hits from memory leave together, after all the requests at hand have been read. That wakes readers less often. */
+  readonly #unsent: [ServerResponse, Buffer][] = [];
+  readonly #sendAll = () => {
+    for (const [response, body] of this.#unsent.splice(0)) {
+      response.end(body);
+    }
+  };
 
   constructor(hits: QuickHits, outflow: Outflow, metrics: Metrics) {
     this.#hits = hits;
@@ -44,11 +49,9 @@ export class HitPath {
     this.#metrics = metrics;
   }
 
-  /** @param url As the client sent it, with any token. @param signedSeconds For how much longer that holds. */
-  learn(url: string, lane: Lane, headers: Record<string, string>, signedSeconds: number): void {
+  /** @param url As the client sent it, with any token. @param goodUntilMs By `performance.now()`. */
+  learn(url: string, lane: Lane, headers: Record<string, string>, goodUntilMs: number): void {
     const [path = ''] = url.split('?', 1);
-    const goodUntilMs =
-      signedSeconds < Infinity ? performance.now() + Math.min(SIGNED_MS, 1000 * signedSeconds) : Infinity;
     const folder = path.slice(0, path.lastIndexOf('/') + 1);
     this.#lanes.set(folder, { lane, headers: Object.entries(headers).flat(), goodUntilMs });
   }
@@ -80,19 +83,19 @@ export class HitPath {
     }
     const { body, hash } = hit.object;
     this.#metrics.countResponse(SERVED[hit.tier]);
-    response
-      .writeHead(200, [
-        ...known.headers,
-        'cache-status',
-        STATUS[hit.tier],
-        'etag',
-        `"${hash}"`,
-        'content-length',
-        String(body.length),
-      ])
-      .end(body);
+    response.writeHead(200, [
+      ...known.headers,
+      'cache-status',
+      STATUS[hit.tier],
+      'etag',
+      `"${hash}"`,
+      'content-length',
+      String(body.length),
+    ]);
     if (hit.tier === 'disk') {
-      this.#outflow.hold(response, body);
+      this.#outflow.hold(response.end(body), body);
+    } else if (this.#unsent.push([response, body]) === 1) {
+      setImmediate(this.#sendAll);
     }
     return true;
   }

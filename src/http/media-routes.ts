@@ -109,14 +109,12 @@ export function addMediaRoutes(
     const type = contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4');
     // A subtitle file beside the video may change on its own.
     const cacheControl = limit(file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER);
+    // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.
+    const goodUntilMs = seconds < Infinity ? performance.now() + Math.min(seconds, 1) * 1000 : Infinity;
     const onLane = (lane: Lane) => {
-      const own = { 'content-type': type, 'cache-control': cacheControl, 'accept-ranges': 'bytes' };
-      hitPath.learn(
-        request.originalUrl,
-        lane,
-        { 'x-content-type-options': 'nosniff', ...CROSS_ORIGIN, ...own },
-        seconds,
-      );
+      const own = { 'content-type': type, 'cache-control': limit(FOR_EVER, 1), 'accept-ranges': 'bytes' };
+      const headers = { 'x-content-type-options': 'nosniff', ...CROSS_ORIGIN, ...own };
+      hitPath.learn(request.originalUrl, lane, headers, goodUntilMs);
     };
     return send(
       reply,

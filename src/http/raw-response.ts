@@ -7,6 +7,7 @@ import { type Fields, fieldOf, parseHttpDate, without } from '../edge/raw/fields
 import type { Served } from '../edge/served.js';
 import { FileChanged } from '../origin/origin.js';
 import { checkPath } from '../origin/path.js';
+import { isSafe } from '../origin/remote/client.js';
 import { Problem } from '../problem.js';
 import { cacheStatus } from './cache-status.js';
 import { BadRange, type Conditions, settleRange } from './respond.js';
@@ -64,23 +65,27 @@ async function prepare(
   request: Conditions,
   { status, fields, body }: RawAnswer,
   onClose: OnClose,
-): Promise<{ status: number; fields: Fields; payload: AsyncIterable<Buffer> }> {
-  if ('chunks' in body) {
-    onClose(body.close);
-    return { status, fields, payload: body.chunks };
-  }
+): Promise<RawResponse> {
   const validators = {
     etag: fieldOf(fields, 'etag'),
     modifiedMs: parseHttpDate(fieldOf(fields, 'last-modified')),
+    dateMs: parseHttpDate(fieldOf(fields, 'date')),
   };
+  if ('chunks' in body) {
+    onClose(body.close);
+    const whole = { method: request.method, headers: { ...request.headers, range: undefined } };
+    const isRead = status === 200 && isSafe(request.method);
+    return isRead && settleRange(whole, validators, 0).status === 304
+      ? withoutContent(304, fields)
+      : { status, fields, payload: body.chunks };
+  }
   const part =
     status === 200
       ? settleRange(request, validators, body.sizeBytes)
       : { status, start: 0, end: body.sizeBytes, fields: [] };
   const own = without(fields, 'content-length', ...part.fields.map(([name]) => name));
   if (part.status === 304 || part.status === 204) {
-    const cacheFields = own.filter(([name]) => name === 'content-location' || !name.startsWith('content-'));
-    return { status: part.status, fields: cacheFields, payload: Readable.from([]) };
+    return withoutContent(part.status, own);
   }
   const end = request.method === 'HEAD' ? part.start : part.end;
   downloads++;
@@ -91,6 +96,11 @@ async function prepare(
     fields: [...own, ...part.fields, ['content-length', String(part.end - part.start)]],
     payload: chunksOf(body, first, part.start, end),
   };
+}
+
+function withoutContent(status: number, fields: Fields): RawResponse {
+  const cacheFields = fields.filter(([name]) => name === 'content-location' || !name.startsWith('content-'));
+  return { status, fields: cacheFields, payload: Readable.from([]) };
 }
 
 /** @param first Emptied, so that nothing holds on to a chunk that has been sent. */

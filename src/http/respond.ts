@@ -68,7 +68,8 @@ export function sendRepresentation(
   const { status, start, end, fields } = settleRange(reply.request, { etag }, body.length);
   reply.code(status).headers({ ...Object.fromEntries(fields), etag, 'cache-control': cacheControl });
   if (status === 304) {
-    return reply.send();
+    // For HEAD, Fastify states the length of what it is given, and sends none of it.
+    return reply.send(reply.request.method === 'HEAD' ? body : undefined);
   }
   const pieces = start < end ? streamOf?.(start, end) : undefined;
   reply
@@ -85,9 +86,9 @@ export function closingOf(response: ServerResponse): OnClose {
   return (listener) => (response.destroyed ? listener() : void response.once('close', listener));
 }
 
-export function readOnly(reply: FastifyReply): Problem {
-  reply.header('allow', READ_METHODS);
-  return new Problem('method-not-allowed', `Media can only be read: use ${READ_METHODS}.`);
+export function readOnly(reply: FastifyReply, methods = READ_METHODS): Problem {
+  reply.header('allow', methods);
+  return new Problem('method-not-allowed', `This can only be read: use ${methods}.`);
 }
 
 /** RFC 9457. */

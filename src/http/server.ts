@@ -13,6 +13,7 @@ import { addMediaRoutes } from './media-routes.js';
 import { Outflow } from './outflow.js';
 import { addPageRoutes } from './page-routes.js';
 import { addPeerRoutes } from './peer-routes.js';
+import { closeWithSocket } from './pipelining.js';
 import { addRawRoutes } from './raw-routes.js';
 import { addReadings } from './readings.js';
 import { asProblem, CROSS_ORIGIN, type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
@@ -27,6 +28,7 @@ export interface ServerParts extends ApiParts {
 }
 
 const MEDIA_URL = /^\/(v|raw|go)\//;
+const READ_ONLY_URL = /^\/((v|raw|go|watch|assets)\/|(healthz|metrics|)($|\?))/;
 
 /** Connections outlast a load balancer's idle minute. An upload to the origin may take any time. */
 const SERVER_OPTIONS = { keepAliveTimeout: 72_000, headersTimeout: 60_000, requestTimeout: 0 };
@@ -37,6 +39,10 @@ const PREFLIGHT = {
   'access-control-allow-headers': 'Range, If-Range, If-Match, If-None-Match, *',
   'access-control-max-age': '86400',
 };
+
+function noCompiler(): never {
+  throw new Error('No route has a JSON schema');
+}
 
 export function buildServer(parts: ServerParts): FastifyInstance {
   const { edge, origin, signer, metrics, log } = parts;
@@ -61,6 +67,7 @@ export function buildServer(parts: ServerParts): FastifyInstance {
   const app = Fastify({
     serverFactory: (route) =>
       createServer(SERVER_OPTIONS, (request, response) => {
+        closeWithSocket(request, response);
         parts.accessLog?.watch(request, response);
         if (!hitPath.answer(request, response)) {
           edge.quickHits.settle();
@@ -68,16 +75,18 @@ export function buildServer(parts: ServerParts): FastifyInstance {
         }
       }),
     frameworkErrors: (_error, _request, reply) => fail(badEncoding(), reply),
+    // Zod checks the API's bodies, and Fastify's own compilers take long to load.
+    schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
     forceCloseConnections: true,
     rewriteUrl: stripToken,
   });
   addReadings(metrics.registry, parts);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {
-    if (request.method === 'GET' || request.method === 'HEAD' || !MEDIA_URL.test(request.url)) {
+    if (request.method === 'GET' || request.method === 'HEAD' || !READ_ONLY_URL.test(request.url)) {
       throw new Problem('not-found', 'There is no such route.');
     }
-    throw readOnly(reply);
+    throw readOnly(reply, MEDIA_URL.test(request.url) ? READ_METHODS : 'GET, HEAD');
   });
   app.addHook('onRequest', (request, reply, done) => {
     reply.header('x-content-type-options', 'nosniff');

@@ -41,7 +41,7 @@ function streamTags(
   const audioTags = audio.map((track, index) =>
     mediaTag('AUDIO', AUDIO_GROUP + suffix, audioNames[index], track.language, {
       DEFAULT: yesOrNo(track === main),
-      AUTOSELECT: 'YES',
+      AUTOSELECT: yesOrNo(isChoice(track, audio, main)),
       CHANNELS: quoted('2'),
       URI: quoted(uri(track)),
     }),
@@ -52,7 +52,7 @@ function streamTags(
   const textTags = subtitles.map((track, index) =>
     mediaTag('SUBTITLES', TEXT_GROUP + suffix, textNames[index], track.language, {
       DEFAULT: yesOrNo(track === shown),
-      AUTOSELECT: 'YES',
+      AUTOSELECT: yesOrNo(isChoice(track, subtitles, shown)),
       FORCED: yesOrNo(track.isForced),
       URI: quoted(uri(track)),
     }),
@@ -65,25 +65,51 @@ function streamTags(
   return [...audioTags, ...textTags, ...variants];
 }
 
+/** Of the tracks that a player cannot tell apart, it may choose one by itself: the default, or else the first. */
+function isChoice<Track extends Pick<TextLabels, 'language'> & { isForced?: boolean }>(
+  track: Track,
+  all: readonly Track[],
+  main: Track | undefined,
+): boolean {
+  return (
+    track ===
+    [main, ...all].find(
+      (each) => each && each.language === track.language && each.isForced === track.isForced,
+    )
+  );
+}
+
 export function mediaPlaylist(title: Title, rendition: Rendition): string {
   const isText = rendition.kind === 'text';
-  const segments = Array.from({ length: segmentCount(title, rendition) }, (_, index) => ({
-    seconds: segmentSeconds(title, rendition, index),
+  const segments = lengthsOf(title, rendition).map((seconds, index) => ({
+    seconds,
     uri: `${index}.${isText ? 'vtt' : 'm4s'}`,
   }));
-  return playlistOf(segments, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
+  // Pictures and sound must all state one target (RFC 8216, 6.2.4).
+  const alike = isText ? [rendition] : [...title.rungs, ...title.audio];
+  const lengths = alike.flatMap((each) => lengthsOf(title, each));
+  return playlistOf(segments, lengths, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
 }
 
 /** A subtitle file is small, so it is one segment. */
 export function sidecarPlaylist(title: Title): string {
-  return playlistOf([{ seconds: toSeconds(endTicksOf(title)), uri: WHOLE_TEXT_FILE }], []);
+  const seconds = toSeconds(endTicksOf(title));
+  return playlistOf([{ seconds, uri: WHOLE_TEXT_FILE }], [seconds], []);
 }
 
-function playlistOf(segments: readonly { seconds: number; uri: string }[], tags: string[]): string {
-  const targetSeconds = segments.reduce(
-    (most, { seconds }) => Math.max(most, Math.round(Number(seconds.toFixed(6)))),
-    1,
+function lengthsOf(title: Title, rendition: Rendition): number[] {
+  return Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
+    segmentSeconds(title, rendition, index),
   );
+}
+
+function playlistOf(
+  segments: readonly { seconds: number; uri: string }[],
+  lengths: number[],
+  tags: string[],
+): string {
+  const longest = lengths.reduce((most, seconds) => Math.max(most, seconds), 1);
+  const targetSeconds = Math.round(Number(longest.toFixed(6)));
   return lines([
     ...HEADER,
     `#EXT-X-TARGETDURATION:${targetSeconds}`,
@@ -119,7 +145,11 @@ function variantTag(
     title.audio.length > 0 && AAC_CODEC,
   ];
   return tag('EXT-X-STREAM-INF', {
-    BANDWIDTH: String(rendition.peakBitsPerSecond + audioBitsPerSecond),
+    BANDWIDTH: String(
+      rung
+        ? rung.peakBitsPerSecond + audioBitsPerSecond
+        : Math.max(rendition.peakBitsPerSecond, audioBitsPerSecond),
+    ),
     CODECS: quoted(codecs.filter(Boolean).join(',')),
     RESOLUTION: rung && `${rung.width}x${rung.height}`,
     'FRAME-RATE': rung && frameRateOf(title, rung).toFixed(3),

@@ -2,7 +2,6 @@ import { SetupError } from '../problem.js';
 import { FolderOrigin } from './folder.js';
 import type { Origin } from './origin.js';
 import { HttpOrigin } from './remote/http.js';
-import { S3Origin } from './remote/s3.js';
 
 /** A remote origin is not contacted here, so that Weir starts and serves its cache while that is down. */
 export async function openOrigin(
@@ -15,6 +14,7 @@ export async function openOrigin(
     return FolderOrigin.open(location);
   }
   if (scheme === 's3') {
+    const { S3Origin } = await import('./remote/s3.js');
     return new S3Origin(location, environment, allowedHosts);
   }
   const url = /^https?$/.test(scheme) && URL.canParse(location) ? new URL(location) : undefined;

@@ -1,7 +1,7 @@
 import type { Remote } from '../../origin/origin.js';
 import { isSafe } from '../../origin/remote/client.js';
 import { isOutage, withRetries } from '../../origin/remote/retry.js';
-import { Problem } from '../../problem.js';
+import { isProblem, Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
 import type { Blocks } from '../blocks.js';
 import type { ForwardReason, Served } from '../served.js';
@@ -13,6 +13,7 @@ import { fieldOf, forwardedHeaders, without } from './fields.js';
 import {
   ageSeconds,
   conditionsFor,
+  confirms,
   directivesOf,
   freshened,
   isStorable,
@@ -62,12 +63,11 @@ export class RawCache implements RawSource {
       headers,
       range: request.headers.range,
     };
-    return isSafe(request.method)
-      ? this.#read(visit, request.method, false)
-      : this.#writeThrough(visit, request);
+    return isSafe(request.method) ? this.#read(visit, request.method) : this.#writeThrough(visit, request);
   }
 
-  async #read(visit: Visit, method: string, hasWaited: boolean): Promise<RawAnswer> {
+  /** @param waited Why the first look was not enough, if the request has since waited for another. */
+  async #read(visit: Visit, method: string, waited?: ForwardReason): Promise<RawAnswer> {
     const found = await this.#entries.find(visit.target, visit.headers);
     const body = typeof found === 'string' ? undefined : await this.#bodies.open(visit, found.body);
     const stored = body && typeof found !== 'string' ? { ...body, entry: found } : undefined;
@@ -84,7 +84,7 @@ export class RawCache implements RawSource {
       if (reuse === 'while-revalidating' && !underWay) {
         this.#lead({ ...visit, range: undefined }, stored, 'stale').then(discard, () => {});
       }
-      return this.#fromStore(visit, stored, hasWaited ? { reason: 'uri-miss', collapsed: true } : undefined);
+      return this.#fromStore(visit, stored, waited && { reason: waited, collapsed: true });
     }
     if (directivesOf(visit.headers['cache-control']).has('only-if-cached')) {
       throw new Problem(
@@ -92,7 +92,9 @@ export class RawCache implements RawSource {
         'The request says only-if-cached, and no fresh response is cached.',
       );
     }
-    if (underWay && !hasWaited) {
+    const reason =
+      typeof found === 'string' ? found : !stored ? 'uri-miss' : reuse === 'stale' ? 'stale' : 'request';
+    if (underWay && !waited) {
       const shared = await underWay.catch((error) =>
         isOutage(error) && !stored ? Promise.reject(error) : undefined,
       );
@@ -103,10 +105,8 @@ export class RawCache implements RawSource {
         shared.served.originStatus === undefined;
       return failed && stored && this.#standsIn(undefined, visit, stored)
         ? this.#fromStore(visit, stored, { reason: 'stale', collapsed: true })
-        : this.#read(visit, method, true);
+        : this.#read(visit, method, reason);
     }
-    const reason =
-      typeof found === 'string' ? found : !stored ? 'uri-miss' : reuse === 'stale' ? 'stale' : 'request';
     if (method === 'HEAD' && !stored) {
       return this.#fromOrigin(
         visit,
@@ -139,6 +139,9 @@ export class RawCache implements RawSource {
       if (fallback && isOutage(error)) {
         return this.#fromStore(visit, fallback, { reason: 'stale' });
       }
+      if (isProblem(error, 'not-found', 'origin-refused')) {
+        this.#entries.invalidate(visit.target);
+      }
       // Section 5.2.2.2 asks for a 504 where a stale response is at hand and may not be used.
       throw stored && isOutage(error)
         ? new Problem('origin-timeout', `${error.message} The cached response may not be used stale.`)
@@ -146,6 +149,9 @@ export class RawCache implements RawSource {
     }
     const { head } = result;
     if (stored && head.status === 304) {
+      if (!confirms(head.fields, stored.entry.fields)) {
+        return this.#fetch(visit, undefined, reason);
+      }
       const entry = {
         ...stored.entry,
         ...head,

@@ -189,3 +189,9 @@ export function freshened(stored: Fields, update: Fields): Fields {
   const replaced = new Set(['age', 'date', ...changes.map(([name]) => name)]);
   return [...stored.filter(([name]) => !replaced.has(name)), ...changes];
 }
+
+/** Whether a 304 is about the stored response, and not another version (section 4.3.4). */
+export function confirms(notModified: Fields, stored: Fields): boolean {
+  const [given, held] = [notModified, stored].map((fields) => fieldOf(fields, 'etag')?.replace(/^W\//, ''));
+  return given === undefined || held === undefined || given === held;
+}

@@ -3,7 +3,7 @@ import { Codec, type CodecContext, type Frame, Rational } from 'node-av/lib';
 import { buildAvcConfig, joinUnits, NAL, nalType, readFraming, splitUnits } from '../cmaf/avc.js';
 import { TICKS_PER_SECOND } from '../ticks.js';
 import type { Encoding, Size, VideoTrack } from '../title.js';
-import { HardwareInput } from './hardware.js';
+import { HardwareInput, onDevice } from './hardware.js';
 import { type EncodedPacket, encode, openCodec, TICK_BASE } from './libav.js';
 
 const CONSTANT_RATE_FACTOR = 23;
@@ -33,7 +33,8 @@ export class H264Encoder {
     threads: number,
   ) {
     const { encoding } = target;
-    const hardware = encoding.hardware && new HardwareInput(encoding.hardware, target);
+    const name = encoding.hardware;
+    const hardware = name && onDevice(() => new HardwareInput(name, target));
     this.#hardware = hardware;
     const frameTicks = Math.round(video.frameTicks * (encoding.halved ? 2 : 1));
     const configure = (context: CodecContext) => {
@@ -59,10 +60,8 @@ export class H264Encoder {
       // Without `stitchable`, the parameter sets depend on the content and one init would not fit all.
       'x264-params': `stitchable=1:keyint=infinite${guest}${video.isStill ? ':bframes=0' : ''}`,
     };
-    this.#context = openCodec(
-      hardware ? hardware.codec : Codec.findEncoderByName(FF_ENCODER_LIBX264),
-      configure,
-      {
+    const open = () =>
+      openCodec(hardware ? hardware.codec : Codec.findEncoderByName(FF_ENCODER_LIBX264), configure, {
         ...(hardware
           ? { ...HardwareInput.optionsFor(encoding.maxBitsPerSecond), ...(video.isStill && { bf: 0 }) }
           : x264),
@@ -72,8 +71,8 @@ export class H264Encoder {
         color_primaries: video.colour.primaries,
         color_trc: video.colour.transfer,
         colorspace: video.colour.matrix,
-      },
-    );
+      });
+    this.#context = hardware ? onDevice(open, () => hardware.close()) : open();
     const { parameterSets } = readFraming(this.#context.extraData ?? Buffer.alloc(0));
     this.avcConfig = buildAvcConfig(parameterSets)?.toString('base64') ?? '';
     // The init segment may be the source's, or have come from another release of x264.
@@ -82,7 +81,8 @@ export class H264Encoder {
 
   /** Takes null at the end. The packets' data are MP4 samples. */
   push(frame: Frame | null): EncodedPacket[] {
-    return this.#encode(frame).map((packet) => {
+    const packets = this.#hardware ? onDevice(() => this.#encode(frame)) : this.#encode(frame);
+    return packets.map((packet) => {
       // x264 would repeat its 700-byte signature in every segment.
       const units = (splitUnits(packet.data, 0) ?? []).filter((unit) => nalType(unit) !== NAL.sei);
       return { ...packet, data: joinUnits(packet.isKey ? [...this.#inBandSets, ...units] : units) };

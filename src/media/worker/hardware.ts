@@ -14,6 +14,7 @@ import {
   HardwareDeviceContext,
   HardwareFramesContext,
 } from 'node-av/lib';
+import { isProblem, Problem } from '../../problem.js';
 import type { HardwareEncoder } from '../recipe.js';
 import type { Size } from '../title.js';
 import { FrameFilter } from './filter.js';
@@ -67,6 +68,16 @@ export class HardwareInput {
   close(): void {
     this.#toNv12.close();
     this.#surfaces?.free();
+  }
+}
+
+/** What fails on the device, such as for want of a free session, is no fault of the file. */
+export function onDevice<Result>(work: () => Result, cleanUp?: () => void): Result {
+  try {
+    return work();
+  } catch (error) {
+    cleanUp?.();
+    throw isProblem(error, 'damaged') ? new Problem('busy', error.message) : error;
   }
 }
 

@@ -8,6 +8,9 @@ import { encodePath, isHidden, noSuchFile } from '../path.js';
 import { RemoteOrigin } from './remote-origin.js';
 import { type AwsIdentity, signS3, strictlyEncoded } from './sigv4.js';
 
+/** Of the names that begin like one video's. */
+const MAX_NAME_PAGES = 5;
+
 const xml = new XMLParser({
   parseTagValue: false,
   trimValues: false,
@@ -64,7 +67,12 @@ export class S3Origin extends RemoteOrigin implements Origin {
 
   async namesIn(folder: string, prefix: string): Promise<string[] | undefined> {
     try {
-      const { entries } = await this.#listPage(folder, prefix, undefined);
+      let page = await this.#listPage(folder, prefix, undefined);
+      const entries = [...page.entries];
+      for (let pages = 1; page.next && pages < MAX_NAME_PAGES; pages++) {
+        page = await this.#listPage(folder, prefix, page.next);
+        entries.push(...page.entries);
+      }
       return entries.filter(({ kind }) => kind === 'file').map(({ name }) => name);
     } catch (error) {
       // A policy may allow reading and not listing.
@@ -101,7 +109,8 @@ export class S3Origin extends RemoteOrigin implements Origin {
     return {
       entries: entries.filter(({ name }) => name !== '' && !isHidden(name)),
       next: NextContinuationToken || undefined,
-      isEmpty: entries.length === 0,
+      // A page may be empty and not the last, as where deleted versions lie.
+      isEmpty: entries.length === 0 && !NextContinuationToken,
     };
   }
 }
