@@ -1,5 +1,5 @@
 import { execFile, execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { H264, heavyClip, makeClip } from '../test/support/clips.js';
@@ -10,16 +10,14 @@ import { printTable, summary } from './measure.js';
 import { startNginx, startVarnish } from './peers.js';
 
 const [SEGMENTS, CONNECTIONS, SECONDS, VIEWERS] = [20, 32, 3, 1000];
-const SIZES = { '1 MB': ['1280x720', '4000k'], '64 kB': ['426x240', '256k'] };
+const SIZES = { '1 MB': ['1280x720', 1e6], '64 kB': ['426x240', 64e3] };
 const NGINX = { http: 'sendfile on; tcp_nopush on; keepalive_requests 1000000;' };
 
 /** Requests a second for cached segments, with each server on one core and wrk on another. */
 export async function hits({ runs }) {
   const library = scratch();
-  for (const [name, [size, rate]] of Object.entries(SIZES)) {
-    const grain = ['-f', 'lavfi', '-i', `testsrc2=s=${size}:r=25:d=2,noise=alls=30:allf=t`];
-    const steady = ['-b:v', rate, '-maxrate', rate, '-bufsize', '400k', '-x264-params', 'nal-hrd=cbr'];
-    const piece = await makeClip(scratch(), 'piece.mp4', grain, H264, steady);
+  for (const [name, [size, bytes]] of Object.entries(SIZES)) {
+    const piece = await pieceOf(size, bytes);
     await makeClip(library, `${name}.mp4`, ['-stream_loop', `${SEGMENTS - 1}`, '-i', piece, '-c', 'copy']);
   }
   await heavyClip(library, 'heavy.mkv', 120);
@@ -62,6 +60,20 @@ export async function hits({ runs }) {
     printTable('The 99th percentile of a 1 MB hit, in ms', [whileEncoding]);
   } finally {
     await Promise.all(servers.map((server) => server.stop()));
+  }
+}
+
+/** Two seconds of about that many bytes. The encoder misses its rate in so short a clip, so that is corrected. */
+async function pieceOf(size, bytes) {
+  const grain = ['-f', 'lavfi', '-i', `testsrc2=s=${size}:r=25:d=2,noise=alls=30:allf=t`];
+  for (let [rate, tries] = [4 * bytes, 0]; ; tries++) {
+    const cap = ['-maxrate', `${rate}`, '-bufsize', `${rate}`];
+    const piece = await makeClip(scratch(), 'piece.mp4', grain, H264, '-crf', '10', cap);
+    const share = statSync(piece).size / bytes;
+    if (Math.abs(share - 1) < 0.03 || tries === 8) {
+      return piece;
+    }
+    rate = Math.round(rate / share);
   }
 }
 

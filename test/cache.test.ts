@@ -21,7 +21,11 @@ async function serve(path, options) {
   const stream = await openStream(weir.master(path));
   const url = (id, index) => stream.named(id).segments[index].url;
   const jobs = (result) => weir.metric('weir_jobs_total', { kind: 'video', result });
-  const idle = () => expect.poll(() => weir.metric('weir_active_jobs')).toBe(0);
+  const idle = async () => {
+    // Work ahead of a hit starts with the next request, or a moment later.
+    await get(`${weir.url}/healthz`);
+    await expect.poll(() => weir.metric('weir_active_jobs')).toBe(0);
+  };
   return { weir, stream, url, jobs, idle };
 }
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { steadyClip } from './support/clips.js';
-import { heardOf, masterOf, startMesh } from './support/cluster.js';
+import { heardOf, masterOf, startMesh, startNode } from './support/cluster.js';
 import { openStream } from './support/hls.js';
 import { get, getAs, MAIN, make, scratch } from './support/weir.js';
 
@@ -107,11 +107,8 @@ test('a controller that is no store checks signatures and redirects, and playlis
 });
 
 test('a backup replicates a hot title, trims needless copies, and moves what a drained store alone has', async () => {
-  const { nodes } = await meshWith(
-    { a: {}, b: {}, small: { 'cache-size': '1.4MB', 'memory-size': '0' } },
-    { 'background-bandwidth': '16Mbit' },
-  );
-  const [a, b, small] = nodes;
+  const { nodes, start } = await meshWith({ a: {}, b: {} }, { 'background-bandwidth': '16Mbit' });
+  const [a, b] = nodes;
   const makeAll = async (node, path, id) => {
     for (const url of await node.urls(path, id)) {
       await make(url);
@@ -121,8 +118,12 @@ test('a backup replicates a hot title, trims needless copies, and moves what a d
     (await Promise.all(nodes.map((node) => node.kept(path, 'source')))).map(({ length }) => length);
 
   await makeAll(a, 'a.mp4', 'source');
-  await heardOf(small, 'a.mp4', a, 'source', 5);
-  await makeAll(small, 'a.mp4', 'source');
+  // It fills its disk alone, since in the mesh it might leave a segment to the other holder.
+  const tight = { 'cache-size': '1.4MB', 'memory-size': '0' };
+  const alone = await startNode('small', { origin: library, ...tight });
+  await makeAll(alone, 'a.mp4', 'source').finally(() => alone.stop());
+  const small = await start('small', { ...tight, cacheDir: alone.cacheDir });
+  nodes.push(small);
   await expect.poll(() => small.metric('weir_background_objects_total', { chore: 'trim' })).toBe(6);
   expect(await holders('a.mp4')).toEqual([6, 0, 0]);
   await small.stop();
@@ -136,7 +137,8 @@ test('a backup replicates a hot title, trims needless copies, and moves what a d
   }
   await expect.poll(() => holders('b.mp4')).toEqual([6, 6]);
 
-  expect(await command(a, 'drain')).toMatch(/^Drained until it restarts. Other stores took [6-9] objects/);
+  expect(await command(a, 'drain')).toMatch(/^Drained until it restarts. Other stores took \d+ objects/);
+  expect(await b.metric('weir_background_objects_total', { chore: 'move' })).toBeGreaterThanOrEqual(6);
   expect(await holders('a.mp4')).toEqual([6, 6]);
   expect([await b.jobs(), (await get(`${a.url}/healthz`)).status]).toEqual([0, 503]);
   expect(await masterOf(nodes)).toBe(b);

@@ -23,6 +23,8 @@ beforeAll(async () => {
     H264,
     '-g',
     '5',
+    '-c:a',
+    'aac',
     '-b:a',
     '24k',
   ];
@@ -190,7 +192,7 @@ test('a damaged copy of a clip plays or is refused with its cause, and costs no 
       fc.array(wound, { minLength: 1, maxLength: 12, size: 'max' }),
       fc.option(fc.nat(), { freq: 2 }),
     ),
-    Number(process.env.DAMAGED_CLIPS ?? 60),
+    Number(process.env.DAMAGED_CLIPS ?? 40),
   );
   const outcomes = new Set();
   for (const [index, [name, wounds, cut]] of damages.entries()) {

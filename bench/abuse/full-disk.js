@@ -57,7 +57,6 @@ export async function fullDisk() {
   } finally {
     await weir?.stop('SIGKILL');
     spawnSync('umount', ['-l', disk]);
-    console.error(weir?.output.stderr.slice(-1500));
   }
   printTable('A full disk', rows);
   demand(

@@ -80,6 +80,8 @@ export function buildServer(parts: ServerParts): FastifyInstance {
     forceCloseConnections: true,
     rewriteUrl: stripToken,
   });
+  // Node's own answer to a malformed request says that the connection ends, and Fastify's does not.
+  app.server.removeAllListeners('clientError');
   addReadings(metrics.registry, parts);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {
