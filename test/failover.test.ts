@@ -1,6 +1,8 @@
 import { linkSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { jetstreamManager } from '@nats-io/jetstream';
+import { connect } from '@nats-io/transport-node';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
 import { board, chirp, H264, heavyClip, makeClip, plainClip, STEREO_AAC } from './support/clips.js';
@@ -239,4 +241,25 @@ test('one of three NATS servers dies unnoticed, and a rolling restart loses no r
   }
   await masterOf(nodes);
   expect(await end()).toEqual([]);
+});
+
+test('a bucket that was made with one replica gets three once there are servers for them', async () => {
+  const servers = await startNatsCluster();
+  onTestFinished(() => Promise.all(servers.map((server) => server.stop())));
+  const connection = await connect({ servers: servers[0].url });
+  onTestFinished(() => connection.close());
+  const { streams } = await jetstreamManager(connection, { checkAPI: false });
+  const purges = async () =>
+    (await streams.list().next()).find(({ config }) => /purges/.test(config.name))?.config;
+  const start = async () => {
+    const node = await startNode('a', { origin: library, nats: servers[0].url });
+    onTestFinished(() => node.stop('SIGKILL'));
+    await expect.poll(purges).toMatchObject({ num_replicas: 3 });
+    return node;
+  };
+  await (await start()).stop();
+  await expect
+    .poll(async () => (await streams.update((await purges()).name, { num_replicas: 1 })).config)
+    .toMatchObject({ num_replicas: 1 });
+  await start();
 });

@@ -151,3 +151,27 @@ test('S3 refusals name their cause and not the key, and no write or query reache
   expect((await get(`${right.url}/raw/a.mp4`, { method: 'DELETE' })).status).toBe(405);
   expect((await get(`${right.url}/raw/a.mp4?acl`)).body.toString()).toBe('bytes');
 });
+
+test('an empty page of an S3 listing is not its end, and what S3 has deleted does not come back in an outage', async () => {
+  const root = scratch();
+  inFolder(root).put('films/a.jpg', 'bytes');
+  const bucket = await startWebOrigin(root);
+  const env = { AWS_ENDPOINT_URL_S3: bucket.url };
+  const weir = await startWeir('s3://films', { env, args: ['--revalidate', '0'] });
+  onTestFinished(() => Promise.all([weir.stop(), bucket.stop()]));
+  const statuses = [];
+  for (const status of [undefined, 404, 503]) {
+    bucket.meddle = ({ response }) => status && response.writeHead(status).end();
+    statuses.push((await get(`${weir.url}/raw/a.jpg`)).status);
+  }
+  expect(statuses).toEqual([200, 404, 502]);
+
+  bucket.meddle = ({ request, response }) => {
+    const page = request.url.includes('continuation-token')
+      ? '<Contents><Key>old/a.srt</Key><Size>5</Size></Contents>'
+      : '<NextContinuationToken>more</NextContinuationToken>';
+    return response.end(`<ListBucketResult>${page}</ListBucketResult>`);
+  };
+  const origin = await openOrigin('s3://films', [], env);
+  expect([(await origin.list('old')).next, await origin.namesIn('old', 'a')]).toEqual(['more', ['a.srt']]);
+});

@@ -58,9 +58,10 @@ async function observe(weir, abuse) {
   const [before, readings] = [descriptorsOf(weir.pid), []];
   const timer = setInterval(() => readings.push(ownMegabytes(weir.pid)), 100);
   const requests = await abuse().finally(() => clearInterval(timer));
-  await until(
-    async () => (await weir.metric('weir_active_jobs')) === 0 && descriptorsOf(weir.pid) <= before + 1,
-    20_000,
+  const left = async () => [await weir.metric('weir_active_jobs'), descriptorsOf(weir.pid) - before];
+  // Work ahead outlasts a viewer by 15 s, and reading the metrics takes a connection.
+  await until(async () => (await left()).every((count, allowed) => count <= allowed)).catch(async () =>
+    demand(false, `Jobs and descriptors left: ${await left()}`),
   );
   return {
     Requests: requests,

@@ -32,7 +32,7 @@ export interface Chore {
   other: string;
 }
 
-export function copiesWanted(viewers: number): number {
+function copiesWanted(viewers: number): number {
   return 1 + Math.floor(Math.sqrt(viewers / HOT_VIEWERS));
 }
 

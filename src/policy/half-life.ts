@@ -1,5 +1,5 @@
 /** In turnovers of the cache. Below one, a burst would wipe out what is known of everything else. */
-export const HALF_LIVES = [1, 2, 4, 8, 16, 64, 256, 4096];
+const HALF_LIVES = [1, 2, 4, 8, 16, 64, 256, 4096];
 const FIRST_CHOICE = 3;
 const MAX_SUBJECTS = 4096;
 /** A half-life is judged on about this many of its latest forecasts. */

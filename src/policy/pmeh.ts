@@ -4,7 +4,7 @@
  */
 
 /** A candidate is master after this many heartbeats: the paper's m. */
-export const WIN_BEATS = 3;
+const WIN_BEATS = 3;
 /** A backup stands after this many: the paper's n. */
 export const QUIET_BEATS = 4;
 

@@ -2,7 +2,7 @@ import { SetupError } from '../../problem.js';
 import { GROUP, Numbering } from './numbering.js';
 import { factsOf, type RenditionFacts, segmentOf } from './urls.js';
 
-export const MAX_OBJECTS = 100_000_000;
+const MAX_OBJECTS = 100_000_000;
 export const NONE = -1;
 /** An object's fields. They lie side by side, since a request reads several. */
 const [LARGEST, REQUESTS, RENDITION, POSITION, FIELDS] = [0, 1, 2, 3, 4];

@@ -107,7 +107,7 @@ export async function makePlan(
 }
 
 /** Where another hundredth of the working set stops buying a hundredth of the best saving. */
-export function kneeOf(results: readonly Result[], workingSetBytes: number): Result {
+function kneeOf(results: readonly Result[], workingSetBytes: number): Result {
   const best = Math.max(...results.map(({ metrics }) => metrics.saving));
   const merit = ({ metrics, cacheSize }: Result) =>
     share(metrics.saving, best) - Math.min(1, share(cacheSize, workingSetBytes));

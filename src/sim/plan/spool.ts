@@ -8,7 +8,7 @@ const BATCH_REQUESTS = 2 ** 15;
 const REQUEST_BYTES = 19;
 
 /** Some requests in a row. Each array is by request. */
-export class Batch {
+class Batch {
   count = 0;
   readonly data = new Uint8Array(REQUEST_BYTES * BATCH_REQUESTS);
   readonly bytes = new Float64Array(this.data.buffer, 0, BATCH_REQUESTS);
