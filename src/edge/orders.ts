@@ -21,7 +21,8 @@ export interface Order extends Subject {
   uncached?: Cost;
   /** Where its job reads the source, if not at the origin. */
   read?(offset: number, length: number): Promise<Buffer>;
-  plan(): Job | Promise<Job>;
+  /** @param mayHold Asked before the job takes that many bytes of a cached segment into the queue. */
+  plan(mayHold: (sizeBytes: number) => boolean): Job | Promise<Job>;
   onMade?(job: Job, cpuSeconds: number): void;
 }
 
@@ -43,7 +44,7 @@ export interface PlayableRef extends SegmentRef {
 export function segmentOrder(ref: SegmentRef, store: Store): Order {
   const { edition, graph, rendition, index } = ref;
   const key = segmentKey(edition, rendition, index);
-  const plan = () => planCheapest(ref, store);
+  const plan: Order['plan'] = (mayHold) => planCheapest(ref, store, mayHold);
   const item = { kind: 'segment', renditionId: rendition.id, index } as const;
   if (rendition.kind === 'text') {
     return { edition, key, item, plan };
@@ -136,11 +137,15 @@ function firstHandOf(rung: Rung): Making {
   return rung.kind === 'remux' ? 'remux' : 'transcode';
 }
 
-async function planCheapest(ref: SegmentRef, store: Store): Promise<SegmentJob> {
+async function planCheapest(
+  ref: SegmentRef,
+  store: Store,
+  mayHold: (sizeBytes: number) => boolean,
+): Promise<SegmentJob> {
   const job = planSegment(workerKey(ref.edition), ref.title, ref.rendition, ref.index);
   for (const { rung, index, key } of cachedParents(ref, store)) {
     const parent = (await store.get(key))?.object;
-    if (job.kind === 'video' && parent?.making === firstHandOf(rung)) {
+    if (job.kind === 'video' && parent?.making === firstHandOf(rung) && mayHold(parent.body.length)) {
       store.recordUse({ key, place: ref.graph.placeOf(rung, index) }, 'input');
       return deriveFrom(job, rung, parent.body, parent.hash);
     }

@@ -1,3 +1,6 @@
+import { setImmediate } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { expect, test } from 'vitest';
 import { Production } from './production.js';
 
@@ -28,4 +31,13 @@ test('a reader goes on after a restart if the new bytes begin with those that it
 
 test('a reader never gets two makings spliced together', async () => {
   await expect(restarted('abc', 'abXdef')).rejects.toThrow('other bytes');
+});
+
+test('a holder that has not let go does not keep an ended production in memory', async () => {
+  setFlagsFromString('--expose-gc');
+  const weak = new WeakRef(new Production(async () => ({})));
+  const release = weak.deref().hold(0);
+  await setImmediate();
+  runInNewContext('gc')();
+  expect([weak.deref(), release()]).toEqual([undefined, undefined]);
 });

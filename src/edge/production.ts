@@ -19,6 +19,11 @@ export interface Manner {
   isPiecewise: boolean;
 }
 
+interface Hold {
+  priority: Priority;
+  onRelease?: (() => unknown) | undefined;
+}
+
 type Steering = Pick<Ticket, 'prioritise' | 'cancel'>;
 
 /**
@@ -34,7 +39,7 @@ export class Production {
   isExpected = false;
   isAsked = false;
   #fragments: Buffer[] = [];
-  readonly #holds = new Set<{ priority: Priority }>();
+  readonly #holds = new Set<Hold>();
   #ticket: Steering | undefined;
   #steeredTo: Priority | undefined;
   #ended = false;
@@ -46,6 +51,9 @@ export class Production {
     this.whole = Promise.resolve(this).then(make);
     const end = () => {
       this.#ended = true;
+      for (const hold of this.#holds) {
+        hold.onRelease = undefined;
+      }
       this.#wake();
     };
     this.whole.then(end, end);
@@ -61,14 +69,13 @@ export class Production {
 
   /** Returns the function that lets go. */
   hold(priority: Priority): () => void {
-    const hold = { priority };
-    this.#holds.add(hold);
-    this.#steer();
-    return () => {
-      if (this.#holds.delete(hold)) {
-        this.#steer();
-      }
-    };
+    const hold: Hold = { priority };
+    if (!this.#ended) {
+      hold.onRelease = () => this.#holds.delete(hold) && this.#steer();
+      this.#holds.add(hold);
+      this.#steer();
+    }
+    return releaseOf(hold);
   }
 
   /** @param ticket The work that feeds it now, begun at its present priority. */
@@ -176,6 +183,15 @@ export class Production {
       wake();
     }
   }
+}
+
+/** It may be kept long after the production has ended, and must not keep that, or its job's bytes, in memory. */
+function releaseOf(hold: Hold): () => void {
+  return () => {
+    const { onRelease } = hold;
+    hold.onRelease = undefined;
+    onRelease?.();
+  };
 }
 
 function restAfter(given: Buffer, body: Buffer): Buffer {

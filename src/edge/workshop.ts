@@ -1,4 +1,4 @@
-import { expectedMaking } from '../media/job.js';
+import { expectedMaking, type Job } from '../media/job.js';
 import type { WorkerPool } from '../media/pool/pool.js';
 import { contentHash } from '../store/object.js';
 import type { Store } from '../store/store.js';
@@ -6,11 +6,28 @@ import type { Order } from './orders.js';
 import type { Product, Production } from './production.js';
 import type { Supply } from './productions.js';
 
+/** Jobs hold the segments that they derive from. Past this much, further ones read the source instead. */
+const MAX_HELD_BYTES = 64 * 2 ** 20;
+
 /** Makes objects on this node's workers, and offers them to the store. */
 export function workshop(store: Store, pool: WorkerPool): Supply {
+  let heldBytes = 0;
   return async (order, production) => {
+    let ownBytes = 0;
+    const mayHold = (sizeBytes: number) => {
+      ownBytes = heldBytes < MAX_HELD_BYTES ? sizeBytes : 0;
+      heldBytes += ownBytes;
+      return ownBytes > 0;
+    };
+    try {
+      return await make(order, await order.plan(mayHold), production);
+    } finally {
+      heldBytes -= ownBytes;
+    }
+  };
+
+  async function make(order: Order, job: Job, production: Production): Promise<Product> {
     const { key, edition, place, uncached } = order;
-    const job = await order.plan();
     const expected = job.kind === 'probe' ? 'origin' : expectedMaking(job);
     const isPiecewise = job.kind === 'video' && job.rung.kind === 'encoded';
     production.manner = { making: expected, detail: expected, isPiecewise };
@@ -37,7 +54,7 @@ export function workshop(store: Store, pool: WorkerPool): Supply {
       store.countSaving({ ...uncached, cpuSeconds: uncached.cpuSeconds - cpuSeconds });
     }
     return store.put(edition.lease, key, body, facts);
-  };
+  }
 }
 
 /** Feeds a production from the store, if the object has come there while it waited for another node. */

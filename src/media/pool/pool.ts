@@ -181,7 +181,9 @@ export class WorkerPool {
     task.reject(new Cancelled('The job was cancelled'));
     task.slot?.process?.send({ type: 'cancel', id: task.id });
     // A worker that is blocked on a stalled origin cannot hear that. Failing the read costs its reader.
-    setTimeout(() => task.abandonRead?.(new Cancelled()), CANCEL_GRACE_MS).unref();
+    if (task.slot) {
+      setTimeout(() => task.abandonRead?.(new Cancelled()), CANCEL_GRACE_MS).unref();
+    }
     this.#queue = this.#queue.filter((other) => other !== task);
   }
 
