@@ -23,6 +23,7 @@ const env = {
   WEIR_WORKERS: '1',
 };
 const children = [];
+let isStopping = false;
 const stopped = Promise.race(['SIGINT', 'SIGTERM', 'SIGHUP'].map((signal) => once(process, signal)));
 
 /** Resolves with what the pattern captures from the first line that it matches. */
@@ -36,7 +37,7 @@ function start(name, command, args, ready) {
         const [, captured] = ready.exec(line) ?? [];
         if (captured) {
           resolve({ name, url: captured, pid: child.pid });
-        } else if (/^weir:|"level":"(warn|error)"|\[(ERR|FTL)\]/.test(line)) {
+        } else if (!isStopping && /^weir:|"level":"(warn|error)"|\[(ERR|FTL)\]/.test(line)) {
           console.error(`${name}: ${line}`);
         }
       });
@@ -78,6 +79,7 @@ try {
   console.error(error.message);
   process.exitCode = 1;
 } finally {
+  isStopping = true;
   for (const { child, exited } of children.reverse()) {
     child.kill();
     await exited.catch(() => {});

@@ -29,8 +29,12 @@ export async function callApi(settings: Settings, path: string, body?: object): 
     throw new SetupError(`No Weir answers at ${root} (${cause}). Start one, or give its address with --url.`);
   });
   if (response.status === 401) {
+    const advice =
+      settings['admin-token'] === undefined
+        ? ` in ${settings['cache-dir']}. Give its cache folder with --cache-dir, or`
+        : '. Give';
     throw new SetupError(
-      `The Weir at ${root} does not accept the admin token. Give its token with --admin-token.`,
+      `The Weir at ${root} does not accept the admin token${advice} its token with --admin-token.`,
     );
   }
   if (!response.ok || !response.headers.get('content-type')?.includes('json')) {

@@ -132,6 +132,10 @@ export async function drain(settings: Settings): Promise<void> {
         titles = Math.max(titles, event.titlesLeft);
         bar.show('Moving titles', titles - event.titlesLeft, Math.max(1, titles));
       } else if (event) {
+        if (titles > 0) {
+          bar.show('Moving titles', 1, 1);
+          bar.clear();
+        }
         const outcome = event.detail ?? `Other stores took ${counted(event.moved, 'object')}.`;
         console.log(
           `Drained until it restarts. ${outcome} Still playing from it: ${counted(event.viewers, 'viewer')}.`,

@@ -13,9 +13,9 @@ const program = new Command('weir')
   .version(manifest.version)
   .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
 
-/** Each command's code is loaded late, so that help and mistakes are answered at once. */
 keepTicksQuick();
 
+/** Each command's code is loaded late, so that help and mistakes are answered at once. */
 const admin = () => import('./admin-commands.js');
 
 addCommand(

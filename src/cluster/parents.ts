@@ -108,7 +108,7 @@ export class Parents {
 
   /** Why no parent can be used, for a viewer. */
   outage(): Problem {
-    const causes = this.#all.map(({ name, trouble }, index) => `${name ?? `number ${index + 1}`} ${trouble}`);
+    const causes = this.#all.map(({ name, trouble }, index) => `${name ?? `parent ${index + 1}`} ${trouble}`);
     return new Problem('origin-failed', `No parent can be used: ${causes.join('; ')}.`);
   }
 

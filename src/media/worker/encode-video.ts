@@ -14,13 +14,18 @@ const LAST_SEGMENT_OVERRUN_TICKS = toTicks(1);
 /** A picture held longer than this over undecodable packets is a stand-in. */
 const CONCEALMENT_TICKS = toTicks(0.5);
 
+/** Scaling down to this share of the pixels smooths block edges as well as the decoder would. */
+const HASTY_PIXEL_SHARE = 0.5;
+
 /** Both neighbours of a cut apply this to the same frame, so they meet exactly. */
 function boundaryAt(cutTicks: number, nextTicks: number | undefined): number {
   return nextTicks !== undefined && nextTicks - cutTicks < CUT_TOLERANCE_TICKS ? nextTicks : cutTicks;
 }
 
 export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
-  yield* reader.moveTo(job, context.threads);
+  const input = job.parent?.rung ?? job.video.coded;
+  const isHasty = job.rung.width * job.rung.height <= HASTY_PIXEL_SHARE * input.width * input.height;
+  yield* reader.moveTo(job, context.threads, isHasty);
   const scaler = reader.scalerFor(job, context.threads);
   const fragments = new VideoFragmenter(job.index, context.sendFragment);
   const encoder = new H264Encoder(job.rung, job.video, context.threads);

@@ -54,6 +54,11 @@ export class PictureDecoder {
     return progressive.map((frame) => ({ frame, ticks: Number(frame.pts) }));
   }
 
+  /** Pictures that no other is predicted from then go without deblocking, so the loss cannot spread. */
+  setHasty(isHasty: boolean): void {
+    this.#decoder.setOption('skip_loop_filter', isHasty ? 'noref' : 'default');
+  }
+
   /** Forgets everything, as after a seek. */
   reset(): void {
     this.#decoder.flushBuffers();

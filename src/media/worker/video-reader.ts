@@ -58,7 +58,7 @@ export class VideoReader implements Reader {
   }
 
   /** Leaves `shown` at the last picture before the job's range, if there is one. */
-  *moveTo(job: Course, threads: number): Steps<void> {
+  *moveTo(job: Course, threads: number, isHasty = false): Steps<void> {
     const { startTicks } = job.range;
     const saved = ticksSaved(job, this);
     // A decoder's threads can only change where it starts afresh, which at a keyframe costs little.
@@ -68,6 +68,7 @@ export class VideoReader implements Reader {
       this.#decoder.close();
       this.#decoder = decoder;
     }
+    this.#decoder.setHasty(isHasty);
     if (saved === undefined || rethreads) {
       yield* this.#seek(job.entries, startTicks);
     }

@@ -1,6 +1,7 @@
 import { share } from '../scenario.js';
 import type { Table } from '../tables.js';
 import type { ClusterPlan, ClusterResult } from './cluster.js';
+import { WEIR_FORMAT } from './log/json-lines.js';
 import type { Plan, Result } from './plan.js';
 import type { Metrics } from './replay.js';
 
@@ -109,7 +110,8 @@ export class Wording {
       ...(lru && policy !== 'lru'
         ? [`Against LRU of the same size: ${this.#difference(metrics, lru.metrics)}.`]
         : []),
-      ...(log.logged ? [this.#againstLogged(metrics, log.logged)] : []),
+      // Weir's own hits include what it made ahead, which a replay counts as misses.
+      ...(log.logged && log.format !== WEIR_FORMAT ? [this.#againstLogged(metrics, log.logged)] : []),
     ];
   }
 
@@ -173,7 +175,9 @@ export class Wording {
     const sentences = [
       `Best controller sites, by mean delay from where requests arrive: ${named.join(', ')}.`,
     ];
-    if (lone && mesh) {
+    if (mesh?.metrics.peerHitRatio === 0) {
+      sentences.unshift('No site could serve a miss of another, so a mesh saves nothing on this log.');
+    } else if (lone && mesh) {
       const { peerBytes, peerDelayMs } = mesh.metrics;
       sentences.unshift(
         `A mesh against lone nodes, with ${this.size(cacheSize)} at each site: ${this.#difference(mesh.metrics, lone.metrics)}.`,

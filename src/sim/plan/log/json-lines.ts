@@ -8,6 +8,7 @@ const WEIR_LINE =
 const WEIR_FIELDS = ['address', 'url', 'completed', 'milliseconds'];
 const WEIR_MEDIA = /^(?:\/s\/[^/]+)?\/(?:v|raw)\//;
 const MAX_FIELDS = 500;
+export const WEIR_FORMAT = "Weir's access log";
 
 /** A JSON object on each line, as Weir writes, and nginx with `escape=json`. */
 export function jsonLines(file: string, sample: readonly string[], choices: Choices): Format | undefined {
@@ -32,7 +33,7 @@ export function jsonLines(file: string, sample: readonly string[], choices: Choi
   const used = Object.entries(columns).map(([role, at]) => `${role}=${excerpt(names[at] ?? '')}`);
   const cells = names.map(() => '');
   return {
-    name: isWeir ? "Weir's access log" : `JSON lines (${used.join(', ')})`,
+    name: isWeir ? WEIR_FORMAT : `JSON lines (${used.join(', ')})`,
     hasSizes: columns.size !== undefined,
     preambleLines: 0,
     timeUnitSeconds: units.timeSeconds,
