@@ -56,6 +56,9 @@ export async function kills() {
     await weir.stop('SIGKILL');
     await asking;
     await until(() => !workers.some(isAlive));
+    if (kill % 20 === 19) {
+      console.error(`${kill + 1} kills`);
+    }
   }
   await (await start()).stop();
   const space = await spaceOf(cacheDir);

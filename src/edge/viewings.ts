@@ -12,6 +12,8 @@ const MAX_GAP_MS = 30_000;
 /** Going back to the beginning after this many segments, or this long, is another viewing. */
 const REPLAY_SEGMENTS = 3;
 const REPLAY_MS = 10_000;
+/** A viewing holds its title in memory, so those that have expired are let go this often. */
+const SWEEP_MS = 60_000;
 
 export interface Viewer {
   name: string;
@@ -48,7 +50,8 @@ export class Viewings {
   });
 
   /** What each CMCD session asked for last. */
-  readonly #latest = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS });
+  readonly #latest = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS, ttl: SWEEP_MS });
+  #sweepAtMs = 0;
 
   /** A session plays one title at a time, so when it turns to another it has left the last. Returns those courses. */
   turn({ name, isSession }: Viewer, editionKey: string): Course[] {
@@ -66,6 +69,11 @@ export class Viewings {
 
   follow({ name: viewer, isSession }: Viewer, ref: PlayableRef) {
     const nowMs = performance.now();
+    if (nowMs > this.#sweepAtMs) {
+      this.#sweepAtMs = nowMs + SWEEP_MS;
+      this.#known.purgeStale();
+      this.#latest.purgeStale();
+    }
     const known = this.find(viewer, ref.edition.key);
     const viewing = known ?? {};
     if (!known) {
