@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
@@ -63,25 +63,13 @@ async function expectWorksWhenInstalled(spec) {
   }
 }
 
-// npm builds and packs it on the way, so this covers a published package too.
-test('installed elsewhere from a git URL, it plays its demo library', { timeout: INSTALL_MS }, async () => {
+test('the packed package plays its demo library when installed elsewhere', {
+  timeout: INSTALL_MS,
+}, async () => {
   const folder = checkout();
-  await run(folder, 'git', 'init', '--quiet');
-  await run(folder, 'git', 'add', '.');
-  await run(
-    folder,
-    'git',
-    '-c',
-    'user.name=Test',
-    '-c',
-    'user.email=test@example.invalid',
-    '-c',
-    'commit.gpgsign=false',
-    'commit',
-    '-qm',
-    'Test',
-  );
-  await expectWorksWhenInstalled(`git+file://${folder}`);
+  symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
+  const { stdout } = await run(folder, 'npm', 'pack', '--silent');
+  await expectWorksWhenInstalled(join(folder, stdout.trim()));
 });
 
 test('the lock file names no registry', () => {

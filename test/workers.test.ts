@@ -4,6 +4,7 @@ import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { WorkerPool } from '../dist/media/pool/pool.js';
 import { DEFAULT_RECIPE } from '../dist/media/recipe.js';
 import { board, H264, heavyClip, makeClip, plainClip } from './support/clips.js';
+import { until } from './support/cluster.js';
 import { openStream } from './support/hls.js';
 import { childrenOf, get, isAlive, make, scratch, startWeir } from './support/weir.js';
 
@@ -44,10 +45,10 @@ test('a job whose worker is killed before any output is run again on a new one',
 test('a worker killed half-way breaks off its response, and the part is not cached', async () => {
   const { url, worker } = await serve('heavy.mp4');
   // The headers come with the first fragment, while most of the segment is still to be made.
-  const response = await fetch(url('480p', 1));
+  const response = await fetch(url('240p', 1));
   process.kill(worker, 'SIGKILL');
   await expect(response.arrayBuffer()).rejects.toThrow();
-  expect(await make(url('480p', 1))).toBe('transcode');
+  expect(await make(url('240p', 1))).toBe('transcode');
 });
 
 test('a hung worker is replaced, costing its own job and not the one behind it', async () => {
@@ -107,17 +108,18 @@ test('a job goes on for one viewer when another hangs up', async () => {
 test('a waiting viewer is served before work ahead, which is paused and then finished', async () => {
   const { weir, url, active, worker } = await serve('heavy.mp4');
   const sound = (await openStream(weir.master('plain.mp4'))).audio[0].segments[0].url;
-  await make(url('480p', 0));
+  await make(url('240p', 0));
   process.kill(worker, 'SIGSTOP');
-  await get(url('480p', 0));
+  await get(url('240p', 0));
   await active('running').toBe(1);
   const urgent = make(sound);
   await active('running').toBe(2);
   process.kill(worker, 'SIGCONT');
   expect(await urgent).toBe('remux');
   expect(await weir.metric('weir_jobs_total', { kind: 'video' })).toBe(1);
-  await active().toBe(0);
-  expect(await make(url('480p', 1))).toBe('memory');
+  // A viewer who fell silent would have its work ahead dropped.
+  await until(async () => (await get(url('240p', 0))) && (await weir.metric('weir_active_jobs')) === 0);
+  expect(await make(url('240p', 1))).toBe('memory');
 });
 
 test('a source with one keyframe is read once when it is watched through', async () => {

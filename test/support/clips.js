@@ -1,6 +1,8 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { createHash, randomUUID } from 'node:crypto';
+import { copyFileSync, existsSync, mkdirSync, renameSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, extname, join } from 'node:path';
 import { promisify } from 'node:util';
 
 /** Test clips, made by the ffmpeg command. Every frame and every moment of sound can be told from any other. */
@@ -43,9 +45,24 @@ export async function makeClip(folder, name, ...args) {
   return file;
 }
 
+/** Many test files want the same generated clip, so a run makes it once. */
+async function commonClip(folder, name, ...args) {
+  const id = createHash('sha256').update(JSON.stringify(args)).digest('hex');
+  const [made, file] = [join(tmpdir(), `weir-${id}${extname(name)}`), join(folder, name)];
+  if (existsSync(made)) {
+    mkdirSync(dirname(file), { recursive: true });
+    copyFileSync(made, file);
+  } else {
+    const draft = `${made}.${randomUUID()}`;
+    copyFileSync(await makeClip(folder, name, ...args), draft);
+    renameSync(draft, made);
+  }
+  return file;
+}
+
 /** H.264 and AAC that browsers play as they are. */
 export function plainClip(folder, name, { seconds = 7, first = 0, args = [] } = {}) {
-  return makeClip(folder, name, board({ seconds, first }), chirp({ seconds }), H264, STEREO_AAC, args);
+  return commonClip(folder, name, board({ seconds, first }), chirp({ seconds }), H264, STEREO_AAC, args);
 }
 
 /** Twelve seconds of grain with a tone. Every copied segment is about 200 kB. */
@@ -57,11 +74,11 @@ export function steadyClip(folder, name) {
     input,
   ]);
   const steady = ['-b:v', '800k', '-minrate', '800k', '-maxrate', '800k', '-bufsize', '200k'];
-  return makeClip(folder, name, inputs, H264, steady, STEREO_AAC, '-b:a', '32k');
+  return commonClip(folder, name, inputs, H264, steady, STEREO_AAC, '-b:a', '32k');
 }
 
 /** A clip whose segments take long enough to encode that a test can act meanwhile. */
 export function heavyClip(folder, name, seconds = 12) {
   const grain = `testsrc2=s=1280x720:r=30:d=1,noise=alls=25:allf=t,loop=${seconds - 1}:30,setpts=N/30/TB`;
-  return makeClip(folder, name, ['-f', 'lavfi', '-i', grain, '-c:v', 'mpeg4', '-q:v', '12', '-g', '60']);
+  return commonClip(folder, name, ['-f', 'lavfi', '-i', grain, '-c:v', 'mpeg4', '-q:v', '12', '-g', '60']);
 }
