@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { steadyClip } from './support/clips.js';
-import { heardOf, masterOf, startMesh, startNode } from './support/cluster.js';
+import { allNear, heardOf, masterOf, startMesh, startNode } from './support/cluster.js';
 import { openStream } from './support/hls.js';
 import { get, getAs, MAIN, make, scratch } from './support/weir.js';
 
@@ -78,6 +78,7 @@ test('a controller that is no store checks signatures and redirects, and playlis
   );
   const [brain, one, two] = nodes;
   expect(await masterOf(nodes)).toBe(brain);
+  await allNear(brain, nodes);
   expect((await one.api('cluster')).nodes.map(({ role }) => role)).toEqual(['controller', 'store', 'store']);
   const { url: signed } = await brain.api('sign', { path: 'Ü #1.mp4' });
   const [, prefix, route] = /^(s\/[^/]+)\/(.*)$/.exec(signed);

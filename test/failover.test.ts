@@ -6,7 +6,7 @@ import { connect } from '@nats-io/transport-node';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
 import { board, chirp, H264, heavyClip, makeClip, plainClip, STEREO_AAC } from './support/clips.js';
-import { heardOf, masterOf, meshOf, startNode, until } from './support/cluster.js';
+import { allNear, heardOf, masterOf, meshOf, startNode, until } from './support/cluster.js';
 import { startNats, startNatsCluster, startSwitch } from './support/nats.js';
 import { get, make, scratch } from './support/weir.js';
 
@@ -85,6 +85,7 @@ describe('a mesh of four', () => {
   test('the master sends a title to the store that holds it, and spreads the others so that each gathers on one', async () => {
     const master = await masterOf(nodes);
     await expect.poll(async () => (await master.api('cluster')).controllers.length).toBe(3);
+    await allNear(master, nodes);
     const homes = [];
     for (const title of TITLES) {
       homes.push(new Set(await Promise.all(nodes.map((node) => storeFor(node, title)))));

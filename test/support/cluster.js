@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { stringify } from 'yaml';
+import { NEAR_SECONDS } from '../../dist/policy/redirect.js';
 import { openStream } from './hls.js';
 import { startNats } from './nats.js';
 import { get, scratch, startWeir } from './weir.js';
@@ -70,6 +71,17 @@ export async function masterOf(nodes) {
     return master;
   });
   return master;
+}
+
+/** Resolves when a node knows that all are near each other. The first pings on a busy machine can say otherwise. */
+export function allNear(node, nodes) {
+  return until(async () => {
+    const { links } = await node.api('cluster');
+    return (
+      links.filter(({ delaySeconds }) => delaySeconds < NEAR_SECONDS).length ===
+      nodes.length * (nodes.length - 1)
+    );
+  });
 }
 
 /** Resolves when a node has heard that another holds a segment. */
