@@ -108,7 +108,11 @@ test('a controller that is no store checks signatures and redirects, and playlis
 });
 
 test('a backup replicates a hot title, trims needless copies, and moves what a drained store alone has', async () => {
-  const { nodes, start } = await meshWith({ a: {}, b: {} }, { 'background-bandwidth': '16Mbit' });
+  // Only a near copy makes another needless, and pings on a busy machine can make a node seem far.
+  const links = ['a b', 'a small', 'b small']
+    .map((pair) => pair.split(' '))
+    .map(([from, to]) => ({ from, to, delay: '1ms' }));
+  const { nodes, start } = await meshWith({ a: {}, b: {} }, { links, 'background-bandwidth': '16Mbit' });
   const [a, b] = nodes;
   const makeAll = async (node, path, id) => {
     for (const url of await node.urls(path, id)) {
@@ -120,9 +124,13 @@ test('a backup replicates a hot title, trims needless copies, and moves what a d
 
   await makeAll(a, 'a.mp4', 'source');
   // It fills its disk alone, since in the mesh it might leave a segment to the other holder.
-  const tight = { 'cache-size': '1.4MB', 'memory-size': '0' };
-  const alone = await startNode('small', { origin: library, ...tight });
-  await makeAll(alone, 'a.mp4', 'source').finally(() => alone.stop());
+  const alone = await startNode('small', { origin: library });
+  onTestFinished(() => alone.stop());
+  await makeAll(alone, 'a.mp4', 'source');
+  // The clip's size varies from one encode to the next.
+  const usedBytes = await alone.metric('weir_cache_bytes', { tier: 'disk' });
+  const tight = { 'cache-size': String(Math.round(usedBytes / 0.9)), 'memory-size': '0' };
+  await alone.stop();
   const small = await start('small', { ...tight, cacheDir: alone.cacheDir });
   nodes.push(small);
   await expect.poll(() => small.metric('weir_background_objects_total', { chore: 'trim' })).toBe(6);
