@@ -196,12 +196,18 @@ describe('a mesh of four', () => {
     const playingFrom = () => nodes.find(({ url }) => url === sources.at(-1));
     await expect.poll(() => video((element) => element.currentTime)).toBeGreaterThan(0);
     await video((element) => Object.assign(element, { playbackRate: 4 }));
+    await page.locator('#quality').selectOption({ label: '180p (original)' }, { force: true });
     const first = playingFrom();
+    // Video and sound fail together, for which hls.js shuns a healthy node too.
+    process.kill(first.pid, 'SIGSTOP');
+    await page.waitForRequest(/healthz$/);
     await first.stop('SIGKILL');
     await expect.poll(() => sources.filter((url) => url !== first.url).length).toBeGreaterThan(3);
     process.kill(playingFrom().pid, 'SIGSTOP');
     await expect.poll(() => video((element) => element.ended)).toBe(true);
     expect(new Set(sources).size).toBe(3);
+    expect(await video((element) => element.playbackRate)).toBe(4);
+    expect(await page.locator('#quality option:checked').textContent()).toBe('180p (original)');
     expect(await page.locator('#problem').isHidden()).toBe(true);
   });
 });

@@ -4,38 +4,61 @@ import type HlsPlayer from 'hls.js';
 const DOUBT_MS = 3000;
 const ANSWER_MS = 2000;
 
+/** The base URL of the node that a title's URL leads to. */
+function nodeOf(url: string): string {
+  return url.replace(/(\/s\/[^/]+)?\/v\/.*$/s, '');
+}
+
+/** Whether the node behind a title's URL gives a sign of life. */
+export function isAlive(url: string): Promise<boolean> {
+  return fetch(`${nodeOf(url)}/healthz`, { mode: 'no-cors', signal: AbortSignal.timeout(ANSWER_MS) }).then(
+    () => true,
+    () => false,
+  );
+}
+
 /**
  * hls.js turns to a playlist's next node when a request fails. A node that has lost power fails
- * none, so this asks it for a sign of life while a segment is awaited, and turns away without one.
+ * none, so this asks it for a sign of life while a request is open, and turns away without one.
+ *
+ * @param onStranded Called when hls.js will not turn. It shuns a node for five minutes after a failure,
+ * and when video and sound fail together it blames the second on the healthy node that it has just turned to.
  */
 export function watchForSilence(
   player: HlsPlayer,
   events: typeof HlsPlayer.Events,
   video: HTMLVideoElement,
+  onStranded: () => void,
 ): void {
   const timers = new Map<string, number>();
-  const check = async (kind: string, url: string) => {
-    const timer = timers.get(kind);
-    const healthUrl = url.replace(/(\/s\/[^/]+)?\/v\/.*$/s, '/healthz');
-    const isAlive = await fetch(healthUrl, { mode: 'no-cors', signal: AbortSignal.timeout(ANSWER_MS) }).then(
-      () => true,
-      () => false,
-    );
-    const failed = player.levels[0]?.pathwayId;
-    if (timers.get(kind) !== timer || failed === undefined) {
-      return;
-    }
-    if (isAlive) {
-      expect(kind, url);
-      return;
-    }
+  const left = new Set<string>();
+  const pathwayAt = (node: string) => player.levels.find(({ uri }) => nodeOf(uri) === node)?.pathwayId;
+  const leave = (node: string) => {
+    const failed = pathwayAt(node);
     forgetAll();
     player.stopLoad();
-    player.pathwayPriority = [
-      ...(player.pathwayPriority ?? player.pathways).filter((pathway) => pathway !== failed),
-      failed,
-    ];
-    player.startLoad(video.currentTime);
+    if (failed !== undefined) {
+      const others = (player.pathwayPriority ?? player.pathways).filter((pathway) => pathway !== failed);
+      player.pathwayPriority = [...others, failed];
+    }
+    if (left.has(node) || pathwayAt(node) !== undefined) {
+      onStranded();
+    } else {
+      left.add(node);
+      player.startLoad(video.currentTime);
+    }
+  };
+  const check = async (kind: string, url: string) => {
+    const timer = timers.get(kind);
+    const answers = await isAlive(url);
+    if (timers.get(kind) !== timer) {
+      return;
+    }
+    if (answers) {
+      expect(kind, url);
+    } else {
+      leave(nodeOf(url));
+    }
   };
   const forget = (kind: string) => {
     clearTimeout(timers.get(kind));
@@ -55,6 +78,7 @@ export function watchForSilence(
   player.on(events.FRAG_LOADED, (_event, { frag }) => forget(frag.type));
   player.on(events.LEVEL_LOADING, (_event, { url }) => expect('playlist', url));
   player.on(events.LEVEL_LOADED, () => forget('playlist'));
-  player.on(events.LEVELS_UPDATED, forgetAll);
+  player.on(events.AUDIO_TRACK_LOADING, (_event, { url }) => expect('audio playlist', url));
+  player.on(events.AUDIO_TRACK_LOADED, () => forget('audio playlist'));
   player.on(events.DESTROYING, forgetAll);
 }

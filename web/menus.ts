@@ -6,8 +6,12 @@ export function isOriginal({ uri }: Level): boolean {
   return uri.endsWith('/source/index.m3u8');
 }
 
+/** What the viewer has chosen in each menu, by its label. It outlasts a player, which may have to start afresh. */
+const choices = new Map<string, string | undefined>();
+
 /** Keeps the menus of quality, language and subtitles in step with a player. */
 export function addMenus(player: HlsPlayer, events: typeof HlsPlayer.Events): void {
+  player.once(events.FRAG_LOADING, () => queueMicrotask(chooseAgain));
   player.on(events.MANIFEST_PARSED, () => {
     const labels = player.levels.map(
       (level) => `${Math.min(level.width, level.height)}p${isOriginal(level) ? ' (original)' : ''}`,
@@ -32,6 +36,17 @@ export function addMenus(player: HlsPlayer, events: typeof HlsPlayer.Events): vo
   player.on(events.SUBTITLE_TRACK_SWITCH, fillSubtitles);
 }
 
+function chooseAgain(): void {
+  for (const [id, label] of choices) {
+    const menu = element(id, HTMLSelectElement);
+    const option = [...menu.options].find(({ text }) => text === label);
+    if (option && !option.selected) {
+      option.selected = true;
+      menu.dispatchEvent(new Event('change'));
+    }
+  }
+}
+
 function optionsOf(labels: string[]): HTMLOptionElement[] {
   return labels.map((label, index) => new Option(label, String(index)));
 }
@@ -45,6 +60,9 @@ function fill(
   const menu = element(id, HTMLSelectElement);
   menu.replaceChildren(...options);
   menu.value = String(chosen);
-  menu.onchange = () => choose(Number(menu.value));
+  menu.onchange = () => {
+    choices.set(id, menu.selectedOptions[0]?.text);
+    choose(Number(menu.value));
+  };
   menu.parentElement?.toggleAttribute('hidden', options.length < 2);
 }

@@ -1,7 +1,7 @@
 import type HlsPlayer from 'hls.js';
 import type { ErrorData, Level } from 'hls.js';
 import { addControls } from './controls.js';
-import { watchForSilence } from './failover.js';
+import { isAlive, watchForSilence } from './failover.js';
 import { addMenus, isOriginal } from './menus.js';
 import { causeOf, element, showProblem, TOKEN_KEY, UNREACHABLE } from './page.js';
 import { Previews } from './previews.js';
@@ -65,10 +65,12 @@ function attach(startPosition: number): void {
     xhrSetup: (request) => request.setRequestHeader('CMCD-Session', session),
     fragLoadPolicy: { default: { ...Hls.DefaultConfig.fragLoadPolicy.default, ...patience } },
   });
+  // A new source plays at the default rate.
+  video.defaultPlaybackRate = video.playbackRate;
   window.player?.destroy();
   window.player = player;
   addMenus(player, Hls.Events);
-  watchForSilence(player, Hls.Events, video);
+  watchForSilence(player, Hls.Events, video, () => void moveOn(player));
   player.on(Hls.Events.MANIFEST_PARSED, () => {
     player.startLevel = quickestLevel(player.levels);
     const load = () => window.player === player && player.startLoad(startPosition);
@@ -95,6 +97,9 @@ function restartAt(seconds: number): void {
 async function fetchAtAnyNode(): Promise<Response> {
   const mirrors = master.match(/^https?:.*\/(?=[^/]+\/[^/]+\/index\.m3u8$)/gm) ?? [];
   for (const url of new Set([masterUrl, ...mirrors.map((base) => `${base}master.m3u8`)])) {
+    if (mirrors.length > 0 && !(await isAlive(url))) {
+      continue;
+    }
     const response = await fetch(url, { headers: { 'CMCD-Session': session } }).catch(() => undefined);
     if (response) {
       masterUrl = url;
@@ -102,6 +107,21 @@ async function fetchAtAnyNode(): Promise<Response> {
     }
   }
   throw new Error(UNREACHABLE);
+}
+
+/** Starts afresh at any node that answers, and waits for one if need be. */
+async function moveOn(player: HlsPlayer): Promise<void> {
+  while (window.player === player) {
+    const response = await fetchMaster().catch(() => undefined);
+    const text = response?.ok ? await response.text().catch(() => undefined) : undefined;
+    if (text === undefined) {
+      showProblem(response ? await causeOf(response) : UNREACHABLE);
+      await waitOut(null);
+    } else if (window.player === player) {
+      master = text;
+      restartAt(video.currentTime);
+    }
+  }
 }
 
 /** A server that is full is asked again when it says, for as long as it takes. */
@@ -149,6 +169,10 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
     recover(error.error.message);
   } else if (error.fatal) {
     const failedUrl = error.frag?.url ?? error.url;
+    if (failedUrl && player.pathways.length > 1 && !(await isAlive(failedUrl))) {
+      await moveOn(player);
+      return;
+    }
     const response = failedUrl ? await fetch(failedUrl) : undefined;
     showProblem(
       response && !response.ok ? await causeOf(response) : `Playback failed: ${error.error.message}`,

@@ -11,7 +11,6 @@ import { FolderFiles } from '../edge/raw/folder-files.js';
 import { RawCache } from '../edge/raw/raw-cache.js';
 import { Warmer } from '../edge/warm.js';
 import { AccessLog } from '../http/access-log.js';
-import { drainable } from '../http/drain.js';
 import { History } from '../http/history.js';
 import { Metrics } from '../http/metrics.js';
 import { RecentErrors } from '../http/recent-errors.js';
@@ -172,7 +171,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     ...structuredClone(metrics.totals),
   }));
   onStop(() => history.close());
-  const server = buildServer({
+  const { app: server, drain } = buildServer({
     catalogue: new Catalogue(origin),
     history,
     errors,
@@ -196,7 +195,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     cluster: cooperation.facts(edge, raw),
   });
   traffic.watch(server.server);
-  onStop(drainable(server));
+  onStop(drain);
   const port = await listen(server, settings);
   const url = localUrl(settings.host, port);
   cooperation.announce(port);

@@ -1,4 +1,5 @@
 import type { MeshNode } from '../policy/mesh-view.js';
+import { NEAR_SECONDS } from '../policy/redirect.js';
 import { directWaysFrom, type NamedLink, type Way, waysFrom } from '../policy/ways.js';
 import { errorMessage } from '../problem.js';
 import type { Identity } from './identity.js';
@@ -8,6 +9,8 @@ import { PeerFailure } from './peer-failure.js';
 
 /** One node is pinged at a time, so that the traffic does not grow with the mesh. */
 const PING_EVERY_MS = 2000;
+/** A smaller change in a delay can wait for the node's next profile. */
+const NEWS_SECONDS = NEAR_SECONDS / 6;
 
 /** A node that can be asked for segments. */
 export interface Reachable extends MeshNode {
@@ -22,7 +25,7 @@ interface Chart {
 
 /** The ways between the nodes: over declared links if any node has some, and otherwise direct, as measured. */
 export class Survey {
-  /** Called when a node has been measured for the first time. */
+  /** Called when a node has been measured for the first time, or its delay has changed by much. */
   onNews = () => {};
   readonly #self: Identity;
   readonly #members: Members;
@@ -174,6 +177,7 @@ export class Survey {
       return;
     }
     this.#beingPinged.add(member);
+    const { delaySeconds } = member.meter;
     try {
       const withBandwidth = member.meter.isStale && this.#declaredLinks.length === 0;
       const name = await member.meter.measure(this.#client, member.url, withBandwidth);
@@ -190,6 +194,9 @@ export class Survey {
       this.#beingPinged.delete(member);
       this.#commonWays.delete(this.#self.name);
       this.#chart = undefined;
+      if (Math.abs(member.meter.delaySeconds - delaySeconds) > NEWS_SECONDS) {
+        this.onNews();
+      }
     }
   }
 }

@@ -42,7 +42,7 @@ export interface PlayableRef extends SegmentRef {
 }
 
 export function segmentOrder(ref: SegmentRef, store: Store): Order {
-  const { edition, graph, rendition, index } = ref;
+  const { edition, title, graph, rendition, index } = ref;
   const key = segmentKey(edition, rendition, index);
   const plan: Order['plan'] = (mayHold) => planCheapest(ref, store, mayHold);
   const item = { kind: 'segment', renditionId: rendition.id, index } as const;
@@ -54,7 +54,16 @@ export function segmentOrder(ref: SegmentRef, store: Store): Order {
   const originBytes = graph.isLead(rendition) ? place.sourceBytes : 0;
   const uncached = { cpuSeconds: graph.cpuSecondsOf(place), originBytes };
   const onMade: Order['onMade'] = (job, cpuSeconds) => graph.learn(job, cpuSeconds);
-  return { edition, key, item, ref: { ...ref, rendition }, place, uncached, plan, onMade };
+  return {
+    edition,
+    key,
+    item,
+    ref: { edition, title, graph, rendition, index },
+    place,
+    uncached,
+    plan,
+    onMade,
+  };
 }
 
 export function titleKey(edition: Edition): string {

@@ -1,6 +1,6 @@
 import type { Hit } from '../store/store.js';
 import type { Editions } from './editions.js';
-import type { PlayableRef } from './orders.js';
+import { type PlayableRef, segmentKey } from './orders.js';
 import { noteHit, type PlaybackParts } from './playback.js';
 import type { Viewer } from './viewings.js';
 
@@ -35,10 +35,10 @@ export class QuickHits {
   take(
     lane: Lane,
     index: number,
-    key: string,
     viewer: Viewer,
     spareBuffer: (sizeBytes: number) => Buffer,
   ): Hit | undefined {
+    const key = segmentKey(lane.edition, lane.rendition, index);
     const hit = this.#editions.isFresh(lane.edition) ? this.#parts.store.getNow(key, spareBuffer) : undefined;
     if (!hit) {
       return undefined;

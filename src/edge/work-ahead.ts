@@ -12,6 +12,7 @@ const IDLE_MS = 15_000;
 /** A viewer this near behind a segment is taken to reach it. */
 const MAX_SEGMENTS_BEHIND = 8;
 const MAX_VIEWERS = 10_000;
+const SWEEP_MS = 1000;
 
 interface Course {
   ref: PlayableRef;
@@ -29,7 +30,6 @@ export class WorkAhead {
   readonly #courses = new LRUCache<string, Course>({
     max: MAX_VIEWERS,
     ttl: IDLE_MS,
-    ttlAutopurge: true,
     dispose: (course) => {
       const { ref, releases } = course;
       const others = this.#byEdition.get(ref.edition.key);
@@ -41,6 +41,8 @@ export class WorkAhead {
       }
     },
   });
+
+  readonly #sweep = setInterval(() => this.#courses.purgeStale(), SWEEP_MS).unref();
 
   constructor(store: Store, producer: Producer, pressure: Pressure) {
     this.#pressure = pressure;
@@ -101,6 +103,7 @@ export class WorkAhead {
   }
 
   close(): void {
+    clearInterval(this.#sweep);
     this.#courses.clear();
   }
 }

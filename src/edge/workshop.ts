@@ -15,9 +15,10 @@ export function workshop(store: Store, pool: WorkerPool): Supply {
   return async (order, production) => {
     let ownBytes = 0;
     const mayHold = (sizeBytes: number) => {
-      ownBytes = heldBytes < MAX_HELD_BYTES ? sizeBytes : 0;
-      heldBytes += ownBytes;
-      return ownBytes > 0;
+      const grantedBytes = heldBytes < MAX_HELD_BYTES ? sizeBytes : 0;
+      ownBytes += grantedBytes;
+      heldBytes += grantedBytes;
+      return grantedBytes > 0;
     };
     try {
       return await make(order, await order.plan(mayHold), production);

@@ -1,29 +1,40 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LRUCache } from 'lru-cache';
-import { segmentKey } from '../edge/orders.js';
 import type { Lane, QuickHits } from '../edge/quick-hits.js';
 import type { Served } from '../edge/served.js';
-import type { Tier } from '../store/store.js';
+import type { Hit, Tier } from '../store/store.js';
 import { cacheStatus } from './cache-status.js';
 import { isUnconditional } from './conditions.js';
 import type { Metrics } from './metrics.js';
 import type { Outflow } from './outflow.js';
+import type { PlainRequest } from './plain-request.js';
+import { numberedFile } from './url-path.js';
 import { viewerOf } from './viewer.js';
 
 /** Each keeps its title's timeline in memory. */
 const MAX_LANES = 2000;
-const SEGMENT_FILE = /^(0|[1-9]\d{0,8})\.m4s$/;
 const SERVED: Record<Tier, Served> = {
   memory: { hit: true, detail: 'memory' },
   disk: { hit: true, detail: 'disk' },
 };
 const STATUS: Record<Tier, string> = { memory: cacheStatus(SERVED.memory), disk: cacheStatus(SERVED.disk) };
 
-interface KnownLane {
-  lane: Lane;
+/** What all of a rendition's hits say. */
+interface Fields {
   /** Names and values in turn. */
   headers: string[];
+  /** The same, as they are sent. */
+  lines: string;
+}
+
+interface KnownLane extends Fields {
+  lane: Lane;
   goodUntilMs: number;
+}
+
+export interface QuickReply extends Fields, Hit {
+  /** Its Cache-Status. */
+  status: string;
 }
 
 /**
@@ -35,13 +46,6 @@ export class HitPath {
   readonly #hits: QuickHits;
   readonly #outflow: Outflow;
   readonly #metrics: Metrics;
-  /** Hits from memory leave together, after all the requests at hand have been read. That wakes readers less often. */
-  readonly #unsent: [ServerResponse, Buffer][] = [];
-  readonly #sendAll = () => {
-    for (const [response, body] of this.#unsent.splice(0)) {
-      response.end(body);
-    }
-  };
 
   constructor(hits: QuickHits, outflow: Outflow, metrics: Metrics) {
     this.#hits = hits;
@@ -53,50 +57,48 @@ export class HitPath {
   learn(url: string, lane: Lane, headers: Record<string, string>, goodUntilMs: number): void {
     const [path = ''] = url.split('?', 1);
     const folder = path.slice(0, path.lastIndexOf('/') + 1);
-    this.#lanes.set(folder, { lane, headers: Object.entries(headers).flat(), goodUntilMs });
+    const fields = Object.entries(headers);
+    const lines = fields.map(([name, value]) => `${name}: ${value}\r\n`).join('');
+    this.#lanes.set(folder, { lane, headers: fields.flat(), lines, goodUntilMs });
   }
 
-  /** Returns whether it has answered. */
-  answer(request: IncomingMessage, response: ServerResponse): boolean {
-    const { url = '', method, headers } = request;
+  /** Counts the request as answered, unless it gives undefined. */
+  take({ method, url, headers }: PlainRequest, ip: string): QuickReply | undefined {
     const queryAt = url.indexOf('?');
     const path = queryAt < 0 ? url : url.slice(0, queryAt);
     const fileAt = path.lastIndexOf('/') + 1;
     const known =
       method === 'GET' && isUnconditional(headers) ? this.#lanes.get(path.slice(0, fileAt)) : undefined;
-    const file = path.slice(fileAt);
+    const file = known && numberedFile(path.slice(fileAt));
     if (
       !known ||
-      !SEGMENT_FILE.test(file) ||
+      file?.extension !== 'm4s' ||
       (known.goodUntilMs < Infinity && performance.now() > known.goodUntilMs) ||
       this.#outflow.isFull
     ) {
-      return false;
+      return undefined;
     }
-    const { lane } = known;
-    const index = Number.parseInt(file, 10);
-    const key = segmentKey(lane.edition, lane.rendition, index);
-    const viewer = viewerOf({ headers, url, ip: request.socket.remoteAddress ?? '' });
-    const hit = this.#hits.take(lane, index, key, viewer, this.#outflow.spareBuffer);
+    const viewer = viewerOf({ headers, url, ip });
+    const hit = this.#hits.take(known.lane, file.index, viewer, this.#outflow.spareBuffer);
     if (!hit) {
-      return false;
+      return undefined;
     }
-    const { body, hash } = hit.object;
-    this.#metrics.countResponse(SERVED[hit.tier]);
-    response.writeHead(200, [
-      ...known.headers,
-      'cache-status',
-      STATUS[hit.tier],
-      'etag',
-      `"${hash}"`,
-      'content-length',
-      String(body.length),
-    ]);
-    if (hit.tier === 'disk') {
-      this.#outflow.hold(response.end(body), body);
-    } else if (this.#unsent.push([response, body]) === 1) {
-      setImmediate(this.#sendAll);
+    const { object, tier } = hit;
+    this.#metrics.countResponse(SERVED[tier]);
+    return { headers: known.headers, lines: known.lines, status: STATUS[tier], object, tier };
+  }
+
+  /** Returns whether it has answered. */
+  answer({ method = '', url = '', headers, socket }: IncomingMessage, response: ServerResponse): boolean {
+    const reply = this.take({ method, url, headers }, socket.remoteAddress ?? '');
+    if (reply) {
+      const { body, hash } = reply.object;
+      const own = ['cache-status', reply.status, 'etag', `"${hash}"`, 'content-length', String(body.length)];
+      response.writeHead(200, [...reply.headers, ...own]).end(body);
+      if (reply.tier === 'disk') {
+        this.#outflow.hold(response, body);
+      }
     }
-    return true;
+    return reply !== undefined;
   }
 }

@@ -13,8 +13,8 @@ import { isUnconditional } from './conditions.js';
 import { admit, signedPrefix, tokenOf } from './gate.js';
 import type { HitPath } from './hit-path.js';
 import type { Outflow } from './outflow.js';
-import { bodyStream, CROSS_ORIGIN, type OnBreak, sendRepresentation } from './respond.js';
-import { partsAfterPrefix } from './url-path.js';
+import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from './respond.js';
+import { numberedFile, partsAfterPrefix } from './url-path.js';
 import { viewerOf } from './viewer.js';
 
 const CONTENT_TYPES: Record<string, string> = {
@@ -25,8 +25,7 @@ const CONTENT_TYPES: Record<string, string> = {
 };
 /** What is under an edition is fixed, because the edition names the file's version and the recipe. */
 const FOR_EVER = 'public, max-age=31536000, immutable';
-const TITLE_FILES = /^(master\.m3u8|manifest\.mpd|thumbnails\.vtt|poster\.jpg)$/;
-const NUMBERED = /^(0|[1-9]\d{0,8})\.(m4s|vtt|jpg)$/;
+const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg'] as const;
 
 type Fetch<Address> = (
   address: Address,
@@ -52,26 +51,26 @@ export function addMediaRoutes(
       const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
       return edge.manifest(path, format, clientOf(reply).viewer, mirrors);
     };
-  const titleFiles = new Map<string, Fetch<string>>([
-    ['master.m3u8', manifest('hls')],
-    ['manifest.mpd', manifest('dash')],
-    ['thumbnails.vtt', (path) => edge.thumbnails(path)],
-    ['poster.jpg', (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply))],
-  ]);
+  const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
+    'master.m3u8': manifest('hls'),
+    'manifest.mpd': manifest('dash'),
+    'thumbnails.vtt': (path) => edge.thumbnails(path),
+    'poster.jpg': (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply)),
+  };
   const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
     ['index.m3u8', (address) => edge.playlist(address)],
     ['init.mp4', (address) => edge.init(address)],
     [WHOLE_TEXT_FILE, (address, reply) => edge.wholeText(address, clientOf(reply))],
   ]);
   const numbered = (file: string, renditionId: string | undefined): Fetch<RenditionAddress> | undefined => {
-    const [, index, extension] = NUMBERED.exec(file) ?? [];
+    const { index, extension } = numberedFile(file) ?? {};
     if (index === undefined || (extension === 'jpg') !== (renditionId === SPRITE_FOLDER)) {
       return undefined;
     }
     return extension === 'jpg'
-      ? (address, reply) => edge.sprite(address, Number(index), clientOf(reply))
+      ? (address, reply) => edge.sprite(address, index, clientOf(reply))
       : (address, reply, onLane) =>
-          edge.segment(address, Number(index), extension === 'vtt', clientOf(reply), onLane);
+          edge.segment(address, index, extension === 'vtt', clientOf(reply), onLane);
   };
   const send = (reply: FastifyReply, content: Whole | Growing, contentType: string, cacheControl: string) => {
     reportServed(reply, metrics, content.served);
@@ -95,10 +94,10 @@ export function addMediaRoutes(
     const parts = partsAfterPrefix(request.url);
     const file = parts.pop() ?? '';
     const contentType = CONTENT_TYPES[file.slice(file.lastIndexOf('.') + 1)];
-    const ofTitle = titleFiles.get(file);
+    const ofTitle = TITLE_FILES.find((name) => name === file);
     if (ofTitle && contentType) {
       const { path, limit } = admit(signer, reply, parts);
-      return send(reply, await ofTitle(path, reply), contentType, limit('no-cache'));
+      return send(reply, await titleFiles[ofTitle](path, reply), contentType, limit('no-cache'));
     }
     const [editionId = '', renditionId = ''] = parts.splice(-2);
     const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
@@ -127,7 +126,7 @@ export function addMediaRoutes(
 
 /** The title's own parts, from all those after `/v/`. */
 export function titlePartsOf(parts: readonly string[]): string[] {
-  return parts.slice(0, TITLE_FILES.test(parts.at(-1) ?? '') ? -1 : -3);
+  return parts.slice(0, TITLE_FILES.some((name) => name === parts.at(-1)) ? -1 : -3);
 }
 
 function posterWishOf(url: string): PosterWish {
@@ -151,12 +150,6 @@ function clientOf({ request, raw }: FastifyReply): Client {
     viewer: isGet ? viewerOf(request) : undefined,
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',
-    onClose(listener) {
-      if (raw.destroyed) {
-        listener(false);
-      } else {
-        raw.once('close', () => listener(raw.writableFinished));
-      }
-    },
+    onClose: closingOf(raw),
   };
 }

@@ -16,7 +16,7 @@ export class Outflow {
     return this.#heldBytes > MAX_HELD_BYTES;
   }
 
-  /** For the body of the next call to `hold`. Reading into a new buffer costs more than the read. */
+  /** For the body of the next call to `claim` or `hold`. Reading into a new buffer costs more than the read. */
   readonly spareBuffer = (sizeBytes: number): Buffer => {
     const last = this.#spare.pop();
     this.#lent =
@@ -26,21 +26,26 @@ export class Outflow {
     return Buffer.from(this.#lent, 0, sizeBytes);
   };
 
+  /** To be called as the body is sent. Returns the function to call when that has ended. */
+  claim(body: Buffer): (isSent: boolean) => void {
+    const lent = body.buffer === this.#lent ? this.#lent : undefined;
+    this.#lent = undefined;
+    this.#heldBytes += body.buffer.byteLength;
+    return (isSent) => {
+      this.#heldBytes -= body.buffer.byteLength;
+      if (lent && isSent && this.#spare.length < MAX_SPARE_BUFFERS) {
+        this.#spare.push(lent);
+      }
+    };
+  }
+
   /** To be called once the response has been given the body. */
   hold(response: ServerResponse, body: Buffer): void {
-    const lent = body.buffer === this.#lent ? this.#lent : undefined;
-    const release = (isSent: boolean) =>
-      lent && isSent && this.#spare.length < MAX_SPARE_BUFFERS && this.#spare.push(lent);
-    this.#lent = undefined;
-    // Mostly the kernel has taken it all at once.
+    const release = this.claim(body);
     if (response.writableFinished || response.destroyed) {
       release(!response.destroyed);
-      return;
+    } else {
+      response.once('close', () => release(response.writableFinished));
     }
-    this.#heldBytes += body.buffer.byteLength;
-    response.once('close', () => {
-      this.#heldBytes -= body.buffer.byteLength;
-      release(response.writableFinished);
-    });
   }
 }

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { OnClose } from '../edge/peers/shipment.js';
+import type { Asker } from '../edge/producer.js';
 import type { Fields } from '../edge/raw/fields.js';
 import { Cancelled } from '../media/pool/pool.js';
 import { FileChanged } from '../origin/origin.js';
@@ -82,8 +82,11 @@ export function sendRepresentation(
   return reply;
 }
 
-export function closingOf(response: ServerResponse): OnClose {
-  return (listener) => (response.destroyed ? listener() : void response.once('close', listener));
+export function closingOf(response: ServerResponse): Asker['onClose'] {
+  return (listener) =>
+    response.destroyed
+      ? listener(false)
+      : void response.once('close', () => listener(response.writableFinished));
 }
 
 export function readOnly(reply: FastifyReply, methods = READ_METHODS): Problem {

@@ -6,9 +6,11 @@ import { PROBLEMS, Problem } from '../problem.js';
 import type { AccessLog } from './access-log.js';
 import type { ApiParts } from './api/operation.js';
 import { addApiRoutes } from './api/routes.js';
+import { drainable } from './drain.js';
 import { stripToken } from './gate.js';
 import { addGoRoutes } from './go-routes.js';
 import { HitPath } from './hit-path.js';
+import { HitSockets } from './hit-sockets.js';
 import { addMediaRoutes } from './media-routes.js';
 import { Outflow } from './outflow.js';
 import { addPageRoutes } from './page-routes.js';
@@ -44,7 +46,8 @@ function noCompiler(): never {
   throw new Error('No route has a JSON schema');
 }
 
-export function buildServer(parts: ServerParts): FastifyInstance {
+/** `drain` stops taking connections, lets the responses under way finish, and closes. */
+export function buildServer(parts: ServerParts): { app: FastifyInstance; drain(): Promise<void> } {
   const { edge, origin, signer, metrics, log } = parts;
   const fail = (error: unknown, reply: FastifyReply) => {
     const problem = asProblem(error);
@@ -82,6 +85,11 @@ export function buildServer(parts: ServerParts): FastifyInstance {
   });
   // Node's own answer to a malformed request says that the connection ends, and Fastify's does not.
   app.server.removeAllListeners('clientError');
+  const hitSockets = new HitSockets(hitPath, outflow);
+  // The access log needs Node's view of every request.
+  if (!parts.accessLog) {
+    hitSockets.attach(app.server);
+  }
   addReadings(metrics.registry, parts);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {
@@ -119,5 +127,5 @@ export function buildServer(parts: ServerParts): FastifyInstance {
   addPeerRoutes(app, parts.cluster.peers, log);
   addPageRoutes(app, edge, signer, parts.cluster);
   addApiRoutes(app, parts, parts.adminToken, log);
-  return app;
+  return { app, drain: drainable(app, () => hitSockets.stop()) };
 }

@@ -16,3 +16,9 @@ export function partsAfterPrefix(url: string): string[] {
 export function badEncoding(): Problem {
   return new Problem('bad-request', 'The path is not percent-encoded UTF-8. A % in a name is written %25.');
 }
+
+/** A segment's or a sprite's name, such as `12.m4s`. */
+export function numberedFile(name: string): { index: number; extension: string } | undefined {
+  const [, index, extension] = /^(0|[1-9]\d{0,8})\.(m4s|vtt|jpg)$/.exec(name) ?? [];
+  return extension === undefined ? undefined : { index: Number(index), extension };
+}

@@ -16,6 +16,8 @@ interface Lane {
   name: string;
   /** By number, in a ring. */
   sizes: Float32Array;
+  /** By an interval's length, for these sizes. */
+  needs: Map<number, Need>;
   viewers: Set<Viewer>;
 }
 
@@ -63,9 +65,10 @@ export class Intervals {
 
   noteSize(key: string, sizeBytes: number): void {
     const { laneName, index } = split(key);
-    const sizes = this.#lanes.get(laneName)?.sizes;
-    if (sizes && index >= 0) {
-      sizes[index % SIZES_KEPT] = sizeBytes;
+    const lane = this.#lanes.get(laneName);
+    if (lane && index >= 0 && lane.sizes[index % SIZES_KEPT] !== Math.fround(sizeBytes)) {
+      lane.sizes[index % SIZES_KEPT] = sizeBytes;
+      lane.needs.clear();
     }
   }
 
@@ -108,7 +111,12 @@ export class Intervals {
   }
 
   #join(name: string, index: number, seenSeconds: number): Viewer {
-    const lane = this.#lanes.get(name) ?? { name, sizes: new Float32Array(SIZES_KEPT), viewers: new Set() };
+    const lane = this.#lanes.get(name) ?? {
+      name,
+      sizes: new Float32Array(SIZES_KEPT),
+      needs: new Map(),
+      viewers: new Set(),
+    };
     this.#lanes.set(name, lane);
     this.#emptyLanes.delete(lane);
     const state = {
@@ -184,7 +192,8 @@ export class Intervals {
     if (leader) {
       // Two who ask for the same segment still need that one.
       const length = Math.max(1, leader.index - index);
-      const need = windowNeed(lane.sizes, length);
+      const need = lane.needs.get(length) ?? windowNeed(lane.sizes, length);
+      lane.needs.set(length, need);
       if (need.mean > 0 && this.#offer({ need, length, follower, leader }, leader.index)) {
         return;
       }
@@ -194,9 +203,8 @@ export class Intervals {
     }
   }
 
-  #offer(terms: Omit<Interval, 'from' | 'to'>, to: number): boolean {
-    const { follower, leader } = terms;
-    const interval = { ...terms, from: follower.index, to: follower.index };
+  #offer({ need, length, follower, leader }: Omit<Interval, 'from' | 'to'>, to: number): boolean {
+    const interval = { need, length, follower, leader, from: follower.index, to: follower.index };
     const { isAdmitted, replaced } = this.#roc.offer(interval);
     this.#dissolve(replaced);
     if (isAdmitted) {
