@@ -132,7 +132,8 @@ export class Production {
   }
 
   joined(): Buffer {
-    return Buffer.concat(this.#fragments);
+    const [first, second] = this.#fragments;
+    return first && !second ? first : Buffer.concat(this.#fragments);
   }
 
   /** Resolves once there is a fragment, and rejects if the job fails before that. */

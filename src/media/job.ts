@@ -43,6 +43,8 @@ export interface VideoJob extends SegmentJobBase {
   kind: 'video';
   video: VideoTrack;
   rung: Rung;
+  /** How much of the source the range takes up, or 0 if that is not known. */
+  sourceBytes: number;
   /** A segment of a higher rung that covers the range, to decode in place of the source. */
   parent?: { rung: Rung; segment: Buffer };
 }
@@ -97,7 +99,10 @@ export function planSegment(titleKey: string, title: Title, rendition: Rendition
   }
   const entries = entriesBefore(title.seekPoints, range.startTicks);
   const lane = `${titleKey}/${rendition.kind}`;
-  return { ...base, kind: 'video', lane, entries, video: title.video, rung: rendition };
+  const byteAt = (ticks: number) =>
+    title.cutBytes?.[lastAtOrBefore(title.cutTicks, ticks, (cut) => cut)] ?? 0;
+  const sourceBytes = byteAt(range.endTicks) - byteAt(range.startTicks);
+  return { ...base, kind: 'video', lane, entries, video: title.video, rung: rendition, sourceBytes };
 }
 
 /** Without a range, for all of the track's cues. */

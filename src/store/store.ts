@@ -11,6 +11,9 @@ import { type Lease, Leases } from './leases.js';
 import { MemoryTier } from './memory.js';
 import { contentHash, type ObjectFacts, type StoredObject } from './object.js';
 
+/** Enough for the framing of the message in which a worker sends a body. */
+const MAX_SLACK_BYTES = 128;
+
 export type Tier = 'memory' | 'disk';
 
 export interface Hit {
@@ -133,7 +136,7 @@ export class Store {
   ): StoredObject {
     // A slice would keep its whole buffer alive, unaccounted for.
     const own =
-      body.byteLength === body.buffer.byteLength
+      body.buffer.byteLength - body.byteLength <= MAX_SLACK_BYTES
         ? body
         : Buffer.from(Uint8Array.prototype.slice.call(body).buffer);
     const object = { ...facts, title: lease.title, body: own, hash: contentHash(body) };

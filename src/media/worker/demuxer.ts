@@ -166,6 +166,10 @@ export class Demuxer {
     );
   }
 
+  expect(sizeBytes: number): void {
+    this.#input.expect(sizeBytes);
+  }
+
   rewind(): void {
     const [first] = this.#selected.values();
     const beforeAnything = { ticks: -(2 ** 40) };

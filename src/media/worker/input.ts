@@ -8,6 +8,8 @@ import { FORMAT_WHITELIST, shortName, traitsOf } from './formats.js';
 /** Reads start small after a seek, so that hopping through an index stays cheap, and then grow. */
 const FIRST_READ_BYTES = 8 * 1024;
 const MAX_READ_BYTES = 1024 * 1024;
+/** Where it is known how much will be read, this much may be at once. */
+const WINDOW_BYTES = 2 * MAX_READ_BYTES;
 const MAX_SKIP_BYTES = 32 * 1024;
 /** node-av never frees libav's buffer, so that is kept small and the reading ahead is done here. */
 const LIBAV_BUFFER_BYTES = 4096;
@@ -22,12 +24,13 @@ export class Input {
   readonly context = new FormatContext();
   readonly #io = new IOContext();
   readonly #bytes: SourceBytes;
-  readonly #scratch = spareWindows.pop() ?? Buffer.allocUnsafeSlow(MAX_READ_BYTES);
+  readonly #scratch = spareWindows.pop() ?? Buffer.allocUnsafeSlow(WINDOW_BYTES);
   /** What was read last, and from where. */
   #window: { start: number; bytes: Buffer } = { start: 0, bytes: Buffer.alloc(0) };
   #isClosed = false;
   #position = 0;
   #readBytes = FIRST_READ_BYTES;
+  #expectedBytes = 0;
   #readFailure: unknown;
 
   /** @param format Skips detection, for a file that was probed before. */
@@ -71,6 +74,13 @@ export class Input {
     return code;
   }
 
+  /** About this many bytes will be read next. Each read is a round trip to the server, so they are fetched in few. */
+  expect(sizeBytes: number): void {
+    const { start, bytes } = this.#window;
+    const atHand = this.#isInWindow(this.#position) ? start + bytes.length - this.#position : 0;
+    this.#expectedBytes = sizeBytes - atHand;
+  }
+
   close(): void {
     if (!this.#isClosed) {
       this.#isClosed = true;
@@ -104,8 +114,10 @@ export class Input {
   #fillWindow(wanted: number): void {
     const skipped = this.#position - this.#window.start - this.#window.bytes.length;
     const goesOn = this.#window.bytes.length > 0 && skipped >= 0 && skipped <= MAX_SKIP_BYTES;
-    this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, MAX_READ_BYTES) : FIRST_READ_BYTES;
-    const length = Math.min(Math.max(wanted, this.#readBytes), MAX_READ_BYTES);
+    const grows = goesOn && this.#expectedBytes <= 0;
+    this.#readBytes = grows ? Math.min(2 * this.#readBytes, MAX_READ_BYTES) : FIRST_READ_BYTES;
+    const length = Math.min(Math.max(wanted, this.#readBytes, this.#expectedBytes), WINDOW_BYTES);
+    this.#expectedBytes -= length;
     // A read that fails may have spoilt the old window.
     this.#window = { start: this.#position, bytes: Buffer.alloc(0) };
     this.#window.bytes = this.#bytes.read(this.#position, length, this.#scratch);

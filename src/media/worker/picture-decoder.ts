@@ -24,6 +24,7 @@ export class PictureDecoder {
   readonly #deinterlacer: FrameFilter;
   readonly #frameTicks: number;
   #interlaced = false;
+  #isSkipping = false;
   #lastTicks: number | undefined;
   #failures = 0;
 
@@ -34,8 +35,16 @@ export class PictureDecoder {
     this.#deinterlacer = new FrameFilter(() => DEINTERLACE, threads);
   }
 
-  /** Takes null at the end of the stream. The caller frees the pictures' frames. */
-  push(packet: Packet | null): Picture[] {
+  /**
+   * Takes null at the end of the stream. The caller frees the pictures' frames.
+   * @param isUnwanted The packet is decoded only if other pictures are predicted from it.
+   */
+  push(packet: Packet | null, isUnwanted = false): Picture[] {
+    // Deinterlacing looks at a picture's neighbours.
+    if (this.#isSkipping !== (isUnwanted && !this.#interlaced)) {
+      this.#isSkipping = !this.#isSkipping;
+      this.#decoder.setOption('skip_frame', this.#isSkipping ? 'noref' : 'default');
+    }
     const { frames, failed } = decode(this.#decoder, packet);
     if (failed && packet) {
       this.lossTicks = Math.max(this.lossTicks, knownTime(packet.pts) ?? knownTime(packet.dts) ?? -Infinity);

@@ -6,6 +6,9 @@ import type { Reader } from './readers.js';
 import type { JobContext, Steps } from './steps.js';
 import type { SourceFeed } from './video-feed.js';
 
+/** The keyframe after a segment is read too, to see that the segment ends cleanly. */
+const NEXT_KEYFRAME_FACTOR = 1.25;
+
 interface SourcePicture extends CodedPicture {
   /** Well framed, timed, visible and undamaged. */
   isSound: boolean;
@@ -30,14 +33,18 @@ export class RemuxReader implements Reader {
    * Returns false, having sent nothing, if the range does not stand alone. A probe only samples
    * a Matroska file's keyframes, so this is where every one is checked.
    */
-  *remux({ range, entries, index }: VideoJob, context: JobContext): Steps<boolean> {
+  *remux({ range, entries, index, sourceBytes }: VideoJob, context: JobContext): Steps<boolean> {
     let picture = this.positionTicks === range.startTicks ? this.#pending : undefined;
     this.positionTicks = Infinity;
+    const expectedBytes = Math.ceil(sourceBytes * NEXT_KEYFRAME_FACTOR);
+    this.#feed.expect(picture ? sourceBytes : 0);
     for (const entry of [...entries, undefined]) {
       if (picture && picture.time <= range.startTicks) {
         break;
       }
-      picture = this.#feed.seek(entry) ? this.#read() : undefined;
+      const isThere = this.#feed.seek(entry);
+      this.#feed.expect(expectedBytes);
+      picture = isThere ? this.#read() : undefined;
     }
     while (picture && !(picture.isKey && picture.time >= range.startTicks)) {
       if (picture.time >= range.endTicks) {
@@ -82,12 +89,16 @@ export class RemuxReader implements Reader {
 }
 
 function toPicture(read: SourcePacket, framing: AvcFraming): SourcePicture {
-  const units = splitUnits(read.packet.data ?? Buffer.alloc(0), framing.lengthBytes) ?? [];
+  const sample = read.packet.data ?? Buffer.alloc(0);
+  const units = splitUnits(sample, framing.lengthBytes) ?? [];
   const types = units.map(nalType);
   const isKey = types.includes(NAL.idr);
   const hasSlice = isKey || types.includes(NAL.slice);
+  const kept = units.filter((unit) => nalType(unit) !== NAL.delimiter && nalType(unit) !== NAL.filler);
+  const isAsItShouldBe =
+    framing.lengthBytes === 4 && kept.reduce((sum, unit) => sum + 4 + unit.length, 0) === sample.length;
   return {
-    data: joinUnits(units.filter((unit) => nalType(unit) !== NAL.delimiter && nalType(unit) !== NAL.filler)),
+    data: isAsItShouldBe ? sample : joinUnits(kept),
     time: read.ticks ?? read.decodeTicks ?? -Infinity,
     isKey,
     isSound: hasSlice && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,

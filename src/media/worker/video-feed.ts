@@ -19,6 +19,8 @@ export interface VideoPacket {
 export interface VideoFeed {
   /** When its last frame ends, if that is known exactly. */
   readonly endTicks?: number;
+  /** Whether every packet has its own time, and a picture that is marked as no reference surely is none. */
+  readonly maySkipPictures: boolean;
   openDecoder(threads: number): CodecContext;
   /** With no point, goes to the start. Returns whether it could. */
   seek(point: SeekPoint | undefined): boolean;
@@ -27,6 +29,7 @@ export interface VideoFeed {
 }
 
 export class SourceFeed implements VideoFeed {
+  readonly maySkipPictures: boolean;
   readonly #demuxer: Demuxer;
   readonly #video: VideoTrack;
 
@@ -34,6 +37,11 @@ export class SourceFeed implements VideoFeed {
     this.#video = video;
     this.#demuxer = new Demuxer(bytes, container, video.stream);
     this.#demuxer.select([video.stream]);
+    // With several temporal layers, an HEVC picture that its own layer does not need may serve a higher one.
+    const hasOneLayer = this.extradata[0] === 1 && (((this.extradata[21] ?? 0) >> 3) & 7) === 1;
+    this.maySkipPictures =
+      this.#demuxer.traits.selfDescribing === true &&
+      (video.codec === 'h264' || (video.codec === 'hevc' && hasOneLayer));
   }
 
   get extradata(): Buffer {
@@ -55,6 +63,10 @@ export class SourceFeed implements VideoFeed {
     return true;
   }
 
+  expect(sizeBytes: number): void {
+    this.#demuxer.expect(sizeBytes);
+  }
+
   read() {
     return this.#demuxer.read();
   }
@@ -65,6 +77,7 @@ export class SourceFeed implements VideoFeed {
 }
 
 export class SegmentFeed implements VideoFeed {
+  readonly maySkipPictures = true;
   readonly endTicks: number;
   readonly #parameters = new CodecParameters();
   readonly #packet = newPacket();

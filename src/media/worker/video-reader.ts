@@ -9,7 +9,7 @@ import type { VideoFeed } from './video-feed.js';
 /** A place in a stream of pictures. It outlives its job, so that the next piece goes on from there. */
 export class VideoReader implements Reader {
   readonly lane: string;
-  /** Every picture taken so far is before this time. */
+  /** Every picture taken or skipped so far is before this time. */
   positionTicks = 0;
   /** The last picture taken. */
   shown: Picture | undefined;
@@ -21,6 +21,9 @@ export class VideoReader implements Reader {
   #ended = false;
   #awaitingKey = false;
   #keyTicks = -Infinity;
+  /** Where the present job starts, and the latest packet before that which the decoder has had. */
+  #goalTicks = -Infinity;
+  #nearestTicks = -Infinity;
 
   constructor(job: VideoJob | ImageJob, feed: VideoFeed, threads: number) {
     this.lane = job.lane;
@@ -69,6 +72,7 @@ export class VideoReader implements Reader {
       this.#decoder = decoder;
     }
     this.#decoder.setHasty(isHasty);
+    this.#goalTicks = this.#feed.maySkipPictures ? startTicks : -Infinity;
     if (saved === undefined || rethreads) {
       yield* this.#seek(job.entries, startTicks);
     }
@@ -108,13 +112,14 @@ export class VideoReader implements Reader {
       this.#ended = false;
       this.#awaitingKey = entry !== undefined;
       this.#keyTicks = -Infinity;
+      this.#nearestTicks = -Infinity;
       // An index can name a frame that the decoder cannot start from, so only a picture proves a seek.
       const first = this.#feed.seek(entry) ? yield* this.peek() : undefined;
       if (first && first.ticks <= startTicks) {
         break;
       }
     }
-    this.positionTicks = 0;
+    this.positionTicks = Math.max(0, this.#nearestTicks);
   }
 
   #decodeOnePacket(): void {
@@ -127,7 +132,15 @@ export class VideoReader implements Reader {
       this.#keyTicks = read.ticks ?? -Infinity;
     }
     this.#ended = !read;
-    for (const picture of this.#decoder.push(read?.packet ?? null)) {
+    const ticks = read?.ticks ?? Infinity;
+    // The last picture before the goal may have to be held into the segment. Earlier ones are never seen.
+    const isUnwanted = ticks < this.#nearestTicks && this.#nearestTicks < this.#goalTicks;
+    if (isUnwanted) {
+      // The job may be cancelled, and one that starts earlier must not go on from here.
+      this.positionTicks = Math.max(this.positionTicks, this.#nearestTicks);
+    }
+    this.#nearestTicks = ticks < this.#goalTicks ? Math.max(this.#nearestTicks, ticks) : this.#nearestTicks;
+    for (const picture of this.#decoder.push(read?.packet ?? null, isUnwanted)) {
       // The leading frames of an open group lack their references after a seek.
       if (picture.ticks < this.#keyTicks) {
         picture.frame.free();
