@@ -8,7 +8,7 @@ export default defineConfig({
     // Tests wait for events. These only end one whose event never comes.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    expect: { poll: { timeout: 60_000, interval: 25 } },
+    expect: { poll: { timeout: 60_000, interval: 60 } },
     maxWorkers: 3,
   },
 });

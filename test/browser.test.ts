@@ -63,7 +63,8 @@ beforeAll(async () => {
 });
 afterAll(() => Promise.all([browser.close(), weir.stop()]));
 
-const openPage = (url, options) => watchedPage(browser, url, options);
+const openPage = (url, options) =>
+  watchedPage(browser, url, { viewport: { width: 640, height: 400 }, ...options });
 const watch = (path) => openPage(`${weir.url}/watch/${encodePath(path)}`);
 const bufferedRanges = ({ buffered }) =>
   Array.from({ length: buffered.length }, (_, index) => [buffered.start(index), buffered.end(index)]);
@@ -168,22 +169,19 @@ test('the player names the cause when a file cannot play', async () => {
 });
 
 test('a viewer whose file is replaced carries on in the new one', async () => {
-  const file = await makeClip(
-    library,
-    'replaced.mp4',
-    board({ size: '320x180', rate: 2, seconds: 1800 }),
-    H264,
-    '-g',
-    '4',
-  );
-  const other = await makeClip(
-    scratch(),
-    'other.mp4',
-    board({ size: '256x144', rate: 2, seconds: 1800 }),
-    H264,
-    '-g',
-    '4',
-  );
+  // Too long for the player to have buffered its end.
+  const halfAnHour = async (folder, size) => {
+    const piece = await makeClip(
+      scratch(),
+      'piece.mp4',
+      board({ size, rate: 2, seconds: 20 }),
+      H264,
+      '-g',
+      '4',
+    );
+    return makeClip(folder, 'replaced.mp4', ['-stream_loop', '89', '-i', piece, '-c', 'copy']);
+  };
+  const [file, other] = [await halfAnHour(library, '320x180'), await halfAnHour(scratch(), '256x144')];
   const { video, until } = await watch('replaced.mp4');
   await until((v) => v.videoHeight).toBe(180);
   copyFileSync(other, file);

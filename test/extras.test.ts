@@ -200,7 +200,7 @@ test('the settings file sets the ladder, preset and segment length, and each cha
   const serve = async (encoding) => {
     const config = join(scratch(), 'weir.yaml');
     writeFileSync(config, `encoding:\n  ${encoding.join('\n  ')}\n`);
-    const tuned = await startWeir(library, { args: ['--config', config] });
+    const tuned = await startWeir(library, { args: ['--config', config, '--workers', '1'] });
     onTestFinished(() => tuned.stop());
     return openStream(tuned.master('plain.mp4'));
   };

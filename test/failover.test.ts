@@ -1,4 +1,4 @@
-import { linkSync } from 'node:fs';
+import { linkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { jetstreamManager } from '@nats-io/jetstream';
@@ -26,6 +26,7 @@ beforeAll(async () => {
     ),
     heavyClip(library, 'heavy.mkv', 4),
   ]);
+  writeFileSync(join(library, 'film.de.srt'), '1\n00:00:01,000 --> 00:00:39,000\nEins\n');
   for (const title of TITLES) {
     linkSync(clip, join(library, title));
   }
@@ -50,7 +51,7 @@ function arrivals(entries) {
         (error) => `${error.cause}`,
       );
       failures.push(...(outcome === 200 ? [] : [{ url, outcome, beganMs }]));
-      await setTimeout(20);
+      await setTimeout(count > 20 ? 100 : 10);
     }
   };
   const running = Promise.all([arrive(), arrive()]);
@@ -177,7 +178,7 @@ describe('a mesh of four', () => {
   test('Chromium plays to the end while its store is killed, and then the next one frozen', async () => {
     const browser = await launchBrowser();
     onTestFinished(() => browser.close());
-    const page = await browser.newPage();
+    const page = await browser.newPage({ viewport: { width: 640, height: 400 } });
     const sources = [];
     page.on(
       'response',
@@ -196,7 +197,7 @@ describe('a mesh of four', () => {
     const playingFrom = () => nodes.find(({ url }) => url === sources.at(-1));
     await expect.poll(() => video((element) => element.currentTime)).toBeGreaterThan(0);
     await video((element) => Object.assign(element, { playbackRate: 4 }));
-    await page.locator('#quality').selectOption({ label: '180p (original)' }, { force: true });
+    await page.getByLabel('Subtitles').selectOption('German', { force: true });
     const first = playingFrom();
     // Video and sound fail together, for which hls.js shuns a healthy node too.
     process.kill(first.pid, 'SIGSTOP');
@@ -207,7 +208,9 @@ describe('a mesh of four', () => {
     await expect.poll(() => video((element) => element.ended)).toBe(true);
     expect(new Set(sources).size).toBe(3);
     expect(await video((element) => element.playbackRate)).toBe(4);
-    expect(await page.locator('#quality option:checked').textContent()).toBe('180p (original)');
+    expect(await page.evaluate(() => window.player.subtitleTracks[window.player.subtitleTrack]?.lang)).toBe(
+      'de',
+    );
     expect(await page.locator('#problem').isHidden()).toBe(true);
   });
 });

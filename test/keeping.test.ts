@@ -24,7 +24,10 @@ beforeAll(async () => {
 afterAll(() => origin.stop());
 
 async function serve(args, { from = library, cacheDir } = {}) {
-  const weir = await startWeir(from, { args: ['--admin-token', 'token', ...args], cacheDir });
+  const weir = await startWeir(from, {
+    args: ['--admin-token', 'token', '--workers', '1', ...args],
+    cacheDir,
+  });
   onTestFinished(() => weir.stop());
   const streams = new Map();
   const urls = async (path, id) => {
@@ -210,7 +213,7 @@ const ONE_KIND = { fvo: ['block/7'], tvo: ['240p/9'], 'fvo-tvo': ['240p/9'] };
 test.each(POLICY_NAMES.map((name) => [name, ONE_KIND[name] ?? ['block/7', '240p/9']]))(
   '--policy %s keeps %j',
   async (policy, names) => {
-    const { urls, kept, api } = await serve(['--policy', policy, '--workers', '1'], { from: origin.url });
+    const { urls, kept, api } = await serve(['--policy', policy], { from: origin.url });
     await make((await urls('big.mp4', '240p'))[9]);
     const held = await kept('big.mp4');
     expect(['block/7', '240p/9'].filter((name) => held.has(name))).toEqual(names);

@@ -35,7 +35,12 @@ function checkout() {
   return folder;
 }
 
-async function expectWorksWhenInstalled(spec) {
+test('the packed package plays its demo library when installed elsewhere', {
+  timeout: INSTALL_MS,
+}, async () => {
+  const folder = checkout();
+  symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
+  const spec = join(folder, (await run(folder, 'npm', 'pack', '--silent')).stdout.trim());
   const elsewhere = scratch();
   writeFileSync(join(elsewhere, 'package.json'), '{"private": true}');
   await run(elsewhere, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', spec);
@@ -61,15 +66,6 @@ async function expectWorksWhenInstalled(spec) {
   ]) {
     expect((await get(`${weir.url}/${path}`)).status).toBe(200);
   }
-}
-
-test('the packed package plays its demo library when installed elsewhere', {
-  timeout: INSTALL_MS,
-}, async () => {
-  const folder = checkout();
-  symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
-  const { stdout } = await run(folder, 'npm', 'pack', '--silent');
-  await expectWorksWhenInstalled(join(folder, stdout.trim()));
 });
 
 test('the lock file names no registry', () => {

@@ -1,4 +1,4 @@
-import { copyFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, linkSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { chirp, ffmpeg, makeClip, STEREO_AAC } from './support/clips.js';
@@ -8,6 +8,7 @@ import { get, make, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 const others = scratch();
+const env = { WEIR_WORKERS: '1' };
 /** What each remuxed segment of the film is, from a folder. */
 const expected = [];
 
@@ -36,7 +37,7 @@ function grain(folder, name, seed, seconds = 24) {
 beforeAll(async () => {
   await grain(library, 'film.mp4', 1);
   await grain(others, 'other.mp4', 2);
-  const weir = await startWeir(library);
+  const weir = await startWeir(library, { env });
   for (const { url } of (await openStream(weir.master('film.mp4'))).variants[0].segments) {
     expected.push((await get(url)).body);
   }
@@ -46,7 +47,7 @@ beforeAll(async () => {
 async function serve(meddle, { args = [], location = (url) => url, folder = library } = {}) {
   const origin = await startWebOrigin(folder);
   origin.meddle = meddle;
-  const weir = await startWeir(location(origin.url), { args });
+  const weir = await startWeir(location(origin.url), { args, env });
   onTestFinished(async () => {
     origin.stop();
     await weir.stop();
@@ -54,8 +55,8 @@ async function serve(meddle, { args = [], location = (url) => url, folder = libr
   return { origin, weir };
 }
 
-async function expectRightBytes(weir, indexes = [7, 2, 11]) {
-  const { segments } = (await openStream(weir.master('film.mp4'))).variants[0];
+async function expectRightBytes(weir, indexes = [7, 2, 11], path = 'film.mp4') {
+  const { segments } = (await openStream(weir.master(path))).variants[0];
   for (const index of indexes) {
     expect((await get(segments[index].url)).body.equals(expected[index]), `segment ${index}`).toBe(true);
   }
@@ -94,6 +95,25 @@ function breakOff(share) {
 }
 
 describe('the right bytes are served from an origin that', () => {
+  let origin;
+  let weir;
+  let copies = 0;
+  beforeAll(async () => {
+    origin = await startWebOrigin(library);
+    weir = await startWeir(origin.url, { env });
+    return () => Promise.all([origin.stop(), weir.stop()]);
+  });
+
+  /** Under a name that the server has not met. */
+  async function expectRightBytesDespite(meddle) {
+    const path = `copy-${copies++}.mp4`;
+    linkSync(join(library, 'film.mp4'), join(library, path));
+    origin.meddle = meddle;
+    const before = await weir.metric('weir_origin_bytes_total');
+    await expectRightBytes(weir, undefined, path);
+    expect(await weir.metric('weir_origin_bytes_total')).toBeGreaterThan(before + 1e6);
+  }
+
   test.each([
     ['ignores Range', () => ignoreRange],
     [
@@ -115,12 +135,12 @@ describe('the right bytes are served from an origin that', () => {
           : answer(302, { location: '?signed' })(exchange),
     ],
   ])('%s', async (_, meddle) => {
-    await expectRightBytes((await serve(meddle())).weir);
+    await expectRightBytesDespite(meddle());
   });
 
   test('stalls once', async () => {
     let stalls = 0;
-    await expectRightBytes((await serve(forBlocks(() => stalls++ === 0))).weir);
+    await expectRightBytesDespite(forBlocks(() => stalls++ === 0));
   });
 });
 
@@ -139,7 +159,7 @@ describe('a clear error comes, after bounded tries, and nothing wrong is kept, f
     ['stalls', () => true, 504, /stalled/],
   ])('%s', async ([, misbehave, status, cause], { expect }) => {
     const origin = await startWebOrigin(library);
-    const weir = await startWeir(origin.url);
+    const weir = await startWeir(origin.url, { env });
     try {
       const { segments } = (await openStream(weir.master('film.mp4'))).variants[0];
       origin.requests.length = 0;
@@ -235,7 +255,7 @@ test('what is cached keeps playing while the origin is down, and after a restart
   await expectRightBytes(weir, [1]);
   await weir.stop();
 
-  const restarted = await startWeir(origin.url, { cacheDir: weir.cacheDir });
+  const restarted = await startWeir(origin.url, { cacheDir: weir.cacheDir, env });
   onTestFinished(() => restarted.stop());
   await expectRightBytes(restarted, [1]);
   const { variants, audio, subtitles } = await openStream(restarted.master('film.mp4'));

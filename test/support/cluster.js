@@ -45,11 +45,12 @@ export async function startNode(name, { origin, cacheDir, port, ...settings } = 
 /** Resolves when the condition holds. Usable outside a test, as `expect.poll` is not. */
 export async function until(condition, timeoutMs = 60_000) {
   const deadline = performance.now() + timeoutMs;
-  while (!(await condition())) {
+  for (let tries = 1; !(await condition()); tries++) {
     if (performance.now() > deadline) {
       throw new Error(`Never came true: ${condition}`);
     }
-    await setTimeout(25);
+    // Asking costs the servers CPU, so a long wait asks less often.
+    await setTimeout(Math.min(20 * tries, 200));
   }
 }
 

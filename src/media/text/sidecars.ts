@@ -5,10 +5,9 @@ import { languageName, languageTag } from '../track-names.js';
 const SUBTITLE_NAME = /\.(srt|vtt|ass|ssa)$/i;
 const MAX_SIDECARS = 100;
 const COMMON_LANGUAGES =
-  'ar bg cs da de el en es fa fi fr he hi hr hu id it ja ko nl no pl pt ro ru sk sr sv th tr uk vi zh';
-const BY_ENGLISH_NAME = new Map(
-  COMMON_LANGUAGES.split(' ').map((tag) => [languageName(tag)?.toLowerCase(), tag]),
-);
+  'ar bg cs da de el en es fa fi fr he hi hr hu id it ja ko nl no pl pt ro ru sk sr sv th tr uk vi zh'.split(
+    ' ',
+  );
 
 /** A subtitle file beside a video. */
 export interface Sidecar extends TextLabels {
@@ -80,5 +79,7 @@ function describe(fileName: string, words: string[]): Sidecar {
 function languageOf(word: string): string | undefined {
   const tag =
     /^[a-z]{2,3}([-_]\w{2,4})?$/i.test(word) && !/^sdh$/i.test(word) ? languageTag(word) : undefined;
-  return tag && languageName(tag) ? tag : BY_ENGLISH_NAME.get(word.toLowerCase());
+  return tag && languageName(tag)
+    ? tag
+    : COMMON_LANGUAGES.find((each) => languageName(each)?.toLowerCase() === word.toLowerCase());
 }
