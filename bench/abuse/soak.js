@@ -9,6 +9,7 @@ import { printTable } from '../measure.js';
 import { demand, descriptorsOf, ownMegabytes } from './witness.js';
 
 const [MINUTES, PERIODS, TITLES, CLIENTS] = [20, 5, 40, 4];
+const MAX_GROWTH = 1.05;
 
 /** Viewers, seeks, hang-ups, stills, downloads and purges, over a cache that keeps turning over. */
 export async function soak() {
@@ -53,6 +54,10 @@ export async function soak() {
   }
   printTable('A soak. Memory is the median of each period', rows);
   demand(counts.errors === 0, 'Requests failed');
+  // The first period is for filling up.
+  for (const column of ['Server, MB', 'Workers, MB']) {
+    demand(rows.at(-1)[column] <= MAX_GROWTH * rows[1][column], `Memory is not flat (${column})`);
+  }
 }
 
 async function watchMemory(weir, seconds) {

@@ -61,7 +61,7 @@ export class Admission {
     for (const left of viewer ? this.#viewings.turn(viewer, found.edition.key) : []) {
       this.#latest?.ledger.strike(left);
     }
-    if (viewer && this.#viewings.find(viewer.name, found.edition.key)?.lead?.isAdmitted) {
+    if (viewer && this.#viewings.isAdmitted(viewer.name, found.edition.key)) {
       return rungs;
     }
     const choices = rungs.length > 0 ? rungs : audio.slice(0, 1);

@@ -12,8 +12,8 @@ const MAX_GAP_MS = 30_000;
 /** Going back to the beginning after this many segments, or this long, is another viewing. */
 const REPLAY_SEGMENTS = 3;
 const REPLAY_MS = 10_000;
-/** A viewing holds its title in memory, so those that have expired are let go this often. */
-const SWEEP_MS = 60_000;
+/** A viewing holds its title in memory, so one that has stopped for this long is put by without it. */
+const SWEEP_MS = 30_000;
 
 export interface Viewer {
   name: string;
@@ -28,7 +28,7 @@ export interface Course {
   /** It is never refused. */
   isAdmitted: boolean;
   /** Its latest request in a rendition that room was found for. */
-  granted?: PlayableRef;
+  granted?: PlayableRef | undefined;
   segmentsTaken: number;
   /** Its requests that are under way. */
   open: number;
@@ -41,43 +41,55 @@ export interface Course {
 
 export type Viewing = Partial<Record<'lead' | 'sound', Course>>;
 
+/** A segment, by its rendition's place among the title's versions. */
+type Spot = [version: number, index: number];
+
+/** What is remembered of a course that has stopped. */
+interface Pause extends Omit<Course, 'ref' | 'granted'> {
+  ref: Spot;
+  granted: Spot | undefined;
+}
+
+const TRACKS = ['lead', 'sound'] as const;
+
 /** Who is watching what. */
 export class Viewings {
-  readonly #known = new LRUCache<string, Viewing>({
+  readonly #known = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS });
+  readonly #paused = new LRUCache<string, Partial<Record<keyof Viewing, Pause>>>({
     max: MAX_VIEWINGS,
     ttl: MEMORY_MS,
-    updateAgeOnGet: true,
   });
 
   /** What each CMCD session asked for last. */
-  readonly #latest = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS, ttl: SWEEP_MS });
+  readonly #latest = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS, ttl: 2 * SWEEP_MS });
   #sweepAtMs = 0;
 
   /** A session plays one title at a time, so when it turns to another it has left the last. Returns those courses. */
   turn({ name, isSession }: Viewer, editionKey: string): Course[] {
     const last = isSession ? this.#latest.get(name) : undefined;
-    const courses = last && last !== this.find(name, editionKey) ? Object.values(last) : [];
+    const courses = last && last !== this.#known.peek(`${editionKey} ${name}`) ? Object.values(last) : [];
     for (const course of courses) {
       course.playingUntilMs = 0;
     }
     return courses.filter(({ open }) => open === 0);
   }
 
-  find(viewer: string, editionKey: string): Viewing | undefined {
-    return this.#known.get(`${editionKey} ${viewer}`);
+  isAdmitted(viewer: string, editionKey: string): boolean {
+    const key = `${editionKey} ${viewer}`;
+    return (this.#known.get(key) ?? this.#paused.get(key))?.lead?.isAdmitted === true;
   }
 
   follow({ name: viewer, isSession }: Viewer, ref: PlayableRef) {
     const nowMs = performance.now();
     if (nowMs > this.#sweepAtMs) {
-      this.#sweepAtMs = nowMs + SWEEP_MS;
-      this.#known.purgeStale();
-      this.#latest.purgeStale();
+      this.#sweep(nowMs);
     }
-    const known = this.find(viewer, ref.edition.key);
+    const key = `${ref.edition.key} ${viewer}`;
+    const active = this.#known.get(key);
+    const known = active ?? this.#resume(key, ref);
     const viewing = known ?? {};
-    if (!known) {
-      this.#known.set(`${ref.edition.key} ${viewer}`, viewing);
+    if (!active) {
+      this.#known.set(key, viewing);
     }
     if (isSession) {
       this.#latest.set(viewer, viewing);
@@ -120,4 +132,48 @@ export class Viewings {
       }
     }
   }
+
+  #sweep(nowMs: number): void {
+    this.#sweepAtMs = nowMs + SWEEP_MS;
+    this.#paused.purgeStale();
+    this.#latest.purgeStale();
+    const hasStopped = ({ open, askedMs, playingUntilMs }: Course) =>
+      open === 0 && nowMs > Math.max(askedMs + SWEEP_MS, playingUntilMs);
+    for (const [key, viewing] of [...this.#known.entries()]) {
+      if (Object.values(viewing).every(hasStopped)) {
+        const pauses = Object.entries(viewing).map(([track, { ref, granted, ...rest }]) => [
+          track,
+          { ...rest, ref: spotOf(ref), granted: granted && spotOf(granted) },
+        ]);
+        const askedMs = Math.max(...Object.values(viewing).map((course) => course.askedMs));
+        this.#known.delete(key);
+        this.#paused.set(key, Object.fromEntries(pauses), { ttl: Math.max(1, askedMs + MEMORY_MS - nowMs) });
+      }
+    }
+  }
+
+  #resume(key: string, ref: PlayableRef): Viewing | undefined {
+    const pauses = this.#paused.get(key);
+    if (!pauses) {
+      return undefined;
+    }
+    this.#paused.delete(key);
+    const refAt = ([version, index]: Spot) => ({
+      ...ref,
+      rendition: ref.graph.versions[version] ?? ref.rendition,
+      index,
+    });
+    const viewing: Viewing = {};
+    for (const track of TRACKS) {
+      const pause = pauses[track];
+      if (pause) {
+        viewing[track] = { ...pause, ref: refAt(pause.ref), granted: pause.granted && refAt(pause.granted) };
+      }
+    }
+    return viewing;
+  }
+}
+
+function spotOf({ graph, rendition, index }: PlayableRef): Spot {
+  return [graph.versions.indexOf(rendition), index];
 }
