@@ -7,9 +7,11 @@ import { until } from '../test/support/cluster.js';
 import { openStream } from '../test/support/hls.js';
 import { childrenOf, get, make, scratch, startWeir } from '../test/support/weir.js';
 import { printTable, summary } from './measure.js';
-import { startNginx, startVarnish } from './peers.js';
+import { startBareSocket, startNginx, startVarnish } from './peers.js';
 
-const [SEGMENTS, CONNECTIONS, SECONDS, VIEWERS] = [20, 32, 3, 1000];
+const [SEGMENTS, CONNECTIONS, VIEWERS] = [20, 32, 1000];
+/** The machine's speed drifts, so a run is several short rounds of each server in turn. */
+const ROUNDS_PER_RUN = 4;
 const SIZES = { '1 MB': ['1280x720', 1e6], '64 kB': ['426x240', 64e3] };
 const NGINX = { http: 'sendfile on; tcp_nopush on; keepalive_requests 1000000;' };
 
@@ -39,7 +41,7 @@ export async function hits({ runs }) {
     }
     const whileEncoding = await latencies(weir, paths['1 MB'], runs);
     for (const pid of [weir.pid, fromDisk.pid, ...[nginx, varnish].flatMap((peer) => childrenOf(peer.pid))]) {
-      execFileSync('taskset', ['-a', '-p', '-c', '0', String(pid)]);
+      pin(pid);
     }
     const cases = [
       ['Memory, 1 MB', weir, paths['1 MB'], 1],
@@ -49,18 +51,21 @@ export async function hits({ runs }) {
     ];
     const rows = [];
     for (const [name, server, urls, viewers] of cases) {
-      const kilobytes = Math.round((await get(server.url + urls[1])).body.length / 1000);
-      rows.push({
-        Hits: name,
-        kB: kilobytes,
-        ...(await compare([server, nginx, varnish], urls, viewers, runs)),
-      });
+      const sizeBytes = (await get(server.url + urls[1])).body.length;
+      const bare = await startBareSocket(sizeBytes, SEGMENTS);
+      pin(bare.pid);
+      const figures = await compare([server, nginx, varnish, bare], urls, viewers, runs).finally(bare.stop);
+      rows.push({ Hits: name, kB: Math.round(sizeBytes / 1000), ...figures });
     }
     printTable('Hits, in requests a second', rows);
     printTable('The 99th percentile of a 1 MB hit, in ms', [whileEncoding]);
   } finally {
     await Promise.all(servers.map((server) => server.stop()));
   }
+}
+
+function pin(pid) {
+  execFileSync('taskset', ['-a', '-p', '-c', '0', String(pid)]);
 }
 
 /** Two seconds of about that many bytes. The encoder misses its rate in so short a clip, so that is corrected. */
@@ -79,19 +84,19 @@ async function pieceOf(size, bytes) {
 
 async function compare(servers, paths, viewers, runs) {
   const rates = servers.map(() => []);
-  // The first round lets each warm up.
-  for (let run = -1; run < runs; run++) {
+  // The first two rounds let each warm up.
+  for (let round = -2; round < runs * ROUNDS_PER_RUN; round++) {
     for (const [index, server] of servers.entries()) {
       const { rate } = await load(server, paths, {
         viewers,
-        seconds: run < 0 ? 1 : SECONDS,
+        seconds: 1,
         connections: CONNECTIONS,
         pinned: true,
       });
-      rates[index].push(...(run < 0 ? [] : [rate]));
+      rates[index].push(...(round < 0 ? [] : [rate]));
     }
   }
-  const [own, nginx, varnish] = rates;
+  const [own, nginx, varnish, bare] = rates;
   const ratioTo = (other) => summary(own.map((rate, run) => rate / other[run]));
   return {
     Weir: summary(own, 0),
@@ -99,12 +104,13 @@ async function compare(servers, paths, viewers, runs) {
     Varnish: summary(varnish, 0),
     'Of nginx': ratioTo(nginx),
     'Of Varnish': ratioTo(varnish),
+    'Of a bare socket': ratioTo(bare),
   };
 }
 
 async function latencies(weir, paths, runs) {
   const heavy = (await openStream(weir.master('heavy.mkv'))).variants[0].segments.values();
-  const tail = async () => (await load(weir, paths, { viewers: 1, seconds: SECONDS, connections: 4 })).tailMs;
+  const tail = async () => (await load(weir, paths, { viewers: 1, seconds: 3, connections: 4 })).tailMs;
   const [idle, busy] = [[], []];
   await tail();
   for (let run = 0; run < runs; run++) {

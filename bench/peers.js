@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { chmodSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { freePort } from '../test/support/nats.js';
 import { scratch } from '../test/support/weir.js';
 
@@ -54,4 +55,11 @@ export async function startVarnish(originPort, parameters = []) {
     ['-F', ...addresses, ...storage, ...parameters.flatMap((each) => ['-p', each])],
     { stdio: 'ignore' },
   );
+}
+
+/** The most that Node can do: it answers any read with one of so many bodies, and looks at nothing. */
+export async function startBareSocket(sizeBytes, count) {
+  const port = await freePort();
+  const script = fileURLToPath(new URL('bare-socket.js', import.meta.url));
+  return launch(port, process.execPath, [script, ...[port, sizeBytes, count].map(String)]);
 }

@@ -226,9 +226,9 @@ export class Edge {
         PRIORITY.urgent,
       );
     }
-    const lane = { edition: found.edition, title: found.title, graph: found.graph, rendition };
-    onLane?.(lane);
-    return this.doubting(found.edition, play(this.#playback, { ...lane, index }, client));
+    const { edition, title, graph } = found;
+    onLane?.({ edition, title, graph, rendition });
+    return this.doubting(edition, play(this.#playback, { edition, title, graph, rendition, index }, client));
   }
 
   /** When the file is at fault it is looked at again at once: it may have been mended or replaced. */

@@ -22,13 +22,13 @@ export interface Viewer {
 }
 
 /** One viewer's way through one track of one title. */
-export interface Course {
+export interface Course<Ref = PlayableRef> {
   /** The segment that it asked for last. */
-  ref: PlayableRef;
+  ref: Ref;
   /** It is never refused. */
   isAdmitted: boolean;
   /** Its latest request in a rendition that room was found for. */
-  granted?: PlayableRef | undefined;
+  granted: Ref | undefined;
   segmentsTaken: number;
   /** Its requests that are under way. */
   open: number;
@@ -39,23 +39,15 @@ export interface Course {
   playingUntilMs: number;
 }
 
-export type Viewing = Partial<Record<'lead' | 'sound', Course>>;
+export type Viewing<Ref = PlayableRef> = Partial<Record<'lead' | 'sound', Course<Ref>>>;
 
 /** A segment, by its rendition's place among the title's versions. */
 type Spot = [version: number, index: number];
 
-/** What is remembered of a course that has stopped. */
-interface Pause extends Omit<Course, 'ref' | 'granted'> {
-  ref: Spot;
-  granted: Spot | undefined;
-}
-
-const TRACKS = ['lead', 'sound'] as const;
-
 /** Who is watching what. */
 export class Viewings {
   readonly #known = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS });
-  readonly #paused = new LRUCache<string, Partial<Record<keyof Viewing, Pause>>>({
+  readonly #paused = new LRUCache<string, Viewing<Spot>>({
     max: MAX_VIEWINGS,
     ttl: MEMORY_MS,
   });
@@ -95,8 +87,17 @@ export class Viewings {
       this.#latest.set(viewer, viewing);
     }
     const track = ref.graph.isLead(ref.rendition) ? 'lead' : 'sound';
-    const fresh = { isAdmitted: false, longestGapMs: 0, segmentsTaken: 0, open: 0, playingUntilMs: 0 };
-    viewing[track] ??= { ...fresh, ref, beganMs: nowMs, askedMs: nowMs };
+    viewing[track] ??= {
+      ref,
+      isAdmitted: false,
+      granted: undefined,
+      segmentsTaken: 0,
+      open: 0,
+      beganMs: nowMs,
+      askedMs: nowMs,
+      longestGapMs: 0,
+      playingUntilMs: 0,
+    };
     const course = viewing[track];
     const isReplay =
       track === 'lead' &&
@@ -140,40 +141,53 @@ export class Viewings {
     const hasStopped = ({ open, askedMs, playingUntilMs }: Course) =>
       open === 0 && nowMs > Math.max(askedMs + SWEEP_MS, playingUntilMs);
     for (const [key, viewing] of [...this.#known.entries()]) {
-      if (Object.values(viewing).every(hasStopped)) {
-        const pauses = Object.entries(viewing).map(([track, { ref, granted, ...rest }]) => [
-          track,
-          { ...rest, ref: spotOf(ref), granted: granted && spotOf(granted) },
-        ]);
-        const askedMs = Math.max(...Object.values(viewing).map((course) => course.askedMs));
+      const courses = Object.values(viewing);
+      if (courses.every(hasStopped)) {
+        const leftMs = Math.max(...courses.map(({ askedMs }) => askedMs)) + MEMORY_MS - nowMs;
+        const paused = withRefs(
+          viewing,
+          ({ graph, rendition, index }): Spot => [graph.versions.indexOf(rendition), index],
+        );
         this.#known.delete(key);
-        this.#paused.set(key, Object.fromEntries(pauses), { ttl: Math.max(1, askedMs + MEMORY_MS - nowMs) });
+        this.#paused.set(key, leftMs > 0 ? paused : undefined, { ttl: Math.ceil(leftMs) });
       }
     }
   }
 
-  #resume(key: string, ref: PlayableRef): Viewing | undefined {
-    const pauses = this.#paused.get(key);
-    if (!pauses) {
-      return undefined;
-    }
+  #resume(key: string, { edition, title, graph, rendition }: PlayableRef): Viewing | undefined {
+    const paused = this.#paused.get(key);
     this.#paused.delete(key);
-    const refAt = ([version, index]: Spot) => ({
-      ...ref,
-      rendition: ref.graph.versions[version] ?? ref.rendition,
-      index,
-    });
-    const viewing: Viewing = {};
-    for (const track of TRACKS) {
-      const pause = pauses[track];
-      if (pause) {
-        viewing[track] = { ...pause, ref: refAt(pause.ref), granted: pause.granted && refAt(pause.granted) };
-      }
-    }
-    return viewing;
+    return (
+      paused &&
+      withRefs(paused, ([version, index]) => ({
+        edition,
+        title,
+        graph,
+        rendition: graph.versions[version] ?? rendition,
+        index,
+      }))
+    );
   }
 }
 
-function spotOf({ graph, rendition, index }: PlayableRef): Spot {
-  return [graph.versions.indexOf(rendition), index];
+function withRefs<From, To>(viewing: Viewing<From>, convert: (ref: From) => To): Viewing<To> {
+  const converted: Viewing<To> = {};
+  for (const track of ['lead', 'sound'] as const) {
+    const course = viewing[track];
+    if (course) {
+      // Spelt out, since V8 gives each object that is made by spreading a shape of its own, which outweighs it.
+      converted[track] = {
+        ref: convert(course.ref),
+        isAdmitted: course.isAdmitted,
+        granted: course.granted && convert(course.granted),
+        segmentsTaken: course.segmentsTaken,
+        open: course.open,
+        beganMs: course.beganMs,
+        askedMs: course.askedMs,
+        longestGapMs: course.longestGapMs,
+        playingUntilMs: course.playingUntilMs,
+      };
+    }
+  }
+  return converted;
 }

@@ -119,13 +119,15 @@ export class Intervals {
     };
     this.#lanes.set(name, lane);
     this.#emptyLanes.delete(lane);
-    const state = {
+    const viewer: Viewer = {
+      lane,
+      index,
+      seenSeconds,
       isStalled: false,
       segmentsUntilOffer: 0,
       interval: undefined,
-      leads: new Set<Interval>(),
+      leads: new Set(),
     };
-    const viewer = { lane, index, seenSeconds, ...state };
     const behind = nearest(viewer, (other) => (other.index < index ? index - other.index : Infinity));
     lane.viewers.add(viewer);
     if (behind) {
