@@ -68,9 +68,12 @@ async function seekIn(library, name, title, rung, runs) {
       .slice(0, 2 * runs);
     await make(rendition.segments.at(-1).url);
     for (const index of indexes) {
-      const [from, to] = [cuts[index], cuts[index + 1]].map((ticks) => ticks / 90_000);
-      const input = ['-ss', `${from}`, '-t', `${to - from}`, '-i', join(library, name)];
       const own = await timedGet(rendition.segments[index].url);
+      // From the very frame that Weir began with, on the source's own clock.
+      const firstTicks =
+        Number(own.body.readBigUInt64BE(own.body.indexOf('tfdt') + 8)) + title.container.zeroTicks;
+      const stretch = ['-ss', `${firstTicks / 90_000}`, '-t', `${(cuts[index + 1] - cuts[index]) / 90_000}`];
+      const input = ['-seek_timestamp', '1', ...stretch, '-i', join(library, name)];
       await until(async () => (await weir.metric('weir_active_jobs')) === 0);
       const output = join(scratch(), 'peer.mp4');
       const beganMs = performance.now();

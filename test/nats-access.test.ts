@@ -62,8 +62,18 @@ test('a node starts alone while NATS is down and joins later, but not on a NATS 
   const node = await startNode('node', { origin, nats: plain.url });
   onTestFinished(() => node.stop());
   expect(await node.metric('weir_nats_connected')).toBe(0);
+  const status = await promisify(execFile)(process.execPath, [
+    MAIN,
+    'status',
+    '--url',
+    node.url,
+    '--admin-token',
+    'token',
+  ]);
+  expect(status.stdout).toMatch(/^NATS +unreachable/m);
   await natsWith({ port: plain.port });
   await expect.poll(() => node.metric('weir_nats_connected')).toBe(1);
+  expect((await node.api('cluster')).nats).toBe('connected');
 });
 
 test('a cluster without a secret is refused in one line', async () => {

@@ -47,6 +47,7 @@ function clusterLines({
   nodes,
   parents,
   self,
+  nats,
   master,
   controllers,
   elections,
@@ -54,6 +55,9 @@ function clusterLines({
   const lines = parents.map(
     ({ name = '', url, trouble }) => `Parent   ${name} at ${url}: ${trouble ?? 'up'}`,
   );
+  if (nats === 'unreachable') {
+    lines.push('NATS     unreachable, so this node works alone until it is back');
+  }
   if (nodes.length === 1 && elections.length === 0) {
     return lines;
   }

@@ -69,6 +69,7 @@ function describe({ self, gauge, parents, joined }: ViewedParts): ClusterDescrip
       master,
     })),
     self: self.name,
+    nats: joined && (joined.bus.isConnected ? 'connected' : 'unreachable'),
     parents: (parents?.all ?? []).map(({ name, url, trouble }) => ({
       name,
       url,

@@ -3,13 +3,12 @@ import type { Logger } from 'pino';
 import { CostModel } from '../policy/cost-model.js';
 import { Demand } from '../policy/demand.js';
 import { Scarcity } from '../policy/scarcity.js';
+import { ASSUMED_ORIGIN_BYTES_PER_SECOND } from '../policy/terms.js';
 import { errorMessage } from '../problem.js';
 import { readKnowledge, writeKnowledge } from '../store/knowledge-file.js';
 import type { Settings } from './schema.js';
 
 const SAVE_EVERY_MS = 60_000;
-/** Until a remote origin's bandwidth has been measured: 100 Mb/s. */
-const ASSUMED_BYTES_PER_SECOND = 12_500_000;
 
 /** What the node learns of demand, costs and pressure, kept in the cache folder across restarts. */
 export async function openKnowledge(folder: string, settings: Settings, isRemote: boolean, log: Logger) {
@@ -17,7 +16,7 @@ export async function openKnowledge(folder: string, settings: Settings, isRemote
     log.warn({ cause: errorMessage(error) }, 'Demand and costs are learned afresh');
     return undefined;
   });
-  const measured = isRemote ? (saved?.originBytesPerSecond ?? ASSUMED_BYTES_PER_SECOND) : Infinity;
+  const measured = isRemote ? (saved?.originBytesPerSecond ?? ASSUMED_ORIGIN_BYTES_PER_SECOND) : Infinity;
   const scarcity = new Scarcity({
     cpu: Math.min(settings.workers, availableParallelism()),
     network: settings['origin-bandwidth'] ?? measured,

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { ROLES } from '../cluster/reports.js';
 import { DEFAULT_RECIPE, HARDWARE_ENCODERS, type Recipe } from '../media/recipe.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
+import { DEFAULT_CONTROLLERS } from '../policy/terms.js';
 import {
   bandwidthOrNone,
   controllers,
@@ -118,7 +119,7 @@ export const settingsSchema = z.object({
   }),
   'cache-dir': setting(path(), {
     placeholder: 'folder',
-    help: 'where to keep segments',
+    help: "the node's folder, for its segments and its admin token",
     fallback: join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'weir'),
     isPath: true,
   }),
@@ -212,7 +213,7 @@ export const settingsSchema = z.object({
   controllers: setting(controllers, {
     placeholder: 'number',
     help: 'how many a mesh has, or the availability that they should reach, such as 99.99%',
-    fallback: '3',
+    fallback: String(DEFAULT_CONTROLLERS),
   }),
   'node-availability': setting(percentage(), {
     placeholder: 'percent',

@@ -1,12 +1,12 @@
 import type { OriginFile } from '../origin/origin.js';
 import { isOutage } from '../origin/remote/retry.js';
 import type { Use } from '../policy/eviction.js';
+import { READ_AHEAD_BLOCKS } from '../policy/terms.js';
 import { Problem } from '../problem.js';
 import type { Tier } from '../store/store.js';
 import { BLOCK_BYTES, BlockStream } from './block-stream.js';
 
 const MAX_BLOCKS_PER_REQUEST = 16;
-const READ_AHEAD_BLOCKS = 4;
 /** A download that is this near is quicker to wait for than a new request. */
 const STREAM_REACH_BLOCKS = 16;
 const MAX_STREAM_TRIES = 3;

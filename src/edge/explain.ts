@@ -1,4 +1,4 @@
-import type { Explanation } from '../policy/rac.js';
+import type { Explanation } from '../policy/valuer.js';
 import type { ObjectFacts } from '../store/object.js';
 import type { Store, Tier } from '../store/store.js';
 import { blockPrefix } from './blocks.js';

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { Cancelled } from '../media/pool/pool.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
+import { READY_SECONDS } from '../policy/terms.js';
 import type { Hit, Store } from '../store/store.js';
 import type { Order } from './orders.js';
 import type { Product, Production } from './production.js';
@@ -8,7 +9,6 @@ import { idOf, Productions, type Supply } from './productions.js';
 import type { Growing, Whole } from './served.js';
 
 const MAX_READY_BYTES = 64 * 2 ** 20;
-const READY_MS = 20_000;
 
 /** Someone who wants an object. */
 export interface Asker {
@@ -29,7 +29,7 @@ export class Producer {
   readonly #ready = new LRUCache<string, Product>({
     maxSize: MAX_READY_BYTES,
     sizeCalculation: ({ body }) => Math.max(1, body.length),
-    ttl: READY_MS,
+    ttl: 1000 * READY_SECONDS,
     ttlAutopurge: true,
   });
 

@@ -87,7 +87,9 @@ export function mediaPlaylist(title: Title, rendition: Rendition): string {
   }));
   // Pictures and sound must all state one target (RFC 8216, 6.2.4).
   const alike = isText ? [rendition] : [...title.rungs, ...title.audio];
-  const lengths = alike.flatMap((each) => lengthsOf(title, each));
+  // All of one kind have the same cuts.
+  const kinds = new Map<string, Rendition>(alike.map((each) => [each.kind, each]));
+  const lengths = [...kinds.values()].flatMap((each) => lengthsOf(title, each));
   return playlistOf(segments, lengths, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
 }
 

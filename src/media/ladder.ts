@@ -1,3 +1,4 @@
+import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/terms.js';
 import type { Recipe } from './recipe.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { Encoding, Size } from './title.js';
@@ -5,7 +6,6 @@ import type { Encoding, Size } from './title.js';
 /** A rung this close to the one above it would cost as much to make and look the same. */
 const MAX_SCALE_BELOW_TOP = 0.87;
 const FULL_HD_PIXELS = 1920 * 1080;
-const FULL_HD_BITS_PER_SECOND = 5_000_000;
 const MIN_BITS_PER_SECOND = 150_000;
 const HIGH_FRAME_RATE = 47.9;
 /** Rungs up to this height halve a high frame rate. */
@@ -70,7 +70,7 @@ function planRung(scale: number, facts: LadderFacts, recipe: Recipe, mayHalve: b
   const highRate = TICKS_PER_SECOND / facts.frameTicks >= HIGH_FRAME_RATE;
   const halved = highRate && mayHalve;
   const rateFactor = highRate && !halved ? 1.5 : 1;
-  const usual = FULL_HD_BITS_PER_SECOND * ((width * height) / FULL_HD_PIXELS) ** 0.83 * rateFactor;
+  const usual = FULL_HD_BITS_PER_SECOND * ((width * height) / FULL_HD_PIXELS) ** RATE_EXPONENT * rateFactor;
   // Players choose by bandwidth, so a rung under a thrifty source has to be thriftier still.
   const belowSource = ((facts.remuxBitsPerSecond ?? Infinity) * scale ** 1.5) / burstFactor(facts, recipe);
   const cap = Math.max(MIN_BITS_PER_SECOND, usual / 3, Math.min(usual, belowSource));

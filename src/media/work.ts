@@ -1,11 +1,8 @@
 import type { Work } from '../policy/cost-model.js';
+import { COPY_MEGAPIXELS, SOUND_MEGAPIXELS } from '../policy/terms.js';
 import { frameRateOf } from './renditions.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { AudioTrack, Rung, Title } from './title.js';
-
-/** A second of work without pixels, as the megapixels that take about as long to decode. */
-const COPY_MEGAPIXELS = 1;
-const SOUND_MEGAPIXELS = 5;
 
 /** The work of making one second of a rendition, from the source or from a higher rung. */
 export function workPerSecond(title: Title, rendition: Rung | AudioTrack, parent?: Rung): Work {

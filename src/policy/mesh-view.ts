@@ -3,9 +3,9 @@ import { cheapestParent, cpuToMake, SOURCE } from './graph.js';
 import type { Holdings } from './holdings.js';
 import type { Item } from './inventory.js';
 import type { LadderRecord } from './ladders.js';
-import type { Neighbours } from './rac.js';
 import type { Scarcity } from './scarcity.js';
 import { addCopy, benefitOf, takeTurn } from './sequential-add.js';
+import type { Neighbours } from './valuer.js';
 import { secondsToCarry, type Way } from './ways.js';
 
 /** What one node knows of another, or of itself. */

@@ -1,52 +1,18 @@
 import type { Demand } from './demand.js';
-import type { Candidate, Cost, EvictionPolicy, Subject, Use } from './eviction.js';
-import {
-  cheapestParent,
-  cpuToMake,
-  MAX_VERSIONS,
-  marginalSaving,
-  type Place,
-  SOURCE,
-  sourceNeed,
-} from './graph.js';
+import type { Candidate, EvictionPolicy, Subject, Use } from './eviction.js';
+import { MAX_VERSIONS, type Place, SOURCE } from './graph.js';
 import { hashText } from './hash.js';
 import { Inventory, type Item, UNPLACED } from './inventory.js';
 import type { LadderRecord } from './ladders.js';
 import type { Scarcity } from './scarcity.js';
 import { SlotTable } from './slot-table.js';
+import { type AlphaRule, type Explanation, Valuer } from './valuer.js';
 
 const SAMPLES = 16;
 /** A cache with no more objects than this is searched whole. */
 const MAX_SEARCHED = 2 * SAMPLES;
-/** An object that covers more slots than this is valued at this many. */
-const MAX_SLOTS_VALUED = 3;
 /** Above any value that demand can give. */
 const WARMED_VALUE = 1e6;
-
-interface Appraisal {
-  /** Requests a second for the object itself. For a block, reads by jobs too. */
-  rate: number;
-  /** What would be spent each second without it, given what else is held. */
-  cpuSecondsPerSecond: number;
-  originBytesPerSecond: number;
-}
-
-/** Why an object is kept. */
-export interface Explanation extends Appraisal {
-  /** What it would cost to make again, from the cheapest source that is held. */
-  remake: Cost;
-  value: number;
-  isWarmed: boolean;
-}
-
-/** The other nodes of a mesh. */
-export interface Neighbours {
-  /**
-   * What all the nodes would lose each second without this node's copy of a segment.
-   * @param alone What this node would lose if there were no others, in all and by each request for the segment itself.
-   */
-  lossWithout(item: Item, alone: { loss: number; rate: number; remakeCost: number }): number;
-}
 
 /**
  * Resource-adaptive caching (Li, Feng, Li, Gu, Lu and Chen, APWeb 2006). An object's value is the
@@ -54,11 +20,9 @@ export interface Neighbours {
  */
 export class Rac implements EvictionPolicy {
   usedBytes = 0;
-  neighbours: Neighbours | undefined;
   readonly capacityBytes: number;
+  readonly valuer: Valuer;
   readonly #demand: Demand;
-  readonly #scarcity: Scarcity;
-  readonly #alphaRule: 'alpha' | 'networkShare';
   readonly #inventory = new Inventory();
   readonly #slots = new SlotTable();
   #hand = 0;
@@ -67,16 +31,10 @@ export class Rac implements EvictionPolicy {
   /** The second worst of the last sample, which joins the next. */
   #runnerUp = 0;
 
-  constructor(
-    capacityBytes: number,
-    demand: Demand,
-    scarcity: Scarcity,
-    alphaRule: 'alpha' | 'networkShare',
-  ) {
+  constructor(capacityBytes: number, demand: Demand, scarcity: Scarcity, alphaRule: AlphaRule) {
     this.capacityBytes = capacityBytes;
     this.#demand = demand;
-    this.#scarcity = scarcity;
-    this.#alphaRule = alphaRule;
+    this.valuer = new Valuer(demand, scarcity, alphaRule, this.#slots);
   }
 
   get count(): number {
@@ -84,7 +42,7 @@ export class Rac implements EvictionPolicy {
   }
 
   get alpha(): number {
-    return this.#scarcity[this.#alphaRule];
+    return this.valuer.alpha;
   }
 
   has(key: string): boolean {
@@ -167,22 +125,7 @@ export class Rac implements EvictionPolicy {
     if (row === undefined) {
       return undefined;
     }
-    const item = this.#inventory.read(row);
-    const isWarmed = this.#demand.warmedAt(item.keyHash) !== undefined;
-    return { ...this.#appraise(item), remake: this.#remakeCost(item), value: this.#valueOf(item), isWarmed };
-  }
-
-  #remakeCost({ titleHash, slot, span, ladder: number, version, effort, originBytes }: Item): Cost {
-    const ladder = this.#demand.ladders.saved[number]?.ladder;
-    if (!ladder || version === SOURCE) {
-      return { cpuSeconds: ladder ? 0 : effort, originBytes };
-    }
-    const { parents, sourceBytes } = this.#slots.get(titleHash, slot);
-    const from = cheapestParent(ladder, parents, version);
-    return {
-      cpuSeconds: cpuToMake(ladder, from, version) * effort * span,
-      originBytes: from === SOURCE ? Math.max(0, originBytes - sourceBytes * span) : 0,
-    };
+    return this.valuer.explain(this.#inventory.read(row));
   }
 
   /** An object may be stored before its title is known, and a block may outlive the recipe that placed it. */
@@ -217,25 +160,11 @@ export class Rac implements EvictionPolicy {
       ladder: record?.number ?? UNPLACED,
       version: place?.version ?? SOURCE,
       isParent,
-      missFactor: record && place && missCosts ? this.#missFactor(record, place, isParent, missCosts) : 1,
+      missFactor:
+        record && place && missCosts ? this.valuer.missFactor(record, place, isParent, missCosts) : 1,
     };
     this.#inventory.add(key, item);
     this.#mark(item, 1);
-  }
-
-  /** Scales what the object saves, with nothing else held, to what the parent says that misses cost. */
-  #missFactor(
-    { ladder, shares }: LadderRecord,
-    place: Place,
-    isParent: boolean,
-    missCosts: readonly number[],
-  ): number {
-    const held = 1 << place.version;
-    const saving = marginalSaving(ladder, shares, { held, parents: isParent ? held : 0 }, place.version);
-    const cpuSeconds = saving.cpuSeconds * place.effort * place.span;
-    const alone = this.#scarcity.weigh(this.alpha, cpuSeconds, saving.sourceReads * place.sourceBytes);
-    const told = missCosts.reduce((sum, cost, version) => sum + cost * (shares[version] ?? 0), 0);
-    return alone > 0 ? told / alone : 1;
   }
 
   #remove(row: number): void {
@@ -299,43 +228,6 @@ export class Rac implements EvictionPolicy {
   #rankOf(row: number): number {
     const item = this.#inventory.read(row);
     const warmedAt = this.#demand.warmedAt(item.keyHash);
-    return warmedAt === undefined ? this.#valueOf(item) : WARMED_VALUE + warmedAt;
-  }
-
-  #valueOf(item: Item): number {
-    const { rate, cpuSecondsPerSecond, originBytesPerSecond } = this.#appraise(item);
-    const weigh = (cpuSeconds: number, originBytes: number) =>
-      item.missFactor * this.#scarcity.weigh(this.alpha, cpuSeconds, originBytes);
-    let loss = weigh(cpuSecondsPerSecond, originBytesPerSecond);
-    if (this.neighbours && item.version !== SOURCE) {
-      const { cpuSeconds, originBytes } = this.#remakeCost(item);
-      loss = this.neighbours.lossWithout(item, { loss, rate, remakeCost: weigh(cpuSeconds, originBytes) });
-    }
-    return loss / Math.max(1, item.sizeBytes);
-  }
-
-  #appraise({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: Item): Appraisal {
-    const record = ladder === UNPLACED ? undefined : this.#demand.ladders.saved[ladder];
-    let rate = version === SOURCE ? this.#demand.objectRate(keyHash, record !== undefined) : 0;
-    let cpu = record ? 0 : rate * effort;
-    let bytes = rate * originBytes;
-    const valued = Math.min(span, MAX_SLOTS_VALUED);
-    for (let nth = 0; record && nth < valued; nth++) {
-      const each = slot + Math.floor(((nth + 0.5) * span) / valued);
-      const state = this.#slots.get(titleHash, each);
-      const track = version === SOURCE ? 0 : (record.ladder[version]?.track ?? 0);
-      const slotRate = this.#demand.slotRate(titleHash, track, each) / valued;
-      if (version === SOURCE) {
-        const reads = slotRate * sourceNeed(record.ladder, record.shares, state);
-        rate += reads;
-        bytes += reads * originBytes;
-      } else {
-        const saving = marginalSaving(record.ladder, record.shares, state, version);
-        rate += slotRate * (record.shares[version] ?? 0);
-        cpu += slotRate * saving.cpuSeconds * effort * span;
-        bytes += slotRate * saving.sourceReads * Math.max(0, originBytes - state.sourceBytes * span);
-      }
-    }
-    return { rate, cpuSecondsPerSecond: cpu, originBytesPerSecond: bytes };
+    return warmedAt === undefined ? this.valuer.value(item) : WARMED_VALUE + warmedAt;
   }
 }

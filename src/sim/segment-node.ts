@@ -1,9 +1,8 @@
 import type { Candidate } from '../policy/eviction.js';
 import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../policy/graph.js';
+import { READY_SECONDS } from '../policy/terms.js';
 import { type CacheUnderTest, LADDER } from './cache-under-test.js';
 import { type BlockRules, SourceReader } from './source-reader.js';
-
-const READY_SECONDS = 20;
 
 type Making = 'fromSource' | 'derived';
 

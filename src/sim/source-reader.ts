@@ -1,12 +1,9 @@
 import type { Candidate } from '../policy/eviction.js';
 import { type Place, SOURCE } from '../policy/graph.js';
 import { Lru } from '../policy/lru.js';
+import { FIRST_READ_BYTES, LONGEST_READ_BYTES, READ_AHEAD_BLOCKS } from '../policy/terms.js';
 import type { CacheUnderTest } from './cache-under-test.js';
 
-/** As the server's workers read: little after a seek, then twice as much each time, with blocks fetched ahead. */
-const FIRST_READ_BYTES = 8 * 1024;
-const MAX_READ_BYTES = 2 ** 20;
-const READ_AHEAD_BLOCKS = 4;
 const OPEN_READERS = 16;
 
 export interface BlockRules {
@@ -67,7 +64,7 @@ export class SourceReader {
       for (let index = first; index <= last && index * this.#blockBytes < this.#fileBytes; index++) {
         fetched += this.#take(title, index, index <= used ? nowSeconds : undefined);
       }
-      reader.readBytes = Math.min(MAX_READ_BYTES, 2 * reader.readBytes);
+      reader.readBytes = Math.min(LONGEST_READ_BYTES, 2 * reader.readBytes);
     }
     reader.nextSlot = slot + 1;
     this.#readers.delete(name);

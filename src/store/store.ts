@@ -4,7 +4,8 @@ import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
 import { MAX_VERSIONS, type Place, SOURCE } from '../policy/graph.js';
 import { Holdings } from '../policy/holdings.js';
 import { IntervalCache } from '../policy/interval-cache.js';
-import { type Explanation, type Neighbours, Rac } from '../policy/rac.js';
+import { Rac } from '../policy/rac.js';
+import type { Explanation, Neighbours } from '../policy/valuer.js';
 import { isFirstHand } from './candidate.js';
 import { DiskTier } from './disk.js';
 import { type Lease, Leases } from './leases.js';
@@ -214,7 +215,7 @@ export class Store {
   /** From now on eviction counts what these would lose too. */
   valueWith(neighbours: Neighbours): void {
     if (this.#rac) {
-      this.#rac.neighbours = neighbours;
+      this.#rac.valuer.neighbours = neighbours;
     }
   }
 

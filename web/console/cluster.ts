@@ -17,6 +17,7 @@ interface Cluster {
   master: string | null;
   controllers: string[];
   elections: { at: string; master: string | null }[];
+  nats?: 'connected' | 'unreachable';
   nodes: Member[];
   parents: { name?: string; url: string; up: boolean; trouble?: string }[];
   children: string[];
@@ -90,7 +91,10 @@ function stateOf({ name, role, up, load }: Member, { master, controllers }: Clus
   return role.includes('store') ? 'store' : 'spare';
 }
 
-function summaryOf({ self, master, nodes, elections }: Cluster): string {
+function summaryOf({ self, master, nodes, elections, nats }: Cluster): string {
+  if (nats === 'unreachable') {
+    return `${self} cannot reach NATS, and works alone until it is back.`;
+  }
   const up = `${nodes.filter((node) => node.up).length} of ${nodes.length} nodes are up`;
   const steering =
     master === null ? 'There is no master, so each node redirects by itself' : `The master is ${master}`;

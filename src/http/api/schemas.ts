@@ -145,6 +145,7 @@ export const cluster = z.object({
     .array(z.object({ at: z.iso.datetime(), master: z.string().nullable() }))
     .describe('The last 20 changes of master that this node saw'),
   self: z.string().describe("This node's name"),
+  nats: z.enum(['connected', 'unreachable']).optional().describe('In a mesh'),
   parents: z.array(z.object({ name: z.string().optional(), url: z.string(), up: z.boolean(), trouble })),
   children: z.array(z.string()).describe('The nodes that have this one among their parents'),
   links: z

@@ -1,15 +1,13 @@
 import { AVFMT_FLAG_CUSTOM_IO, AVSEEK_CUR, AVSEEK_END, AVSEEK_SIZE } from 'node-av/constants';
 import { Dictionary, FFmpegError, FormatContext, InputFormat, IOContext, PosixError } from 'node-av/lib';
+import { FIRST_READ_BYTES, LONGEST_READ_BYTES } from '../../policy/terms.js';
 import { Problem } from '../../problem.js';
 import type { SourceBytes } from '../index/bytes.js';
 import { findMovieBox } from '../index/mp4.js';
 import { FORMAT_WHITELIST, shortName, traitsOf } from './formats.js';
 
-/** Reads start small after a seek, so that hopping through an index stays cheap, and then grow. */
-const FIRST_READ_BYTES = 8 * 1024;
-const MAX_READ_BYTES = 1024 * 1024;
 /** Where it is known how much will be read, this much may be at once. */
-const WINDOW_BYTES = 2 * MAX_READ_BYTES;
+const WINDOW_BYTES = 2 * LONGEST_READ_BYTES;
 const MAX_SKIP_BYTES = 32 * 1024;
 /** node-av never frees libav's buffer, so that is kept small and the reading ahead is done here. */
 const LIBAV_BUFFER_BYTES = 4096;
@@ -74,11 +72,9 @@ export class Input {
     return code;
   }
 
-  /** About this many bytes will be read next. Each read is a round trip to the server, so they are fetched in few. */
+  /** Says that about this many bytes will be read from here, so that they need not come in ever larger pieces. */
   expect(sizeBytes: number): void {
-    const { start, bytes } = this.#window;
-    const atHand = this.#isInWindow(this.#position) ? start + bytes.length - this.#position : 0;
-    this.#expectedBytes = sizeBytes - atHand;
+    this.#expectedBytes = sizeBytes;
   }
 
   close(): void {
@@ -114,10 +110,10 @@ export class Input {
   #fillWindow(wanted: number): void {
     const skipped = this.#position - this.#window.start - this.#window.bytes.length;
     const goesOn = this.#window.bytes.length > 0 && skipped >= 0 && skipped <= MAX_SKIP_BYTES;
-    const grows = goesOn && this.#expectedBytes <= 0;
-    this.#readBytes = grows ? Math.min(2 * this.#readBytes, MAX_READ_BYTES) : FIRST_READ_BYTES;
-    const length = Math.min(Math.max(wanted, this.#readBytes, this.#expectedBytes), WINDOW_BYTES);
-    this.#expectedBytes -= length;
+    const usualBytes = goesOn ? Math.min(2 * this.#readBytes, LONGEST_READ_BYTES) : FIRST_READ_BYTES;
+    this.#readBytes = Math.max(usualBytes, this.#expectedBytes);
+    this.#expectedBytes = 0;
+    const length = Math.min(Math.max(wanted, this.#readBytes), WINDOW_BYTES);
     // A read that fails may have spoilt the old window.
     this.#window = { start: this.#position, bytes: Buffer.alloc(0) };
     this.#window.bytes = this.#bytes.read(this.#position, length, this.#scratch);

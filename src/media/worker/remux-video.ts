@@ -36,14 +36,12 @@ export class RemuxReader implements Reader {
   *remux({ range, entries, index, sourceBytes }: VideoJob, context: JobContext): Steps<boolean> {
     let picture = this.positionTicks === range.startTicks ? this.#pending : undefined;
     this.positionTicks = Infinity;
-    const expectedBytes = Math.ceil(sourceBytes * NEXT_KEYFRAME_FACTOR);
-    this.#feed.expect(picture ? sourceBytes : 0);
     for (const entry of [...entries, undefined]) {
       if (picture && picture.time <= range.startTicks) {
         break;
       }
       const isThere = this.#feed.seek(entry);
-      this.#feed.expect(expectedBytes);
+      this.#feed.expect(Math.ceil(sourceBytes * NEXT_KEYFRAME_FACTOR));
       picture = isThere ? this.#read() : undefined;
     }
     while (picture && !(picture.isKey && picture.time >= range.startTicks)) {

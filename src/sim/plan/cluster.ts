@@ -1,4 +1,5 @@
 import { byWork, workOf } from '../../policy/controllers.js';
+import { DEFAULT_CONTROLLERS } from '../../policy/terms.js';
 import { share } from '../scenario.js';
 import { allPaths } from '../topology/shortest-paths.js';
 import type { Topology } from '../topology/topology.js';
@@ -7,8 +8,6 @@ import { Mesh } from './mesh.js';
 import { type Metrics, type Replayer, serveAlone } from './replay.js';
 
 export const MAX_SITES = 1000;
-/** As many as the server has by default. */
-const CONTROLLERS = 3;
 
 export interface ClusterResult extends CacheChoice {
   arrangement: 'lone' | 'mesh';
@@ -62,7 +61,7 @@ export function planCluster(
     topology: topology.name,
     sites: paths.length,
     controllers: byWork(work)
-      .slice(0, CONTROLLERS)
+      .slice(0, DEFAULT_CONTROLLERS)
       .map((node) => ({ site: topology.nodes[node] ?? '', meanDelayMs: work[node] ?? 0 })),
     results,
   };

@@ -1,5 +1,11 @@
 import { CostModel } from '../../policy/cost-model.js';
 import { type Ladder, MAX_VERSIONS, type Place, type Version } from '../../policy/graph.js';
+import {
+  COPY_MEGAPIXELS,
+  FULL_HD_BITS_PER_SECOND,
+  RATE_EXPONENT,
+  SOUND_MEGAPIXELS,
+} from '../../policy/terms.js';
 import { type Catalogue, NONE, type SeenRendition } from './catalogue.js';
 
 /** A log does not say what its segments cost to make. All that is assumed in its place is here. */
@@ -7,10 +13,6 @@ import { type Catalogue, NONE, type SeenRendition } from './catalogue.js';
 export const FRAMES_PER_SECOND = 30;
 export const SEGMENT_SECONDS = { weir: 2, other: 6 };
 const HEIGHTS = [144, 240, 360, 480, 720, 1080, 1440, 2160];
-/** A rendition's bit rate goes as this power of its pixels, as in the server's ladder. */
-const [FULL_HD_BITS_PER_SECOND, RATE_EXPONENT] = [5_000_000, 0.83];
-/** A second of copying or of sound, as the megapixels that take as long to decode. */
-const [COPY_MEGAPIXELS, SOUND_MEGAPIXELS] = [1, 5];
 const COSTS = new CostModel();
 
 interface Measured extends SeenRendition {

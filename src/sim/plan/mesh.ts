@@ -67,7 +67,7 @@ export class Mesh {
       const others = nearest.flatMap((other) => this.#members[other] ?? []);
       const view = new MeshView(member, scarcity, () => others);
       if (member.node.policy instanceof Rac) {
-        member.node.policy.neighbours = view;
+        member.node.policy.valuer.neighbours = view;
       }
       return view;
     });

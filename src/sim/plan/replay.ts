@@ -1,6 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import type { Cost } from '../../policy/eviction.js';
 import { Scarcity } from '../../policy/scarcity.js';
+import { ASSUMED_ORIGIN_BYTES_PER_SECOND } from '../../policy/terms.js';
 import { SetupError } from '../../problem.js';
 import { share } from '../scenario.js';
 import { type CacheChoice, CacheNode, type Wanted, wantedOf } from './cache-node.js';
@@ -9,8 +10,6 @@ import type { Workload } from './workload.js';
 /** Past this share of the heap, the next collection may end the process with no useful word. */
 const MAX_HEAP_SHARE = 0.85;
 const READ_AHEAD = 32;
-/** As the server assumes until it has measured. It matters only beside a mesh's links. */
-const ORIGIN_BYTES_PER_SECOND = 12_500_000;
 
 /** Over the whole log, from an empty cache. */
 export type Metrics = {
@@ -54,8 +53,8 @@ export class Replayer {
   scarcity(): Scarcity {
     const { cpuSeconds, originBytes } = this.uncached;
     return new Scarcity({
-      cpu: ORIGIN_BYTES_PER_SECOND * share(cpuSeconds, originBytes) || 1,
-      network: ORIGIN_BYTES_PER_SECOND,
+      cpu: ASSUMED_ORIGIN_BYTES_PER_SECOND * share(cpuSeconds, originBytes) || 1,
+      network: ASSUMED_ORIGIN_BYTES_PER_SECOND,
     });
   }
 
