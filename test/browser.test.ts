@@ -182,8 +182,12 @@ test('a viewer whose file is replaced carries on in the new one', async () => {
     return makeClip(folder, 'replaced.mp4', ['-stream_loop', '89', '-i', piece, '-c', 'copy']);
   };
   const [file, other] = [await halfAnHour(library, '320x180'), await halfAnHour(scratch(), '256x144')];
-  const { video, until } = await watch('replaced.mp4');
+  const { page, video, until } = await watch('replaced.mp4');
   await until((v) => v.videoHeight).toBe(180);
+  // The new one's first segment is refused, so the player has to start afresh twice.
+  const old = await page.evaluate(() => window.player.levels[0].uri.replace(/[^/]+\/index.m3u8/, ''));
+  const isNew = ({ href }) => href.endsWith('.m4s') && !href.startsWith(old);
+  await page.route(isNew, (route) => route.fulfill({ status: 503 }), { times: 1 });
   copyFileSync(other, file);
   await video((v) => {
     v.currentTime = 1500;

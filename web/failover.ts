@@ -27,7 +27,7 @@ export function isAlive(url: string): Promise<boolean> {
 export function watchForSilence(
   player: HlsPlayer,
   events: typeof HlsPlayer.Events,
-  video: HTMLVideoElement,
+  placeSeconds: () => number,
   onStranded: () => void,
 ): void {
   const timers = new Map<string, number>();
@@ -45,7 +45,7 @@ export function watchForSilence(
       onStranded();
     } else {
       left.add(node);
-      player.startLoad(video.currentTime);
+      player.startLoad(placeSeconds());
     }
   };
   const check = async (kind: string, url: string) => {

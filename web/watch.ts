@@ -36,6 +36,7 @@ const session = `sid="${sessionId()}"`;
 let masterUrl = titleUrl('master.m3u8').href;
 let master = '';
 let recoveries = 0;
+let startSeconds = 0;
 
 /** It lasts as long as the tab, so that the server knows when a viewer has turned to another title. */
 function sessionId(): string {
@@ -70,7 +71,7 @@ function attach(startPosition: number): void {
   window.player?.destroy();
   window.player = player;
   addMenus(player, Hls.Events);
-  watchForSilence(player, Hls.Events, video, () => void moveOn(player));
+  watchForSilence(player, Hls.Events, placeSeconds, () => void moveOn(player));
   player.on(Hls.Events.MANIFEST_PARSED, () => {
     player.startLevel = quickestLevel(player.levels);
     const load = () => window.player === player && player.startLoad(startPosition);
@@ -88,7 +89,13 @@ function attach(startPosition: number): void {
   player.attachMedia(video);
 }
 
+/** A player that has started afresh is at 0 until it has something to show. */
+function placeSeconds(): number {
+  return video.currentTime || (video.played.length > 0 ? 0 : startSeconds);
+}
+
 function restartAt(seconds: number): void {
+  startSeconds = seconds;
   video.autoplay = !video.paused || video.error !== null || (video.autoplay && video.played.length === 0);
   attach(seconds);
 }
@@ -119,7 +126,7 @@ async function moveOn(player: HlsPlayer): Promise<void> {
       await waitOut(null);
     } else if (window.player === player) {
       master = text;
-      restartAt(video.currentTime);
+      restartAt(placeSeconds());
     }
   }
 }
@@ -151,7 +158,7 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
     await waitOut(null);
     await fetchMaster();
     if (window.player === player) {
-      restartAt(video.currentTime);
+      restartAt(placeSeconds());
     }
     return;
   }
@@ -164,7 +171,7 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
     // The file was replaced. Carry on from the same place in the new one.
     master = text;
     previews.reset();
-    restartAt(video.currentTime);
+    restartAt(placeSeconds());
   } else if (error.fatal && error.type === Hls.ErrorTypes.MEDIA_ERROR) {
     recover(error.error.message);
   } else if (error.fatal) {
@@ -187,7 +194,7 @@ function editionOf(playlist: string): string | undefined {
 
 function recover(cause: string): void {
   if (window.player && ++recoveries <= MAX_RECOVERIES) {
-    const seconds = video.currentTime + recoveries * RECOVERY_STEP_SECONDS;
+    const seconds = placeSeconds() + recoveries * RECOVERY_STEP_SECONDS;
     fetchAtAnyNode().then(
       () => restartAt(seconds),
       () => showProblem(UNREACHABLE),

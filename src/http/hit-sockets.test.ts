@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
-import { setTimeout } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { HitSockets } from './hit-sockets.js';
@@ -17,6 +17,10 @@ async function serve(options = {}) {
     const { method, url, headers } = incoming;
     seen.push({ method, url, headers });
     await incoming.toArray().catch(() => {});
+    if (url === '/broken') {
+      response.destroy();
+      return;
+    }
     await (url === '/late' && new Promise((resolve) => late.push(resolve)));
     response.end(`<node ${url}>`);
   });
@@ -48,7 +52,7 @@ async function serve(options = {}) {
       await expect.poll(() => answers().length, { interval: 1 }).toBeGreaterThan(before);
     };
     await ask(request('/first'));
-    return { socket, answers, send, ask, text: () => text };
+    return { socket, accepted, answers, send, ask, text: () => text };
   };
   return { seen, late, sockets, open };
 }
@@ -69,6 +73,42 @@ test('a hit does not overtake a response that is still being made', async () => 
   await expect.poll(() => late.length).toBe(1);
   late[0]();
   await expect.poll(answers).toEqual(['<node /first>', '<node /late>', '<node /hit>']);
+});
+
+test('nor does it when the response between them has broken off', async () => {
+  const { open, late } = await serve();
+  const { socket, send, answers } = await open();
+  for (const url of ['/late', '/broken', '/hit']) {
+    await send(request(url));
+    await setImmediate();
+  }
+  late[0]();
+  await once(socket, 'close');
+  expect(answers()).toEqual(['<node /first>', '<node /late>']);
+});
+
+test('reads that were queued behind a CONNECT, which ends the connection, are dropped', async () => {
+  const { open, seen } = await serve();
+  const { socket, accepted } = await open();
+  accepted.pause();
+  for (const bytes of ['CONNECT weir:80 HTTP/1.1\r\nHost: weir\r\n\r\n', request('/other')]) {
+    const before = accepted.readableLength;
+    socket.write(bytes);
+    await expect.poll(() => accepted.readableLength, { interval: 1 }).toBe(before + bytes.length);
+  }
+  accepted.resume();
+  await once(socket, 'close');
+  expect(seen.map(({ url }) => url)).toEqual(['/first']);
+});
+
+test('a client that ends its side with its request still gets the whole hit', async () => {
+  const { socket, accepted, text } = await (await serve()).open();
+  accepted.pause();
+  socket.end(request('/large'));
+  await expect.poll(() => accepted._readableState.ended).toBe(true);
+  accepted.resume();
+  await once(socket, 'close');
+  expect(text().length - text().lastIndexOf('\n') - 1).toBe(32e6);
 });
 
 test.each([

@@ -35,8 +35,7 @@ export class HitSockets {
       this.#keepAliveSeconds = Math.floor(server.keepAliveTimeout / 1000);
       const [nodesReader, ...others] = socket.listeners('data');
       if (nodesReader && others.length === 0) {
-        const reader = this.#readerFor(socket, (bytes) => nodesReader.call(socket, bytes));
-        socket.removeAllListeners('data').on('data', reader);
+        this.#stepIn(socket, (bytes) => nodesReader.call(socket, bytes));
       }
     });
   }
@@ -48,21 +47,32 @@ export class HitSockets {
     await Promise.all(this.#unsent);
   }
 
-  #readerFor(socket: Socket, passOn: (bytes: Buffer) => void): (bytes: Buffer) => void {
+  #stepIn(socket: Socket, passOn: (bytes: Buffer) => void): void {
     const ip = socket.remoteAddress ?? '';
     const requests = new PlainRequests();
-    return (bytes) => {
+    socket.removeAllListeners('data').on('data', (bytes) => {
+      // Reads that were queued still come after Node has given up a connection, and freed its parser.
+      if (socket.destroyed) {
+        return;
+      }
       const request = requests.read(bytes);
-      // Node has to see the first request, or it would time the connection out as one that sends none.
-      const isIdle = this.#responses.get(socket)?.destroyed && socket.writableLength === 0 && socket.writable;
-      const reply = request && isIdle && !this.#isStopped ? this.#hitPath.take(request, ip) : undefined;
+      const reply = request && this.#isOurTurn(socket) ? this.#hitPath.take(request, ip) : undefined;
       if (reply) {
         this.#send(socket, reply);
       } else {
         this.#flushAll();
         passOn(bytes);
       }
-    };
+    });
+    // Node ends its side when the client has, and nothing can be written after that.
+    socket.prependListener('end', () => this.#flushAll());
+  }
+
+  /** Node has to see the first request, or it would time the connection out as one that sends none. */
+  #isOurTurn(socket: Socket): boolean {
+    const last = this.#responses.get(socket);
+    const isNodeDone = last?.destroyed === true && last.writableFinished;
+    return isNodeDone && socket.writable && socket.writableLength === 0 && !this.#isStopped;
   }
 
   #send(socket: Socket, { lines, status, object: { hash, body }, tier }: QuickReply): void {

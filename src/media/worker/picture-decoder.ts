@@ -40,8 +40,9 @@ export class PictureDecoder {
    * @param isUnwanted The packet is decoded only if other pictures are predicted from it.
    */
   push(packet: Packet | null, isUnwanted = false): Picture[] {
-    // Deinterlacing looks at a picture's neighbours.
-    if (this.#isSkipping !== (isUnwanted && !this.#interlaced)) {
+    // Deinterlacing looks at a picture's neighbours, and only a picture shows whether it is needed.
+    const isProgressive = this.#lastTicks !== undefined && !this.#interlaced;
+    if (this.#isSkipping !== (isUnwanted && isProgressive)) {
       this.#isSkipping = !this.#isSkipping;
       this.#decoder.setOption('skip_frame', this.#isSkipping ? 'noref' : 'default');
     }
