@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync, statSync, writeFileSync } from 'node:fs';
 import { get as httpGet } from 'node:http';
+import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import { promisify } from 'node:util';
 import { chirp, ffmpeg, makeClip, STEREO_AAC } from '../test/support/clips.js';
@@ -47,6 +48,7 @@ export async function coldSeek({ runs, footage }) {
         'ffmpeg, ms': column('peerMs', 0),
         Whole: column('whole'),
         'First fragment': column('first'),
+        Floor: column('floor'),
         'SSIM lost': column('ssimLost', 4),
         Size: column('size'),
       });
@@ -57,7 +59,7 @@ export async function coldSeek({ runs, footage }) {
 
 /** Backwards through the title, so that no seek goes on from the one before. The first only opens it. */
 async function seekIn(library, name, title, rung, runs) {
-  const weir = await startWeir(library);
+  const weir = await startWeir(library, { args: ['--admin-token', 'token'] });
   const trials = [];
   try {
     const rendition = (await openStream(weir.master(name))).named(rung.id);
@@ -69,12 +71,12 @@ async function seekIn(library, name, title, rung, runs) {
     await make(rendition.segments.at(-1).url);
     for (const index of indexes) {
       const own = await timedGet(rendition.segments[index].url);
+      const floorMs = await floorOf(weir, name, rung, index, rendition.segments[index].url);
       // From the very frame that Weir began with, on the source's own clock.
       const firstTicks =
         Number(own.body.readBigUInt64BE(own.body.indexOf('tfdt') + 8)) + title.container.zeroTicks;
       const stretch = ['-ss', `${firstTicks / 90_000}`, '-t', `${(cuts[index + 1] - cuts[index]) / 90_000}`];
       const input = ['-seek_timestamp', '1', ...stretch, '-i', join(library, name)];
-      await until(async () => (await weir.metric('weir_active_jobs')) === 0);
       const output = join(scratch(), 'peer.mp4');
       const beganMs = performance.now();
       await ffmpeg(
@@ -90,6 +92,7 @@ async function seekIn(library, name, title, rung, runs) {
         ownMs: own.wholeMs,
         peerMs,
         whole: own.wholeMs / peerMs,
+        floor: floorMs / peerMs,
         ...(rung.kind !== 'remux' && { first: own.firstMs / peerMs }),
         ...quality,
       });
@@ -98,6 +101,22 @@ async function seekIn(library, name, title, rung, runs) {
     await weir.stop();
   }
   return trials;
+}
+
+/** An encode's CPU time, spread evenly over the cores. For a copy, its CPU time and the time to send it as a hit. */
+async function floorOf(weir, path, { id, kind }, index, url) {
+  await until(async () => (await weir.metric('weir_active_jobs')) === 0);
+  const query = new URLSearchParams({ path, prefix: `${id}/${index}` });
+  const { body } = await get(`${weir.url}/api/objects?${query}`, {
+    headers: { authorization: 'Bearer token' },
+  });
+  const { cpuSeconds } = JSON.parse(body).objects.find(({ name }) => name === `${id}/${index}`).cost;
+  if (kind !== 'remux') {
+    return (1000 * cpuSeconds) / availableParallelism();
+  }
+  const beganMs = performance.now();
+  await (await once(httpGet(url), 'response'))[0].toArray();
+  return 1000 * cpuSeconds + performance.now() - beganMs;
 }
 
 async function timedGet(url) {

@@ -1,4 +1,4 @@
-// npm run bench -- [NAME ...] [--runs N] [--footage FILE ...]
+// npm run bench -- [NAME ...] [--runs N] [--footage FILE ...] [--trace FILE ...]
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util';
 import { crowd } from './abuse/crowd.js';
 import { fullDisk } from './abuse/full-disk.js';
 import { kills } from './abuse/kills.js';
+import { limits } from './abuse/limits.js';
 import { million } from './abuse/million.js';
 import { soak } from './abuse/soak.js';
 import { cacheTests } from './cache-tests.js';
@@ -14,6 +15,7 @@ import { controlTraffic } from './control-traffic.js';
 import { failover } from './failover.js';
 import { hits } from './hits.js';
 import { indexSize } from './index-size.js';
+import { largeLibrary } from './large-library.js';
 import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
 import { overload } from './overload.js';
@@ -22,6 +24,7 @@ import { plan } from './plan.js';
 import { pooling } from './pooling.js';
 import { savings } from './savings.js';
 import { startUp } from './start-up.js';
+import { traces } from './traces.js';
 import { watchThrough } from './watch-through.js';
 
 const BENCHMARKS = {
@@ -40,6 +43,9 @@ const BENCHMARKS = {
   'control-traffic': controlTraffic,
   failover,
   plan,
+  traces,
+  'large-library': largeLibrary,
+  limits,
   kills,
   crowd,
   'full-disk': fullDisk,
@@ -52,12 +58,13 @@ const { values, positionals } = parseArgs({
   options: {
     runs: { type: 'string', default: '3' },
     footage: { type: 'string', multiple: true, default: [] },
+    trace: { type: 'string', multiple: true, default: [] },
   },
 });
 const names = positionals.length > 0 ? positionals : Object.keys(BENCHMARKS);
 if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(Number(values.runs) >= 1)) {
   console.error(
-    `Usage: npm run bench -- [${Object.keys(BENCHMARKS).join(' | ')}] [--runs N] [--footage FILE]`,
+    `Usage: npm run bench -- [${Object.keys(BENCHMARKS).join(' | ')}] [--runs N] [--footage FILE] [--trace FILE]`,
   );
   process.exit(1);
 }
@@ -70,7 +77,7 @@ try {
     `${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}. Medians of ${values.runs} runs, with their range.`,
   );
   for (const name of names) {
-    await BENCHMARKS[name]({ runs: Number(values.runs), footage: values.footage });
+    await BENCHMARKS[name]({ runs: Number(values.runs), footage: values.footage, traceFiles: values.trace });
   }
 } finally {
   rmSync(process.env.TMPDIR, { recursive: true, force: true });

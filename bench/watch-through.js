@@ -55,7 +55,7 @@ async function watchInWeir(library, name, rungs) {
   return seconds;
 }
 
-function watchInFfmpeg(file, title, rung) {
+function watchInFfmpeg(file, title, rung, outputFile = join(scratch(), 'out.mp4')) {
   const keyframes = [
     '-force_key_frames',
     title.cutTicks
@@ -68,7 +68,7 @@ function watchInFfmpeg(file, title, rung) {
     '0:a:0?',
     ...(title.audio[0]?.copied ? ['-c:a', 'copy'] : ['-c:a', 'aac', '-ac', '2', '-b:a', '128k']),
   ];
-  const output = ['-movflags', 'frag_keyframe', join(scratch(), 'out.mp4')];
+  const output = ['-movflags', 'frag_keyframe', outputFile];
   return childCpuSeconds(() => ffmpeg('-i', file, ...sameEncoding(rung), ...keyframes, ...audio, ...output));
 }
 
@@ -80,12 +80,15 @@ export async function watchThrough({ runs, footage }) {
     const encoded = title.rungs.filter(({ kind }) => kind === 'encoded');
     const sets = choices.map((ids) => ids.map((id) => encoded.find((rung) => rung.id === id)));
     for (const rungs of sets.filter((set) => set.every(Boolean))) {
-      const [own, peer] = [[], []];
+      const [own, peer, deriving] = [[], [], []];
       for (let run = 0; run < runs; run++) {
         own.push(await watchInWeir(library, name, rungs));
-        peer.push(0);
-        for (const rung of rungs) {
+        const top = join(scratch(), 'top.mp4');
+        peer.push(await watchInFfmpeg(join(library, name), title, rungs[0], top));
+        deriving.push(peer[run]);
+        for (const rung of rungs.slice(1)) {
           peer[run] += await watchInFfmpeg(join(library, name), title, rung);
+          deriving[run] += await watchInFfmpeg(top, title, rung);
         }
       }
       rows.push({
@@ -94,6 +97,8 @@ export async function watchThrough({ runs, footage }) {
         'Weir, CPU s': summary(own, 1),
         'ffmpeg, CPU s': summary(peer, 1),
         Ratio: summary(own.map((seconds, run) => seconds / peer[run])),
+        'ffmpeg, deriving':
+          rungs.length > 1 ? summary(deriving.map((seconds, run) => seconds / peer[run])) : '',
       });
     }
   }

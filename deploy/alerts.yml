@@ -1,9 +1,9 @@
-# Prometheus alert rules. They take Weir's scrape job to be named "weir".
+# Prometheus alert rules. The names of Weir's scrape jobs must begin with "weir".
 groups:
   - name: weir
     rules:
       - alert: WeirDown
-        expr: up{job="weir"} == 0
+        expr: up{job=~"weir.*"} == 0
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -37,7 +37,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use one of its parents. `weir status` says why."
       - alert: WeirNatsLost
-        expr: weir_nats_connected == 0 and on (instance) weir_cluster_nodes{state="down"} > 0
+        expr: weir_nats_connected == 0 and on (instance) weir_in_mesh == 1
         for: 2m
         labels: { severity: warning }
         annotations:

@@ -14,9 +14,10 @@ import {
 import { createServer } from 'node:http';
 import { basename, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { board, H264, makeClip, plainClip } from './support/clips.js';
+import { board, makeClip, plainClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { download, expectSeamless, numbersOf } from './support/judge.js';
+import { OVER_LIMITS, refusalOf } from './support/over-limits.js';
 import { get, make, rawStatus, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
@@ -72,23 +73,9 @@ describe('a file that cannot play is refused with its cause', () => {
     await expectProblem('still.mp4', 415, /not video or audio/);
   });
 
-  test.each(['huge.mp4', 'huge.ts'])('a picture over the size limit, in %s', async (name) => {
-    await makeClip(library, name, board({ size: '8200x64', seconds: 0.2 }), H264);
-    await expectProblem(name, 422, /8200x64.*limit is 8192/);
-  });
-
-  test('timestamps that span years', async () => {
-    await makeClip(
-      library,
-      'years.mkv',
-      board({ seconds: 0.08 }),
-      '-vf',
-      'setpts=N*400000/TB',
-      '-vsync',
-      'vfr',
-      H264,
-    );
-    await expectProblem('years.mkv', 422, /hours.*limit is 100/);
+  test.each(OVER_LIMITS)('%s, which is over a limit', async (name, cause, makeIn) => {
+    await makeIn(library);
+    expect(await refusalOf(weir, name)).toMatchObject({ status: 422, detail: expect.stringMatching(cause) });
   });
 
   test('an encrypted file', async () => {

@@ -158,10 +158,18 @@ test('with signing on its links are signed, and the player works under them', as
   const { page, faults, until } = await watchedPage(browser, signing.consoleUrl);
   await page.getByRole('link', { name: 'Café film.mp4' }).locator('img').click();
   expect((await get(await page.getByRole('textbox', { name: 'DASH URL' }).inputValue())).status).toBe(200);
+  const embed = await page.getByRole('textbox', { name: 'Embed code' }).inputValue();
   await page.getByRole('link', { name: 'Play' }).click();
   await until((video) => video.currentTime).toBeGreaterThan(0.5);
   expect(page.url()).toMatch(/\/s\/[^/]+\/watch\/Caf/);
   expect(faults).toEqual([]);
+  await page.goto(`${weir.url}/healthz`);
+  await page.setContent(embed);
+  const embedded = page.frameLocator('iframe');
+  await embedded.getByLabel('Play').click();
+  await expect
+    .poll(() => embedded.locator('video').evaluate((video) => video.currentTime))
+    .toBeGreaterThan(0);
   await page.goto(`${signing.url}/watch/film.mkv`);
   await shows(page, 'only serves signed URLs');
 });

@@ -112,7 +112,7 @@ test('a backup replicates a hot title, trims needless copies, and moves what a d
   const links = ['a b', 'a small', 'b small']
     .map((pair) => pair.split(' '))
     .map(([from, to]) => ({ from, to, delay: '1ms' }));
-  const { nodes, start } = await meshWith({ a: {}, b: {} }, { links, 'background-bandwidth': '16Mbit' });
+  const { nodes, start } = await meshWith({ a: {}, b: {} }, { links, 'background-bandwidth': '500kB/s' });
   const [a, b] = nodes;
   const makeAll = async (node, path, id) => {
     for (const url of await node.urls(path, id)) {
@@ -146,7 +146,10 @@ test('a backup replicates a hot title, trims needless copies, and moves what a d
   }
   await expect.poll(() => holders('b.mp4')).toEqual([6, 6]);
 
+  const beganMs = performance.now();
   expect(await command(a, 'drain')).toMatch(/^Drained until it restarts. Other stores took \d+ objects/);
+  // However idle the machine, the budget holds back all but the last of six segments of 200 kB.
+  expect(performance.now() - beganMs).toBeGreaterThan(1800);
   expect(await b.metric('weir_background_objects_total', { chore: 'move' })).toBeGreaterThanOrEqual(6);
   expect(await holders('a.mp4')).toEqual([6, 6]);
   expect([await b.jobs(), (await get(`${a.url}/healthz`)).status]).toEqual([0, 503]);

@@ -44,14 +44,14 @@ test('each alert fires in its trouble, and none on a node that is well', () => {
     weir_worker_deaths_total: ['1x60', '0+1x60'],
     'weir_parents{state="down",': ['0x60', '1x60'],
     weir_nats_connected: ['0x60', '0x60'],
-    'weir_cluster_nodes{state="down",': ['0x60', '2x60'],
+    weir_in_mesh: ['0x60', '1x60'],
     'weir_role{role="master",': ['1x60', '2x60'],
     weir_elections_total: ['1x60', '0+1x60'],
   };
   const caseOf = (which, firing) => ({
     interval: '1m',
     input_series: Object.entries(troubles).map(([name, values]) => ({
-      series: `${name.includes('{') ? name : `${name}{`}job="weir",instance="node"}`,
+      series: `${name.includes('{') ? name : `${name}{`}job="weir-eu",instance="node"}`,
       values: values[which],
     })),
     promql_expr_test: [

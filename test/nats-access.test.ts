@@ -39,19 +39,26 @@ test('NATS is reached with a password or an nkey, and wrong credentials stop the
 test('NATS is reached over TLS with a client certificate, and only if its own is trusted', async () => {
   const folder = scratch();
   const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost'.split(
-    ' ',
-  );
-  const names = ['-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
+  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=nats'.split(' ');
+  const names = ['-addext', 'subjectAltName=IP:127.0.0.1'];
   execFileSync('openssl', [...request, ...names, '-keyout', key, '-out', cert], { stdio: 'ignore' });
   const { url } = await natsWith({
     config: `tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${cert}", verify: true }`,
   });
-  const [trusted, refusal] = await Promise.all([
+  const [trusted, misnamed, anonymous, refusal] = await Promise.all([
     connects({ nats: url, 'nats-tls': { ca: cert, cert, key } }),
+    connects({ nats: url.replace('127.0.0.1', 'localhost'), 'nats-tls': { ca: cert, cert, key } }).catch(
+      String,
+    ),
+    startNode('node', { origin, nats: url, 'nats-tls': { ca: cert } }).then(async ({ stop, output }) => {
+      await stop();
+      return output.stderr;
+    }, String),
     connects({ nats: url.replace('nats:', 'tls:') }).catch(String),
   ]);
   expect(trusted).toBe(true);
+  expect(misnamed).toContain('does not match');
+  expect(anonymous).toContain('nats-tls');
   expect(refusal).toContain('TLS to NATS failed');
 });
 

@@ -3,6 +3,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
+import { planOf } from '../dist/cli/sim-plan.js';
+import { runStudy } from '../dist/sim/study.js';
 import { POLICY_NAMES } from '../src/policy/policies.js';
 import { launchBrowser } from './support/browser.js';
 import { MAIN, scratch } from './support/weir.js';
@@ -62,6 +64,14 @@ test('intervals: ROC serves a quarter more streams than reserving peaks, in 85% 
   expect(roc.utilisation).toBeGreaterThanOrEqual(0.85);
   expect(roc.overload).toBeLessThanOrEqual(1e-4);
   expect([lookahead.streams > roc.streams, lookahead.overload, peak.overload]).toEqual([true, 0, 0]);
+});
+
+test('a study reports its progress within each run, and never goes back', async () => {
+  const plan = planOf('transcoding-proxy', { set: [...SMALL['transcoding-proxy'], 'policies=rac,lru,lfu'] });
+  const shares = [];
+  await runStudy(plan, (done, total) => shares.push(done / total));
+  expect(shares).toEqual(shares.toSorted((one, other) => one - other));
+  expect([shares.length > 6, shares[0] < 0.3, shares.at(-1) > 0.7]).toEqual([true, true, true]);
 });
 
 test('with no cache everything is made and fetched, and with room for all almost nothing is', async () => {

@@ -94,6 +94,7 @@ function countsOf({ client, joined }: ViewedParts): ClusterCounts {
   return {
     peerBytes: client?.bytes ?? NO_TRAFFIC,
     natsBytes: joined?.bus.bytes ?? NO_TRAFFIC,
+    isInMesh: joined !== undefined,
     isNatsConnected: joined?.bus.isConnected ?? false,
     ...(joined?.mesh.counts ?? { handedOver: 0, fallbacks: 0 }),
     ...(joined?.election.counts ?? { elections: 0, choices: {} }),

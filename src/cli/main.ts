@@ -41,7 +41,7 @@ addCommand(
 );
 addCommand(
   'drain',
-  'send a node no new viewers, and move its segments to other stores',
+  'send a node no new viewers until it restarts, and move its segments to other stores',
   NODE_FLAGS,
   async (settings) => (await admin()).drain(settings),
 );

@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
 import { unescape as percentDecoded } from 'node:querystring';
+import { checkServerIdentity } from 'node:tls';
 import { credsAuthenticator, nkeyAuthenticator } from '@nats-io/transport-node';
 import type { NatsAccess } from '../cluster/bus.js';
 import { decodeText } from '../media/text/decode.js';
@@ -37,7 +39,19 @@ export function natsAccess({ nats: urls, 'nats-credentials': given, 'nats-tls': 
   return {
     servers: urls.map(({ host }) => host),
     ...(authenticator ? { authenticator } : { user, pass, token }),
-    ...(insists && { tls: Object.fromEntries(pems) }),
+    ...(insists && { tls: { ...Object.fromEntries(pems), checkServerIdentity: identityCheck(urls) } }),
+  };
+}
+
+/** The client names no host to TLS for an IP address, and Node would then hold the certificate against `localhost`. */
+function identityCheck(urls: readonly URL[]): typeof checkServerIdentity {
+  const unnamed = urls
+    .map(({ hostname }) => hostname.replace(/^\[|\]$/g, ''))
+    .filter((host) => isIP(host) || host === 'localhost');
+  return (host, certificate) => {
+    const hosts = host === 'localhost' && unnamed.length > 0 ? unnamed : [host];
+    const faults = hosts.map((each) => checkServerIdentity(each, certificate));
+    return faults.every(Boolean) ? faults[0] : undefined;
   };
 }
 

@@ -88,6 +88,9 @@ export function doubtsAbout(settings: Settings): string[] {
     ...(settings['signing-key'].some((key) => key.length < 16)
       ? ['A signing key is short enough to guess. Use 32 random characters.']
       : []),
+    ...((settings['admin-token']?.length ?? 16) < 16
+      ? ['The admin token is short enough to guess. Use 32 random characters, or leave it to Weir.']
+      : []),
     ...((settings['cluster-secret']?.length ?? 16) < 16
       ? ['The cluster secret is short enough to guess. Use 32 random characters.']
       : []),

@@ -59,7 +59,7 @@ export class Bus {
       if (advice) {
         throw new SetupError(advice);
       }
-      this.warn('NATS cannot be reached, so this node serves alone until it can', error);
+      this.#warnUnreachable(error);
       void this.#keepTrying();
     }
   }
@@ -217,10 +217,15 @@ export class Bus {
   async #keepTrying(): Promise<void> {
     while (!this.#isClosed && !this.isConnected) {
       await setTimeout(RETRY_MS, undefined, { ref: false });
-      await this.#connect().catch((error) =>
-        this.warn('NATS cannot be reached, so this node serves alone until it can', error),
-      );
+      await this.#connect().catch((error) => this.#warnUnreachable(error));
     }
+  }
+
+  #warnUnreachable(error: unknown): void {
+    // Under TLS 1.3 a client's certificate is refused after the handshake, which the client shows only as silence.
+    const mayBeCertificate = this.#access.tls && /timeout/i.test(errorMessage(error));
+    const hint = mayBeCertificate ? '. If it is up, it may have refused the cert and key of nats-tls' : '';
+    this.warn(`NATS cannot be reached, so this node serves alone until it can${hint}`, error);
   }
 
   #hasConnected(): void {

@@ -9,6 +9,7 @@ type Traffic = Record<'sent' | 'received', number>;
 export interface ClusterCounts {
   peerBytes: Traffic;
   natsBytes: Traffic;
+  isInMesh: boolean;
   isNatsConnected: boolean;
   handedOver: number;
   fallbacks: number;

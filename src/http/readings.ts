@@ -119,6 +119,7 @@ export function addReadings(
     'direction',
   );
   add('weir_nats_bytes_total', 'Bytes of messages exchanged with NATS.', traffic('natsBytes'), 'direction');
+  add('weir_in_mesh', 'Whether the node is set up for NATS.', () => Number(cluster.counts().isInMesh));
   add('weir_nats_connected', 'Whether NATS is connected.', () => Number(cluster.counts().isNatsConnected));
   add(
     'weir_jobs_handed_over_total',

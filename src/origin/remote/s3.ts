@@ -133,7 +133,9 @@ export function bucketUrlOf(bucket: string, region: string, endpoint: string | u
   }
   if (endpoint) {
     if (!/^https?:\/\//i.test(endpoint) || !URL.canParse(endpoint)) {
-      throw new SetupError('AWS_ENDPOINT_URL must be a URL that begins with http:// or https://.');
+      throw new SetupError(
+        'AWS_ENDPOINT_URL_S3 or AWS_ENDPOINT_URL must be a URL that begins with http:// or https://.',
+      );
     }
     return new URL(`${endpoint.replace(/\/+$/, '')}/${bucket}/`);
   }

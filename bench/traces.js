@@ -1,0 +1,58 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import { MAIN } from '../test/support/weir.js';
+import { demand } from './abuse/witness.js';
+import { printTable } from './measure.js';
+
+const CACHE_SHARES = [0.01, 0.1, 0.5];
+
+/** The planner's LRU against a naive one. A trace's lines are an id, or end in an id and a size. */
+export function traces({ traceFiles }) {
+  const rows = traceFiles.flatMap((file) => {
+    const requests = readFileSync(file, 'utf8')
+      .split(/\r?\n/)
+      .filter((line) => /^\d/.test(line))
+      .map((line) => line.trim().split(line.includes(',') ? ',' : ' '))
+      .map((cells) => (cells.length > 1 ? [cells.at(-2), Number(cells.at(-1))] : [cells[0], 1]));
+    const allBytes = [...new Map(requests).values()].reduce((sum, size) => sum + size);
+    const sizes = CACHE_SHARES.map((share) => Math.round(share * allBytes));
+    const args = [MAIN, 'plan', file, '--policy', 'lru', '--cache-size', sizes.join(), '--json'];
+    return JSON.parse(execFileSync(process.execPath, args)).results.map(({ cacheSize, metrics }) => ({
+      Trace: basename(file),
+      Cache: cacheSize,
+      Planner: metrics.hitRatio,
+      Naive: naiveHits(requests, cacheSize) / requests.length,
+    }));
+  });
+  if (rows.length === 0) {
+    console.log('\nNo --trace was given, so the planner was not held against one.');
+    return;
+  }
+  printTable("LRU's hit ratio", rows);
+  demand(
+    rows.every(({ Planner, Naive }) => Planner === Naive),
+    'The planner differs from a naive LRU',
+  );
+}
+
+function naiveHits(requests, capacityBytes) {
+  const held = new Map();
+  let [hits, usedBytes] = [0, 0];
+  for (const [id, size] of requests) {
+    const heldSize = held.get(id);
+    hits += Number(held.delete(id));
+    if (heldSize !== undefined || size <= capacityBytes) {
+      held.set(id, heldSize ?? size);
+      usedBytes += heldSize === undefined ? size : 0;
+    }
+    for (const [oldest, oldestSize] of held) {
+      if (usedBytes <= capacityBytes) {
+        break;
+      }
+      held.delete(oldest);
+      usedBytes -= oldestSize;
+    }
+  }
+  return hits;
+}
