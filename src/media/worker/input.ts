@@ -11,6 +11,8 @@ const WINDOW_BYTES = 2 * LONGEST_READ_BYTES;
 const MAX_SKIP_BYTES = 32 * 1024;
 /** node-av never frees libav's buffer, so that is kept small and the reading ahead is done here. */
 const LIBAV_BUFFER_BYTES = 4096;
+/** A small buffer that is lost also keeps the heap around it from being given back, so each counts for this much. */
+const MIN_LEAK_BYTES = 32 * 1024;
 /** The windows of inputs that have closed. */
 const spareWindows: Buffer[] = [];
 const IO_ERROR = FFmpegError.AVERROR(PosixError.EIO);
@@ -81,7 +83,7 @@ export class Input {
     if (!this.#isClosed) {
       this.#isClosed = true;
       this.context.closeInputSync();
-      Input.leakedBytes += this.#io.bufferSize;
+      Input.leakedBytes += Math.max(this.#io.bufferSize, MIN_LEAK_BYTES);
       this.#io.freeContext();
       spareWindows.push(this.#scratch);
     }
