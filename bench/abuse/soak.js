@@ -61,15 +61,21 @@ export async function soak() {
 }
 
 async function watchMemory(weir, seconds) {
-  const [server, workers] = [[], []];
+  const [server, workers, live] = [[], [], []];
   for (let second = 0; second < seconds; second += 5) {
     await setTimeout(5000);
     server.push(ownMegabytes(weir.pid));
+    live.push(
+      (await weir.metric('nodejs_heap_size_used_bytes')) +
+        (await weir.metric('nodejs_external_memory_bytes')),
+    );
     workers.push(weir.workers().reduce((sum, pid) => sum + ownMegabytes(pid), 0));
   }
   const median = (values) => Math.round(values.toSorted((a, b) => a - b)[values.length >> 1]);
   return {
     'Server, MB': median(server),
+    // Garbage comes and goes, and what is held shows in the least.
+    'Held by the server, MB': Math.round(Math.min(...live) / 1e6),
     'Workers, MB': median(workers),
     Descriptors: descriptorsOf(weir.pid),
   };

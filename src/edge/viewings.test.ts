@@ -21,17 +21,17 @@ function openTitle() {
 
 const viewer = (name) => ({ name, isSession: true });
 
-test('a viewer who has paused holds no title in memory, and comes back with its place and its grant', () => {
+test('a viewer who has paused holds no title in memory, and comes back admitted and with its grant', () => {
   const [viewings, before, after] = [new Viewings(), openTitle(), openTitle()];
   const { course } = viewings.follow(viewer('pauser'), before(1, 7));
   Object.assign(course, { isAdmitted: true, granted: before(0, 6) });
   viewings.open(course)(true);
   nowMs += 600_000;
   viewings.follow(viewer('other'), after(0, 0));
-  expect(viewings.isAdmitted('pauser', 'film')).toBe(true);
+  expect(['pauser', 'stranger'].map((name) => viewings.isAdmitted(name, 'film'))).toEqual([true, false]);
   const back = viewings.follow(viewer('pauser'), after(1, 8));
-  expect([back.isStart, back.course.isAdmitted, back.course.segmentsTaken]).toEqual([false, true, 1]);
-  expect(back.course.granted).toEqual(after(0, 6));
+  expect([back.isStart, back.course.isAdmitted]).toEqual([false, true]);
+  expect(back.course.granted).toEqual(after(0, 8));
   expect(back.course.granted.title).toBe(after(0, 6).title);
 });
 

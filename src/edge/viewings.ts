@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { segmentSeconds } from '../media/renditions.js';
+import { hashText } from '../policy/hash.js';
 import type { PlayableRef } from './orders.js';
 
 const MAX_VIEWINGS = 20_000;
@@ -22,13 +23,13 @@ export interface Viewer {
 }
 
 /** One viewer's way through one track of one title. */
-export interface Course<Ref = PlayableRef> {
+export interface Course {
   /** The segment that it asked for last. */
-  ref: Ref;
+  ref: PlayableRef;
   /** It is never refused. */
   isAdmitted: boolean;
   /** Its latest request in a rendition that room was found for. */
-  granted: Ref | undefined;
+  granted: PlayableRef | undefined;
   segmentsTaken: number;
   /** Its requests that are under way. */
   open: number;
@@ -39,15 +40,16 @@ export interface Course<Ref = PlayableRef> {
   playingUntilMs: number;
 }
 
-export type Viewing<Ref = PlayableRef> = Partial<Record<'lead' | 'sound', Course<Ref>>>;
+export type Viewing = Partial<Record<'lead' | 'sound', Course>>;
 
-/** A segment, by its rendition's place among the title's versions. */
-type Spot = [version: number, index: number];
+/** What is remembered of a track of a paused viewing is one digit: these, or from `GRANTED` on the version granted. */
+const [UNKNOWN, ADMITTED, GRANTED, DIGITS] = [0, 1, 2, 256];
 
 /** Who is watching what. */
 export class Viewings {
   readonly #known = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS });
-  readonly #paused = new LRUCache<string, Viewing<Spot>>({
+  /** A digit for each track, by the hash of the key. As numbers they take next to no memory. */
+  readonly #paused = new LRUCache<number, number>({
     max: MAX_VIEWINGS,
     ttl: MEMORY_MS,
   });
@@ -68,7 +70,9 @@ export class Viewings {
 
   isAdmitted(viewer: string, editionKey: string): boolean {
     const key = `${editionKey} ${viewer}`;
-    return (this.#known.get(key) ?? this.#paused.get(key))?.lead?.isAdmitted === true;
+    return (
+      this.#known.get(key)?.lead?.isAdmitted ?? (this.#paused.get(hashText(key)) ?? 0) % DIGITS >= ADMITTED
+    );
   }
 
   follow({ name: viewer, isSession }: Viewer, ref: PlayableRef) {
@@ -78,7 +82,7 @@ export class Viewings {
     }
     const key = `${ref.edition.key} ${viewer}`;
     const active = this.#known.get(key);
-    const known = active ?? this.#resume(key, ref);
+    const known = active ?? this.#resume(key, ref, nowMs);
     const viewing = known ?? {};
     if (!active) {
       this.#known.set(key, viewing);
@@ -87,17 +91,7 @@ export class Viewings {
       this.#latest.set(viewer, viewing);
     }
     const track = ref.graph.isLead(ref.rendition) ? 'lead' : 'sound';
-    viewing[track] ??= {
-      ref,
-      isAdmitted: false,
-      granted: undefined,
-      segmentsTaken: 0,
-      open: 0,
-      beganMs: nowMs,
-      askedMs: nowMs,
-      longestGapMs: 0,
-      playingUntilMs: 0,
-    };
+    viewing[track] ??= newCourse(ref, nowMs);
     const course = viewing[track];
     const isReplay =
       track === 'lead' &&
@@ -144,50 +138,53 @@ export class Viewings {
       const courses = Object.values(viewing);
       if (courses.every(hasStopped)) {
         const leftMs = Math.max(...courses.map(({ askedMs }) => askedMs)) + MEMORY_MS - nowMs;
-        const paused = withRefs(
-          viewing,
-          ({ graph, rendition, index }): Spot => [graph.versions.indexOf(rendition), index],
-        );
+        const digits = digitOf(viewing.lead) + DIGITS * digitOf(viewing.sound);
         this.#known.delete(key);
-        this.#paused.set(key, leftMs > 0 ? paused : undefined, { ttl: Math.ceil(leftMs) });
+        this.#paused.set(hashText(key), leftMs > 0 ? digits : undefined, { ttl: Math.ceil(leftMs) });
       }
     }
   }
 
-  #resume(key: string, { edition, title, graph, rendition }: PlayableRef): Viewing | undefined {
-    const paused = this.#paused.get(key);
-    this.#paused.delete(key);
-    return (
-      paused &&
-      withRefs(paused, ([version, index]) => ({
-        edition,
-        title,
-        graph,
-        rendition: graph.versions[version] ?? rendition,
-        index,
-      }))
-    );
+  #resume(key: string, ref: PlayableRef, nowMs: number): Viewing | undefined {
+    const digits = this.#paused.get(hashText(key));
+    if (digits === undefined) {
+      return undefined;
+    }
+    this.#paused.delete(hashText(key));
+    const { edition, title, graph, index } = ref;
+    const viewing: Viewing = {};
+    for (const [track, digit] of [
+      ['lead', digits % DIGITS],
+      ['sound', Math.floor(digits / DIGITS)],
+    ] as const) {
+      const rendition = graph.versions[digit - GRANTED];
+      const course = newCourse(ref, nowMs - 2 * SWEEP_MS);
+      course.isAdmitted = digit >= ADMITTED;
+      course.granted = rendition && { edition, title, graph, rendition, index };
+      viewing[track] = course;
+    }
+    return viewing;
   }
 }
 
-function withRefs<From, To>(viewing: Viewing<From>, convert: (ref: From) => To): Viewing<To> {
-  const converted: Viewing<To> = {};
-  for (const track of ['lead', 'sound'] as const) {
-    const course = viewing[track];
-    if (course) {
-      // Spelt out, since V8 gives each object that is made by spreading a shape of its own, which outweighs it.
-      converted[track] = {
-        ref: convert(course.ref),
-        isAdmitted: course.isAdmitted,
-        granted: course.granted && convert(course.granted),
-        segmentsTaken: course.segmentsTaken,
-        open: course.open,
-        beganMs: course.beganMs,
-        askedMs: course.askedMs,
-        longestGapMs: course.longestGapMs,
-        playingUntilMs: course.playingUntilMs,
-      };
-    }
+function newCourse(ref: PlayableRef, beganMs: number): Course {
+  return {
+    ref,
+    isAdmitted: false,
+    granted: undefined,
+    segmentsTaken: 0,
+    open: 0,
+    beganMs,
+    askedMs: beganMs,
+    longestGapMs: 0,
+    playingUntilMs: 0,
+  };
+}
+
+function digitOf(course: Course | undefined): number {
+  if (!course?.isAdmitted) {
+    return UNKNOWN;
   }
-  return converted;
+  const { granted } = course;
+  return granted ? GRANTED + granted.graph.versions.indexOf(granted.rendition) : ADMITTED;
 }
