@@ -10,6 +10,8 @@ import { printTable } from '../measure.js';
 import { demand, descriptorsOf, ownMegabytes, pathsOf } from './witness.js';
 
 const [CONNECTIONS, TITLES, MEMORY_BYTES, SECONDS] = [2000, 20, 64e6, 8];
+/** As docs/deploy.md states it. */
+const OVERHEAD_BYTES = 450e6;
 
 /** 2,000 connections that read nothing, then viewers who abort every seek. */
 export async function crowd() {
@@ -48,6 +50,10 @@ export async function crowd() {
       rows.push({ Abuse: name, ...(await observe(weir, abuse)) });
     }
     printTable(`A crowd, with --memory-size ${MEMORY_BYTES / 1e6}MB`, rows);
+    demand(
+      rows.every((row) => 1e6 * row["The server's peak, MB"] <= MEMORY_BYTES + OVERHEAD_BYTES),
+      'It took more memory than is stated',
+    );
     demand((await get(weir.url + paths['360p'][0])).status === 200, 'It no longer plays');
   } finally {
     await weir.stop();
