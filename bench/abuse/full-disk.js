@@ -1,29 +1,33 @@
-import { spawnSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { open } from 'lmdb';
 import { H264 } from '../../test/support/clips.js';
 import { until } from '../../test/support/cluster.js';
-import { get, scratch, startWeir } from '../../test/support/weir.js';
+import { mountSmallDisk } from '../../test/support/small-disk.js';
+import { get, startWeir } from '../../test/support/weir.js';
 import { makeLibrary } from '../library.js';
 import { printTable } from '../measure.js';
 import { demand, pathsOf } from './witness.js';
 
-const TITLES = 4;
+const TITLES = 40;
+const CACHED_TITLES = 15;
+const MAX_LOG_LINES = 20;
 
-/** A cache folder on a real file system of 8 MB, which fills up, and later has room again. Mounting it takes root. */
+/**
+ * A cache folder on a real file system of 12 MB, which something else fills, and which later has room again.
+ * Segments are small and many are new, so that the index has to grow while the disk is full.
+ */
 export async function fullDisk() {
   const library = await makeLibrary({
     titles: TITLES,
-    size: '640x360',
+    size: '320x180',
     seconds: 20,
-    codec: [...H264, '-b:v', '1500k'],
+    codec: [...H264, '-b:v', '150k'],
+    hasSound: false,
   });
-  const disk = scratch();
-  demand(
-    spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=8m', 'tmpfs', disk]).status === 0,
-    'This needs root, to mount a small file system',
-  );
-  const start = () => startWeir(library, { cacheDir: join(disk, 'cache'), args: ['--memory-size', '0'] });
+  const disk = await mountSmallDisk(12);
+  const cacheDir = join(disk.path, 'cache');
+  const start = () => startWeir(library, { cacheDir, args: ['--memory-size', '0'] });
   const rows = [];
   let weir;
   const play = async (moment, paths) => {
@@ -39,24 +43,40 @@ export async function fullDisk() {
       'From disk': count(({ detail }) => detail === 'disk'),
     });
   };
+  const stop = async () => {
+    demand((await weir.stop()) === 0, 'It did not stop cleanly');
+    demand(weir.output.stderr.split('\n').length <= MAX_LOG_LINES, 'It flooded the log');
+  };
   try {
-    writeFileSync(join(disk, 'other'), Buffer.alloc(4e6));
     weir = await start();
+    await play('There is room', (await pathsOf(weir, CACHED_TITLES)).source);
+    disk.fill();
     const { source } = await pathsOf(weir, TITLES);
-    await play('It fills up', source);
-    spawnSync('dd', ['if=/dev/zero', `of=${join(disk, 'rest')}`, 'bs=512']);
     await play('Not a byte is free', source);
+    demand((await weir.metric('weir_cache_errors_total')) > 0, 'No error was counted');
     await weir.stop('SIGKILL');
+    disk.fill();
     weir = await start();
-    await play('After a restart', source);
-    rmSync(join(disk, 'other'));
+    await play('After kill -9', source);
+    await stop();
+    weir = await start();
+    await play('After a stop', source);
+    disk.makeRoom();
     const objects = await weir.metric('weir_cache_objects', { tier: 'disk' });
     await play('There is room again', source.toReversed());
     await until(async () => (await weir.metric('weir_cache_objects', { tier: 'disk' })) > objects, 10_000);
-    demand((await weir.stop()) === 0, 'It did not stop cleanly');
+    await stop();
+    const index = open({ path: join(cacheDir, 'index.mdb'), readOnly: true });
+    const entries = index.getCount();
+    await index.close();
+    const names = readdirSync(join(cacheDir, 'objects'), { recursive: true });
+    demand(
+      names.filter((name) => name.endsWith('.weir')).length === entries,
+      'The index and the files differ',
+    );
   } finally {
     await weir?.stop('SIGKILL');
-    spawnSync('umount', ['-l', disk]);
+    await disk.unmount();
   }
   printTable('A full disk', rows);
   demand(

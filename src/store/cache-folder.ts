@@ -1,12 +1,15 @@
 import { randomBytes } from 'node:crypto';
-import { access, constants, mkdir, readFile, rename, stat, writeFile } from 'node:fs/promises';
+import { access, constants, mkdir, readFile, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { open } from 'lmdb';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
+import { checkRoomForDatabase, isDiskFull } from './free-space.js';
+import { replaceFile } from './replace-file.js';
 
 /** The layout of the folder and of its index entries. A change needs a migration. */
 const FORMAT_VERSION = 1;
 export const ADMIN_TOKEN_FILE = 'admin-token';
+const TOKEN_RETRY_MS = 5000;
 
 /** A cache folder that this process alone is using. */
 export interface CacheFolder {
@@ -31,15 +34,18 @@ export async function claimCacheFolder(path: string): Promise<CacheFolder> {
       );
     }
     const release = await lock(path);
-    const adminToken = () =>
-      readOrCreate(join(path, ADMIN_TOKEN_FILE), () => randomBytes(24).toString('base64url'));
-    return { path, adminToken, release };
+    return { path, adminToken: () => adminTokenIn(join(path, ADMIN_TOKEN_FILE)), release };
   } catch (error) {
     throw unusableFolder(path, error);
   }
 }
 
 export function unusableFolder(path: string, error: unknown): SetupError {
+  if (isDiskFull(error)) {
+    return new SetupError(
+      `The disk of the cache folder ${path} is full. Free some space, or choose another folder with --cache-dir.`,
+    );
+  }
   const code = errorCode(error);
   const cause = code?.startsWith('E') ? code : errorMessage(error);
   return error instanceof SetupError
@@ -71,10 +77,22 @@ async function readOrCreate(file: string, create: () => string): Promise<string>
     return found.trim();
   }
   const text = create();
-  const draft = `${file}.${process.pid}.new`;
-  await writeFile(draft, `${text}\n`, { mode: 0o600 });
-  await rename(draft, file);
+  await replaceFile(file, `${text}\n`, { draft: `${file}.${process.pid}.new`, mode: 0o600 });
   return text;
+}
+
+/** On a full disk a new token is used at once, and stored when there is room. */
+function adminTokenIn(file: string): Promise<string> {
+  const token = randomBytes(24).toString('base64url');
+  const store = (): Promise<string> =>
+    readOrCreate(file, () => token).catch((error) => {
+      if (!isDiskFull(error)) {
+        throw error;
+      }
+      setTimeout(() => store().catch(() => {}), TOKEN_RETRY_MS).unref();
+      return token;
+    });
+  return store();
 }
 
 /**
@@ -82,7 +100,9 @@ async function readOrCreate(file: string, create: () => string): Promise<string>
  * dies. So an open read in a database of its own is a lock that `kill -9` cannot leave behind.
  */
 async function lock(path: string): Promise<() => Promise<void>> {
-  const database = open({ path: join(path, 'lock.mdb') });
+  const file = join(path, 'lock.mdb');
+  await checkRoomForDatabase(file);
+  const database = open({ path: file });
   const reading = database.useReadTransaction();
   const release = () => {
     reading.done();

@@ -1,29 +1,26 @@
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import { crc32 } from 'node:zlib';
-import { open, type RootDatabase } from 'lmdb';
 import type { Candidate, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
-import type { Place } from '../policy/graph.js';
 import { Rac } from '../policy/rac.js';
 import { errorCode } from '../problem.js';
 import { candidateOf } from './candidate.js';
-import { candidatesIn, ENTRIES_BETWEEN_PAUSES, type Entry } from './index-entries.js';
+import { DiskWriter } from './disk-writer.js';
+import { candidatesIn, ENTRIES_BETWEEN_PAUSES, visitKeys } from './index-entries.js';
+import { KeyPrefixes } from './key-prefixes.js';
 import type { ObjectFacts, StoredObject } from './object.js';
 import { ObjectFiles } from './object-files.js';
+import { type Entry, ObjectIndex } from './object-index.js';
+import { RunningPurges } from './running-purges.js';
 import { VerifiedFiles } from './verified-files.js';
 
-/** When the disk falls this far behind, new objects are served without being kept. */
-const MAX_UNWRITTEN_BYTES = 256 * 2 ** 20;
 /** An index that takes longer to load goes on loading while requests are served. */
 const LOAD_PATIENCE_MS = 1000;
-const USE_FLUSH_MS = 5000;
 /** After a failed write, the disk is offered nothing a second time for this long. */
 const FAILURE_SECONDS = 60;
 
-/**
- * Objects on disk. An entry is written before its file and removed after it, so a crash can leave
- * an entry without a whole file, which the checksum shows, but never a file that nothing counts.
- */
+type Listed = ObjectFacts & { key: string; sizeBytes: number };
+
+/** Which objects the disk holds. The policy has the last word, and the index and the files follow it. */
 export class DiskTier {
   readonly policy: EvictionPolicy;
   /** Told of each object that comes or goes. */
@@ -31,26 +28,37 @@ export class DiskTier {
   readonly verified = new VerifiedFiles();
   /** Resolves when the policy has been told of every object in the index. */
   loaded: Promise<void> = Promise.resolve();
+  /** Objects that were lost to a backlog, a failed write or a stop. Those that the policy refused are not among them. */
+  droppedWrites = 0;
   /** While loading, the keys that the policy has already ruled on. */
   #ruled: Set<string> | undefined = new Set();
   #isClosed = false;
-  readonly #index: RootDatabase<Entry, string>;
+  readonly #index: ObjectIndex;
   readonly #files: ObjectFiles;
+  readonly #writer: DiskWriter;
+  readonly #prefixes = new KeyPrefixes();
+  readonly #purges = new RunningPurges();
   readonly #onError: (error: unknown) => void;
-  readonly #unwritten = new Map<string, StoredObject>();
-  #unwrittenBytes = 0;
-  /** Times of use that the index does not have yet. A hit must not wait for a commit. */
-  #uses = new Map<string, { usedAtSeconds: number; place: Place | undefined }>();
   #failedAtSeconds = -Infinity;
-  readonly #flushTimer = setInterval(() => this.#flushUses(), USE_FLUSH_MS).unref();
-  /** Changes run one at a time, so that an eviction never meets a write of the same key. */
-  #changes: Promise<void> = Promise.resolve();
 
-  private constructor(folder: string, policy: EvictionPolicy, onError: (error: unknown) => void) {
+  private constructor(
+    folder: string,
+    index: ObjectIndex,
+    policy: EvictionPolicy,
+    onError: (error: unknown) => void,
+  ) {
     this.policy = policy;
     this.#onError = onError;
     this.#files = new ObjectFiles(join(folder, 'objects'));
-    this.#index = open({ path: join(folder, 'index.mdb') });
+    this.#index = index;
+    this.#writer = new DiskWriter(index, this.#files, {
+      onError,
+      onLost: (key, nowSeconds) => {
+        this.droppedWrites++;
+        this.#failedAtSeconds = nowSeconds;
+        this.#evict(key);
+      },
+    });
   }
 
   static async open(
@@ -58,9 +66,8 @@ export class DiskTier {
     policy: EvictionPolicy,
     onError: (error: unknown) => void,
   ): Promise<DiskTier> {
-    const tier = new DiskTier(folder, policy, onError);
-    const [first] = tier.#index.getKeys({ limit: 1 });
-    if (first === undefined) {
+    const tier = new DiskTier(folder, await ObjectIndex.open(folder), policy, onError);
+    if (tier.#index.isEmpty) {
       // Whatever is there belongs to an index that was lost.
       await tier.#files.clear();
     }
@@ -70,58 +77,63 @@ export class DiskTier {
     return tier;
   }
 
-  /** While loading, an object that is asked for is taken out of its turn. */
+  /** An object that is asked for is loaded, or purged, out of its turn. */
   has(key: string): boolean {
-    const entry =
+    if (this.#isClosed) {
+      return false;
+    }
+    const unloaded =
       this.#ruled && !this.#ruled.has(key) && !this.policy.has(key) ? this.#index.get(key) : undefined;
-    if (entry) {
+    if (unloaded) {
       this.#ruled?.add(key);
-      this.#reload(candidateOf(key, entry, entry.sizeBytes));
+      this.#reload(candidateOf(key, unloaded, unloaded.sizeBytes), unloaded.title);
+    }
+    const mayBePurged = this.#purges.isAnyRunning && this.policy.has(key) && !this.#writer.unwritten.get(key);
+    const entry = mayBePurged ? this.#index.get(key) : undefined;
+    if (entry && this.#purges.claim(key, entry)) {
+      this.#evict(key);
     }
     return this.policy.has(key);
   }
 
-  factsOf(key: string): ObjectFacts | undefined {
-    return this.#unwritten.get(key) ?? this.#entryOf(key);
+  factsOf(key: string): StoredObject | Entry | undefined {
+    return this.#writer.unwritten.get(key) ?? this.#entryOf(key);
   }
 
   async get(key: string): Promise<StoredObject | undefined> {
-    const unwritten = this.#unwritten.get(key);
+    const unwritten = this.#writer.unwritten.get(key);
     const entry = unwritten ? undefined : this.#entryOf(key);
     if (!entry) {
       return unwritten;
     }
+    const { hash, title, making, cost, place, missCosts, sizeBytes, checksum } = entry;
+    const facts = { hash, title, making, cost, place, missCosts };
+    const isCurrent = () => !this.#writer.unwritten.get(key) && this.#entryOf(key)?.hash === hash;
     try {
-      const { hash, title, making, cost, place, missCosts, sizeBytes } = entry;
-      const facts = { hash, title, making, cost, place, missCosts };
-      const body = await this.verified.read(
-        key,
-        this.#files.pathOf(key),
-        { ...facts, sizeBytes },
-        entry.checksum,
-      );
+      const body = await this.verified.read(key, this.#files.pathOf(key), { ...facts, sizeBytes }, checksum);
       if (!body) {
         throw new Error(`A cached object of ${title} failed its checksum and will be made again`);
       }
-      if (this.#entryOf(key)?.hash !== hash || this.#unwritten.has(key)) {
+      if (!isCurrent()) {
         this.verified.forget(key);
       }
       return { ...facts, body };
     } catch (error) {
-      if (errorCode(error) !== 'ENOENT') {
-        this.#onError(error);
-      }
       // If it has been made again meanwhile, the new one stays.
-      if (!this.#unwritten.has(key) && this.#entryOf(key)?.hash === entry.hash) {
+      if (isCurrent()) {
         this.remove(key);
+        if (errorCode(error) !== 'ENOENT') {
+          this.#onError(error);
+        }
       }
       return undefined;
     }
   }
 
-  /** The object can be read back at once. A disk that is full or failing loses it quietly. */
+  /** The object can be read back at once. A disk that is full, failing or far behind loses it. */
   put(key: string, object: StoredObject, nowSeconds: number, history?: 'refused'): void {
-    if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES) {
+    if (this.#isClosed || this.#writer.isBacklogged) {
+      this.droppedWrites++;
       // An older object under the key must not outlive its replacement.
       this.remove(key);
       return;
@@ -132,46 +144,66 @@ export class DiskTier {
       this.#drop(key);
     }
     const victims = this.policy.admit({ ...candidateOf(key, object, object.body.length), history });
-    const doomed = victims.filter((victim) => victim !== key || wasHeld);
-    for (const victim of doomed) {
-      this.#drop(victim);
-    }
-    if (doomed.length > 0) {
-      this.#change(() => this.#delete(doomed));
+    for (const victim of victims.filter((each) => each !== key)) {
+      this.#delete(victim);
     }
     if (this.policy.has(key)) {
-      this.#unwritten.set(key, object);
-      this.#unwrittenBytes += object.body.length;
+      this.#purges.spare(key);
+      this.#prefixes.add(object.title, key);
+      this.#writer.write(key, object, nowSeconds);
       this.onChange?.(object, true);
-      this.#change(() => this.#write(key, object, nowSeconds));
+    } else if (wasHeld) {
+      this.#writer.delete(key);
     }
   }
 
   /** For an object that was refused or evicted, and is in demand after all. */
   offerAgain(key: string, object: StoredObject, nowSeconds: number): void {
-    if (!this.has(key) && nowSeconds > this.#failedAtSeconds + FAILURE_SECONDS) {
+    if (
+      !this.has(key) &&
+      !this.#writer.isBacklogged &&
+      nowSeconds > this.#failedAtSeconds + FAILURE_SECONDS
+    ) {
       this.put(key, object, nowSeconds, 'refused');
     }
   }
 
   remove(key: string): void {
     if (this.has(key)) {
-      this.policy.forget(key);
-      this.#drop(key);
-      this.#change(() => this.#delete([key]));
+      this.#evict(key);
     }
   }
 
+  /**
+   * From the call on, none of the titles' objects is found, and those that are put later stay.
+   * Resolves when their files are gone, with the size in bytes of each by its key.
+   */
+  purge(matches: (title: string) => boolean): Promise<Map<string, number>> {
+    return this.#purges.run(matches, async (sizes) => {
+      for (const [key, { body }] of this.#writer.unwritten.ofTitles(matches)) {
+        sizes.set(key, body.length);
+        this.#evict(key);
+      }
+      await this.loaded;
+      // Asking for an object is what has a running purge claim it.
+      await visitKeys(this.#index, this.#prefixes, matches, (key) => this.has(key));
+      if (this.#isClosed || this.#ruled) {
+        throw new Error('The index was closed or could not be read, so the purge is not complete');
+      }
+      await this.#writer.settled();
+    });
+  }
+
   /** Everything held, with pauses so that hits go on being served. */
-  async *entries(): AsyncGenerator<ObjectFacts & { key: string; sizeBytes: number }> {
+  async *entries(): AsyncGenerator<Listed> {
     await this.loaded;
-    for (const [key, { body, ...facts }] of [...this.#unwritten]) {
+    for (const [key, { body, ...facts }] of this.#writer.unwritten.ofTitles(() => true)) {
       if (this.policy.has(key)) {
         yield { ...facts, key, sizeBytes: body.length };
       }
     }
     let count = 0;
-    for (const { key, value } of this.#index.getRange({ snapshot: false })) {
+    for (const { key, value } of this.#index.range()) {
       if (this.policy.has(key)) {
         yield { ...value, key };
       }
@@ -182,15 +214,11 @@ export class DiskTier {
   }
 
   /** In the order of their keys. */
-  async list(
-    prefix: string,
-    after: string | undefined,
-    limit: number,
-  ): Promise<(ObjectFacts & { key: string; sizeBytes: number })[]> {
-    await this.#changes;
+  async list(prefix: string, after: string | undefined, limit: number): Promise<Listed[]> {
+    await this.#writer.settled();
     const found = [];
-    for (const { key, value } of this.#index.getRange({ start: after && after > prefix ? after : prefix })) {
-      if (!key.startsWith(prefix) || found.length >= limit) {
+    for (const { key, value } of this.#index.range(prefix, after && after > prefix ? after : prefix)) {
+      if (found.length >= limit) {
         break;
       }
       if (key !== after && this.has(key)) {
@@ -200,32 +228,36 @@ export class DiskTier {
     return found;
   }
 
-  /** Resolves when every change so far has been made. */
-  settled(): Promise<void> {
-    return this.#changes;
-  }
-
   recordUse(subject: Subject, use: Use, nowSeconds: number): void {
     this.policy.recordUse(subject, use, nowSeconds);
-    this.#uses.set(subject.key, { usedAtSeconds: nowSeconds, place: subject.place });
+    this.#writer.noteUse(subject.key, subject.place, nowSeconds);
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    clearInterval(this.#flushTimer);
     await this.loaded;
-    this.#flushUses();
-    await this.#changes;
-    await this.#index.close();
+    await this.#purges.ended();
+    await this.#writer.close();
   }
 
-  /** For an object that the policy has let go, while its entry is still there. */
+  #evict(key: string): void {
+    this.policy.forget(key);
+    this.#delete(key);
+  }
+
+  /** For an object that the policy has let go. */
+  #delete(key: string): void {
+    this.#drop(key);
+    this.#writer.delete(key);
+  }
+
+  /** For an object that goes or is replaced, while its entry is still there. */
   #drop(key: string): void {
-    const facts = this.onChange && (this.#unwritten.get(key) ?? this.#index.get(key));
-    this.#unwritten.delete(key);
+    const facts = this.#writer.unwritten.get(key) ?? this.#index.get(key);
     this.#ruled?.add(key);
     this.verified.forget(key);
     if (facts) {
+      this.#prefixes.remove(facts.title, key);
       this.onChange?.(facts, false);
     }
   }
@@ -240,77 +272,20 @@ export class DiskTier {
       if (this.#isClosed) {
         return;
       }
-      for (const candidate of batch) {
-        if (!this.#ruled?.has(candidate.key)) {
-          this.#reload(candidate);
+      for (const { candidate, title } of batch) {
+        if (!this.#ruled?.has(candidate.key) && !this.policy.has(candidate.key)) {
+          this.#reload(candidate, title);
         }
       }
     }
-    await this.#changes;
+    await this.#writer.settled();
     this.#ruled = undefined;
   }
 
-  #reload(candidate: Candidate): void {
-    const victims = this.policy.has(candidate.key)
-      ? []
-      : this.policy.admit({ ...candidate, history: 'reloaded' });
-    if (victims.length > 0) {
-      for (const victim of victims) {
-        this.#drop(victim);
-      }
-      this.#change(() => this.#delete(victims));
+  #reload(candidate: Candidate, title: string): void {
+    this.#prefixes.add(title, candidate.key);
+    for (const victim of this.policy.admit({ ...candidate, history: 'reloaded' })) {
+      this.#delete(victim);
     }
-  }
-
-  async #write(key: string, object: StoredObject, nowSeconds: number): Promise<void> {
-    const { body, ...facts } = object;
-    const isWanted = () => this.#unwritten.get(key) === object;
-    try {
-      if (isWanted()) {
-        await this.#index.put(key, {
-          ...facts,
-          sizeBytes: body.length,
-          checksum: crc32(body),
-          usedAtSeconds: nowSeconds,
-        });
-        await this.#files.write(key, body);
-      }
-    } catch (error) {
-      if (isWanted()) {
-        this.policy.forget(key);
-        this.onChange?.(object, false);
-      }
-      this.#failedAtSeconds = nowSeconds;
-      this.#onError(error);
-      await this.#delete([key]);
-    } finally {
-      this.#unwrittenBytes -= body.length;
-      if (isWanted()) {
-        this.#unwritten.delete(key);
-      }
-    }
-  }
-
-  async #delete(keys: readonly string[]): Promise<void> {
-    for (const key of keys) {
-      await this.#files.remove(key);
-    }
-    await Promise.all(keys.map((key) => this.#index.remove(key)));
-  }
-
-  #flushUses(): void {
-    const uses = this.#uses;
-    this.#uses = new Map();
-    this.#change(async () => {
-      const writes = [...uses].map(([key, { usedAtSeconds, place }]) => {
-        const entry = this.#entryOf(key);
-        return entry && this.#index.put(key, { ...entry, usedAtSeconds, place: place ?? entry.place });
-      });
-      await Promise.all(writes);
-    });
-  }
-
-  #change(work: () => Promise<void>): void {
-    this.#changes = this.#changes.then(work).catch(this.#onError);
   }
 }

@@ -1,30 +1,24 @@
 import { setImmediate } from 'node:timers/promises';
-import type { RootDatabase } from 'lmdb';
 import type { Candidate } from '../policy/eviction.js';
 import { candidateOf } from './candidate.js';
-import type { ObjectFacts } from './object.js';
+import type { KeyPrefixes } from './key-prefixes.js';
+import type { ObjectIndex } from './object-index.js';
 
 export const ENTRIES_BETWEEN_PAUSES = 1000;
 
-/** One object in the index. This is a stored format: see docs/cache.md. */
-export interface Entry extends ObjectFacts {
-  sizeBytes: number;
-  hash: string;
-  checksum: number;
+interface Listed {
+  candidate: Candidate;
+  title: string;
   usedAtSeconds: number;
 }
 
 /** All that the index holds, in batches with a pause after each, so that hits go on being served. */
-export async function* candidatesIn(
-  index: RootDatabase<Entry, string>,
-  isOldestFirst: boolean,
-): AsyncGenerator<Candidate[]> {
-  const listed: (Candidate & { usedAtSeconds: number })[] = [];
+export async function* candidatesIn(index: ObjectIndex, isOldestFirst: boolean): AsyncGenerator<Listed[]> {
+  const listed: Listed[] = [];
   let count = 0;
-  for (const { key, value } of index.getRange({ snapshot: false })) {
-    listed.push(
-      Object.assign(candidateOf(key, value, value.sizeBytes), { usedAtSeconds: value.usedAtSeconds }),
-    );
+  for (const { key, value } of index.range()) {
+    const { title, usedAtSeconds, sizeBytes } = value;
+    listed.push({ candidate: candidateOf(key, value, sizeBytes), title, usedAtSeconds });
     if (++count % ENTRIES_BETWEEN_PAUSES === 0) {
       yield isOldestFirst ? [] : listed.splice(0);
       await setImmediate();
@@ -34,5 +28,28 @@ export async function* candidatesIn(
   for (let first = 0; first < listed.length; first += ENTRIES_BETWEEN_PAUSES) {
     yield listed.slice(first, first + ENTRIES_BETWEEN_PAUSES);
     await setImmediate();
+  }
+}
+
+/** Visits the keys under the prefixes of the matching titles and reads no others, with pauses. */
+export async function visitKeys(
+  index: ObjectIndex,
+  prefixes: KeyPrefixes,
+  matches: (title: string) => boolean,
+  visit: (key: string) => void,
+): Promise<void> {
+  let steps = 0;
+  for (const title of prefixes.titles()) {
+    for (const prefix of matches(title) ? prefixes.of(title) : []) {
+      for (const { key } of index.range(prefix)) {
+        visit(key);
+        if (++steps % ENTRIES_BETWEEN_PAUSES === 0) {
+          await setImmediate();
+        }
+      }
+    }
+    if (++steps % ENTRIES_BETWEEN_PAUSES === 0) {
+      await setImmediate();
+    }
   }
 }

@@ -1,10 +1,11 @@
-import { readFile, rename, writeFile } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { crc32 } from 'node:zlib';
 import type { SavedCostModel } from '../policy/cost-model.js';
 import type { SavedDemand } from '../policy/demand.js';
 import { errorCode } from '../problem.js';
+import { replaceFile } from './replace-file.js';
 
 const NAME = 'knowledge';
 const VERSION = 1;
@@ -39,7 +40,5 @@ export async function writeKnowledge(folder: string, knowledge: SavedKnowledge):
   const header = Buffer.alloc(HEADER_BYTES);
   header.writeUInt32BE(VERSION, 0);
   header.writeUInt32BE(crc32(body), 4);
-  const draft = join(folder, `${NAME}.new`);
-  await writeFile(draft, [header, body], { flush: true });
-  await rename(draft, join(folder, NAME));
+  await replaceFile(join(folder, NAME), [header, body]);
 }

@@ -1,12 +1,13 @@
 import type { EvictionPolicy } from '../policy/eviction.js';
 import type { StoredObject } from './object.js';
+import { ObjectsByTitle } from './objects-by-title.js';
 
 /** What an object takes besides its body: its key, its facts and their wrappers. */
 const OVERHEAD_BYTES = 512;
 
 export class MemoryTier {
   readonly policy: EvictionPolicy;
-  readonly #objects = new Map<string, StoredObject>();
+  readonly #objects = new ObjectsByTitle();
 
   constructor(policy: EvictionPolicy) {
     this.policy = policy;
@@ -16,8 +17,14 @@ export class MemoryTier {
     return this.#objects.get(key);
   }
 
-  entries(): Iterable<[string, StoredObject]> {
-    return this.#objects;
+  /** Returns the size in bytes of each object removed, by its key. */
+  purge(matches: (title: string) => boolean): Map<string, number> {
+    const sizes = new Map<string, number>();
+    for (const [key, { body }] of this.#objects.ofTitles(matches)) {
+      sizes.set(key, body.length);
+      this.remove(key);
+    }
+    return sizes;
   }
 
   remove(key: string): void {

@@ -32,8 +32,10 @@ export class ObjectFiles {
     }
   }
 
-  remove(key: string): Promise<void> {
-    return rm(this.pathOf(key), { force: true });
+  async remove(key: string): Promise<void> {
+    await rm(this.pathOf(key), { force: true }).catch(
+      (error) => errorCode(error) === 'ENOTDIR' || Promise.reject(error),
+    );
   }
 
   /** Removes every file that Weir made here, and nothing else. */

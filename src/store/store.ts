@@ -8,6 +8,7 @@ import { Rac } from '../policy/rac.js';
 import type { Explanation, Neighbours } from '../policy/valuer.js';
 import { isFirstHand } from './candidate.js';
 import { DiskTier } from './disk.js';
+import { limitErrors } from './error-limit.js';
 import { type Lease, Leases } from './leases.js';
 import { MemoryTier } from './memory.js';
 import { contentHash, type ObjectFacts, type StoredObject } from './object.js';
@@ -32,7 +33,7 @@ export type DemandWatcher = (request: Request & Pick<Place, 'ladder'>, isStart: 
 export interface StoreOptions {
   folder: string;
   policies: Record<Tier, EvictionPolicy>;
-  /** Told of disk failures, none of which reaches a caller. */
+  /** Told of the first few disk failures of each minute. None reaches a caller. */
   onError(error: unknown): void;
 }
 
@@ -54,7 +55,13 @@ export class Store {
   }
 
   static async open({ folder, policies, onError }: StoreOptions): Promise<Store> {
-    return new Store(new MemoryTier(policies.memory), await DiskTier.open(folder, policies.disk, onError));
+    const disk = await DiskTier.open(folder, policies.disk, limitErrors(onError));
+    return new Store(new MemoryTier(policies.memory), disk);
+  }
+
+  /** How many objects the disk has lost to a backlog, a failed write or a stop. */
+  get droppedWrites(): number {
+    return this.#disk.droppedWrites;
   }
 
   usage(tier: Tier): Pick<EvictionPolicy, 'usedBytes' | 'count' | 'capacityBytes'> {
@@ -82,6 +89,9 @@ export class Store {
     const hot = this.#memory.get(key);
     if (hot) {
       return { object: hot, tier: 'memory' };
+    }
+    if (!this.#disk.has(key)) {
+      return undefined;
     }
     const fits = (sizeBytes: number) => sizeBytes <= this.#memory.policy.capacityBytes;
     const object = this.#disk.verified.readAgain(key, (sizeBytes) =>
@@ -114,7 +124,7 @@ export class Store {
     }
     const object = await this.#disk.get(key);
     // It may have been purged or replaced while it was being read.
-    if (object && this.#disk.policy.has(key) && !this.#memory.get(key)) {
+    if (object && this.#disk.factsOf(key)?.hash === object.hash && !this.#memory.get(key)) {
       this.#memory.put(key, object);
     }
     return object && { object, tier: 'disk' };
@@ -167,25 +177,7 @@ export class Store {
   /** Removes every object of the matching titles, and resolves when the disk has lost them too. */
   async purge(matches: (title: string) => boolean): Promise<Purged> {
     this.#leases.revoke(matches);
-    const sizes = new Map<string, number>();
-    const drop = (key: string, title: string, sizeBytes: number) => {
-      if (matches(title)) {
-        sizes.set(key, sizeBytes);
-        this.remove(key);
-      }
-    };
-    const dropFromMemory = () => {
-      for (const [key, { title, body }] of this.#memory.entries()) {
-        drop(key, title, body.length);
-      }
-    };
-    dropFromMemory();
-    for await (const { key, title, sizeBytes } of this.#disk.entries()) {
-      drop(key, title, sizeBytes);
-    }
-    // What was read from the disk meanwhile.
-    dropFromMemory();
-    await this.#disk.settled();
+    const sizes = new Map([...this.#memory.purge(matches), ...(await this.#disk.purge(matches))]);
     return { objects: sizes.size, bytes: [...sizes.values()].reduce((sum, size) => sum + size, 0) };
   }
 
