@@ -1,17 +1,26 @@
-import { appendFileSync, mkdtempSync } from 'node:fs';
+import { appendFileSync, mkdirSync, mkdtempSync, readFileSync, rmdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { appendPurges, readPurges } from '../store/purge-file.js';
-import { PurgeLog } from './purge-log.js';
+import { PurgeFile, readPurges } from '../store/purge-file.js';
+import { PURGE_HORIZON_MS, PurgeLog } from './purge-log.js';
 
-async function logIn(folder = mkdtempSync(join(tmpdir(), 'weir-'))) {
+const DAY_MS = 24 * 3_600_000;
+
+async function logIn(folder = mkdtempSync(join(tmpdir(), 'weir-')), clock = { nowMs: 10_000 }) {
   const done = [];
+  const file = new PurgeFile(folder);
   const target = {
     carryOut: async (prefixes) => done.push(prefixes),
-    remember: (purges) => appendPurges(folder, purges),
+    remember: (news, all) => file.save(news, all).catch(() => {}),
   };
-  return { folder, done, log: new PurgeLog(await readPurges(folder), target) };
+  const log = new PurgeLog(await readPurges(folder), target, () => clock.nowMs);
+  const lines = async () => {
+    await log.settled();
+    return readFileSync(join(folder, 'purges'), 'utf8').split('\n').filter(Boolean);
+  };
+  const listed = () => log.since(undefined).since.map(({ prefix }) => prefix);
+  return { folder, clock, done, log, lines, listed };
 }
 
 test('a purge is carried out once however often it is heard, across a restart and a torn line too', async () => {
@@ -28,7 +37,7 @@ test('a purge is carried out once however often it is heard, across a restart an
 
 test("an operator's purge counts as new even after one from a clock that is ahead", async () => {
   const [one, other] = [await logIn(), await logIn()];
-  const future = { prefix: 'a/', atMs: Date.now() + 60_000 };
+  const future = { prefix: 'a/', atMs: 70_000 };
   await Promise.all([one.log.learn([future]), other.log.learn([future])]);
   await one.log.issue('a/');
   await other.log.learn(one.log.covering('a/b.mp4'));
@@ -61,4 +70,65 @@ test('a purge guards fetches of what it covers, and of nothing else, from the mo
       .sort(),
   ).toEqual(['', 'a/', 'a/b']);
   await Promise.all(purging);
+});
+
+test('a later purge of a shorter prefix supersedes those under it, across a restart too', async () => {
+  const { folder, log, listed, lines } = await logIn();
+  const under = [1, 2, 3, 4].map((atMs) => ({ prefix: `a/${atMs}/`, atMs }));
+  await log.learn([...under, { prefix: 'a/later/', atMs: 9 }, { prefix: 'ab/', atMs: 1 }]);
+  await log.learn([{ prefix: 'a/', atMs: 5 }]);
+  expect(listed()).toEqual(['ab/', 'a/later/', 'a/']);
+  expect(await lines()).toEqual(['["ab/",1]', '["a/later/",9]', '["a/",5]']);
+  const again = await logIn(folder);
+  await again.log.learn([...under, { prefix: 'a/1/', atMs: 6 }]);
+  expect(again.done).toEqual([['a/1/']]);
+});
+
+test("an operator's purge is not superseded by a wider one from a clock that is ahead", async () => {
+  const [one, other] = [await logIn(), await logIn()];
+  const future = { prefix: '', atMs: 70_000 };
+  await Promise.all([one.log.learn([future]), other.log.learn([future])]);
+  await one.log.issue('a/');
+  await other.log.learn(one.log.since(undefined).since);
+  expect(other.done).toEqual([[''], ['a/']]);
+});
+
+test('a site that purges every day keeps a log and a file of bounded size', async () => {
+  const { log, clock, listed, lines } = await logIn();
+  for (let day = 0; day < 150; day++) {
+    clock.nowMs += DAY_MS;
+    await log.issue(`uploads/${day}.mp4/`);
+    expect((await lines()).length).toBeLessThanOrEqual(62);
+  }
+  expect(listed()).toHaveLength(31);
+  clock.nowMs += PURGE_HORIZON_MS + 1;
+  expect(log.since(undefined)).toEqual({ cursor: log.cursor, since: [], hasMore: false });
+  expect([await lines(), log.covering('uploads/149.mp4')]).toEqual([[], []]);
+});
+
+test('a purge past the horizon is not carried out or passed on, by a running, restarted or new node', async () => {
+  const running = await logIn();
+  const old = { prefix: '', atMs: 1 };
+  await running.log.learn([old]);
+  running.clock.nowMs += PURGE_HORIZON_MS;
+  running.done.length = 0;
+  const restarted = await logIn(running.folder, running.clock);
+  expect(await restarted.lines()).toEqual([]);
+  for (const { log, done, listed } of [running, restarted, await logIn(undefined, running.clock)]) {
+    await log.learn([old]);
+    expect([done, listed(), log.covering('a.mp4')]).toEqual([[], [], []]);
+  }
+});
+
+test('a file that cannot be written afresh is still read and added to, and is mended later', async () => {
+  const first = await logIn();
+  await first.log.issue('a/');
+  appendFileSync(join(first.folder, 'purges'), '["cut');
+  mkdirSync(join(first.folder, 'purges.new'));
+  const { log, folder, lines } = await logIn(first.folder);
+  await log.issue('b/');
+  expect([...(await readPurges(folder)).keys()]).toEqual(['a/', 'b/']);
+  rmdirSync(join(folder, 'purges.new'));
+  await log.issue('c/');
+  expect(await lines()).toHaveLength(3);
 });

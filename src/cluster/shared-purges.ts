@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import type { KV } from '@nats-io/kv';
+import { Bucket, type KV } from '@nats-io/kv';
 import type { Bus } from './bus.js';
 import { type Purge, type PurgeCursor, purge } from './protocol.js';
 import type { PurgeLog } from './purge-log.js';
@@ -13,10 +13,17 @@ const RETRY_MS = 1000;
 const STALL_MS = 5000;
 /** A node starts serving after this long even if it has not caught up. */
 const START_PATIENCE_MS = 5000;
+/** Each takes a request, and new purges wait behind them. */
+const MAX_REMOVALS_PER_SYNC = 500;
+
+interface StoredPurge extends Purge {
+  revision: number;
+}
 
 /**
  * Spreads purges through the mesh: at once by a message, and through JetStream to nodes that were
- * away. Every node writes what the bucket lacks, so purges outlive the loss of NATS's own data.
+ * away. Every node writes what the bucket lacks, so purges outlive the loss of NATS's own data, and
+ * removes what is obsolete.
  */
 export class SharedPurges {
   readonly #bus: Bus;
@@ -76,13 +83,15 @@ export class SharedPurges {
     if (state.messages > 0 && state.last_seq > this.#seen.revision) {
       await this.#read(bucket);
     }
+    // Listed before the writes and removed after them, so that whatever supersedes one is in the bucket first.
+    this.#listObsolete();
     for (let hasMore = true; hasMore; ) {
       const page = this.#log.since(this.#seen.cursor);
       for (const { prefix, atMs } of page.since) {
-        if ((this.#seen.times.get(prefix) ?? -1) < atMs) {
-          const key = createHash('sha256').update(prefix).digest('base64url');
-          await bucket.put(key, this.#bus.seal(key, { prefix, atMs }));
-          this.#seen.times.set(prefix, atMs);
+        if ((this.#seen.stored.get(prefix)?.atMs ?? -1) < atMs) {
+          const key = keyOf(prefix);
+          const revision = await bucket.put(key, this.#bus.seal(key, { prefix, atMs }));
+          this.#seen.stored.set(prefix, { prefix, atMs, revision });
           // It may be from while NATS was down, and the others read the bucket only now and then.
           this.#bus.publish(SUBJECTS.purges, { prefix, atMs });
         }
@@ -90,16 +99,44 @@ export class SharedPurges {
       this.#seen.cursor = page.cursor;
       hasMore = page.hasMore;
     }
+    await this.#removeObsolete(bucket);
+  }
+
+  #listObsolete(): void {
+    const { forgotten } = this.#log;
+    if (forgotten !== this.#seen.forgotten) {
+      this.#seen.forgotten = forgotten;
+      this.#seen.obsolete = [...this.#seen.stored.values()].filter((each) => this.#log.isObsolete(each));
+    }
+  }
+
+  /** From the bucket's stream, since a delete by the key would leave a marker for ever. */
+  async #removeObsolete(bucket: KV): Promise<void> {
+    const { obsolete, stored, revision: newestRevision } = this.#seen;
+    // The newest message stays, since a reader that has not reached the last revision waits for it.
+    const due = obsolete.filter(({ revision }) => revision < newestRevision).slice(0, MAX_REMOVALS_PER_SYNC);
+    if (!(bucket instanceof Bucket) || due.length === 0) {
+      return;
+    }
+    for (const { prefix, revision } of due) {
+      // Only up to that revision, since another node may just have written a new purge of the prefix.
+      await bucket.purgeBucket({ filter: bucket.subjectForKey(keyOf(prefix)), seq: revision + 1 });
+      if (stored.get(prefix)?.revision === revision) {
+        stored.delete(prefix);
+      }
+    }
+    const removed = new Set(due);
+    this.#seen.obsolete = obsolete.filter((each) => !removed.has(each));
   }
 
   async #read(bucket: KV): Promise<void> {
     const entries = await bucket.watch({ resumeFromRevision: this.#seen.revision + 1 });
     const stall = globalThis.setTimeout(() => entries.stop(), STALL_MS);
-    const purges: Purge[] = [];
+    const purges: StoredPurge[] = [];
     let { revision } = this.#seen;
     for await (const entry of entries) {
       const found = entry.operation === 'PUT' ? this.#bus.unseal(entry.key, entry.value, purge) : undefined;
-      purges.push(...(found ? [found] : []));
+      purges.push(...(found ? [{ ...found, revision: entry.revision }] : []));
       revision = entry.revision;
       stall.refresh();
       if (entry.delta === 0) {
@@ -110,7 +147,10 @@ export class SharedPurges {
     entries.stop();
     await this.#log.learn(purges);
     for (const found of purges) {
-      this.#seen.times.set(found.prefix, found.atMs);
+      this.#seen.stored.set(found.prefix, found);
+      if (this.#log.isObsolete(found)) {
+        this.#seen.forgotten = undefined;
+      }
       // Two nodes wrote one prefix at once, and the earlier purge came last. The log is gone through again.
       if (this.#log.knows({ ...found, atMs: found.atMs + 1 })) {
         this.#seen.cursor = undefined;
@@ -120,11 +160,18 @@ export class SharedPurges {
   }
 }
 
+function keyOf(prefix: string): string {
+  return createHash('sha256').update(prefix).digest('base64url');
+}
+
 function unseen(created: string): {
   created: string;
   revision: number;
-  times: Map<string, number>;
+  stored: Map<string, StoredPurge>;
+  /** Those that are yet to be removed, and the log's count of forgotten purges when they were listed. */
+  obsolete: StoredPurge[];
+  forgotten?: number | undefined;
   cursor?: PurgeCursor | undefined;
 } {
-  return { created, revision: 0, times: new Map() };
+  return { created, revision: 0, stored: new Map(), obsolete: [] };
 }

@@ -1,5 +1,5 @@
 import type { PurgeTarget } from '../cluster/purge-log.js';
-import { appendPurges } from '../store/purge-file.js';
+import { PurgeFile } from '../store/purge-file.js';
 import type { Purged, Store } from '../store/store.js';
 
 /** Matches the titles whose path, with a slash added, begins with any of the prefixes. */
@@ -18,8 +18,9 @@ export function purgeTarget(
   folder: string,
   onError: (error: unknown) => void,
 ): PurgeTarget<Purged> {
+  const file = new PurgeFile(folder);
   return {
     carryOut: (prefixes) => store.purge(titleMatcher(prefixes)),
-    remember: (purges) => appendPurges(folder, purges).catch(onError),
+    remember: (news, all) => file.save(news, all).catch(onError),
   };
 }
