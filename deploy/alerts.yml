@@ -20,6 +20,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} cannot read from its origin. Only what is cached plays."
+      - alert: WeirLibraryStalled
+        expr: weir_origin_stalled_paths > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "A disk of the library of {{ $labels.instance }} does not answer. The log names the folder."
       - alert: WeirCacheFailing
         expr: increase(weir_cache_errors_total[10m]) > 5
         labels: { severity: warning }

@@ -47,7 +47,10 @@ function put(name, content) {
 }
 
 async function expectProblem(name, status, cause) {
-  const { problem, headers } = await get(weir.master(name));
+  expectRefusal(await get(weir.master(name)), status, cause);
+}
+
+function expectRefusal({ problem, headers }, status, cause) {
   expect(problem).toMatchObject({ status, detail: expect.stringMatching(cause) });
   expect(JSON.stringify(problem)).not.toContain(library);
   expect(headers.get('cache-control')).toBe('no-store');
@@ -75,7 +78,7 @@ describe('a file that cannot play is refused with its cause', () => {
 
   test.each(OVER_LIMITS)('%s, which is over a limit', async (name, cause, makeIn) => {
     await makeIn(library);
-    expect(await refusalOf(weir, name)).toMatchObject({ status: 422, detail: expect.stringMatching(cause) });
+    expectRefusal(await refusalOf(weir, name), 422, cause);
   });
 
   test('an encrypted file', async () => {
@@ -129,6 +132,18 @@ test('what stands in for the unwritten part of a file is not cached', async () =
     await make(segments[5].url);
     expect(['memory', 'disk']).not.toContain(await make(segments[5].url));
   }
+});
+
+test('and no cache downstream is told to keep it for good', async () => {
+  put('holed.mp4', Buffer.from(clips.faststart).fill(0, Math.floor(clips.faststart.length * 0.55)));
+  const { segments } = (await openStream(weir.master('holed.mp4'))).named('240p');
+  const lifetime = async (index, options) =>
+    (await get(segments[index].url, options)).headers.get('cache-control');
+  expect([await lifetime(5, { method: 'HEAD' }), await lifetime(5)]).toEqual([
+    'no-store',
+    'public, max-age=60',
+  ]);
+  expect(await lifetime(0, { method: 'HEAD' })).toMatch(/immutable/);
 });
 
 describe('nothing outside the library or hidden in it can be reached', () => {

@@ -55,8 +55,8 @@ test('the cache is warm after kill -9, and its lock does not outlast the process
   const first = await serve('plain.mp4');
   await make(first.url('240p', 0));
   await make(first.url('240p', 1));
-  // Writes go one at a time, so the third file means that the title and the first segment are whole.
-  await expect.poll(() => objectFiles(first.weir.cacheDir).length).toBe(3);
+  // Writes go one at a time, so the fourth file means that the file's version, the title and the first segment are whole.
+  await expect.poll(() => objectFiles(first.weir.cacheDir).length).toBe(4);
   await first.weir.stop('SIGKILL');
   const second = await serve('plain.mp4', { cacheDir: first.weir.cacheDir });
   expect(await make(second.url('240p', 0))).toBe('disk');
@@ -119,7 +119,9 @@ test("each object's measured cost is in the index", async () => {
   const totalSeconds = await weir.metric('weir_transcode_cpu_seconds_total');
   await weir.stop();
   const index = open({ path: join(weir.cacheDir, 'index.mdb'), readOnly: true });
-  const entries = [...index.getRange()].map(({ value }) => value);
+  const entries = [...index.getRange()]
+    .filter(({ key }) => !key.endsWith('/source'))
+    .map(({ value }) => value);
   await index.close();
   expect(entries.map(({ making, title }) => `${title} ${making}`).sort()).toEqual([
     'plain.mp4 origin',

@@ -58,7 +58,7 @@ describe('a chain of three, of which only the top reaches the origin', () => {
     origin.stop();
   });
 
-  test('the edge plays a title, with its stills and subtitles, and runs no job', async () => {
+  test('the edge plays a title, with its stills and subtitles, and runs no job but to convert those', async () => {
     const { named, subtitles } = await openStream(edge.master(BOARD));
     const served = await download(named('240p'));
     await expectSeamless(served);
@@ -68,7 +68,8 @@ describe('a chain of three, of which only the top reaches the origin', () => {
     expect([poster.detail, poster.headers.get('content-type')]).toEqual(['peer', 'image/jpeg']);
     for (const each of [edge, middle]) {
       expect([await each.metric('weir_jobs_total'), await each.metric('weir_origin_bytes_total')]).toEqual([
-        0, 0,
+        each === edge ? await edge.jobs('sidecar') : 0,
+        0,
       ]);
     }
     expect((await edge.api('library?folder=Talks')).entries.map(({ name }) => name)).toEqual([

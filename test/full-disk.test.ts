@@ -18,11 +18,8 @@ beforeAll(async () => {
   }
 });
 
-async function smallDisk(skip) {
-  const disk = await mountSmallDisk(12).catch((error) => {
-    console.warn(`${error.message}. A full disk is tested only through a file size limit.`);
-    skip(error.message);
-  });
+async function smallDisk() {
+  const disk = await mountSmallDisk(12);
   onTestFinished(() => disk.unmount());
   return disk;
 }
@@ -69,10 +66,8 @@ async function expectIndexToMatchFiles(cacheDir) {
   expect(found.sort()).toEqual(listed.sort());
 }
 
-test('on a full disk Weir serves, stops, starts and purges, and it caches again when there is room', async ({
-  skip,
-}) => {
-  const disk = await smallDisk(skip);
+test('on a full disk Weir serves, stops, starts and purges, and it caches again when there is room', async () => {
+  const disk = await smallDisk();
   const cacheDir = join(disk.path, 'cache');
   const first = await serve(cacheDir);
   await play(first, 0, 1, 2);
@@ -108,8 +103,8 @@ test('on a full disk Weir serves, stops, starts and purges, and it caches again 
 
 test.for([0, 4, 8, 16, 24])(
   'a new cache folder on a disk with %i KiB free is refused in one line',
-  async (freeKibibytes, { skip }) => {
-    const disk = await smallDisk(skip);
+  async (freeKibibytes) => {
+    const disk = await smallDisk();
     disk.fill(freeKibibytes * 1024);
     const command = [MAIN, 'serve', library, '--port', '0', '--cache-dir', join(disk.path, 'cache')];
     const { status, stderr } = spawnSync(process.execPath, command, { encoding: 'utf8', timeout: 60_000 });

@@ -162,7 +162,7 @@ test('a large index is served from, and purged, while it is still being loaded',
   const weir = await serve({ cacheDir: first.cacheDir, 'cache-size': '1TB' });
   expect(await make(weir.at(url))).toBe('disk');
   expect(await weir.api('purge', { path: 'purged.mp4' })).toMatchObject({ objects: 4 });
-  expect(await weir.metric('weir_cache_objects', { tier: 'disk' })).toBe(200_000 - 4 + 2);
+  expect(await weir.metric('weir_cache_objects', { tier: 'disk' })).toBe(200_000 - 4 + 3);
 });
 
 test('viewers of several rungs at once have the source decoded for the highest only', async () => {

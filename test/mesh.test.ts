@@ -239,3 +239,22 @@ test('a purge reaches every node, one that was down too, and outlives NATS; a st
   const kept = () => Promise.all(['a', 'b', 'c'].map((name) => back.kept(`${name}.mp4`, '240p')));
   expect(await kept()).toEqual([[], [], ['240p/0']]);
 });
+
+test('the 33rd rendition of a title is not taken for the first, so a drain moves it too', async () => {
+  const tracks = Array(40).fill(['-map', '0']).flat();
+  await makeClip(library, 'tracks.mka', chirp({ seconds: 1 }), tracks, '-c:a', 'pcm_s16le');
+  const mesh = await meshWith({ a: {}, b: {} }, { 'background-bandwidth': '100Mbit' });
+  onTestFinished(mesh.stop);
+  const [a, b] = mesh.nodes;
+  const { audio } = await openStream(a.master('tracks.mka'));
+  for (const index of [0, 1, 32]) {
+    await make(audio[index].segments[0].url);
+  }
+  await make(b.at(audio[0].segments[0].url));
+  await Promise.all([
+    heardOf(a, 'tracks.mka', b, audio[0].id, 0),
+    heardOf(b, 'tracks.mka', a, audio[1].id, 0),
+  ]);
+  await a.events('drain', {});
+  expect(await b.kept('tracks.mka', `${audio[32].id}/`)).toEqual([`${audio[32].id}/0`]);
+});

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { openOrigin } from '../src/origin/open.js';
-import { FileChanged } from '../src/origin/origin.js';
+import { openOrigin } from '../dist/origin/open.js';
+import { FileChanged } from '../dist/origin/origin.js';
 import { plainClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import {

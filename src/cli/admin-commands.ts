@@ -1,9 +1,12 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
 import { signUrl } from '../http/api/operations.js';
 import * as schemas from '../http/api/schemas.js';
 import type { ClusterDescription } from '../http/cluster-facts.js';
 import { Signer } from '../http/signatures.js';
+import { libraryPath, spellingsOf } from '../origin/location.js';
 import { SetupError } from '../problem.js';
 import { callApi, nodeUrl } from './admin-client.js';
 import { ProgressBar, printable } from './progress-bar.js';
@@ -105,14 +108,16 @@ export async function warm(settings: Settings, path: string): Promise<void> {
         console.error(printable(`${event.title}: ${event.detail}`));
       } else if (event) {
         const failures = event.failed > 0 ? ` ${event.failed} failed.` : '';
+        const { unlisted = 0 } = event;
+        const gaps = unlisted > 0 ? ` ${counted(unlisted, 'folder')} could not be listed.` : '';
         const overflow =
           event.evicted > 0
             ? ` ${event.evicted} were not kept: the cache is too small for them, or the source is damaged.`
             : '';
         console.log(
-          `Warmed ${counted(event.titles - event.failed, 'title')}: ${counted(event.made, 'object')} made, ${event.cached} already cached.${failures}${overflow}`,
+          `Warmed ${counted(event.titles - event.failed, 'title')}: ${counted(event.made, 'object')} made, ${event.cached} already cached.${failures}${gaps}${overflow}`,
         );
-        process.exitCode = event.failed > 0 ? 1 : 0;
+        process.exitCode = event.failed + unlisted > 0 ? 1 : 0;
         return;
       }
     }
@@ -163,9 +168,17 @@ export async function sign(settings: Settings, path: string): Promise<void> {
   const signer = new Signer(settings['signing-key']);
   const seconds = settings.expires / 1000;
   const { url } = signer.isEnabled
-    ? signUrl(signer, path, seconds)
+    ? signUrl(
+        signer,
+        await libraryPath(path, spellingsOf(settings.origin), existsIn(settings.origin)),
+        seconds,
+      )
     : schemas.signed.parse(await (await callApi(settings, 'sign', { path, seconds })).json());
   console.log(nodeUrl(settings) + url);
+}
+
+function existsIn(origin = ''): (name: string) => Promise<boolean> {
+  return async (name) => existsSync(join(origin, name));
 }
 
 function counted(count: number, noun: string): string {

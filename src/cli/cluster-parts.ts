@@ -27,6 +27,7 @@ import type { ClusterFacts } from '../http/cluster-facts.js';
 import { rawResponseFor } from '../http/raw-response.js';
 import type { Signer } from '../http/signatures.js';
 import { recipeId } from '../media/recipe.js';
+import { type Exclusions, withExclusions } from '../origin/exclusions.js';
 import type { Origin } from '../origin/origin.js';
 import { errorMessage, SetupError } from '../problem.js';
 import { readPurges } from '../store/purge-file.js';
@@ -38,6 +39,7 @@ import type { Settings } from './schema.js';
 export interface NodeParts extends PriceParts {
   /** Unset for an edge, which has only parents. */
   origin: Origin | undefined;
+  exclusions: Exclusions;
   pressure: Pressure;
   signer: Signer;
   gauge: LoadGauge;
@@ -50,6 +52,7 @@ export interface NodeParts extends PriceParts {
 export interface Cooperation {
   origin: Origin;
   supply: Supply;
+  makeHere: Supply;
   isSupplied: IsSupplied;
   purge(prefix: string): Promise<Purged>;
   facts(edge: Edge, raw: RawSource): ClusterFacts;
@@ -76,7 +79,7 @@ export function cooperate(settings: Settings, parts: NodeParts): Promise<Coopera
   const secret = settings['cluster-secret'];
   const { origin } = parts;
   return secret === undefined && origin
-    ? alone(settings, origin, parts)
+    ? alone(settings, withExclusions(origin, parts.exclusions), parts)
     : together(settings, new Secret(secret ?? ''), parts);
 }
 
@@ -98,9 +101,11 @@ function identityOf(settings: Settings): { self: Identity; settle(port: number):
 
 function alone(settings: Settings, origin: Origin, { store, pool, gauge }: NodeParts): Cooperation {
   const { self, settle } = identityOf(settings);
+  const makeHere = workshop(store, pool);
   return {
     origin,
-    supply: workshop(store, pool),
+    supply: makeHere,
+    makeHere,
     isSupplied: () => false,
     purge: (prefix) => store.purge(titleMatcher([prefix])),
     facts: () => ({ peers: undefined, ...clusterView({ self, gauge, mirrors: 0 }) }),
@@ -126,7 +131,10 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
     answerRaw: (question: RawQuestion) =>
       rawResponseFor(new FolderFiles(own), question, (listener) => listener()),
   };
-  const origin = own && !hasParents ? own : new UpstreamOrigin(parents, client, direct);
+  const origin = withExclusions(
+    own && !hasParents ? own : new UpstreamOrigin(parents, client, direct),
+    parts.exclusions,
+  );
   const prices = new Prices(parts);
   const courier = new Courier(client, store);
   const owed = new OwedDemand(demand, hasParents ? parents.demand : undefined, store.demandWatchers);
@@ -167,6 +175,7 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
   return {
     origin,
     supply: mesh?.supply ?? chain.supply,
+    makeHere,
     isSupplied: (place) => chain.isSupplied || mesh?.isSupplied(place) === true,
     purge: (prefix) => purges.issue(prefix),
     facts: (edge, raw) => ({

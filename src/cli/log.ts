@@ -1,5 +1,9 @@
 import { type Logger, levels, pino } from 'pino';
+import { openDestination } from '../http/log-destination.js';
 import type { RecentErrors } from '../http/recent-errors.js';
+
+/** While standard error takes nothing, lines past this are dropped. */
+const MAX_BUFFERED_BYTES = 2 ** 20;
 
 /** JSON lines on standard error. Warnings and errors also go to the console's list. */
 export function openLog(errors: RecentErrors): Logger {
@@ -18,6 +22,6 @@ export function openLog(errors: RecentErrors): Logger {
         },
       },
     },
-    pino.destination(2),
+    openDestination({ fd: 2, sync: true, maxLength: MAX_BUFFERED_BYTES }),
   );
 }

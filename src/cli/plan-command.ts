@@ -7,10 +7,10 @@ import { DATE_ORDERS } from '../sim/plan/log/times.js';
 import { makePlan, type Question } from '../sim/plan/plan.js';
 import { type Section, Wording } from '../sim/plan/wording.js';
 import { alignColumns } from '../sim/tables.js';
+import { expandHome } from './home.js';
 import { ProgressBar, printable, QUIET_MS } from './progress-bar.js';
 import { formatBytes, parseBytes, parseMilliseconds } from './quantities.js';
 import { reportWriter } from './report-file.js';
-import { expandHome } from './settings.js';
 import { unknown } from './unknown-name.js';
 
 export interface PlanFlags {

@@ -1,7 +1,7 @@
-import { availableParallelism, homedir } from 'node:os';
-import { join } from 'node:path';
+import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { ROLES } from '../cluster/reports.js';
+import { RAW_MODES } from '../edge/raw/access.js';
 import { DEFAULT_RECIPE, HARDWARE_ENCODERS, type Recipe } from '../media/recipe.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
 import { DEFAULT_CONTROLLERS } from '../policy/terms.js';
@@ -16,9 +16,11 @@ import {
   nodeUrl,
   percentage,
 } from './cluster-schema.js';
+import { defaultCacheFolder } from './home.js';
 import { parseMilliseconds } from './quantities.js';
 import {
   bandwidth,
+  globs,
   listOf,
   matching,
   oneOf,
@@ -38,10 +40,13 @@ export interface SettingInfo {
   fallback?: string;
   /** A relative path in a settings file starts from that file's folder. */
   isPath?: true;
+  isPathList?: true;
   /** The keys of a section that are such paths. */
   paths?: string[];
   /** Its value is never repeated in an error. */
   isSecret?: true;
+  /** Taking an empty value for none would open the server up, so it stops the start. */
+  isGuard?: true;
   /** Set for what is not a flag of `serve`. */
   use?: 'argument' | 'file' | 'client';
 }
@@ -120,7 +125,7 @@ export const settingsSchema = z.object({
   'cache-dir': setting(path(), {
     placeholder: 'folder',
     help: "the node's folder, for its segments and its admin token",
-    fallback: join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'weir'),
+    fallback: defaultCacheFolder(),
     isPath: true,
   }),
   'cache-size': setting(size(), { placeholder: 'size', help: 'the most to keep on disk', fallback: '10GB' }),
@@ -169,8 +174,24 @@ export const settingsSchema = z.object({
       placeholder: 'key[,key]',
       help: 'serve media only at signed URLs; the first key signs, and all verify',
       isSecret: true,
+      isGuard: true,
     },
   ),
+  raw: setting(oneOf(RAW_MODES), {
+    placeholder: 'off|read|write',
+    help: 'what /raw allows',
+    fallback: 'write',
+    isGuard: true,
+  }),
+  exclude: setting(globs(), {
+    placeholder: 'glob[,glob]',
+    help: 'paths that are not in the library, besides the recycle bins and thumbnail folders of NAS systems',
+  }),
+  'follow-links': setting(listOf(path(), 'a list of folders'), {
+    placeholder: 'folder[,folder]',
+    help: 'folders outside the library that its links may lead to',
+    isPathList: true,
+  }),
   'allow-host': setting(
     listOf(parsed(parseHost, 'hosts such as cdn.example.com or 10.0.0.5:9000'), 'a list of hosts'),
     {

@@ -7,10 +7,12 @@ import { Draining } from '../edge/draining.js';
 import { Edge } from '../edge/edge.js';
 import { LoadGauge } from '../edge/load-gauge.js';
 import { Pressure } from '../edge/pressure.js';
+import { passesWrites, restricted } from '../edge/raw/access.js';
 import { FolderFiles } from '../edge/raw/folder-files.js';
 import { RawCache } from '../edge/raw/raw-cache.js';
 import { Warmer } from '../edge/warm.js';
 import { AccessLog } from '../http/access-log.js';
+import { limitErrors } from '../http/error-limit.js';
 import { History } from '../http/history.js';
 import { Metrics } from '../http/metrics.js';
 import { RecentErrors } from '../http/recent-errors.js';
@@ -20,8 +22,10 @@ import { Traffic } from '../http/traffic.js';
 import { makeDemoLibrary } from '../media/demo.js';
 import { checkEncoder } from '../media/pool/encoder-check.js';
 import { WorkerPool } from '../media/pool/pool.js';
+import { Exclusions } from '../origin/exclusions.js';
 import { Link } from '../origin/link.js';
-import { describeOrigin, openOrigin } from '../origin/open.js';
+import { describeOrigin, libraryPath, spellingsOf } from '../origin/location.js';
+import { openOrigin } from '../origin/open.js';
 import { EVICTION_POLICIES, MEMORY_POLICIES } from '../policy/policies.js';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
 import { claimCacheFolder, unusableFolder } from '../store/cache-folder.js';
@@ -29,35 +33,19 @@ import { Store } from '../store/store.js';
 import { localUrl } from './address.js';
 import { checkClusterSettings, cooperate } from './cluster-parts.js';
 import { openKnowledge } from './knowledge.js';
+import { type OnStop, runUntilStopped } from './lifecycle.js';
 import { openLog } from './log.js';
 import { manifest } from './manifest.js';
 import type { Settings } from './schema.js';
-import { doubtsAbout } from './settings.js';
+import { warningsAbout } from './warnings.js';
 
-type OnStop = (step: () => unknown) => void;
-
-/** Runs the server until it is told to stop. A second signal ends it without waiting for responses. */
+/** Runs the server until it is told to stop. */
 export async function serve(settings: Settings): Promise<void> {
   const errors = new RecentErrors();
   const log = openLog(errors);
-  const stopSteps: (() => unknown)[] = [];
-  const stopSignal = new Promise((resolve) => {
-    const onSignal = (signal: string) => {
-      process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
-      resolve(signal);
-    };
-    process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
-  });
-  try {
-    await start(settings, log, errors, (step) => stopSteps.unshift(step));
-    log.info({ signal: await stopSignal }, 'Stopping once the responses under way have finished');
-  } finally {
-    for (const step of stopSteps) {
-      await step();
-    }
-  }
+  const isClean = await runUntilStopped((onStop) => start(settings, log, errors, onStop), log);
   // Reads ahead may still be waiting on the origin, for nobody.
-  process.exit();
+  process.exit(isClean ? 0 : 1);
 }
 
 /** The one place where the parts are wired together. */
@@ -67,7 +55,8 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     await checkEncoder(settings.encoding.hardware);
   }
   const metrics = new Metrics();
-  const open = (location: string) => openOrigin(location, settings['allow-host'], process.env);
+  const folderOptions = { followLinks: settings['follow-links'], exclude: settings.exclude, log };
+  const open = (location: string) => openOrigin(location, settings['allow-host'], process.env, folderOptions);
   const given = settings.origin === undefined ? undefined : await open(settings.origin);
   const accessLog = openAccessLog(settings['access-log'], log);
   onStop(() => accessLog?.close());
@@ -79,6 +68,9 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const hasParents = settings.parent.length > 0;
   const isRemote = given?.remote !== undefined || hasParents;
   const knowledge = await openKnowledge(folder.path, settings, isRemote, log);
+  const logDiskError = limitErrors((error) =>
+    log.warn({ cause: errorMessage(error) }, 'The cache folder failed, so an object is not cached'),
+  );
   const store = await Store.open({
     folder: folder.path,
     policies: {
@@ -87,7 +79,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     },
     onError(error) {
       metrics.countDiskError();
-      log.warn({ cause: errorMessage(error) }, 'The cache folder failed, so an object is not cached');
+      logDiskError(error);
     },
   }).catch(unusable);
   onStop(() => store.close());
@@ -120,8 +112,10 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const signer = new Signer(settings['signing-key']);
   const gauge = new LoadGauge(store, pressure);
   const draining = new Draining(gauge);
+  const exclusions = new Exclusions(settings.exclude);
   const cooperation = await cooperate(settings, {
     origin: own,
+    exclusions,
     store,
     blocks,
     pool,
@@ -135,12 +129,13 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     log,
   });
   onStop(cooperation.close);
-  const { origin, supply, isSupplied, purge } = cooperation;
+  const { origin, supply, makeHere, isSupplied, purge } = cooperation;
   const edge = new Edge({
     origin,
     store,
     blocks,
     supply,
+    makeHere,
     isSupplied,
     recipe,
     revalidateMs,
@@ -154,9 +149,15 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     origin: describeOrigin(settings.origin ?? (hasParents ? settings.parent.join(', ') : 'a demo library')),
     policy,
   };
-  const raw = origin.remote
-    ? new RawCache(origin.remote, store, blocks, revalidateMs)
-    : new FolderFiles(origin);
+  const raw = restricted(
+    origin.remote ? new RawCache(origin.remote, store, blocks, revalidateMs) : new FolderFiles(origin),
+    settings.raw,
+    exclusions,
+  );
+  const isWritable = passesWrites(settings.raw, origin, signer.isEnabled);
+  const spellings = spellingsOf(settings.origin, own?.realLocation);
+  const isAtTop = async (name: string) =>
+    (await origin.namesIn('', name).catch(() => undefined))?.includes(name) ?? false;
   const warmer = new Warmer(edge, origin, store);
   const traffic = new Traffic();
   gauge.sources = { admission: edge.admission, sentBytes: traffic.sentBytes };
@@ -183,6 +184,9 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     pressure,
     knowledge,
     raw,
+    passesWrites: isWritable,
+    libraryPath: (path) => libraryPath(path, spellings, isAtTop),
+    stalledPaths: () => own?.stalledPaths ?? 0,
     warmer,
     signer,
     metrics,
@@ -200,7 +204,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const url = localUrl(settings.host, port);
   cooperation.announce(port);
   onStop(cooperation.leave);
-  for (const warning of doubtsAbout(settings)) {
+  for (const warning of warningsAbout(settings, isWritable)) {
     log.warn(warning);
   }
 

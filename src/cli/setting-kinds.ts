@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { DEFAULT_EXCLUDES } from '../origin/exclusions.js';
 import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
 
 /** The kinds of value that settings have, each read from text. */
@@ -32,8 +33,8 @@ export function oneOf<Name extends string>(names: readonly Name[]) {
 }
 
 /** Items with commas between them or, in the file, a YAML list. */
-export function listOf<Item extends z.ZodType>(item: Item, expected: string) {
-  const split = (value: unknown) => (typeof value === 'string' ? value.split(',') : (value ?? []));
+export function listOf<Item extends z.ZodType>(item: Item, expected: string, separator = /,/) {
+  const split = (value: unknown) => (typeof value === 'string' ? value.split(separator) : (value ?? []));
   return z.preprocess(split, z.array(item, expected));
 }
 
@@ -42,6 +43,18 @@ export function timeWithin(leastMs: number, mostMs: number, expected: string) {
     (text) => [parseMilliseconds(text) ?? -1].find((value) => value >= leastMs && value <= mostMs),
     expected,
   );
+}
+
+/** A comma between braces belongs to its pattern. */
+export function globs() {
+  const isKnown = (glob: string) =>
+    !glob.startsWith('!') ||
+    DEFAULT_EXCLUDES.some((name) => name.toLowerCase() === glob.slice(1).toLowerCase());
+  const glob = parsed(
+    (text) => (/[^/]/.test(text) && text.length <= 4096 && isKnown(text) ? text : undefined),
+    'patterns such as *.part or private/**, or ! before a default such as #recycle',
+  );
+  return listOf(glob, 'a list of patterns', /,(?![^{]*\})/);
 }
 
 export const size = () => parsed(parseBytes, 'a size such as 10GB, 1.5 GiB or 500m');

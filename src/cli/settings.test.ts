@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { scratch } from '../../test/support/weir.js';
 import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
 import { resolveSettings } from './settings.js';
+import { warningsAbout } from './warnings.js';
 
 function config(content) {
   const file = join(scratch(), 'weir.yaml');
@@ -105,4 +106,44 @@ test('a bandwidth is in bits where it says so, and otherwise in bytes like any s
   const bytes = ['10MB/s', '10MBps', '10 MB', '10mb', '10M', '10000000', '10 Mbyte/s'];
   expect([...bits, ...bytes].map(parseBandwidth)).toEqual(Array(15).fill(1e7));
   expect(['', 'fast', 'Mbit', '10MB/h', '-1Mbit'].map(parseBandwidth)).toEqual(Array(5).fill(undefined));
+});
+
+test.each(['', ' ""', ' []', ' [""]', ' ~', ' null', '\n  -'])(
+  'signing-key:%j in the file stops the start',
+  (value) => {
+    expect(() => resolveSettings({ config: config(`signing-key:${value}\n`) }, {})).toThrow(
+      /signing-key in .* is empty/,
+    );
+  },
+);
+
+test('so does an empty flag or variable that would leave the server open, and no null becomes a password', () => {
+  expect(() => resolveSettings({ 'signing-key': '' }, {})).toThrow(/--signing-key must be/);
+  expect(() => resolveSettings({}, { WEIR_SIGNING_KEY: '' })).toThrow(/WEIR_SIGNING_KEY is empty/);
+  expect(() => resolveSettings({ config: config('raw:') }, {})).toThrow(/raw in .* is empty/);
+  const file = config('signing-key: abc\nadmin-token: null\ncluster-secret: ~\n');
+  const settings = resolveSettings({ config: file }, { WEIR_SIGNING_KEY: '' });
+  expect([settings['signing-key'], settings['admin-token'], settings['cluster-secret']]).toEqual([
+    ['abc'],
+    undefined,
+    undefined,
+  ]);
+});
+
+test('the folders that links may lead to start from the file that names them', () => {
+  const file = config('follow-links: [disk 2, /mnt/films]');
+  expect(resolveSettings({ config: file }, {})['follow-links']).toEqual([
+    join(dirname(file), 'disk 2'),
+    '/mnt/films',
+  ]);
+});
+
+test('writes that can reach the origin from beyond loopback are warned of, and so are short secrets', () => {
+  const warnings = (flags, passesWrites) => warningsAbout(resolveSettings(flags, {}), passesWrites);
+  expect(['127.0.0.1', '::1', 'localhost'].flatMap((host) => warnings({ host }, true))).toEqual([]);
+  expect(warnings({ host: '0.0.0.0' }, false)).toEqual([]);
+  for (const host of ['0.0.0.0', '::', '192.0.2.1']) {
+    expect(warnings({ host }, true)).toEqual([expect.stringContaining('--raw read')]);
+  }
+  expect(warnings({ 'signing-key': 'a', 'admin-token': 'b', 'cluster-secret': 'c' }, false)).toHaveLength(3);
 });

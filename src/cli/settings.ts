@@ -1,7 +1,7 @@
-import { homedir } from 'node:os';
-import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { closest, distance } from 'fastest-levenshtein';
 import { SetupError } from '../problem.js';
+import { expandHome } from './home.js';
 import { SETTINGS, type Settings, settingsSchema } from './schema.js';
 import { readSettingsFile } from './settings-file.js';
 
@@ -14,6 +14,8 @@ interface Given {
   where: string;
   /** What a relative path starts from. */
   folder: string;
+  /** A variable or a key with no value, which counts as not set. */
+  isEmpty?: boolean;
 }
 
 type Layer = Map<string, Given>;
@@ -33,9 +35,20 @@ export function resolveSettings(
     environmentLayer(environment),
     config ? fileLayer(expandHome(config)) : undefined,
   ];
-  const given = (name: string) => layers.map((layer) => layer?.get(name)).find(Boolean);
-  const input = SETTINGS.map(({ name, fallback, isPath, paths }) => {
+  const places = (name: string) => layers.flatMap((layer) => layer?.get(name) ?? []);
+  const given = (name: string) => places(name).find(({ isEmpty }) => !isEmpty);
+  for (const { name } of SETTINGS.filter(({ isGuard }) => isGuard)) {
+    const [empty] = given(name) ? [] : places(name);
+    if (empty) {
+      throw new SetupError(`${empty.where} is empty. Give it a value, or leave it out.`);
+    }
+  }
+  const input = SETTINGS.map(({ name, fallback, isPath, isPathList, paths }) => {
     const { value = fallback, folder = '.' } = given(name) ?? {};
+    if (isPathList) {
+      const items = typeof value === 'string' ? value.split(',').map((item) => item.trim()) : value;
+      return [name, Array.isArray(items) ? items.map((item) => pathFrom(folder, item)) : items];
+    }
     if (paths && typeof value === 'object' && value) {
       const inner = Object.entries(value).map(([key, each]) => [
         key,
@@ -72,31 +85,6 @@ function pathFrom(folder: string, value: unknown): unknown {
   return isLocal ? resolve(folder, expandHome(value)) : value;
 }
 
-/** What is allowed, but is more likely a slip than a wish. */
-export function doubtsAbout(settings: Settings): string[] {
-  const tiny = (['cache-size', 'memory-size'] as const).filter(
-    (name) => settings[name] > 0 && settings[name] < 100_000,
-  );
-  const fromOrigin =
-    settings.origin && isAbsolute(settings.origin) ? relative(settings.origin, settings['cache-dir']) : '..';
-  const showsInLibrary = !fromOrigin.split(sep).some((part) => part.startsWith('.'));
-  return [
-    ...tiny.map(
-      (name) => `${name} is ${settings[name]} bytes, too small for a segment. Did you leave out its unit?`,
-    ),
-    ...(showsInLibrary ? ['The cache folder is inside the library. Choose another with --cache-dir.'] : []),
-    ...(settings['signing-key'].some((key) => key.length < 16)
-      ? ['A signing key is short enough to guess. Use 32 random characters.']
-      : []),
-    ...((settings['admin-token']?.length ?? 16) < 16
-      ? ['The admin token is short enough to guess. Use 32 random characters, or leave it to Weir.']
-      : []),
-    ...((settings['cluster-secret']?.length ?? 16) < 16
-      ? ['The cluster secret is short enough to guess. Use 32 random characters.']
-      : []),
-  ];
-}
-
 function flagLayer(flags: Record<string, string | undefined>): Layer {
   const set = NAMES.filter((name) => flags[name] !== undefined);
   const where = (name: string) => (name === 'origin' ? 'The origin' : `--${name}`);
@@ -111,10 +99,12 @@ function environmentLayer(environment: NodeJS.ProcessEnv): Layer {
       throw new SetupError(`${variable} is not a setting. Did you mean ${meant}?`);
     }
   }
-  const set = NAMES.filter((name) => environment[variableOf(name)]);
-  return new Map(
-    set.map((name) => [name, { value: environment[variableOf(name)], where: variableOf(name), folder: '.' }]),
-  );
+  const layer: Layer = new Map();
+  for (const name of NAMES.filter((each) => environment[variableOf(each)] !== undefined)) {
+    const [value, where] = [environment[variableOf(name)], variableOf(name)];
+    layer.set(name, { value, where, folder: '.', isEmpty: value === '' });
+  }
+  return layer;
 }
 
 function fileLayer(file: string): Layer {
@@ -127,27 +117,30 @@ function fileLayer(file: string): Layer {
         distance(key, meant) <= 3 ? `Did you mean ${meant}?` : `The settings are ${NAMES.join(', ')}.`;
       throw new SetupError(`${JSON.stringify(key)} in ${file} is not a setting. ${advice}`);
     }
-    if (layer.has(name)) {
+    const isEmpty = isEmptyInFile(name, value);
+    if (layer.has(name) && !layer.get(name)?.isEmpty) {
       throw new SetupError(`${name} is set twice in ${file}. Remove one.`);
     }
-    if (value !== '') {
-      const section =
-        typeof value === 'object' && value && !Array.isArray(value) ? Object.entries(value) : undefined;
-      const spelled = section
-        ? Object.fromEntries(section.map(([inner, each]) => [hyphenated(inner), each]))
-        : value;
-      layer.set(name, { value: spelled, where: `${key} in ${file}`, folder: dirname(file) });
-    }
+    const section =
+      typeof value === 'object' && value && !Array.isArray(value) ? Object.entries(value) : undefined;
+    const spelled = section
+      ? Object.fromEntries(section.map(([inner, each]) => [hyphenated(inner), each]))
+      : value;
+    layer.set(name, { value: spelled, where: `${key} in ${file}`, folder: dirname(file), isEmpty });
   }
   return layer;
+}
+
+/** A template writes a missing secret as YAML's null, which must not become a password that anyone can guess. */
+function isEmptyInFile(name: string, value: unknown): boolean {
+  const { isSecret, isGuard } = SETTINGS.find((setting) => setting.name === name) ?? {};
+  if (Array.isArray(value)) {
+    return isGuard === true && value.every((item) => isEmptyInFile(name, item));
+  }
+  return value === '' || value === null || (isSecret === true && /^(~|null|Null|NULL)$/.test(String(value)));
 }
 
 /** `cacheSize` and `cache_size` are taken for `cache-size`. */
 function hyphenated(key: string): string {
   return key.replace(/(?<=[a-z])(?=[A-Z])|[_ ]/g, '-').toLowerCase();
-}
-
-/** No shell has done this for a value from a file, from a service's environment, or after `=`. */
-export function expandHome(path: string): string {
-  return path.replace(/^~(?=$|[/\\])/, () => homedir());
 }

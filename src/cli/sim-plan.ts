@@ -9,8 +9,8 @@ import type { Plan } from '../sim/study.js';
 import { showValue } from '../sim/tables.js';
 import { MAX_TOPOLOGY_BYTES, parseTopology } from '../sim/topology/parse.js';
 import type { Topology } from '../sim/topology/topology.js';
+import { expandHome } from './home.js';
 import { parseBytes } from './quantities.js';
-import { expandHome } from './settings.js';
 import { unknown } from './unknown-name.js';
 
 const MAX_TABLE_BYTES = 20_000_000;

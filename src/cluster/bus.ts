@@ -77,9 +77,13 @@ export class Bus {
   /** To be called before `start`. */
   listen<Message>(subject: string, schema: z.ZodType<Message>, listener: (message: Message) => void): void {
     this.#listeners.set(subject, ({ data }) => {
-      const message = this.unseal(subject, data, schema);
-      if (message !== undefined) {
-        listener(message);
+      try {
+        const message = this.unseal(subject, data, schema);
+        if (message !== undefined) {
+          listener(message);
+        }
+      } catch (error) {
+        this.warn("Another node's message could not be acted on", error);
       }
     });
   }

@@ -1,12 +1,15 @@
+import type { Owner } from '../media/pool/queue.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import type { Rung } from '../media/title.js';
 import type { Use } from '../policy/eviction.js';
 import type { PerResource, Resource } from '../policy/scarcity.js';
 import { Problem } from '../problem.js';
+import { type Counted, DemandFilter } from './demand-filter.js';
 import { Ledger } from './ledger.js';
 import type { Needs } from './needs.js';
 import type { OpenTitle, PlayableRef } from './orders.js';
 import type { Pressure } from './pressure.js';
+import type { Availability } from './producer.js';
 import { type Course, type Viewer, Viewings } from './viewings.js';
 
 /** Someone who has been served this many segments is watching, whether or not there was room. */
@@ -26,6 +29,9 @@ const SHORTAGES: Record<Resource, string> = {
 /** What becomes of one request for a segment. */
 export interface Entry {
   use: Use;
+  /** Earlier requests of the viewer's that count from now on. */
+  earlier: Counted[];
+  owner: Owner;
   priority: Priority;
   /** Room was found for the viewer, so work may go on ahead of it. */
   isGranted?: boolean;
@@ -39,6 +45,7 @@ export class Admission {
   readonly #needs: Needs;
   readonly #pressure: Pressure;
   readonly #viewings = new Viewings();
+  readonly #demandFilter = new DemandFilter();
   #latest: { ledger: Ledger; goodUntilMs: number } | undefined;
 
   constructor(needs: Needs, pressure: Pressure) {
@@ -65,7 +72,9 @@ export class Admission {
       return rungs;
     }
     const choices = rungs.length > 0 ? rungs : audio.slice(0, 1);
-    const shortages = choices.map((rendition) => this.#shortFor({ ...found, rendition, index: 0 }));
+    const shortages = choices.map((rendition) =>
+      this.#shortFor({ ...found, rendition, index: 0 }, viewer?.address),
+    );
     const short = shortages.findLast(Boolean);
     if (short && shortages.every(Boolean)) {
       throw this.#refuse(short);
@@ -76,23 +85,32 @@ export class Admission {
     return rungs.filter((_, index) => !shortages[index]);
   }
 
-  /** @param isAtHand The segment is cached or being made. Such a request is never refused. */
-  enter(viewer: Viewer | undefined, ref: PlayableRef, isAtHand: boolean): Entry {
-    if (!viewer) {
-      const isInNobodysWay = isAtHand || this.#ledger().reservations.isEmpty;
-      return { use: 'input', priority: isInNobodysWay ? PRIORITY.urgent : PRIORITY.scan };
-    }
-    const { viewing, course, isStart } = this.#viewings.follow(viewer, ref);
-    const use = isStart ? 'start' : 'demand';
+  /** A request for a segment that is cached or coming is never refused. */
+  enter(viewer: Viewer, ref: PlayableRef, availability: Availability): Entry {
+    const { viewing, course, isStart, isNewGround } = this.#viewings.follow(viewer, ref);
+    const earlier = this.#demandFilter.confirm(course, ref);
+    const hasPlayedOn = course.glances === undefined;
     const isLead = viewing.lead === course;
+    const needsWork = availability !== 'cached';
+    // A grant that was never reserved for holds only while it costs nothing.
+    if (needsWork && course.isProvisional && !this.#ledger().has(course)) {
+      course.granted = undefined;
+    }
     const isWithinGrant = course.granted
       ? heightOf(ref) <= heightOf(course.granted)
       : !isLead && viewing.lead?.granted;
-    const short = isWithinGrant ? undefined : this.#shortFor(ref, course);
+    const short = isWithinGrant ? undefined : this.#shortFor(ref, viewer.address, course);
     const isWatching =
       course.isAdmitted || course.segmentsTaken >= WATCHING_SEGMENTS || viewing.lead?.isAdmitted;
-    if (short && !isAtHand && !isWatching) {
-      return { use, priority: PRIORITY.urgent, refusal: this.#refuse(short) };
+    const owner = {
+      address: viewer.address,
+      viewer: hasPlayedOn ? `${ref.edition.key} ${viewer.name}` : undefined,
+    };
+    const isRefused = short && availability === 'absent' && !isWatching;
+    // What is refused is what the cache most needs to learn of.
+    const use = this.#demandFilter.useOf(course, ref, isStart, Boolean(isRefused));
+    if (isRefused) {
+      return { use, earlier, owner, priority: PRIORITY.urgent, refusal: this.#refuse(short) };
     }
     if (!course.isAdmitted && (!short || isWatching)) {
       course.isAdmitted = true;
@@ -100,19 +118,25 @@ export class Admission {
         this.#pressure.count('admitted');
       }
     }
-    if (!short) {
-      this.#grant(course, ref);
-    }
     // What there is no room for gets only spare time. A player that has stepped up then steps down again.
     const priority = !short && course.open < MAX_URGENT_REQUESTS ? PRIORITY.urgent : PRIORITY.scan;
-    return { use, priority, isGranted: !short, close: this.#viewings.open(course) };
+    const close = this.#viewings.open(course, needsWork || (hasPlayedOn && isNewGround));
+    if (!short) {
+      this.#grant(course, ref, needsWork);
+    }
+    return { use, earlier, owner, priority, isGranted: !short, close };
   }
 
-  #grant(course: Course, ref: PlayableRef): void {
-    const isChange = course.granted?.rendition.id !== ref.rendition.id;
-    course.granted = ref;
+  #grant(course: Course, ref: PlayableRef, needsWork: boolean): void {
+    const isProvisional = !needsWork && (course.isProvisional || !course.granted);
+    const isChange =
+      course.granted?.rendition.id !== ref.rendition.id || isProvisional !== course.isProvisional;
     if (isChange) {
       this.#latest?.ledger.strike(course);
+    }
+    course.granted = ref;
+    course.isProvisional = isProvisional;
+    if (isChange && isReserving(course)) {
       this.#latest?.ledger.enter(course);
     }
   }
@@ -122,8 +146,8 @@ export class Admission {
     return new Problem('busy', `${SHORTAGES[short]} Try again in a moment.`);
   }
 
-  #shortFor(ref: PlayableRef, course?: Course): Resource | undefined {
-    return this.#ledger().shortFor(ref, course, this.#pressure);
+  #shortFor(ref: PlayableRef, address: string | undefined, course?: Course): Resource | undefined {
+    return this.#ledger().shortFor(ref, address, course, this.#pressure.behind);
   }
 
   #ledger(): Ledger {
@@ -131,17 +155,27 @@ export class Admission {
     if (this.#latest && beganMs < this.#latest.goodUntilMs) {
       return this.#latest.ledger;
     }
-    const ledger = new Ledger(this.#needs);
+    const ledger = new Ledger(this.#needs, this.#pressure.limits);
     const { isBusy } = this.#pressure;
-    for (const course of this.#viewings.playing()) {
-      if (isBusy || course.open > 0 || course.askedMs - course.beganMs >= SETTLED_MS) {
-        ledger.enter(course);
-      }
+    const reserving = [...this.#viewings.playing()].filter(
+      (course) =>
+        isReserving(course) && (isBusy || course.open > 0 || course.askedMs - course.beganMs >= SETTLED_MS),
+    );
+    // The first to claim a segment pays for it, and a provisional reservation may not be able to.
+    for (const course of reserving.sort(
+      (one, other) => Number(one.isProvisional) - Number(other.isProvisional),
+    )) {
+      ledger.enter(course);
     }
     const endedMs = performance.now();
     this.#latest = { ledger, goodUntilMs: endedMs + REST_FACTOR * (endedMs - beganMs) };
     return ledger;
   }
+}
+
+/** It has lately needed a segment made, or played on into new ground, and its disk answers. */
+function isReserving({ renewing, reservingUntilMs, ref }: Course): boolean {
+  return (renewing > 0 || reservingUntilMs > performance.now()) && !ref.edition.source.isStalled;
 }
 
 function heightOf({ rendition }: PlayableRef): number {

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Origin } from '../origin/origin.js';
-import { type FoundFile, walk } from '../origin/walk.js';
+import { type FoundFile, type Skipped, walk } from '../origin/walk.js';
 import { Problem } from '../problem.js';
 
 const MAX_FILES = 1_000_000;
@@ -63,12 +63,11 @@ export class Catalogue {
 
   async #fill(census: Census): Promise<void> {
     const beganMs = performance.now();
-    const onFailure = (error: unknown) => {
-      census.detail = error instanceof Problem ? error.message : 'Part of the library could not be listed.';
-      return undefined;
+    const onSkipped = ({ detail, isFailure }: Skipped) => {
+      census.detail = isFailure ? detail : census.detail;
     };
     try {
-      for await (const files of walk(this.#origin, '', onFailure)) {
+      for await (const files of walk(this.#origin, '', onSkipped)) {
         if (census.files.length >= MAX_FILES) {
           throw new Problem('over-limit', `Only the first ${MAX_FILES} files are listed.`);
         }
@@ -80,7 +79,7 @@ export class Catalogue {
         }
       }
     } catch (error) {
-      onFailure(error);
+      census.detail = error instanceof Problem ? error.message : 'Part of the library could not be listed.';
     }
     census.isComplete = true;
     this.#census = census;

@@ -1,17 +1,17 @@
 import type { Item } from '../cluster/protocol.js';
 import { initSegment } from '../media/cmaf/init.js';
-import { dashManifest } from '../media/dash.js';
-import { masterPlaylist, mediaPlaylist, sidecarPlaylist } from '../media/hls.js';
-import { PRIORITY, type Priority } from '../media/protocol.js';
+import { sidecarPlaylist } from '../media/hls.js';
+import { PRIORITY } from '../media/protocol.js';
 import { type Recipe, recipeId } from '../media/recipe.js';
 import { segmentCount } from '../media/renditions.js';
-import { type PosterWish, thumbnailTrack } from '../media/stills.js';
+import type { PosterWish } from '../media/stills.js';
 import type { Sidecar } from '../media/text/sidecars.js';
 import type { Title } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
 import { type Source, stillBeingWritten } from '../origin/source.js';
 import type { CostModel } from '../policy/cost-model.js';
 import type { Demand } from '../policy/demand.js';
+import type { Use } from '../policy/eviction.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import { Admission } from './admission.js';
@@ -19,6 +19,7 @@ import type { Blocks } from './blocks.js';
 import { type Edition, Editions } from './editions.js';
 import { keptObjects } from './explain.js';
 import { LadderSizes } from './ladder-sizes.js';
+import { Manifests } from './manifests.js';
 import { type IsSupplied, Needs } from './needs.js';
 import {
   missing,
@@ -28,27 +29,26 @@ import {
   renditionIn,
   segmentOrder,
   titleOrder,
-  videoOf,
 } from './orders.js';
-import { type Client, type PlaybackParts, play } from './playback.js';
+import { askerOf, type Client, type PlaybackParts, play } from './playback.js';
+import { PosterDemand } from './poster-demand.js';
 import type { Pressure } from './pressure.js';
-import { Producer } from './producer.js';
+import { type Asker, Producer } from './producer.js';
 import type { Supply } from './productions.js';
 import { type Lane, QuickHits } from './quick-hits.js';
-import { type Growing, type Served, type Whole, whole } from './served.js';
+import { contentOf, type Growing, type Served, type Whole } from './served.js';
 import { SidecarSubtitles } from './sidecar-subtitles.js';
 import { TitleGraph } from './title-graph.js';
 import { Titles } from './titles.js';
 import { WorkAhead } from './work-ahead.js';
-
-/** The folder of an edition that holds its sprites. */
-export const SPRITE_FOLDER = 'thumbnails';
 
 export interface EdgeParts {
   origin: Origin;
   store: Store;
   blocks: Blocks;
   supply: Supply;
+  /** This node's own workers. */
+  makeHere: Supply;
   isSupplied: IsSupplied;
   recipe: Recipe;
   revalidateMs: number;
@@ -71,6 +71,8 @@ export class Edge {
   readonly admission: Admission;
   readonly quickHits: QuickHits;
   readonly ladderSizes = new LadderSizes();
+  readonly manifests = new Manifests();
+  readonly #posterDemand = new PosterDemand();
   readonly #parts: EdgeParts;
   readonly #store: Store;
   readonly #graphs = new WeakMap<Title, TitleGraph>();
@@ -99,7 +101,13 @@ export class Edge {
       return product;
     });
     this.#titles = new Titles(store, this.producer, recipe);
-    this.#sidecars = new SidecarSubtitles(origin, store, this.#editions, revalidateMs);
+    this.#sidecars = new SidecarSubtitles(
+      origin,
+      store,
+      this.#editions,
+      new Producer(store, parts.makeHere),
+      revalidateMs,
+    );
     this.admission = new Admission(new Needs(store, blocks, isSupplied), pressure);
     const ahead = new WorkAhead(store, this.producer, pressure);
     this.#playback = { store, admission: this.admission, producer: this.producer, ahead };
@@ -121,16 +129,16 @@ export class Edge {
   }
 
   /** What another node has asked for. */
-  async order(path: string, editionId: string, item: Item): Promise<Order> {
+  async order(path: string, editionId: string, item: Item, asker: Asker): Promise<Order> {
     const edition = await this.#editions.find(path, editionId);
     return item.kind === 'title'
       ? titleOrder(edition, this.#parts.recipe)
-      : orderFor(await this.#titleOf(edition), item, this.#store);
+      : orderFor(await this.#titleOf(edition, asker), item, this.#store);
   }
 
   /** The title as it is now. If it is replaced during its probe, the new one is tried once. */
-  open(path: string): Promise<Found> {
-    const attempt = async () => this.#titleOf(await this.#editions.current(path));
+  open(path: string, asker: Asker): Promise<Found> {
+    const attempt = async () => this.#titleOf(await this.#editions.current(path), asker);
     const ifReplaced = (then: () => Promise<Found>) => (error: unknown) =>
       isProblem(error, 'replaced') ? then() : Promise.reject(error);
     return attempt()
@@ -142,69 +150,78 @@ export class Edge {
   async manifest(
     path: string,
     format: 'hls' | 'dash',
-    viewer: Client['viewer'],
+    client: Client,
     mirrors: readonly string[],
   ): Promise<Whole> {
     await this.confirm(path);
-    const [found, sidecars] = await Promise.all([this.open(path), this.#sidecars.list(path)]);
-    const offered = { ...found.title, rungs: this.admission.offer(found, viewer) };
-    return whole(
-      (format === 'hls' ? masterPlaylist : dashManifest)(offered, found.edition.id, sidecars, mirrors),
-      found.served,
-    );
+    const [found, sidecars] = await Promise.all([
+      this.open(path, askerOf(client)),
+      this.#sidecars.list(path),
+    ]);
+    const offered = {
+      ...found,
+      title: { ...found.title, rungs: this.admission.offer(found, client.viewer) },
+    };
+    return { ...this.manifests[format](offered, sidecars, mirrors), served: found.served };
   }
 
   async kept(path: string, prefix: string, cursor: string | undefined) {
     return keptObjects(this.#store, await this.#editions.current(path), prefix, cursor);
   }
 
-  async thumbnails(path: string): Promise<Whole> {
-    const { edition, title, served } = await this.open(path);
-    return whole(
-      thumbnailTrack(title, videoOf(title), (index) => `${edition.id}/${SPRITE_FOLDER}/${index}.jpg`),
-      served,
-    );
+  async thumbnails(path: string, client: Client): Promise<Whole> {
+    const found = await this.open(path, askerOf(client, PRIORITY.scan));
+    return { ...this.manifests.thumbnails(found), served: found.served };
   }
 
   async poster(path: string, wish: PosterWish, client: Client): Promise<Whole | Growing> {
+    const asker = askerOf(client, PRIORITY.scan);
+    const order = orderFor(await this.open(path, asker), { kind: 'poster', ...wish }, this.#store);
+    const isDefault = wish.seconds === undefined && wish.width === undefined;
     return this.#obtainWhole(
-      orderFor(await this.open(path), { kind: 'poster', ...wish }, this.#store),
-      client,
+      order,
+      asker,
+      isDefault ? 'demand' : this.#posterDemand.useOf(order.edition.key, order.key),
     );
   }
 
   async sprite(address: RenditionAddress, index: number, client: Client): Promise<Whole | Growing> {
+    const asker = askerOf(client, PRIORITY.scan);
     return this.#obtainWhole(
-      orderFor(await this.#locate(address), { kind: 'sprite', index }, this.#store),
-      client,
+      orderFor(await this.#locate(address, asker), { kind: 'sprite', index }, this.#store),
+      asker,
     );
   }
 
-  async playlist(address: RenditionAddress): Promise<Whole> {
-    const { title, served } = await this.#locate(address);
-    const rendition = renditionIn(title, address.renditionId);
+  async playlist(address: RenditionAddress, client: Client): Promise<Whole> {
+    const found = await this.#locate(address, askerOf(client));
+    const rendition = renditionIn(found.title, address.renditionId);
     if (!rendition) {
       await this.#sidecarAt(address);
     }
-    return whole(rendition ? mediaPlaylist(title, rendition) : sidecarPlaylist(title), served);
+    const content = rendition
+      ? this.manifests.playlist(found, rendition)
+      : contentOf(sidecarPlaylist(found.title));
+    return { ...content, served: found.served };
   }
 
-  async init(address: RenditionAddress): Promise<Whole> {
-    const { title, served } = await this.#locate(address);
+  async init(address: RenditionAddress, client: Client): Promise<Whole> {
+    const { title, served } = await this.#locate(address, askerOf(client));
     const rendition = renditionIn(title, address.renditionId);
-    return whole(
-      rendition && rendition.kind !== 'text' ? initSegment(rendition) : missing('such rendition'),
-      served,
-    );
+    const init = rendition && rendition.kind !== 'text' ? initSegment(rendition) : missing('such rendition');
+    return { ...contentOf(init), served };
   }
 
-  /** All the cues of a subtitle track. For an embedded one that means reading the file. */
+  /** All the cues of a subtitle track. For an embedded one that means reading the file, after any viewer's segment. */
   async wholeText(address: RenditionAddress, client: Client): Promise<Whole | Growing> {
-    const found = await this.#locate(address);
+    const found = await this.#locate(address, askerOf(client));
     const { renditionId } = address;
     return found.title.text.some(({ id }) => id === renditionId)
-      ? this.#obtainWhole(orderFor(found, { kind: 'text', renditionId }, this.#store), client)
-      : this.#sidecars.webVtt(found.edition.lease, await this.#sidecarAt(address));
+      ? this.#obtainWhole(
+          orderFor(found, { kind: 'text', renditionId }, this.#store),
+          askerOf(client, PRIORITY.scan),
+        )
+      : this.#sidecars.webVtt(found.edition.lease, await this.#sidecarAt(address), askerOf(client));
   }
 
   async segment(
@@ -214,17 +231,13 @@ export class Edge {
     client: Client,
     onLane?: (lane: Lane) => void,
   ): Promise<Whole | Growing> {
-    const found = await this.#locate(address);
+    const found = await this.#locate(address, askerOf(client));
     const rendition = renditionIn(found.title, address.renditionId) ?? missing('such rendition');
     if (index >= segmentCount(found.title, rendition) || isText !== (rendition.kind === 'text')) {
       missing(`segment ${index} in that rendition`);
     }
     if (rendition.kind === 'text') {
-      return this.#obtainWhole(
-        segmentOrder({ ...found, rendition, index }, this.#store),
-        client,
-        PRIORITY.urgent,
-      );
+      return this.#obtainWhole(segmentOrder({ ...found, rendition, index }, this.#store), askerOf(client));
     }
     const { edition, title, graph } = found;
     onLane?.({ edition, title, graph, rendition });
@@ -246,21 +259,17 @@ export class Edge {
     this.#playback.ahead.close();
   }
 
-  /** By default after any viewer's segment, for what playback does not wait on. */
-  #obtainWhole(order: Order, client: Client, priority: Priority = PRIORITY.scan): Promise<Whole | Growing> {
-    this.#store.recordUse(order);
-    return this.doubting(
-      order.edition,
-      this.producer.obtain(order, { ...client, acceptsFragments: false, priority }),
-    );
+  #obtainWhole(order: Order, asker: Asker, use: Use = 'demand'): Promise<Whole | Growing> {
+    this.#store.recordUse(order, use);
+    return this.doubting(order.edition, this.producer.obtain(order, asker));
   }
 
-  async #locate({ path, editionId }: RenditionAddress): Promise<Found> {
-    return this.#titleOf(await this.#editions.find(path, editionId));
+  async #locate({ path, editionId }: RenditionAddress, asker: Asker): Promise<Found> {
+    return this.#titleOf(await this.#editions.find(path, editionId), asker);
   }
 
-  async #titleOf(edition: Edition): Promise<Found> {
-    const { title, served } = await this.doubting(edition, this.#titles.get(edition));
+  async #titleOf(edition: Edition, asker: Asker): Promise<Found> {
+    const { title, served } = await this.doubting(edition, this.#titles.get(edition, asker));
     const { costs, demand, blocks } = this.#parts;
     let graph = this.#graphs.get(title);
     if (!graph) {

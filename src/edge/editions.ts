@@ -1,4 +1,5 @@
-import type { FileState, Origin, OriginFile } from '../origin/origin.js';
+import { LRUCache } from 'lru-cache';
+import { FileChanged, type FileState, type Origin, type OriginFile } from '../origin/origin.js';
 import { encodePath } from '../origin/path.js';
 import { fileReplaced, Source } from '../origin/source.js';
 import type { Demand } from '../policy/demand.js';
@@ -12,6 +13,8 @@ import { Revalidating } from './revalidating.js';
 
 /** Viewers of this many earlier versions of a file can go on with what is cached. */
 const MAX_EARLIER_EDITIONS = 8;
+/** A URL with an unknown edition has the origin asked about its title at most this often. */
+const RECHECK_MS = 10_000;
 
 /** One version of one file under one recipe. Nothing made from it ever changes meaning. */
 export interface Edition {
@@ -26,7 +29,7 @@ export interface Edition {
 /** The current one first. */
 type History = [Edition, ...Edition[]];
 
-/** What is stored of a remote file, so that it plays after a restart without a word from the origin. */
+/** What is stored of a file, so that it plays after a restart without a word from the origin. */
 interface SourceRecord extends FileState {
   version: string;
 }
@@ -44,12 +47,12 @@ export interface EditionsParts {
 export class Editions {
   readonly #parts: EditionsParts;
   readonly #histories: Revalidating<History>;
+  readonly #rechecked = new LRUCache<string, true>({ max: 20_000, ttl: RECHECK_MS });
 
   constructor(parts: EditionsParts) {
     this.#parts = parts;
     this.#histories = new Revalidating({
       revalidateMs: parts.revalidateMs,
-      ridesOutOutages: parts.origin.remote !== undefined,
       leaseOf: (path) => parts.store.lease(path),
       recall: (lease) => this.#recall(lease),
       look: (lease, before) => this.#look(lease, before),
@@ -68,9 +71,15 @@ export class Editions {
   /** The edition that a URL names. An earlier one is still found while the path exists. */
   async find(path: string, id: string): Promise<Edition> {
     const among = async () => (await this.#histories.get(path)).find((edition) => edition.id === id);
+    const wasFresh = this.#histories.fresh(path) !== undefined;
     let edition = await among();
-    if (!edition) {
+    // Another node may have seen a new version first. Anyone can make up an edition, though.
+    if (!edition && wasFresh && id.endsWith(`-${this.#parts.recipeId}`) && !this.#rechecked.has(path)) {
+      this.#rechecked.set(path, true);
       this.doubt(path);
+    }
+    // Requests that came together share that look.
+    if (!edition && wasFresh) {
       edition = await among();
     }
     if (!edition) {
@@ -88,14 +97,14 @@ export class Editions {
     const { store, origin, demand } = this.#parts;
     const [last] = before;
     const source = await Source.open(this.#filesFor(lease), lease.title, last?.source).catch((error) => {
-      if (isProblem(error, 'not-found', 'origin-refused')) {
+      if (isProblem(error, 'not-found', 'origin-refused', 'unreadable')) {
         store.remove(recordKey(lease));
       }
       throw error;
     });
-    if (origin.remote) {
-      await writeNote(store, lease, recordKey(lease), { ...source.state, version: source.version });
-    }
+    // A folder's file is sampled again after a restart, so its validator is not worth a write.
+    const state = origin.remote ? source.state : { sizeBytes: source.sizeBytes, validator: '' };
+    await writeNote(store, lease, recordKey(lease), { ...state, version: source.version });
     const current = this.#editionOf(source, lease);
     if (last && last.key !== current.key) {
       demand.succeed(last.key, current.key);
@@ -105,11 +114,13 @@ export class Editions {
 
   async #recall(lease: Lease): Promise<History | undefined> {
     const { store, origin } = this.#parts;
-    const record = origin.remote && (await readNote<SourceRecord>(store, recordKey(lease)));
-    if (!origin.remote || !record) {
+    const record = await readNote<SourceRecord>(store, recordKey(lease));
+    if (!record) {
       return undefined;
     }
-    const file = this.#inBlocks(lease, origin.remote.fileAt(encodePath(lease.title), record));
+    const file = origin.remote
+      ? this.#inBlocks(lease, origin.remote.fileAt(encodePath(lease.title), record))
+      : { sizeBytes: record.sizeBytes, validator: '', read: () => Promise.reject(new FileChanged()) };
     return [this.#editionOf(new Source(this.#filesFor(lease), lease.title, file, record.version), lease)];
   }
 
@@ -118,8 +129,12 @@ export class Editions {
     return { id, key: editionKey(source.path, id), source, lease };
   }
 
-  #filesFor(lease: Lease): Pick<Origin, 'stat'> {
-    return { stat: async (path, known) => this.#inBlocks(lease, await this.#parts.origin.stat(path, known)) };
+  #filesFor(lease: Lease): Pick<Origin, 'stat' | 'isStalled'> {
+    const { origin } = this.#parts;
+    return {
+      stat: async (path, known) => this.#inBlocks(lease, await origin.stat(path, known)),
+      isStalled: (path) => origin.isStalled?.(path) ?? false,
+    };
   }
 
   /** A folder is read in place. */

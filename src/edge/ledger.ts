@@ -1,50 +1,55 @@
-import { Reservations } from '../policy/admission.js';
+import { FairReservations } from '../policy/fair-reservations.js';
 import type { PerResource, Resource } from '../policy/scarcity.js';
 import type { Needs } from './needs.js';
 import type { PlayableRef } from './orders.js';
-import type { Pressure } from './pressure.js';
 import type { Course } from './viewings.js';
 
 /** The reservations of the viewers who were playing at one moment, and of those who have come since. */
 export class Ledger {
-  readonly reservations = new Reservations();
+  readonly reservations: FairReservations<Course>;
   readonly #needs: Needs;
   /** Who is about to have each segment made, or each stretch of a source fetched. */
   readonly #claims = new Map<string, Course>();
-  readonly #entries = new Map<Course, PerResource>();
 
-  constructor(needs: Needs) {
+  constructor(needs: Needs, capacity: PerResource) {
     this.#needs = needs;
+    this.reservations = new FairReservations(capacity);
+  }
+
+  has(course: Course): boolean {
+    return this.reservations.has(course);
   }
 
   /** @param course Its present reservation would give way. */
-  shortFor(ref: PlayableRef, course: Course | undefined, { limits, behind }: Pressure): Resource | undefined {
-    const own = (course && this.#entries.get(course)) ?? { cpu: 0, network: 0 };
+  shortFor(
+    ref: PlayableRef,
+    address: string | undefined,
+    course: Course | undefined,
+    behind: Resource | undefined,
+  ): Resource | undefined {
     const need = this.#needs.of(ref, (name) => (this.#claims.get(name) ?? course) !== course);
-    this.reservations.add(own, -1);
-    const short = this.reservations.shortFor(need, limits, behind);
-    this.reservations.add(own);
-    return short;
+    return this.reservations.shortFor(need, behind, address, course);
   }
 
   enter(course: Course): void {
-    const claim = (name: string) => {
-      const holder = this.#claims.get(name) ?? course;
-      this.#claims.set(name, holder);
-      return holder !== course;
-    };
-    if (course.granted) {
-      const need = this.#needs.of(course.granted, claim);
-      this.#entries.set(course, need);
-      this.reservations.add(need);
+    const { granted, address, isProvisional } = course;
+    if (!granted) {
+      return;
+    }
+    const names: string[] = [];
+    const need = this.#needs.of(granted, (name) => {
+      names.push(name);
+      return (this.#claims.get(name) ?? course) !== course;
+    });
+    const isLead = granted.graph.isLead(granted.rendition);
+    if (this.reservations.add(course, { need, address, isProvisional, isLead })) {
+      for (const name of names.filter((each) => !this.#claims.has(each))) {
+        this.#claims.set(name, course);
+      }
     }
   }
 
   strike(course: Course): void {
-    const need = this.#entries.get(course);
-    if (need) {
-      this.#entries.delete(course);
-      this.reservations.add(need, -1);
-    }
+    this.reservations.remove(course);
   }
 }

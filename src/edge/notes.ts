@@ -6,7 +6,12 @@ import type { Store } from '../store/store.js';
 export async function readNote<Note>(store: Store, key: string): Promise<Note | undefined> {
   store.recordUse({ key });
   const hit = await store.get(key);
-  return hit && JSON.parse(hit.object.body.toString());
+  try {
+    return hit && JSON.parse(hit.object.body.toString());
+  } catch {
+    store.remove(key);
+    return undefined;
+  }
 }
 
 export function putNote(store: Store, lease: Lease, key: string, note: unknown): void {

@@ -1,8 +1,9 @@
 import type { Item } from '../cluster/protocol.js';
 import { deriveFrom, type Job, type Making, planSegment, planText, type SegmentJob } from '../media/job.js';
+import type { Owner } from '../media/pool/queue.js';
 import type { Recipe } from '../media/recipe.js';
 import { renditionsOf, segmentAt, segmentCount, segmentRange } from '../media/renditions.js';
-import { planStill, posterOf, spriteOf } from '../media/stills.js';
+import { type PosterWish, planStill, posterOf, type Still, spriteOf, withinFrame } from '../media/stills.js';
 import type { Rendition, Rung, Title, VideoTrack } from '../media/title.js';
 import type { Cost, Subject } from '../policy/eviction.js';
 import { Problem } from '../problem.js';
@@ -15,6 +16,8 @@ export interface Order extends Subject {
   edition: Edition;
   /** How another node is asked for it. */
   item: Item;
+  /** Who first asked for it, if a client of this node did. */
+  owner?: Owner | undefined;
   /** Set for pictures and sound. */
   ref?: PlayableRef;
   /** What it costs with nothing cached. Unset where only making it can tell. */
@@ -96,7 +99,7 @@ export function orderFor(found: OpenTitle, item: Exclude<Item, { kind: 'title' }
   const video = videoOf(title);
   const still =
     item.kind === 'poster'
-      ? posterOf(title, video, item)
+      ? posterFor(found, video, item, store)
       : (spriteOf(title, video, item.index) ?? missing(`sprite ${item.index}`));
   return {
     edition,
@@ -104,6 +107,14 @@ export function orderFor(found: OpenTitle, item: Exclude<Item, { kind: 'title' }
     key: `${edition.key}/${still.name}`,
     plan: () => planStill(workerKey(edition), title, video, still),
   };
+}
+
+/** One that is cached under its exact time is used. Otherwise all times within a frame share one. */
+function posterFor({ edition, title }: OpenTitle, video: VideoTrack, wish: PosterWish, store: Store): Still {
+  const exact = posterOf(title, video, wish);
+  return store.tierOf(`${edition.key}/${exact.name}`)
+    ? exact
+    : posterOf(title, video, withinFrame(video, wish));
 }
 
 export function renditionIn(title: Title, renditionId: string): Rendition | undefined {

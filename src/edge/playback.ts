@@ -1,8 +1,9 @@
-import type { Priority } from '../media/protocol.js';
+import type { Owner } from '../media/pool/queue.js';
+import { PRIORITY, type Priority } from '../media/protocol.js';
 import type { Store } from '../store/store.js';
 import type { Admission } from './admission.js';
 import { type Order, type PlayableRef, segmentOrder } from './orders.js';
-import type { Asker, Producer } from './producer.js';
+import type { Asker, Availability, Producer } from './producer.js';
 import type { Growing, Whole } from './served.js';
 import type { Viewer } from './viewings.js';
 import type { WorkAhead } from './work-ahead.js';
@@ -11,7 +12,8 @@ import type { WorkAhead } from './work-ahead.js';
 const MAX_REPEATS_COUNTED = 4;
 
 /** The one at the other end of a request. */
-export interface Client extends Omit<Asker, 'priority'> {
+export interface Client extends Pick<Asker, 'acceptsFragments' | 'onClose'> {
+  address: string;
   /** Who is watching. Unset for a request that is no sign of watching, such as HEAD. */
   viewer: Viewer | undefined;
 }
@@ -23,20 +25,40 @@ export interface PlaybackParts {
   ahead: WorkAhead;
 }
 
+/** For anything but video and audio. A request that is no sign of watching is never urgent. */
+export function askerOf({ address, viewer, onClose }: Client, priority: Priority = PRIORITY.urgent): Asker {
+  return { priority: viewer ? priority : PRIORITY.scan, owner: { address }, onClose };
+}
+
 /** A request for pictures or sound: admit it, tell the tiers of it, obtain the segment, and work ahead. */
 export async function play(parts: PlaybackParts, ref: PlayableRef, client: Client): Promise<Whole | Growing> {
-  const order = segmentOrder(ref, parts.store);
-  const { priority, workAhead } = enter(parts, ref, order, client, parts.producer.isAtHand(order));
-  return parts.producer.obtain(order, { ...client, priority }, workAhead);
+  const { store, producer } = parts;
+  const { viewer, onClose, acceptsFragments } = client;
+  const order = segmentOrder(ref, store);
+  if (!viewer) {
+    store.recordUse(order, 'glance');
+    return producer.obtain(order, askerOf(client));
+  }
+  const { priority, owner, workAhead } = enter(
+    parts,
+    ref,
+    order,
+    viewer,
+    onClose,
+    producer.availabilityOf(order),
+  );
+  return producer.obtain(order, { priority, owner, acceptsFragments, onClose }, workAhead);
 }
 
 /** The same bookkeeping, for a hit that has been sent already. @param times How often this viewer took it. */
 export function noteHit(parts: PlaybackParts, ref: PlayableRef, viewer: Viewer, times: number): void {
   const { store, producer } = parts;
   const order = segmentOrder(ref, store);
-  enter(parts, ref, order, { viewer, onClose: (listener) => listener(true) }, true).workAhead();
+  const availability = producer.availabilityOf(order) === 'coming' ? 'coming' : 'cached';
+  const { owner, workAhead } = enter(parts, ref, order, viewer, (listener) => listener(true), availability);
+  workAhead();
   for (let time = 1; time < Math.min(times, MAX_REPEATS_COUNTED); time++) {
-    store.recordUse(order);
+    store.recordUse(order, owner.viewer === undefined ? 'glance' : 'demand');
   }
   store.noteHit(order.key);
   producer.countHits(order, times);
@@ -46,26 +68,35 @@ function enter(
   { store, admission, ahead }: PlaybackParts,
   ref: PlayableRef,
   order: Order,
-  { viewer, onClose }: Pick<Client, 'viewer' | 'onClose'>,
-  isAtHand: boolean,
-): { priority: Priority; workAhead(): void } {
-  const { use, priority, isGranted, refusal, close } = admission.enter(viewer, ref, isAtHand);
-  // What is refused is what the cache most needs to learn of, but a player's retries are not more of it.
-  if (!refusal || use === 'start') {
-    store.recordUse(order, use);
+  viewer: Viewer,
+  onClose: Client['onClose'],
+  availability: Availability,
+): { priority: Priority; owner: Owner; workAhead(): void } {
+  const { use, earlier, owner, priority, isGranted, refusal, close } = admission.enter(
+    viewer,
+    ref,
+    availability,
+  );
+  for (const request of earlier) {
+    const glanced = segmentOrder(request.ref, store);
+    store.recordUse(glanced, request.use);
+    store.noteHit(glanced.key);
   }
+  // One that counts on trust still earns the segment after it nothing.
+  if (owner.viewer === undefined && use !== 'glance') {
+    store.recordUse(order, 'glance');
+  }
+  store.recordUse(order, use);
   if (refusal) {
     throw refusal;
   }
-  if (viewer) {
-    store.follow(`${ref.edition.key} ${ref.graph.isLead(ref.rendition)} ${viewer.name}`, order.key);
-    onClose((completed) => close?.(completed));
-  }
+  store.follow(`${ref.edition.key} ${ref.graph.isLead(ref.rendition)} ${viewer.name}`, order.key);
+  onClose((completed) => close?.(completed));
   const workAhead = () => {
-    if (viewer && isGranted) {
-      const hangUp = ahead.follow(viewer.name, ref);
+    if (isGranted) {
+      const hangUp = ahead.follow(viewer.name, ref, owner);
       onClose((completed) => completed || hangUp());
     }
   };
-  return { priority, workAhead };
+  return { priority, owner, workAhead };
 }

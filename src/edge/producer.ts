@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { Cancelled } from '../media/pool/pool.js';
+import type { Owner } from '../media/pool/queue.js';
+import { Cancelled } from '../media/pool/task.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import { READY_SECONDS } from '../policy/terms.js';
 import type { Hit, Store } from '../store/store.js';
@@ -13,11 +14,26 @@ const MAX_READY_BYTES = 64 * 2 ** 20;
 /** Someone who wants an object. */
 export interface Asker {
   priority: Priority;
+  owner?: Owner | undefined;
   /** Whether fragments may be passed on as they are made. */
-  acceptsFragments: boolean;
+  acceptsFragments?: boolean;
   /** Registers what to do when the asker is done, having got it all or not. */
   onClose(listener: (completed: boolean) => void): void;
 }
+
+/** An operator's request, which waits until the signal aborts. */
+export function askerUntil(signal: AbortSignal, priority: Priority): Asker {
+  return {
+    priority,
+    onClose: (listener) =>
+      signal.aborted
+        ? listener(false)
+        : signal.addEventListener('abort', () => listener(false), { once: true }),
+  };
+}
+
+/** `coming` is being made, or has been made ahead and not yet taken. */
+export type Availability = 'cached' | 'coming' | 'absent';
 
 /** Takes objects from the store, or has them supplied: one job for each, however many ask. */
 export class Producer {
@@ -38,9 +54,11 @@ export class Producer {
     this.#supply = supply;
   }
 
-  /** Whether the object can be had without a new job. */
-  isAtHand(order: Order): boolean {
-    return this.#isMade(order) || this.#underWay.has(order);
+  availabilityOf(order: Order): Availability {
+    if (this.#ready.has(idOf(order)) || this.#underWay.has(order)) {
+      return 'coming';
+    }
+    return this.#store.tierOf(order.key) ? 'cached' : 'absent';
   }
 
   /**
@@ -53,7 +71,7 @@ export class Producer {
     }
     const { production } = this.#underWay.join(order, async (_, own) => {
       if (parent && !this.#isMade(parent)) {
-        const { production: first } = this.produce(parent);
+        const { production: first } = this.produce({ ...parent, owner: order.owner });
         first.isExpected = true;
         own.lean(first);
         await first.whole.catch(() => {});
@@ -77,7 +95,7 @@ export class Producer {
         key: order.key,
       };
     }
-    const { production, collapsed } = this.produce(order);
+    const { production, collapsed } = this.produce({ ...order, owner: asker.owner });
     if (production.isAsked) {
       production.whole.then(
         ({ cost }) => this.#store.countSaving(order.uncached ?? cost),
@@ -94,8 +112,8 @@ export class Producer {
         return { served: { hit: false, detail, collapsed }, fragments: production.fragments() };
       }
     }
-    const { body, hash } = await production.whole;
-    return { served: { hit: false, detail: production.manner.detail, collapsed }, body, hash };
+    const { body, hash, isConcealed } = await production.whole;
+    return { served: { hit: false, detail: production.manner.detail, collapsed }, body, hash, isConcealed };
   }
 
   /** For hits that were taken straight from the store. If it was made ahead, the first was made for that request. */

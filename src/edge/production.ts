@@ -1,4 +1,4 @@
-import type { Ticket } from '../media/pool/pool.js';
+import type { Ticket } from '../media/pool/task.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import { Problem } from '../problem.js';
 import type { ObjectFacts, StoredObject } from '../store/object.js';

@@ -11,22 +11,25 @@ const OUTAGE_PAUSE_MS = 2000;
 
 export interface RevalidatingRules<Value> {
   revalidateMs: number;
-  /** Whether the last known value stands while the origin fails or is slow. */
-  ridesOutOutages: boolean;
   leaseOf(path: string): Lease;
   /** What an earlier run of the server knew. */
-  recall?(lease: Lease): Promise<Value | undefined>;
+  recall(lease: Lease): Promise<Value | undefined>;
   look(lease: Lease, before: Value | undefined): Promise<Value>;
 }
 
 interface Known<Value> {
   lease: Lease;
   value?: Value;
+  /** What the origin has denied must not come back in its next outage. */
+  isDenied?: boolean;
   freshUntilMs: number;
   looking?: Promise<Value>;
 }
 
-/** Something that the origin says of a path, believed for `revalidate` and forgotten on a purge. */
+/**
+ * Something that the origin says of a path, believed for `revalidate` and forgotten on a purge.
+ * The last known value stands while the origin fails or is slow.
+ */
 export class Revalidating<Value extends object> {
   readonly #rules: RevalidatingRules<Value>;
   readonly #known = new LRUCache<string, Known<Value>>({ max: MAX_REMEMBERED_PATHS });
@@ -64,8 +67,9 @@ export class Revalidating<Value extends object> {
   }
 
   async #refresh(known: Known<Value>): Promise<Value> {
-    const before = known.value ?? (await this.#rules.recall?.(known.lease));
-    const fallback = this.#rules.ridesOutOutages ? before : undefined;
+    // A record that cannot be read is as good as none, and the look replaces it.
+    const before = known.value ?? (await this.#rules.recall(known.lease).catch(() => undefined));
+    const fallback = known.isDenied ? undefined : before;
     const look = this.#look(known, before, fallback).finally(() => {
       known.looking = undefined;
     });
@@ -77,12 +81,16 @@ export class Revalidating<Value extends object> {
     const startedMs = performance.now();
     try {
       known.value = await this.#rules.look(known.lease, before);
+      known.isDenied = false;
       known.freshUntilMs = startedMs + revalidateMs;
       return known.value;
     } catch (error) {
       if (!fallback || !isOutage(error)) {
-        // What the origin has denied must not come back in its next outage.
-        known.value = fallback ? undefined : known.value;
+        known.isDenied ||= !isOutage(error);
+        // Made-up paths must not push out the real ones.
+        if (!before && this.#known.peek(known.lease.title) === known) {
+          this.#known.delete(known.lease.title);
+        }
         throw error;
       }
       known.value = fallback;

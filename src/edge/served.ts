@@ -27,12 +27,17 @@ export const SERVED_DETAILS: readonly Served['detail'][] = [
   'origin',
 ];
 
-export interface Whole {
-  served: Served;
+export interface Content {
   body: Buffer;
   hash: string;
+}
+
+export interface Whole extends Content {
+  served: Served;
   /** Set if the store may have it. */
   key?: string;
+  /** A held picture or silence stands in for part of it, so no cache may keep it. */
+  isConcealed?: boolean | undefined;
 }
 
 export interface Growing {
@@ -40,7 +45,7 @@ export interface Growing {
   fragments: AsyncIterable<Buffer>;
 }
 
-export function whole(content: string | Buffer, served: Served): Whole {
+export function contentOf(content: string | Buffer): Content {
   const body = typeof content === 'string' ? Buffer.from(content) : content;
-  return { served, body, hash: contentHash(body) };
+  return { body, hash: contentHash(body) };
 }

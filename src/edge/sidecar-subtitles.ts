@@ -1,19 +1,19 @@
-import { decodeText } from '../media/text/decode.js';
 import { findSidecars, likelySidecarNames, type Sidecar, stemOf } from '../media/text/sidecars.js';
-import { parseSubtitles } from '../media/text/subtitle-file.js';
-import { writeWebVtt } from '../media/text/webvtt.js';
 import { isMediaName } from '../origin/media-types.js';
 import type { Origin } from '../origin/origin.js';
 import { joinPath, splitPath } from '../origin/path.js';
 import { isOutage } from '../origin/remote/retry.js';
-import { Problem } from '../problem.js';
+import { isProblem, Problem } from '../problem.js';
 import type { Lease } from '../store/leases.js';
 import { contentHash } from '../store/object.js';
 import type { Store } from '../store/store.js';
 import type { Editions } from './editions.js';
 import { readNote, writeNote } from './notes.js';
+import type { Order } from './orders.js';
+import type { Asker, Producer } from './producer.js';
+import { Refusals } from './refusals.js';
 import { Revalidating } from './revalidating.js';
-import type { Whole } from './served.js';
+import type { Growing, Whole } from './served.js';
 
 /** A film's dialogue takes 100 KB, and heavy typesetting a few MB. */
 const MAX_FILE_BYTES = 16 * 2 ** 20;
@@ -23,17 +23,23 @@ export class SidecarSubtitles {
   readonly #origin: Origin;
   readonly #store: Store;
   readonly #editions: Editions;
+  readonly #producer: Producer;
+  readonly #refusals = new Refusals();
   readonly #lists: Revalidating<Sidecar[]>;
 
-  constructor(origin: Origin, store: Store, editions: Editions, revalidateMs: number) {
+  /** @param producer Of this node's own workers. Other nodes are not asked for these. */
+  constructor(origin: Origin, store: Store, editions: Editions, producer: Producer, revalidateMs: number) {
+    this.#producer = producer;
     this.#origin = origin;
     this.#store = store;
     this.#editions = editions;
     this.#lists = new Revalidating({
       revalidateMs,
-      ridesOutOutages: origin.remote !== undefined,
       leaseOf: (path) => store.lease(path),
-      recall: (lease) => readNote(store, noteKey(lease)),
+      // A folder's title with none has no note, and need not wait for a disk that has stalled.
+      recall: async (lease) =>
+        (await readNote<Sidecar[]>(store, noteKey(lease))) ??
+        (origin.isStalled?.(lease.title) ? [] : undefined),
       look: (lease) => this.#look(lease),
     });
   }
@@ -43,38 +49,31 @@ export class SidecarSubtitles {
     return this.#lists.get(path).catch((error) => (error instanceof Problem ? [] : Promise.reject(error)));
   }
 
-  async webVtt(lease: Lease, sidecar: Sidecar): Promise<Whole> {
-    const { source, key } = await this.#editions.current(
-      joinPath(splitPath(lease.title).folder, sidecar.fileName),
-    );
-    const vttKey = `${key}/vtt/${contentHash(lease.title)}`;
-    this.#store.recordUse({ key: vttKey });
-    const hit = await this.#store.get(vttKey);
-    if (hit) {
-      return { ...hit.object, served: { hit: true, detail: hit.tier } };
-    }
-    if (source.sizeBytes > MAX_FILE_BYTES) {
+  async webVtt(lease: Lease, sidecar: Sidecar, asker: Asker): Promise<Whole | Growing> {
+    const edition = await this.#editions.current(joinPath(splitPath(lease.title).folder, sidecar.fileName));
+    const { sizeBytes, path } = edition.source;
+    if (sizeBytes > MAX_FILE_BYTES) {
       throw new Problem(
         'over-limit',
         `The subtitle file is over the limit of ${MAX_FILE_BYTES / 2 ** 20} MiB.`,
       );
     }
-    const bytes = await source.read(0, source.sizeBytes).catch((error) => {
-      this.#editions.doubt(source.path);
-      throw error;
-    });
-    const startedMs = performance.now();
-    const text = decodeText(bytes, sidecar.language);
-    const cues = parseSubtitles(text);
-    if (cues.length === 0 && !/^\s*(WEBVTT|\[Script Info\]|$)/i.test(text)) {
-      throw new Problem('not-media', 'The subtitle file has no cues in SubRip, WebVTT or ASS form.');
-    }
-    const body = writeWebVtt(cues);
-    const cost = { cpuSeconds: (performance.now() - startedMs) / 1000, originBytes: bytes.length };
-    return {
-      ...this.#store.put(lease, vttKey, body, { making: 'origin', cost }),
-      served: { hit: false, detail: 'origin' },
+    const order: Order = {
+      // It is stored, and purged, with the video.
+      edition: { ...edition, lease },
+      key: `${edition.key}/vtt/${contentHash(lease.title)}`,
+      item: { kind: 'text', renditionId: sidecar.id },
+      plan: () => ({ kind: 'sidecar', sizeBytes, language: sidecar.language }),
     };
+    this.#store.recordUse(order);
+    return this.#refusals
+      .remembering(order.key, () => this.#producer.obtain(order, asker))
+      .catch((error) => {
+        if (isProblem(error, 'replaced', 'not-found', 'unfinished')) {
+          this.#editions.doubt(path);
+        }
+        throw error;
+      });
   }
 
   async #look(lease: Lease): Promise<Sidecar[]> {
@@ -89,8 +88,10 @@ export class SidecarSubtitles {
       );
     const confirmed = listed && this.#origin.remote ? undefined : await Promise.all(candidates.map(isThere));
     const sidecars = candidates.filter((_, index) => confirmed?.[index] ?? true);
-    if (this.#origin.remote) {
+    if (this.#origin.remote || sidecars.length > 0) {
       await writeNote(this.#store, lease, noteKey(lease), sidecars);
+    } else {
+      this.#store.remove(noteKey(lease));
     }
     return sidecars;
   }

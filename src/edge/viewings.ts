@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { segmentSeconds } from '../media/renditions.js';
+import { segmentRange, segmentSeconds } from '../media/renditions.js';
 import { hashText } from '../policy/hash.js';
+import type { Glance } from './demand-filter.js';
 import type { PlayableRef } from './orders.js';
 
 const MAX_VIEWINGS = 20_000;
@@ -20,24 +21,36 @@ export interface Viewer {
   name: string;
   /** The name is one player's own, and not an address that several may share. */
   isSession: boolean;
+  address: string;
 }
 
 /** One viewer's way through one track of one title. */
 export interface Course {
   /** The segment that it asked for last. */
   ref: PlayableRef;
+  address: string;
+  /** Unset once it has played on from one segment to the next. */
+  glances: Glance[] | undefined;
+  /** The start of the furthest segment that it has asked for. */
+  furthestTicks: number;
   /** It is never refused. */
   isAdmitted: boolean;
   /** Its latest request in a rendition that room was found for. */
   granted: PlayableRef | undefined;
+  /** It has its grant by cached segments alone, so there has to be room again when it needs one made. */
+  isProvisional: boolean;
   segmentsTaken: number;
   /** Its requests that are under way. */
   open: number;
+  /** Those among them that renew its reservation. */
+  renewing: number;
   beganMs: number;
   askedMs: number;
   longestGapMs: number;
   /** Until when it counts as playing with no request under way. */
   playingUntilMs: number;
+  /** And until when it keeps its reservation. */
+  reservingUntilMs: number;
 }
 
 export type Viewing = Partial<Record<'lead' | 'sound', Course>>;
@@ -64,6 +77,7 @@ export class Viewings {
     const courses = last && last !== this.#known.peek(`${editionKey} ${name}`) ? Object.values(last) : [];
     for (const course of courses) {
       course.playingUntilMs = 0;
+      course.reservingUntilMs = 0;
     }
     return courses.filter(({ open }) => open === 0);
   }
@@ -75,14 +89,15 @@ export class Viewings {
     );
   }
 
-  follow({ name: viewer, isSession }: Viewer, ref: PlayableRef) {
+  /** `isNewGround` says that it has never been this far. */
+  follow({ name: viewer, isSession, address }: Viewer, ref: PlayableRef) {
     const nowMs = performance.now();
     if (nowMs > this.#sweepAtMs) {
       this.#sweep(nowMs);
     }
     const key = `${ref.edition.key} ${viewer}`;
     const active = this.#known.get(key);
-    const known = active ?? this.#resume(key, ref, nowMs);
+    const known = active ?? this.#resume(key, ref, address, nowMs);
     const viewing = known ?? {};
     if (!active) {
       this.#known.set(key, viewing);
@@ -91,7 +106,7 @@ export class Viewings {
       this.#latest.set(viewer, viewing);
     }
     const track = ref.graph.isLead(ref.rendition) ? 'lead' : 'sound';
-    viewing[track] ??= newCourse(ref, nowMs);
+    viewing[track] ??= newCourse(ref, address, nowMs);
     const course = viewing[track];
     const isReplay =
       track === 'lead' &&
@@ -101,19 +116,27 @@ export class Viewings {
     course.longestGapMs = Math.max(course.longestGapMs, gapMs <= MAX_GAP_MS ? gapMs : 0);
     course.ref = ref;
     course.askedMs = nowMs;
-    return { viewing, course, isStart: !known || isReplay };
+    const { startTicks } = segmentRange(ref.title, ref.rendition, ref.index);
+    const isNewGround = startTicks > course.furthestTicks;
+    course.furthestTicks = Math.max(course.furthestTicks, startTicks);
+    return { viewing, course, isStart: !known || isReplay, isNewGround };
   }
 
   /** Counts a request as under way, and returns the function to call when it is over. */
-  open(course: Course): (completed: boolean) => void {
+  open(course: Course, renews = true): (completed: boolean) => void {
     const { title, rendition, index } = course.ref;
     course.open++;
+    course.renewing += renews ? 1 : 0;
     return (completed) => {
       course.open--;
       course.segmentsTaken += Number(completed);
       const usualMs = Math.max(course.longestGapMs, 1000 * segmentSeconds(title, rendition, index));
       const playsMs = completed ? usualMs + LATE_MS : 0;
       course.playingUntilMs = performance.now() + playsMs;
+      if (renews) {
+        course.renewing--;
+        course.reservingUntilMs = course.playingUntilMs;
+      }
     };
   }
 
@@ -139,13 +162,19 @@ export class Viewings {
       if (courses.every(hasStopped)) {
         const leftMs = Math.max(...courses.map(({ askedMs }) => askedMs)) + MEMORY_MS - nowMs;
         const digits = digitOf(viewing.lead) + DIGITS * digitOf(viewing.sound);
+        // One that was only a glance at the cache would come back as a viewer who has played.
+        const wasViewer = courses.some(
+          (course) => !course.glances || (course.granted && !course.isProvisional),
+        );
         this.#known.delete(key);
-        this.#paused.set(hashText(key), leftMs > 0 ? digits : undefined, { ttl: Math.ceil(leftMs) });
+        this.#paused.set(hashText(key), leftMs > 0 && wasViewer ? digits : undefined, {
+          ttl: Math.ceil(leftMs),
+        });
       }
     }
   }
 
-  #resume(key: string, ref: PlayableRef, nowMs: number): Viewing | undefined {
+  #resume(key: string, ref: PlayableRef, address: string, nowMs: number): Viewing | undefined {
     const digits = this.#paused.get(hashText(key));
     if (digits === undefined) {
       return undefined;
@@ -158,7 +187,8 @@ export class Viewings {
       ['sound', Math.floor(digits / DIGITS)],
     ] as const) {
       const rendition = graph.versions[digit - GRANTED];
-      const course = newCourse(ref, nowMs - 2 * SWEEP_MS);
+      const course = newCourse(ref, address, nowMs - 2 * SWEEP_MS);
+      course.glances = undefined;
       course.isAdmitted = digit >= ADMITTED;
       course.granted = rendition && { edition, title, graph, rendition, index };
       viewing[track] = course;
@@ -167,9 +197,15 @@ export class Viewings {
   }
 }
 
-function newCourse(ref: PlayableRef, beganMs: number): Course {
+function newCourse(ref: PlayableRef, address: string, beganMs: number): Course {
   return {
     ref,
+    address,
+    glances: [],
+    furthestTicks: -1,
+    isProvisional: false,
+    renewing: 0,
+    reservingUntilMs: 0,
     isAdmitted: false,
     granted: undefined,
     segmentsTaken: 0,
@@ -186,5 +222,7 @@ function digitOf(course: Course | undefined): number {
     return UNKNOWN;
   }
   const { granted } = course;
-  return granted ? GRANTED + granted.graph.versions.indexOf(granted.rendition) : ADMITTED;
+  return granted && !course.isProvisional
+    ? GRANTED + granted.graph.versions.indexOf(granted.rendition)
+    : ADMITTED;
 }

@@ -3,17 +3,34 @@ import { renditionsOf, segmentCount } from '../media/renditions.js';
 import { spriteOf } from '../media/stills.js';
 import { isMediaName } from '../origin/media-types.js';
 import type { Origin } from '../origin/origin.js';
-import { walk } from '../origin/walk.js';
+import { type Skipped, walk } from '../origin/walk.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Edge } from './edge.js';
 import { type OpenTitle, type Order, orderFor, segmentOrder, titleKey } from './orders.js';
+import { askerUntil } from './producer.js';
 
 export type WarmEvent =
   | { event: 'progress'; title: string; titleNumber: number; titles: number; done: number; total: number }
+  /** Of a title, or of a folder or link that was left out. */
   | { event: 'failed'; title: string; detail: string }
-  /** `evicted` counts objects that were not on disk by the end of their title. */
-  | { event: 'finished'; titles: number; failed: number; made: number; cached: number; evicted: number };
+  | ({ event: 'finished' } & WarmTotals);
+
+interface WarmTotals {
+  titles: number;
+  failed: number;
+  /** Folders that could not be listed. */
+  unlisted: number;
+  made: number;
+  cached: number;
+  /** Objects that were not on disk by the end of their title. */
+  evicted: number;
+}
+
+export interface Selection {
+  titles: string[];
+  skipped: Skipped[];
+}
 
 /** Makes everything that titles can be asked for, behind all viewers' work. */
 export class Warmer {
@@ -28,9 +45,9 @@ export class Warmer {
   }
 
   /** The title at a path, or all below it if it is a folder. `''` is the whole library. */
-  async titlesAt(path: string): Promise<string[]> {
+  async titlesAt(path: string): Promise<Selection> {
     // A web server may answer for a folder with its index page, so the name decides what to try first.
-    const asTitle = () => this.#edge.confirm(path).then(() => [path]);
+    const asTitle = () => this.#edge.confirm(path).then((): Selection => ({ titles: [path], skipped: [] }));
     const [first, second] = isMediaName(path)
       ? [asTitle, () => this.#walk(path)]
       : [() => this.#walk(path), asTitle];
@@ -42,14 +59,18 @@ export class Warmer {
   }
 
   async warm(
-    titles: readonly string[],
+    { titles, skipped }: Selection,
     report: (event: WarmEvent) => void,
     signal: AbortSignal,
   ): Promise<void> {
-    const totals = { titles: titles.length, failed: 0, made: 0, cached: 0, evicted: 0 };
+    const unlisted = skipped.filter(({ isFailure }) => isFailure).length;
+    const totals = { titles: titles.length, failed: 0, unlisted, made: 0, cached: 0, evicted: 0 };
+    for (const { path, detail } of skipped) {
+      report({ event: 'failed', title: path, detail });
+    }
     for (const [index, title] of titles.entries()) {
       try {
-        const found = await this.#edge.open(title);
+        const found = await this.#edge.open(title, askerUntil(signal, PRIORITY.ahead));
         this.#store.recordUse({ key: titleKey(found.edition) }, 'warm');
         const lanes = this.#ordersOf(found);
         const total = lanes.flat(2).length;
@@ -126,11 +147,11 @@ export class Warmer {
     }
   }
 
-  async #walk(top: string): Promise<string[]> {
-    const titles: string[] = [];
-    for await (const files of walk(this.#origin, top)) {
-      titles.push(...files.map(({ path }) => path));
+  async #walk(top: string): Promise<Selection> {
+    const selection: Selection = { titles: [], skipped: [] };
+    for await (const files of walk(this.#origin, top, (skipped) => selection.skipped.push(skipped))) {
+      selection.titles.push(...files.map(({ path }) => path));
     }
-    return titles;
+    return selection;
   }
 }

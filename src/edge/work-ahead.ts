@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Owner } from '../media/pool/queue.js';
 import { segmentCount } from '../media/renditions.js';
 import type { Store } from '../store/store.js';
 import { cachedParents, type Order, type PlayableRef, segmentKey, segmentOrder } from './orders.js';
@@ -51,7 +52,7 @@ export class WorkAhead {
   }
 
   /** The viewer has asked for a segment. Returns the function to call if it hangs up on that. */
-  follow(viewer: string, ref: PlayableRef): () => void {
+  follow(viewer: string, ref: PlayableRef, owner: Owner): () => void {
     const { edition, title, rendition, index } = ref;
     const key = `${edition.key}/${rendition.kind === 'audio' ? 'audio' : 'video'}/${viewer}`;
     const before = this.#courses.get(key);
@@ -63,8 +64,8 @@ export class WorkAhead {
       if (this.#store.tierOf(segmentKey(edition, rendition, next))) {
         continue;
       }
-      const order = segmentOrder({ ...ref, index: next }, this.#store);
-      if (isStrained && !this.#producer.isAtHand(order)) {
+      const order = { ...segmentOrder({ ...ref, index: next }, this.#store), owner };
+      if (isStrained && this.#producer.availabilityOf(order) === 'absent') {
         this.#pressure.count('shed');
         break;
       }

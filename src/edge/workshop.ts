@@ -1,4 +1,4 @@
-import { expectedMaking, type Job } from '../media/job.js';
+import { expectedMaking, isSegmentJob, type Job } from '../media/job.js';
 import type { WorkerPool } from '../media/pool/pool.js';
 import { contentHash } from '../store/object.js';
 import type { Store } from '../store/store.js';
@@ -29,13 +29,22 @@ export function workshop(store: Store, pool: WorkerPool): Supply {
 
   async function make(order: Order, job: Job, production: Production): Promise<Product> {
     const { key, edition, place, uncached } = order;
-    const expected = job.kind === 'probe' ? 'origin' : expectedMaking(job);
+    const expected = isSegmentJob(job) ? expectedMaking(job) : 'origin';
     const isPiecewise = job.kind === 'video' && job.rung.kind === 'encoded';
     production.manner = { making: expected, detail: expected, isPiecewise };
     const ticket = pool.submit({
       job,
       priority: production.priority,
       read: order.read ?? ((offset, length) => edition.source.read(offset, length)),
+      owner: order.owner,
+      isStalled: () => edition.source.isStalled,
+      onStart() {
+        production.restart();
+        // A scan can outlast a player's patience, and its next try should find it done.
+        if (job.kind === 'probe') {
+          production.hold(production.priority);
+        }
+      },
       onFragment: (fragment) => production.append(fragment),
     });
     production.attach(ticket);
@@ -43,7 +52,7 @@ export function workshop(store: Store, pool: WorkerPool): Supply {
     if (outcome.kind === 'title') {
       production.append(Buffer.from(JSON.stringify(outcome.title)));
     }
-    const making = outcome.kind === 'title' ? 'origin' : outcome.making;
+    const making = outcome.kind === 'segment' && isSegmentJob(job) ? outcome.making : 'origin';
     production.manner = { making, detail: making, isPiecewise };
     const body = production.joined();
     const facts = { making, cost: { cpuSeconds, originBytes: sourceBytes }, place } as const;

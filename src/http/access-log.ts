@@ -1,8 +1,10 @@
 import { closeSync, openSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { pino } from 'pino';
+import type { SonicBoom } from 'sonic-boom';
 import { errorCode, SetupError } from '../problem.js';
+import { limitErrors } from './error-limit.js';
 import { withoutToken } from './gate.js';
+import { openDestination } from './log-destination.js';
 import { redactTokens } from './signatures.js';
 
 /** When the log's disk stalls, lines past this are dropped and responses go on. */
@@ -10,7 +12,8 @@ const MAX_BUFFERED_BYTES = 16 * 2 ** 20;
 
 /** One JSON line for each response, except those to other nodes. */
 export class AccessLog {
-  readonly #destination: ReturnType<typeof pino.destination>;
+  readonly #destination: SonicBoom;
+  #isClosed = false;
 
   constructor(file: string, onError: (error: unknown) => void) {
     try {
@@ -20,8 +23,8 @@ export class AccessLog {
         `The access log ${file} cannot be written (${errorCode(error)}). Choose another with --access-log.`,
       );
     }
-    this.#destination = pino.destination({ dest: file, sync: false, maxLength: MAX_BUFFERED_BYTES });
-    this.#destination.on('error', onError);
+    this.#destination = openDestination({ dest: file, sync: false, maxLength: MAX_BUFFERED_BYTES });
+    this.#destination.on('error', limitErrors(onError, 1));
   }
 
   /** To be called before anything has changed the request. */
@@ -56,16 +59,21 @@ export class AccessLog {
         referer: headers.referer,
         agent: headers['user-agent'],
       };
-      this.#destination.write(`${redactTokens(JSON.stringify(line))}\n`);
+      if (!this.#isClosed) {
+        this.#destination.write(`${redactTokens(JSON.stringify(line))}\n`);
+      }
     });
   }
 
   /** For log rotation. */
   reopen(): void {
-    this.#destination.reopen();
+    if (!this.#isClosed) {
+      this.#destination.reopen();
+    }
   }
 
   close(): Promise<void> {
+    this.#isClosed = true;
     return new Promise((resolve) => {
       this.#destination.once('close', resolve).once('error', () => resolve());
       this.#destination.end();

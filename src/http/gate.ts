@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { checkPath } from '../origin/path.js';
 import type { Signer } from './signatures.js';
+import { canonicalUrl } from './url-path.js';
 
 const SIGNED = /^\/s\/([^/?]*)(\/.*)$/s;
 const tokens = new WeakMap<IncomingMessage, string>();
@@ -12,7 +13,7 @@ export function stripToken(request: IncomingMessage): string {
   if (token !== undefined) {
     tokens.set(request, token);
   }
-  return withoutToken(request.url ?? '/');
+  return canonicalUrl(withoutToken(request.url ?? '/'));
 }
 
 export function withoutToken(url: string): string {

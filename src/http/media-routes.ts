@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { type RenditionAddress, SPRITE_FOLDER } from '../edge/edge.js';
+import type { RenditionAddress } from '../edge/edge.js';
+import { SPRITE_FOLDER } from '../edge/manifests.js';
 import type { Client } from '../edge/playback.js';
 import type { Lane } from '../edge/quick-hits.js';
 import type { Growing, Whole } from '../edge/served.js';
@@ -10,12 +11,12 @@ import { Problem } from '../problem.js';
 import type { ApiParts } from './api/operation.js';
 import { reportServed } from './cache-status.js';
 import { isUnconditional } from './conditions.js';
-import { admit, signedPrefix, tokenOf } from './gate.js';
+import { admit, type Pass, signedPrefix, tokenOf } from './gate.js';
 import type { HitPath } from './hit-path.js';
 import type { Outflow } from './outflow.js';
 import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from './respond.js';
 import { numberedFile, partsAfterPrefix } from './url-path.js';
-import { viewerOf } from './viewer.js';
+import { networkOf, viewerOf } from './viewer.js';
 
 const CONTENT_TYPES: Record<string, string> = {
   m3u8: 'application/vnd.apple.mpegurl',
@@ -25,6 +26,8 @@ const CONTENT_TYPES: Record<string, string> = {
 };
 /** What is under an edition is fixed, because the edition names the file's version and the recipe. */
 const FOR_EVER = 'public, max-age=31536000, immutable';
+/** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */
+const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
 const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg'] as const;
 
 type Fetch<Address> = (
@@ -49,17 +52,17 @@ export function addMediaRoutes(
     (path, reply) => {
       const route = `${signedPrefix(signer, tokenOf(reply))}/v/${encodePath(path)}/`;
       const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
-      return edge.manifest(path, format, clientOf(reply).viewer, mirrors);
+      return edge.manifest(path, format, clientOf(reply), mirrors);
     };
   const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
-    'thumbnails.vtt': (path) => edge.thumbnails(path),
+    'thumbnails.vtt': (path, reply) => edge.thumbnails(path, clientOf(reply)),
     'poster.jpg': (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply)),
   };
   const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
-    ['index.m3u8', (address) => edge.playlist(address)],
-    ['init.mp4', (address) => edge.init(address)],
+    ['index.m3u8', (address, reply) => edge.playlist(address, clientOf(reply))],
+    ['init.mp4', (address, reply) => edge.init(address, clientOf(reply))],
     [WHOLE_TEXT_FILE, (address, reply) => edge.wholeText(address, clientOf(reply))],
   ]);
   const numbered = (file: string, renditionId: string | undefined): Fetch<RenditionAddress> | undefined => {
@@ -72,7 +75,14 @@ export function addMediaRoutes(
       : (address, reply, onLane) =>
           edge.segment(address, index, extension === 'vtt', clientOf(reply), onLane);
   };
-  const send = (reply: FastifyReply, content: Whole | Growing, contentType: string, cacheControl: string) => {
+  const send = (
+    reply: FastifyReply,
+    content: Whole | Growing,
+    contentType: string,
+    usual: string,
+    { limit }: Pass,
+  ) => {
+    const cacheControl = limit(cacheControlOf(content, usual));
     reportServed(reply, metrics, content.served);
     if ('fragments' in content) {
       return reply
@@ -96,18 +106,19 @@ export function addMediaRoutes(
     const contentType = CONTENT_TYPES[file.slice(file.lastIndexOf('.') + 1)];
     const ofTitle = TITLE_FILES.find((name) => name === file);
     if (ofTitle && contentType) {
-      const { path, limit } = admit(signer, reply, parts);
-      return send(reply, await titleFiles[ofTitle](path, reply), contentType, limit('no-cache'));
+      const pass = admit(signer, reply, parts);
+      return send(reply, await titleFiles[ofTitle](pass.path, reply), contentType, 'no-cache', pass);
     }
     const [editionId = '', renditionId = ''] = parts.splice(-2);
     const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
     if (!ofRendition) {
       throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
     }
-    const { path, limit, seconds } = admit(signer, reply, parts);
+    const pass = admit(signer, reply, parts);
+    const { path, limit, seconds } = pass;
     const type = contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4');
     // A subtitle file beside the video may change on its own.
-    const cacheControl = limit(file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER);
+    const cacheControl = file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER;
     // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.
     const goodUntilMs = seconds < Infinity ? performance.now() + Math.min(seconds, 1) * 1000 : Infinity;
     const onLane = (lane: Lane) => {
@@ -120,8 +131,16 @@ export function addMediaRoutes(
       await ofRendition({ path, editionId, renditionId }, reply, onLane),
       type,
       cacheControl,
+      pass,
     );
   });
+}
+
+function cacheControlOf(content: Whole | Growing, usual: string): string {
+  if ('fragments' in content) {
+    return usual === FOR_EVER ? UNTIL_KNOWN_WHOLE : usual;
+  }
+  return content.isConcealed ? 'no-store' : usual;
 }
 
 /** The title's own parts, from all those after `/v/`. */
@@ -148,6 +167,7 @@ function clientOf({ request, raw }: FastifyReply): Client {
   const isGet = request.method === 'GET';
   return {
     viewer: isGet ? viewerOf(request) : undefined,
+    address: networkOf(request.ip),
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',
     onClose: closingOf(raw),

@@ -11,7 +11,7 @@ import { isSafe } from '../origin/remote/client.js';
 import { Problem } from '../problem.js';
 import { cacheStatus } from './cache-status.js';
 import { BadRange, type Conditions, settleRange } from './respond.js';
-import { partsAfterPrefix } from './url-path.js';
+import { canonicalUrl, partsAfterPrefix, rawTarget } from './url-path.js';
 
 /** All downloads together read about this much at a time, so that many slow ones cannot fill the memory. */
 const [CHUNKS_BYTES, MOST_CHUNK_BYTES, LEAST_CHUNK_BYTES] = [16 * 2 ** 20, 2 ** 20, 16 * 1024];
@@ -46,10 +46,10 @@ export async function rawResponseFor(
   { target, method, headers }: RawQuestion,
   onClose: OnClose,
 ): Promise<RawResponse> {
-  const [, encodedPath = '', query = ''] = /^([^?#]*)(\?[^#]*)?/s.exec(target) ?? [];
-  const path = checkPath(partsAfterPrefix(`/raw/${encodedPath}`));
+  const url = canonicalUrl(`/raw/${target}`);
+  const path = checkPath(partsAfterPrefix(url));
   try {
-    const request = { path, encodedPath, query, method, headers, body: Readable.from([]) };
+    const request = { path, ...rawTarget(url), method, headers, body: Readable.from([]) };
     const { served, fields, ...rest } = await rawResponse(source, request, onClose);
     return { ...rest, fields: [...fields, ['cache-status', cacheStatus(served)]] };
   } catch (error) {

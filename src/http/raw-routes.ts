@@ -3,7 +3,6 @@ import { pipeline } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { RawSource } from '../edge/raw/answer.js';
 import { fieldOf, without } from '../edge/raw/fields.js';
-import type { Origin } from '../origin/origin.js';
 import { isSafe } from '../origin/remote/client.js';
 import { reportServed } from './cache-status.js';
 import { admit, type Pass } from './gate.js';
@@ -11,7 +10,7 @@ import type { Metrics } from './metrics.js';
 import { rawResponse } from './raw-response.js';
 import { bodyStream, closingOf, type OnBreak, readOnly } from './respond.js';
 import type { Signer } from './signatures.js';
-import { partsAfterPrefix } from './url-path.js';
+import { partsAfterPrefix, rawTarget } from './url-path.js';
 
 /** The origin's pages run nothing on the host that they share with the console. */
 const SANDBOX = 'sandbox';
@@ -20,13 +19,11 @@ const SANDBOX = 'sandbox';
 export function addRawRoutes(
   app: FastifyInstance,
   source: RawSource,
-  origin: Origin,
+  passesWrites: boolean,
   signer: Signer,
   metrics: Metrics,
   onBreak: OnBreak,
 ): void {
-  // Weir's own credentials are for reading, and so is a signature.
-  const passesWrites = origin.remote?.isWebServer && !origin.remote.hasCredentials && !signer.isEnabled;
   const methods = METHODS.filter((method) => !['CONNECT', 'OPTIONS', 'TRACE'].includes(method));
   for (const method of methods.filter((each) => !app.supportedMethods.includes(each))) {
     app.addHttpMethod(method);
@@ -34,10 +31,9 @@ export function addRawRoutes(
 
   const respond = async (reply: FastifyReply, pass: Pass) => {
     const { url, method, headers, raw } = reply.request;
-    const [, encodedPath = '', query = ''] = /^\/[^/]*\/([^?#]*)(\?[^#]*)?/s.exec(url) ?? [];
     const { status, fields, payload, served } = await rawResponse(
       source,
-      { path: pass.path, encodedPath, query, method, headers, body: raw },
+      { path: pass.path, ...rawTarget(url), method, headers, body: raw },
       closingOf(reply.raw),
     );
     reportServed(reply, metrics, served, fieldOf(fields, 'cache-status'));

@@ -10,7 +10,19 @@ type Read = () => number | (readonly [string, number])[];
 /** Adds the metrics that are read off the running parts at each scrape. */
 export function addReadings(
   registry: Registry,
-  { origin, store, pool, edge, pressure, knowledge, cluster, draining, metrics, sentBytes }: ApiParts,
+  {
+    origin,
+    store,
+    pool,
+    edge,
+    pressure,
+    knowledge,
+    cluster,
+    draining,
+    metrics,
+    sentBytes,
+    stalledPaths,
+  }: ApiParts,
 ): void {
   const add = (name: string, help: string, read: Read, label?: string) => {
     const Kind = name.endsWith('_total') ? Counter : Gauge;
@@ -48,12 +60,23 @@ export function addReadings(
     () => Object.entries(metrics.totals.responses),
     'detail',
   );
+  add(
+    'weir_playlists_built_total',
+    'Playlists and manifests that had to be written.',
+    () => edge.manifests.built,
+  );
   add('weir_sent_bytes_total', 'Bytes sent to viewers and other nodes.', sentBytes);
   add('weir_workers', 'How many jobs can run at once.', () => pool.workers);
   add('weir_cache_capacity_bytes', 'Bytes that each tier may hold.', byTier('capacityBytes'), 'tier');
   add('weir_origin_bytes_total', 'Bytes read from the origin.', () => origin.link.bytesRead);
+  add('weir_origin_stalled_paths', 'Folders and files of the library that do not answer.', stalledPaths);
   add('weir_cache_bytes', 'Bytes that each tier holds.', byTier('usedBytes'), 'tier');
   add('weir_cache_objects', 'Objects that each tier holds.', byTier('count'), 'tier');
+  add(
+    'weir_cache_writes_dropped_total',
+    'Objects that the disk was too slow or too full to take.',
+    () => store.droppedWrites,
+  );
   add('weir_active_jobs', 'Jobs in the queue and on workers.', jobs, 'state');
   add(
     'weir_saved_cpu_seconds_total',

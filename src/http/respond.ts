@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Asker } from '../edge/producer.js';
 import type { Fields } from '../edge/raw/fields.js';
-import { Cancelled } from '../media/pool/pool.js';
+import { Cancelled } from '../media/pool/task.js';
 import { FileChanged } from '../origin/origin.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import { chooseAnswer, type Validators } from './conditions.js';

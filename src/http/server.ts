@@ -24,6 +24,8 @@ import { badEncoding } from './url-path.js';
 
 export interface ServerParts extends ApiParts {
   raw: RawSource;
+  /** Whether unsafe methods under `/raw` go to the origin. */
+  passesWrites: boolean;
   log: Logger;
   accessLog: AccessLog | undefined;
   adminToken: string;
@@ -48,7 +50,7 @@ function noCompiler(): never {
 
 /** `drain` stops taking connections, lets the responses under way finish, and closes. */
 export function buildServer(parts: ServerParts): { app: FastifyInstance; drain(): Promise<void> } {
-  const { edge, origin, signer, metrics, log } = parts;
+  const { edge, signer, metrics, log } = parts;
   const fail = (error: unknown, reply: FastifyReply) => {
     const problem = asProblem(error);
     const { status } = PROBLEMS[problem.kind];
@@ -123,7 +125,7 @@ export function buildServer(parts: ServerParts): { app: FastifyInstance; drain()
     log.error({ url: redactTokens(request.url), cause }, 'A response broke off');
   addGoRoutes(app, parts.cluster, signer);
   addMediaRoutes(app, { ...parts, hitPath, outflow }, onBreak);
-  addRawRoutes(app, parts.raw, origin, signer, metrics, onBreak);
+  addRawRoutes(app, parts.raw, parts.passesWrites, signer, metrics, onBreak);
   addPeerRoutes(app, parts.cluster.peers, log);
   addPageRoutes(app, edge, signer, parts.cluster);
   addApiRoutes(app, parts, parts.adminToken, log);

@@ -13,6 +13,21 @@ export function partsAfterPrefix(url: string): string[] {
   }
 }
 
+/**
+ * Percent-encodes whatever a URL parser further on would drop, cut at, take for a slash or read in another
+ * encoding. After this, the path that is checked here is the path that an origin or a parent receives.
+ */
+export function canonicalUrl(url: string): string {
+  const queryAt = url.includes('?') ? url.indexOf('?') : url.length;
+  return url.slice(0, queryAt).replace(/[^!-~]|[#\\]/gu, encodeURIComponent) + url.slice(queryAt);
+}
+
+/** The path and query of a request under `/raw`, as they are sent upstream. @param url Canonical. */
+export function rawTarget(url: string): { encodedPath: string; query: string } {
+  const [, encodedPath = '', query = ''] = /^\/[^/]*\/([^?]*)(\?[^#]*)?/s.exec(url) ?? [];
+  return { encodedPath, query };
+}
+
 export function badEncoding(): Problem {
   return new Problem('bad-request', 'The path is not percent-encoded UTF-8. A % in a name is written %25.');
 }

@@ -10,5 +10,19 @@ export function viewerOf({ headers, url, ip }: Pick<FastifyRequest, 'headers' | 
   const session = SESSION_ID.exec(`${headers['cmcd-session'] ?? ''},${query ?? ''}`)?.[1];
   // Behind a proxy all viewers have one address. The header only tells them apart, and grants nothing.
   const name = session ?? `${ip} ${headers['x-forwarded-for'] ?? ''} ${headers['user-agent']}`;
-  return { name: name.slice(0, MAX_NAME_CHARACTERS), isSession: session !== undefined };
+  return {
+    name: name.slice(0, MAX_NAME_CHARACTERS),
+    isSession: session !== undefined,
+    address: networkOf(ip),
+  };
+}
+
+/** What counts as one address. A subscriber has a whole /64 of IPv6. */
+export function networkOf(ip = ''): string {
+  if (!ip.includes(':') || ip.includes('.')) {
+    return ip.replace(/^::ffff:/, '');
+  }
+  const [head = [], tail = []] = ip.split('::').map((half) => half.split(':').filter(Boolean));
+  const zeros = Array.from({ length: 8 - head.length - tail.length }, () => '0');
+  return [...head, ...zeros, ...tail].slice(0, 4).join(':');
 }

@@ -17,13 +17,29 @@ const CHANNEL_SCHEME = 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011';
 
 type Attributes = Record<string, string | number | boolean | undefined>;
 
-/** A static MPD (ISO/IEC 23009-1) over the same segments as the HLS playlists. Mirrors are further base URLs. */
-export function dashManifest(
-  title: Title,
-  edition: string,
-  sidecars: readonly TextLabels[],
-  mirrors: readonly string[] = [],
-): string {
+/** What follows the period. */
+export const DASH_CLOSING = '</MPD>\n';
+
+/** A static MPD (ISO/IEC 23009-1) up to its period. Mirrors are further base URLs. */
+export function dashOpening(title: Title, mirrors: readonly string[]): string {
+  const attributes = {
+    xmlns: 'urn:mpeg:dash:schema:mpd:2011',
+    // Without DVB's priorities, ExoPlayer picks among the base URLs at random.
+    'xmlns:dvb': mirrors.length > 0 ? 'urn:dvb:dash:dash-extensions:2014-1' : undefined,
+    profiles: 'urn:mpeg:dash:profile:isoff-live:2011',
+    type: 'static',
+    mediaPresentationDuration: `PT${toSeconds(endTicksOf(title)).toFixed(3)}S`,
+    minBufferTime: 'PT4S',
+  };
+  const bases = (mirrors.length > 0 ? ['./', ...mirrors] : []).map(
+    (base, index) =>
+      ` <BaseURL serviceLocation="${index}" dvb:priority="${index + 1}">${escapeXml(base)}</BaseURL>\n`,
+  );
+  return `<?xml version="1.0" encoding="UTF-8"?>\n<${tagOf('MPD', attributes)}>\n${bases.join('')}`;
+}
+
+/** Over the same segments as the HLS playlists. It grows with the title, and is the same for every viewer. */
+export function dashPeriod(title: Title, edition: string, sidecars: readonly TextLabels[]): string {
   const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
   const audioNames = trackNames(title.audio);
   const subtitles = [...title.text, ...sidecars];
@@ -38,24 +54,7 @@ export function dashManifest(
   const numbered = sets.flatMap(([attributes, children], id) =>
     element('AdaptationSet', { id, ...attributes }, children),
   );
-  const attributes = {
-    xmlns: 'urn:mpeg:dash:schema:mpd:2011',
-    // Without DVB's priorities, ExoPlayer picks among the base URLs at random.
-    'xmlns:dvb': mirrors.length > 0 ? 'urn:dvb:dash:dash-extensions:2014-1' : undefined,
-    profiles: 'urn:mpeg:dash:profile:isoff-live:2011',
-    type: 'static',
-    mediaPresentationDuration: `PT${toSeconds(endTicksOf(title)).toFixed(3)}S`,
-    minBufferTime: 'PT4S',
-  };
-  const bases = (mirrors.length > 0 ? ['./', ...mirrors] : []).map(
-    (base, index) =>
-      `<BaseURL serviceLocation="${index}" dvb:priority="${index + 1}">${escapeXml(base)}</BaseURL>`,
-  );
-  const lines = element('MPD', attributes, [
-    ...bases,
-    ...element('Period', { id: 0, start: 'PT0S' }, numbered),
-  ]);
-  return `<?xml version="1.0" encoding="UTF-8"?>\n${lines.join('\n')}\n`;
+  return ` ${element('Period', { id: 0, start: 'PT0S' }, numbered).join('\n ')}\n`;
 }
 
 function videoSet(title: Title, edition: string): [Attributes, string[]] {
@@ -149,9 +148,13 @@ function template(title: Title, edition: string, rendition: Rung | AudioTrack): 
   return element('SegmentTemplate', attributes, element('SegmentTimeline', {}, timeline));
 }
 
-function element(name: string, attributes: Attributes, children: string[] = []): string[] {
+function tagOf(name: string, attributes: Attributes): string {
   const present = Object.entries(attributes).filter(([, value]) => value !== undefined);
-  const opening = [name, ...present.map(([key, value]) => `${key}="${escapeXml(String(value))}"`)].join(' ');
+  return [name, ...present.map(([key, value]) => `${key}="${escapeXml(String(value))}"`)].join(' ');
+}
+
+function element(name: string, attributes: Attributes, children: string[] = []): string[] {
+  const opening = tagOf(name, attributes);
   return children.length === 0
     ? [`<${opening}/>`]
     : [`<${opening}>`, ...children.map((line) => ` ${line}`), `</${name}>`];

@@ -25,6 +25,13 @@ export interface ProbeJob {
   recipe: Recipe;
 }
 
+/** Converts a subtitle file that lies beside a video. */
+export interface SidecarJob {
+  kind: 'sidecar';
+  sizeBytes: number;
+  language: string | undefined;
+}
+
 /** A stretch of one stream, and the way to it. */
 export interface Course {
   /** Names the stream that is read. A worker's open reader serves any later job of its lane. */
@@ -69,7 +76,11 @@ export interface ImageJob extends SegmentJobBase {
 }
 
 export type SegmentJob = VideoJob | AudioJob | TextJob | ImageJob;
-export type Job = ProbeJob | SegmentJob;
+export type Job = ProbeJob | SidecarJob | SegmentJob;
+
+export function isSegmentJob(job: Job): job is SegmentJob {
+  return job.kind !== 'probe' && job.kind !== 'sidecar';
+}
 
 /** How a segment came to be. */
 export type Making = 'remux' | 'transcode' | 'derived';

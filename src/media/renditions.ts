@@ -55,6 +55,13 @@ export function segmentRange(title: Title, rendition: Rendition, index: number):
   return { startTicks, endTicks, isFirst: index === 0, isLast: end === cuts.length - 1 };
 }
 
+/** Two renditions of a title with the same answer have segments of the same lengths. */
+export function timingOf(rendition: Rendition): string {
+  return rendition.kind === 'audio'
+    ? `audio ${rendition.sampleRate} ${rendition.copied ? rendition.lattice.phase : 0}`
+    : rendition.kind;
+}
+
 /** The segment of a rendition that is playing at a time. */
 export function segmentAt(title: Title, rendition: Rung, ticks: number): number {
   return lastAtOrBefore(cutsOf(title, rendition), ticks, (cut) => cut);

@@ -2,7 +2,7 @@ import { entriesBefore, type ImageJob } from './job.js';
 import { evenSide } from './ladder.js';
 import { endTicksOf } from './renditions.js';
 import { timestamp } from './text/webvtt.js';
-import { toTicks } from './ticks.js';
+import { toSeconds, toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
 import type { Size, Title, VideoTrack } from './title.js';
 
@@ -16,6 +16,8 @@ const THUMBNAILS_PER_SPRITE = 25;
 const MAX_THUMBNAILS = 1000;
 /** The default poster decodes at most this far past a keyframe. */
 const POSTER_DECODE_TICKS = toTicks(2);
+/** A source with few frames may still have bursts of them. */
+const MAX_POSTER_STEP_TICKS = toTicks(0.1);
 
 export interface Still {
   /** Unique among the title's stills. */
@@ -39,6 +41,13 @@ export function posterOf(title: Title, { displayed }: VideoTrack, wish: PosterWi
   const width = Math.min(Math.max(wish.width ?? DEFAULT_POSTER_WIDTH, MIN_POSTER_WIDTH), displayed.width);
   const tile = scaled(displayed, width / displayed.width);
   return { name: `poster/${ticks}/${tile.width}`, tile, ticks: [ticks] };
+}
+
+/** Moves a time to the middle of its frame, where no rounding of timestamps can make it another's. */
+export function withinFrame({ frameTicks }: VideoTrack, wish: PosterWish): PosterWish {
+  const stepTicks = Math.min(frameTicks, MAX_POSTER_STEP_TICKS);
+  const frame = wish.seconds === undefined ? undefined : Math.floor((toTicks(wish.seconds) + 1) / stepTicks);
+  return frame === undefined ? wish : { ...wish, seconds: toSeconds((frame + 0.5) * stepTicks) };
 }
 
 /** Undefined past the last sprite. */

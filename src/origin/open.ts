@@ -1,17 +1,25 @@
 import { SetupError } from '../problem.js';
-import { FolderOrigin } from './folder.js';
+import { type FolderLog, FolderOrigin } from './folder/folder-origin.js';
 import type { Origin } from './origin.js';
 import { HttpOrigin } from './remote/http.js';
+
+export interface FolderOptions {
+  followLinks?: readonly string[];
+  /** No link may lead to what these match. */
+  exclude?: readonly string[];
+  log?: FolderLog;
+}
 
 /** A remote origin is not contacted here, so that Weir starts and serves its cache while that is down. */
 export async function openOrigin(
   location: string,
   allowedHosts: readonly string[],
   environment: NodeJS.ProcessEnv,
+  { followLinks = [], exclude = [], log }: FolderOptions = {},
 ): Promise<Origin> {
   const scheme = /^(\w+):\/\//.exec(location)?.[1]?.toLowerCase();
   if (scheme === undefined) {
-    return FolderOrigin.open(location);
+    return FolderOrigin.open({ root: location, followLinks, exclude }, log);
   }
   if (scheme === 's3') {
     const { S3Origin } = await import('./remote/s3.js');
@@ -24,9 +32,4 @@ export async function openOrigin(
     );
   }
   return new HttpOrigin(url, allowedHosts);
-}
-
-/** The location without its credentials, for logs and status. */
-export function describeOrigin(location: string): string {
-  return location.replace(/^(https?:\/\/)[^/]*@/i, '$1');
 }

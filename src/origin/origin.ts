@@ -16,7 +16,13 @@ export interface Origin {
   /** Every byte that is read passes through it. */
   readonly link: Link;
   /** Set for an origin across a network, whose bytes are worth caching. */
-  readonly remote?: Remote;
+  readonly remote?: Remote | undefined;
+  /** Whether a file is being waited for, on a disk that has stopped answering. */
+  isStalled?(path: string): boolean;
+  /** A folder's own path, with its links followed. */
+  readonly realLocation?: string | undefined;
+  /** How many folders and files have stopped answering. */
+  readonly stalledPaths?: number;
 }
 
 /** A target is a percent-encoded path, with a query if the origin takes one. */
@@ -64,6 +70,14 @@ export interface Listing {
   entries: ListEntry[];
   /** The cursor of the next page, if there is one. */
   next?: string;
+  skipped?: SkippedEntry[] | undefined;
+}
+
+/** A link that is left out. */
+export interface SkippedEntry {
+  name: string;
+  /** Completes "The link …". */
+  reason: string;
 }
 
 export type ListEntry = { kind: 'folder'; name: string } | { kind: 'file'; name: string; sizeBytes?: number };

@@ -10,7 +10,7 @@ const MAX_ATTEMPTS = 3;
 /** No header holds a line break, so no origin's own validator can begin like this. */
 const VERSION_PREFIX = 'version\n';
 
-type Files = Pick<Origin, 'stat'>;
+type Files = Pick<Origin, 'stat' | 'isStalled'>;
 
 /** One version of one file. It gives that version's bytes or fails, whatever happens to the file. */
 export class Source {
@@ -49,6 +49,11 @@ export class Source {
   get state(): FileState {
     const { sizeBytes, validator, ignoresRanges } = this.#file;
     return { sizeBytes, validator, ignoresRanges };
+  }
+
+  /** Whether its disk has stopped answering. */
+  get isStalled(): boolean {
+    return this.#origin.isStalled?.(this.path) ?? false;
   }
 
   read(offset: number, length: number): Promise<Buffer> {

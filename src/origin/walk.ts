@@ -1,8 +1,7 @@
 import { Problem } from '../problem.js';
-import type { Origin } from './origin.js';
+import type { ListEntry, Origin } from './origin.js';
 import { joinPath } from './path.js';
 
-/** Links within a library can make a folder contain itself. */
 const MAX_DEPTH = 32;
 const MAX_FOLDERS = 100_000;
 
@@ -11,36 +10,74 @@ export interface FoundFile {
   sizeBytes?: number | undefined;
 }
 
-/**
- * Every media file below a folder, a page at a time.
- * @param onFailure Told of a subfolder that cannot be listed. By default that ends the walk.
- */
+/** A folder or a link that a walk has left out. */
+export interface Skipped {
+  path: string;
+  detail: string;
+  /** It could not be listed, so titles of the library may be missing. */
+  isFailure: boolean;
+}
+
+interface Folder {
+  path: string;
+  parent?: Folder;
+  /** The names on its first page, if there are files among them. */
+  contents?: string | undefined;
+}
+
+/** Every media file below a folder, a page at a time. It fails only if that folder itself cannot be listed. */
 export async function* walk(
   origin: Origin,
   top: string,
-  onFailure: (error: unknown) => Promise<undefined> | undefined = (error) => Promise.reject(error),
+  onSkipped: (skipped: Skipped) => void,
 ): AsyncGenerator<FoundFile[]> {
-  const folders = [top];
-  for (const folder of folders) {
-    if (folders.length > MAX_FOLDERS || folder.split('/').length > MAX_DEPTH) {
-      throw new Problem(
-        'over-limit',
-        'The folder has too many folders in it, or a link that leads back to itself.',
-      );
+  const folders: Folder[] = [{ path: top }];
+  const enqueue = (path: string, parent: Folder) => {
+    if (folders.length < MAX_FOLDERS && path.split('/').length <= MAX_DEPTH) {
+      folders.push({ path, parent });
+    } else {
+      const detail = `Only ${MAX_FOLDERS} folders are listed, down to a depth of ${MAX_DEPTH}.`;
+      onSkipped({ path, detail, isFailure: true });
     }
+  };
+  for (const folder of folders) {
+    const { path } = folder;
     let cursor: string | undefined;
     do {
-      const listing = await origin
-        .list(folder, cursor)
-        .catch((error) => (folder === top ? Promise.reject(error) : onFailure(error)));
-      const entries = listing?.entries ?? [];
-      folders.push(
-        ...entries.flatMap(({ kind, name }) => (kind === 'folder' ? [joinPath(folder, name)] : [])),
-      );
+      const listing = await origin.list(path, cursor).catch((error) => {
+        if (path === top || !(error instanceof Problem)) {
+          throw error;
+        }
+        onSkipped({ path, detail: error.message, isFailure: true });
+        return undefined;
+      });
+      const { entries = [], skipped = [], next } = listing ?? {};
+      if (origin.remote && cursor === undefined && repeatsAncestor(folder, entries)) {
+        onSkipped({ path, detail: 'It seems to be a link to a folder that holds it.', isFailure: false });
+        break;
+      }
+      for (const { name, reason } of skipped) {
+        onSkipped({ path: joinPath(path, name), detail: `The link ${reason}.`, isFailure: false });
+      }
+      for (const { name } of entries.filter(({ kind }) => kind === 'folder')) {
+        enqueue(joinPath(path, name), folder);
+      }
       yield entries.flatMap((entry) =>
-        entry.kind === 'file' ? [{ path: joinPath(folder, entry.name), sizeBytes: entry.sizeBytes }] : [],
+        entry.kind === 'file' ? [{ path: joinPath(path, entry.name), sizeBytes: entry.sizeBytes }] : [],
       );
-      cursor = listing?.next;
+      cursor = next;
     } while (cursor !== undefined);
   }
+}
+
+/** A web server follows links without saying so, and a loop shows only as the same files and folders again. */
+function repeatsAncestor(folder: Folder, entries: readonly ListEntry[]): boolean {
+  const kinds = new Set(entries.map(({ kind }) => kind));
+  folder.contents = kinds.size === 2 ? JSON.stringify(entries) : undefined;
+  for (let above = folder.parent; above && folder.contents; above = above.parent) {
+    if (above.contents === folder.contents) {
+      return true;
+    }
+  }
+  return false;
 }

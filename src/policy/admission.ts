@@ -18,6 +18,10 @@ export class Reservations {
     return this.reserved.cpu < 1e-9 && this.reserved.network < 1;
   }
 
+  isIdle(capacity: PerResource): boolean {
+    return RESOURCES.every((resource) => this.reserved[resource] < IDLE * capacity[resource]);
+  }
+
   /** @param sign −1 takes it away again. */
   add(need: PerResource, sign: 1 | -1 = 1): void {
     this.reserved.cpu += sign * need.cpu;

@@ -1,4 +1,5 @@
 import type { Demand, Request } from './demand.js';
+import { isTracked } from './graph.js';
 import type { LadderRecord } from './ladders.js';
 
 /** Demand beyond this between two reports is not passed on. */
@@ -23,7 +24,7 @@ export class DemandBatch {
   #ranges = 0;
 
   add({ title, version, slot, span, slots }: Request, record: LadderRecord, isStart: boolean): void {
-    if (this.#ranges >= MAX_RANGES) {
+    if (this.#ranges >= MAX_RANGES || !isTracked(version)) {
       return;
     }
     const id = `${title}/${version}`;

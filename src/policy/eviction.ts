@@ -30,10 +30,12 @@ export interface Candidate extends Subject {
  * Why an object is wanted. Work ahead is none of these.
  * - `start`: a viewer's first request in a title.
  * - `demand`: any other request.
+ * - `glance`: a request that is no sign of demand yet, such as `HEAD` or a session's first. It may be
+ *   recorded again as one of the two above, once the viewer has played on.
  * - `input`: a job read it, to make something else.
  * - `warm`: the operator expects demand for it.
  */
-export type Use = 'start' | 'demand' | 'input' | 'warm';
+export type Use = 'start' | 'demand' | 'glance' | 'input' | 'warm';
 
 /**
  * Decides what a tier holds. It names victims and the caller deletes them. Times are seconds on

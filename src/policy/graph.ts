@@ -3,9 +3,20 @@
  * of the title's ladder. Sets of versions are bit masks, by position in the ladder.
  */
 
+/** Later versions, of a title with many audio tracks, are in no mask. Each of their segments is valued by itself. */
 export const MAX_VERSIONS = 31;
 /** In place of a version: bytes of the source file, which no viewer asks for. */
 export const SOURCE = -1;
+
+/** Whether a version has a place in masks, and so in a title's graph and in what nodes tell each other. */
+export function isTracked(version: number): boolean {
+  return version >= 0 && version < MAX_VERSIONS;
+}
+
+/** A shift counts modulo 32, so a bare one would take version 32 for version 0. */
+export function hasVersion(mask: number, version: number): boolean {
+  return isTracked(version) && (mask & (1 << version)) !== 0;
+}
 
 /** Costs are CPU seconds for one slot. Making v from u costs u's decode and v's encode. */
 export interface Version {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { DemandBatch } from './demand-batch.js';
 import { hashText } from './hash.js';
 import { Holdings } from './holdings.js';
 
@@ -57,4 +58,15 @@ test('a title watched through is one range', () => {
   }
   expect(holdings.takeChanges(Infinity)).toEqual([[hashText('film'), hashText('path'), 3, 0, 3600]]);
   expect(holdings.takeChanges(Infinity)).toEqual([]);
+});
+
+test('a version past the masks is neither held nor reported as demand', () => {
+  const [holdings, batch] = [new Holdings(), new DemandBatch()];
+  const place = (version) => ({ title: 'film', version, slot: 0, span: 1, slots: 1 });
+  for (const version of [0, 33]) {
+    holdings.mark('film.mkv', place(version), false, true);
+    batch.add(place(version), { name: 'ladder', ladder: [] }, false);
+  }
+  expect([0, 1, 32, 33].filter((version) => holdings.has(hashText('film'), version, 0))).toEqual([0]);
+  expect(batch.take().map(({ version }) => version)).toEqual([0]);
 });

@@ -1,4 +1,4 @@
-import type { Place } from './graph.js';
+import { hasVersion, isTracked, type Place } from './graph.js';
 import { hashText } from './hash.js';
 
 /** Pairs of a first slot and the one after the last, in order, none touching another. */
@@ -33,6 +33,9 @@ export class Holdings {
   }
 
   mark(path: string, { title, version, slot, span }: Place, isParent: boolean, isHeld: boolean): void {
+    if (!isTracked(version)) {
+      return;
+    }
     const [titleHash, code] = [hashText(title), codeOf(version, isParent)];
     const held = this.#titles.get(titleHash) ?? {
       pathHash: hashPath(path),
@@ -62,6 +65,10 @@ export class Holdings {
       parents |= code & 1 ? bit : 0;
     }
     return { held, parents };
+  }
+
+  has(titleHash: number, version: number, slot: number): boolean {
+    return hasVersion(this.at(titleHash, slot).held, version);
   }
 
   /** In order. Two may touch, where one side was derived and the other not. */

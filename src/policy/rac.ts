@@ -1,4 +1,5 @@
 import type { Demand } from './demand.js';
+import { Doorkeeper } from './doorkeeper.js';
 import type { Candidate, EvictionPolicy, Subject, Use } from './eviction.js';
 import { MAX_VERSIONS, type Place, SOURCE } from './graph.js';
 import { hashText } from './hash.js';
@@ -25,6 +26,7 @@ export class Rac implements EvictionPolicy {
   readonly #demand: Demand;
   readonly #inventory = new Inventory();
   readonly #slots = new SlotTable();
+  readonly #doorkeeper = new Doorkeeper();
   #hand = 0;
   /** Keeps the compiler from dropping reads whose only purpose is to fetch. */
   #touched = 0;
@@ -52,10 +54,11 @@ export class Rac implements EvictionPolicy {
   admit(candidate: Candidate): string[] {
     const { key, sizeBytes, history } = candidate;
     this.forget(key);
-    if (sizeBytes > this.capacityBytes) {
+    const needsRoom = history !== 'reloaded' && this.usedBytes + sizeBytes > this.capacityBytes;
+    if (sizeBytes > this.capacityBytes || (needsRoom && !this.#doorkeeper.admits(candidate))) {
       return [key];
     }
-    this.#demand.advance(history || sizeBytes === 0 ? 0 : sizeBytes / this.capacityBytes);
+    this.passOver(history ? 0 : sizeBytes);
     this.#add(candidate);
     const victims: string[] = [];
     let newcomer = this.count - 1;
@@ -91,18 +94,22 @@ export class Rac implements EvictionPolicy {
     return loss;
   }
 
-  /** An object has passed by and is kept elsewhere. Demand fades as if it had been offered. */
+  /** An object has passed by and is kept elsewhere. Demand fades as if it had been offered, except in a flood. */
   passOver(sizeBytes: number): void {
-    this.#demand.advance(
-      sizeBytes > 0 && sizeBytes <= this.capacityBytes ? sizeBytes / this.capacityBytes : 0,
-    );
+    const counts = sizeBytes > 0 && sizeBytes <= this.capacityBytes && !this.#doorkeeper.isFlooded;
+    this.#demand.advance(counts ? sizeBytes / this.capacityBytes : 0);
   }
 
-  recordUse({ key, place }: Subject, use: Use, nowSeconds: number): void {
+  recordUse(subject: Subject, use: Use, nowSeconds: number): void {
+    const { key, place } = subject;
     const record = this.#ladderOf(place);
     this.#demand.passTime(nowSeconds);
     if (place && record) {
       this.#settle(key, place);
+    }
+    this.#doorkeeper.record(subject, use, nowSeconds);
+    if (use === 'glance') {
+      return;
     }
     if (use === 'warm') {
       this.#demand.recordWarm(hashText(key));

@@ -8,7 +8,6 @@ import { Rac } from '../policy/rac.js';
 import type { Explanation, Neighbours } from '../policy/valuer.js';
 import { isFirstHand } from './candidate.js';
 import { DiskTier } from './disk.js';
-import { limitErrors } from './error-limit.js';
 import { type Lease, Leases } from './leases.js';
 import { MemoryTier } from './memory.js';
 import { contentHash, type ObjectFacts, type StoredObject } from './object.js';
@@ -33,7 +32,7 @@ export type DemandWatcher = (request: Request & Pick<Place, 'ladder'>, isStart: 
 export interface StoreOptions {
   folder: string;
   policies: Record<Tier, EvictionPolicy>;
-  /** Told of the first few disk failures of each minute. None reaches a caller. */
+  /** Told of disk failures, none of which reaches a caller. */
   onError(error: unknown): void;
 }
 
@@ -55,7 +54,7 @@ export class Store {
   }
 
   static async open({ folder, policies, onError }: StoreOptions): Promise<Store> {
-    const disk = await DiskTier.open(folder, policies.disk, limitErrors(onError));
+    const disk = await DiskTier.open(folder, policies.disk, onError);
     return new Store(new MemoryTier(policies.memory), disk);
   }
 

@@ -76,10 +76,8 @@ export const OVER_LIMITS = [
   ],
 ];
 
-/** The problem with a title's master playlist, or else with its subtitles. */
+/** The response that refuses a title's master playlist, or else its subtitles. */
 export async function refusalOf(weir, name) {
   const master = await get(weir.master(name));
-  return (
-    master.problem ?? (await get((await openStream(weir.master(name))).subtitles[0].segments[0].url)).problem
-  );
+  return master.problem ? master : get((await openStream(weir.master(name))).subtitles[0].segments[0].url);
 }

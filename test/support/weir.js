@@ -8,6 +8,8 @@ import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const MAIN = join(ROOT, 'dist/cli/main.js');
+/** Runs a command as a user with no passwd entry and none of root's rights, who still owns the test's files. */
+export const AS_NOBODY = ['unshare', '--user', '--map-user=54321'];
 
 export function scratch() {
   return mkdtempSync(join(tmpdir(), 'weir-'));
@@ -17,10 +19,21 @@ export function encodePath(path) {
   return path.split('/').map(encodeURIComponent).join('/');
 }
 
-/** Starts the built command as its own process, on a free loopback port. */
-export async function startWeir(origin, { args = [], env = {}, cacheDir = scratch(), main = MAIN } = {}) {
+/** Starts the built command as its own process, on a free loopback port. `through` is a command that runs it. */
+export async function startWeir(
+  origin,
+  { args = [], env = {}, cacheDir = scratch(), main = MAIN, through = [] } = {},
+) {
   const flags = ['--port', '0', '--cache-dir', cacheDir, ...args];
-  const child = spawn(process.execPath, [main, 'serve', ...(origin ? [origin] : []), ...flags], {
+  const [command, ...rest] = [
+    ...through,
+    process.execPath,
+    main,
+    'serve',
+    ...(origin ? [origin] : []),
+    ...flags,
+  ];
+  const child = spawn(command, rest, {
     env: { ...process.env, WEIR_WORKERS: '2', ...env },
   });
   const output = { stdout: '', stderr: '' };
@@ -46,7 +59,9 @@ export async function startWeir(origin, { args = [], env = {}, cacheDir = scratc
     output,
     pid: child.pid,
     master: (path) => `${url}/v/${encodePath(path)}/master.m3u8`,
-    workers: () => childrenOf(child.pid),
+    workers: () => childrenOf(child.pid, /worker.main\.js/),
+    /** The process that reads a folder. */
+    reader: () => childrenOf(child.pid, /reader-main\.js/)[0],
     /** The sum of a metric over the series that have all the given labels. */
     async metric(name, labels = {}) {
       const lines = (await (await fetch(`${url}/metrics`)).text()).split('\n');
@@ -57,22 +72,33 @@ export async function startWeir(origin, { args = [], env = {}, cacheDir = scratc
     },
     async stop(signal = 'SIGTERM') {
       child.kill(signal);
-      return (await exited)[0];
+      const [code] = await exited;
+      const unhandled = /^.*A failure went unhandled.*$/m.exec(output.stderr);
+      if (unhandled) {
+        throw new Error(unhandled[0]);
+      }
+      return code;
     },
   };
 }
 
 function processTable() {
-  const rows = execFileSync('ps', ['-A', '-o', 'pid=,ppid=,stat='], { encoding: 'utf8' }).trim().split('\n');
+  const rows = execFileSync('ps', ['-A', '-o', 'pid=,ppid=,stat=,args=', '-ww'], { encoding: 'utf8' })
+    .trim()
+    .split('\n');
   return rows
     .map((row) => row.trim().split(/\s+/))
     .filter(([, , state]) => !state.startsWith('Z'))
-    .map(([pid, parent]) => ({ pid: Number(pid), parent: Number(parent) }));
+    .map(([pid, parent, , ...args]) => ({
+      pid: Number(pid),
+      parent: Number(parent),
+      command: args.join(' '),
+    }));
 }
 
-export function childrenOf(pid) {
+export function childrenOf(pid, pattern = /./) {
   return processTable()
-    .filter(({ parent }) => parent === pid)
+    .filter(({ parent, command }) => parent === pid && pattern.test(command))
     .map((row) => row.pid);
 }
 

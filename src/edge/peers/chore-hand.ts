@@ -5,7 +5,7 @@ import { COPY, HELD } from '../../cluster/protocol.js';
 import type { PurgeLog } from '../../cluster/purge-log.js';
 import type { NodeRow, Tables } from '../../cluster/tables.js';
 import { Link } from '../../origin/link.js';
-import type { Place } from '../../policy/graph.js';
+import { isTracked, type Place } from '../../policy/graph.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
 
@@ -124,7 +124,10 @@ export class ChoreHand {
         const slotsBefore = self.holdings.slotsOf(titleHash);
         store.put(lease, key, body, facts);
         // A segment that only pushes out another of its title is no gain.
-        const isKept = place ? self.holdings.slotsOf(titleHash) > slotsBefore : store.isOnDisk(key);
+        const isKept =
+          place && isTracked(place.version)
+            ? self.holdings.slotsOf(titleHash) > slotsBefore
+            : store.isOnDisk(key);
         refusals = isKept ? 0 : refusals + 1;
         result.objects += Number(refusals === 0);
         result.isRefused ||= refusals > 0;
@@ -139,5 +142,5 @@ export class ChoreHand {
 }
 
 function holds({ holdings }: NodeRow, titleHash: number, { version, slot }: Place): boolean {
-  return (holdings.at(titleHash, slot).held & (1 << version)) !== 0;
+  return holdings.has(titleHash, version, slot);
 }

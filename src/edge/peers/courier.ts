@@ -3,7 +3,7 @@ import type { LinkMeter } from '../../cluster/link-meter.js';
 import type { PeerClient } from '../../cluster/peer-client.js';
 import { PeerFailure } from '../../cluster/peer-failure.js';
 import { type Descent, HURRY, OBJECT, type ObjectRequest, objectEnd, READ } from '../../cluster/protocol.js';
-import { Cancelled } from '../../media/pool/pool.js';
+import { Cancelled } from '../../media/pool/task.js';
 import { PRIORITY } from '../../media/protocol.js';
 import type { Source } from '../../origin/source.js';
 import { contentHash } from '../../store/object.js';

@@ -1,5 +1,5 @@
 import type { Survey } from '../../cluster/survey.js';
-import { PRIORITY } from '../../media/protocol.js';
+import { PRIORITY, type Priority } from '../../media/protocol.js';
 import type { Copy, MeshView } from '../../policy/mesh-view.js';
 import type { Order } from '../orders.js';
 import type { Pressure } from '../pressure.js';
@@ -51,7 +51,7 @@ export class MeshChoices {
     avoid: readonly string[],
   ): Pick<Copy, 'name' | 'isExact'> | undefined {
     const { survey, view, prices, pressure } = this.#parts;
-    const isShort = priority === PRIORITY.urgent ? this.isShortFor(order) : pressure.isStrained;
+    const isShort = priority === PRIORITY.ahead ? pressure.isStrained : this.isShortFor(order, priority);
     const idle = survey.reachable.filter(
       ({ name, member }) => member.freeWorkers > 0 && !avoid.includes(name),
     );
@@ -72,15 +72,15 @@ export class MeshChoices {
     return chosen;
   }
 
-  /** Whether a viewer's job would have to wait for a worker. With a parent to do the work, none would. */
-  isShortFor(order: Order): boolean {
+  /** Whether a job of that priority would have to wait for a worker. With a parent to do the work, none would. */
+  isShortFor(order: Order, priority: Priority): boolean {
     const { workers, pressure, chain } = this.#parts;
-    const urgent = [...this.#encoding].filter(({ priority }) => priority === PRIORITY.urgent);
+    const before = [...this.#encoding].filter((other) => other.priority <= priority);
     return (
       isEncoded(order) &&
       !chain.isSupplied &&
       !chain.has(order) &&
-      (urgent.length >= workers || pressure.behind === 'cpu')
+      (before.length >= workers || pressure.behind === 'cpu')
     );
   }
 

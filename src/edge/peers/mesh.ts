@@ -4,6 +4,7 @@ import type { Members } from '../../cluster/members.js';
 import { PeerFailure } from '../../cluster/peer-failure.js';
 import { MAX_HOPS, type MeshRoute } from '../../cluster/protocol.js';
 import type { PurgeLog } from '../../cluster/purge-log.js';
+import { PRIORITY } from '../../media/protocol.js';
 import type { Place } from '../../policy/graph.js';
 import { hashText } from '../../policy/hash.js';
 import { NEAR_SECONDS } from '../../policy/redirect.js';
@@ -54,9 +55,7 @@ export class Mesh {
   /** Whether another node holds the segment. */
   isSupplied({ title, version, slot }: Place): boolean {
     const titleHash = hashText(title);
-    return this.#parts.survey.reachable.some(
-      ({ holdings }) => holdings.at(titleHash, slot).held & (1 << version),
-    );
+    return this.#parts.survey.reachable.some(({ holdings }) => holdings.has(titleHash, version, slot));
   }
 
   /** The cores of other nodes to which jobs could be handed now. */
@@ -120,7 +119,7 @@ export class Mesh {
     if (errand === 'arrange') {
       return this.#arrange(order, route);
     }
-    return errand === 'make' && !this.#choices.isShortFor(order)
+    return errand === 'make' && !this.#choices.isShortFor(order, PRIORITY.urgent)
       ? this.#makeHere(this.#readingAt(order, route.sourceAt))
       : undefined;
   }

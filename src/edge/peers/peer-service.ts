@@ -18,6 +18,7 @@ import {
   STAT,
 } from '../../cluster/protocol.js';
 import type { PurgeLog } from '../../cluster/purge-log.js';
+import { PRIORITY } from '../../media/protocol.js';
 import type { Origin } from '../../origin/origin.js';
 import { checkPath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
@@ -92,7 +93,7 @@ export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
       return { head: { status, fields }, body: payload };
     }),
     handling(OBJECT, (request, onClose) =>
-      ship(parts, { ...request, path: pathOf(request.path) }, priorities.holdFor(request, onClose)),
+      ship(parts, { ...request, path: pathOf(request.path) }, priorities.holdFor(request, onClose), onClose),
     ),
     handling(HELD, async ({ titleHash, after }) => ({
       head: (await hand?.page(titleHash, after)) ?? { objects: [] },
@@ -115,6 +116,7 @@ async function ship(
   { self, store, edge, purges, chain, mesh }: ServiceParts,
   request: ObjectRequest,
   hold: Hold,
+  onClose: OnClose,
 ): Promise<Shipment> {
   const { path, editionId, item, route } = request;
   if (!editionId.endsWith(`-${self.recipeId}`)) {
@@ -134,7 +136,12 @@ async function ship(
       return DECLINED;
     }
   }
-  const order = await edge.order(path, editionId, item);
+  // Work ahead may turn urgent while the title is still being probed for it.
+  const priority = request.priority === PRIORITY.scan ? PRIORITY.scan : PRIORITY.urgent;
+  const order = await edge.order(path, editionId, item, {
+    priority,
+    onClose: (listener) => onClose(() => listener(true)),
+  });
   // Viewers' demand comes in batches. This only tells the simpler policies that the object is in use.
   store.recordUse(order, 'input');
   const serving = route.kind === 'chain' ? chain.serve(order, route, hold) : mesh?.serve(order, route, hold);

@@ -9,7 +9,7 @@ export class Priorities {
   /** A change may overtake its request. */
   readonly #early = new LRUCache<string, Priority>({ max: 1000, ttl: 60_000 });
 
-  holdFor({ id, item, priority }: ObjectRequest, onClose: OnClose): Hold {
+  holdFor({ id, priority }: ObjectRequest, onClose: OnClose): Hold {
     return (production) => {
       let release = production.hold(this.#early.get(id) ?? priority);
       this.#holding.set(id, (changed) => {
@@ -19,10 +19,7 @@ export class Priorities {
       });
       onClose(() => {
         this.#holding.delete(id);
-        // A scan goes on, so that the asker's next try finds it done.
-        if (item.kind !== 'title') {
-          release();
-        }
+        release();
       });
     };
   }

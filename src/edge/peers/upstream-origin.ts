@@ -71,6 +71,10 @@ export class UpstreamOrigin implements Origin, Remote {
     return this.#parents.usable.length > 0;
   }
 
+  isStalled(path: string): boolean {
+    return this.#direct?.origin.isStalled?.(path) ?? false;
+  }
+
   async stat(path: string): Promise<OriginFile> {
     const { sizeBytes, version } = await this.#first<Pick<Source, 'sizeBytes' | 'version'>>(
       async (parent, options) => {

@@ -26,6 +26,8 @@ export function variantHash(head: ResponseHead, request: OutgoingHttpHeaders): s
 /** The stored responses of each target, newest first. */
 export class Entries {
   readonly #store: Store;
+  /** The last of the changes that are waiting for each target. */
+  readonly #changes = new Map<string, Promise<void>>();
 
   constructor(store: Store) {
     this.#store = store;
@@ -39,7 +41,35 @@ export class Entries {
   }
 
   /** Drops what the request would have matched, and stores the new entry if there is one. */
-  async replace(
+  replace(
+    lease: Lease,
+    target: string,
+    request: OutgoingHttpHeaders,
+    entry: Entry | undefined,
+  ): Promise<void> {
+    return this.#inTurn(target, () => this.#replace(lease, target, request, entry));
+  }
+
+  /** At once, and again after the changes under way, which would bring back what they have read. */
+  invalidate(target: string): void {
+    this.#store.remove(keyOf(target));
+    if (this.#changes.has(target)) {
+      void this.#inTurn(target, async () => this.#store.remove(keyOf(target)));
+    }
+  }
+
+  /** A change reads the list, waits, and writes it, so two at once would lose one. */
+  #inTurn(target: string, change: () => Promise<void>): Promise<void> {
+    const turn = (this.#changes.get(target) ?? Promise.resolve()).then(change, change).finally(() => {
+      if (this.#changes.get(target) === turn) {
+        this.#changes.delete(target);
+      }
+    });
+    this.#changes.set(target, turn);
+    return turn;
+  }
+
+  async #replace(
     lease: Lease,
     target: string,
     request: OutgoingHttpHeaders,
@@ -61,7 +91,7 @@ export class Entries {
     if (kept.length > 0) {
       putNote(this.#store, lease, keyOf(target), kept);
     } else {
-      this.invalidate(target);
+      this.#store.remove(keyOf(target));
     }
   }
 
@@ -72,10 +102,6 @@ export class Entries {
       cost: { cpuSeconds: 0, originBytes: body.length },
     });
     return { kind: 'object', key };
-  }
-
-  invalidate(target: string): void {
-    this.#store.remove(keyOf(target));
   }
 
   async #all(target: string): Promise<Entry[]> {

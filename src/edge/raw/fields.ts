@@ -18,6 +18,8 @@ const HOP_BY_HOP = [
 ];
 /** Weir answers these itself, from the whole response. A referrer may hold a signature. */
 const NOT_FORWARDED = /^(host|range|if-.*|expect|referer|accept-encoding|content-length)$/;
+/** Some frameworks take these in place of the path or the method that was checked. */
+const OVERRIDING = /^x-(original-ur[il]|rewrite-url|http-method(-override)?|method-override)$/;
 /** These would act on Weir's own host, which the console shares, or tell of the bucket. */
 const NOT_RELAYED =
   /^(alt-svc|clear-site-data|service-worker-allowed|strict-transport-security|access-control-.*|x-amz-.*)$/;
@@ -47,7 +49,8 @@ export function responseFields(lines: Fields): Fields {
 export function forwardedHeaders(headers: IncomingHttpHeaders): OutgoingHttpHeaders {
   const dropped = [...HOP_BY_HOP, ...listOf(headers.connection)];
   const kept = Object.entries(headers).filter(
-    ([name]) => !dropped.includes(name) && !NOT_FORWARDED.test(name),
+    ([name]) =>
+      !dropped.includes(name) && !NOT_FORWARDED.test(name) && !OVERRIDING.test(name.replaceAll('_', '-')),
   );
   return { ...Object.fromEntries(kept), via: [headers.via, '1.1 weir'].filter(Boolean).join(', ') };
 }

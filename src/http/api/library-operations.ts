@@ -1,5 +1,7 @@
 import type { z } from 'zod';
 import { copiesOf } from '../../edge/copies.js';
+import { askerUntil } from '../../edge/producer.js';
+import { PRIORITY } from '../../media/protocol.js';
 import { checkPath, encodePath, joinPath } from '../../origin/path.js';
 import { type ApiParts, cleanPath, inSeconds, type Operation, taking } from './operation.js';
 import * as schemas from './schemas.js';
@@ -55,10 +57,16 @@ export function libraryOperations({
       path: '/copies',
       summary: 'Which segments of a title are on the disk of this node, and of each other in its mesh',
       output: schemas.copies,
-      ...taking(schemas.copiesQuery, async ({ path: given }): Promise<z.input<typeof schemas.copies>> => {
-        const path = checkPath(cleanPath(given).split('/'));
-        return { watch: watchUrl(path), ...copiesOf(await edge.open(path), store, cluster.holders()) };
-      }),
+      ...taking(
+        schemas.copiesQuery,
+        async ({ path: given }, { signal }): Promise<z.input<typeof schemas.copies>> => {
+          const path = checkPath(cleanPath(given).split('/'));
+          return {
+            watch: watchUrl(path),
+            ...copiesOf(await edge.open(path, askerUntil(signal, PRIORITY.scan)), store, cluster.holders()),
+          };
+        },
+      ),
     },
     {
       method: 'GET',

@@ -32,6 +32,9 @@ export interface ApiParts {
   history: History;
   errors: RecentErrors;
   sentBytes(): number;
+  stalledPaths(): number;
+  /** For a path that an operator has typed, which may begin with the library's own location. */
+  libraryPath(given: string): Promise<string>;
   purge(prefix: string): Promise<Purged>;
   about: { version: string; origin: string; policy: string };
 }

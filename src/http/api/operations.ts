@@ -8,7 +8,8 @@ import { type ApiParts, cleanPath, inSeconds, type Operation, taking } from './o
 import * as schemas from './schemas.js';
 
 export function operations(parts: ApiParts): Operation[] {
-  const { origin, store, pool, edge, pressure, knowledge, warmer, signer, metrics, about } = parts;
+  const { origin, store, pool, edge, pressure, knowledge, warmer, signer, metrics, about, libraryPath } =
+    parts;
   const usage = (tier: Tier) => {
     const { usedBytes, capacityBytes, count } = store.usage(tier);
     return { usedBytes, capacityBytes, objects: count };
@@ -64,7 +65,7 @@ export function operations(parts: ApiParts): Operation[] {
       summary:
         'Remove titles from the cache, here, in the mesh and below this node. Work under way cannot bring them back',
       output: schemas.purged,
-      ...taking(schemas.purgeRequest, ({ path }) => parts.purge(prefixOf(path))),
+      ...taking(schemas.purgeRequest, async ({ path }) => parts.purge(prefixOf(await libraryPath(path)))),
     },
     {
       method: 'POST',
@@ -73,8 +74,8 @@ export function operations(parts: ApiParts): Operation[] {
       output: schemas.warmEvent,
       streams: true,
       ...taking(schemas.warmRequest, async ({ path }, call) => {
-        const titles = await warmer.titlesAt(cleanPath(path));
-        await warmer.warm(titles, call.stream(), call.signal);
+        const selection = await warmer.titlesAt(cleanPath(await libraryPath(path)));
+        await warmer.warm(selection, call.stream(), call.signal);
       }),
     },
     {
@@ -90,7 +91,9 @@ export function operations(parts: ApiParts): Operation[] {
       path: '/sign',
       summary: 'Make a signed URL',
       output: schemas.signed,
-      ...taking(schemas.signRequest, ({ path, seconds }) => signUrl(signer, path, seconds)),
+      ...taking(schemas.signRequest, async ({ path, seconds }) =>
+        signUrl(signer, await libraryPath(path), seconds),
+      ),
     },
   ];
 }

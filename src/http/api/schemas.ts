@@ -228,11 +228,16 @@ export const warmEvent = z.discriminatedUnion('event', [
     done: count,
     total: count,
   }),
-  z.object({ event: z.literal('failed'), title: z.string(), detail: z.string() }),
+  z.object({
+    event: z.literal('failed'),
+    title: z.string().describe('Or a folder or link that was left out'),
+    detail: z.string(),
+  }),
   z.object({
     event: z.literal('finished'),
     titles: count,
     failed: count,
+    unlisted: count.optional().describe('Folders that could not be listed'),
     made: count,
     cached: count,
     evicted: count.describe('Objects that were not on disk by the end of their title'),

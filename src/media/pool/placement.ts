@@ -1,4 +1,4 @@
-import { type Cursor, type Job, ticksSaved } from '../job.js';
+import { type Cursor, isSegmentJob, type Job, ticksSaved } from '../job.js';
 import { PRIORITY, type Priority } from '../protocol.js';
 import { toTicks } from '../ticks.js';
 
@@ -50,8 +50,7 @@ export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
       return { kind: 'wait', behind: lead.behind };
     }
   }
-  const hasLane = ({ cursors }: Worker) =>
-    job.kind !== 'probe' && cursors.some(({ lane }) => lane === job.lane);
+  const hasLane = ({ cursors }: Worker) => isSegmentJob(job) && cursors.some(({ lane }) => lane === job.lane);
   const [worker] = workers
     .filter(admits)
     .sort(
@@ -69,7 +68,7 @@ export function hasRoom({ tasks }: { tasks: readonly PlacedJob[] }, priority: Pr
 }
 
 function leadsInto(earlier: Job, job: Job): boolean {
-  const areSegments = earlier.kind !== 'probe' && job.kind !== 'probe';
+  const areSegments = isSegmentJob(earlier) && isSegmentJob(job);
   return areSegments && earlier.lane === job.lane && earlier.range.endTicks === job.range.startTicks;
 }
 
@@ -86,7 +85,7 @@ function leadsOn<Task extends PlacedJob, Worker extends WorkerState<Task>>(worke
     ];
   });
   return [...parked, ...inUse].flatMap(({ cursor, behind }) => {
-    const saved = job.kind === 'probe' ? undefined : ticksSaved(job, cursor);
+    const saved = isSegmentJob(job) ? ticksSaved(job, cursor) : undefined;
     return saved === undefined ? [] : [{ worker, saved, behind }];
   });
 }

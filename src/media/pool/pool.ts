@@ -1,7 +1,9 @@
 import { Problem, SetupError } from '../../problem.js';
-import type { Cursor, Job, Outcome } from '../job.js';
+import type { Cursor, Job } from '../job.js';
 import { type Ending, type FromWorker, PRIORITY, type Priority, type ReadRequest } from '../protocol.js';
 import { hasRoom, place } from './placement.js';
+import { JobQueue } from './queue.js';
+import { Cancelled, type Submission, Task, type Ticket } from './task.js';
 import { ThreadBudget } from './threads.js';
 import { type Death, WorkerProcess } from './worker-process.js';
 
@@ -10,56 +12,14 @@ const STALL_MS = 10_000;
 const CANCEL_GRACE_MS = 500;
 /** A worker that has lost this much memory to libav takes no more jobs, and is replaced when it has none. */
 const MAX_LEAKED_BYTES = 32 * 2 ** 20;
-/** By the priority of the job that wants to join, so that lesser work never keeps a viewer's out. */
-const MAX_QUEUED_JOBS: Record<Priority, number> = {
-  [PRIORITY.urgent]: 1000,
-  [PRIORITY.scan]: 500,
-  [PRIORITY.ahead]: 250,
-};
+/** A job whose disk has stalled is looked at again this often. */
+const STALLED_RETRY_MS = 200;
 /** A title's first picture and sound are asked for together. The other workers start when needed. */
 const WARM_WORKERS = 2;
-
-export interface Submission {
-  job: Job;
-  priority: Priority;
-  /** Gives exactly the bytes asked for. Its failure becomes the job's. */
-  read(offset: number, length: number): Promise<Buffer>;
-  onFragment?(bytes: Buffer): void;
-}
-
-export interface JobResult {
-  outcome: Outcome;
-  cpuSeconds: number;
-  sourceBytes: number;
-}
-
-export interface Ticket {
-  result: Promise<JobResult>;
-  prioritise(priority: Priority): void;
-  /** `result` rejects with `Cancelled`. */
-  cancel(): void;
-}
-
-export class Cancelled extends Error {}
 
 export interface PoolObserver {
   jobEnded(job: Job, ending: Ending['type'], cpuSeconds: number): void;
   workerDied(death: Death): void;
-}
-
-interface Task extends Submission {
-  id: number;
-  /** Since when it has had its priority. */
-  sinceMs: number;
-  slot?: Slot;
-  cancelled: boolean;
-  crashes: number;
-  hasOutput: boolean;
-  sourceBytes: number;
-  readFailure?: unknown;
-  abandonRead?(error: unknown): void;
-  resolve(result: JobResult): void;
-  reject(error: unknown): void;
 }
 
 interface Slot {
@@ -78,7 +38,10 @@ export class WorkerPool {
   readonly #observer: PoolObserver;
   readonly #threads: ThreadBudget;
   readonly #maxLeakedBytes: number;
-  #queue: Task[] = [];
+  readonly #queue = new JobQueue<Task>();
+  /** Those that have given their workers up, until their disks answer. */
+  readonly #yielded = new Set<Task>();
+  #retryTimer: NodeJS.Timeout | undefined;
   #nextId = 1;
   #closed = false;
 
@@ -94,19 +57,19 @@ export class WorkerPool {
   }
 
   get queuedJobs(): number {
-    return this.#queue.length;
+    return this.#queue.size + this.#yielded.size;
   }
 
   get runningJobs(): number {
     return this.#slots.reduce((sum, slot) => sum + slot.tasks.length, 0);
   }
 
-  /** How long the oldest urgent job has been in the queue, if no worker is free for it. */
+  /** How long the oldest urgent job for video or audio has been in the queue, if no worker is free for it. */
   get urgentWaitSeconds(): number {
     const isUrgent = ({ priority }: Task) => priority === PRIORITY.urgent;
     const nowMs = performance.now();
     const waiting = this.#slots.every(({ tasks }) => tasks.some(isUrgent))
-      ? this.#queue.filter(isUrgent)
+      ? this.#queue.tasks.filter((task) => isUrgent(task) && isPlayback(task.job) && !task.isStalled)
       : [];
     return Math.max(0, ...waiting.map(({ sinceMs }) => nowMs - sinceMs)) / 1000;
   }
@@ -125,27 +88,14 @@ export class WorkerPool {
   }
 
   submit(submission: Submission): Ticket {
-    if (this.#closed || this.#queue.length >= MAX_QUEUED_JOBS[submission.priority]) {
-      throw new Problem(
-        'busy',
-        this.#closed ? 'The server is stopping.' : 'Too many segments are waiting to be made.',
-      );
+    if (this.#closed) {
+      throw new Problem('busy', 'The server is stopping.');
     }
-    const id = this.#nextId++;
-    const state = {
-      id,
-      sinceMs: performance.now(),
-      cancelled: false,
-      crashes: 0,
-      hasOutput: false,
-      sourceBytes: 0,
-    };
-    const task: Task = { ...submission, ...state, resolve() {}, reject() {} };
-    const result = new Promise<JobResult>((resolve, reject) => Object.assign(task, { resolve, reject }));
-    this.#queue.push(task);
+    const task = new Task(this.#nextId++, submission);
+    this.#queue.add(task)?.reject(new Problem('busy', 'Too many segments are waiting to be made.'));
     this.#dispatch();
     return {
-      result,
+      result: task.result,
       prioritise: (priority) => {
         if (priority !== task.priority) {
           this.#prioritise(task, priority);
@@ -158,7 +108,11 @@ export class WorkerPool {
 
   async close(): Promise<void> {
     this.#closed = true;
-    for (const task of [...this.#queue, ...this.#slots.flatMap((slot) => slot.tasks)]) {
+    for (const task of [
+      ...this.#queue.tasks,
+      ...this.#yielded,
+      ...this.#slots.flatMap((slot) => slot.tasks),
+    ]) {
       this.#cancel(task);
     }
     const processes = this.#slots.flatMap((slot) => slot.process ?? []);
@@ -168,39 +122,55 @@ export class WorkerPool {
     await Promise.all(processes.map((worker) => worker.exited));
   }
 
-  #prioritise(task: Task, priority: Priority): void {
+  #slotOf(task: Task): Slot | undefined {
+    return this.#slots.find(({ tasks }) => tasks.includes(task));
+  }
+
+  #prioritise(task: Task, wanted: Priority): void {
+    const priority = task.isScanning && wanted === PRIORITY.urgent ? PRIORITY.scan : wanted;
     if (priority !== task.priority) {
       task.priority = priority;
       task.sinceMs = performance.now();
-      task.slot?.process?.send({ type: 'prioritise', id: task.id, priority });
+      this.#slotOf(task)?.process?.send({ type: 'prioritise', id: task.id, priority });
     }
   }
 
   #cancel(task: Task): void {
+    const slot = this.#slotOf(task);
     task.cancelled = true;
     task.reject(new Cancelled('The job was cancelled'));
-    task.slot?.process?.send({ type: 'cancel', id: task.id });
+    slot?.process?.send({ type: 'cancel', id: task.id });
     // A worker that is blocked on a stalled origin cannot hear that. Failing the read costs its reader.
-    if (task.slot) {
-      setTimeout(() => task.abandonRead?.(new Cancelled()), CANCEL_GRACE_MS).unref();
+    if (slot) {
+      setTimeout(() => task.abandonRead(new Cancelled()), CANCEL_GRACE_MS).unref();
     }
-    this.#queue = this.#queue.filter((other) => other !== task);
+    this.#queue.remove(task);
+    this.#yielded.delete(task);
   }
 
   #dispatch(): void {
     // One that is held up by a long scan goes on serving viewers meanwhile.
-    const isScanning = ({ tasks }: Slot) => tasks.some(({ priority }) => priority === PRIORITY.scan);
-    const inService = this.#slots.filter((slot) => !slot.isRetiring || isScanning(slot));
-    for (const task of this.#closed
-      ? []
-      : this.#queue.toSorted((a, b) => a.priority - b.priority || a.id - b.id)) {
-      // A long queue must not cost the server's thread more than a short one, or hits would wait.
-      if (!inService.some((slot) => hasRoom(slot, task.priority))) {
+    const inService = this.#slots.filter(
+      (slot) =>
+        !slot.isRetiring ||
+        slot.tasks.some(({ priority, isScanning }) => isScanning || priority === PRIORITY.scan),
+    );
+    // A long queue must not cost the server's thread much more than a short one, or hits would wait.
+    const hasRoomFor = ({ priority }: Task) => inService.some((slot) => hasRoom(slot, priority));
+    let waiting = this.#queue.tasks;
+    for (const task of !this.#closed && waiting.some(hasRoomFor) ? this.#queue.inTurn() : []) {
+      if (!hasRoomFor(task)) {
         break;
       }
-      const placement = place<Task, Slot>(task, inService, this.#queue);
+      if (task.isStalled) {
+        clearTimeout(this.#retryTimer);
+        this.#retryTimer = setTimeout(() => this.#dispatch(), STALLED_RETRY_MS).unref();
+        continue;
+      }
+      const placement = place<Task, Slot>(task, inService, waiting);
       if (placement.kind === 'run') {
         this.#run(task, placement.worker);
+        waiting = this.#queue.tasks;
       } else if (placement.behind && placement.behind.priority > task.priority) {
         this.#prioritise(placement.behind, task.priority);
       }
@@ -211,11 +181,13 @@ export class WorkerPool {
     const worker = slot.process ?? this.#spawn(slot);
     const elsewhere = this.#slots.filter((other) => other !== slot).map((other) => other.tasks);
     const threads = this.#threads.threadsFor(task.job, task.priority, elsewhere);
-    this.#queue = this.#queue.filter((other) => other !== task);
-    task.slot = slot;
+    this.#queue.remove(task);
+    this.#queue.charge(task);
     slot.tasks.push(task);
     worker.setWorking(true);
     worker.send({ type: 'run', id: task.id, job: task.job, priority: task.priority, threads });
+    // Not from within the dispatch, which the listener may set off again.
+    queueMicrotask(() => task.submission.onStart?.());
   }
 
   #spawn(slot: Slot): WorkerProcess {
@@ -236,16 +208,17 @@ export class WorkerPool {
     const task = 'id' in message ? slot.tasks.find(({ id }) => id === message.id) : undefined;
     if (message.type === 'cursors') {
       slot.cursors = message.cursors;
-    } else if (task && message.type === 'fragment') {
+    } else if (task && message.type === 'fragment' && !task.yieldedFor) {
       task.hasOutput = true;
-      task.onFragment?.(message.bytes);
+      task.submission.onFragment?.(message.bytes);
     } else if (task && message.type === 'scanning') {
+      task.isScanning = true;
       this.#prioritise(task, PRIORITY.scan);
       this.#dispatch();
     } else if (task && message.type === 'ended') {
       slot.tasks = slot.tasks.filter((other) => other !== task);
       slot.process?.setWorking(slot.tasks.length > 0);
-      task.slot = undefined;
+      this.#queue.charge(task);
       slot.isRetiring = message.leakedBytes > this.#maxLeakedBytes;
       if (slot.isRetiring && slot.tasks.length === 0) {
         slot.process?.kill();
@@ -257,8 +230,14 @@ export class WorkerPool {
 
   #settle(task: Task, ending: Ending, cpuSeconds: number): void {
     this.cpuSeconds += cpuSeconds;
-    this.#observer.jobEnded(task.job, task.cancelled ? 'cancelled' : ending.type, cpuSeconds);
-    if (ending.type === 'done') {
+    this.#observer.jobEnded(
+      task.job,
+      task.cancelled || task.yieldedFor ? 'cancelled' : ending.type,
+      cpuSeconds,
+    );
+    if (task.yieldedFor) {
+      this.#resumeAfter(task, task.yieldedFor);
+    } else if (ending.type === 'done') {
       this.#threads.record(task.job, cpuSeconds);
       task.resolve({ outcome: ending.outcome, cpuSeconds, sourceBytes: task.sourceBytes });
     } else if (ending.type === 'failed') {
@@ -266,22 +245,27 @@ export class WorkerPool {
     }
   }
 
+  #resumeAfter(task: Task, read: Promise<unknown>): void {
+    task.yieldedFor = undefined;
+    task.readFailure = undefined;
+    if (!task.cancelled) {
+      this.#yielded.add(task);
+    }
+    const resume = () => {
+      if (this.#yielded.delete(task)) {
+        this.#queue.putBack(task);
+        this.#dispatch();
+      }
+    };
+    read.then(resume, (error) => {
+      this.#yielded.delete(task);
+      task.reject(error);
+    });
+  }
+
   async #onRead(slot: Slot, { id, offset, length }: ReadRequest): Promise<Buffer | undefined> {
-    const task = slot.tasks.find((candidate) => candidate.id === id);
-    if (!task) {
-      return undefined;
-    }
-    try {
-      const bytes = await new Promise<Buffer>((resolve, reject) => {
-        task.abandonRead = reject;
-        task.read(offset, length).then(resolve, reject);
-      });
-      task.sourceBytes += bytes.length;
-      return bytes;
-    } catch (error) {
-      task.readFailure = error;
-      return undefined;
-    }
+    const isWorkerWanted = () => slot.tasks.length > 1 || this.#queue.tasks.some((other) => !other.isStalled);
+    return slot.tasks.find((task) => task.id === id)?.read(offset, length, isWorkerWanted);
   }
 
   #onDeath(slot: Slot, death: Death): void {
@@ -295,14 +279,14 @@ export class WorkerPool {
     }
     const [running] = tasks.toSorted((a, b) => a.priority - b.priority);
     for (const task of tasks.filter(({ cancelled }) => !cancelled)) {
-      task.slot = undefined;
+      task.yieldedFor = undefined;
       // One more try tells a worker that was killed from a file that kills workers.
       const guilty = task === running && (death.hung || ++task.crashes > 1);
       if (guilty || task.hasOutput) {
         this.#observer.jobEnded(task.job, 'failed', 0);
         task.reject(problemOf(death));
       } else {
-        this.#queue.push(task);
+        this.#queue.putBack(task);
       }
     }
     // One that never came up would only die again, in a loop.
@@ -311,6 +295,10 @@ export class WorkerPool {
     }
     this.#dispatch();
   }
+}
+
+function isPlayback({ kind }: Job): boolean {
+  return kind === 'video' || kind === 'audio';
 }
 
 function problemOf({ hung, cause }: Death): Problem {

@@ -8,6 +8,7 @@ import { Input } from './input.js';
 import { probe } from './probe/probe.js';
 import { Readers } from './readers.js';
 import { makeSegment } from './segment.js';
+import { convertSidecar } from './sidecar.js';
 import { SourceSocket } from './source-socket.js';
 import type { JobContext, Steps } from './steps.js';
 
@@ -34,6 +35,9 @@ function send(message: FromWorker): void {
 }
 
 function stepsOf(job: Job, context: JobContext): Steps<Outcome> {
+  if (job.kind === 'sidecar') {
+    return convertSidecar(job, socket.bytesOf(job.sizeBytes), context);
+  }
   return job.kind === 'probe'
     ? probe(job, socket.bytesOf(job.sizeBytes), context)
     : makeSegment(job, socket.bytesOf(job.container.sizeBytes), readers, context);
@@ -112,7 +116,8 @@ function advance(task: Task, work: () => Ending | undefined): void {
 new Worker(new URL('./lifeline.js', import.meta.url));
 Log.setLevel(AV_LOG_QUIET);
 // Ctrl-C and service managers signal the whole group. The server decides when its workers stop.
-process.on('SIGINT', () => {});
-process.on('SIGTERM', () => {});
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+  process.on(signal, () => {});
+}
 process.on('message', receive);
 send({ type: 'alive' });

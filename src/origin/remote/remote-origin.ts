@@ -58,9 +58,10 @@ export abstract class RemoteOrigin implements Remote {
   protected urlOf(target: string): URL {
     const url = new URL(this.#base.href + target);
     // Some servers take a backslash for a slash, even an encoded one.
+    const names = url.pathname.slice(this.#base.pathname.length).split(/\/|%5c/i);
     if (
       this.#targetOf(url) === undefined ||
-      (this.isWebServer && /(^|\/|%5c)\.\.?(%5c|;|%3b)|%5c\.\.?(\/|$)/i.test(url.pathname))
+      (this.isWebServer && names.some((name) => /^(\.|%2e)/i.test(name)))
     ) {
       throw noSuchFile();
     }

@@ -2,7 +2,10 @@ const MAX_REPORTS = 3;
 const WINDOW_MS = 60_000;
 
 /** Passes on the first few errors of each minute, since a full disk fails every write alike. */
-export function limitErrors(onError: (error: unknown) => void): (error: unknown) => void {
+export function limitErrors(
+  onError: (error: unknown) => void,
+  maxReports = MAX_REPORTS,
+): (error: unknown) => void {
   let windowEndMs = -Infinity;
   let reports = 0;
   return (error) => {
@@ -10,7 +13,7 @@ export function limitErrors(onError: (error: unknown) => void): (error: unknown)
       windowEndMs = performance.now() + WINDOW_MS;
       reports = 0;
     }
-    if (++reports <= MAX_REPORTS) {
+    if (++reports <= maxReports) {
       onError(error);
     }
   };
