@@ -1,7 +1,7 @@
 // node --expose-gc index-size-trial.js POLICY OBJECTS
-import { Demand } from '../dist/policy/demand.js';
+import { Demand } from '../dist/policy/demand/demand.js';
+import { Scarcity } from '../dist/policy/model/resource-weights.js';
 import { EVICTION_POLICIES } from '../dist/policy/policies.js';
-import { Scarcity } from '../dist/policy/scarcity.js';
 import { viewingsOf } from '../dist/sim/viewings.js';
 import { contentHash } from '../dist/store/object.js';
 

@@ -1,12 +1,12 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { Bus } from '../dist/cluster/bus.js';
-import { Members } from '../dist/cluster/members.js';
-import { Reporter } from '../dist/cluster/reporter.js';
-import { NO_LOAD, ROLES } from '../dist/cluster/reports.js';
-import { Secret } from '../dist/cluster/secret.js';
-import { Demand } from '../dist/policy/demand.js';
-import { Holdings } from '../dist/policy/holdings.js';
+import { Members } from '../dist/cluster/membership/members.js';
+import { Reporter } from '../dist/cluster/membership/reporter.js';
+import { NO_LOAD, ROLES } from '../dist/cluster/membership/reports.js';
+import { Bus } from '../dist/cluster/transport/bus.js';
+import { Secret } from '../dist/cluster/transport/secret.js';
+import { Demand } from '../dist/policy/demand/demand.js';
+import { Holdings } from '../dist/policy/model/cache-digest.js';
 import { contentHash } from '../dist/store/object.js';
 
 const LADDER = [0, 1].map((track) => ({ track, fromSourceSeconds: 0, decodeSeconds: 0, encodeSeconds: 0 }));

@@ -1,13 +1,13 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { BLOCK_BYTES } from '../dist/edge/block-stream.js';
-import { recentBlockBytes } from '../dist/edge/blocks.js';
-import { pressureOf, Scarcity } from '../dist/policy/scarcity.js';
+import { pressureOf, Scarcity } from '../dist/policy/model/resource-weights.js';
 import { cacheUnderTest } from '../dist/sim/cache-under-test.js';
 import { SegmentNode } from '../dist/sim/segment-node.js';
 import { viewingsOf } from '../dist/sim/viewings.js';
 import { watch } from '../dist/sim/watching.js';
+import { BLOCK_BYTES } from '../dist/store/blocks/block-stream.js';
+import { recentBlockBytes } from '../dist/store/blocks/blocks.js';
 import { H264 } from '../test/support/clips.js';
 import { openStream } from '../test/support/hls.js';
 import { startWebOrigin } from '../test/support/web-origin.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { resolveSettings } from '../dist/cli/settings.js';
+import { resolveSettings } from '../dist/config/settings.js';
+import { HARDWARE_ENCODERS, recipeId } from '../dist/media/encoding-profile.js';
 import { checkEncoder } from '../dist/media/pool/encoder-check.js';
-import { HARDWARE_ENCODERS, recipeId } from '../dist/media/recipe.js';
 import { scratch, startWeir } from './support/weir.js';
 
 test('each hardware encoder has a recipe of its own, and x264 keeps the one that caches were made with', () => {

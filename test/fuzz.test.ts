@@ -4,7 +4,7 @@ import { request } from 'node:http';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { Secret } from '../src/cluster/secret.js';
+import { Secret } from '../src/cluster/transport/secret.js';
 import { board, chirp, H264, makeClip } from './support/clips.js';
 import { SECRET, startNode } from './support/cluster.js';
 import { openStream } from './support/hls.js';

@@ -1,9 +1,9 @@
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
-import { Bus } from '../src/cluster/bus.js';
-import { PURGE_HORIZON_MS, PurgeLog } from '../src/cluster/purge-log.js';
-import { Secret } from '../src/cluster/secret.js';
-import { SharedPurges } from '../src/cluster/shared-purges.js';
+import { PURGE_HORIZON_MS, PurgeLog } from '../src/cluster/purge/purge-log.js';
+import { SharedPurges } from '../src/cluster/purge/shared-purges.js';
+import { Bus } from '../src/cluster/transport/bus.js';
+import { Secret } from '../src/cluster/transport/secret.js';
 import { startNats } from './support/nats.js';
 
 async function join(nats, nowMs) {

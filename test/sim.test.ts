@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
-import { planOf } from '../dist/cli/sim-plan.js';
+import { planOf } from '../dist/cli/commands/sim-plan.js';
 import { runStudy } from '../dist/sim/study.js';
 import { POLICY_NAMES } from '../src/policy/policies.js';
 import { launchBrowser } from './support/browser.js';

@@ -54,7 +54,7 @@ test('logs on a full disk cost no response, one warning, and no clean stop', asy
 
 test('a stop goes on past a step that throws, and an unhandled rejection is logged and survived', () => {
   const script = `
-    import { runUntilStopped } from ${JSON.stringify(join(ROOT, 'dist/cli/lifecycle.js'))};
+    import { runUntilStopped } from ${JSON.stringify(join(ROOT, 'dist/app/lifecycle.js'))};
     const log = { info() {}, error: ({ err }) => console.log('logged', err.message) };
     const alive = setInterval(() => {}, 1000);
     const isClean = await runUntilStopped(async (onStop) => {

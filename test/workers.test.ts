@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { DEFAULT_RECIPE } from '../dist/media/encoding-profile.js';
 import { WorkerPool } from '../dist/media/pool/pool.js';
-import { DEFAULT_RECIPE } from '../dist/media/recipe.js';
 import { board, H264, heavyClip, makeClip, plainClip } from './support/clips.js';
 import { until } from './support/cluster.js';
 import { openStream } from './support/hls.js';

@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
+import { manifest } from '../app/package-info.js';
+import { SETTINGS, type Settings } from '../config/schema.js';
+import { resolveSettings } from '../config/settings.js';
 import { Problem, SetupError } from '../problem.js';
-import { manifest } from './manifest.js';
-import { SETTINGS, type Settings } from './schema.js';
-import { resolveSettings } from './settings.js';
 import { keepTicksQuick } from './steady-ticks.js';
 
 const NODE_FLAGS = ['url', 'admin-token', 'cache-dir'];
@@ -16,13 +16,13 @@ const program = new Command('weir')
 keepTicksQuick();
 
 /** Each command's code is loaded late, so that help and mistakes are answered at once. */
-const admin = () => import('./admin-commands.js');
+const admin = () => import('./commands/admin-commands.js');
 
 addCommand(
   'serve [origin]',
   'serve a folder, http(s):// URL or s3://bucket/prefix; with neither that nor --parent, a demo library',
   undefined,
-  async (settings) => (await import('./serve.js')).serve(settings),
+  async (settings) => (await import('../app/serve.js')).serve(settings),
 );
 addCommand('status', 'show what a running node holds and has done', NODE_FLAGS, async (settings) =>
   (await admin()).status(settings),
@@ -63,7 +63,7 @@ program
     pair,
   ])
   .option('--report <file>', 'write an HTML page with plots')
-  .action(async (scenario, flags) => (await import('./sim-command.js')).sim(scenario, flags));
+  .action(async (scenario, flags) => (await import('./commands/sim-command.js')).sim(scenario, flags));
 
 program
   .command('plan <log>')
@@ -76,7 +76,7 @@ program
   .option('--columns <role=column>', 'where a header does not tell, such as id=2,size=Length,time=1')
   .option('--date-order <order>', 'dmy or mdy, for dates such as 01/02/2024')
   .option('--segment-seconds <number>', "the length of segments (default: 2 for Weir's URLs, 6 for others)")
-  .action(async (log, flags) => (await import('./plan-command.js')).plan(log, flags));
+  .action(async (log, flags) => (await import('./commands/plan-command.js')).plan(log, flags));
 
 /** @param flagNames By default, all the server's own. */
 function addCommand(

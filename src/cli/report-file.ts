@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { expandHome } from '../config/home.js';
 import { errorCode, SetupError } from '../problem.js';
-import { expandHome } from './home.js';
 
 /** Returns the function that writes the file of `--report`, if there is one. */
 export function reportWriter(flag: string | undefined): ((html: string) => void) | undefined {

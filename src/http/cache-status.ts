@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify';
-import type { Served } from '../edge/served.js';
-import type { Metrics } from './metrics.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import type { Served } from '../vod/response.js';
 
 /** Counts how a response was served, and says so in `Cache-Status` (RFC 9211), after any caches upstream. */
 export function reportServed(reply: FastifyReply, metrics: Metrics, served: Served, upstream?: string): void {

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
-import type { Newcomer } from '../cluster/dispatcher.js';
-import type { Holders } from '../edge/copies.js';
-import type * as schemas from './api/schemas.js';
-import type { PeerParts } from './peer-routes.js';
+import type * as schemas from '../admin/api/schemas.js';
+import type { Holders } from '../admin/copies.js';
+import type { Newcomer } from '../cluster/control/viewer-router.js';
+import type { PeerParts } from './routes/peer-routes.js';
 
 type Traffic = Record<'sent' | 'received', number>;
 

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { parseHttpDate } from '../edge/raw/fields.js';
+import { parseHttpDate } from '../proxy/fields.js';
 
 /** Preconditions and ranges (RFC 9110, sections 13 and 14). */
 

@@ -1,11 +1,11 @@
 import type { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Asker } from '../edge/producer.js';
-import type { Fields } from '../edge/raw/fields.js';
 import { Cancelled } from '../media/pool/task.js';
 import { FileChanged } from '../origin/origin.js';
 import { PROBLEMS, Problem } from '../problem.js';
+import type { Fields } from '../proxy/fields.js';
+import type { Asker } from '../vod/fill/read-through.js';
 import { chooseAnswer, type Validators } from './conditions.js';
 
 export interface Representation {

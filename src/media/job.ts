@@ -1,4 +1,4 @@
-import type { Recipe } from './recipe.js';
+import type { Recipe } from './encoding-profile.js';
 import { type SegmentRange, segmentRange } from './renditions.js';
 import { toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';

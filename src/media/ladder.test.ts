@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { DEFAULT_RECIPE } from './encoding-profile.js';
 import { planLadder } from './ladder.js';
-import { DEFAULT_RECIPE } from './recipe.js';
 
 const plan = (width, height, facts) =>
   planLadder(

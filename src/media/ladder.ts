@@ -1,5 +1,5 @@
-import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/terms.js';
-import type { Recipe } from './recipe.js';
+import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/model/constants.js';
+import type { Recipe } from './encoding-profile.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { Encoding, Size } from './title.js';
 

@@ -1,4 +1,4 @@
-import type { HardwareEncoder } from './recipe.js';
+import type { HardwareEncoder } from './encoding-profile.js';
 
 /** What a probe learns of one version of one file. It is plain data, and is stored as JSON. */
 export interface Title {

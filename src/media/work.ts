@@ -1,5 +1,5 @@
-import type { Work } from '../policy/cost-model.js';
-import { COPY_MEGAPIXELS, SOUND_MEGAPIXELS } from '../policy/terms.js';
+import { COPY_MEGAPIXELS, SOUND_MEGAPIXELS } from '../policy/model/constants.js';
+import type { Work } from '../policy/model/cost-model.js';
 import { frameRateOf } from './renditions.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { AudioTrack, Rung, Title } from './title.js';

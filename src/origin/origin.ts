@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import type { Link } from './link.js';
+import type { Link } from './bandwidth-limiter.js';
 import type { OriginRequest, OriginResponse } from './remote/client.js';
 
 /**

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Demand } from './demand.js';
-import { SOURCE } from './graph.js';
+import { Demand } from './demand/demand.js';
+import { SOURCE } from './model/graph.js';
+import { Scarcity } from './model/resource-weights.js';
 import { EVICTION_POLICIES, MEMORY_POLICIES } from './policies.js';
-import { Scarcity } from './scarcity.js';
 
 const CAPACITY = 100;
 const LADDER = [3, 2, 1].map((size) => ({

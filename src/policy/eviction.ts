@@ -1,4 +1,4 @@
-import type { Place } from './graph.js';
+import type { Place } from './model/graph.js';
 
 /** What it took to make an object, as measured. */
 export interface Cost {

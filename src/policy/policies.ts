@@ -1,13 +1,13 @@
-import type { Demand } from './demand.js';
+import { OneRole } from './baselines/fvo-tvo.js';
+import { Frequency } from './baselines/lfu-gdsf.js';
+import { Lru } from './baselines/lru.js';
+import { S3Fifo } from './baselines/s3fifo.js';
+import { WTinyLfu } from './baselines/wtinylfu.js';
+import type { Demand } from './demand/demand.js';
 import type { EvictionPolicy } from './eviction.js';
-import { Frequency } from './frequency.js';
-import { IntervalCache } from './interval-cache.js';
-import { Lru } from './lru.js';
-import { OneRole } from './one-role.js';
-import { Rac } from './rac.js';
-import { S3Fifo } from './s3fifo.js';
-import type { Scarcity } from './scarcity.js';
-import { WTinyLfu } from './wtinylfu.js';
+import type { Scarcity } from './model/resource-weights.js';
+import { Rac } from './rac/rac.js';
+import { IntervalCache } from './roc/interval-cache.js';
 
 export const POLICY_NAMES = [
   'rac',

@@ -1,8 +1,8 @@
-import { Demand } from '../policy/demand.js';
+import { Demand } from '../policy/demand/demand.js';
 import type { EvictionPolicy } from '../policy/eviction.js';
-import type { Ladder } from '../policy/graph.js';
+import type { Ladder } from '../policy/model/graph.js';
+import type { Scarcity } from '../policy/model/resource-weights.js';
 import { EVICTION_POLICIES, POLICY_NAMES } from '../policy/policies.js';
-import type { Scarcity } from '../policy/scarcity.js';
 import { choice } from './scenario.js';
 
 /** The name of the one ladder that all simulated titles have. */

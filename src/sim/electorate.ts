@@ -6,7 +6,7 @@ import {
   type Rank,
   step,
   wakeAtSeconds,
-} from '../policy/pmeh.js';
+} from '../policy/mcscp/pmeh.js';
 import { Events } from './events.js';
 
 export interface Network {

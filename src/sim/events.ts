@@ -1,4 +1,4 @@
-import { Heap, type Ranked } from '../policy/heap.js';
+import { Heap, type Ranked } from '../policy/collections/heap.js';
 
 interface Event extends Ranked {
   action(): void;

@@ -1,4 +1,4 @@
-import { type Need, Roc, windowNeed } from '../policy/roc.js';
+import { type Need, Roc, windowNeed } from '../policy/roc/roc.js';
 
 /** A title's bytes for each cycle. */
 export class Film {

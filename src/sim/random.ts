@@ -1,4 +1,4 @@
-import { hashPair, hashText } from '../policy/hash.js';
+import { hashPair, hashText } from '../policy/collections/hash.js';
 
 /** A seeded generator (SFC32). Each named stream of one seed is independent of the others. */
 export class Random {

@@ -1,6 +1,6 @@
 import type { Candidate } from '../policy/eviction.js';
-import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../policy/graph.js';
-import { READY_SECONDS } from '../policy/terms.js';
+import { READY_SECONDS } from '../policy/model/constants.js';
+import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../policy/model/graph.js';
 import { type CacheUnderTest, LADDER } from './cache-under-test.js';
 import { type BlockRules, SourceReader } from './source-reader.js';
 

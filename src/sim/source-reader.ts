@@ -1,7 +1,7 @@
+import { Lru } from '../policy/baselines/lru.js';
 import type { Candidate } from '../policy/eviction.js';
-import { type Place, SOURCE } from '../policy/graph.js';
-import { Lru } from '../policy/lru.js';
-import { FIRST_READ_BYTES, LONGEST_READ_BYTES, READ_AHEAD_BLOCKS } from '../policy/terms.js';
+import { FIRST_READ_BYTES, LONGEST_READ_BYTES, READ_AHEAD_BLOCKS } from '../policy/model/constants.js';
+import { type Place, SOURCE } from '../policy/model/graph.js';
 import type { CacheUnderTest } from './cache-under-test.js';
 
 const OPEN_READERS = 16;

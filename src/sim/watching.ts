@@ -1,4 +1,4 @@
-import { cpuToMake, SOURCE } from '../policy/graph.js';
+import { cpuToMake, SOURCE } from '../policy/model/graph.js';
 import { Events } from './events.js';
 import type { Library, SegmentNode, Spending } from './segment-node.js';
 import type { Viewing } from './viewings.js';

@@ -1,5 +1,5 @@
 import type { Candidate } from '../policy/eviction.js';
-import { SOURCE } from '../policy/graph.js';
+import { SOURCE } from '../policy/model/graph.js';
 import type { ObjectFacts } from './object.js';
 
 const BLOCK_BYTES = 4096;

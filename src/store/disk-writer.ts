@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Place } from '../policy/graph.js';
+import type { Place } from '../policy/model/graph.js';
 import type { StoredObject } from './object.js';
 import type { ObjectFiles } from './object-files.js';
 import type { IndexChange, ObjectIndex } from './object-index.js';

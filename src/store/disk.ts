@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Candidate, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
-import { Rac } from '../policy/rac.js';
+import { Rac } from '../policy/rac/rac.js';
 import { errorCode } from '../problem.js';
 import { candidateOf } from './candidate.js';
 import { DiskWriter } from './disk-writer.js';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Cost } from '../policy/eviction.js';
-import type { Place } from '../policy/graph.js';
+import type { Place } from '../policy/model/graph.js';
 
 /** What is known of an object besides its bytes. */
 export interface ObjectFacts {

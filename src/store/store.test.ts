@@ -5,7 +5,7 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { open } from 'lmdb';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { Lru } from '../policy/lru.js';
+import { Lru } from '../policy/baselines/lru.js';
 import { MAX_UNWRITTEN_BYTES } from './disk-writer.js';
 import { KeyPrefixes } from './key-prefixes.js';
 import { contentHash } from './object.js';

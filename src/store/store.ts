@@ -1,16 +1,16 @@
 import type { Readable } from 'node:stream';
-import type { Request } from '../policy/demand.js';
+import type { Request } from '../policy/demand/demand.js';
 import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
-import { MAX_VERSIONS, type Place, SOURCE } from '../policy/graph.js';
-import { Holdings } from '../policy/holdings.js';
-import { IntervalCache } from '../policy/interval-cache.js';
-import { Rac } from '../policy/rac.js';
-import type { Explanation, Neighbours } from '../policy/valuer.js';
+import { Holdings } from '../policy/model/cache-digest.js';
+import { MAX_VERSIONS, type Place, SOURCE } from '../policy/model/graph.js';
+import { Rac } from '../policy/rac/rac.js';
+import type { Explanation, Neighbours } from '../policy/rac/valuer.js';
+import { IntervalCache } from '../policy/roc/interval-cache.js';
 import { isFirstHand } from './candidate.js';
 import { DiskTier } from './disk.js';
-import { type Lease, Leases } from './leases.js';
 import { MemoryTier } from './memory.js';
 import { contentHash, type ObjectFacts, type StoredObject } from './object.js';
+import { type Lease, Leases } from './purge-epochs.js';
 
 /** Enough for the framing of the message in which a worker sends a body. */
 const MAX_SLACK_BYTES = 128;

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { stringify } from 'yaml';
-import { NEAR_SECONDS } from '../../dist/policy/redirect.js';
+import { NEAR_SECONDS } from '../../dist/policy/mcscp/redirect.js';
 import { openStream } from './hls.js';
 import { startNats } from './nats.js';
 import { get, scratch, startWeir } from './weir.js';

@@ -1,4 +1,4 @@
-import type { Group } from '../index/groups.js';
+import type { Group } from '../index/gops.js';
 import { toTicks } from '../ticks.js';
 import { lastAtOrBefore } from '../timeline.js';
 import type { TextTrack } from '../title.js';

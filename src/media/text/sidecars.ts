@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
+import { languageName, languageTag } from '../manifest/track-names.js';
 import type { TextLabels } from '../title.js';
-import { languageName, languageTag } from '../track-names.js';
 
 const SUBTITLE_NAME = /\.(srt|vtt|ass|ssa)$/i;
 const MAX_SIDECARS = 100;

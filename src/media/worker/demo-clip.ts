@@ -15,8 +15,8 @@ import {
   Log,
 } from 'node-av/lib';
 import type { DemoClip } from '../demo.js';
-import { openAacEncoder } from './aac.js';
-import { check, newFrame, newPacket, openCodec } from './libav.js';
+import { openAacEncoder } from './audio/aac.js';
+import { check, newFrame, newPacket, openCodec } from './libav/libav.js';
 
 /** A process that writes one demo clip and exits: `demo-clip.js FILE CLIP_AS_JSON`. */
 

@@ -1,9 +1,9 @@
 import { AV_LOG_QUIET, AV_PIX_FMT_YUV420P } from 'node-av/constants';
 import { Log } from 'node-av/lib';
 import { errorMessage, isProblem } from '../../problem.js';
-import { HARDWARE_ENCODERS } from '../recipe.js';
-import { H264Encoder } from './h264-encoder.js';
-import { check, newFrame } from './libav.js';
+import { HARDWARE_ENCODERS } from '../encoding-profile.js';
+import { check, newFrame } from './libav/libav.js';
+import { H264Encoder } from './video/h264-encoder.js';
 
 /** A process that encodes a few pictures with the encoder that it is given, and prints why if it cannot. */
 

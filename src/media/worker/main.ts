@@ -4,7 +4,7 @@ import { Log } from 'node-av/lib';
 import { errorMessage, Problem } from '../../problem.js';
 import type { Job, Outcome } from '../job.js';
 import type { Ending, FromWorker, Priority, ToWorker } from '../protocol.js';
-import { Input } from './input.js';
+import { Input } from './libav/input.js';
 import { probe } from './probe/probe.js';
 import { Readers } from './readers.js';
 import { makeSegment } from './segment.js';

@@ -1,18 +1,18 @@
 import type { SourceBytes } from '../index/bytes.js';
 import type { AudioJob, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
-import { AudioReader } from './audio-reader.js';
-import { aacCopier, copyAudio, encodeAudio } from './audio-segment.js';
-import { Demuxer } from './demuxer.js';
-import { encodeVideo } from './encode-video.js';
-import { makeImage } from './image.js';
-import type { Pcm } from './pcm.js';
+import { SoundDecoder } from './audio/audio-decoder.js';
+import { AudioReader } from './audio/audio-reader.js';
+import { aacCopier, copyAudio, encodeAudio } from './audio/audio-segment.js';
+import type { Pcm } from './audio/pcm.js';
+import { Demuxer } from './libav/demuxer.js';
 import type { Reader, Readers } from './readers.js';
-import { RemuxReader } from './remux-video.js';
-import { SoundDecoder } from './sound-decoder.js';
 import type { JobContext, Steps } from './steps.js';
 import { TextReader } from './text-segment.js';
-import { SegmentFeed, SourceFeed } from './video-feed.js';
-import { VideoReader } from './video-reader.js';
+import { encodeVideo } from './video/encode-video.js';
+import { makeImage } from './video/image.js';
+import { RemuxReader } from './video/remux-video.js';
+import { SegmentFeed, SourceFeed } from './video/video-feed.js';
+import { VideoReader } from './video/video-reader.js';
 
 const COPIED: SegmentOutcome = { kind: 'segment', making: 'remux', concealed: false };
 

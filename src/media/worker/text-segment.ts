@@ -3,7 +3,7 @@ import { PACKET_READERS } from '../text/cue-text.js';
 import { decodeText } from '../text/decode.js';
 import { type TextCue, writeWebVtt } from '../text/webvtt.js';
 import { toTicks } from '../ticks.js';
-import type { Demuxer } from './demuxer.js';
+import type { Demuxer } from './libav/demuxer.js';
 import type { Reader } from './readers.js';
 import type { JobContext, Steps } from './steps.js';
 

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { SetupError } from '../../problem.js';
-import { Link } from '../link.js';
+import { Link } from '../bandwidth-limiter.js';
 import { FileChanged, type Listing, type Origin, type OriginFile } from '../origin.js';
 import { type FolderSettings, SLOW_MS, type Stalls } from './protocol.js';
 import { ReaderProcess } from './reader-process.js';

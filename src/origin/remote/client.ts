@@ -9,7 +9,7 @@ import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import type { Readable } from 'node:stream';
 import { errorCode, Problem } from '../../problem.js';
 
-import type { Link } from '../link.js';
+import type { Link } from '../bandwidth-limiter.js';
 
 const MAX_REDIRECTS = 5;
 const MAX_CONNECTIONS = 256;

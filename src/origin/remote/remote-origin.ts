@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import { Link } from '../link.js';
+import { Link } from '../bandwidth-limiter.js';
 import type { FileState, OriginFile, Remote } from '../origin.js';
 import { encodePath, noSuchFile } from '../path.js';
 import { type Authorise, OriginClient, type OriginRequest, type OriginResponse, readText } from './client.js';

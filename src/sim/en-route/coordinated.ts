@@ -1,4 +1,10 @@
-import { type Copy, chooseKeepers, costsAtServer, descend, type Stop } from '../../policy/en-route.js';
+import {
+  type Copy,
+  chooseKeepers,
+  costsAtServer,
+  descend,
+  type Stop,
+} from '../../policy/ccra/en-route-placement.js';
 import type { Holdings, Rendition } from './library.js';
 import type { Delivery, Placer, SetUp } from './placers.js';
 import { cpuCostAt, type Hop } from './routes.js';

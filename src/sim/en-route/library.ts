@@ -1,5 +1,5 @@
 import type { Candidate } from '../../policy/eviction.js';
-import { cpuToMake, type Ladder } from '../../policy/graph.js';
+import { cpuToMake, type Ladder } from '../../policy/model/graph.js';
 import type { Random } from '../random.js';
 
 export const CLASS_SHARES = [0.15, 0.2, 0.3, 0.2, 0.15];

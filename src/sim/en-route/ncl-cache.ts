@@ -1,4 +1,4 @@
-import { Heap, type Ranked } from '../../policy/heap.js';
+import { Heap, type Ranked } from '../../policy/collections/heap.js';
 import type { CostedCache } from './coordinated.js';
 import { CLASS_SHARES, Holdings, type Rendition } from './library.js';
 import type { SetUp } from './placers.js';

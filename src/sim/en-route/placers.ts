@@ -1,7 +1,7 @@
+import { Frequency } from '../../policy/baselines/lfu-gdsf.js';
+import { Lru } from '../../policy/baselines/lru.js';
+import { WTinyLfu } from '../../policy/baselines/wtinylfu.js';
 import type { EvictionPolicy } from '../../policy/eviction.js';
-import { Frequency } from '../../policy/frequency.js';
-import { Lru } from '../../policy/lru.js';
-import { WTinyLfu } from '../../policy/wtinylfu.js';
 import type { Random } from '../random.js';
 import { Holdings, type Rendition } from './library.js';
 import type { Hop } from './routes.js';

@@ -1,8 +1,8 @@
-import { Demand } from '../../policy/demand.js';
+import { hashText } from '../../policy/collections/hash.js';
+import { Demand } from '../../policy/demand/demand.js';
 import type { Candidate } from '../../policy/eviction.js';
-import { hashText } from '../../policy/hash.js';
-import { Rac } from '../../policy/rac.js';
-import { Scarcity } from '../../policy/scarcity.js';
+import { Scarcity } from '../../policy/model/resource-weights.js';
+import { Rac } from '../../policy/rac/rac.js';
 import { LADDER } from '../cache-under-test.js';
 import type { CostedCache } from './coordinated.js';
 import { BYTES_PER_MB, Holdings, LADDER_PER_MB, type Rendition } from './library.js';

@@ -1,4 +1,4 @@
-import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra.js';
+import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
 import { pathFinder, wayFrom } from '../topology/shortest-paths.js';
 import { meanDelayMs, type Topology } from '../topology/topology.js';
 import type { Rendition } from './library.js';

@@ -1,4 +1,4 @@
-import { benefitOf } from '../../policy/sequential-add.js';
+import { benefitOf } from '../../policy/sequential-add/sequential-add.js';
 
 /** What the mesh has been told of one object: who holds it, and who asks for it. Arrays are by node. */
 export class Listing {

@@ -1,5 +1,5 @@
-import { placeCopies } from '../../policy/en-route.js';
-import { takeTurn } from '../../policy/sequential-add.js';
+import { placeCopies } from '../../policy/ccra/en-route-placement.js';
+import { takeTurn } from '../../policy/sequential-add/sequential-add.js';
 import type { Random } from '../random.js';
 import type { Bulletin, Listing } from './directory.js';
 

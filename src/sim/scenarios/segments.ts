@@ -1,6 +1,6 @@
-import type { Ladder } from '../../policy/graph.js';
+import type { Ladder } from '../../policy/model/graph.js';
+import { Scarcity } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
-import { Scarcity } from '../../policy/scarcity.js';
 import { cacheUnderTest, OFFERED } from '../cache-under-test.js';
 import {
   bytes,

@@ -1,7 +1,7 @@
 import type { Candidate } from '../../policy/eviction.js';
-import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../../policy/graph.js';
+import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../../policy/model/graph.js';
+import { type PerResource, Scarcity, shortResource } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
-import { type PerResource, Scarcity, shortResource } from '../../policy/scarcity.js';
 import { type CacheUnderTest, cacheUnderTest, LADDER, OFFERED } from '../cache-under-test.js';
 import { Events } from '../events.js';
 import { Random, zipfWeights } from '../random.js';

@@ -1,4 +1,4 @@
-import { Heap, type Ranked } from '../../policy/heap.js';
+import { Heap, type Ranked } from '../../policy/collections/heap.js';
 import type { Link, Topology } from './topology.js';
 
 /** The shortest ways from every node to one. All arrays are by node. */

@@ -1,11 +1,11 @@
 import { AV_CODEC_ID_AAC, AV_CODEC_ID_VORBIS, AV_PROFILE_AAC_LOW } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
-import { type AudioBlock, findLattice } from '../../audio-lattice.js';
+import { type AudioBlock, findLattice } from '../../audio-frame-grid.js';
 import { aacConfig } from '../../cmaf/init.js';
 import { AAC_FRAME_SAMPLES } from '../../renditions.js';
 import type { AudioTrack } from '../../title.js';
-import type { SourcePacket } from '../demuxer.js';
-import { SoundDecoder } from '../sound-decoder.js';
+import { SoundDecoder } from '../audio/audio-decoder.js';
+import type { SourcePacket } from '../libav/demuxer.js';
 import { labelsOf } from './text-tracks.js';
 
 const SAMPLED_SECONDS = 1.5;

@@ -3,7 +3,7 @@ import type { Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { checkAudioTrackCount } from '../../limits.js';
 import { toTicks } from '../../ticks.js';
-import { type Demuxer, mainVideoOf } from '../demuxer.js';
+import { type Demuxer, mainVideoOf } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import { type AudioFacts, AudioHead } from './audio-head.js';
 import { findTextTracks, type TextFacts } from './text-tracks.js';

@@ -1,21 +1,21 @@
 import { Problem } from '../../../problem.js';
+import type { Recipe } from '../../encoding-profile.js';
 import type { SourceBytes } from '../../index/bytes.js';
-import { bytesAtCuts } from '../../index/groups.js';
+import { bytesAtCuts } from '../../index/gops.js';
 import type { Outcome, ProbeJob } from '../../job.js';
 import { checkDuration } from '../../limits.js';
-import type { Recipe } from '../../recipe.js';
 import { reachOf } from '../../text/reach.js';
 import { toTicks } from '../../ticks.js';
 import { cutTimeline } from '../../timeline.js';
 import type { AudioTrack, Container, Title } from '../../title.js';
-import { ENCODED_PEAK_BITS_PER_SECOND } from '../aac.js';
-import { Demuxer } from '../demuxer.js';
+import { ENCODED_PEAK_BITS_PER_SECOND } from '../audio/aac.js';
+import { Demuxer } from '../libav/demuxer.js';
 import type { JobContext, Steps } from '../steps.js';
 import { type Head, readHead } from './head.js';
+import { type Survey, scanPackets } from './keyframe-index.js';
+import { surveyMp4 } from './keyframe-index-mp4.js';
+import { surveyMatroska, surveyOpaque } from './keyframe-index-seekable.js';
 import { buildRungs } from './rungs.js';
-import { type Survey, scanPackets } from './survey.js';
-import { surveyMatroska, surveyOpaque } from './survey-indexed.js';
-import { surveyMp4 } from './survey-mp4.js';
 
 /** Players step over a gap this short at the start. After a longer one, the first picture is shown early. */
 const MAX_LATE_PICTURE_TICKS = toTicks(0.5);

@@ -1,11 +1,11 @@
 import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
-import { type Group, peakBitsPerSecond } from '../../index/groups.js';
+import type { Recipe } from '../../encoding-profile.js';
+import { type Group, peakBitsPerSecond } from '../../index/gops.js';
 import { encodingWithin, type LadderFacts, planLadder } from '../../ladder.js';
-import type { Recipe } from '../../recipe.js';
 import { toSeconds } from '../../ticks.js';
 import { spans, suitsRemux, type Timeline } from '../../timeline.js';
 import type { EncodedRung, Rung, VideoTrack } from '../../title.js';
-import { H264Encoder } from '../h264-encoder.js';
+import { H264Encoder } from '../video/h264-encoder.js';
 
 /** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
 const MAX_REMUX_BITS_PER_SECOND = 80_000_000;

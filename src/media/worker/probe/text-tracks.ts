@@ -1,8 +1,8 @@
 import { AV_DISPOSITION_DEFAULT, AV_DISPOSITION_FORCED } from 'node-av/constants';
 import { avGetCodecName, type Stream } from 'node-av/lib';
+import { languageTag } from '../../manifest/track-names.js';
 import { PACKET_READERS } from '../../text/cue-text.js';
 import type { Labels, TextTrack } from '../../title.js';
-import { languageTag } from '../../track-names.js';
 
 const MAX_TEXT_TRACKS = 100;
 

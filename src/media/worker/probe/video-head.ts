@@ -10,13 +10,13 @@ import {
   readFraming,
   splitUnits,
   startsBPicture,
-} from '../../cmaf/avc.js';
+} from '../../codecs/avc.js';
 import { checkPictureSize } from '../../limits.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { VideoTrack } from '../../title.js';
-import { type Appearance, appearanceOf, aspectOf, pixelFormatOf } from '../appearance.js';
-import type { SourcePacket } from '../demuxer.js';
-import { decode, knownTime, openDecoder } from '../libav.js';
+import type { SourcePacket } from '../libav/demuxer.js';
+import { decode, knownTime, openDecoder } from '../libav/libav.js';
+import { type Appearance, appearanceOf, aspectOf, pixelFormatOf } from '../video/appearance.js';
 
 const SAMPLED_PACKETS = 60;
 const MAX_STILL_FRAMES = 8;

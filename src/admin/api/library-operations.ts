@@ -1,0 +1,92 @@
+import type { z } from 'zod';
+import { PRIORITY } from '../../media/protocol.js';
+import { checkPath, encodePath, joinPath } from '../../origin/path.js';
+import { askerUntil } from '../../vod/fill/read-through.js';
+import { copiesOf } from '../copies.js';
+import { type ApiParts, cleanPath, inSeconds, type Operation, taking } from './operation.js';
+import * as schemas from './schemas.js';
+
+const CONSOLE_LINK_SECONDS = 24 * 3600;
+
+/** What the library has, and what is cached of it. */
+export function libraryOperations({
+  origin,
+  store,
+  edge,
+  knowledge,
+  signer,
+  about,
+  cluster,
+  catalogue,
+}: ApiParts): Operation[] {
+  const watchUrl = (path: string) =>
+    `${signer.prefixFor(path, inSeconds(CONSOLE_LINK_SECONDS))}watch/${encodePath(path)}`;
+  return [
+    {
+      method: 'GET',
+      path: '/library',
+      summary: 'One page of a folder',
+      output: schemas.listing,
+      ...taking(schemas.libraryQuery, async ({ folder: given, cursor }) => {
+        const folder = cleanPath(given);
+        const { entries, next } = await origin.list(folder, cursor);
+        return {
+          next,
+          entries: entries.map((entry) =>
+            entry.kind === 'file' ? { ...entry, watch: watchUrl(joinPath(folder, entry.name)) } : entry,
+          ),
+        };
+      }),
+    },
+    {
+      method: 'GET',
+      path: '/objects',
+      summary: 'One page of what the disk holds of a title, and why each object is kept',
+      output: schemas.keptObjects,
+      ...taking(
+        schemas.objectsQuery,
+        async ({ path, prefix, cursor }): Promise<z.input<typeof schemas.keptObjects>> => ({
+          policy: about.policy,
+          alpha: knowledge.alpha(),
+          ...(await edge.kept(checkPath(cleanPath(path).split('/')), prefix, cursor)),
+        }),
+      ),
+    },
+    {
+      method: 'GET',
+      path: '/copies',
+      summary: 'Which segments of a title are on the disk of this node, and of each other in its mesh',
+      output: schemas.copies,
+      ...taking(
+        schemas.copiesQuery,
+        async ({ path: given }, { signal }): Promise<z.input<typeof schemas.copies>> => {
+          const path = checkPath(cleanPath(given).split('/'));
+          return {
+            watch: watchUrl(path),
+            ...copiesOf(await edge.open(path, askerUntil(signal, PRIORITY.scan)), store, cluster.holders()),
+          };
+        },
+      ),
+    },
+    {
+      method: 'GET',
+      path: '/search',
+      summary: 'The files anywhere in the library whose paths have some words',
+      output: schemas.found,
+      ...taking(schemas.searchQuery, async ({ text }): Promise<z.input<typeof schemas.found>> => {
+        const { files, ...rest } = await catalogue.search(text);
+        return { files: files.map((file) => ({ ...file, watch: watchUrl(file.path) })), ...rest };
+      }),
+    },
+    {
+      method: 'GET',
+      path: '/storage',
+      summary: "The library's size, and what its whole ladder would take",
+      output: schemas.storage,
+      run: async (): Promise<z.input<typeof schemas.storage>> => {
+        const { unsized, ...size } = await catalogue.size();
+        return { ...size, ...edge.ladderSizes.estimate({ bytes: size.bytes, unsized }) };
+      },
+    },
+  ];
+}

@@ -1,0 +1,157 @@
+import { PRIORITY } from '../media/protocol.js';
+import { renditionsOf, segmentCount } from '../media/renditions.js';
+import { spriteOf } from '../media/stills.js';
+import { isMediaName } from '../origin/media-types.js';
+import type { Origin } from '../origin/origin.js';
+import { type Skipped, walk } from '../origin/walk.js';
+import { isProblem, Problem } from '../problem.js';
+import type { Store } from '../store/store.js';
+import { type OpenTitle, type Order, orderFor, segmentOrder, titleKey } from '../vod/fill/object-spec.js';
+import { askerUntil } from '../vod/fill/read-through.js';
+import type { Edge } from '../vod/service.js';
+
+export type WarmEvent =
+  | { event: 'progress'; title: string; titleNumber: number; titles: number; done: number; total: number }
+  /** Of a title, or of a folder or link that was left out. */
+  | { event: 'failed'; title: string; detail: string }
+  | ({ event: 'finished' } & WarmTotals);
+
+interface WarmTotals {
+  titles: number;
+  failed: number;
+  /** Folders that could not be listed. */
+  unlisted: number;
+  made: number;
+  cached: number;
+  /** Objects that were not on disk by the end of their title. */
+  evicted: number;
+}
+
+export interface Selection {
+  titles: string[];
+  skipped: Skipped[];
+}
+
+/** Makes everything that titles can be asked for, behind all viewers' work. */
+export class Warmer {
+  readonly #edge: Edge;
+  readonly #origin: Origin;
+  readonly #store: Store;
+
+  constructor(edge: Edge, origin: Origin, store: Store) {
+    this.#edge = edge;
+    this.#origin = origin;
+    this.#store = store;
+  }
+
+  /** The title at a path, or all below it if it is a folder. `''` is the whole library. */
+  async titlesAt(path: string): Promise<Selection> {
+    // A web server may answer for a folder with its index page, so the name decides what to try first.
+    const asTitle = () => this.#edge.confirm(path).then((): Selection => ({ titles: [path], skipped: [] }));
+    const [first, second] = isMediaName(path)
+      ? [asTitle, () => this.#walk(path)]
+      : [() => this.#walk(path), asTitle];
+    return first().catch((error) =>
+      isProblem(error, 'not-found') && path !== ''
+        ? second().catch(() => Promise.reject(error))
+        : Promise.reject(error),
+    );
+  }
+
+  async warm(
+    { titles, skipped }: Selection,
+    report: (event: WarmEvent) => void,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const unlisted = skipped.filter(({ isFailure }) => isFailure).length;
+    const totals = { titles: titles.length, failed: 0, unlisted, made: 0, cached: 0, evicted: 0 };
+    for (const { path, detail } of skipped) {
+      report({ event: 'failed', title: path, detail });
+    }
+    for (const [index, title] of titles.entries()) {
+      try {
+        const found = await this.#edge.open(title, askerUntil(signal, PRIORITY.ahead));
+        this.#store.recordUse({ key: titleKey(found.edition) }, 'warm');
+        const lanes = this.#ordersOf(found);
+        const total = lanes.flat(2).length;
+        let done = 0;
+        const run = async (orders: Order[]) => {
+          for (const order of orders) {
+            totals[(await this.#ensure(order, signal)) ? 'made' : 'cached']++;
+            report({
+              event: 'progress',
+              title,
+              titleNumber: index + 1,
+              titles: titles.length,
+              done: ++done,
+              total,
+            });
+          }
+        };
+        for (const together of lanes) {
+          const failure = (await Promise.allSettled(together.map(run))).find(
+            (result) => result.status === 'rejected',
+          );
+          if (failure) {
+            throw failure.reason;
+          }
+        }
+        totals.evicted += lanes.flat(2).filter(({ key }) => !this.#store.isOnDisk(key)).length;
+      } catch (error) {
+        signal.throwIfAborted();
+        if (!(error instanceof Problem)) {
+          throw error;
+        }
+        totals.failed++;
+        report({ event: 'failed', title, detail: error.message });
+      }
+    }
+    report({ event: 'finished', ...totals });
+  }
+
+  /** In stages, of lanes that run side by side. The top rung goes first, so that the others can be derived. */
+  #ordersOf(found: OpenTitle): Order[][][] {
+    const { title } = found;
+    const [top = [], ...others] = renditionsOf(title).map((rendition) =>
+      Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
+        segmentOrder({ ...found, rendition, index }, this.#store),
+      ),
+    );
+    const { video } = title;
+    const stills = video ? [orderFor(found, { kind: 'poster' }, this.#store)] : [];
+    for (let index = 0; video && spriteOf(title, video, index); index++) {
+      stills.push(orderFor(found, { kind: 'sprite', index }, this.#store));
+    }
+    return [[top], [...others, stills]];
+  }
+
+  /** Returns whether the object had to be made. */
+  async #ensure(order: Order, signal: AbortSignal): Promise<boolean> {
+    signal.throwIfAborted();
+    if (order.edition.lease.isRevoked) {
+      throw new Problem('conflict', 'The title was purged while it was being warmed.');
+    }
+    this.#store.recordUse(order, 'warm');
+    // Reading what only memory holds offers it to the disk again.
+    if (this.#store.isOnDisk(order.key) || (await this.#store.get(order.key))) {
+      return false;
+    }
+    const { production } = this.#edge.producer.produce(order);
+    const release = production.hold(PRIORITY.ahead);
+    signal.addEventListener('abort', release);
+    try {
+      await production.whole;
+      return true;
+    } finally {
+      signal.removeEventListener('abort', release);
+    }
+  }
+
+  async #walk(top: string): Promise<Selection> {
+    const selection: Selection = { titles: [], skipped: [] };
+    for await (const files of walk(this.#origin, top, (skipped) => selection.skipped.push(skipped))) {
+      selection.titles.push(...files.map(({ path }) => path));
+    }
+    return selection;
+  }
+}

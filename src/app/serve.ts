@@ -1,0 +1,243 @@
+import { join } from 'node:path';
+import type { FastifyInstance } from 'fastify';
+import type { Logger } from 'pino';
+import { Catalogue } from '../admin/catalogue.js';
+import { History } from '../admin/history.js';
+import { Warmer } from '../admin/warm.js';
+import type { Settings } from '../config/schema.js';
+import { warningsAbout } from '../config/warnings.js';
+import { Signer } from '../http/auth/signatures.js';
+import { Traffic } from '../http/connections.js';
+import { buildServer } from '../http/server.js';
+import { makeDemoLibrary } from '../media/demo.js';
+import { checkEncoder } from '../media/pool/encoder-check.js';
+import { WorkerPool } from '../media/pool/pool.js';
+import { Link } from '../origin/bandwidth-limiter.js';
+import { Exclusions } from '../origin/exclusions.js';
+import { describeOrigin, libraryPath, spellingsOf } from '../origin/location.js';
+import { openOrigin } from '../origin/open.js';
+import { Draining } from '../peering/draining.js';
+import { LoadGauge } from '../peering/load-gauge.js';
+import { EVICTION_POLICIES, MEMORY_POLICIES } from '../policy/policies.js';
+import { errorCode, errorMessage, SetupError } from '../problem.js';
+import { passesWrites, restricted } from '../proxy/access.js';
+import { FolderFiles } from '../proxy/folder-files.js';
+import { RawCache } from '../proxy/raw-cache.js';
+import { Blocks, recentBlockBytes } from '../store/blocks/blocks.js';
+import { claimCacheFolder, unusableFolder } from '../store/cache-folder.js';
+import { Store } from '../store/store.js';
+import { AccessLog } from '../telemetry/access-log.js';
+import { limitErrors } from '../telemetry/error-limit.js';
+import { openLog } from '../telemetry/log.js';
+import { Metrics } from '../telemetry/metrics.js';
+import { RecentErrors } from '../telemetry/recent-errors.js';
+import { Pressure } from '../vod/admission/load-monitor.js';
+import { Edge } from '../vod/service.js';
+import { localUrl } from './address.js';
+import { type OnStop, runUntilStopped } from './lifecycle.js';
+import { manifest } from './package-info.js';
+import { openKnowledge } from './policy-state.js';
+import { checkClusterSettings, cooperate } from './wire-cluster.js';
+
+/** Runs the server until it is told to stop. */
+export async function serve(settings: Settings): Promise<void> {
+  const errors = new RecentErrors();
+  const log = openLog(errors);
+  const isClean = await runUntilStopped((onStop) => start(settings, log, errors, onStop), log);
+  // Reads ahead may still be waiting on the origin, for nobody.
+  process.exit(isClean ? 0 : 1);
+}
+
+/** The one place where the parts are wired together. */
+async function start(settings: Settings, log: Logger, errors: RecentErrors, onStop: OnStop): Promise<void> {
+  checkClusterSettings(settings);
+  if (settings.encoding.hardware) {
+    await checkEncoder(settings.encoding.hardware);
+  }
+  const metrics = new Metrics();
+  const folderOptions = { followLinks: settings['follow-links'], exclude: settings.exclude, log };
+  const open = (location: string) => openOrigin(location, settings['allow-host'], process.env, folderOptions);
+  const given = settings.origin === undefined ? undefined : await open(settings.origin);
+  const accessLog = openAccessLog(settings['access-log'], log);
+  onStop(() => accessLog?.close());
+  const folder = await claimCacheFolder(settings['cache-dir']);
+  const unusable = (error: unknown) => Promise.reject(unusableFolder(folder.path, error));
+  onStop(folder.release);
+  const adminToken = settings['admin-token'] ?? (await folder.adminToken().catch(unusable));
+
+  const hasParents = settings.parent.length > 0;
+  const isRemote = given?.remote !== undefined || hasParents;
+  const knowledge = await openKnowledge(folder.path, settings, isRemote, log);
+  const logDiskError = limitErrors((error) =>
+    log.warn({ cause: errorMessage(error) }, 'The cache folder failed, so an object is not cached'),
+  );
+  const store = await Store.open({
+    folder: folder.path,
+    policies: {
+      memory: MEMORY_POLICIES[settings['memory-policy']](settings['memory-size']),
+      disk: EVICTION_POLICIES[settings.policy](settings['cache-size'], knowledge),
+    },
+    onError(error) {
+      metrics.countDiskError();
+      logDiskError(error);
+    },
+  }).catch(unusable);
+  onStop(() => store.close());
+
+  const pool = new WorkerPool(settings.workers, {
+    jobEnded: (job, result, cpuSeconds) => metrics.countJob(job, result, cpuSeconds),
+    workerDied(death) {
+      metrics.countWorkerDeath();
+      log.warn(death, 'A worker died');
+    },
+  });
+  onStop(() => pool.close());
+  await pool.start();
+
+  const own =
+    given ?? (hasParents ? undefined : await open(await makeDemoLibrary(join(folder.path, 'demo'))));
+  const link = own?.link ?? new Link();
+  const { revalidate: revalidateMs, encoding: recipe, policy, 'origin-bandwidth': bandwidth } = settings;
+  link.limitBytesPerSecond = bandwidth ?? Infinity;
+  const pressure = new Pressure(pool, link, knowledge.scarcity, isRemote && bandwidth === undefined);
+  onStop(() => pressure.close());
+  onStop(
+    knowledge.keepSaving(
+      () => store.uses,
+      () => pressure.measuredBytesPerSecond,
+    ),
+  );
+  const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers));
+  const { costs, demand, scarcity } = knowledge;
+  const signer = new Signer(settings['signing-key']);
+  const gauge = new LoadGauge(store, pressure);
+  const draining = new Draining(gauge);
+  const exclusions = new Exclusions(settings.exclude);
+  const cooperation = await cooperate(settings, {
+    origin: own,
+    exclusions,
+    store,
+    blocks,
+    pool,
+    scarcity,
+    demand,
+    pressure,
+    signer,
+    gauge,
+    draining,
+    folder: folder.path,
+    log,
+  });
+  onStop(cooperation.close);
+  const { origin, supply, makeHere, isSupplied, purge } = cooperation;
+  const edge = new Edge({
+    origin,
+    store,
+    blocks,
+    supply,
+    makeHere,
+    isSupplied,
+    recipe,
+    revalidateMs,
+    pressure,
+    costs,
+    demand,
+  });
+  onStop(() => edge.close());
+  const about = {
+    version: manifest.version,
+    origin: describeOrigin(settings.origin ?? (hasParents ? settings.parent.join(', ') : 'a demo library')),
+    policy,
+  };
+  const raw = restricted(
+    origin.remote ? new RawCache(origin.remote, store, blocks, revalidateMs) : new FolderFiles(origin),
+    settings.raw,
+    exclusions,
+  );
+  const isWritable = passesWrites(settings.raw, origin, signer.isEnabled);
+  const spellings = spellingsOf(settings.origin, own?.realLocation);
+  const isAtTop = async (name: string) =>
+    (await origin.namesIn('', name).catch(() => undefined))?.includes(name) ?? false;
+  const warmer = new Warmer(edge, origin, store);
+  const traffic = new Traffic();
+  gauge.sources = { admission: edge.admission, sentBytes: traffic.sentBytes };
+  const history = new History(() => ({
+    atMs: Date.now(),
+    viewers: gauge.read().viewers,
+    alpha: knowledge.alpha(),
+    jobs: { running: pool.runningJobs, queued: pool.queuedJobs },
+    sentBytes: traffic.sentBytes(),
+    originBytes: link.bytesRead,
+    saved: { ...store.saved },
+    ...structuredClone(metrics.totals),
+  }));
+  onStop(() => history.close());
+  const { app: server, drain } = buildServer({
+    catalogue: new Catalogue(origin),
+    history,
+    errors,
+    sentBytes: traffic.sentBytes,
+    origin,
+    store,
+    pool,
+    edge,
+    pressure,
+    knowledge,
+    raw,
+    passesWrites: isWritable,
+    libraryPath: (path) => libraryPath(path, spellings, isAtTop),
+    stalledPaths: () => own?.stalledPaths ?? 0,
+    warmer,
+    signer,
+    metrics,
+    log,
+    accessLog,
+    adminToken,
+    about,
+    purge,
+    draining,
+    cluster: cooperation.facts(edge, raw),
+  });
+  traffic.watch(server.server);
+  onStop(drain);
+  const port = await listen(server, settings);
+  const url = localUrl(settings.host, port);
+  cooperation.announce(port);
+  onStop(cooperation.leave);
+  for (const warning of warningsAbout(settings, isWritable)) {
+    log.warn(warning);
+  }
+
+  // A token that the operator chose is theirs to keep out of logs.
+  const fragment = settings['admin-token'] === undefined ? `#token=${adminToken}` : '';
+  console.log(`Weir is ready. Open ${url}/${fragment}`);
+  log.info({ url, ...about, signing: signer.isEnabled }, 'Started');
+}
+
+async function listen(server: FastifyInstance, { host, port }: Settings): Promise<number> {
+  try {
+    await server.listen({ host, port });
+  } catch (error) {
+    const advice: Record<string, string> = {
+      EADDRINUSE: `Port ${port} on ${host} is already in use. Stop what is using it, or choose another with --port.`,
+      EACCES: `This user may not listen on port ${port}. Choose one above 1023 with --port.`,
+    };
+    const code = errorCode(error) ?? errorMessage(error);
+    throw new SetupError(
+      advice[code] ?? `Cannot listen on ${host} (${code}). Give an address of this machine in --host.`,
+    );
+  }
+  const [address] = server.addresses();
+  return typeof address === 'object' ? address.port : port;
+}
+
+function openAccessLog(file: string | undefined, log: Logger): AccessLog | undefined {
+  if (file === undefined) {
+    return undefined;
+  }
+  const accessLog = new AccessLog(file, (error) =>
+    log.warn({ cause: errorMessage(error) }, 'The access log failed'),
+  );
+  process.on('SIGHUP', () => accessLog.reopen());
+  return accessLog;
+}

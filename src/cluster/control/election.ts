@@ -1,0 +1,210 @@
+import type { Logger } from 'pino';
+import { z } from 'zod';
+import { type ChoiceReason, GroupChooser } from '../../policy/mcscp/controllers.js';
+import {
+  type ElectionEvent,
+  NEW_ELECTOR,
+  outranks,
+  QUIET_BEATS,
+  type Rank,
+  step,
+  wakeAtSeconds,
+} from '../../policy/mcscp/pmeh.js';
+import { REPORT_EVERY_MS, SUBJECTS } from '../membership/reports.js';
+import type { Bus } from '../transport/bus.js';
+import { amount, word } from '../transport/protocol.js';
+import { type Group, group, type Roster } from './roster.js';
+import { canControl, isStore, type Tables } from './state.js';
+
+const CHANGES_REMEMBERED = 20;
+
+const elect = z.object({
+  id: word,
+  name: word,
+  phase: z.enum(['candidate', 'master', 'resigned']),
+  heartbeatSeconds: amount,
+  /** Priorities follow from it, so that two nodes always compare ranks in one group. */
+  group,
+});
+type Elect = z.output<typeof elect>;
+
+export interface ElectionParts {
+  bus: Bus;
+  tables: Tables;
+  roster: Roster;
+  heartbeatSeconds: number;
+  groupSize: number;
+  log: Logger;
+}
+
+/**
+ * Drives PMEH over NATS, and as master chooses the controllers. A node that may control but is not
+ * in the group ranks below all that are, so a part of the mesh that has none of them still gets a master.
+ */
+export class Election {
+  group: Group = { choice: 0, chooser: '', names: [] };
+  /** Each time that this node has seen the master change, the latest last. */
+  readonly changes: { atMs: number; master: string | null }[] = [];
+  readonly counts = {
+    elections: 0,
+    choices: { members: 0, load: 0, time: 0 } satisfies Record<ChoiceReason, number>,
+  };
+  readonly #parts: ElectionParts;
+  #elector = NEW_ELECTOR;
+  #heard: { id: string; name: string; atSeconds: number; heartbeatSeconds: number } | undefined;
+  #chooser: GroupChooser | undefined;
+  #isStored = true;
+  #timer: NodeJS.Timeout | undefined;
+  #isRunning = false;
+
+  constructor(parts: ElectionParts) {
+    this.#parts = parts;
+    parts.bus.listen(SUBJECTS.elections, elect, (message) => this.#onElect(message));
+  }
+
+  get master(): { id: string; name: string } | undefined {
+    const heard = this.#heard;
+    const isAlive = heard && nowSeconds() < heard.atSeconds + QUIET_BEATS * heard.heartbeatSeconds;
+    return this.#elector.phase === 'master' ? this.#parts.tables.self : isAlive ? heard : undefined;
+  }
+
+  async recall(): Promise<void> {
+    this.#adopt(await this.#parts.roster.read());
+  }
+
+  start(): void {
+    this.#isRunning = true;
+    this.#step({ type: 'time' });
+  }
+
+  /** A master says so, and the next is elected without the wait to notice. */
+  close(): void {
+    this.#isRunning = false;
+    clearTimeout(this.#timer);
+    this.#resign();
+  }
+
+  #onElect(message: Elect): void {
+    const { id, name, phase, heartbeatSeconds } = message;
+    this.#adopt(message.group);
+    const [heard, from] = [this.#heard, this.#rankOf(name)];
+    const isFresh = heard && nowSeconds() < heard.atSeconds + 1.5 * heard.heartbeatSeconds;
+    if (phase === 'master' && !(isFresh && outranks(this.#rankOf(heard.name), from))) {
+      this.#heard = { id, name, atSeconds: nowSeconds(), heartbeatSeconds };
+    } else if (heard?.name === name) {
+      this.#heard = undefined;
+    }
+    this.#step(phase === 'resigned' ? { type: 'resignation' } : { type: 'elect', from });
+  }
+
+  #step(event: ElectionEvent): void {
+    const { bus, tables, heartbeatSeconds } = this.#parts;
+    if (!this.#isRunning) {
+      return;
+    }
+    if (canControl(tables.self)) {
+      const circumstances = {
+        rank: this.#rankOf(tables.self.name),
+        heartbeatSeconds,
+        nowSeconds: nowSeconds(),
+      };
+      const { elector, sendsElect } = step(this.#elector, event, circumstances);
+      this.#elector = elector;
+      this.#chooser = elector.phase === 'master' ? this.#chooser : undefined;
+      // A node that has been cut off would choose itself alone, and the others would take that for news.
+      const isInTouch = bus.isConnected && performance.now() > bus.connectedAtMs + 1.5 * REPORT_EVERY_MS;
+      if (sendsElect && elector.phase === 'master' && isInTouch) {
+        this.#choose();
+      }
+      if (sendsElect && elector.phase !== 'backup') {
+        this.#send(elector.phase);
+      }
+    } else {
+      this.#resign();
+    }
+    this.#noteChange();
+    const dueSeconds = canControl(tables.self) ? wakeAtSeconds(this.#elector) - nowSeconds() : Infinity;
+    clearTimeout(this.#timer);
+    // Messages that came while this process was busy are read before it concludes anything from silence.
+    const onTime = () => setImmediate(() => this.#step({ type: 'time' }));
+    this.#timer = setTimeout(onTime, Math.ceil(1000 * Math.min(heartbeatSeconds, dueSeconds))).unref();
+  }
+
+  #choose(): void {
+    const { tables, roster, groupSize, log } = this.#parts;
+    const { self, heard, isMeasured } = tables;
+    this.#chooser ??= new GroupChooser(self.name, groupSize, nowSeconds());
+    const sites = heard.map((node) => ({
+      name: node.name,
+      isEligible: canControl(node),
+      isStore: isStore(node),
+      requestRate: node.load.requestRate,
+      cpuCapacity: node.cpuCapacity,
+    }));
+    const chosen = this.#chooser.consider(
+      { sites, isMeasured, distance: (from, to) => tables.delaySeconds(from, to) },
+      nowSeconds(),
+    );
+    if (chosen) {
+      this.counts.choices[chosen.reason]++;
+    }
+    const hasChanged = chosen && chosen.group.join() !== this.group.names.join();
+    if (hasChanged) {
+      this.group = { choice: this.group.choice + 1, chooser: self.name, names: chosen.group };
+      log.info({ controllers: chosen.group, reason: chosen.reason }, 'The controllers have been chosen');
+    }
+    if (hasChanged || (chosen && chosen.reason !== 'load') || !this.#isStored) {
+      this.#isStored = true;
+      void roster.write(this.group, heard).then((isWritten) => {
+        this.#isStored &&= isWritten;
+      });
+    }
+  }
+
+  #adopt(other: Group | undefined): void {
+    const rankOf = ({ choice, chooser }: Group) => ({ priority: choice, name: chooser });
+    if (other && outranks(rankOf(other), rankOf(this.group))) {
+      this.group = other;
+      // A master on the other side of a partition chose it, from the nodes that it could see.
+      this.#chooser = undefined;
+    }
+  }
+
+  #resign(): void {
+    if (this.#elector.phase === 'master') {
+      this.#send('resigned');
+    }
+    this.#elector = NEW_ELECTOR;
+  }
+
+  #send(phase: Elect['phase']): void {
+    const { bus, tables, heartbeatSeconds } = this.#parts;
+    const message: Elect = {
+      id: tables.self.id,
+      name: tables.self.name,
+      phase,
+      heartbeatSeconds,
+      group: this.group,
+    };
+    bus.publish(SUBJECTS.elections, message);
+  }
+
+  #rankOf(name: string): Rank {
+    const { names } = this.group;
+    return { name, priority: names.includes(name) ? names.length - names.indexOf(name) : 0 };
+  }
+
+  #noteChange(): void {
+    const master = this.master?.name ?? null;
+    if (master !== (this.changes.at(-1)?.master ?? null)) {
+      this.changes.push({ atMs: Date.now(), master });
+      this.changes.splice(0, this.changes.length - CHANGES_REMEMBERED);
+      this.counts.elections += Number(master !== null);
+      this.#parts.log.info({ master }, master === null ? 'There is no master' : 'There is a new master');
+    }
+  }
+}
+
+function nowSeconds(): number {
+  return performance.now() / 1000;
+}

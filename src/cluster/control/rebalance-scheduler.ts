@@ -1,0 +1,235 @@
+import { setImmediate, setTimeout } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import type { Heat } from '../../policy/mcscp/heat.js';
+import {
+  type Chore,
+  isWorthTrimming,
+  movesOf,
+  replicationOf,
+  type Scene,
+  trimOf,
+} from '../../policy/mcscp/rebalance.js';
+import { SUBJECTS } from '../membership/reports.js';
+import type { Bus } from '../transport/bus.js';
+import type { Election } from './election.js';
+import {
+  type ChoreTurn,
+  type DrainProgress,
+  TURN_SECONDS,
+  type TurnResult,
+  turnResult,
+} from './rebalance-messages.js';
+import { canControl, type NodeRow, type Tables } from './state.js';
+
+const ROUND_MS = 500;
+/** A chore is not given again before the directory can show it, and ever more seldom while the store does nothing with it. */
+const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [3000, 600_000];
+/** A search for needless copies is followed by a rest this many times as long. */
+const REST_FACTOR = 100;
+const TITLES_BETWEEN_PAUSES = 200;
+/** Titles are moved in order of demand, so a store that turns down or fails this many in a row is offered no more. */
+const [MAX_REFUSALS, MAX_FAILURES] = [10, 3];
+
+export interface ForemanParts {
+  bus: Bus;
+  tables: Tables;
+  election: Election;
+  heat: Heat;
+  /** For the whole mesh, since one chore runs at a time. 0 for no background work. */
+  bytesPerSecond: number;
+  /** This node's own store is asked without NATS. */
+  doOwnTurn(turn: ChoreTurn): Promise<TurnResult>;
+  onOwnDrain(progress: DrainProgress): void;
+}
+
+/** Gives out the background work, while this node is the first backup, or a master that has none. */
+export class Foreman {
+  readonly #parts: ForemanParts;
+  readonly #done = new LRUCache<string, { pauseMs: number; untilMs: number }>({
+    max: 10_000,
+    ttl: 2 * LONGEST_PAUSE_MS,
+  });
+  /** The drains that are over. */
+  readonly #drained = new LRUCache<string, DrainProgress>({ max: 1000 });
+  #trimAtMs = 0;
+  #isClosed = false;
+
+  constructor(parts: ForemanParts) {
+    this.#parts = parts;
+  }
+
+  async run(): Promise<void> {
+    while (!this.#isClosed) {
+      await setTimeout(ROUND_MS, undefined, { ref: false });
+      await this.#round().catch((error) => this.#parts.bus.warn('Background work failed', error));
+    }
+  }
+
+  close(): void {
+    this.#isClosed = true;
+  }
+
+  get #isInCharge(): boolean {
+    const { tables, election } = this.#parts;
+    const master = election.master?.name;
+    const able = new Set(tables.heard.filter(canControl).map(({ name }) => name));
+    const backup = election.group.names.find((name) => name !== master && able.has(name));
+    return !this.#isClosed && master !== undefined && (backup ?? master) === tables.self.name;
+  }
+
+  /** Whether lesser work may go on. A drain comes first, since an operator waits for it. */
+  get #isFree(): boolean {
+    const isWaiting = (store: NodeRow) => store.load.isDraining && !this.#drained.has(drainOf(store));
+    return this.#isInCharge && this.#parts.bytesPerSecond > 0 && !this.#parts.tables.stores.some(isWaiting);
+  }
+
+  #sceneOf(recipeId: string): Scene {
+    const { tables } = this.#parts;
+    return {
+      stores: tables.stores.filter((store) => store.recipeId === recipeId),
+      delaySeconds: (from, to) =>
+        tables.areNeighbours(from, to) ? tables.delaySeconds(from, to) : undefined,
+    };
+  }
+
+  async #round(): Promise<void> {
+    const { tables, heat } = this.#parts;
+    for (const store of this.#isInCharge ? tables.stores : []) {
+      if (store.load.isDraining && store.isInventoried) {
+        await this.#drain(store);
+      }
+    }
+    const isTrimDue = performance.now() >= this.#trimAtMs;
+    let spentMs = 0;
+    for (const recipeId of new Set(this.#isFree ? tables.stores.map((store) => store.recipeId) : [])) {
+      const [scene, nowSeconds] = [this.#sceneOf(recipeId), performance.now() / 1000];
+      await this.#goThrough(heat.titles, (titleHash) =>
+        replicationOf(titleHash, heat.viewersOf(titleHash, nowSeconds), scene),
+      );
+      for (const store of isTrimDue ? scene.stores.filter(isWorthTrimming) : []) {
+        spentMs += await this.#goThrough(store.holdings.titles, (titleHash) =>
+          trimOf(titleHash, heat.isCold(titleHash, nowSeconds), store, scene),
+        );
+      }
+    }
+    this.#trimAtMs = isTrimDue ? performance.now() + REST_FACTOR * spentMs : this.#trimAtMs;
+  }
+
+  /** Returns the time spent in planning. */
+  async #goThrough(
+    titles: readonly number[],
+    plan: (titleHash: number) => Chore | undefined,
+  ): Promise<number> {
+    let spentMs = 0;
+    for (let first = 0; first < titles.length && this.#isFree; first += TITLES_BETWEEN_PAUSES) {
+      for (const titleHash of titles.slice(first, first + TITLES_BETWEEN_PAUSES)) {
+        const beganMs = performance.now();
+        const chore = plan(titleHash);
+        spentMs += performance.now() - beganMs;
+        if (chore) {
+          await this.#giveIfDue(chore);
+        }
+      }
+      await setImmediate();
+    }
+    return spentMs;
+  }
+
+  async #giveIfDue(chore: Chore): Promise<void> {
+    const id = JSON.stringify(chore);
+    const last = this.#done.get(id);
+    if (!last || performance.now() >= last.untilMs) {
+      const { objects } = await this.#carryOut(chore, () => this.#isFree);
+      const pauseMs = last && objects === 0 ? Math.min(LONGEST_PAUSE_MS, 2 * last.pauseMs) : FIRST_PAUSE_MS;
+      this.#done.set(id, { pauseMs, untilMs: performance.now() + pauseMs });
+    }
+  }
+
+  async #drain(store: NodeRow): Promise<void> {
+    const { tables, bytesPerSecond } = this.#parts;
+    const id = drainOf(store);
+    const progress = this.#drained.get(id) ?? {
+      drain: store.load.drains,
+      titlesLeft: 0,
+      objects: 0,
+      stranded: 0,
+      isOver: false,
+    };
+    const nodes = tables.heard;
+    const demandFor = (titleHash: number) =>
+      nodes.reduce((sum, { demand }) => sum + demand.slotRate(titleHash, 0, 0), 0);
+    const titles = (progress.isOver ? [] : store.holdings.titles)
+      .map((titleHash) => ({ titleHash, rate: demandFor(titleHash) }))
+      .sort((one, other) => other.rate - one.rate);
+    const goesOn = () => {
+      this.#tell(store, progress);
+      return this.#isInCharge && tables.stores.includes(store);
+    };
+    const streaks = new Map<string, { refusals: number; failures: number }>();
+    for (const [index, { titleHash }] of titles.entries()) {
+      progress.titlesLeft = titles.length - index;
+      const moves = movesOf(titleHash, store, this.#sceneOf(store.recipeId));
+      let isAnswered = moves === undefined;
+      for (const move of (bytesPerSecond > 0 && moves) || []) {
+        const { refusals = 0, failures = 0 } = streaks.get(move.store) ?? {};
+        const result =
+          refusals < MAX_REFUSALS && failures < MAX_FAILURES ? await this.#carryOut(move, goesOn) : undefined;
+        isAnswered ||= result ? !result.hasFailed : refusals >= MAX_REFUSALS;
+        if (result) {
+          progress.objects += result.objects;
+          streaks.set(move.store, {
+            refusals: result.isRefused ? refusals + 1 : 0,
+            failures: result.hasFailed ? failures + 1 : 0,
+          });
+        }
+        if (result && !result.isRefused && !result.hasFailed) {
+          break;
+        }
+      }
+      progress.stranded += Number(!isAnswered);
+      if (index % TITLES_BETWEEN_PAUSES === 0) {
+        await setImmediate();
+      }
+    }
+    // If it is no longer this node's to do, the next foreman goes through what is left.
+    if (goesOn()) {
+      this.#drained.set(id, Object.assign(progress, { titlesLeft: 0, isOver: true }));
+      this.#tell(store, progress);
+    }
+  }
+
+  #tell({ id }: NodeRow, progress: DrainProgress): void {
+    const { bus, tables, onOwnDrain } = this.#parts;
+    if (id === tables.self.id) {
+      onOwnDrain(progress);
+    } else {
+      bus.publish(SUBJECTS.drains(id), progress);
+    }
+  }
+
+  async #carryOut({ store: name, ...chore }: Chore, goesOn: () => boolean): Promise<TurnResult> {
+    const { bus, tables, bytesPerSecond, doOwnTurn } = this.#parts;
+    let objects = 0;
+    for (let after: string | undefined; goesOn(); ) {
+      const store = tables.stores.find((each) => each.name === name);
+      const turn = { ...chore, after, bytesPerSecond };
+      const result =
+        store === tables.self
+          ? await doOwnTurn(turn)
+          : store && (await bus.ask(SUBJECTS.chores(store.id), turn, turnResult, 6000 * TURN_SECONDS));
+      objects += result?.objects ?? 0;
+      if (!result) {
+        break;
+      }
+      if (result.next === undefined) {
+        return { ...result, objects };
+      }
+      after = result.next;
+    }
+    return { objects, isRefused: false, hasFailed: true };
+  }
+}
+
+function drainOf({ id, load }: NodeRow): string {
+  return `${id}/${load.drains}`;
+}

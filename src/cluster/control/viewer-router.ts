@@ -1,0 +1,177 @@
+import { setTimeout } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import { z } from 'zod';
+import { rankStores } from '../../policy/mcscp/redirect.js';
+import { hashPath } from '../../policy/model/cache-digest.js';
+import { isProblemKind, Problem } from '../../problem.js';
+import type { Member, Members } from '../membership/members.js';
+import { SUBJECTS } from '../membership/reports.js';
+import type { Bus } from '../transport/bus.js';
+import type { PeerClient } from '../transport/peer-client.js';
+import { PeerFailure } from '../transport/peer-failure.js';
+import { failure, PING, word } from '../transport/protocol.js';
+import type { Election } from './election.js';
+import type { NodeRow, Tables } from './state.js';
+
+/** Besides a few round trips, for the master's answer and for a store's sign of life. */
+const PATIENCE_MS = 400;
+const CHOICES = 4;
+/** By then the store's own reports show the title, and the viewer. */
+const [TITLE_REMEMBERED_MS, VIEWER_REMEMBERED_MS] = [60_000, 3000];
+
+/** Only a stream can be refused for want of room. A player page waits, and a raw file needs no worker. */
+const arrival = z.object({ path: z.string(), token: z.string().optional(), isStream: z.boolean(), at: word });
+export type Newcomer = Omit<z.output<typeof arrival>, 'at'>;
+
+const verdict = z.object({ stores: z.array(word), refusal: failure.optional() });
+
+export interface DispatcherParts {
+  bus: Bus;
+  tables: Tables;
+  members: Members;
+  election: Election;
+  client: PeerClient;
+  /** Throws unless the token opens the path. */
+  verify(token: string | undefined, path: string): void;
+}
+
+/** Sends viewers to stores: as the master says, or from this node's own tables while no master answers. */
+export class Dispatcher {
+  readonly counts = { master: 0, self: 0 };
+  readonly #parts: DispatcherParts;
+  /** Where titles that no store held were sent. */
+  readonly #gathering = new LRUCache<number, string>({ max: 10_000, ttl: TITLE_REMEMBERED_MS });
+  readonly #onTheirWay = new LRUCache<string, number>({
+    max: 10_000,
+    ttl: VIEWER_REMEMBERED_MS,
+    noUpdateTTL: true,
+  });
+  readonly #pings = new Map<Member, Promise<boolean>>();
+
+  constructor(parts: DispatcherParts) {
+    this.#parts = parts;
+    parts.bus.answer(SUBJECTS.viewers(parts.tables.self.id), arrival, (viewer) => this.#judge(viewer));
+    parts.bus.answer(SUBJECTS.pings(parts.tables.self.id), z.null(), () => null);
+  }
+
+  /** The URL of the store for a viewer who has come to this node. */
+  async direct(newcomer: Newcomer): Promise<string> {
+    const { bus, tables, election } = this.#parts;
+    const { master } = election;
+    const viewer = { ...newcomer, at: tables.self.name };
+    const isOthers = master && master.id !== tables.self.id;
+    const told = isOthers
+      ? await bus.ask(SUBJECTS.viewers(master.id), viewer, verdict, this.#patienceFor(master.name))
+      : undefined;
+    this.counts[told || (master && !isOthers) ? 'master' : 'self']++;
+    const { stores, refusal } = told ?? this.#judge(viewer);
+    if (refusal) {
+      throw new Problem(isProblemKind(refusal.kind) ? refusal.kind : 'internal', refusal.message);
+    }
+    const open = tables.openStores;
+    const chosen = stores.flatMap((name) => open.filter((store) => store.name === name));
+    const best = [...new Set([...chosen, ...this.#rank(viewer.path, viewer.at, open, false)])].slice(
+      0,
+      CHOICES,
+    );
+    const candidates = [...best, ...open.filter((store) => store === tables.self)];
+    for (const store of candidates) {
+      if (await this.#answers(store)) {
+        return store.url;
+      }
+    }
+    // They may only be slow.
+    const slow = candidates.find(
+      (store) => tables.stores.includes(store) && tables.areNeighbours(viewer.at, store.name),
+    );
+    return slow?.url ?? Promise.reject(new Problem('busy', 'No store is up. Try again in a moment.'));
+  }
+
+  /** The URLs of the stores to which a player should turn if this one fails. They have the same segments. */
+  mirrorsFor(path: string, count: number): string[] {
+    const { self, stores } = this.#parts.tables;
+    const others = stores.filter(
+      (store) => store !== self && store.recipeId === self.recipeId && !store.load.isDraining,
+    );
+    return this.#rank(path, self.name, others, false)
+      .slice(0, count)
+      .map(({ url }) => url);
+  }
+
+  #judge({ path, token, isStream, at }: z.output<typeof arrival>): z.output<typeof verdict> {
+    const { tables, verify } = this.#parts;
+    try {
+      verify(token, path);
+    } catch (error) {
+      if (error instanceof Problem) {
+        return { stores: [], refusal: { kind: error.kind, message: error.message } };
+      }
+      throw error;
+    }
+    const open = tables.openStores;
+    const stores = this.#rank(path, at, open, isStream).map(({ name }) => name);
+    const [first] = stores;
+    if (first === undefined) {
+      const cause =
+        open.length > 0
+          ? 'Every store is fully taken by people who are already watching.'
+          : 'No store is up.';
+      return { stores, refusal: { kind: 'busy', message: `${cause} Try again in a moment.` } };
+    }
+    this.#gathering.set(hashPath(path), first);
+    this.#onTheirWay.set(first, (this.#onTheirWay.get(first) ?? 0) + 1);
+    return { stores: stores.slice(0, CHOICES) };
+  }
+
+  #rank(path: string, at: string, stores: readonly NodeRow[], heedsFullness: boolean): NodeRow[] {
+    const pathHash = hashPath(path);
+    const options = stores.map((store) => {
+      const { name, cpuCapacity, holdings, load } = store;
+      const isGathering = this.#gathering.get(pathHash) === name && !load.isFull;
+      return {
+        store,
+        name,
+        cpuCapacity,
+        held: Math.max(holdings.slotsAtPath(pathHash), Number(isGathering)),
+        delaySeconds: this.#parts.tables.delaySeconds(at, name),
+        load: load.reserved,
+        viewers: load.viewers + (this.#onTheirWay.get(name) ?? 0),
+        isFull: heedsFullness && load.isFull,
+      };
+    });
+    return rankStores(pathHash, options).map(({ store }) => store);
+  }
+
+  /** Reports show a dead store only after some seconds, and no viewer is to be sent there meanwhile. */
+  #answers({ name }: NodeRow): Promise<boolean> | boolean {
+    const { bus, tables, members } = this.#parts;
+    const member = members.named(name);
+    if (!member) {
+      return true;
+    }
+    if (member.isHeard && !tables.areNeighbours(tables.self.name, name)) {
+      return bus
+        .ask(SUBJECTS.pings(member.id), null, z.null(), this.#patienceFor(name))
+        .then((answer) => answer === null);
+    }
+    const ping = this.#pings.get(member) ?? this.#ping(member).finally(() => this.#pings.delete(member));
+    this.#pings.set(member, ping);
+    return Promise.race([ping, setTimeout(this.#patienceFor(name), false, { ref: false })]);
+  }
+
+  async #ping(member: Member): Promise<boolean> {
+    try {
+      return (await this.#parts.client.call(member.url, PING, { bytes: 0 })).head.name === member.name;
+    } catch (error) {
+      this.#parts.members.judge(member, error instanceof PeerFailure ? error.reason : 'failed');
+      return false;
+    }
+  }
+
+  #patienceFor(name: string): number {
+    const { tables } = this.#parts;
+    return Math.ceil(
+      PATIENCE_MS + Math.min(2 * PATIENCE_MS, 3000 * tables.delaySeconds(tables.self.name, name)),
+    );
+  }
+}

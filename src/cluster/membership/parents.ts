@@ -1,0 +1,221 @@
+import { LRUCache } from 'lru-cache';
+import type { Logger } from 'pino';
+import type { z } from 'zod';
+import { DemandBatch } from '../../policy/demand/demand-batch.js';
+import type { LinkCost, NamedLink } from '../../policy/model/routes.js';
+import { errorMessage, Problem } from '../../problem.js';
+import type { PurgeLog } from '../purge/purge-log.js';
+import { LinkMeter } from '../transport/link-meter.js';
+import type { PeerClient } from '../transport/peer-client.js';
+import { PeerFailure, PeerTooSlow } from '../transport/peer-failure.js';
+import { HELLO, MAX_HOPS, type PurgeCursor } from '../transport/protocol.js';
+import type { Identity } from './identity.js';
+
+const HELLO_EVERY_MS = 1000;
+const HELLO_PATIENCE_MS = 3000;
+/** A parent that was too slow may still answer a hello at once, so it is passed over for this long. */
+const SLOW_PAUSE_MS = 10_000;
+
+type Lineage = z.output<typeof HELLO.head>['lineages'][number];
+
+export interface Parent {
+  readonly url: string;
+  readonly meter: LinkMeter;
+  name: string | undefined;
+  /** Why it cannot be used now. Completes "The parent …". */
+  trouble: string | undefined;
+  hasSameRecipe: boolean;
+}
+
+interface Known extends Parent {
+  lineages: Lineage[];
+  purges?: PurgeCursor;
+  slowUntilMs: number;
+  greeting?: Promise<void> | undefined;
+}
+
+const NOT_YET = 'has not answered yet';
+
+/** The nodes in `--parent`: which are fit to use, and what they have purged. */
+export class Parents {
+  /** It goes to the first usable parent with the next hello. */
+  readonly demand = new DemandBatch();
+  /** The nodes that have lately called on this one as a parent, by name. */
+  readonly children = new LRUCache<string, true>({ max: 10_000, ttl: 4 * HELLO_EVERY_MS });
+  readonly #all: Known[];
+  readonly #self: Identity;
+  readonly #client: PeerClient;
+  readonly #purges: PurgeLog;
+  readonly #log: Logger;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(urls: readonly string[], self: Identity, client: PeerClient, purges: PurgeLog, log: Logger) {
+    this.#all = urls.map((url) => ({
+      url,
+      meter: new LinkMeter(),
+      name: undefined,
+      trouble: NOT_YET,
+      hasSameRecipe: true,
+      lineages: [],
+      slowUntilMs: 0,
+    }));
+    this.#self = self;
+    this.#client = client;
+    this.#purges = purges;
+    this.#log = log;
+  }
+
+  get all(): readonly Parent[] {
+    return this.#all;
+  }
+
+  /** In the order given. */
+  get usable(): Parent[] {
+    return this.#all.filter(({ trouble }) => trouble === undefined);
+  }
+
+  /** One way up from this node to each that is above it, by which a child can see a loop. */
+  get lineages(): Lineage[] {
+    const { id, name } = this.#self;
+    const above = this.#all
+      .flatMap(({ lineages }) => lineages)
+      .filter((lineage) => lineage.length < MAX_HOPS && lineage.every((node) => node.id !== id))
+      .sort((one, other) => other.length - one.length);
+    const shortest = new Map(above.map((lineage) => [lineage.at(-1)?.id, lineage]));
+    return [[], ...shortest.values()].map((lineage) => [{ id, name }, ...lineage]);
+  }
+
+  /** Resolves when each has answered or failed once, so that purges which were missed come before any request. */
+  async start(): Promise<void> {
+    if (this.#all.length > 0) {
+      this.#timer = setInterval(() => void this.greetAll(), HELLO_EVERY_MS).unref();
+      await this.greetAll();
+    }
+  }
+
+  async greetAll(): Promise<void> {
+    await Promise.all(this.#all.map((parent) => this.#greet(parent)));
+  }
+
+  /** With no other way left, a parent that was only slow is worth waiting for. */
+  async lastResorts(): Promise<Parent[]> {
+    for (const parent of this.#all) {
+      parent.slowUntilMs = 0;
+    }
+    await this.greetAll();
+    return this.usable;
+  }
+
+  /** Why no parent can be used, for a viewer. */
+  outage(): Problem {
+    const causes = this.#all.map(({ name, trouble }, index) => `${name ?? `parent ${index + 1}`} ${trouble}`);
+    return new Problem('origin-failed', `No parent can be used: ${causes.join('; ')}.`);
+  }
+
+  /** As declared, or else as measured. */
+  linkTo({ name, meter }: Parent): LinkCost {
+    const own = this.#self.name;
+    const isBetween = ({ from, to }: { from: string; to: string }) =>
+      (from === own && to === name) || (from === name && to === own);
+    return this.#self.links.find(isBetween) ?? meter;
+  }
+
+  get links(): NamedLink[] {
+    return this.usable.map((parent) => {
+      const { delaySeconds, secondsPerByte } = this.linkTo(parent);
+      return { from: this.#self.name, to: parent.name ?? parent.url, delaySeconds, secondsPerByte };
+    });
+  }
+
+  /** The parent is skipped until it answers a hello again. */
+  blame(parent: Parent, failure: PeerFailure): void {
+    for (const known of this.#all.filter((each) => each === parent)) {
+      known.slowUntilMs =
+        failure instanceof PeerTooSlow ? performance.now() + SLOW_PAUSE_MS : known.slowUntilMs;
+      this.#judge(known, failure.reason);
+    }
+  }
+
+  /** Catches up with a parent's purges, if its answer has shown that there are new ones. */
+  async catchUp(parent: Parent, { run, count }: PurgeCursor): Promise<void> {
+    const known = this.#all.find((each) => each === parent);
+    // A hello that is under way may have set out before the purge.
+    for (
+      let tries = 0;
+      known && tries < 2 && (known.purges?.run !== run || known.purges.count < count);
+      tries++
+    ) {
+      await this.#greet(known);
+    }
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  #greet(parent: Known): Promise<void> {
+    parent.greeting ??= this.#hello(parent)
+      .catch((error) =>
+        this.#judge(parent, error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`),
+      )
+      .finally(() => {
+        parent.greeting = undefined;
+      });
+    return parent.greeting;
+  }
+
+  async #hello(parent: Known): Promise<void> {
+    const isFirst = this.usable.find(({ hasSameRecipe }) => hasSameRecipe) === parent;
+    const beganMs = performance.now();
+    // A purge that is learned from further up could be undone by a nearer parent that has yet to carry it out.
+    const wantsPurges = this.#all
+      .slice(0, this.#all.indexOf(parent))
+      .every(({ trouble }) => trouble !== undefined);
+    const request = {
+      name: this.#self.name,
+      wantsPurges,
+      purges: parent.purges,
+      demand: isFirst ? this.demand.take() : [],
+    };
+    const { head } = await this.#client.call(parent.url, HELLO, request, {
+      patienceMs: () => HELLO_PATIENCE_MS,
+    });
+    parent.meter.observe(0, (performance.now() - beganMs) / 1000);
+    parent.name = head.name;
+    parent.lineages = head.lineages;
+    const loop = head.lineages.find((lineage) => lineage.at(-1)?.id === this.#self.id);
+    if (loop) {
+      return this.#judge(
+        parent,
+        `leads back to this node (${[this.#self, ...loop].map(({ name }) => name).join(' → ')})`,
+      );
+    }
+    if (parent.hasSameRecipe && head.recipeId !== this.#self.recipeId) {
+      this.#log.warn(
+        { parent: parent.url },
+        'The parent has other encoding settings, so only source files come from it',
+      );
+    }
+    parent.hasSameRecipe = head.recipeId === this.#self.recipeId;
+    await this.#purges.learn(head.purges.since);
+    parent.purges = wantsPurges ? head.purges.cursor : parent.purges;
+    if (head.purges.hasMore) {
+      return this.#hello(parent);
+    }
+    if (performance.now() >= parent.slowUntilMs) {
+      this.#judge(parent, undefined);
+    }
+    if (parent.meter.isStale && this.linkTo(parent) === parent.meter) {
+      await parent.meter.measure(this.#client, parent.url, true).catch(() => {});
+    }
+  }
+
+  #judge(parent: Known, trouble: string | undefined): void {
+    if (trouble !== undefined && trouble !== parent.trouble) {
+      this.#log.warn({ parent: parent.url }, `The parent ${trouble}, and is skipped`);
+    } else if (trouble === undefined && parent.trouble !== undefined) {
+      this.#log.info({ parent: parent.url, name: parent.name }, 'The parent is in use');
+    }
+    parent.trouble = trouble;
+  }
+}

@@ -1,0 +1,202 @@
+import { NEAR_SECONDS } from '../../policy/mcscp/redirect.js';
+import { directWaysFrom, type NamedLink, type Way, waysFrom } from '../../policy/model/routes.js';
+import type { MeshNode } from '../../policy/sequential-add/mesh-view.js';
+import { errorMessage } from '../../problem.js';
+import type { PeerClient } from '../transport/peer-client.js';
+import { PeerFailure } from '../transport/peer-failure.js';
+import type { Identity } from './identity.js';
+import { isUp, type Member, type Members } from './members.js';
+
+/** One node is pinged at a time, so that the traffic does not grow with the mesh. */
+const PING_EVERY_MS = 2000;
+/** A smaller change in a delay can wait for the node's next profile. */
+const NEWS_SECONDS = NEAR_SECONDS / 6;
+
+/** A node that can be asked for segments. */
+export interface Reachable extends MeshNode {
+  member: Member;
+}
+
+interface Chart {
+  own: ReadonlyMap<string, Way>;
+  others: Reachable[];
+  isMeasured: boolean;
+}
+
+/** The ways between the nodes: over declared links if any node has some, and otherwise direct, as measured. */
+export class Survey {
+  /** Called when a node has been measured for the first time, or its delay has changed by much. */
+  onNews = () => {};
+  readonly #self: Identity;
+  readonly #members: Members;
+  readonly #client: PeerClient;
+  readonly #timer = setInterval(() => this.#pingNext(), PING_EVERY_MS).unref();
+  readonly #beingPinged = new Set<Member>();
+  /** A node's direct ways hold until it sends new measures. */
+  readonly #direct = new WeakMap<NamedLink[], Map<string, Way> | undefined>();
+  /** Finding all ways over declared links takes long, so it is done again only when they or the nodes change. */
+  #routed: { shape: string; chart: Chart } | undefined;
+  readonly #commonWays = new Map<string, Map<string, Way>>();
+  #turn = 0;
+  #chart: Chart | undefined;
+
+  constructor(self: Identity, members: Members, client: PeerClient) {
+    this.#self = self;
+    this.#members = members;
+    this.#client = client;
+    members.onChange.push((member, isNew) => {
+      this.#chart = undefined;
+      this.#commonWays.clear();
+      if (isNew && this.#isNeighbour(member)) {
+        void this.#ping(member).then(this.onNews);
+      }
+    });
+  }
+
+  /** From this node. */
+  get ways(): ReadonlyMap<string, Way> {
+    return this.#charted.own;
+  }
+
+  /** The nodes that are up, have this one's recipe, and have a way to it. */
+  get reachable(): readonly Reachable[] {
+    return this.#charted.others;
+  }
+
+  get isMeasured(): boolean {
+    return this.#charted.isMeasured;
+  }
+
+  get measuredLinks(): NamedLink[] {
+    const rounded = (value: number) => Number(value.toPrecision(2));
+    return (this.#declaredLinks.length > 0 ? [] : this.#members.all.filter(isUp)).map(({ name, meter }) => ({
+      from: this.#self.name,
+      to: name,
+      delaySeconds: rounded(meter.delaySeconds),
+      secondsPerByte: rounded(meter.secondsPerByte),
+    }));
+  }
+
+  /** Those between nodes that are up: as declared, or else as each has measured. */
+  get links(): NamedLink[] {
+    const members = this.#members.all.filter(isUp);
+    const names = new Set([this.#self.name, ...members.map(({ name }) => name)]);
+    const declared = this.#declaredLinks;
+    const measured = () => [...this.measuredLinks, ...members.flatMap(({ measuredLinks }) => measuredLinks)];
+    return (declared.length > 0 ? declared : measured()).filter(
+      ({ from, to }) => names.has(from) && names.has(to),
+    );
+  }
+
+  /** Over all the nodes that are heard, whatever their recipe or trouble, so that every node finds the same. */
+  wayBetween(from: string, to: string): Way | undefined {
+    const ways = this.#commonWays.get(from) ?? this.#commonWaysFrom(from);
+    this.#commonWays.set(from, ways);
+    return ways.get(to);
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** A link to a parent, which is no member, says nothing of the mesh. */
+  get #declaredLinks(): NamedLink[] {
+    const members = this.#members.all;
+    const names = new Set([this.#self.name, ...members.map(({ name }) => name)]);
+    const links = [...members.flatMap(({ declaredLinks }) => declaredLinks), ...this.#self.links];
+    const within = links.filter(({ from, to }) => names.has(from) && names.has(to));
+    return [...new Map(within.map((link) => [[link.from, link.to].sort().join(' '), link])).values()];
+  }
+
+  get #charted(): Chart {
+    this.#chart ??= this.#draw();
+    return this.#chart;
+  }
+
+  #draw(): Chart {
+    const { name: ownName, recipeId } = this.#self;
+    const members = this.#members.all.filter((member) => isUp(member) && member.recipeId === recipeId);
+    const names = new Set([ownName, ...members.map(({ name }) => name)]);
+    const declared = this.#declaredLinks;
+    const usable = declared.filter(({ from, to }) => names.has(from) && names.has(to));
+    const shape = JSON.stringify([ownName, members.map(({ id }) => id), usable]);
+    if (declared.length > 0 && this.#routed?.shape === shape) {
+      return this.#routed.chart;
+    }
+    const waysOf = (name: string, measured: NamedLink[]) => {
+      const ways =
+        declared.length > 0
+          ? waysFrom(name, usable)
+          : (this.#direct.get(measured) ?? directWaysFrom(name, measured));
+      this.#direct.set(measured, declared.length > 0 ? undefined : ways);
+      return ways;
+    };
+    const own = waysOf(ownName, this.measuredLinks);
+    const others = members
+      .filter(({ name }) => own.has(name))
+      .map((member) => {
+        const { name, holdings, demand, cpuCapacity, load, measuredLinks } = member;
+        return { name, holdings, demand, cpuCapacity, load, member, ways: waysOf(name, measuredLinks) };
+      });
+    const chart = { own, others, isMeasured: declared.length === 0 };
+    this.#routed = chart.isMeasured ? undefined : { shape, chart };
+    return chart;
+  }
+
+  #commonWaysFrom(name: string): Map<string, Way> {
+    const isHeard = (each: string) => each === this.#self.name || this.#members.named(each)?.isHeard;
+    return this.isMeasured
+      ? directWaysFrom(name, this.#members.named(name)?.measuredLinks ?? this.measuredLinks)
+      : waysFrom(
+          name,
+          this.#declaredLinks.filter(({ from, to }) => isHeard(from) && isHeard(to)),
+        );
+  }
+
+  #isNeighbour({ name }: Member): boolean {
+    const declared = this.#declaredLinks;
+    const ends = [this.#self.name, name];
+    return declared.length === 0 || declared.some(({ from, to }) => ends.includes(from) && ends.includes(to));
+  }
+
+  /** Those in trouble each time, and one of the rest in turn. */
+  #pingNext(): void {
+    const heard = this.#members.all.filter(({ isHeard }) => isHeard);
+    const next = heard[this.#turn++ % Math.max(1, heard.length)];
+    for (const member of heard.filter((each) => each === next || each.trouble !== undefined)) {
+      if (this.#isNeighbour(member)) {
+        void this.#ping(member);
+      } else {
+        this.#members.judge(member, undefined);
+      }
+    }
+  }
+
+  async #ping(member: Member): Promise<void> {
+    if (this.#beingPinged.has(member)) {
+      return;
+    }
+    this.#beingPinged.add(member);
+    const { delaySeconds } = member.meter;
+    try {
+      const withBandwidth = member.meter.isStale && this.#declaredLinks.length === 0;
+      const name = await member.meter.measure(this.#client, member.url, withBandwidth);
+      this.#members.judge(
+        member,
+        name === member.name ? undefined : `advertises a URL at which ${name} answers`,
+      );
+    } catch (error) {
+      this.#members.judge(
+        member,
+        error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`,
+      );
+    } finally {
+      this.#beingPinged.delete(member);
+      this.#commonWays.delete(this.#self.name);
+      this.#chart = undefined;
+      if (Math.abs(member.meter.delaySeconds - delaySeconds) > NEWS_SECONDS) {
+        this.onNews();
+      }
+    }
+  }
+}

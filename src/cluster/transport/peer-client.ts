@@ -1,0 +1,216 @@
+import { Agent as HttpAgent, request as httpRequest, type IncomingMessage } from 'node:http';
+import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
+import { z } from 'zod';
+import { errorCode, isProblemKind, Problem } from '../../problem.js';
+import { BadFrame, type Frame, readFrames } from './frames.js';
+import { PeerFailure } from './peer-failure.js';
+import { failure, type Operation, routeOf } from './protocol.js';
+import type { Secret } from './secret.js';
+import { Watch } from './watchdog.js';
+
+const MAX_REFUSAL_BYTES = 4096;
+const refusal = z.object({ detail: z.string().max(500) });
+
+export interface AskOptions {
+  /** Its reason is what is thrown. */
+  signal?: AbortSignal;
+  /** How long the head, and then each piece of the body, may take. It is asked again as the wait goes on. */
+  patienceMs?(): number;
+}
+
+export interface PeerAnswer<Head> {
+  head: Head;
+  /** Every piece has been verified. Throws unless the answer is whole. Leaving the loop hangs up. */
+  body: AsyncIterable<Buffer>;
+  /** What came with the last frame, once the body has been read. */
+  end: unknown;
+  close(): void;
+}
+
+/** Asks other nodes, and believes nothing that the cluster secret does not vouch for. */
+export class PeerClient {
+  readonly bytes = { sent: 0, received: 0 };
+  /** By the other node's URL. Whoever reads this may empty it. */
+  readonly receivedFrom = new Map<string, number>();
+  readonly #secret: Secret;
+  readonly #agents = {
+    http: new HttpAgent({ keepAlive: true, timeout: 30_000 }),
+    https: new HttpsAgent({ keepAlive: true, timeout: 30_000 }),
+  };
+
+  constructor(secret: Secret) {
+    this.#secret = secret;
+  }
+
+  /** The caller must read the body, or close the answer. */
+  async ask<Request, Head>(
+    url: string,
+    operation: Operation<Request, Head>,
+    request: Request,
+    options: AskOptions = {},
+  ): Promise<PeerAnswer<Head>> {
+    const hangUp = new AbortController();
+    const signal = options.signal ? AbortSignal.any([options.signal, hangUp.signal]) : hangUp.signal;
+    const frames = this.#frames(url, operation, request, signal, new Watch(hangUp, options.patienceMs));
+    const close = () => {
+      hangUp.abort(new PeerFailure('was hung up on'));
+      frames.return(undefined).catch(() => {});
+    };
+    const { value: first } = await frames.next();
+    const head = operation.head.safeParse(first?.kind === 'head' ? parseJson(first.payload) : undefined);
+    if (!head.success) {
+      close();
+      throw new PeerFailure('sent an answer that this release cannot read');
+    }
+    const answer: PeerAnswer<Head> = { head: head.data, body: bodyOf(), end: undefined, close };
+    async function* bodyOf() {
+      for await (const { kind, payload } of frames) {
+        if (kind === 'end') {
+          answer.end = parseJson(payload);
+        } else {
+          yield payload;
+        }
+      }
+    }
+    return answer;
+  }
+
+  /** For an answer that is used whole. */
+  async call<Request, Head>(
+    url: string,
+    operation: Operation<Request, Head>,
+    request: Request,
+    options?: AskOptions,
+  ): Promise<{ head: Head; body: Buffer }> {
+    const { head, body } = await this.ask(url, operation, request, options);
+    const pieces: Buffer[] = [];
+    for await (const piece of body) {
+      pieces.push(piece);
+    }
+    return { head, body: Buffer.concat(pieces) };
+  }
+
+  close(): void {
+    this.#agents.http.destroy();
+    this.#agents.https.destroy();
+  }
+
+  /** The head, the data and the end. */
+  async *#frames<Request>(
+    url: string,
+    operation: Operation<Request, unknown>,
+    request: Request,
+    signal: AbortSignal,
+    watch: Watch,
+  ): AsyncGenerator<Frame, undefined> {
+    const body = Buffer.from(JSON.stringify(request));
+    const { header, nonce } = this.#secret.authorise(routeOf(operation), body);
+    let isWhole = false;
+    try {
+      watch.begin();
+      const message = await this.#post(url + routeOf(operation), header, body, signal);
+      if (message.statusCode !== 200) {
+        throw await refusalOf(message);
+      }
+      for await (const frame of readFrames(this.#counted(message, url, watch), this.#secret, nonce)) {
+        if (frame.kind === 'error') {
+          const { kind, message: detail } = failure.parse(parseJson(frame.payload));
+          throw new Problem(isProblemKind(kind) ? kind : 'internal', detail);
+        }
+        isWhole ||= frame.kind === 'end';
+        if (frame.kind !== 'alive') {
+          // Only time spent waiting for the other node counts, not time that the reader takes.
+          watch.end();
+          yield frame;
+          watch.begin();
+        }
+      }
+    } catch (error) {
+      throw signal.aborted ? signal.reason : asFailure(error);
+    } finally {
+      watch.end();
+    }
+    if (!isWhole) {
+      throw new PeerFailure('broke off its answer');
+    }
+  }
+
+  async *#counted(message: IncomingMessage, url: string, watch: Watch): AsyncGenerator<Buffer> {
+    for await (const chunk of message) {
+      this.bytes.received += chunk.length;
+      this.receivedFrom.set(url, (this.receivedFrom.get(url) ?? 0) + chunk.length);
+      watch.hear();
+      yield chunk;
+    }
+  }
+
+  #post(
+    url: string,
+    authorization: string,
+    body: Buffer,
+    signal: AbortSignal,
+    isRepeat = false,
+  ): Promise<IncomingMessage> {
+    const isSecure = url.startsWith('https:');
+    const agent = isSecure ? this.#agents.https : this.#agents.http;
+    const headers = { authorization, 'content-type': 'application/json', 'content-length': body.length };
+    this.bytes.sent += body.length;
+    return new Promise((resolve, reject) => {
+      const outgoing = (isSecure ? httpsRequest : httpRequest)(url, { method: 'POST', headers, agent });
+      // Not the request's own `signal`, which would also destroy a kept connection that has moved on.
+      const abort = () => outgoing.destroy(signal.reason);
+      signal.addEventListener('abort', abort);
+      outgoing.once('close', () => signal.removeEventListener('abort', abort));
+      let isAnswered = false;
+      outgoing.once('response', (message) => {
+        isAnswered = true;
+        resolve(message.on('error', () => {}));
+      });
+      outgoing.on('error', (error) => {
+        // The other node may close a kept connection just as it is used again.
+        const hasRaced =
+          outgoing.reusedSocket && errorCode(error) === 'ECONNRESET' && !isAnswered && !isRepeat;
+        if (hasRaced) {
+          resolve(this.#post(url, authorization, body, signal, true));
+        } else {
+          reject(error);
+        }
+      });
+      if (signal.aborted) {
+        abort();
+      } else {
+        outgoing.end(body);
+      }
+    });
+  }
+}
+
+function parseJson(bytes: Buffer): unknown {
+  try {
+    return JSON.parse(bytes.toString());
+  } catch {
+    return undefined;
+  }
+}
+
+/** It is not signed, so it is only repeated as the cause. */
+async function refusalOf(message: IncomingMessage): Promise<PeerFailure> {
+  let bytes = Buffer.alloc(0);
+  for await (const chunk of message) {
+    bytes = Buffer.concat([bytes, chunk]);
+    if (bytes.length > MAX_REFUSAL_BYTES) {
+      break;
+    }
+  }
+  const detail = refusal.safeParse(parseJson(bytes)).data?.detail.replace(/\.$/, '');
+  return new PeerFailure(`answered ${message.statusCode}${detail ? ` (${detail})` : ''}`);
+}
+
+function asFailure(error: unknown): Problem {
+  if (error instanceof Problem) {
+    return error;
+  }
+  return error instanceof BadFrame
+    ? new PeerFailure('sent bytes that fail their check')
+    : new PeerFailure(`could not be reached (${errorCode(error) ?? 'no cause given'})`);
+}

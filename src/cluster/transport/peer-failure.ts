@@ -1,0 +1,15 @@
+import { Problem } from '../../problem.js';
+
+/** The other node, or the way to it, is at fault. A problem that it only reports is a plain `Problem`. */
+export class PeerFailure extends Problem {
+  /** Completes "The node …". */
+  readonly reason: string;
+
+  constructor(reason: string) {
+    super('origin-failed', `Another node ${reason}.`);
+    this.reason = reason;
+  }
+}
+
+/** It is alive, but has been too long in sending anything of use. */
+export class PeerTooSlow extends PeerFailure {}

@@ -1,0 +1,302 @@
+import { availableParallelism } from 'node:os';
+import { z } from 'zod';
+import { ROLES } from '../cluster/membership/reports.js';
+import { DEFAULT_RECIPE, HARDWARE_ENCODERS, type Recipe } from '../media/encoding-profile.js';
+import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
+import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
+import { RAW_MODES } from '../proxy/access.js';
+import {
+  bandwidthOrNone,
+  controllers,
+  links,
+  natsCredentials,
+  natsServers,
+  natsTls,
+  nodeName,
+  nodeUrl,
+  percentage,
+} from './cluster-schema.js';
+import { defaultCacheFolder } from './home.js';
+import { parseMilliseconds } from './quantities.js';
+import {
+  bandwidth,
+  globs,
+  listOf,
+  matching,
+  oneOf,
+  parsed,
+  path,
+  size,
+  timeWithin,
+  wholeNumber,
+} from './setting-kinds.js';
+
+/** The one list of settings. Flags, environment variables, file keys and `--help` all come from it. */
+
+export interface SettingInfo {
+  placeholder: string;
+  help: string;
+  /** As it would be typed. */
+  fallback?: string;
+  /** A relative path in a settings file starts from that file's folder. */
+  isPath?: true;
+  isPathList?: true;
+  /** The keys of a section that are such paths. */
+  paths?: string[];
+  /** Its value is never repeated in an error. */
+  isSecret?: true;
+  /** Taking an empty value for none would open the server up, so it stops the start. */
+  isGuard?: true;
+  /** Set for what is not a flag of `serve`. */
+  use?: 'argument' | 'file' | 'client';
+}
+
+const settingInfo = z.registry<SettingInfo>();
+
+function setting<Schema extends z.ZodType>(schema: Schema, info: SettingInfo): Schema {
+  settingInfo.add(schema, info);
+  return schema;
+}
+
+function parseHost(text: string): string | undefined {
+  const [, name, port = ''] = /^([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i.exec(text) ?? [];
+  return name && URL.canParse(`http://${name}`) ? new URL(`http://${name}`).hostname + port : undefined;
+}
+
+function parseHeight(text: string): number | undefined {
+  return [Number(/^(\d+)p?$/i.exec(text)?.[1])].find((height) => height >= 64 && height <= 4320);
+}
+
+const X264_PRESETS = [
+  'ultrafast',
+  'superfast',
+  'veryfast',
+  'faster',
+  'fast',
+  'medium',
+  'slow',
+  'slower',
+  'veryslow',
+];
+const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 360]';
+const ENCODING_KEYS = 'a section with no keys but ladder, preset and segment-length';
+
+const encoding = z
+  .strictObject(
+    {
+      ladder: listOf(parsed(parseHeight, HEIGHTS), HEIGHTS)
+        .refine((heights) => heights.length <= 12, HEIGHTS)
+        .default([]),
+      preset: oneOf(X264_PRESETS).default(DEFAULT_RECIPE.preset),
+      'segment-length': timeWithin(1000, 10_000, 'a time from 1s to 10s').default(
+        1000 * DEFAULT_RECIPE.segmentSeconds,
+      ),
+    },
+    ENCODING_KEYS,
+  )
+  .transform(
+    ({ ladder, preset, 'segment-length': segmentMs }): Recipe => ({
+      // The order and repeats make no difference to segments, so they must make none to URLs.
+      ladder: ladder.length > 0 ? [...new Set(ladder)].sort((a, b) => b - a) : DEFAULT_RECIPE.ladder,
+      preset,
+      segmentSeconds: segmentMs / 1000,
+    }),
+  )
+  .default(DEFAULT_RECIPE);
+
+export const settingsSchema = z.object({
+  origin: setting(path().optional(), {
+    placeholder: 'folder',
+    help: 'where the videos are',
+    use: 'argument',
+    isSecret: true,
+    isPath: true,
+  }),
+  host: setting(matching(/^[\w.:%-]+$/, 'a host name or address such as 0.0.0.0'), {
+    placeholder: 'address',
+    help: 'the address to listen on',
+    fallback: '127.0.0.1',
+  }),
+  port: setting(wholeNumber(0, 65_535), {
+    placeholder: 'number',
+    help: 'the port to listen on; 0 takes a free one',
+    fallback: '8080',
+  }),
+  'cache-dir': setting(path(), {
+    placeholder: 'folder',
+    help: "the node's folder, for its segments and its admin token",
+    fallback: defaultCacheFolder(),
+    isPath: true,
+  }),
+  'cache-size': setting(size(), { placeholder: 'size', help: 'the most to keep on disk', fallback: '10GB' }),
+  'memory-size': setting(size(), {
+    placeholder: 'size',
+    help: 'the most to keep in memory',
+    fallback: '512MB',
+  }),
+  workers: setting(wholeNumber(1, 1024), {
+    placeholder: 'number',
+    help: 'how many jobs run at once, and how many cores they share',
+    fallback: String(availableParallelism()),
+  }),
+  encoder: setting(oneOf(['x264', ...HARDWARE_ENCODERS]), {
+    placeholder: 'name',
+    help: `x264, or a hardware one: ${HARDWARE_ENCODERS.join(', ')}`,
+    fallback: 'x264',
+  }),
+  policy: setting(oneOf(POLICY_NAMES), {
+    placeholder: 'name',
+    help: `what the disk keeps: ${POLICY_NAMES.join(', ')}`,
+    fallback: 'rac',
+  }),
+  'memory-policy': setting(oneOf(MEMORY_POLICY_NAMES), {
+    placeholder: 'name',
+    help: `what memory keeps: ${MEMORY_POLICY_NAMES.join(', ')}`,
+    fallback: 'roc',
+  }),
+  'origin-bandwidth': setting(bandwidth().optional(), {
+    placeholder: 'rate',
+    help: 'the most to fetch from the origin; by default there is no limit',
+  }),
+  revalidate: setting(parsed(parseMilliseconds, 'a time such as 10s, 500ms or 5m'), {
+    placeholder: 'time',
+    help: 'how long a file is taken to be unchanged',
+    fallback: '10s',
+  }),
+  'admin-token': setting(matching(/^[\x21-\x7e]+$/, 'ASCII text without spaces').optional(), {
+    placeholder: 'token',
+    help: 'the password of the console and the API; by default the one kept in the cache folder',
+    isSecret: true,
+  }),
+  'signing-key': setting(
+    listOf(matching(/^\S+$/, 'keys without spaces, with commas between them'), 'a list of keys'),
+    {
+      placeholder: 'key[,key]',
+      help: 'serve media only at signed URLs; the first key signs, and all verify',
+      isSecret: true,
+      isGuard: true,
+    },
+  ),
+  raw: setting(oneOf(RAW_MODES), {
+    placeholder: 'off|read|write',
+    help: 'what /raw allows',
+    fallback: 'write',
+    isGuard: true,
+  }),
+  exclude: setting(globs(), {
+    placeholder: 'glob[,glob]',
+    help: 'paths that are not in the library, besides the recycle bins and thumbnail folders of NAS systems',
+  }),
+  'follow-links': setting(listOf(path(), 'a list of folders'), {
+    placeholder: 'folder[,folder]',
+    help: 'folders outside the library that its links may lead to',
+    isPathList: true,
+  }),
+  'allow-host': setting(
+    listOf(parsed(parseHost, 'hosts such as cdn.example.com or 10.0.0.5:9000'), 'a list of hosts'),
+    {
+      placeholder: 'host[,host]',
+      help: 'other hosts that the origin may redirect to',
+    },
+  ),
+  'access-log': setting(path().optional(), {
+    placeholder: 'file',
+    help: 'append a line of JSON for each response',
+    isPath: true,
+  }),
+  name: setting(nodeName().optional(), {
+    placeholder: 'name',
+    help: "this node's name in a cluster; by default the machine's name and the port",
+  }),
+  advertise: setting(nodeUrl().optional(), {
+    placeholder: 'url',
+    help: 'where other nodes reach this one; by default at its host and port',
+  }),
+  'cluster-secret': setting(matching(/^\S.*$/, 'one line of text').optional(), {
+    placeholder: 'secret',
+    help: 'the same on all nodes of a cluster; without it no other node is served',
+    isSecret: true,
+  }),
+  parent: setting(listOf(nodeUrl(), 'a list of URLs'), {
+    placeholder: 'url[,url]',
+    help: 'nodes toward the origin; the first that works is used',
+  }),
+  nats: setting(natsServers, {
+    placeholder: 'url[,url]',
+    help: 'the NATS servers through which nodes form a mesh',
+    isSecret: true,
+  }),
+  role: setting(listOf(oneOf(ROLES), 'store, controller or both'), {
+    placeholder: 'role[,role]',
+    help: 'what this node may be in a mesh',
+    fallback: 'store,controller',
+  }),
+  controllers: setting(controllers, {
+    placeholder: 'number',
+    help: 'how many a mesh has, or the availability that they should reach, such as 99.99%',
+    fallback: String(DEFAULT_CONTROLLERS),
+  }),
+  'node-availability': setting(percentage(), {
+    placeholder: 'percent',
+    help: 'how much of the time one node is up, for that',
+    fallback: '99%',
+  }),
+  heartbeat: setting(timeWithin(50, 60_000, 'a time from 50ms to 60s'), {
+    placeholder: 'time',
+    help: "the master's; a new one is elected in seven",
+    fallback: '400ms',
+  }),
+  mirrors: setting(wholeNumber(0, 8), {
+    placeholder: 'number',
+    help: 'how many other nodes of a mesh a playlist names',
+    fallback: '2',
+  }),
+  'background-bandwidth': setting(bandwidthOrNone(), {
+    placeholder: 'rate',
+    help: 'the most that a mesh spends on replicating and moving titles; 0 for none',
+    fallback: '100Mbit',
+  }),
+  'nats-credentials': setting(natsCredentials, {
+    placeholder: 'section',
+    help: 'user and password, token, nkey, or file',
+    use: 'file',
+    isSecret: true,
+    paths: ['file'],
+  }),
+  'nats-tls': setting(natsTls, {
+    placeholder: 'section',
+    help: 'ca, cert and key',
+    use: 'file',
+    paths: ['ca', 'cert', 'key'],
+  }),
+  links: setting(links, { placeholder: 'list', help: 'from, to, delay and bandwidth', use: 'file' }),
+  encoding: setting(encoding, {
+    placeholder: 'section',
+    help: 'ladder, preset and segment-length',
+    use: 'file',
+  }),
+  url: setting(
+    parsed(
+      (text) => (/^https?:\/\/[^@?#]+$/i.test(text) && URL.canParse(text) ? text : undefined),
+      'a URL such as http://127.0.0.1:8080',
+    ).optional(),
+    {
+      placeholder: 'url',
+      help: 'the node to act on; by default the one at the host and port of the settings',
+      use: 'client',
+    },
+  ),
+  expires: setting(timeWithin(1000, 1e13, 'a time of a second or more, such as 30m or 7d'), {
+    placeholder: 'time',
+    help: 'how long the signature lasts',
+    fallback: '6h',
+    use: 'client',
+  }),
+});
+
+export type Settings = z.output<typeof settingsSchema>;
+
+export const SETTINGS = Object.entries(settingsSchema.shape).flatMap(([name, schema]) => {
+  const info = settingInfo.get(schema);
+  return info ? [{ name, ...info }] : [];
+});

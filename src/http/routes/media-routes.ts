@@ -1,0 +1,175 @@
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { ApiParts } from '../../admin/api/operation.js';
+import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
+import type { PosterWish } from '../../media/stills.js';
+import { encodePath } from '../../origin/path.js';
+import { Problem } from '../../problem.js';
+import type { Lane } from '../../vod/hit-accounting.js';
+import { SPRITE_FOLDER } from '../../vod/manifests.js';
+import type { Client } from '../../vod/playback.js';
+import type { Growing, Whole } from '../../vod/response.js';
+import type { RenditionAddress } from '../../vod/service.js';
+import { admit, type Pass, signedPrefix, tokenOf } from '../auth/authorize.js';
+import { reportServed } from '../cache-status.js';
+import { networkOf, viewerOf } from '../cmcd.js';
+import { isUnconditional } from '../conditions.js';
+import type { HitPath } from '../fast-path/fast-path.js';
+import type { Outflow } from '../fast-path/send-buffers.js';
+import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
+import { numberedFile, partsAfterPrefix } from '../url-path.js';
+
+const CONTENT_TYPES: Record<string, string> = {
+  m3u8: 'application/vnd.apple.mpegurl',
+  mpd: 'application/dash+xml',
+  vtt: 'text/vtt; charset=utf-8',
+  jpg: 'image/jpeg',
+};
+/** What is under an edition is fixed, because the edition names the file's version and the recipe. */
+const FOR_EVER = 'public, max-age=31536000, immutable';
+/** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */
+const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
+const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg'] as const;
+
+type Fetch<Address> = (
+  address: Address,
+  reply: FastifyReply,
+  onLane?: (lane: Lane) => void,
+) => Promise<Whole | Growing>;
+
+type MediaParts = Pick<ApiParts, 'edge' | 'store' | 'signer' | 'metrics' | 'cluster'> & {
+  hitPath: HitPath;
+  outflow: Outflow;
+};
+
+/** `/v/<path>/<file>`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
+export function addMediaRoutes(
+  app: FastifyInstance,
+  { edge, store, signer, metrics, cluster, hitPath, outflow }: MediaParts,
+  onBreak: OnBreak,
+): void {
+  const manifest =
+    (format: 'hls' | 'dash'): Fetch<string> =>
+    (path, reply) => {
+      const route = `${signedPrefix(signer, tokenOf(reply))}/v/${encodePath(path)}/`;
+      const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
+      return edge.manifest(path, format, clientOf(reply), mirrors);
+    };
+  const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
+    'master.m3u8': manifest('hls'),
+    'manifest.mpd': manifest('dash'),
+    'thumbnails.vtt': (path, reply) => edge.thumbnails(path, clientOf(reply)),
+    'poster.jpg': (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply)),
+  };
+  const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
+    ['index.m3u8', (address, reply) => edge.playlist(address, clientOf(reply))],
+    ['init.mp4', (address, reply) => edge.init(address, clientOf(reply))],
+    [WHOLE_TEXT_FILE, (address, reply) => edge.wholeText(address, clientOf(reply))],
+  ]);
+  const numbered = (file: string, renditionId: string | undefined): Fetch<RenditionAddress> | undefined => {
+    const { index, extension } = numberedFile(file) ?? {};
+    if (index === undefined || (extension === 'jpg') !== (renditionId === SPRITE_FOLDER)) {
+      return undefined;
+    }
+    return extension === 'jpg'
+      ? (address, reply) => edge.sprite(address, index, clientOf(reply))
+      : (address, reply, onLane) =>
+          edge.segment(address, index, extension === 'vtt', clientOf(reply), onLane);
+  };
+  const send = (
+    reply: FastifyReply,
+    content: Whole | Growing,
+    contentType: string,
+    usual: string,
+    { limit }: Pass,
+  ) => {
+    const cacheControl = limit(cacheControlOf(content, usual));
+    reportServed(reply, metrics, content.served);
+    if ('fragments' in content) {
+      return reply
+        .type(contentType)
+        .header('cache-control', cacheControl)
+        .send(bodyStream(content.fragments, reply, onBreak));
+    }
+    const { body, hash, key, served } = content;
+    const isFromDisk = key !== undefined && served.detail === 'disk' && reply.request.method === 'GET';
+    const streamOf =
+      isFromDisk && outflow.isFull
+        ? (start: number, end: number) => store.stream(key, hash, start, end)
+        : undefined;
+    const onHeld = isFromDisk ? () => outflow.hold(reply.raw, body) : undefined;
+    return sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
+  };
+
+  app.get('/v/*', async (request, reply) => {
+    const parts = partsAfterPrefix(request.url);
+    const file = parts.pop() ?? '';
+    const contentType = CONTENT_TYPES[file.slice(file.lastIndexOf('.') + 1)];
+    const ofTitle = TITLE_FILES.find((name) => name === file);
+    if (ofTitle && contentType) {
+      const pass = admit(signer, reply, parts);
+      return send(reply, await titleFiles[ofTitle](pass.path, reply), contentType, 'no-cache', pass);
+    }
+    const [editionId = '', renditionId = ''] = parts.splice(-2);
+    const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
+    if (!ofRendition) {
+      throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
+    }
+    const pass = admit(signer, reply, parts);
+    const { path, limit, seconds } = pass;
+    const type = contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4');
+    // A subtitle file beside the video may change on its own.
+    const cacheControl = file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER;
+    // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.
+    const goodUntilMs = seconds < Infinity ? performance.now() + Math.min(seconds, 1) * 1000 : Infinity;
+    const onLane = (lane: Lane) => {
+      const own = { 'content-type': type, 'cache-control': limit(FOR_EVER, 1), 'accept-ranges': 'bytes' };
+      const headers = { 'x-content-type-options': 'nosniff', ...CROSS_ORIGIN, ...own };
+      hitPath.learn(request.originalUrl, lane, headers, goodUntilMs);
+    };
+    return send(
+      reply,
+      await ofRendition({ path, editionId, renditionId }, reply, onLane),
+      type,
+      cacheControl,
+      pass,
+    );
+  });
+}
+
+function cacheControlOf(content: Whole | Growing, usual: string): string {
+  if ('fragments' in content) {
+    return usual === FOR_EVER ? UNTIL_KNOWN_WHOLE : usual;
+  }
+  return content.isConcealed ? 'no-store' : usual;
+}
+
+/** The title's own parts, from all those after `/v/`. */
+export function titlePartsOf(parts: readonly string[]): string[] {
+  return parts.slice(0, TITLE_FILES.some((name) => name === parts.at(-1)) ? -1 : -3);
+}
+
+function posterWishOf(url: string): PosterWish {
+  const query = new URLSearchParams(url.split('?')[1]);
+  const numberOf = (name: string, pattern: RegExp, expected: string) => {
+    const value = query.get(name);
+    if (value && !pattern.test(value)) {
+      throw new Problem('bad-request', `${name} must be ${expected}.`);
+    }
+    return value ? Number(value) : undefined;
+  };
+  return {
+    seconds: numberOf('t', /^\d{1,9}(\.\d{1,20})?$/, 'a time in seconds, such as 12.5'),
+    width: numberOf('w', /^[1-9]\d{0,8}$/, 'a width in pixels'),
+  };
+}
+
+function clientOf({ request, raw }: FastifyReply): Client {
+  const isGet = request.method === 'GET';
+  return {
+    viewer: isGet ? viewerOf(request) : undefined,
+    address: networkOf(request.ip),
+    // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
+    acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',
+    onClose: closingOf(raw),
+  };
+}

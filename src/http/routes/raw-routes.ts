@@ -1,0 +1,82 @@
+import { METHODS } from 'node:http';
+import { pipeline } from 'node:stream';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { isSafe } from '../../origin/remote/client.js';
+import type { RawSource } from '../../proxy/answer.js';
+import { fieldOf, without } from '../../proxy/fields.js';
+import type { Metrics } from '../../telemetry/metrics.js';
+import { admit, type Pass } from '../auth/authorize.js';
+import type { Signer } from '../auth/signatures.js';
+import { reportServed } from '../cache-status.js';
+import { bodyStream, closingOf, type OnBreak, readOnly } from '../respond.js';
+import { partsAfterPrefix, rawTarget } from '../url-path.js';
+import { rawResponse } from './raw-response.js';
+
+/** The origin's pages run nothing on the host that they share with the console. */
+const SANDBOX = 'sandbox';
+
+/** `/raw/<path>`: the origin's own bytes. */
+export function addRawRoutes(
+  app: FastifyInstance,
+  source: RawSource,
+  passesWrites: boolean,
+  signer: Signer,
+  metrics: Metrics,
+  onBreak: OnBreak,
+): void {
+  const methods = METHODS.filter((method) => !['CONNECT', 'OPTIONS', 'TRACE'].includes(method));
+  for (const method of methods.filter((each) => !app.supportedMethods.includes(each))) {
+    app.addHttpMethod(method);
+  }
+
+  const respond = async (reply: FastifyReply, pass: Pass) => {
+    const { url, method, headers, raw } = reply.request;
+    const { status, fields, payload, served } = await rawResponse(
+      source,
+      { path: pass.path, ...rawTarget(url), method, headers, body: raw },
+      closingOf(reply.raw),
+    );
+    reportServed(reply, metrics, served, fieldOf(fields, 'cache-status'));
+    const cacheControl = pass.limit(fieldOf(fields, 'cache-control') ?? '');
+    const policies = [fieldOf(fields, 'content-security-policy'), SANDBOX].filter(Boolean).join(', ');
+    const rest = without(
+      fields,
+      'cache-status',
+      'cache-control',
+      'content-security-policy',
+      'x-content-type-options',
+    );
+    for (const name of new Set(rest.map(([each]) => each))) {
+      reply.header(
+        name,
+        rest.filter(([each]) => each === name).map(([, value]) => value),
+      );
+    }
+    reply.headers({
+      'content-security-policy': policies,
+      ...(cacheControl && { 'cache-control': cacheControl }),
+    });
+    // Past this point Fastify would only add to what the origin said.
+    reply.hijack();
+    reply.raw.writeHead(status, Object.fromEntries(Object.entries(reply.getHeaders())));
+    pipeline(bodyStream(payload, reply, onBreak), reply.raw, () => {});
+  };
+
+  app.register(async (scope) => {
+    // A request's body is the origin's to read.
+    scope.removeAllContentTypeParsers();
+    scope.addContentTypeParser('*', (_request, _payload, done) => done(null));
+    scope.route({
+      method: methods,
+      url: '/raw/*',
+      exposeHeadRoute: false,
+      async handler(request, reply) {
+        reply.header('content-security-policy', SANDBOX);
+        if (!isSafe(request.method) && !passesWrites) {
+          throw readOnly(reply);
+        }
+        await respond(reply, admit(signer, reply, partsAfterPrefix(request.url)));
+      },
+    });
+  });
+}

@@ -1,0 +1,180 @@
+import { AAC_CODEC } from '../cmaf/init.js';
+import { avcCodecString } from '../codecs/avc.js';
+import { endTicksOf, frameRateOf, segmentCount, segmentSeconds, WHOLE_TEXT_FILE } from '../renditions.js';
+import { toSeconds } from '../ticks.js';
+import type { AudioTrack, Rendition, Rung, TextLabels, Title } from '../title.js';
+import { subtitleNames, trackNames } from './track-names.js';
+
+const AUDIO_GROUP = 'audio';
+const TEXT_GROUP = 'subtitles';
+const HEADER = ['#EXTM3U', '#EXT-X-VERSION:7', '#EXT-X-INDEPENDENT-SEGMENTS'];
+
+/**
+ * @param edition The folder, beside the master playlist, that holds this title's renditions.
+ * @param mirrors The URLs of the title's folder on other nodes. Each gets a copy of every variant, to which
+ * a player turns when the first fails.
+ */
+export function masterPlaylist(
+  title: Title,
+  edition: string,
+  sidecars: readonly TextLabels[],
+  mirrors: readonly string[] = [],
+): string {
+  const copies = ['', ...mirrors].flatMap((base, index) =>
+    streamTags(title, base + edition, sidecars, index > 0 ? `-${index}` : ''),
+  );
+  return lines([...HEADER, ...copies]);
+}
+
+/** @param suffix Sets the groups of one copy apart from another's. */
+function streamTags(
+  title: Title,
+  edition: string,
+  sidecars: readonly TextLabels[],
+  suffix: string,
+): string[] {
+  const uri = ({ id }: { id: string }) => `${edition}/${id}/index.m3u8`;
+  const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
+  // With no pictures, the variant is the main sound itself, and a group is only needed for a choice.
+  const audio = title.rungs.length > 0 || title.audio.length > 1 ? title.audio : [];
+  const audioNames = trackNames(audio);
+  const audioTags = audio.map((track, index) =>
+    mediaTag('AUDIO', AUDIO_GROUP + suffix, audioNames[index], track.language, {
+      DEFAULT: yesOrNo(track === main),
+      AUTOSELECT: yesOrNo(isChoice(track, audio, main)),
+      CHANNELS: quoted('2'),
+      URI: quoted(uri(track)),
+    }),
+  );
+  const subtitles = [...title.text, ...sidecars];
+  const textNames = subtitleNames(subtitles);
+  const shown = subtitles.find((track) => track.isDefault);
+  const textTags = subtitles.map((track, index) =>
+    mediaTag('SUBTITLES', TEXT_GROUP + suffix, textNames[index], track.language, {
+      DEFAULT: yesOrNo(track === shown),
+      AUTOSELECT: yesOrNo(isChoice(track, subtitles, shown)),
+      FORCED: yesOrNo(track.isForced),
+      URI: quoted(uri(track)),
+    }),
+  );
+  const carried = title.rungs.length > 0 || !main ? title.rungs : [main];
+  const variants = carried.flatMap((rendition) => [
+    variantTag(title, rendition, audio, subtitles.length > 0, suffix),
+    uri(rendition),
+  ]);
+  return [...audioTags, ...textTags, ...variants];
+}
+
+/** Of the tracks that a player cannot tell apart, it may choose one by itself: the default, or else the first. */
+function isChoice<Track extends Pick<TextLabels, 'language'> & { isForced?: boolean }>(
+  track: Track,
+  all: readonly Track[],
+  main: Track | undefined,
+): boolean {
+  return (
+    track ===
+    [main, ...all].find(
+      (each) => each && each.language === track.language && each.isForced === track.isForced,
+    )
+  );
+}
+
+export function mediaPlaylist(title: Title, rendition: Rendition): string {
+  const isText = rendition.kind === 'text';
+  const segments = lengthsOf(title, rendition).map((seconds, index) => ({
+    seconds,
+    uri: `${index}.${isText ? 'vtt' : 'm4s'}`,
+  }));
+  // Pictures and sound must all state one target (RFC 8216, 6.2.4).
+  const alike = isText ? [rendition] : [...title.rungs, ...title.audio];
+  // All of one kind have the same cuts.
+  const kinds = new Map<string, Rendition>(alike.map((each) => [each.kind, each]));
+  const lengths = [...kinds.values()].flatMap((each) => lengthsOf(title, each));
+  return playlistOf(segments, lengths, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
+}
+
+/** A subtitle file is small, so it is one segment. */
+export function sidecarPlaylist(title: Title): string {
+  const seconds = toSeconds(endTicksOf(title));
+  return playlistOf([{ seconds, uri: WHOLE_TEXT_FILE }], [seconds], []);
+}
+
+function lengthsOf(title: Title, rendition: Rendition): number[] {
+  return Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
+    segmentSeconds(title, rendition, index),
+  );
+}
+
+function playlistOf(
+  segments: readonly { seconds: number; uri: string }[],
+  lengths: number[],
+  tags: string[],
+): string {
+  const longest = lengths.reduce((most, seconds) => Math.max(most, seconds), 1);
+  const targetSeconds = Math.round(Number(longest.toFixed(6)));
+  return lines([
+    ...HEADER,
+    `#EXT-X-TARGETDURATION:${targetSeconds}`,
+    '#EXT-X-PLAYLIST-TYPE:VOD',
+    ...tags,
+    ...segments.map(({ seconds, uri }) => `#EXTINF:${seconds.toFixed(6)},\n${uri}`),
+    '#EXT-X-ENDLIST',
+  ]);
+}
+
+function mediaTag(
+  type: string,
+  group: string,
+  name: string | undefined,
+  language: string | undefined,
+  rest: Record<string, string>,
+): string {
+  const names = { NAME: quoted(name ?? ''), LANGUAGE: language && quoted(language) };
+  return tag('EXT-X-MEDIA', { TYPE: type, 'GROUP-ID': quoted(group), ...names, ...rest });
+}
+
+function variantTag(
+  title: Title,
+  rendition: Rung | AudioTrack,
+  audio: readonly AudioTrack[],
+  hasText: boolean,
+  suffix: string,
+): string {
+  const rung = rendition.kind === 'audio' ? undefined : rendition;
+  const audioBitsPerSecond = Math.max(0, ...audio.map((track) => track.peakBitsPerSecond));
+  const codecs = [
+    rung && avcCodecString(Buffer.from(rung.avcConfig, 'base64')),
+    title.audio.length > 0 && AAC_CODEC,
+  ];
+  return tag('EXT-X-STREAM-INF', {
+    BANDWIDTH: String(
+      rung
+        ? rung.peakBitsPerSecond + audioBitsPerSecond
+        : Math.max(rendition.peakBitsPerSecond, audioBitsPerSecond),
+    ),
+    CODECS: quoted(codecs.filter(Boolean).join(',')),
+    RESOLUTION: rung && `${rung.width}x${rung.height}`,
+    'FRAME-RATE': rung && frameRateOf(title, rung).toFixed(3),
+    AUDIO: audio.length > 0 ? quoted(AUDIO_GROUP + suffix) : undefined,
+    SUBTITLES: hasText ? quoted(TEXT_GROUP + suffix) : undefined,
+    // Only a remux would carry the source's captions, and they would vanish at a switch.
+    'CLOSED-CAPTIONS': rung && 'NONE',
+  });
+}
+
+function tag(name: string, attributes: Record<string, string | undefined>): string {
+  const present = Object.entries(attributes).filter(([, value]) => value !== undefined);
+  return `#${name}:${present.map(([key, value]) => `${key}=${value}`).join(',')}`;
+}
+
+function yesOrNo(value: boolean): string {
+  return value ? 'YES' : 'NO';
+}
+
+function quoted(text: string): string {
+  return `"${text}"`;
+}
+
+function lines(all: string[]): string {
+  return `${all.join('\n')}\n`;
+}

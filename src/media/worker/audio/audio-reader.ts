@@ -1,0 +1,134 @@
+import { type Placed, placeBlocks } from '../../audio-frame-grid.js';
+import { AUDIO_LEAD_IN_TICKS, type AudioJob, ticksSaved } from '../../job.js';
+import { toTicks } from '../../ticks.js';
+import type { Demuxer, SourcePacket } from '../libav/demuxer.js';
+import type { Reader } from '../readers.js';
+import type { Steps } from '../steps.js';
+import type { Block, BlockMaker } from './audio-decoder.js';
+
+const LEAD_OUT_TICKS = toTicks(0.2);
+/**
+ * How far from the pictures of the same moment a file may store its sound. Without a bound, each
+ * segment after the end of a short track would read to the end of the file looking for more.
+ */
+const MAX_INTERLEAVE_TICKS = toTicks(12);
+
+export interface Sound<Content> {
+  blocks: Placed<Block<Content>>[];
+  /** How much of the range is in packets that were refused. */
+  lostTicks: number;
+}
+
+/** A place in an audio track. It keeps the blocks that the next segment needs as its lead-in. */
+export class AudioReader<Content> implements Reader {
+  readonly lane: string;
+  positionTicks = 0;
+  readonly #demuxer: Demuxer;
+  readonly #maker: BlockMaker<Content>;
+  /** `endTicks` is rough, and only says when a block may go. */
+  #blocks: (Block<Content> & { endTicks: number })[] = [];
+  #losses: { ticks: number; durationTicks: number }[] = [];
+  /** The track has nothing more before this time. */
+  #readTicks = -Infinity;
+  #afterLoss = false;
+
+  constructor(job: AudioJob, demuxer: Demuxer, maker: BlockMaker<Content>) {
+    this.lane = job.lane;
+    this.#demuxer = demuxer;
+    this.#maker = maker;
+    const indexedAlone = demuxer.traits.index === 'mp4';
+    demuxer.select(indexedAlone ? [job.track.stream] : [job.track.stream, job.container.seekStream]);
+  }
+
+  /** The blocks of the job's range, with some before and after it. */
+  *read(job: AudioJob): Steps<Sound<Content>> {
+    const { range, track } = job;
+    const fromTicks = range.startTicks - AUDIO_LEAD_IN_TICKS;
+    const resumes = ticksSaved(job, this) !== undefined;
+    this.positionTicks = Infinity;
+    if (!resumes) {
+      yield* this.#seek(job, fromTicks);
+    }
+    this.positionTicks = range.startTicks;
+    while (this.#readTicks < range.endTicks + LEAD_OUT_TICKS) {
+      this.#accept(this.#demuxer.read(), job, fromTicks);
+      yield;
+    }
+    this.#blocks = this.#blocks.filter((block) => block.endTicks >= fromTicks);
+    this.#losses = this.#losses.filter((loss) => loss.ticks + loss.durationTicks >= range.startTicks);
+    const lostTicks = this.#losses.reduce(
+      (sum, loss) => sum + (loss.ticks < range.endTicks ? Math.max(1, loss.durationTicks) : 0),
+      0,
+    );
+    this.positionTicks = range.endTicks;
+    return {
+      blocks: placeBlocks(this.#blocks, track.sourceRate, track.lattice),
+      lostTicks,
+    };
+  }
+
+  close(): void {
+    this.#maker.close();
+    this.#demuxer.close();
+  }
+
+  *#seek(job: AudioJob, fromTicks: number): Steps<void> {
+    const indexedAlone = this.#demuxer.traits.index === 'mp4';
+    const stream = indexedAlone ? job.track.stream : job.container.seekStream;
+    for (const entry of indexedAlone ? [{ ticks: fromTicks }] : job.entries) {
+      this.#forget();
+      if (!this.#demuxer.seek(stream, entry)) {
+        continue;
+      }
+      let first: SourcePacket | undefined;
+      do {
+        first = this.#demuxer.read();
+        this.#accept(first, job, fromTicks);
+        yield;
+      } while (
+        (first?.stream !== job.track.stream || first.ticks === undefined) &&
+        this.#readTicks < fromTicks
+      );
+      // Sound that is stored ahead of its pictures lies before the keyframe that was sought.
+      const inTime = first?.stream === job.track.stream && (first.ticks ?? Infinity) <= fromTicks;
+      if (inTime || indexedAlone || entry.ticks <= fromTicks - MAX_INTERLEAVE_TICKS) {
+        return;
+      }
+    }
+    this.#forget();
+    this.#demuxer.rewind();
+  }
+
+  #forget(): void {
+    this.#maker.reset();
+    this.#blocks = [];
+    this.#losses = [];
+    this.#readTicks = -Infinity;
+  }
+
+  #accept(read: SourcePacket | undefined, { track }: AudioJob, fromTicks: number): void {
+    if (read && read.stream !== track.stream) {
+      const otherTicks = read.decodeTicks ?? read.ticks ?? -Infinity;
+      this.#readTicks = Math.max(this.#readTicks, otherTicks - MAX_INTERLEAVE_TICKS);
+      return;
+    }
+    const ticks = read?.ticks ?? this.#readTicks;
+    const endTicks = read ? ticks + read.durationTicks : Infinity;
+    this.#readTicks = endTicks;
+    if (read && endTicks < fromTicks) {
+      this.#afterLoss = true;
+      return;
+    }
+    const made = this.#maker.push(read);
+    if (!made) {
+      this.#losses.push({ ticks, durationTicks: read?.durationTicks ?? 0 });
+      this.#afterLoss = true;
+    }
+    for (const block of made ?? []) {
+      const ownEnd =
+        (block.ticks ?? this.#blocks.at(-1)?.endTicks ?? ticks) + toTicks(block.samples / track.sourceRate);
+      this.#blocks.push({ ...block, afterLoss: this.#afterLoss, endTicks: ownEnd });
+      this.#afterLoss = false;
+    }
+  }
+}

@@ -1,0 +1,252 @@
+import {
+  AV_DISPOSITION_ATTACHED_PIC,
+  AV_DISPOSITION_DEFAULT,
+  AV_DISPOSITION_TIMED_THUMBNAILS,
+  AV_NOPTS_VALUE,
+  AV_PKT_FLAG_CORRUPT,
+  AV_PKT_FLAG_DISCARD,
+  AV_PKT_FLAG_KEY,
+  AVDISCARD_ALL,
+  AVDISCARD_DEFAULT,
+  AVERROR_EOF,
+  AVMEDIA_TYPE_VIDEO,
+  AVSEEK_FLAG_BACKWARD,
+  AVSEEK_FLAG_BYTE,
+} from 'node-av/constants';
+import { avGetCodecName, type Packet, type Stream } from 'node-av/lib';
+import { Problem } from '../../../problem.js';
+import type { SourceBytes } from '../../index/bytes.js';
+import { fromCluster } from '../../index/matroska.js';
+import { withoutBoxes } from '../../index/mp4.js';
+import { checkPictureSize } from '../../limits.js';
+import { TICKS_PER_SECOND } from '../../ticks.js';
+import type { ClockShift, Container, SeekPoint, TrackBox } from '../../title.js';
+import { type FormatTraits, shortName, traitsOf } from './formats.js';
+import { Input } from './input.js';
+import { knownTime, newPacket } from './libav.js';
+
+/** A demuxer that fails this often in a row has nothing more to give. */
+const MAX_READ_ERRORS = 100;
+const MAX_REORDER_TICKS = 3 * TICKS_PER_SECOND;
+
+/** Good until the next read. Times are in title ticks, in `packet` too. */
+export interface SourcePacket {
+  packet: Packet;
+  stream: number;
+  ticks: number | undefined;
+  decodeTicks: number | undefined;
+  durationTicks: number;
+  /** Of this packet or, if it shares a container packet, of the one that it came in. */
+  byte: number;
+  isKey: boolean;
+  isHidden: boolean;
+  isCorrupt: boolean;
+}
+
+/** The stream that is the film. Cover art, chapter pictures and thumbnails are video streams too. */
+export function mainVideoOf(streams: readonly Stream[]): Stream | undefined {
+  const isArtwork = (stream: Stream) =>
+    stream.disposition & (AV_DISPOSITION_ATTACHED_PIC | AV_DISPOSITION_TIMED_THUMBNAILS);
+  const rank = (stream: Stream) =>
+    2 * Number(/^(mjpeg|png|bmp|gif|webp)$/.test(avGetCodecName(stream.codecpar.codecId) ?? '')) +
+    Number(!stream.hasDisposition(AV_DISPOSITION_DEFAULT));
+  const moving = streams.filter(
+    (stream) => stream.codecpar.codecType === AVMEDIA_TYPE_VIDEO && !isArtwork(stream),
+  );
+  return moving.sort((a, b) => rank(a) - rank(b))[0];
+}
+
+interface Selected {
+  stream: number;
+  ticksPerUnit: number;
+  shifts: ClockShift[];
+  byte: number;
+}
+
+/** The packets of chosen streams of a source. Without a container, as in a probe, times are the source's own. */
+export class Demuxer {
+  readonly format: string;
+  readonly traits: FormatTraits;
+  readonly #bytes: SourceBytes;
+  readonly #container: Container | undefined;
+  readonly #sole: TrackBox | undefined;
+  readonly #packet = newPacket();
+  #input: Input;
+  /** By libav's own index. */
+  #selected = new Map<number, Selected>();
+  #atStart = true;
+
+  /** @param soleStream The one stream that is wanted, if the container lets the others be left unread. */
+  constructor(bytes: SourceBytes, container?: Container, soleStream?: number) {
+    // libav holds 40 bytes for every sample of every track of an MP4, wanted or not.
+    this.#sole = container?.trackBoxes?.find((box) => box.stream === soleStream);
+    const others = container?.trackBoxes?.filter((box) => this.#sole && box !== this.#sole) ?? [];
+    this.#bytes = withoutBoxes(
+      bytes,
+      others.map((box) => box.byte),
+    );
+    this.#container = container;
+    this.#input = this.#open(this.#bytes);
+    this.format = shortName(this.#input.context.iformat?.name);
+    this.traits = traitsOf(this.format) ?? { index: 'none' };
+  }
+
+  get streams(): Stream[] {
+    return this.#input.context.streams ?? [];
+  }
+
+  /** Where the header says the source ends. Only a hint of where to look. */
+  get claimedEndTicks(): number {
+    const { startTime, duration } = this.#input.context;
+    return (((knownTime(startTime) ?? 0) + (knownTime(duration) ?? 0)) * TICKS_PER_SECOND) / 1e6;
+  }
+
+  /** Streams keep the numbers that the probe gave them, even when libav is shown only one. */
+  stream(index: number): Stream {
+    const stream = this.#sole ? this.streams.find(({ id }) => id === this.#sole?.id) : this.streams[index];
+    if (!stream) {
+      throw new Problem('damaged', `The file no longer has a stream ${index}.`);
+    }
+    return stream;
+  }
+
+  select(indexes: readonly number[]): void {
+    this.#selected = new Map(
+      indexes.map((index) => {
+        const shifts = this.#container?.clockShifts.filter((shift) => shift.stream === index) ?? [];
+        return [
+          this.stream(index).index,
+          { stream: index, ticksPerUnit: this.#ticksPerUnit(index), shifts, byte: 0 },
+        ];
+      }),
+    );
+    for (const stream of this.streams) {
+      stream.discard = this.#selected.has(stream.index) ? AVDISCARD_DEFAULT : AVDISCARD_ALL;
+    }
+  }
+
+  read(): SourcePacket | undefined {
+    this.#atStart = false;
+    for (let errors = 0; errors < MAX_READ_ERRORS; ) {
+      this.#packet.unref();
+      const code = this.#input.checked(this.#input.context.readFrameSync(this.#packet));
+      if (code === AVERROR_EOF) {
+        break;
+      }
+      errors = code < 0 ? errors + 1 : 0;
+      const selected = code < 0 ? undefined : this.#selected.get(this.#packet.streamIndex);
+      const read = selected && this.#packet.size > 0 ? this.#describe(selected) : undefined;
+      // In an MP4, a corrupt packet is one that the end of a cut-off file runs through.
+      if (read && !(read.isCorrupt && this.traits.index === 'mp4')) {
+        return read;
+      }
+    }
+    return undefined;
+  }
+
+  /** Goes to a keyframe of the stream at or, mostly, before the point. Returns whether it could. */
+  seek(stream: number, point: SeekPoint): boolean {
+    const { context } = this.#input;
+    this.#atStart = false;
+    if (point.byte !== undefined && this.traits.index === 'matroska') {
+      this.#reopen(fromCluster(this.#bytes, point.byte));
+      return true;
+    }
+    if (point.byte !== undefined) {
+      for (const selected of this.#selected.values()) {
+        selected.byte = point.byte;
+      }
+      return this.#input.checked(context.seekFrameSync(-1, BigInt(point.byte), AVSEEK_FLAG_BYTE)) >= 0;
+    }
+    // Half a tick more, so that a time that was rounded down still finds its own keyframe.
+    const sourceTicks = point.ticks + (this.#container?.zeroTicks ?? 0) + 0.5;
+    const units = BigInt(Math.floor(sourceTicks / this.#ticksPerUnit(stream)));
+    return (
+      this.#input.checked(context.seekFrameSync(this.stream(stream).index, units, AVSEEK_FLAG_BACKWARD)) >= 0
+    );
+  }
+
+  expect(sizeBytes: number): void {
+    this.#input.expect(sizeBytes);
+  }
+
+  rewind(): void {
+    const [first] = this.#selected.values();
+    const beforeAnything = { ticks: -(2 ** 40) };
+    // An MP4 is dear to open again and exact to seek. With the others it is the reverse.
+    if (!this.#atStart && !(this.traits.index === 'mp4' && this.seek(first?.stream ?? 0, beforeAnything))) {
+      this.#reopen(this.#bytes);
+      this.#atStart = true;
+    }
+  }
+
+  close(): void {
+    this.#packet.free();
+    this.#input.close();
+  }
+
+  #reopen(bytes: SourceBytes): void {
+    const fresh = this.#open(bytes);
+    this.#input.close();
+    this.#input = fresh;
+    this.select([...this.#selected.values()].map(({ stream }) => stream));
+  }
+
+  #open(bytes: SourceBytes): Input {
+    const input = new Input(bytes, this.#container?.format);
+    try {
+      if (!this.#container) {
+        // Before libav decodes anything.
+        const video = mainVideoOf(input.context.streams ?? [])?.codecpar;
+        checkPictureSize(video?.width ?? 0, video?.height ?? 0);
+      }
+      if (!(this.#container && traitsOf(this.#container.format)?.selfDescribing)) {
+        input.checked(input.context.findStreamInfoSync(null));
+      }
+      return input;
+    } catch (error) {
+      input.close();
+      throw error;
+    }
+  }
+
+  #ticksPerUnit(stream: number): number {
+    const { num, den } = this.stream(stream).timeBase;
+    return (num * TICKS_PER_SECOND) / den;
+  }
+
+  #describe(selected: Selected): SourcePacket {
+    const packet = this.#packet;
+    const position = Number(packet.pos);
+    selected.byte = position >= 0 ? position : selected.byte;
+    const shift = selected.shifts.findLast(({ fromByte }) => fromByte <= selected.byte)?.ticks ?? 0;
+    const offset = shift - (this.#container?.zeroTicks ?? 0);
+    const inTicks = (timestamp: bigint) => {
+      const units = knownTime(timestamp);
+      return units === undefined ? undefined : Math.round(units * selected.ticksPerUnit) + offset;
+    };
+    const stamped = inTicks(packet.pts);
+    const decodeTicks = inTicks(packet.dts);
+    const durationTicks = Math.round(Number(packet.duration) * selected.ticksPerUnit);
+    // A reception error can flip a bit of one timestamp. No frame is reordered as far as that puts it.
+    const delayTicks = Math.abs((stamped ?? 0) - (decodeTicks ?? stamped ?? 0));
+    const isGarbled =
+      this.traits.discontinuous && delayTicks > Math.max(MAX_REORDER_TICKS, 20 * durationTicks);
+    const ticks = isGarbled ? undefined : stamped;
+    packet.pts = ticks === undefined ? AV_NOPTS_VALUE : BigInt(ticks);
+    packet.dts = decodeTicks === undefined ? AV_NOPTS_VALUE : BigInt(decodeTicks);
+    packet.duration = BigInt(durationTicks);
+    const { flags } = packet;
+    return {
+      packet,
+      stream: selected.stream,
+      ticks,
+      decodeTicks,
+      durationTicks,
+      byte: selected.byte,
+      isKey: (flags & AV_PKT_FLAG_KEY) !== 0,
+      isHidden: (flags & AV_PKT_FLAG_DISCARD) !== 0,
+      isCorrupt: (flags & AV_PKT_FLAG_CORRUPT) !== 0,
+    };
+  }
+}

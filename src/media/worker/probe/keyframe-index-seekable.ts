@@ -1,0 +1,76 @@
+import { SAMPLE_ENTRY_BYTES } from '../../cmaf/fragment.js';
+import type { SourceBytes } from '../../index/bytes.js';
+import { type Group, MIN_GROUP_TICKS } from '../../index/gops.js';
+import { type Cue, readCues, type TrackKind } from '../../index/matroska.js';
+import { toTicks } from '../../ticks.js';
+import type { Demuxer } from '../libav/demuxer.js';
+import type { Steps } from '../steps.js';
+import type { Head } from './head.js';
+import { type Survey, sampleKeyframes, scanPackets } from './keyframe-index.js';
+
+/** Surveys that take keyframes from an index and the end from the last packets. Undefined calls for a scan. */
+
+export function* surveyMatroska(demuxer: Demuxer, head: Head, bytes: SourceBytes): Steps<Survey | undefined> {
+  const index = readCues(bytes);
+  const cuesOf = (kind: TrackKind, stream: number) => {
+    const { codecType } = demuxer.stream(stream).codecpar;
+    return index(
+      kind,
+      demuxer.streams.slice(0, stream).filter((other) => other.codecpar.codecType === codecType).length,
+    );
+  };
+  const cues = cuesOf(head.video ? 'video' : 'audio', head.mainStream);
+  const lastCue = cues.at(-1);
+  const tail = lastCue && (yield* scanFrom(demuxer, head, lastCue.ticks));
+  const [firstOfTail] = tail?.main.groups ?? [];
+  if (!tail || !firstOfTail) {
+    return undefined;
+  }
+  const before = [...(head.video ? [head.video.firstPacket] : []), ...cues].filter(
+    (cue) => cue.ticks < firstOfTail.ticks,
+  );
+  const groups = [
+    ...groupsBetween(before, firstOfTail, head.video?.track.frameTicks ?? Infinity),
+    ...tail.main.groups,
+  ];
+  const main = { groups, endTicks: tail.main.endTicks, isClean: tail.main.isClean };
+  main.isClean &&= yield* sampleKeyframes(demuxer, head, main);
+  return {
+    ...tail,
+    main,
+    textCues: new Map(head.text.map(({ stream }) => [stream, cuesOf('subtitle', stream)])),
+  };
+}
+
+/** For containers whose index only libav reads. Without keyframes to cut on, nothing is remuxed. */
+export function* surveyOpaque(demuxer: Demuxer, head: Head): Steps<Survey | undefined> {
+  const tail = yield* scanFrom(demuxer, head, Math.max(0, demuxer.claimedEndTicks - toTicks(3)));
+  return (
+    tail && {
+      ...tail,
+      textCues: undefined,
+      main: { groups: [], endTicks: tail.main.endTicks, isClean: false },
+    }
+  );
+}
+
+function* scanFrom(demuxer: Demuxer, head: Head, ticks: number): Steps<Survey | undefined> {
+  demuxer.select(head.streams);
+  const tail = demuxer.seek(head.mainStream, { ticks }) ? yield* scanPackets(demuxer, head) : undefined;
+  return Number.isFinite(tail?.main.endTicks) ? tail : undefined;
+}
+
+/** The bytes from one cue to the next include the other tracks, so each size is an upper bound. */
+function groupsBetween(cues: readonly Cue[], end: Cue, frameTicks: number): Group[] {
+  const kept: Cue[] = [];
+  for (const cue of cues) {
+    if (cue.ticks >= (kept.at(-1)?.ticks ?? -Infinity) + MIN_GROUP_TICKS) {
+      kept.push(cue);
+    }
+  }
+  return kept.map((cue, index) => {
+    const next = kept[index + 1] ?? end;
+    const entryBytes = Math.ceil((next.ticks - cue.ticks) / frameTicks) * SAMPLE_ENTRY_BYTES;
+    return { ticks: cue.ticks, byte: cue.byte, sizeBytes: Math.max(0, next.byte - cue.byte) + entryBytes };
+  });
+}

@@ -1,0 +1,85 @@
+import { ClockMender } from '../../index/clock.js';
+import { GroupCollector, type TrackIndex } from '../../index/gops.js';
+import { checkDuration } from '../../limits.js';
+import type { StoredCue } from '../../text/reach.js';
+import type { ClockShift, TrackBox } from '../../title.js';
+import type { Demuxer } from '../libav/demuxer.js';
+import type { Steps } from '../steps.js';
+import type { Head } from './head.js';
+
+/** A source's extent and keyframes, in its own time. */
+export interface Survey {
+  /** Of the main stream. No groups means that libav can seek, but does not say where to. */
+  main: TrackIndex;
+  /** When the last of all tracks ends. */
+  endTicks: number;
+  clockShifts: ClockShift[];
+  trackBoxes?: TrackBox[];
+  /** Each subtitle stream's cues, where they are known. */
+  textCues?: Map<number, StoredCue[]>;
+  /** By stream, where the index tells. */
+  audioBitsPerSecond?: Map<number, number>;
+}
+
+/** Surveys the packets from the demuxer's position to the end of the file. */
+export function* scanPackets(demuxer: Demuxer, head: Head): Steps<Survey> {
+  const main = new GroupCollector();
+  const clock = new ClockMender();
+  const frameTicks = Math.round(head.video?.track.frameTicks ?? 0);
+  const textCues = new Map(head.text.map(({ stream }): [number, StoredCue[]] => [stream, []]));
+  let endTicks = -Infinity;
+  for (let read = demuxer.read(); read; read = demuxer.read()) {
+    const cues = textCues.get(read.stream);
+    if (cues) {
+      cues.push({ ticks: read.ticks ?? 0, durationTicks: read.durationTicks, byte: read.byte });
+      continue;
+    }
+    const isMain = read.stream === head.mainStream;
+    const ownTicks = read.ticks ?? read.decodeTicks;
+    // Matroska and FLV often give a frame no duration, or a token millisecond.
+    const durationTicks = isMain && read.durationTicks <= frameTicks / 4 ? frameTicks : read.durationTicks;
+    main.isClean &&= !isMain || (read.ticks !== undefined && !read.isCorrupt);
+    if (ownTicks !== undefined) {
+      const decodeTicks = read.decodeTicks ?? ownTicks;
+      const shift = demuxer.traits.discontinuous
+        ? clock.observe(read.stream, read.byte, decodeTicks, durationTicks)
+        : 0;
+      const ticks = ownTicks + shift;
+      if (isMain) {
+        main.isClean &&= !read.isKey || head.video?.browserStream?.startsCleanly(read) === true;
+        const isKey = read.isKey || !head.video;
+        main.add({
+          ticks,
+          durationTicks,
+          isKey,
+          byte: read.byte,
+          sizeBytes: read.packet.size,
+          isHidden: read.isHidden,
+        });
+        checkDuration(ticks - (main.groups[0]?.ticks ?? ticks));
+      }
+      endTicks = read.isHidden ? endTicks : Math.max(endTicks, ticks + durationTicks);
+    }
+    yield;
+  }
+  return { main, endTicks, clockShifts: clock.shifts, textCues };
+}
+
+/** Reads a few keyframes that an index names, to see that they are what it says. */
+export function* sampleKeyframes(demuxer: Demuxer, head: Head, { groups }: TrackIndex): Steps<boolean> {
+  const places = [0, 1, 2, groups.length >> 1, groups.length - 1];
+  demuxer.select([head.mainStream]);
+  for (const group of [...new Set(places)].flatMap((place) => groups[place] ?? [])) {
+    let read = demuxer.seek(head.mainStream, { ticks: group.ticks }) ? demuxer.read() : undefined;
+    // In a fragmented MP4, libav lands a group early.
+    while (read?.ticks !== undefined && read.ticks < group.ticks) {
+      read = demuxer.read();
+      yield;
+    }
+    if (read?.ticks !== group.ticks || !head.video?.browserStream?.startsCleanly(read)) {
+      return false;
+    }
+    yield;
+  }
+  return true;
+}

@@ -1,0 +1,103 @@
+import {
+  AV_FRAME_DATA_DISPLAYMATRIX,
+  AV_PKT_DATA_DISPLAYMATRIX,
+  AV_PKT_DATA_FRAME_CROPPING,
+  AVCOL_PRI_BT709,
+  AVCOL_PRI_UNSPECIFIED,
+  AVCOL_SPC_BT709,
+  AVCOL_SPC_UNSPECIFIED,
+  AVCOL_TRC_ARIB_STD_B67,
+  AVCOL_TRC_BT709,
+  AVCOL_TRC_SMPTE2084,
+  AVCOL_TRC_UNSPECIFIED,
+} from 'node-av/constants';
+import type { Frame, IRational, Stream } from 'node-av/lib';
+import { avGetPixFmtName } from 'node-av/lib';
+import type { Colour, Size, VideoTrack } from '../../title.js';
+
+/** How a source's pictures are meant to be seen: shape, orientation and colour. */
+
+export type Appearance = Pick<
+  VideoTrack,
+  'coded' | 'crop' | 'displayed' | 'bitstreamAspect' | 'orientation' | 'hdr' | 'colour'
+>;
+
+const BT709: Colour = { primaries: AVCOL_PRI_BT709, transfer: AVCOL_TRC_BT709, matrix: AVCOL_SPC_BT709 };
+
+export function appearanceOf(stream: Stream, frame: Frame): Appearance {
+  const coded = { width: frame.width, height: frame.height };
+  const pixelAspect = ratio(stream.sampleAspectRatio) ?? ratio(frame.sampleAspectRatio) ?? 1;
+  const matrix =
+    stream.codecpar.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ??
+    frame.getSideData(AV_FRAME_DATA_DISPLAYMATRIX);
+  const orientation = matrix ? uprightFilters(matrix) : [];
+  const crop = cropOf(stream, coded);
+  const { width, height } = crop ?? coded;
+  const wide = Math.max(1, Math.round(width * pixelAspect));
+  const displayed = turnsSideways(orientation) ? { width: height, height: wide } : { width: wide, height };
+  const hdr = frame.colorTrc === AVCOL_TRC_SMPTE2084 || frame.colorTrc === AVCOL_TRC_ARIB_STD_B67;
+  const colour = hdr || isRgb(frame) ? BT709 : taggedColour(frame);
+  return { coded, crop, displayed, bitstreamAspect: aspectOf(frame), orientation, hdr, colour };
+}
+
+/** The container's own crop. A sliver is ignored, since it is not worth giving up a remux for. */
+function cropOf({ codecpar }: Stream, coded: Size): VideoTrack['crop'] {
+  const sides = codecpar.getCodedSideData(AV_PKT_DATA_FRAME_CROPPING) ?? [];
+  const [top = 0, bottom = 0, left = 0, right = 0] = new Uint32Array(Uint8Array.from(sides).buffer);
+  const [width, height] = [coded.width - left - right, coded.height - top - bottom];
+  const matters = width < 0.95 * coded.width || height < 0.95 * coded.height;
+  return matters && width >= 2 && height >= 2 ? { left, top, width, height } : undefined;
+}
+
+export function aspectOf(frame: Frame): number {
+  return (frame.width * (ratio(frame.sampleAspectRatio) ?? 1)) / frame.height;
+}
+
+export function turnsSideways(orientation: readonly string[]): boolean {
+  return orientation.some((filter) => filter.startsWith('transpose'));
+}
+
+export function pixelFormatOf(frame: Frame): string {
+  const { format } = frame;
+  return (isPixelFormat(frame, format) && avGetPixFmtName(format)) || '';
+}
+
+export function isRgb(frame: Frame): boolean {
+  return /rgb|bgr|gbr|pal|bayer/.test(pixelFormatOf(frame));
+}
+
+function isPixelFormat(
+  frame: Frame,
+  _format: Frame['format'],
+): _format is Parameters<typeof avGetPixFmtName>[0] {
+  return frame.width > 0;
+}
+
+/** Undefined for the 0:1 that means unknown, and for a ratio that no real picture has. */
+function ratio({ num, den }: IRational): number | undefined {
+  return num / den >= 0.1 && num / den <= 10 ? num / den : undefined;
+}
+
+/** Players take untagged HD for BT.709, and must not guess otherwise once it is scaled down. */
+function taggedColour(frame: Frame): Colour {
+  const isHd = frame.width >= 1280 || frame.height >= 720;
+  const orGuess = (value: number, unspecified: number, guess: number) =>
+    value !== unspecified && value > 0 ? value : isHd ? guess : unspecified;
+  return {
+    primaries: orGuess(frame.colorPrimaries, AVCOL_PRI_UNSPECIFIED, BT709.primaries),
+    transfer: orGuess(frame.colorTrc, AVCOL_TRC_UNSPECIFIED, BT709.transfer),
+    matrix: orGuess(frame.colorSpace, AVCOL_SPC_UNSPECIFIED, BT709.matrix),
+  };
+}
+
+/** The matrix takes a pixel (x, y) to (ax + cy, bx + dy). The nearest right angle or mirror is used. */
+function uprightFilters(matrix: Buffer): string[] {
+  const [a = 1, b = 0, , c = 0, d = 1] = new Int32Array(Uint8Array.from(matrix).buffer);
+  const sideways = Math.abs(b) > Math.abs(a);
+  if (sideways) {
+    const clockwise = c < 0 ? 'clock' : 'cclock_flip';
+    const anticlockwise = c < 0 ? 'clock_flip' : 'cclock';
+    return [`transpose=${b > 0 ? clockwise : anticlockwise}`];
+  }
+  return [...(a < 0 ? ['hflip'] : []), ...(d < 0 ? ['vflip'] : [])];
+}

@@ -1,0 +1,91 @@
+import { Problem } from '../../../problem.js';
+import { VideoFragmenter } from '../../cmaf/video-fragments.js';
+import type { SegmentOutcome, VideoJob } from '../../job.js';
+import { toTicks } from '../../ticks.js';
+import type { JobContext, Steps } from '../steps.js';
+import { H264Encoder } from './h264-encoder.js';
+import type { Picture } from './video-decoder.js';
+import type { VideoReader } from './video-reader.js';
+
+/** A segment begins with the first frame this soon after its cut, or else repeats the one on show. */
+const CUT_TOLERANCE_TICKS = toTicks(0.05);
+/** An index can end a little before the frames do. */
+const LAST_SEGMENT_OVERRUN_TICKS = toTicks(1);
+/** A picture held longer than this over undecodable packets is a stand-in. */
+const CONCEALMENT_TICKS = toTicks(0.5);
+
+/** Scaling down to this share of the pixels smooths block edges as well as the decoder would. */
+const HASTY_PIXEL_SHARE = 0.5;
+
+/** Both neighbours of a cut apply this to the same frame, so they meet exactly. */
+function boundaryAt(cutTicks: number, nextTicks: number | undefined): number {
+  return nextTicks !== undefined && nextTicks - cutTicks < CUT_TOLERANCE_TICKS ? nextTicks : cutTicks;
+}
+
+export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
+  const input = job.parent?.rung ?? job.video.coded;
+  const isHasty = job.rung.width * job.rung.height <= HASTY_PIXEL_SHARE * input.width * input.height;
+  yield* reader.moveTo(job, context.threads, isHasty);
+  const scaler = reader.scalerFor(job, context.threads);
+  const fragments = new VideoFragmenter(job.index, context.sendFragment);
+  const encoder = new H264Encoder(job.rung, job.video, context.threads);
+  const show = (picture: Picture, ticks: number) => {
+    const frame = scaler.scale(picture.frame, ticks);
+    try {
+      fragments.expect(ticks);
+      fragments.add(encoder.push(frame));
+    } finally {
+      frame.free();
+    }
+  };
+  try {
+    const { endTicks, concealed } = yield* showPictures(job, reader, show);
+    fragments.finish(encoder.push(null), endTicks);
+    return { kind: 'segment', making: job.parent ? 'derived' : 'transcode', concealed };
+  } finally {
+    encoder.close();
+  }
+}
+
+/** Calls `show` for each picture of the segment, at least once. */
+function* showPictures(
+  { range, rung, video }: VideoJob,
+  reader: VideoReader,
+  show: (picture: Picture, ticks: number) => void,
+): Steps<{ endTicks: number; concealed: boolean }> {
+  const limitTicks = range.endTicks + (range.isLast ? LAST_SEGMENT_OVERRUN_TICKS : 0);
+  const followsLongLoss = (next: Picture | undefined) =>
+    reader.hasLossAhead &&
+    (next?.ticks ?? range.endTicks) - (reader.shown?.ticks ?? range.startTicks) > CONCEALMENT_TICKS;
+  let next = yield* reader.peek();
+  let concealed = followsLongLoss(next);
+  let lastTicks = -Infinity;
+  if (next?.ticks !== boundaryAt(range.startTicks, next?.ticks)) {
+    // Before the first picture of a title whose sound starts earlier, that picture is held.
+    const held = reader.shown ?? next;
+    if (!held) {
+      throw new Problem('damaged', 'No picture could be decoded for this part of the file.');
+    }
+    show(held, range.startTicks);
+    lastTicks = range.startTicks;
+  }
+  while (next && next.ticks < limitTicks) {
+    const picture = next;
+    reader.take();
+    next = yield* reader.peek();
+    concealed ||= followsLongLoss(next);
+    // Going by time, not by count, spares a frame that stays on show where the rate drops.
+    const brief = next !== undefined && next.ticks - lastTicks < 2.5 * video.frameTicks;
+    if (!(rung.encoding.halved && brief)) {
+      show(picture, picture.ticks);
+      lastTicks = picture.ticks;
+    }
+    yield;
+  }
+  if (range.isLast) {
+    const overran = lastTicks >= range.endTicks;
+    return { endTicks: overran ? lastTicks + Math.round(video.frameTicks) : range.endTicks, concealed };
+  }
+  reader.positionTicks = range.endTicks;
+  return { endTicks: boundaryAt(range.endTicks, next?.ticks ?? reader.endTicks), concealed };
+}

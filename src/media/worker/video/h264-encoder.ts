@@ -1,0 +1,107 @@
+import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PIX_FMT_YUV420P, FF_ENCODER_LIBX264 } from 'node-av/constants';
+import { Codec, type CodecContext, type Frame, Rational } from 'node-av/lib';
+import { buildAvcConfig, joinUnits, NAL, nalType, readFraming, splitUnits } from '../../codecs/avc.js';
+import { TICKS_PER_SECOND } from '../../ticks.js';
+import type { Encoding, Size, VideoTrack } from '../../title.js';
+import { type EncodedPacket, encode, openCodec, TICK_BASE } from '../libav/libav.js';
+import { HardwareInput, onDevice } from './hardware.js';
+
+const CONSTANT_RATE_FACTOR = 23;
+/** x264 derives the level from the frame rate, and a nonsensical rate would put it past any player's. */
+const MAX_DECLARED_FRAME_RATE = 120;
+/** Sources all but always use 0, so parameter sets sent under this id do not replace the source's. */
+const GUEST_PARAMETER_SET_ID = 7;
+
+export interface EncoderTarget extends Size {
+  encoding: Encoding;
+  kind?: 'encoded' | 'remux';
+  /** What the init segment holds, once that is settled. */
+  avcConfig?: string;
+}
+
+/** One segment's encode. */
+export class H264Encoder {
+  /** The AVCDecoderConfigurationRecord that its output needs, in base64. */
+  readonly avcConfig: string;
+  readonly #context: CodecContext;
+  readonly #hardware: HardwareInput | undefined;
+  readonly #inBandSets: Buffer[];
+
+  constructor(
+    target: EncoderTarget,
+    video: Pick<VideoTrack, 'frameTicks' | 'colour' | 'isStill'>,
+    threads: number,
+  ) {
+    const { encoding } = target;
+    const name = encoding.hardware;
+    const hardware = name && onDevice(() => new HardwareInput(name, target));
+    this.#hardware = hardware;
+    const frameTicks = Math.round(video.frameTicks * (encoding.halved ? 2 : 1));
+    const configure = (context: CodecContext) => {
+      context.width = target.width;
+      context.height = target.height;
+      context.pixelFormat = AV_PIX_FMT_YUV420P;
+      context.sampleAspectRatio = new Rational(1, 1);
+      context.timeBase = TICK_BASE;
+      context.framerate = new Rational(
+        TICKS_PER_SECOND,
+        Math.max(frameTicks, TICKS_PER_SECOND / MAX_DECLARED_FRAME_RATE),
+      );
+      context.threadCount = threads;
+      context.setFlags(AV_CODEC_FLAG_GLOBAL_HEADER);
+      hardware?.configure(context);
+    };
+    const guest = target.kind === 'remux' ? `:sps-id=${GUEST_PARAMETER_SET_ID}` : '';
+    const x264 = {
+      preset: encoding.preset,
+      crf: CONSTANT_RATE_FACTOR,
+      // Slices, libav's default, cost quality.
+      thread_type: 'frame',
+      // Without `stitchable`, the parameter sets depend on the content and one init would not fit all.
+      'x264-params': `stitchable=1:keyint=infinite${guest}${video.isStill ? ':bframes=0' : ''}`,
+    };
+    const open = () =>
+      openCodec(hardware ? hardware.codec : Codec.findEncoderByName(FF_ENCODER_LIBX264), configure, {
+        ...(hardware
+          ? { ...HardwareInput.optionsFor(encoding.maxBitsPerSecond), ...(video.isStill && { bf: 0 }) }
+          : x264),
+        maxrate: encoding.maxBitsPerSecond,
+        bufsize: encoding.bufferBits,
+        color_range: 'tv',
+        color_primaries: video.colour.primaries,
+        color_trc: video.colour.transfer,
+        colorspace: video.colour.matrix,
+      });
+    this.#context = hardware ? onDevice(open, () => hardware.close()) : open();
+    const { parameterSets } = readFraming(this.#context.extraData ?? Buffer.alloc(0));
+    this.avcConfig = buildAvcConfig(parameterSets)?.toString('base64') ?? '';
+    // The init segment may be the source's, or have come from another release of x264.
+    this.#inBandSets = this.avcConfig === target.avcConfig ? [] : parameterSets;
+  }
+
+  /** Takes null at the end. The packets' data are MP4 samples. */
+  push(frame: Frame | null): EncodedPacket[] {
+    const packets = this.#hardware ? onDevice(() => this.#encode(frame)) : this.#encode(frame);
+    return packets.map((packet) => {
+      // x264 would repeat its 700-byte signature in every segment.
+      const units = (splitUnits(packet.data, 0) ?? []).filter((unit) => nalType(unit) !== NAL.sei);
+      return { ...packet, data: joinUnits(packet.isKey ? [...this.#inBandSets, ...units] : units) };
+    });
+  }
+
+  close(): void {
+    this.#context.freeContext();
+    this.#hardware?.close();
+  }
+
+  #encode(frame: Frame | null): EncodedPacket[] {
+    const converted = frame && this.#hardware?.convert(frame);
+    try {
+      return (converted ?? [frame]).flatMap((each) => encode(this.#context, each));
+    } finally {
+      for (const each of converted ?? []) {
+        each.free();
+      }
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import { AV_PIX_FMT_YUVJ420P, FF_ENCODER_MJPEG } from 'node-av/constants';
+import { Codec, type CodecContext, type Frame } from 'node-av/lib';
+import { Problem } from '../../../problem.js';
+import type { ImageJob, SegmentOutcome } from '../../job.js';
+import { FrameFilter } from '../libav/filter.js';
+import { encode, openCodec, TICK_BASE } from '../libav/libav.js';
+import type { JobContext, Steps } from '../steps.js';
+import { Scaler } from './scaler.js';
+import type { VideoReader } from './video-reader.js';
+
+/** On libav's scale from 2, the best, to 31. */
+const JPEG_QUANTISER = 4;
+
+/** One JPEG of the pictures on show at some times, in rows. */
+export function* makeImage(job: ImageJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
+  const scaler = new Scaler(job.video, job.tile, false, 1);
+  const layout = `${job.columns}x${Math.ceil(job.shots.length / job.columns)}`;
+  // JPEG is always full range and BT.601.
+  const tiler = new FrameFilter(() => [
+    'scale=out_range=pc:out_color_matrix=bt601',
+    'format=yuvj420p',
+    `tile=${layout}`,
+  ]);
+  const sheets: Frame[] = [];
+  let concealed = false;
+  try {
+    for (const [index, shot] of job.shots.entries()) {
+      yield* reader.moveTo(shot, context.threads);
+      const next = yield* reader.peek();
+      const picture = next?.ticks === shot.range.startTicks ? next : (reader.shown ?? next);
+      if (!picture) {
+        throw new Problem('damaged', 'No picture could be decoded for this part of the file.');
+      }
+      concealed ||= picture !== next && reader.hasLossAhead;
+      const tile = scaler.scale(picture.frame, index);
+      sheets.push(...tiler.push(tile));
+      tile.free();
+    }
+    sheets.push(...tiler.drain());
+    for (const sheet of sheets.slice(0, 1)) {
+      context.sendFragment(toJpeg(sheet));
+    }
+    return { kind: 'segment', making: 'transcode', concealed };
+  } finally {
+    for (const sheet of sheets) {
+      sheet.free();
+    }
+    tiler.close();
+    scaler.close();
+  }
+}
+
+function toJpeg(frame: Frame): Buffer {
+  const configure = (context: CodecContext) => {
+    context.width = frame.width;
+    context.height = frame.height;
+    context.pixelFormat = AV_PIX_FMT_YUVJ420P;
+    context.timeBase = TICK_BASE;
+    context.threadCount = 1;
+  };
+  const encoder = openCodec(Codec.findEncoderByName(FF_ENCODER_MJPEG), configure, {
+    qmin: JPEG_QUANTISER,
+    qmax: JPEG_QUANTISER,
+    color_range: 'pc',
+  });
+  try {
+    return Buffer.concat([...encode(encoder, frame), ...encode(encoder, null)].map(({ data }) => data));
+  } finally {
+    encoder.freeContext();
+  }
+}

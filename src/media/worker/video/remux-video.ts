@@ -1,0 +1,104 @@
+import { type CodedPicture, VideoFragmenter } from '../../cmaf/video-fragments.js';
+import { type AvcFraming, joinUnits, NAL, nalType, readFraming, splitUnits } from '../../codecs/avc.js';
+import type { VideoJob } from '../../job.js';
+import type { SourcePacket } from '../libav/demuxer.js';
+import type { Reader } from '../readers.js';
+import type { JobContext, Steps } from '../steps.js';
+import type { SourceFeed } from './video-feed.js';
+
+/** The keyframe after a segment is read too, to see that the segment ends cleanly. */
+const NEXT_KEYFRAME_FACTOR = 1.25;
+
+interface SourcePicture extends CodedPicture {
+  /** Well framed, timed, visible and undamaged. */
+  isSound: boolean;
+}
+
+/** Copies the source's H.264, a whole number of closed groups at a time. */
+export class RemuxReader implements Reader {
+  readonly lane: string;
+  positionTicks = Infinity;
+  readonly #feed: SourceFeed;
+  readonly #framing: AvcFraming;
+  /** The keyframe at `positionTicks`, which was read to find the end of the segment before. */
+  #pending: SourcePicture | undefined;
+
+  constructor(job: VideoJob, feed: SourceFeed) {
+    this.lane = job.lane;
+    this.#feed = feed;
+    this.#framing = readFraming(feed.extradata);
+  }
+
+  /**
+   * Returns false, having sent nothing, if the range does not stand alone. A probe only samples
+   * a Matroska file's keyframes, so this is where every one is checked.
+   */
+  *remux({ range, entries, index, sourceBytes }: VideoJob, context: JobContext): Steps<boolean> {
+    let picture = this.positionTicks === range.startTicks ? this.#pending : undefined;
+    this.positionTicks = Infinity;
+    for (const entry of [...entries, undefined]) {
+      if (picture && picture.time <= range.startTicks) {
+        break;
+      }
+      const isThere = this.#feed.seek(entry);
+      this.#feed.expect(Math.ceil(sourceBytes * NEXT_KEYFRAME_FACTOR));
+      picture = isThere ? this.#read() : undefined;
+    }
+    while (picture && !(picture.isKey && picture.time >= range.startTicks)) {
+      if (picture.time >= range.endTicks) {
+        return false;
+      }
+      picture = this.#read();
+      yield;
+    }
+    // The first picture is shown from the start of the title, even if the sound begins before it.
+    if (!picture || !(range.isFirst || picture.time === range.startTicks)) {
+      return false;
+    }
+    const pictures = [{ ...picture, time: range.startTicks }];
+    for (picture = this.#read(); picture && picture.time < range.endTicks; picture = this.#read()) {
+      pictures.push(picture);
+      yield;
+    }
+    const times = pictures.map(({ time }) => time).sort((a, b) => a - b);
+    const endsCleanly = range.isLast ? !picture : picture?.isKey && picture.time === range.endTicks;
+    const ordered = times[0] === range.startTicks && new Set(times).size === times.length;
+    if (!endsCleanly || !ordered || !pictures.every(({ isSound }) => isSound)) {
+      return false;
+    }
+    this.#pending = picture;
+    this.positionTicks = range.endTicks;
+    const fragments = new VideoFragmenter(index, context.sendFragment);
+    for (const time of times) {
+      fragments.expect(time);
+    }
+    fragments.finish(pictures, range.endTicks);
+    return true;
+  }
+
+  close(): void {
+    this.#feed.close();
+  }
+
+  #read(): SourcePicture | undefined {
+    const read = this.#feed.read();
+    return read && toPicture(read, this.#framing);
+  }
+}
+
+function toPicture(read: SourcePacket, framing: AvcFraming): SourcePicture {
+  const sample = read.packet.data ?? Buffer.alloc(0);
+  const units = splitUnits(sample, framing.lengthBytes) ?? [];
+  const types = units.map(nalType);
+  const isKey = types.includes(NAL.idr);
+  const hasSlice = isKey || types.includes(NAL.slice);
+  const kept = units.filter((unit) => nalType(unit) !== NAL.delimiter && nalType(unit) !== NAL.filler);
+  const isAsItShouldBe =
+    framing.lengthBytes === 4 && kept.reduce((sum, unit) => sum + 4 + unit.length, 0) === sample.length;
+  return {
+    data: isAsItShouldBe ? sample : joinUnits(kept),
+    time: read.ticks ?? read.decodeTicks ?? -Infinity,
+    isKey,
+    isSound: hasSlice && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
+  };
+}

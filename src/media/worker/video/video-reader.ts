@@ -1,0 +1,160 @@
+import { type Course, type ImageJob, ticksSaved, type VideoJob } from '../../job.js';
+import type { SeekPoint } from '../../title.js';
+import type { Reader } from '../readers.js';
+import type { Steps } from '../steps.js';
+import { Scaler } from './scaler.js';
+import { type Picture, PictureDecoder } from './video-decoder.js';
+import type { VideoFeed } from './video-feed.js';
+
+/** A place in a stream of pictures. It outlives its job, so that the next piece goes on from there. */
+export class VideoReader implements Reader {
+  readonly lane: string;
+  /** Every picture taken or skipped so far is before this time. */
+  positionTicks = 0;
+  /** The last picture taken. */
+  shown: Picture | undefined;
+  readonly #feed: VideoFeed;
+  readonly #frameTicks: number;
+  #decoder: PictureDecoder;
+  #scaler: Scaler | undefined;
+  #upcoming: Picture[] = [];
+  #ended = false;
+  #awaitingKey = false;
+  #keyTicks = -Infinity;
+  /** Where the present job starts, and the latest packet before that which the decoder has had. */
+  #goalTicks = -Infinity;
+  #nearestTicks = -Infinity;
+
+  constructor(job: VideoJob | ImageJob, feed: VideoFeed, threads: number) {
+    this.lane = job.lane;
+    this.#feed = feed;
+    this.#frameTicks = job.video.frameTicks;
+    try {
+      this.#decoder = new PictureDecoder(feed.openDecoder(threads), job.video.frameTicks, threads);
+    } catch (error) {
+      feed.close();
+      throw error;
+    }
+  }
+
+  get endTicks(): number | undefined {
+    return this.#feed.endTicks;
+  }
+
+  /** Whether packets after the picture on show have failed to decode. */
+  get hasLossAhead(): boolean {
+    return this.#decoder.lossTicks > (this.shown?.ticks ?? -Infinity);
+  }
+
+  /** Kept between jobs, because scaling and tone mapping have tables to build. */
+  scalerFor(job: VideoJob, threads: number): Scaler {
+    const { width, height } = job.rung;
+    if (
+      this.#scaler?.threads !== threads ||
+      this.#scaler.size.width !== width ||
+      this.#scaler.size.height !== height
+    ) {
+      this.#scaler?.close();
+      this.#scaler = new Scaler(job.video, job.rung, job.parent?.rung.kind === 'encoded', threads);
+    }
+    return this.#scaler;
+  }
+
+  /** Leaves `shown` at the last picture before the job's range, if there is one. */
+  *moveTo(job: Course, threads: number, isHasty = false): Steps<void> {
+    const { startTicks } = job.range;
+    const saved = ticksSaved(job, this);
+    // A decoder's threads can only change where it starts afresh, which at a keyframe costs little.
+    const rethreads = !saved && threads !== this.#decoder.threads;
+    if (rethreads) {
+      const decoder = new PictureDecoder(this.#feed.openDecoder(threads), this.#frameTicks, threads);
+      this.#decoder.close();
+      this.#decoder = decoder;
+    }
+    this.#decoder.setHasty(isHasty);
+    this.#goalTicks = this.#feed.maySkipPictures ? startTicks : -Infinity;
+    if (saved === undefined || rethreads) {
+      yield* this.#seek(job.entries, startTicks);
+    }
+    for (let next = yield* this.peek(); next && next.ticks < startTicks; next = yield* this.peek()) {
+      this.take();
+    }
+    this.positionTicks = startTicks;
+  }
+
+  *peek(): Steps<Picture | undefined> {
+    while (this.#upcoming.length === 0 && !this.#ended) {
+      this.#decodeOnePacket();
+      yield;
+    }
+    return this.#upcoming[0];
+  }
+
+  /** Makes the picture that `peek` gave the one on show. */
+  take(): void {
+    this.shown?.frame.free();
+    this.shown = this.#upcoming.shift();
+    this.positionTicks = Math.max(this.positionTicks, (this.shown?.ticks ?? 0) + 1);
+  }
+
+  close(): void {
+    this.#dropPictures();
+    this.#scaler?.close();
+    this.#decoder.close();
+    this.#feed.close();
+  }
+
+  *#seek(entries: readonly SeekPoint[], startTicks: number): Steps<void> {
+    this.positionTicks = Infinity;
+    for (const entry of [...entries, undefined]) {
+      this.#dropPictures();
+      this.#decoder.reset();
+      this.#ended = false;
+      this.#awaitingKey = entry !== undefined;
+      this.#keyTicks = -Infinity;
+      this.#nearestTicks = -Infinity;
+      // An index can name a frame that the decoder cannot start from, so only a picture proves a seek.
+      const first = this.#feed.seek(entry) ? yield* this.peek() : undefined;
+      if (first && first.ticks <= startTicks) {
+        break;
+      }
+    }
+    this.positionTicks = Math.max(0, this.#nearestTicks);
+  }
+
+  #decodeOnePacket(): void {
+    const read = this.#feed.read();
+    if (read && this.#awaitingKey) {
+      if (!read.isKey) {
+        return;
+      }
+      this.#awaitingKey = false;
+      this.#keyTicks = read.ticks ?? -Infinity;
+    }
+    this.#ended = !read;
+    const ticks = read?.ticks ?? Infinity;
+    // The last picture before the goal may have to be held into the segment. Earlier ones are never seen.
+    const isUnwanted = ticks < this.#nearestTicks && this.#nearestTicks < this.#goalTicks;
+    if (isUnwanted) {
+      // The job may be cancelled, and one that starts earlier must not go on from here.
+      this.positionTicks = Math.max(this.positionTicks, this.#nearestTicks);
+    }
+    this.#nearestTicks = ticks < this.#goalTicks ? Math.max(this.#nearestTicks, ticks) : this.#nearestTicks;
+    for (const picture of this.#decoder.push(read?.packet ?? null, isUnwanted)) {
+      // The leading frames of an open group lack their references after a seek.
+      if (picture.ticks < this.#keyTicks) {
+        picture.frame.free();
+      } else {
+        this.#upcoming.push(picture);
+      }
+    }
+  }
+
+  #dropPictures(): void {
+    for (const picture of [this.shown, ...this.#upcoming]) {
+      picture?.frame.free();
+    }
+    this.shown = undefined;
+    this.#upcoming = [];
+  }
+}

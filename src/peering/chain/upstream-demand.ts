@@ -1,0 +1,69 @@
+import { LRUCache } from 'lru-cache';
+import type { Demand, Request } from '../../policy/demand/demand.js';
+import { type DemandBatch, type DemandRow, requestsOf } from '../../policy/demand/demand-batch.js';
+import type { Place } from '../../policy/model/graph.js';
+import type { LadderRecord } from '../../policy/model/ladders.js';
+import { type DemandWatcher, nowSeconds } from '../../store/store.js';
+
+const MAX_MARKS = 50_000;
+const MARK_MS = 60_000;
+
+/**
+ * The demand that a node owes its parent. A fetch is not demand, since it may be work ahead that
+ * nobody watches. So each is reported once a viewer, here or below, has asked for that segment.
+ */
+export class OwedDemand {
+  readonly #demand: Demand;
+  readonly #upward: DemandBatch | undefined;
+  readonly #watchers: readonly DemandWatcher[];
+  /** Slots that have had only one of the two. */
+  readonly #unpaired = new LRUCache<string, 'fetched' | 'asked'>({ max: MAX_MARKS, ttl: MARK_MS });
+  /** The slots that follow those reported. To the parent, a request for any other is a viewer's start. */
+  readonly #expected = new LRUCache<string, true>({ max: MAX_MARKS, ttl: MARK_MS });
+
+  /** @param upward Unset at the top. @param watchers This joins them, and tells them of children's demand. */
+  constructor(demand: Demand, upward: DemandBatch | undefined, watchers: DemandWatcher[]) {
+    this.#watchers = watchers;
+    watchers.push((request) => this.#note(request, demand.ladders.named(request.ladder), 'asked'));
+    this.#demand = demand;
+    this.#upward = upward;
+  }
+
+  noteFetch(place: Place): void {
+    this.#note(place, this.#demand.ladders.named(place.ladder), 'fetched');
+  }
+
+  /** What a child has reported is demand here. */
+  receive(rows: readonly DemandRow[]): void {
+    for (const row of rows) {
+      const record = this.#demand.ladders.named(row.ladder);
+      if (record && row.version < record.ladder.length) {
+        this.#demand.passTime(nowSeconds());
+        for (const { request, isStart } of requestsOf(row)) {
+          this.#demand.recordSegment(request, record, isStart);
+          for (const watcher of this.#watchers) {
+            watcher({ ...request, ladder: row.ladder }, isStart);
+          }
+        }
+      }
+    }
+  }
+
+  #note(request: Request, record: LadderRecord | undefined, half: 'fetched' | 'asked'): void {
+    const { title, version, span } = request;
+    for (let slot = request.slot; this.#upward && record && slot < request.slot + span; slot++) {
+      const id = `${title}/${version}/${slot}`;
+      if ((this.#unpaired.get(id) ?? half) === half) {
+        this.#unpaired.set(id, half);
+        continue;
+      }
+      this.#unpaired.delete(id);
+      const isLead = record.ladder[version]?.track === 0;
+      const isStart = isLead && !this.#expected.delete(`${title}/${slot}`);
+      if (isLead) {
+        this.#expected.set(`${title}/${slot + 1}`, true);
+      }
+      this.#upward.add({ ...request, slot, span: 1 }, record, isStart);
+    }
+  }
+}

@@ -1,0 +1,132 @@
+import { randomUUID } from 'node:crypto';
+import type { LinkMeter } from '../cluster/transport/link-meter.js';
+import type { PeerClient } from '../cluster/transport/peer-client.js';
+import { PeerFailure } from '../cluster/transport/peer-failure.js';
+import {
+  type Descent,
+  HURRY,
+  OBJECT,
+  type ObjectRequest,
+  objectEnd,
+  READ,
+} from '../cluster/transport/protocol.js';
+import { Cancelled } from '../media/pool/task.js';
+import { PRIORITY } from '../media/protocol.js';
+import type { Source } from '../origin/source.js';
+import { contentHash } from '../store/object.js';
+import type { Store } from '../store/store.js';
+import type { Product, Production } from '../vod/fill/fill.js';
+import type { Order } from '../vod/fill/object-spec.js';
+
+/** A viewer waits this long, and twice the job's expected time, for a node that is alive but sends nothing. */
+const PATIENCE_MS = 5000;
+/** For scans, stills and whatever else has no expected time or waits behind viewers. */
+const LONG_PATIENCE_MS = 30_000;
+
+export interface Errand {
+  url: string;
+  /** Of the link, if the object will cross no other. */
+  meter: LinkMeter | undefined;
+  route: ObjectRequest['route'];
+  isPiecewise: boolean;
+  /** Whether there is anywhere else to turn if the node is slow. */
+  hasAlternative: boolean;
+  /** Called before the first fragment is passed on. */
+  settle(descent: Descent | undefined): { keeps: boolean; missCosts?: number[] };
+}
+
+/** Brings objects from other nodes. Only one that has arrived whole, with every byte verified, is stored. */
+export class Courier {
+  readonly #client: PeerClient;
+  readonly #store: Store;
+
+  constructor(client: PeerClient, store: Store) {
+    this.#client = client;
+    this.#store = store;
+  }
+
+  /** Undefined if the node declines. After a failure the production is ready to be fed afresh. */
+  async fetch(order: Order, production: Production, errand: Errand): Promise<Product | undefined> {
+    const { edition, item, uncached } = order;
+    const { url, route } = errand;
+    const id = randomUUID();
+    const hangUp = new AbortController();
+    production.attach({
+      prioritise: (priority) => void this.#client.call(url, HURRY, { id, priority }).catch(() => {}),
+      cancel: () => hangUp.abort(new Cancelled()),
+    });
+    const patienceMs = () => {
+      if (!errand.hasAlternative || production.priority === PRIORITY.ahead) {
+        return Infinity;
+      }
+      return uncached && production.priority === PRIORITY.urgent
+        ? PATIENCE_MS + 2000 * uncached.cpuSeconds
+        : LONG_PATIENCE_MS;
+    };
+    const request = {
+      id,
+      path: edition.source.path,
+      editionId: edition.id,
+      item,
+      priority: production.priority,
+      route,
+    };
+    const beganMs = performance.now();
+    try {
+      const answer = await this.#client.ask(url, OBJECT, request, { signal: hangUp.signal, patienceMs });
+      const { head } = answer;
+      const placement = head.outcome === 'sent' ? errand.settle(head.descent) : undefined;
+      for await (const piece of answer.body) {
+        if (head.outcome === 'sent') {
+          production.manner = { making: head.making, detail: 'peer', isPiecewise: errand.isPiecewise };
+          production.append(piece);
+        }
+      }
+      if (head.outcome === 'declined' || !placement) {
+        return undefined;
+      }
+      const body = production.joined();
+      if (head.isHeld) {
+        errand.meter?.observe(body.length, (performance.now() - beganMs) / 1000);
+      }
+      return this.#keep(order, body, answer.end, placement);
+    } catch (error) {
+      production.restart();
+      throw error;
+    }
+  }
+
+  /** Reads a file through another node, and from the first failure on by this one's own way. */
+  readerAt(url: string, source: Source): Source['read'] {
+    const { path, version } = source;
+    let hasFailed = false;
+    return async (offset, length) => {
+      const asking = hasFailed
+        ? undefined
+        : this.#client.call(url, READ, { path, version, offset, length }, { patienceMs: () => PATIENCE_MS });
+      const answer = await asking?.catch(() => undefined);
+      hasFailed = !answer;
+      return answer?.body ?? source.read(offset, length);
+    };
+  }
+
+  #keep(
+    { edition, key, place }: Order,
+    body: Buffer,
+    end: unknown,
+    placement: ReturnType<Errand['settle']>,
+  ): Product {
+    const parsed = objectEnd.safeParse(end);
+    if (!parsed.success) {
+      throw new PeerFailure('sent an answer that this release cannot read');
+    }
+    const { making, cost, isConcealed } = parsed.data;
+    const facts = { making, cost, place, missCosts: placement.missCosts };
+    return isConcealed
+      ? { ...facts, title: edition.lease.title, body, hash: contentHash(body), isConcealed }
+      : {
+          ...this.#store.put(edition.lease, key, body, facts, placement.keeps),
+          ...(!placement.keeps && { isPlacedElsewhere: true }),
+        };
+  }
+}

@@ -1,0 +1,146 @@
+import type { z } from 'zod';
+import { type ChoreTurn, TURN_SECONDS, type TurnResult } from '../../cluster/control/rebalance-messages.js';
+import type { NodeRow, Tables } from '../../cluster/control/state.js';
+import type { PurgeLog } from '../../cluster/purge/purge-log.js';
+import type { PeerClient } from '../../cluster/transport/peer-client.js';
+import { COPY, HELD } from '../../cluster/transport/protocol.js';
+import { Link } from '../../origin/bandwidth-limiter.js';
+import { isTracked, type Place } from '../../policy/model/graph.js';
+import { Problem } from '../../problem.js';
+import type { Store } from '../../store/store.js';
+
+const PAGE_OBJECTS = 200;
+/** When the disk has turned down this many of a title's objects in a row, the rest are not fetched. */
+const MAX_REFUSED = 8;
+
+/** A replica goes last, so one of a title larger than this share of the disk would push out too much else. */
+const MAX_REPLICA_SHARE = 0.25;
+
+type Page = z.output<typeof HELD.head>;
+
+/** A store's side of the background work: it copies titles from other stores, and drops what they have too. */
+export class ChoreHand {
+  readonly counts = { replicate: 0, move: 0, trim: 0 };
+  readonly #store: Store;
+  readonly #tables: Tables;
+  readonly #client: PeerClient;
+  readonly #purges: PurgeLog;
+  readonly #budget = new Link();
+
+  constructor(store: Store, tables: Tables, client: PeerClient, purges: PurgeLog) {
+    this.#store = store;
+    this.#tables = tables;
+    this.#client = client;
+    this.#purges = purges;
+  }
+
+  get bytesCopied(): number {
+    return this.#budget.bytesRead;
+  }
+
+  /** The next page of this node's own objects of a title. */
+  async page(titleHash: number, after: string | undefined): Promise<Page> {
+    const { holdings, demand } = this.#tables.self;
+    const name = holdings.nameOf(titleHash);
+    const entries = name === undefined ? [] : await this.#store.list(`${name}/`, after, PAGE_OBJECTS);
+    const ladderName = entries.find(({ place }) => place)?.place?.ladder ?? '';
+    return {
+      objects: entries.map(({ key, title, making, cost, place }) => ({ key, title, making, cost, place })),
+      ladder: demand.ladders.named(ladderName)?.ladder,
+    };
+  }
+
+  async takeTurn(turn: ChoreTurn): Promise<TurnResult> {
+    const other = this.#tables.stores.find(({ name }) => name === turn.other);
+    const result: TurnResult = { objects: 0, isRefused: false, hasFailed: other === undefined };
+    try {
+      if (other) {
+        await (turn.kind === 'trim' ? this.#trim(turn, other, result) : this.#copy(turn, other, result));
+      }
+    } catch (error) {
+      if (!(error instanceof Problem)) {
+        throw error;
+      }
+      result.hasFailed = true;
+      result.next = undefined;
+    }
+    this.counts[turn.kind] += result.objects;
+    return result;
+  }
+
+  async #trim({ titleHash, after }: ChoreTurn, keeper: NodeRow, result: TurnResult): Promise<void> {
+    const { objects } = await this.page(titleHash, after);
+    for (const { key, place } of objects) {
+      if (place && holds(keeper, titleHash, place) && !this.#store.explain(key)?.isWarmed) {
+        this.#store.remove(key);
+        result.objects++;
+      }
+    }
+    result.next = objects.at(-1)?.key;
+  }
+
+  async #copy(
+    { kind, titleHash, after, bytesPerSecond }: ChoreTurn,
+    from: NodeRow,
+    result: TurnResult,
+  ): Promise<void> {
+    const [store, { self, stores }] = [this.#store, this.#tables];
+    const endMs = performance.now() + 1000 * TURN_SECONDS;
+    const { head: page } = await this.#client.call(from.url, HELD, {
+      titleHash,
+      after,
+    });
+    const sourceBytes = Math.max(
+      0,
+      ...page.objects.map(({ place }) => (place ? (place.sourceBytes / place.span) * place.slots : 0)),
+    );
+    if (kind === 'replicate' && sourceBytes > MAX_REPLICA_SHARE * store.usage('disk').capacityBytes) {
+      result.isRefused = true;
+      return;
+    }
+    const keepers = kind === 'move' ? stores.filter(({ load }) => !load.isDraining) : [];
+    let refusals = 0;
+    this.#budget.limitBytesPerSecond = bytesPerSecond;
+    for (const { key, title, ...facts } of page.objects) {
+      const { place, making } = facts;
+      result.next = key;
+      if (store.isOnDisk(key) || (place && keepers.some((keeper) => holds(keeper, titleHash, place)))) {
+        continue;
+      }
+      if (place && page.ladder && !self.demand.ladders.named(place.ladder)) {
+        self.demand.ladders.describe(place.ladder, page.ladder);
+      }
+      const lease = store.lease(title);
+      const { head, body } = await this.#client.call(from.url, COPY, {
+        key,
+        making,
+        purges: this.#purges.covering(title),
+      });
+      if (head.isHeld) {
+        // A replica's worth is in the load that it will take, which no demand here shows yet.
+        if (kind === 'replicate') {
+          store.recordUse({ key, place }, 'warm');
+        }
+        const slotsBefore = self.holdings.slotsOf(titleHash);
+        store.put(lease, key, body, facts);
+        // A segment that only pushes out another of its title is no gain.
+        const isKept =
+          place && isTracked(place.version)
+            ? self.holdings.slotsOf(titleHash) > slotsBefore
+            : store.isOnDisk(key);
+        refusals = isKept ? 0 : refusals + 1;
+        result.objects += Number(refusals === 0);
+        result.isRefused ||= refusals > 0;
+      }
+      await this.#budget.carry(body.length);
+      if (refusals >= MAX_REFUSED || performance.now() >= endMs) {
+        result.next = refusals >= MAX_REFUSED ? undefined : key;
+        return;
+      }
+    }
+  }
+}
+
+function holds({ holdings }: NodeRow, titleHash: number, { version, slot }: Place): boolean {
+  return holdings.has(titleHash, version, slot);
+}

@@ -1,0 +1,121 @@
+import { Demand } from '../policy/demand/demand.js';
+import type { Candidate, Cost, EvictionPolicy } from '../policy/eviction.js';
+import { cheapestParent, cpuToMake, type Place, SOURCE } from '../policy/model/graph.js';
+import type { Scarcity } from '../policy/model/resource-weights.js';
+import { EVICTION_POLICIES, type PolicyName } from '../policy/policies.js';
+import { SlotTable } from '../policy/rac/slot-table.js';
+import type { Rendition } from './library.js';
+import type { Workload } from './workload.js';
+
+export interface CacheChoice {
+  policy: PolicyName;
+  cacheSize: number;
+}
+
+/** A request, in the terms that a policy takes. */
+export interface Wanted extends Candidate {
+  rendition: Rendition | undefined;
+  isStart: boolean;
+}
+
+/** One node's disk under one of the server's policies. */
+export class CacheNode {
+  readonly demand = new Demand();
+  readonly policy: EvictionPolicy;
+  readonly #workload: Workload;
+  /** The segments held that lower ones can be made from. */
+  readonly #parents = new SlotTable();
+
+  constructor(workload: Workload, { policy, cacheSize }: CacheChoice, scarcity: Scarcity) {
+    this.#workload = workload;
+    for (const [name, ladder] of workload.library.ladders) {
+      this.demand.ladders.describe(name, ladder);
+    }
+    this.policy = EVICTION_POLICIES[policy](cacheSize, { demand: this.demand, scarcity });
+  }
+
+  /** Counts a request, and returns whether it is a hit. */
+  ask(wanted: Wanted, now: number): boolean {
+    this.policy.recordUse(wanted, wanted.isStart ? 'start' : 'demand', now);
+    return this.policy.has(wanted.key);
+  }
+
+  /** What it takes to make here, from the cheapest source. As in the server, what is derived is no parent. */
+  price(wanted: Wanted): Cost {
+    const { rendition, place } = wanted;
+    if (!rendition || !place) {
+      return wanted.cost;
+    }
+    const { versions, version, effort, titleNumber } = rendition;
+    const parents = version > 0 ? this.#parents.get(titleNumber, place.slot).parents : 0;
+    const from = parents === 0 ? SOURCE : cheapestParent(versions, parents, version);
+    wanted.isParent = from === SOURCE && canBeParent(rendition);
+    return from === SOURCE
+      ? wanted.cost
+      : { cpuSeconds: cpuToMake(versions, from, version) * effort, originBytes: 0 };
+  }
+
+  /** Offers it to the policy, and returns the keys that go. */
+  keep(wanted: Wanted): string[] {
+    if (wanted.isParent && wanted.rendition && wanted.place) {
+      this.#mark(wanted.rendition, wanted.place.slot, true);
+    }
+    const victims = this.policy.admit(wanted);
+    const { library, catalogue } = this.#workload;
+    for (let nth = 0; library.titles > 0 && nth < victims.length; nth++) {
+      const object = objectOf(victims[nth] ?? '');
+      const rendition = library.renditionOf(object);
+      if (rendition && canBeParent(rendition)) {
+        this.#mark(rendition, catalogue.positionOf(object) | 0, false);
+      }
+    }
+    return victims;
+  }
+
+  #mark({ titleNumber, version }: Rendition, slot: number, isHeld: boolean): void {
+    const before = this.#parents.get(titleNumber, slot).parents;
+    const parents = isHeld ? before | (1 << version) : before & ~(1 << version);
+    if (parents !== before) {
+      this.#parents.set(titleNumber, slot, { held: parents, parents, sourceBytes: 0 });
+    }
+  }
+}
+
+/** @param sentBytes What the request's line gives. */
+export function wantedOf(workload: Workload, object: number, sentBytes: number, isArrival: boolean): Wanted {
+  const { catalogue, library, isOfResponses } = workload;
+  const sizeBytes = isOfResponses ? catalogue.largestBytesOf(object) : sentBytes;
+  const rendition = library.titles > 0 ? library.renditionOf(object) : undefined;
+  const place = rendition && placeOf(rendition, catalogue.positionOf(object) | 0);
+  const lead = rendition?.versions[rendition.version];
+  return {
+    key: keyOf(object),
+    sizeBytes,
+    cost: {
+      cpuSeconds: rendition && lead ? lead.fromSourceSeconds * rendition.effort : 0,
+      originBytes: rendition ? rendition.sourceBytes : sizeBytes,
+    },
+    place,
+    role: rendition && 'output',
+    isParent: false,
+    rendition,
+    isStart: lead?.track === 0 && (isArrival || place?.slot === 0),
+  };
+}
+
+/** An object's number in two characters, which are quicker to make and to hash than its digits. */
+function keyOf(object: number): string {
+  return String.fromCharCode(object & 0xffff, object >>> 16);
+}
+
+export function objectOf(key: string): number {
+  return key.charCodeAt(0) | (key.charCodeAt(1) << 16);
+}
+
+function placeOf({ title, ladder, version, slots, sourceBytes, effort }: Rendition, slot: number): Place {
+  return { title, ladder, version, slot, span: 1, slots, sourceBytes, effort };
+}
+
+function canBeParent({ versions, version }: Rendition): boolean {
+  return version + 1 < versions.length && (versions[version + 1]?.encodeSeconds ?? Infinity) < Infinity;
+}

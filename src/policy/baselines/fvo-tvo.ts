@@ -1,0 +1,21 @@
+import type { Candidate } from '../eviction.js';
+import { Frequency } from './lfu-gdsf.js';
+
+/** LFU over originals only (FVO) or outputs only (TVO). */
+export class OneRole extends Frequency {
+  readonly #role: () => Candidate['role'];
+
+  /** @param role Asked at each admission. What is held of the other role ages out. */
+  constructor(capacityBytes: number, role: () => Candidate['role']) {
+    super(capacityBytes);
+    this.#role = role;
+  }
+
+  override admit(candidate: Candidate): string[] {
+    if (candidate.history === 'reloaded' || candidate.role === undefined || candidate.role === this.#role()) {
+      return super.admit(candidate);
+    }
+    this.forget(candidate.key);
+    return [candidate.key];
+  }
+}

@@ -1,0 +1,38 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { secondsToCarry, waysFrom } from './routes.js';
+
+const NAMES = [...'abcdef'];
+const link = fc.record({
+  from: fc.constantFrom(...NAMES),
+  to: fc.constantFrom(...NAMES),
+  delaySeconds: fc.nat(50),
+  secondsPerByte: fc.nat(20).map((seconds) => seconds / 1e6),
+});
+
+test('each way is as cheap as relaxing every link finds, and goes over links that exist', () => {
+  fc.assert(
+    fc.property(fc.array(link, { maxLength: 12 }), (links) => {
+      const both = links.flatMap((each) => [each, { ...each, from: each.to, to: each.from }]);
+      const costs = new Map([['a', 0]]);
+      for (const each of NAMES.flatMap(() => both)) {
+        if (costs.has(each.from)) {
+          costs.set(
+            each.to,
+            Math.min(costs.get(each.to) ?? Infinity, costs.get(each.from) + secondsToCarry(each)),
+          );
+        }
+      }
+      const ways = waysFrom('a', links);
+      expect([...ways.keys()].sort()).toEqual([...costs.keys()].sort());
+      for (const [name, way] of ways) {
+        const stops = ['a', ...way.hops];
+        expect(secondsToCarry(way)).toBeCloseTo(costs.get(name));
+        expect(stops.at(-1)).toBe(name);
+        expect(
+          way.hops.every((hop, index) => both.some(({ from, to }) => from === stops[index] && to === hop)),
+        ).toBe(true);
+      }
+    }),
+  );
+});

@@ -1,0 +1,240 @@
+import { hashText } from '../collections/hash.js';
+import type { Demand } from '../demand/demand.js';
+import type { Candidate, EvictionPolicy, Subject, Use } from '../eviction.js';
+import { MAX_VERSIONS, type Place, SOURCE } from '../model/graph.js';
+import type { LadderRecord } from '../model/ladders.js';
+import type { Scarcity } from '../model/resource-weights.js';
+import { Doorkeeper } from './doorkeeper.js';
+import { Inventory, type Item, UNPLACED } from './object-table.js';
+import { SlotTable } from './slot-table.js';
+import { type AlphaRule, type Explanation, Valuer } from './valuer.js';
+
+const SAMPLES = 16;
+/** A cache with no more objects than this is searched whole. */
+const MAX_SEARCHED = 2 * SAMPLES;
+/** Above any value that demand can give. */
+const WARMED_VALUE = 1e6;
+
+/**
+ * Resource-adaptive caching (Li, Feng, Li, Gu, Lu and Chen, APWeb 2006). An object's value is the
+ * CPU and bandwidth that would be lost without it, weighed by α, for each byte that it takes.
+ */
+export class Rac implements EvictionPolicy {
+  usedBytes = 0;
+  readonly capacityBytes: number;
+  readonly valuer: Valuer;
+  readonly #demand: Demand;
+  readonly #inventory = new Inventory();
+  readonly #slots = new SlotTable();
+  readonly #doorkeeper = new Doorkeeper();
+  #hand = 0;
+  /** Keeps the compiler from dropping reads whose only purpose is to fetch. */
+  #touched = 0;
+  /** The second worst of the last sample, which joins the next. */
+  #runnerUp = 0;
+
+  constructor(capacityBytes: number, demand: Demand, scarcity: Scarcity, alphaRule: AlphaRule) {
+    this.capacityBytes = capacityBytes;
+    this.#demand = demand;
+    this.valuer = new Valuer(demand, scarcity, alphaRule, this.#slots);
+  }
+
+  get count(): number {
+    return this.#inventory.count;
+  }
+
+  get alpha(): number {
+    return this.valuer.alpha;
+  }
+
+  has(key: string): boolean {
+    return this.#inventory.rowOf(key) !== undefined;
+  }
+
+  admit(candidate: Candidate): string[] {
+    const { key, sizeBytes, history } = candidate;
+    this.forget(key);
+    const needsRoom = history !== 'reloaded' && this.usedBytes + sizeBytes > this.capacityBytes;
+    if (sizeBytes > this.capacityBytes || (needsRoom && !this.#doorkeeper.admits(candidate))) {
+      return [key];
+    }
+    this.passOver(history ? 0 : sizeBytes);
+    this.#add(candidate);
+    const victims: string[] = [];
+    let newcomer = this.count - 1;
+    while (this.usedBytes > this.capacityBytes) {
+      const row = this.#worstRow(newcomer);
+      victims.push(this.#inventory.keyAt(row));
+      this.#remove(row);
+      // The last row has moved into the victim's.
+      newcomer = Math.min(newcomer === this.count ? row : newcomer, this.count - 1);
+    }
+    this.#demand.objectsHeld = this.count;
+    return victims;
+  }
+
+  /** What would be lost each second by the objects that would go to make room. Nothing is evicted. */
+  lossFor(sizeBytes: number): number {
+    let wantedBytes = this.usedBytes + sizeBytes - this.capacityBytes;
+    if (wantedBytes <= 0 || sizeBytes > this.capacityBytes) {
+      return wantedBytes <= 0 ? 0 : Infinity;
+    }
+    const ranked = [...new Set(this.#sample())].map((row) => ({ row, value: this.#rankOf(row) }));
+    ranked.sort((one, other) => one.value - other.value);
+    this.#runnerUp = ranked[0]?.row ?? 0;
+    // In a large cache each object of the sample stands for several of about its value.
+    const standsFor = this.count / ranked.length;
+    let loss = 0;
+    for (const { row, value } of ranked) {
+      const ownBytes = this.#inventory.read(row).sizeBytes;
+      const freedBytes = Math.max(ownBytes, Math.min(wantedBytes, standsFor * ownBytes));
+      loss += wantedBytes > 0 ? value * freedBytes : 0;
+      wantedBytes -= freedBytes;
+    }
+    return loss;
+  }
+
+  /** An object has passed by and is kept elsewhere. Demand fades as if it had been offered, except in a flood. */
+  passOver(sizeBytes: number): void {
+    const counts = sizeBytes > 0 && sizeBytes <= this.capacityBytes && !this.#doorkeeper.isFlooded;
+    this.#demand.advance(counts ? sizeBytes / this.capacityBytes : 0);
+  }
+
+  recordUse(subject: Subject, use: Use, nowSeconds: number): void {
+    const { key, place } = subject;
+    const record = this.#ladderOf(place);
+    this.#demand.passTime(nowSeconds);
+    if (place && record) {
+      this.#settle(key, place);
+    }
+    this.#doorkeeper.record(subject, use, nowSeconds);
+    if (use === 'glance') {
+      return;
+    }
+    if (use === 'warm') {
+      this.#demand.recordWarm(hashText(key));
+    } else if (!place || !record || (place.version === SOURCE && use !== 'input')) {
+      this.#demand.recordObject(hashText(key), use === 'input');
+    } else if (use !== 'input') {
+      this.#demand.recordSegment(place, record, use === 'start');
+    }
+  }
+
+  forget(key: string): void {
+    const row = this.#inventory.rowOf(key);
+    if (row !== undefined) {
+      this.#remove(row);
+    }
+  }
+
+  explain(key: string): Explanation | undefined {
+    const row = this.#inventory.rowOf(key);
+    if (row === undefined) {
+      return undefined;
+    }
+    return this.valuer.explain(this.#inventory.read(row));
+  }
+
+  /** An object may be stored before its title is known, and a block may outlive the recipe that placed it. */
+  #settle(key: string, place: Place): void {
+    const row = this.#inventory.rowOf(key);
+    const item = row === undefined ? undefined : this.#inventory.read(row);
+    if (
+      item &&
+      (item.ladder === UNPLACED || (item.version === SOURCE && item.titleHash !== hashText(place.title)))
+    ) {
+      const { sizeBytes, isParent, effort, originBytes } = item;
+      this.forget(key);
+      this.#add({ key, sizeBytes, isParent, place, cost: { cpuSeconds: effort, originBytes } });
+    }
+  }
+
+  #ladderOf(place: Place | undefined): LadderRecord | undefined {
+    return place && place.version < MAX_VERSIONS ? this.#demand.ladders.named(place.ladder) : undefined;
+  }
+
+  #add({ key, sizeBytes, cost, place: given, isParent = false, missCosts }: Candidate): void {
+    const record = this.#ladderOf(given);
+    const place = record && given;
+    const item = {
+      sizeBytes,
+      keyHash: hashText(key),
+      titleHash: place ? hashText(place.title) : 0,
+      slot: place?.slot ?? 0,
+      span: place?.span ?? 0,
+      effort: place?.effort ?? cost.cpuSeconds,
+      originBytes: Math.fround(place?.sourceBytes ?? cost.originBytes),
+      ladder: record?.number ?? UNPLACED,
+      version: place?.version ?? SOURCE,
+      isParent,
+      missFactor:
+        record && place && missCosts ? this.valuer.missFactor(record, place, isParent, missCosts) : 1,
+    };
+    this.#inventory.add(key, item);
+    this.#mark(item, 1);
+  }
+
+  #remove(row: number): void {
+    this.#mark(this.#inventory.read(row), -1);
+    this.#inventory.remove(row);
+  }
+
+  #mark({ sizeBytes, titleHash, slot, span, version, isParent, originBytes }: Item, sign: 1 | -1): void {
+    this.usedBytes += sign * sizeBytes;
+    for (let each = slot; each < slot + span; each++) {
+      const state = this.#slots.get(titleHash, each);
+      if (version === SOURCE) {
+        state.sourceBytes += sign * Math.ceil(originBytes / span);
+      } else {
+        const bit = 1 << version;
+        state.held = sign > 0 ? state.held | bit : state.held & ~bit;
+        state.parents = sign > 0 && isParent ? state.parents | bit : state.parents & ~bit;
+      }
+      this.#slots.set(titleHash, each, state);
+    }
+  }
+
+  /** Hands spread evenly over the rows go round together, so every object is looked at in its turn. */
+  #sample(): number[] {
+    const { count } = this;
+    const samples = count <= MAX_SEARCHED ? count : SAMPLES;
+    const rows = [this.#runnerUp % count];
+    this.#hand = (this.#hand + 1) % count;
+    for (let nth = 0; nth < samples; nth++) {
+      rows.push((this.#hand + Math.floor((nth * count) / samples)) % count);
+    }
+    // In a large cache most of the time goes in waiting for memory. Reads in a tight loop wait together.
+    for (const row of rows) {
+      const { keyHash, titleHash, slot, ladder } = this.#inventory.read(row);
+      this.#touched ^=
+        ladder === UNPLACED
+          ? this.#demand.touchObject(keyHash)
+          : this.#demand.touch(titleHash, slot) ^ this.#slots.touch(titleHash, slot);
+    }
+    return rows;
+  }
+
+  #worstRow(newcomer: number): number {
+    const rows = this.#sample();
+    let worst = newcomer;
+    let worstValue = this.#rankOf(newcomer);
+    let secondValue = Infinity;
+    for (const row of rows) {
+      const value = this.#rankOf(row);
+      if (value < worstValue) {
+        [this.#runnerUp, secondValue] = [worst, worstValue];
+        [worst, worstValue] = [row, value];
+      } else if (value < secondValue && row !== worst) {
+        [this.#runnerUp, secondValue] = [row, value];
+      }
+    }
+    return worst;
+  }
+
+  /** What was warmed goes last, oldest first, as it would under LRU. */
+  #rankOf(row: number): number {
+    const item = this.#inventory.read(row);
+    const warmedAt = this.#demand.warmedAt(item.keyHash);
+    return warmedAt === undefined ? this.valuer.value(item) : WARMED_VALUE + warmedAt;
+  }
+}

@@ -1,0 +1,159 @@
+import type { Demand } from '../demand/demand.js';
+import type { Holdings } from '../model/cache-digest.js';
+import { cheapestParent, cpuToMake, SOURCE } from '../model/graph.js';
+import type { LadderRecord } from '../model/ladders.js';
+import type { Scarcity } from '../model/resource-weights.js';
+import { secondsToCarry, type Way } from '../model/routes.js';
+import type { Item } from '../rac/object-table.js';
+import type { Neighbours } from '../rac/valuer.js';
+import { addCopy, benefitOf, takeTurn } from './sequential-add.js';
+
+/** What one node knows of another, or of itself. */
+export interface MeshNode {
+  name: string;
+  holdings: Holdings;
+  demand: Demand;
+  /** CPU seconds a second. */
+  cpuCapacity: number;
+  /** The copies of a node that is being drained can be used, but not counted on. */
+  load: { isDraining: boolean };
+  /** From it to each node that it can reach. */
+  ways: ReadonlyMap<string, Way>;
+}
+
+/** A segment. Its size may be an estimate. */
+export type Segment = Pick<
+  Item,
+  'titleHash' | 'version' | 'slot' | 'span' | 'effort' | 'sizeBytes' | 'originBytes'
+> & {
+  record: LadderRecord;
+};
+
+/** A node that holds a segment, or a higher one to make it from. Costs are weighted seconds. */
+export interface Copy {
+  name: string;
+  isExact: boolean;
+  cost: number;
+}
+
+/** The mesh from one node: where the cheapest copy is, and what a copy here is worth to all. */
+export class MeshView implements Neighbours {
+  readonly #self: MeshNode;
+  readonly #scarcity: Scarcity;
+  readonly #others: () => readonly MeshNode[];
+
+  /** @param others The nodes that are up, and have the same recipe. */
+  constructor(self: MeshNode, scarcity: Scarcity, others: () => readonly MeshNode[]) {
+    this.#self = self;
+    this.#scarcity = scarcity;
+    this.#others = others;
+  }
+
+  /** Of carrying so many bytes from a node to this one. Infinite if there is no way. */
+  carryCost(name: string, bytes: number): number {
+    return this.#carryCost(this.#self, name, bytes);
+  }
+
+  /** The other nodes' copies, cheapest first. */
+  copiesOf(segment: Segment): Copy[] {
+    return this.#usableCopies(segment, this.#others())
+      .map(({ name, isExact, cost }) => ({
+        name,
+        isExact,
+        cost: cost + this.carryCost(name, segment.sizeBytes),
+      }))
+      .filter(({ cost }) => cost < Infinity)
+      .sort((one, other) => one.cost - other.cost);
+  }
+
+  /**
+   * This node's turn in Sequential Add.
+   * @param keepers The node that will serve it, and those before this one on the path that will keep it.
+   * @param remakeCost Of making it here, from what is here.
+   */
+  willKeep(segment: Segment, keepers: readonly string[], remakeCost: number, loss: number): boolean {
+    const nodes = [this.#self, ...this.#others()];
+    const nearest = this.#nearest(nodes, segment, remakeCost, this.#lastingCopies(segment));
+    for (const name of keepers) {
+      addCopy(nearest, this.#distances(nodes, name, segment));
+    }
+    return takeTurn(ratesOf(nodes, segment), nearest, this.#distances(nodes, this.#self.name, segment), loss);
+  }
+
+  lossWithout(item: Item, alone: { loss: number; rate: number; remakeCost: number }): number {
+    const record = this.#self.demand.ladders.saved[item.ladder];
+    const nodes = [this.#self, ...this.#others()];
+    if (!record || nodes.length === 1) {
+      return alone.loss;
+    }
+    const segment = { ...item, record };
+    const copies = this.#lastingCopies(segment);
+    const nearest = this.#nearest(nodes, segment, alone.remakeCost, copies);
+    const forItself = benefitOf(
+      ratesOf(nodes, segment),
+      nearest,
+      this.#distances(nodes, this.#self.name, segment),
+    );
+    // What it saves by way of lower versions is lost only if no other node can stand in.
+    const isReplaceable = copies.some(({ isExact }) => isExact);
+    return forItself + (isReplaceable ? 0 : Math.max(0, alone.loss - alone.rate * alone.remakeCost));
+  }
+
+  #lastingCopies(segment: Segment): Copy[] {
+    return this.#usableCopies(
+      segment,
+      this.#others().filter(({ load }) => !load.isDraining),
+    );
+  }
+
+  /** With the cost of converting each, where it lies. */
+  #usableCopies(
+    { titleHash, slot, span, version, effort, record }: Segment,
+    nodes: readonly MeshNode[],
+  ): Copy[] {
+    const copies: Copy[] = [];
+    for (const { name, holdings, cpuCapacity } of nodes) {
+      const { held, parents } = holdings.at(titleHash, slot);
+      const from = held & (1 << version) ? version : cheapestParent(record.ladder, parents, version);
+      if (from !== SOURCE) {
+        const seconds = (cpuToMake(record.ladder, from, version) * effort * span) / cpuCapacity;
+        copies.push({ name, isExact: from === version, cost: (1 - this.#scarcity.alpha) * seconds });
+      }
+    }
+    return copies;
+  }
+
+  /** Each node's cost with no copy here. Another's way to the origin is taken to be like this one's. */
+  #nearest(
+    nodes: readonly MeshNode[],
+    segment: Segment,
+    remakeCost: number,
+    copies: readonly Copy[],
+  ): Float64Array {
+    const { record, version, effort, span, originBytes, sizeBytes } = segment;
+    const cpuSeconds = cpuToMake(record.ladder, SOURCE, version) * effort * span;
+    const fromSource = Math.max(
+      remakeCost,
+      this.#scarcity.weigh(this.#scarcity.alpha, cpuSeconds, originBytes),
+    );
+    return Float64Array.from(nodes, (node) =>
+      copies.reduce(
+        (least, { name, cost }) => Math.min(least, cost + this.#carryCost(node, name, sizeBytes)),
+        node === this.#self ? remakeCost : fromSource,
+      ),
+    );
+  }
+
+  #distances(nodes: readonly MeshNode[], to: string, { sizeBytes }: Segment): number[] {
+    return nodes.map((node) => this.#carryCost(node, to, sizeBytes));
+  }
+
+  #carryCost({ ways }: MeshNode, name: string, bytes: number): number {
+    const way = ways.get(name);
+    return way ? this.#scarcity.alpha * secondsToCarry(way, bytes) : Infinity;
+  }
+}
+
+function ratesOf(nodes: readonly MeshNode[], { titleHash, record, version, slot }: Segment): number[] {
+  return nodes.map(({ demand }) => demand.versionRate(titleHash, record.name, version, slot));
+}

@@ -1,0 +1,262 @@
+import type { Remote } from '../origin/origin.js';
+import { isSafe } from '../origin/remote/client.js';
+import { isOutage, withRetries } from '../origin/remote/retry.js';
+import { isProblem, Problem } from '../problem.js';
+import type { Blocks } from '../store/blocks/blocks.js';
+import type { Store } from '../store/store.js';
+import type { ForwardReason, Served } from '../vod/response.js';
+import type { RawAnswer, RawRequest, RawSource } from './answer.js';
+import { type Asking, Bodies, type OpenBody } from './bodies.js';
+import { Entries, type Entry, variantHash } from './entries.js';
+import { type Exchange, exchange, type Question, relay } from './exchange.js';
+import { fieldOf, forwardedHeaders, without } from './fields.js';
+import {
+  ageSeconds,
+  conditionsFor,
+  confirms,
+  directivesOf,
+  freshened,
+  isStorable,
+  lifetimeSeconds,
+  reuseOf,
+  standsInFor,
+} from './rules.js';
+
+/** With a stored response to fall back on, the origin gets one short try. */
+const PATIENCE_WITH_FALLBACK_MS = [3000];
+const PATIENCE_MS = [6000, 12_000];
+const RELAY_PATIENCE_MS = 18_000;
+
+interface Visit extends Asking {
+  range: string | undefined;
+}
+
+type Stored = OpenBody & { entry: Entry };
+
+/** `/raw` over a remote origin: a shared HTTP cache (RFC 9111). */
+export class RawCache implements RawSource {
+  readonly #remote: Remote;
+  readonly #store: Store;
+  readonly #entries: Entries;
+  readonly #bodies: Bodies;
+  readonly #heuristicLimitSeconds: number;
+  /** The request that is at the origin for each target. Others wait, and then look in the cache again. */
+  readonly #underWay = new Map<string, Promise<RawAnswer>>();
+
+  constructor(remote: Remote, store: Store, blocks: Blocks, revalidateMs: number) {
+    this.#remote = remote;
+    this.#store = store;
+    this.#entries = new Entries(store);
+    this.#bodies = new Bodies(remote, store, blocks, this.#entries);
+    this.#heuristicLimitSeconds = revalidateMs / 1000;
+  }
+
+  async answer(request: RawRequest): Promise<RawAnswer> {
+    const { isWebServer, hasCredentials } = this.#remote;
+    const headers = isWebServer ? forwardedHeaders(request.headers) : {};
+    if (hasCredentials) {
+      delete headers.authorization;
+    }
+    const visit = {
+      lease: this.#store.lease(request.path),
+      target: request.encodedPath + (isWebServer ? request.query : ''),
+      headers,
+      range: request.headers.range,
+    };
+    return isSafe(request.method) ? this.#read(visit, request.method) : this.#writeThrough(visit, request);
+  }
+
+  /** @param waited Why the first look was not enough, if the request has since waited for another. */
+  async #read(visit: Visit, method: string, waited?: ForwardReason): Promise<RawAnswer> {
+    const found = await this.#entries.find(visit.target, visit.headers);
+    const body = typeof found === 'string' ? undefined : await this.#bodies.open(visit, found.body);
+    const stored = body && typeof found !== 'string' ? { ...body, entry: found } : undefined;
+    const reuse =
+      stored &&
+      reuseOf(
+        stored.entry,
+        visit.headers,
+        ageSeconds(stored.entry, Date.now()),
+        this.#lifetime(stored.entry),
+      );
+    const underWay = this.#underWay.get(visit.target);
+    if (stored && (reuse === 'fresh' || reuse === 'while-revalidating')) {
+      if (reuse === 'while-revalidating' && !underWay) {
+        this.#lead({ ...visit, range: undefined }, stored, 'stale').then(discard, () => {});
+      }
+      return this.#fromStore(visit, stored, waited && { reason: waited, collapsed: true });
+    }
+    if (directivesOf(visit.headers['cache-control']).has('only-if-cached')) {
+      throw new Problem(
+        'origin-timeout',
+        'The request says only-if-cached, and no fresh response is cached.',
+      );
+    }
+    const reason =
+      typeof found === 'string' ? found : !stored ? 'uri-miss' : reuse === 'stale' ? 'stale' : 'request';
+    if (underWay && !waited) {
+      const shared = await underWay.catch((error) =>
+        isOutage(error) && !stored ? Promise.reject(error) : undefined,
+      );
+      // The origin has just failed someone else, and asking it again would only double the wait.
+      const failed =
+        shared?.served.hit === false &&
+        shared.served.reason === 'stale' &&
+        shared.served.originStatus === undefined;
+      return failed && stored && this.#standsIn(undefined, visit, stored)
+        ? this.#fromStore(visit, stored, { reason: 'stale', collapsed: true })
+        : this.#read(visit, method, reason);
+    }
+    if (method === 'HEAD' && !stored) {
+      return this.#fromOrigin(
+        visit,
+        await relay(this.#question(visit, RELAY_PATIENCE_MS), method),
+        reason,
+        false,
+      );
+    }
+    return this.#lead(visit, stored, reason);
+  }
+
+  #lead(visit: Visit, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
+    const leading = this.#fetch(visit, stored, reason).finally(() => {
+      if (this.#underWay.get(visit.target) === leading) {
+        this.#underWay.delete(visit.target);
+      }
+    });
+    this.#underWay.set(visit.target, leading);
+    return leading;
+  }
+
+  async #fetch(visit: Visit, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
+    const asked = { ...visit, headers: { ...visit.headers, ...(stored && conditionsFor(stored.entry)) } };
+    const fallback = stored && this.#standsIn(undefined, visit, stored) ? stored : undefined;
+    let result: Exchange;
+    try {
+      const schedule = fallback ? PATIENCE_WITH_FALLBACK_MS : PATIENCE_MS;
+      result = await withRetries((patienceMs) => exchange(this.#question(asked, patienceMs)), schedule);
+    } catch (error) {
+      if (fallback && isOutage(error)) {
+        return this.#fromStore(visit, fallback, { reason: 'stale' });
+      }
+      if (isProblem(error, 'not-found', 'origin-refused')) {
+        this.#entries.invalidate(visit.target);
+      }
+      // Section 5.2.2.2 asks for a 504 where a stale response is at hand and may not be used.
+      throw stored && isOutage(error)
+        ? new Problem('origin-timeout', `${error.message} The cached response may not be used stale.`)
+        : error;
+    }
+    const { head } = result;
+    if (stored && head.status === 304) {
+      if (!confirms(head.fields, stored.entry.fields)) {
+        return this.#fetch(visit, undefined, reason);
+      }
+      const entry = {
+        ...stored.entry,
+        ...head,
+        status: stored.entry.status,
+        fields: freshened(stored.entry.fields, head.fields),
+      };
+      const kept = isStorable(entry, visit.headers)
+        ? { ...entry, variant: variantHash(entry, visit.headers) }
+        : undefined;
+      await this.#entries.replace(visit.lease, visit.target, visit.headers, kept);
+      return this.#fromStore(visit, { ...stored, entry }, { reason, originStatus: 304 });
+    }
+    if (stored && this.#standsIn(head.status, visit, stored)) {
+      discard(this.#bodies.take(visit, result, false));
+      return this.#fromStore(visit, stored, { reason: 'stale', originStatus: head.status });
+    }
+    return this.#fromOrigin(visit, result, reason, true);
+  }
+
+  async #fromOrigin(
+    visit: Visit,
+    result: Exchange,
+    reason: ForwardReason,
+    mayStore: boolean,
+  ): Promise<RawAnswer> {
+    const { head } = result;
+    const { body, place } = this.#bodies.take(visit, result, mayStore && isStorable(head, visit.headers));
+    // A passing error says nothing against what is stored.
+    if (place || (mayStore && head.status < 500)) {
+      const entry = place && { ...head, variant: variantHash(head, visit.headers), body: place };
+      await this.#entries.replace(visit.lease, visit.target, visit.headers, entry);
+    }
+    return {
+      status: head.status,
+      fields: head.fields,
+      body,
+      served: { hit: false, detail: this.#farSide, reason, originStatus: head.status },
+    };
+  }
+
+  /** @param forwarded How the origin was involved, if it was. */
+  #fromStore(
+    visit: Visit,
+    { entry, body, tierAt }: Stored,
+    forwarded?: Omit<Served & { hit: false }, 'hit' | 'detail'>,
+  ): RawAnswer {
+    const age = Math.floor(ageSeconds(entry, Date.now()));
+    const [, first, suffix] = /^bytes=\s*(?:(\d+)-|-(\d+))/i.exec(visit.range ?? '') ?? [];
+    const offset = suffix ? body.sizeBytes - Number(suffix) : Number(first ?? 0);
+    const tier = tierAt(Math.max(0, Math.min(offset, body.sizeBytes - 1)));
+    const served: Served =
+      tier && !forwarded
+        ? { hit: true, detail: tier, ttlSeconds: Math.floor(this.#lifetime(entry) - age) }
+        : { hit: false, detail: tier ?? this.#farSide, reason: 'partial', ...forwarded };
+    return {
+      status: entry.status,
+      fields: [...without(entry.fields, 'age'), ['age', String(age)]],
+      served,
+      body,
+    };
+  }
+
+  /** An unsafe request goes to the origin, and what it may have changed is forgotten (section 4.4). */
+  async #writeThrough(visit: Visit, request: RawRequest): Promise<RawAnswer> {
+    const own = Object.entries(request.headers).filter(([name]) =>
+      /^(if-|content-length$|transfer-encoding$)/.test(name),
+    );
+    const question = this.#question(
+      { ...visit, headers: { ...visit.headers, ...Object.fromEntries(own) } },
+      RELAY_PATIENCE_MS,
+    );
+    const result = await relay(question, request.method, request.body);
+    if (result.head.status < 400) {
+      const named = ['location', 'content-location'].flatMap(
+        (name) => fieldOf(result.head.fields, name) ?? [],
+      );
+      for (const target of [
+        visit.target,
+        ...named.flatMap((reference) => this.#remote.resolve(reference, visit.target) ?? []),
+      ]) {
+        this.#entries.invalidate(target);
+      }
+    }
+    return this.#fromOrigin(visit, result, 'method', false);
+  }
+
+  get #farSide(): 'peer' | 'origin' {
+    return this.#remote.isRelayed ? 'peer' : 'origin';
+  }
+
+  #question({ target, headers, range }: Visit, patienceMs: number): Question {
+    return { remote: this.#remote, target, headers, range, patienceMs };
+  }
+
+  #lifetime(entry: Entry): number {
+    return lifetimeSeconds(entry, this.#heuristicLimitSeconds);
+  }
+
+  #standsIn(status: number | undefined, visit: Visit, { entry }: Stored): boolean {
+    return standsInFor(status, entry, visit.headers, ageSeconds(entry, Date.now()) - this.#lifetime(entry));
+  }
+}
+
+function discard({ body }: Pick<RawAnswer, 'body'>): void {
+  if ('close' in body) {
+    body.close();
+  }
+}

@@ -1,0 +1,153 @@
+import { LRUCache } from 'lru-cache';
+import type { FileState, OriginFile } from '../../origin/origin.js';
+import type { Source } from '../../origin/source.js';
+import type { TitleGraph } from '../../vod/assets/title-graph.js';
+import { contentHash, type StoredObject } from '../object.js';
+import type { Lease } from '../purge-epochs.js';
+import type { Store } from '../store.js';
+import { BlockFile, type BlockShelf } from './block-file.js';
+import { BLOCK_BYTES } from './block-stream.js';
+
+const MAX_OPEN_FILES = 2000;
+const PRIVATE_BLOCKS = 16;
+const RECENT_BLOCKS_PER_WORKER = 16;
+const MAX_RECENT_BYTES = 64 * 2 ** 20;
+const RECENT_MS = 60_000;
+/** Jobs' reads of a block within this long are one use: its pictures and its sound, piece by piece. */
+const ONE_USE_MS = 10_000;
+const MAX_NOTED_BLOCKS = 20_000;
+
+/** Hands out one `BlockFile` for each state of each remote file, so that all its readers share their fetches. */
+export class Blocks {
+  readonly #store: Store;
+  readonly #files = new LRUCache<string, { file: BlockFile; lease: Lease }>({ max: MAX_OPEN_FILES });
+  readonly #graphs = new LRUCache<string, WeakRef<TitleGraph>>({ max: MAX_OPEN_FILES });
+  /** Spares each request a hash. */
+  readonly #related = new WeakMap<TitleGraph, { validator: string; prefix: string }>();
+  /** Blocks stay here a while whether or not they are kept, so that a reader does not fetch one for each small read. */
+  readonly #recent: LRUCache<string, StoredObject>;
+  /** Whether each had its place then. What the probe read has none, and has to be given it. */
+  readonly #beingRead = new LRUCache<string, boolean>({ max: MAX_NOTED_BLOCKS, ttl: ONE_USE_MS });
+  /** Blocks that have had only one of their fetch and their first use, which between them save nothing. */
+  readonly #unpaired = new LRUCache<string, 'fetched' | 'used'>({ max: MAX_NOTED_BLOCKS });
+
+  constructor(store: Store, recentBytes: number) {
+    this.#store = store;
+    this.#recent = new LRUCache({
+      maxSize: recentBytes,
+      sizeCalculation: ({ body }) => body.length,
+      ttl: RECENT_MS,
+    });
+  }
+
+  /**
+   * @param name With the file's size and validator, this identifies its bytes.
+   * @param asker Tells apart files that fetch the same bytes with different clients' credentials.
+   */
+  open(lease: Lease, name: string, file: OriginFile, asker = ''): BlockFile {
+    const prefix = blockPrefix(name, file);
+    const id = `${prefix}${lease.serial}/${Boolean(file.ignoresRanges)}/${asker}`;
+    const known = this.#files.get(id);
+    if (known?.lease === lease) {
+      return known.file;
+    }
+    const opened = new BlockFile(file, this.#shelf(lease, prefix, file.sizeBytes));
+    this.#files.set(id, { file: opened, lease });
+    return opened;
+  }
+
+  /** For a response that may not be stored or shared. It holds only its last few blocks. */
+  openPrivately(file: OriginFile): BlockFile {
+    const recent = new LRUCache<number, Buffer>({ max: PRIVATE_BLOCKS });
+    return new BlockFile(file, {
+      tierOf: (index) => (recent.has(index) ? 'memory' : undefined),
+      use() {},
+      get: async (index) => recent.get(index),
+      put: (index, block) => recent.set(index, block),
+    });
+  }
+
+  /** From now on the file's blocks are valued by the segments that they stand in for. */
+  relate(source: Source, graph: TitleGraph): void {
+    const { validator } = source.state;
+    const related = this.#related.get(graph);
+    if (related?.validator !== validator || !this.#graphs.get(related.prefix)) {
+      const prefix = blockPrefix(source.path, source.state);
+      this.#related.set(graph, { validator, prefix });
+      this.#graphs.set(prefix, new WeakRef(graph));
+    }
+  }
+
+  /** Returns a function that says whether the block with a byte of the file is cached. */
+  presence(source: Source): (offset: number) => boolean {
+    const prefix = blockPrefix(source.path, source.state);
+    return (offset) => this.#store.tierOf(prefix + Math.floor(offset / BLOCK_BYTES)) !== undefined;
+  }
+
+  #shelf(lease: Lease, prefix: string, sizeBytes: number): BlockShelf {
+    const store = this.#store;
+    // Work that outlives a purge gets nothing from before it.
+    const idOf = (index: number) => `${prefix}${index}/${lease.serial}/${lease.isRevoked}`;
+    const endOf = (index: number) => Math.min(sizeBytes, (index + 1) * BLOCK_BYTES);
+    const placeOf = (index: number) =>
+      this.#graphs
+        .get(prefix)
+        ?.deref()
+        ?.placeOfBytes(index * BLOCK_BYTES, endOf(index));
+    const tierOf = (index: number) =>
+      store.tierOf(prefix + index) ?? (this.#recent.has(idOf(index)) ? 'memory' : undefined);
+    const onNewUse = (index: number) => {
+      const recent = this.#recent.peek(idOf(index));
+      if (!tierOf(index)) {
+        this.#unpaired.set(idOf(index), 'used');
+      } else if (!this.#unpaired.delete(idOf(index))) {
+        store.saved.originBytes += endOf(index) - index * BLOCK_BYTES;
+      }
+      if (recent) {
+        store.offerAgain(lease, prefix + index, recent);
+      }
+    };
+    return {
+      tierOf,
+      use: (index, use) => {
+        const id = idOf(index);
+        const place = placeOf(index);
+        const hasPlace = place !== undefined;
+        const hadPlace = use === 'input' ? this.#beingRead.get(id) : undefined;
+        if (hadPlace !== hasPlace) {
+          store.recordUse({ key: prefix + index, place }, use);
+        }
+        if (hadPlace !== hasPlace && use === 'input') {
+          this.#beingRead.set(id, hasPlace);
+        }
+        if (hadPlace === undefined) {
+          onNewUse(index);
+        }
+      },
+      get: async (index) => {
+        const object = this.#recent.get(idOf(index)) ?? (await store.get(prefix + index))?.object;
+        this.#recent.set(idOf(index), object);
+        return object?.body;
+      },
+      put: (index, block) => {
+        const cost = { cpuSeconds: 0, originBytes: block.length };
+        const facts = { making: 'origin' as const, cost, place: placeOf(index) };
+        this.#recent.set(idOf(index), store.put(lease, prefix + index, block, facts));
+        this.#unpaired.set(idOf(index), this.#unpaired.peek(idOf(index)) === 'used' ? undefined : 'fetched');
+      },
+    };
+  }
+}
+
+/** What the keys of a file's blocks begin with. */
+export function blockPrefix(name: string, { sizeBytes, validator }: FileState): string {
+  return `${contentHash(JSON.stringify([name, sizeBytes, validator]))}/block/`;
+}
+
+/** Enough for what each worker is reading and reading ahead, and more where memory allows. */
+export function recentBlockBytes(memoryBytes: number, workers: number): number {
+  return Math.max(
+    RECENT_BLOCKS_PER_WORKER * BLOCK_BYTES * workers,
+    Math.floor(Math.min(MAX_RECENT_BYTES, memoryBytes / 8)),
+  );
+}

@@ -1,0 +1,27 @@
+import { type Logger, levels, pino } from 'pino';
+import { openDestination } from './log-destination.js';
+import type { RecentErrors } from './recent-errors.js';
+
+/** While standard error takes nothing, lines past this are dropped. */
+const MAX_BUFFERED_BYTES = 2 ** 20;
+
+/** JSON lines on standard error. Warnings and errors also go to the console's list. */
+export function openLog(errors: RecentErrors): Logger {
+  return pino(
+    {
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+      hooks: {
+        logMethod(parts, write, level) {
+          const label = levels.labels[level];
+          if (label === 'warn' || label === 'error') {
+            errors.note(label === 'warn' ? 'warning' : label, parts);
+          }
+          write.apply(this, parts);
+        },
+      },
+    },
+    openDestination({ fd: 2, sync: true, maxLength: MAX_BUFFERED_BYTES }),
+  );
+}

@@ -1,0 +1,57 @@
+import { segmentCount, segmentSeconds } from '../../media/renditions.js';
+import type { Place } from '../../policy/model/graph.js';
+import type { PerResource } from '../../policy/model/resource-weights.js';
+import type { Blocks } from '../../store/blocks/blocks.js';
+import type { Store } from '../../store/store.js';
+import { cachedParents, type PlayableRef, segmentKey } from '../fill/object-spec.js';
+
+/** A need is the mean over this much of the title, from where the viewer is. */
+const HORIZON_SECONDS = 40;
+/** The last few seconds of a title are spread over this long, since a player can wait that out. */
+const MIN_HORIZON_SECONDS = 4;
+
+/** Whether another node can be expected to send a segment. */
+export type IsSupplied = (place: Place) => boolean;
+
+/** Estimates what a viewer will cost for each second that it plays, given what is cached. */
+export class Needs {
+  readonly #store: Store;
+  readonly #blocks: Blocks;
+  readonly #isSupplied: IsSupplied;
+
+  constructor(store: Store, blocks: Blocks, isSupplied: IsSupplied) {
+    this.#isSupplied = isSupplied;
+    this.#store = store;
+    this.#blocks = blocks;
+  }
+
+  /** @param isClaimed Whether another viewer is about to have a segment made, or a slot's source fetched. */
+  of(ref: PlayableRef, isClaimed: (name: string) => boolean): PerResource {
+    const { edition, title, graph, rendition } = ref;
+    const isBlockHeld = this.#blocks.presence(edition.source);
+    let [cpuSeconds, originBytes, seconds] = [0, 0, 0];
+    for (
+      let index = ref.index;
+      index < segmentCount(title, rendition) && seconds < HORIZON_SECONDS;
+      index++
+    ) {
+      seconds += segmentSeconds(title, rendition, index);
+      const key = segmentKey(edition, rendition, index);
+      if (this.#store.tierOf(key) || isClaimed(key)) {
+        continue;
+      }
+      const place = graph.placeOf(rendition, index);
+      if (this.#isSupplied(place)) {
+        continue;
+      }
+      const [parent] = cachedParents({ ...ref, index }, this.#store);
+      cpuSeconds += graph.cpuSecondsOf(place, parent?.rung);
+      const slots = parent || isBlockHeld(graph.sourceOffsetOf(place)) ? 0 : place.span;
+      for (let slot = place.slot; slot < place.slot + slots; slot++) {
+        originBytes += isClaimed(`${edition.key}/${slot}`) ? 0 : place.sourceBytes / place.span;
+      }
+    }
+    const spreadSeconds = Math.max(MIN_HORIZON_SECONDS, seconds);
+    return { cpu: cpuSeconds / spreadSeconds, network: originBytes / spreadSeconds };
+  }
+}

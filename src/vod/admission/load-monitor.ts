@@ -1,0 +1,161 @@
+import type { WorkerPool } from '../../media/pool/pool.js';
+import type { Link } from '../../origin/bandwidth-limiter.js';
+import {
+  type PerResource,
+  pressureOf,
+  type Resource,
+  type Scarcity,
+} from '../../policy/model/resource-weights.js';
+
+const WINDOW_MS = 2000;
+/** When a viewer's job has waited this long for a worker, work ahead is shed. */
+const STRAINED_SECONDS = 0.5;
+const STRAIN_LASTS_MS = 3000;
+/** And after this long, newcomers that need a worker are refused. */
+const BEHIND_SECONDS = 1.5;
+/** The origin's bandwidth is measured over this many bytes at a time. */
+const SAMPLE_BYTES = 4 * 2 ** 20;
+const SAMPLE_WEIGHT = 0.2;
+/** The share of their cores that the workers are taken to get until that is measured, and the least. */
+const FIRST_YIELD = 0.9;
+const MIN_YIELD = 0.5;
+
+const none = (): PerResource => ({ cpu: 0, network: 0 });
+
+/** Watches how hard the workers and the origin's link are pressed, and steers α by it. */
+export class Pressure {
+  /** Since the start. A steered viewer is also admitted. */
+  readonly decisions = { admitted: 0, steered: none(), refused: none(), shed: 0 };
+  measuredBytesPerSecond: number | undefined;
+  refusedAtMs = -Infinity;
+  /** Those of other nodes, to which jobs could be handed. */
+  spareCores = () => 0;
+  readonly #pool: WorkerPool;
+  readonly #link: Link;
+  readonly #scarcity: Scarcity;
+  /** Whether the origin's bandwidth has to be measured. */
+  readonly #measures: boolean;
+  readonly #timer = setInterval(() => this.#endWindow(), WINDOW_MS).unref();
+  #window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
+  #totals = { atSeconds: performance.now() / 1000, cpuSeconds: 0, busySeconds: 0, bytesRead: 0 };
+  #sample = { bytes: 0, busySeconds: 0 };
+  #utilisation = none();
+  #strainedUntilMs = 0;
+  /** The server's own thread, and other programs, take the rest. */
+  #yield = FIRST_YIELD;
+  #wasQueued = false;
+
+  constructor(pool: WorkerPool, link: Link, scarcity: Scarcity, measures: boolean) {
+    this.#pool = pool;
+    this.#link = link;
+    this.#scarcity = scarcity;
+    this.#measures = measures;
+  }
+
+  /** What viewers can reserve from. A measured bandwidth is too rough to refuse anyone by. */
+  get limits(): PerResource {
+    return {
+      cpu: this.#yield * (this.#scarcity.capacity.cpu + this.spareCores()),
+      network: this.#link.limitBytesPerSecond,
+    };
+  }
+
+  get isBusy(): boolean {
+    return this.#pool.runningJobs > 0 || this.#utilisation.cpu > 0.5 || this.#utilisation.network > 0.5;
+  }
+
+  /** The resource that viewers' jobs are waiting too long for. */
+  get behind(): Resource | undefined {
+    return this.#waitSeconds() > BEHIND_SECONDS ? this.#bottleneck : undefined;
+  }
+
+  get isStrained(): boolean {
+    this.#waitSeconds();
+    return performance.now() < this.#strainedUntilMs;
+  }
+
+  count(decision: 'admitted' | 'shed'): void;
+  count(decision: 'steered' | 'refused', short: Resource): void;
+  count(decision: keyof Pressure['decisions'], short: Resource = 'cpu'): void {
+    if (decision === 'steered' || decision === 'refused') {
+      this.decisions[decision][short]++;
+      this.#window.blocked[short]++;
+      this.refusedAtMs = decision === 'refused' ? performance.now() : this.refusedAtMs;
+      this.#strainedUntilMs = performance.now() + STRAIN_LASTS_MS;
+    } else {
+      this.decisions[decision]++;
+    }
+    this.#window.newcomers += Number(decision !== 'shed');
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** Jobs also queue when the workers are only waiting for the origin. */
+  get #bottleneck(): Resource {
+    const { cpu, network } = this.#utilisation;
+    return network > 0.5 && network > cpu ? 'network' : 'cpu';
+  }
+
+  #waitSeconds(): number {
+    const seconds = this.#pool.urgentWaitSeconds;
+    this.#window.waitSeconds = Math.max(this.#window.waitSeconds, seconds);
+    if (seconds > STRAINED_SECONDS) {
+      this.#strainedUntilMs = performance.now() + STRAIN_LASTS_MS;
+    }
+    return seconds;
+  }
+
+  #endWindow(): void {
+    this.#waitSeconds();
+    const before = this.#totals;
+    const { busySeconds, bytesRead, limitBytesPerSecond } = this.#link;
+    const { cpuSeconds } = this.#pool;
+    this.#totals = { atSeconds: performance.now() / 1000, cpuSeconds, busySeconds, bytesRead };
+    const seconds = this.#totals.atSeconds - before.atSeconds;
+    // Bursts under a limit are not waited for, but they do use it up.
+    const linkSeconds = Math.max(
+      busySeconds - before.busySeconds,
+      (bytesRead - before.bytesRead) / limitBytesPerSecond,
+    );
+    this.#utilisation = {
+      cpu: Math.min(1, (cpuSeconds - before.cpuSeconds) / seconds / this.#scarcity.capacity.cpu),
+      network: Math.min(1, linkSeconds / seconds),
+    };
+    const { newcomers, blocked, waitSeconds } = this.#window;
+    const on = (resource: Resource) =>
+      pressureOf({
+        blocked: blocked[resource] / Math.max(1, newcomers),
+        queued: resource === this.#bottleneck ? Math.min(1, waitSeconds / BEHIND_SECONDS) : 0,
+        utilisation: this.#utilisation[resource],
+      });
+    this.#scarcity.steer({ cpu: on('cpu'), network: on('network') });
+    this.#window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
+    this.#measureYield();
+    this.#measureLink();
+  }
+
+  /** While jobs queue, the CPU that they get is all that there is. */
+  #measureYield(): void {
+    const isQueued = this.#pool.urgentWaitSeconds > 0;
+    const isSaturated = isQueued && this.#wasQueued && this.#bottleneck === 'cpu';
+    const [target, weight] = isSaturated
+      ? [this.#utilisation.cpu, SAMPLE_WEIGHT]
+      : [FIRST_YIELD, SAMPLE_WEIGHT / 10];
+    this.#yield = Math.max(MIN_YIELD, this.#yield + weight * (target - this.#yield));
+    this.#wasQueued = isQueued;
+  }
+
+  /** Bytes over the time spent waiting for them, so the origin's delay counts too. */
+  #measureLink(): void {
+    const { bytesRead, busySeconds } = this.#link;
+    const [bytes, seconds] = [bytesRead - this.#sample.bytes, busySeconds - this.#sample.busySeconds];
+    if (this.#measures && bytes >= SAMPLE_BYTES && seconds > 0) {
+      const before = this.measuredBytesPerSecond ?? bytes / seconds;
+      this.measuredBytesPerSecond = before + SAMPLE_WEIGHT * (bytes / seconds - before);
+      this.#scarcity.capacity.network = this.measuredBytesPerSecond;
+      this.#sample = { bytes: bytesRead, busySeconds };
+    }
+  }
+}

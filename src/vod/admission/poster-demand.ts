@@ -1,0 +1,19 @@
+import { LRUCache } from 'lru-cache';
+import type { Use } from '../../policy/eviction.js';
+
+const MAX_TITLES = 10_000;
+const POSTERS_PER_TITLE = 8;
+
+/** A site uses a few posters of a title again and again. A client can make up any number, by `t` and `w`. */
+export class PosterDemand {
+  /** The keys last asked for in each edition, the latest last. */
+  readonly #recent = new LRUCache<string, string[]>({ max: MAX_TITLES });
+
+  /** What a request for one counts as. */
+  useOf(editionKey: string, posterKey: string): Use {
+    const recent = this.#recent.get(editionKey) ?? [];
+    const others = recent.filter((key) => key !== posterKey);
+    this.#recent.set(editionKey, [...others, posterKey].slice(-POSTERS_PER_TITLE));
+    return recent.includes(posterKey) ? 'demand' : 'glance';
+  }
+}

@@ -1,0 +1,137 @@
+import type { Job } from '../../media/job.js';
+import { endTicksOf, segmentRange } from '../../media/renditions.js';
+import { toSeconds } from '../../media/ticks.js';
+import { lastAtOrBefore } from '../../media/timeline.js';
+import type { AudioTrack, Rung, Title } from '../../media/title.js';
+import { workPerSecond } from '../../media/work.js';
+import type { CostModel, Work } from '../../policy/model/cost-model.js';
+import { cpuToMake, type Ladder, type Place, SOURCE } from '../../policy/model/graph.js';
+import type { Ladders } from '../../policy/model/ladders.js';
+import { contentHash } from '../../store/object.js';
+
+/** Each job moves its title's effort this much of the way to what it measured. */
+const EFFORT_STEP = 0.2;
+const MAX_EFFORT = 8;
+
+export type Playable = Rung | AudioTrack;
+
+/** One edition in the policy's terms. A slot is the stretch of one encoded segment, and ladders are priced by the second. */
+export class TitleGraph {
+  readonly #name: string;
+  readonly #title: Title;
+  readonly #costs: CostModel;
+  readonly #ladders: Ladders;
+  readonly #versions: Playable[];
+  readonly #ladderName: string;
+  /** Where in the source each slot begins, then where the last ends. */
+  readonly #cutBytes: readonly number[];
+  #ladder: Ladder;
+  #effort = 1;
+
+  constructor(name: string, title: Title, costs: CostModel, ladders: Ladders) {
+    this.#name = name;
+    this.#title = title;
+    this.#costs = costs;
+    this.#ladders = ladders;
+    this.#versions = [...title.rungs, ...title.audio];
+    const shape = this.#versions.map((version) => {
+      const { codec, decodedMegapixels, encodedMegapixels } = workPerSecond(title, version);
+      return [version.id, codec, decodedMegapixels.toPrecision(2), encodedMegapixels.toPrecision(2)];
+    });
+    this.#ladderName = contentHash(shape.join());
+    const bytesPerTick = title.container.sizeBytes / endTicksOf(title);
+    this.#cutBytes = title.cutBytes ?? title.cutTicks.map((ticks) => Math.round(ticks * bytesPerTick));
+    this.#ladder = this.#price();
+  }
+
+  /** In the order of its ladder. */
+  get versions(): readonly Playable[] {
+    return this.#versions;
+  }
+
+  /** Whether it is of the track that stands for the whole source: the pictures, if there are any. */
+  isLead(rendition: Playable): boolean {
+    return rendition.kind !== 'audio' || this.#title.rungs.length === 0;
+  }
+
+  placeOf(rendition: Playable, index: number): Place {
+    const { cutTicks } = this.#title;
+    const { startTicks, endTicks } = segmentRange(this.#title, rendition, index);
+    const slotAt = (ticks: number) => lastAtOrBefore(cutTicks, ticks, (cut) => cut);
+    const [slot, end] =
+      rendition.kind === 'remux' ? [slotAt(startTicks), slotAt(endTicks)] : [index, index + 1];
+    const span = Math.max(1, end - slot);
+    return {
+      title: this.#name,
+      ladder: this.#ladderName,
+      version: this.#versions.indexOf(rendition),
+      slot,
+      span,
+      slots: cutTicks.length - 1,
+      sourceBytes: (this.#cutBytes[end] ?? 0) - (this.#cutBytes[slot] ?? 0),
+      effort: (this.#effort * toSeconds(endTicks - startTicks)) / span,
+    };
+  }
+
+  /** Undefined for the file's two ends, which hold the index that every job needs. */
+  placeOfBytes(start: number, end: number): Place | undefined {
+    const cuts = this.#cutBytes;
+    if (start <= (cuts[0] ?? 0) || end >= (cuts.at(-1) ?? 0)) {
+      return undefined;
+    }
+    const slot = lastAtOrBefore(cuts, start, (cut) => cut);
+    const span = lastAtOrBefore(cuts, end - 1, (cut) => cut) + 1 - slot;
+    const where = { title: this.#name, ladder: this.#ladderName, version: SOURCE, slot, span };
+    return { ...where, slots: cuts.length - 1, sourceBytes: end - start, effort: 1 };
+  }
+
+  sourceOffsetOf({ slot }: Place): number {
+    return this.#cutBytes[slot] ?? 0;
+  }
+
+  cpuSecondsOf({ version, effort, span }: Place, parent?: Rung): number {
+    return cpuToMake(this.#ladder, parent ? this.#versions.indexOf(parent) : SOURCE, version) * effort * span;
+  }
+
+  /** Fits the codec's costs, and this title's own effort, to a job that has run. */
+  learn(job: Job, cpuSeconds: number): void {
+    if (job.kind !== 'video' && job.kind !== 'audio') {
+      return;
+    }
+    const work =
+      job.kind === 'video'
+        ? workPerSecond(this.#title, job.rung, job.parent?.rung)
+        : workPerSecond(this.#title, job.track);
+    const cpuPerSecond = cpuSeconds / toSeconds(job.range.endTicks - job.range.startTicks);
+    // A last segment of a few frames is all overhead.
+    if (job.range.isLast && !job.range.isFirst) {
+      return;
+    }
+    this.#costs.observe(work, cpuPerSecond);
+    if (work.encodedMegapixels > 0) {
+      const effort = Math.min(MAX_EFFORT, cpuPerSecond / this.#costs.predict(work));
+      this.#effort += EFFORT_STEP * (effort - this.#effort);
+    }
+    this.#ladder = this.#price();
+  }
+
+  #price(): Ladder {
+    const title = this.#title;
+    const part = (work: Work, none: Partial<Work>) => this.#costs.predict({ ...work, ...none });
+    const lowest = title.rungs.at(-1);
+    const ladder = this.#versions.map((version) => ({
+      track: this.isLead(version) ? 0 : 1,
+      fromSourceSeconds: this.#costs.predict(workPerSecond(title, version)),
+      decodeSeconds:
+        version.kind !== 'audio' && lowest?.kind === 'encoded'
+          ? part(workPerSecond(title, lowest, version), { encodedMegapixels: 0 })
+          : Infinity,
+      encodeSeconds:
+        version.kind === 'encoded'
+          ? part(workPerSecond(title, version, version), { decodedMegapixels: 0 })
+          : Infinity,
+    }));
+    this.#ladders.describe(this.#ladderName, ladder);
+    return ladder;
+  }
+}

@@ -1,0 +1,54 @@
+import { LRUCache } from 'lru-cache';
+import { endTicksOf, segmentSeconds } from '../media/renditions.js';
+import { toSeconds } from '../media/ticks.js';
+import type { Title } from '../media/title.js';
+import type { PlayableRef } from './fill/object-spec.js';
+
+/** A segment that is not made yet is taken to reach this share of its rendition's peak rate. */
+export const USUAL_SHARE_OF_PEAK = 0.6;
+/** That guess counts as this many bytes of segments. */
+const GUESS_BYTES = 1e6;
+
+/** Estimates what encoding a library's whole ladder in advance would take, from the titles that have been opened. */
+export class LadderSizes {
+  readonly #titles = new LRUCache<string, { sourceBytes: number; copiedBytes: number; peakBytes: number }>({
+    max: 10_000,
+  });
+  #made = { bytes: USUAL_SHARE_OF_PEAK * GUESS_BYTES, peakBytes: GUESS_BYTES };
+
+  noteTitle(path: string, title: Title): void {
+    const { sizeBytes } = title.container;
+    const isCopied = title.rungs.some(({ kind }) => kind === 'remux');
+    // A copied rung and its sound take about what the source does.
+    const encoded = [
+      ...title.rungs.filter(({ kind }) => kind === 'encoded'),
+      ...title.audio.filter(({ copied }) => !(copied && isCopied)),
+    ];
+    const bitsPerSecond = encoded.reduce((sum, { peakBitsPerSecond }) => sum + peakBitsPerSecond, 0);
+    const peakBytes = (bitsPerSecond * toSeconds(endTicksOf(title))) / 8;
+    this.#titles.set(path, { sourceBytes: sizeBytes, copiedBytes: isCopied ? sizeBytes : 0, peakBytes });
+  }
+
+  noteSegment({ title, rendition, index }: PlayableRef, bytes: number): void {
+    if (rendition.kind === 'encoded') {
+      this.#made.bytes += bytes;
+      this.#made.peakBytes += (rendition.peakBitsPerSecond * segmentSeconds(title, rendition, index)) / 8;
+    }
+  }
+
+  /** @param unsized Files whose size the origin does not list. They are taken to be like those opened. */
+  estimate(library: { bytes: number; unsized: number }): {
+    ladderBytes: number | undefined;
+    titlesSampled: number;
+  } {
+    const titles = [...this.#titles.values()];
+    const share = this.#made.bytes / this.#made.peakBytes;
+    const sourceBytes = titles.reduce((sum, title) => sum + title.sourceBytes, 0);
+    const ladderBytes = titles.reduce((sum, title) => sum + title.copiedBytes + share * title.peakBytes, 0);
+    const scale = library.bytes / sourceBytes + library.unsized / titles.length;
+    return {
+      ladderBytes: titles.length > 0 ? Math.round(scale * ladderBytes) : undefined,
+      titlesSampled: titles.length,
+    };
+  }
+}

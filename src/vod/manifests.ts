@@ -1,0 +1,59 @@
+import { LRUCache } from 'lru-cache';
+import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
+import { masterPlaylist, mediaPlaylist } from '../media/manifest/hls.js';
+import { timingOf } from '../media/renditions.js';
+import { thumbnailTrack } from '../media/stills.js';
+import type { Rendition, TextLabels } from '../media/title.js';
+import { contentHash } from '../store/object.js';
+import { type OpenTitle, videoOf } from './fill/object-spec.js';
+import { type Content, contentOf } from './response.js';
+
+/** The folder of an edition that holds its sprites. */
+export const SPRITE_FOLDER = 'thumbnails';
+/** A two-hour film's playlist takes 90 KB, and one at the limit of length 4.6 MB. */
+const MAX_BYTES = 32 * 2 ** 20;
+
+/** Writes a title's manifests and playlists. Those that grow with its length are written once, and kept. */
+export class Manifests {
+  /** How many of those have been written. */
+  built = 0;
+  readonly #kept = new LRUCache<string, Content>({
+    maxSize: MAX_BYTES,
+    sizeCalculation: ({ body }, key) => body.buffer.byteLength + key.length,
+  });
+
+  hls({ edition, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
+    return contentOf(masterPlaylist(title, edition.id, sidecars, mirrors));
+  }
+
+  dash({ edition, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
+    const key = JSON.stringify([edition.key, title.rungs.map(({ id }) => id), sidecars]);
+    const period = this.#once(key, () => dashPeriod(title, edition.id, sidecars));
+    // A mirror's URL has the viewer's token in it.
+    const opening = dashOpening(title, mirrors);
+    return {
+      body: Buffer.concat([Buffer.from(opening), period.body, Buffer.from(DASH_CLOSING)]),
+      hash: contentHash(opening + period.hash),
+    };
+  }
+
+  playlist({ edition, title }: OpenTitle, rendition: Rendition): Content {
+    return this.#once(`${edition.key} ${timingOf(rendition)}`, () => mediaPlaylist(title, rendition));
+  }
+
+  thumbnails({ edition, title }: OpenTitle): Content {
+    return this.#once(`${edition.key} thumbnails`, () =>
+      thumbnailTrack(title, videoOf(title), (index) => `${edition.id}/${SPRITE_FOLDER}/${index}.jpg`),
+    );
+  }
+
+  #once(key: string, write: () => string): Content {
+    let content = this.#kept.get(key);
+    if (!content) {
+      content = contentOf(write());
+      this.built++;
+      this.#kept.set(key, content);
+    }
+    return content;
+  }
+}
