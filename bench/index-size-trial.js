@@ -1,6 +1,6 @@
 // node --expose-gc index-size-trial.js POLICY OBJECTS
 import { Demand } from '../dist/policy/demand/demand.js';
-import { Scarcity } from '../dist/policy/model/resource-weights.js';
+import { ResourceWeights } from '../dist/policy/model/resource-weights.js';
 import { EVICTION_POLICIES } from '../dist/policy/policies.js';
 import { viewingsOf } from '../dist/sim/viewings.js';
 import { contentHash } from '../dist/store/object.js';
@@ -79,7 +79,7 @@ demand.ladders.describe(
 );
 const policy = EVICTION_POLICIES[name](Infinity, {
   demand,
-  scarcity: new Scarcity({ cpu: 8, network: 3e7 }),
+  weights: new ResourceWeights({ cpu: 8, network: 3e7 }),
 });
 let now = 0;
 

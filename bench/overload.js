@@ -84,7 +84,7 @@ async function crowd(weir, rate, hasAdmission) {
   const played = viewings.filter(Boolean);
   const stalledSeconds = played.reduce((sum, viewing) => sum + viewing.stalledSeconds, 0);
   return {
-    Admission: hasAdmission ? 'On' : 'Passed by',
+    ViewerAdmission: hasAdmission ? 'On' : 'Passed by',
     Viewers: count,
     Refused: count - played.length,
     'Steered lower': played.filter(({ rung }) => rung !== '720p').length,

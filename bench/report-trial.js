@@ -6,7 +6,7 @@ import { NO_LOAD, ROLES } from '../dist/cluster/membership/reports.js';
 import { Bus } from '../dist/cluster/transport/bus.js';
 import { Secret } from '../dist/cluster/transport/secret.js';
 import { Demand } from '../dist/policy/demand/demand.js';
-import { Holdings } from '../dist/policy/model/cache-digest.js';
+import { CacheDigest } from '../dist/policy/model/cache-digest.js';
 import { contentHash } from '../dist/store/object.js';
 
 const LADDER = [0, 1].map((track) => ({ track, fromSourceSeconds: 0, decodeSeconds: 0, encodeSeconds: 0 }));
@@ -59,7 +59,7 @@ export function simulateReports(count, viewersPerNode, seconds) {
 }
 
 function nodeOf(number, count, bus) {
-  const [holdings, demand, name] = [new Holdings(), new Demand(), `node-${number}`];
+  const [holdings, demand, name] = [new CacheDigest(), new Demand(), `node-${number}`];
   const ladder = contentHash('ladder');
   demand.ladders.describe(ladder, LADDER);
   const profile = () => ({

@@ -1,7 +1,7 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { pressureOf, Scarcity } from '../dist/policy/model/resource-weights.js';
+import { pressureOf, ResourceWeights } from '../dist/policy/model/resource-weights.js';
 import { cacheUnderTest } from '../dist/sim/cache-under-test.js';
 import { SegmentNode } from '../dist/sim/segment-node.js';
 import { viewingsOf } from '../dist/sim/viewings.js';
@@ -184,11 +184,11 @@ async function calibrate(start, fileBytes) {
 }
 
 function simulate(policy, library) {
-  const scarcity = new Scarcity({ cpu: WORKERS, network: ORIGIN_BYTES_PER_SECOND });
+  const weights = new ResourceWeights({ cpu: WORKERS, network: ORIGIN_BYTES_PER_SECOND });
   const cache = cacheUnderTest(policy, {
     capacityBytes: CACHE_BYTES,
     ladder: library.ladder,
-    scarcity,
+    weights,
     offered: 'all',
   });
   const blocks = { blockBytes: BLOCK_BYTES, recentBytes: recentBlockBytes(0, WORKERS) };
@@ -196,7 +196,7 @@ function simulate(policy, library) {
   const steer = (spent, seconds) => {
     const on = (amount, capacity) =>
       pressureOf({ blocked: 0, queued: 0, utilisation: Math.min(1, amount / seconds / capacity) });
-    scarcity.steer({
+    weights.steer({
       cpu: on(spent.cpuSeconds, WORKERS),
       network: on(spent.originBytes, ORIGIN_BYTES_PER_SECOND),
     });

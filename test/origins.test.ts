@@ -61,7 +61,7 @@ describe.each(Object.keys(BACKENDS))('the %s origin', (kind) => {
   test.each(['plain.mp4', AWKWARD])('gives the size and any range of "%s"', async (path) => {
     await put(path, bytes);
     const file = await origin.stat(path);
-    const before = origin.link.bytesRead;
+    const before = origin.limiter.bytesRead;
     expect(file.sizeBytes).toBe(bytes.length);
     for (const [offset, length] of [
       [0, 2],
@@ -70,7 +70,7 @@ describe.each(Object.keys(BACKENDS))('the %s origin', (kind) => {
     ]) {
       expect((await file.read(offset, length)).equals(bytes.subarray(offset, offset + length))).toBe(true);
     }
-    expect(origin.link.bytesRead - before).toBe(300_003);
+    expect(origin.limiter.bytesRead - before).toBe(300_003);
     expect((await origin.stat(path)).validator).toBe(file.validator);
   });
 

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { DEFAULT_RECIPE } from '../dist/media/encoding-profile.js';
+import { DEFAULT_PROFILE } from '../dist/media/encoding-profile.js';
 import { WorkerPool } from '../dist/media/pool/pool.js';
 import { board, H264, heavyClip, makeClip, plainClip } from './support/clips.js';
 import { until } from './support/cluster.js';
@@ -145,7 +145,7 @@ test('a worker that has lost too much memory to libav is replaced between jobs, 
   const file = readFileSync(join(library, 'plain.mp4'));
   const probe = () =>
     pool.submit({
-      job: { kind: 'probe', sizeBytes: file.length, recipe: DEFAULT_RECIPE },
+      job: { kind: 'probe', sizeBytes: file.length, profile: DEFAULT_PROFILE },
       priority: 0,
       read: async (offset, length) => file.subarray(offset, offset + length),
     }).result;

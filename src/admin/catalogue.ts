@@ -10,7 +10,7 @@ const [FRESH_MS, REST_FACTOR] = [30_000, 100];
 /** A small library is answered whole at once. */
 const FIRST_WAIT_MS = 300;
 
-interface Census {
+interface LibraryListing {
   files: FoundFile[];
   /** Each file's path as it is searched. */
   words: string[];
@@ -24,7 +24,7 @@ interface Census {
 /** The names of all the library's files. It is listed only when someone searches, or asks for its size. */
 export class Catalogue {
   readonly #origin: Origin;
-  #census: Census | undefined;
+  #listing: LibraryListing | undefined;
   #freshUntilMs = 0;
 
   constructor(origin: Origin) {
@@ -51,38 +51,38 @@ export class Catalogue {
   }
 
   /** The last whole list, or as much of the first as there is. */
-  async #latest(): Promise<Census> {
-    const fresh: Census = { files: [], words: [], bytes: 0, unsized: 0, isComplete: false };
+  async #latest(): Promise<LibraryListing> {
+    const fresh: LibraryListing = { files: [], words: [], bytes: 0, unsized: 0, isComplete: false };
     if (performance.now() >= this.#freshUntilMs) {
       this.#freshUntilMs = Infinity;
-      this.#census ??= fresh;
+      this.#listing ??= fresh;
       await Promise.race([this.#fill(fresh), setTimeout(FIRST_WAIT_MS)]);
     }
-    return this.#census ?? fresh;
+    return this.#listing ?? fresh;
   }
 
-  async #fill(census: Census): Promise<void> {
+  async #fill(listing: LibraryListing): Promise<void> {
     const beganMs = performance.now();
     const onSkipped = ({ detail, isFailure }: Skipped) => {
-      census.detail = isFailure ? detail : census.detail;
+      listing.detail = isFailure ? detail : listing.detail;
     };
     try {
       for await (const files of walk(this.#origin, '', onSkipped)) {
-        if (census.files.length >= MAX_FILES) {
+        if (listing.files.length >= MAX_FILES) {
           throw new Problem('over-limit', `Only the first ${MAX_FILES} files are listed.`);
         }
         for (const file of files) {
-          census.files.push(file);
-          census.words.push(folded(file.path));
-          census.bytes += file.sizeBytes ?? 0;
-          census.unsized += Number(file.sizeBytes === undefined);
+          listing.files.push(file);
+          listing.words.push(folded(file.path));
+          listing.bytes += file.sizeBytes ?? 0;
+          listing.unsized += Number(file.sizeBytes === undefined);
         }
       }
     } catch (error) {
-      census.detail = error instanceof Problem ? error.message : 'Part of the library could not be listed.';
+      listing.detail = error instanceof Problem ? error.message : 'Part of the library could not be listed.';
     }
-    census.isComplete = true;
-    this.#census = census;
+    listing.isComplete = true;
+    this.#listing = listing;
     this.#freshUntilMs = performance.now() + Math.max(FRESH_MS, REST_FACTOR * (performance.now() - beganMs));
   }
 }

@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { RESOURCES } from '../policy/model/resource-weights.js';
-import type { ApiParts } from './api/operation.js';
+import type { ApiDeps } from './api/operation.js';
 
 const TIERS = ['memory', 'disk'] as const;
 
@@ -8,21 +8,21 @@ const TIERS = ['memory', 'disk'] as const;
 type Read = () => number | (readonly [string, number])[];
 
 /** Adds the metrics that are read off the running parts at each scrape. */
-export function addReadings(
+export function addCollectors(
   registry: Registry,
   {
     origin,
     store,
     pool,
-    edge,
-    pressure,
-    knowledge,
+    vod,
+    loadMonitor,
+    policyState,
     cluster,
     draining,
     metrics,
     sentBytes,
     stalledPaths,
-  }: ApiParts,
+  }: ApiDeps,
 ): void {
   const add = (name: string, help: string, read: Read, label?: string) => {
     const Kind = name.endsWith('_total') ? Counter : Gauge;
@@ -43,14 +43,14 @@ export function addReadings(
   const byTier = (figure: 'usedBytes' | 'capacityBytes' | 'count') => () =>
     TIERS.map((tier) => [tier, store.usage(tier)[figure]] as const);
   const byCause = (decision: 'steered' | 'refused') => () =>
-    RESOURCES.map((resource) => [resource, pressure.decisions[decision][resource]] as const);
+    RESOURCES.map((resource) => [resource, loadMonitor.decisions[decision][resource]] as const);
   const jobs: Read = () => [
     ['queued', pool.queuedJobs],
     ['running', pool.runningJobs],
   ];
   const reserved: Read = () => {
-    const amounts = edge.admission.reserved;
-    return RESOURCES.map((resource) => [resource, amounts[resource] / pressure.limits[resource]]);
+    const amounts = vod.admission.reserved;
+    return RESOURCES.map((resource) => [resource, amounts[resource] / loadMonitor.limits[resource]]);
   };
 
   add('weir_transcode_cpu_seconds_total', 'CPU time of all worker jobs.', () => metrics.totals.cpuSeconds);
@@ -63,12 +63,12 @@ export function addReadings(
   add(
     'weir_playlists_built_total',
     'Playlists and manifests that had to be written.',
-    () => edge.manifests.built,
+    () => vod.manifests.built,
   );
   add('weir_sent_bytes_total', 'Bytes sent to viewers and other nodes.', sentBytes);
   add('weir_workers', 'How many jobs can run at once.', () => pool.workers);
   add('weir_cache_capacity_bytes', 'Bytes that each tier may hold.', byTier('capacityBytes'), 'tier');
-  add('weir_origin_bytes_total', 'Bytes read from the origin.', () => origin.link.bytesRead);
+  add('weir_origin_bytes_total', 'Bytes read from the origin.', () => origin.limiter.bytesRead);
   add('weir_origin_stalled_paths', 'Folders and files of the library that do not answer.', stalledPaths);
   add('weir_cache_bytes', 'Bytes that each tier holds.', byTier('usedBytes'), 'tier');
   add('weir_cache_objects', 'Objects that each tier holds.', byTier('count'), 'tier');
@@ -88,20 +88,20 @@ export function addReadings(
     'Origin bytes that hits and deriving have spared.',
     () => store.saved.originBytes,
   );
-  add('weir_alpha', "The weight of the origin's bandwidth against CPU.", knowledge.alpha);
+  add('weir_alpha', "The weight of the origin's bandwidth against CPU.", policyState.alpha);
   add(
     'weir_demand_half_life_turnovers',
     'How slowly demand fades, in fillings of the cache.',
-    () => knowledge.demand.halfLifeTurnovers,
+    () => policyState.demand.halfLifeTurnovers,
   );
-  add('weir_viewers', 'Viewers who are playing.', () => edge.admission.viewers);
+  add('weir_viewers', 'Viewers who are playing.', () => vod.admission.viewers);
   add(
     'weir_reserved_ratio',
     'The share of each resource that they are expected to need.',
     reserved,
     'resource',
   );
-  add('weir_viewers_admitted_total', 'Viewers who were let in.', () => pressure.decisions.admitted);
+  add('weir_viewers_admitted_total', 'Viewers who were let in.', () => loadMonitor.decisions.admitted);
   add('weir_steered_total', 'Manifests that left out rungs, by what was short.', byCause('steered'), 'cause');
   add(
     'weir_blocked_total',
@@ -112,7 +112,7 @@ export function addReadings(
   add(
     'weir_work_ahead_shed_total',
     'Times that work ahead of a viewer was not begun.',
-    () => pressure.decisions.shed,
+    () => loadMonitor.decisions.shed,
   );
   add('weir_intervals', 'Intervals between viewers that memory holds.', () => store.intervals.held);
   add('weir_interval_bytes', 'Memory that they take.', () => store.intervals.bytes);
@@ -156,7 +156,7 @@ export function addReadings(
   );
 
   const each =
-    (kind: 'choices' | 'redirects' | 'chores'): Read =>
+    (kind: 'choices' | 'redirects' | 'rebalance'): Read =>
     () =>
       Object.entries(cluster.counts()[kind]);
   const roles: Read = () => {
@@ -186,8 +186,8 @@ export function addReadings(
   add(
     'weir_background_objects_total',
     'Objects that background work copied to this node, or trimmed.',
-    each('chores'),
+    each('rebalance'),
     'chore',
   );
-  add('weir_background_bytes_total', 'Bytes that it copied.', () => cluster.counts().choreBytes);
+  add('weir_background_bytes_total', 'Bytes that it copied.', () => cluster.counts().rebalanceBytes);
 }

@@ -1,24 +1,24 @@
 import { endTicksOf, segmentCount } from '../media/renditions.js';
 import { toSeconds } from '../media/ticks.js';
 import { hashText } from '../policy/collections/hash.js';
-import { Holdings } from '../policy/model/cache-digest.js';
+import { CacheDigest } from '../policy/model/cache-digest.js';
 import { MAX_VERSIONS } from '../policy/model/graph.js';
 import type { Store } from '../store/store.js';
 import { type OpenTitle, segmentKey } from '../vod/fill/object-spec.js';
 
 export interface Holders {
   ownName: string;
-  others: readonly { name: string; holdings: Holdings }[];
+  others: readonly { name: string; holdings: CacheDigest }[];
 }
 
 /** Where a title's segments are: on this node's disk as it is now, and on others' as last reported. */
-export function copiesOf({ edition, title, graph }: OpenTitle, store: Store, { ownName, others }: Holders) {
+export function copiesOf({ asset, title, graph }: OpenTitle, store: Store, { ownName, others }: Holders) {
   const versions = graph.versions.slice(0, MAX_VERSIONS);
-  const own = new Holdings();
+  const own = new CacheDigest();
   for (const rendition of versions) {
     for (let index = 0; index < segmentCount(title, rendition); index++) {
-      if (store.isOnDisk(segmentKey(edition, rendition, index))) {
-        own.mark(edition.source.path, graph.placeOf(rendition, index), false, true);
+      if (store.isOnDisk(segmentKey(asset, rendition, index))) {
+        own.mark(asset.source.path, graph.placeOf(rendition, index), false, true);
       }
     }
   }
@@ -26,7 +26,7 @@ export function copiesOf({ edition, title, graph }: OpenTitle, store: Store, { o
     versions.map(({ id }, version) => ({
       node: name,
       rendition: id,
-      ranges: holdings.rangesOf(hashText(edition.key), version),
+      ranges: holdings.rangesOf(hashText(asset.key), version),
     })),
   );
   return {

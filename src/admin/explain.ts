@@ -2,7 +2,7 @@ import type { Explanation } from '../policy/rac/valuer.js';
 import { blockPrefix } from '../store/blocks/blocks.js';
 import type { ObjectFacts } from '../store/object.js';
 import type { Store, Tier } from '../store/store.js';
-import type { Edition } from '../vod/assets/versions.js';
+import type { AssetVersion } from '../vod/assets/versions.js';
 
 const PAGE_OBJECTS = 1000;
 
@@ -20,7 +20,7 @@ export interface KeptObject extends Partial<Explanation>, Pick<ObjectFacts, 'mak
  */
 export async function keptObjects(
   store: Store,
-  { key, source }: Edition,
+  { key, source }: AssetVersion,
   prefix: string,
   cursor: string | undefined,
 ): Promise<{ objects: KeptObject[]; next: string | undefined }> {

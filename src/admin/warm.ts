@@ -6,9 +6,9 @@ import type { Origin } from '../origin/origin.js';
 import { type Skipped, walk } from '../origin/walk.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
-import { type OpenTitle, type Order, orderFor, segmentOrder, titleKey } from '../vod/fill/object-spec.js';
-import { askerUntil } from '../vod/fill/read-through.js';
-import type { Edge } from '../vod/service.js';
+import { type ObjectSpec, type OpenTitle, segmentSpec, specFor, titleKey } from '../vod/fill/object-spec.js';
+import { requesterUntil } from '../vod/fill/read-through.js';
+import type { VodService } from '../vod/service.js';
 
 export type WarmEvent =
   | { event: 'progress'; title: string; titleNumber: number; titles: number; done: number; total: number }
@@ -34,12 +34,12 @@ export interface Selection {
 
 /** Makes everything that titles can be asked for, behind all viewers' work. */
 export class Warmer {
-  readonly #edge: Edge;
+  readonly #vod: VodService;
   readonly #origin: Origin;
   readonly #store: Store;
 
-  constructor(edge: Edge, origin: Origin, store: Store) {
-    this.#edge = edge;
+  constructor(vod: VodService, origin: Origin, store: Store) {
+    this.#vod = vod;
     this.#origin = origin;
     this.#store = store;
   }
@@ -47,7 +47,7 @@ export class Warmer {
   /** The title at a path, or all below it if it is a folder. `''` is the whole library. */
   async titlesAt(path: string): Promise<Selection> {
     // A web server may answer for a folder with its index page, so the name decides what to try first.
-    const asTitle = () => this.#edge.confirm(path).then((): Selection => ({ titles: [path], skipped: [] }));
+    const asTitle = () => this.#vod.confirm(path).then((): Selection => ({ titles: [path], skipped: [] }));
     const [first, second] = isMediaName(path)
       ? [asTitle, () => this.#walk(path)]
       : [() => this.#walk(path), asTitle];
@@ -70,14 +70,14 @@ export class Warmer {
     }
     for (const [index, title] of titles.entries()) {
       try {
-        const found = await this.#edge.open(title, askerUntil(signal, PRIORITY.ahead));
-        this.#store.recordUse({ key: titleKey(found.edition) }, 'warm');
-        const lanes = this.#ordersOf(found);
-        const total = lanes.flat(2).length;
+        const found = await this.#vod.open(title, requesterUntil(signal, PRIORITY.prefetch));
+        this.#store.recordUse({ key: titleKey(found.asset) }, 'warm');
+        const stages = this.#specsOf(found);
+        const total = stages.flat(2).length;
         let done = 0;
-        const run = async (orders: Order[]) => {
-          for (const order of orders) {
-            totals[(await this.#ensure(order, signal)) ? 'made' : 'cached']++;
+        const run = async (specs: ObjectSpec[]) => {
+          for (const spec of specs) {
+            totals[(await this.#ensure(spec, signal)) ? 'made' : 'cached']++;
             report({
               event: 'progress',
               title,
@@ -88,15 +88,15 @@ export class Warmer {
             });
           }
         };
-        for (const together of lanes) {
-          const failure = (await Promise.allSettled(together.map(run))).find(
+        for (const clustered of stages) {
+          const failure = (await Promise.allSettled(clustered.map(run))).find(
             (result) => result.status === 'rejected',
           );
           if (failure) {
             throw failure.reason;
           }
         }
-        totals.evicted += lanes.flat(2).filter(({ key }) => !this.#store.isOnDisk(key)).length;
+        totals.evicted += stages.flat(2).filter(({ key }) => !this.#store.isOnDisk(key)).length;
       } catch (error) {
         signal.throwIfAborted();
         if (!(error instanceof Problem)) {
@@ -110,37 +110,37 @@ export class Warmer {
   }
 
   /** In stages, of lanes that run side by side. The top rung goes first, so that the others can be derived. */
-  #ordersOf(found: OpenTitle): Order[][][] {
+  #specsOf(found: OpenTitle): ObjectSpec[][][] {
     const { title } = found;
     const [top = [], ...others] = renditionsOf(title).map((rendition) =>
       Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
-        segmentOrder({ ...found, rendition, index }, this.#store),
+        segmentSpec({ ...found, rendition, index }, this.#store),
       ),
     );
     const { video } = title;
-    const stills = video ? [orderFor(found, { kind: 'poster' }, this.#store)] : [];
+    const stills = video ? [specFor(found, { kind: 'poster' }, this.#store)] : [];
     for (let index = 0; video && spriteOf(title, video, index); index++) {
-      stills.push(orderFor(found, { kind: 'sprite', index }, this.#store));
+      stills.push(specFor(found, { kind: 'sprite', index }, this.#store));
     }
     return [[top], [...others, stills]];
   }
 
   /** Returns whether the object had to be made. */
-  async #ensure(order: Order, signal: AbortSignal): Promise<boolean> {
+  async #ensure(spec: ObjectSpec, signal: AbortSignal): Promise<boolean> {
     signal.throwIfAborted();
-    if (order.edition.lease.isRevoked) {
+    if (spec.asset.epoch.isRevoked) {
       throw new Problem('conflict', 'The title was purged while it was being warmed.');
     }
-    this.#store.recordUse(order, 'warm');
+    this.#store.recordUse(spec, 'warm');
     // Reading what only memory holds offers it to the disk again.
-    if (this.#store.isOnDisk(order.key) || (await this.#store.get(order.key))) {
+    if (this.#store.isOnDisk(spec.key) || (await this.#store.get(spec.key))) {
       return false;
     }
-    const { production } = this.#edge.producer.produce(order);
-    const release = production.hold(PRIORITY.ahead);
+    const { fill } = this.#vod.cache.startFill(spec);
+    const release = fill.retain(PRIORITY.prefetch);
     signal.addEventListener('abort', release);
     try {
-      await production.whole;
+      await fill.whole;
       return true;
     } finally {
       signal.removeEventListener('abort', release);

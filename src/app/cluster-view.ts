@@ -9,7 +9,7 @@ import type { Joined } from './wire-mesh.js';
 const NO_TRAFFIC = { sent: 0, received: 0 };
 
 /** Whichever of these a node has. */
-export interface ViewedParts {
+export interface ViewDeps {
   self: Identity;
   gauge: LoadGauge;
   mirrors: number;
@@ -19,20 +19,20 @@ export interface ViewedParts {
 }
 
 /** The cluster as the routes see it. */
-export function clusterView(parts: ViewedParts): Omit<ClusterFacts, 'peers'> {
-  const { self, joined, mirrors } = parts;
+export function clusterView(deps: ViewDeps): Omit<ClusterFacts, 'peers'> {
+  const { self, joined, mirrors } = deps;
   return {
     isStore: self.roles.includes('store'),
-    direct: async (viewer) => joined?.dispatcher.direct(viewer),
-    mirrorsFor: (path) => joined?.dispatcher.mirrorsFor(path, mirrors) ?? [],
+    direct: async (viewer) => joined?.router.direct(viewer),
+    mirrorsFor: (path) => joined?.router.mirrorsFor(path, mirrors) ?? [],
     mirrorUrls: () => (joined && mirrors > 0 ? joined.members.all.map(({ url }) => url) : []),
-    describe: () => describe(parts),
-    holders: () => ({ ownName: self.name, others: joined?.survey.reachable ?? [] }),
-    counts: () => countsOf(parts),
+    describe: () => describe(deps),
+    holders: () => ({ ownName: self.name, others: joined?.topology.reachable ?? [] }),
+    counts: () => countsOf(deps),
   };
 }
 
-function describe({ self, gauge, parents, joined }: ViewedParts): ClusterDescription {
+function describe({ self, gauge, parents, joined }: ViewDeps): ClusterDescription {
   const listed = (joined?.roster.members ?? []).map(({ name, url, roles }) => ({
     name,
     url,
@@ -41,23 +41,23 @@ function describe({ self, gauge, parents, joined }: ViewedParts): ClusterDescrip
     trouble: 'is not heard from',
   }));
   const others = (joined?.members.all ?? []).map(
-    ({ name, url, roles, isHeard, hasLeft, trouble, recipeId, load }) => {
+    ({ name, url, roles, isHeard, hasLeft, lastError, recipeId, load }) => {
       const differs = recipeId === self.recipeId ? undefined : 'has other encoding settings';
       const absence = hasLeft ? 'has stopped' : 'is not heard from';
-      const up = isHeard && trouble === undefined;
+      const up = isHeard && lastError === undefined;
       return {
         name,
         url,
         roles,
         up,
-        trouble: isHeard ? (trouble ?? differs) : absence,
+        trouble: isHeard ? (lastError ?? differs) : absence,
         load: up ? shown(load) : undefined,
       };
     },
   );
   const own = { name: self.name, url: self.url, roles: self.roles, up: true, load: shown(gauge.read()) };
   const nodes = [...new Map([...listed, ...others, own].map((node) => [node.name, node])).values()];
-  const links = [...(parents?.links ?? []), ...(joined?.survey.links ?? [])];
+  const links = [...(parents?.links ?? []), ...(joined?.topology.links ?? [])];
   return {
     master: joined?.election.master?.name ?? null,
     nodes: nodes
@@ -70,11 +70,11 @@ function describe({ self, gauge, parents, joined }: ViewedParts): ClusterDescrip
     })),
     self: self.name,
     nats: joined && (joined.bus.isConnected ? 'connected' : 'unreachable'),
-    parents: (parents?.all ?? []).map(({ name, url, trouble }) => ({
+    parents: (parents?.all ?? []).map(({ name, url, lastError }) => ({
       name,
       url,
-      up: trouble === undefined,
-      trouble,
+      up: lastError === undefined,
+      trouble: lastError,
     })),
     children: [...(parents?.children.keys() ?? [])].sort(),
     links: links.map(({ from, to, delaySeconds, secondsPerByte }) => ({
@@ -90,7 +90,7 @@ function shown({ drains, ...load }: Load): Omit<Load, 'drains'> {
   return load;
 }
 
-function countsOf({ client, joined }: ViewedParts): ClusterCounts {
+function countsOf({ client, joined }: ViewDeps): ClusterCounts {
   return {
     peerBytes: client?.bytes ?? NO_TRAFFIC,
     natsBytes: joined?.bus.bytes ?? NO_TRAFFIC,
@@ -98,8 +98,8 @@ function countsOf({ client, joined }: ViewedParts): ClusterCounts {
     isNatsConnected: joined?.bus.isConnected ?? false,
     ...(joined?.mesh.counts ?? { handedOver: 0, fallbacks: 0 }),
     ...(joined?.election.counts ?? { elections: 0, choices: {} }),
-    redirects: joined?.dispatcher.counts ?? {},
-    chores: joined?.hand.counts ?? {},
-    choreBytes: joined?.hand.bytesCopied ?? 0,
+    redirects: joined?.router.counts ?? {},
+    rebalance: joined?.executor.counts ?? {},
+    rebalanceBytes: joined?.executor.bytesCopied ?? 0,
   };
 }

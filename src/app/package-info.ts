@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
 
-export const manifest: { version: string; description: string } = JSON.parse(
+export const packageInfo: { version: string; description: string } = JSON.parse(
   readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
 );

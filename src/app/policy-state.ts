@@ -4,24 +4,24 @@ import type { Settings } from '../config/schema.js';
 import { Demand } from '../policy/demand/demand.js';
 import { ASSUMED_ORIGIN_BYTES_PER_SECOND } from '../policy/model/constants.js';
 import { CostModel } from '../policy/model/cost-model.js';
-import { Scarcity } from '../policy/model/resource-weights.js';
+import { ResourceWeights } from '../policy/model/resource-weights.js';
 import { errorMessage } from '../problem.js';
-import { readKnowledge, writeKnowledge } from '../store/policy-state-file.js';
+import { readPolicyState, writePolicyState } from '../store/policy-state-file.js';
 
 const SAVE_EVERY_MS = 60_000;
 
 /** What the node learns of demand, costs and pressure, kept in the cache folder across restarts. */
-export async function openKnowledge(folder: string, settings: Settings, isRemote: boolean, log: Logger) {
-  const saved = await readKnowledge(folder).catch((error) => {
+export async function openPolicyState(folder: string, settings: Settings, isRemote: boolean, log: Logger) {
+  const saved = await readPolicyState(folder).catch((error) => {
     log.warn({ cause: errorMessage(error) }, 'Demand and costs are learned afresh');
     return undefined;
   });
   const measured = isRemote ? (saved?.originBytesPerSecond ?? ASSUMED_ORIGIN_BYTES_PER_SECOND) : Infinity;
-  const scarcity = new Scarcity({
+  const weights = new ResourceWeights({
     cpu: Math.min(settings.workers, availableParallelism()),
     network: settings['origin-bandwidth'] ?? measured,
   });
-  scarcity.alpha = saved?.alpha ?? scarcity.alpha;
+  weights.alpha = saved?.alpha ?? weights.alpha;
   const demand = new Demand(saved?.demand);
   const costs = new CostModel(saved?.costs);
 
@@ -33,10 +33,10 @@ export async function openKnowledge(folder: string, settings: Settings, isRemote
       if (uses() !== savedUses) {
         savedUses = uses();
         const originBytesPerSecond = measuredBytesPerSecond() ?? saved?.originBytesPerSecond;
-        await writeKnowledge(folder, {
+        await writePolicyState(folder, {
           demand: demand.saved,
           costs: costs.saved,
-          alpha: scarcity.alpha,
+          alpha: weights.alpha,
           originBytesPerSecond,
         });
       }
@@ -53,6 +53,6 @@ export async function openKnowledge(folder: string, settings: Settings, isRemote
       return save();
     };
   };
-  const alpha = () => (settings.policy === 'rac-paper' ? scarcity.networkShare : scarcity.alpha);
-  return { demand, costs, scarcity, alpha, keepSaving };
+  const alpha = () => (settings.policy === 'rac-paper' ? weights.networkShare : weights.alpha);
+  return { demand, costs, weights, alpha, keepSaving };
 }

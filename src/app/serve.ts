@@ -7,12 +7,12 @@ import { Warmer } from '../admin/warm.js';
 import type { Settings } from '../config/schema.js';
 import { warningsAbout } from '../config/warnings.js';
 import { Signer } from '../http/auth/signatures.js';
-import { Traffic } from '../http/connections.js';
+import { ConnectionTracker } from '../http/connections.js';
 import { buildServer } from '../http/server.js';
 import { makeDemoLibrary } from '../media/demo.js';
 import { checkEncoder } from '../media/pool/encoder-check.js';
 import { WorkerPool } from '../media/pool/pool.js';
-import { Link } from '../origin/bandwidth-limiter.js';
+import { BandwidthLimiter } from '../origin/bandwidth-limiter.js';
 import { Exclusions } from '../origin/exclusions.js';
 import { describeOrigin, libraryPath, spellingsOf } from '../origin/location.js';
 import { openOrigin } from '../origin/open.js';
@@ -31,13 +31,13 @@ import { limitErrors } from '../telemetry/error-limit.js';
 import { openLog } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { RecentErrors } from '../telemetry/recent-errors.js';
-import { Pressure } from '../vod/admission/load-monitor.js';
-import { Edge } from '../vod/service.js';
+import { LoadMonitor } from '../vod/admission/load-monitor.js';
+import { VodService } from '../vod/service.js';
 import { localUrl } from './address.js';
 import { type OnStop, runUntilStopped } from './lifecycle.js';
-import { manifest } from './package-info.js';
-import { openKnowledge } from './policy-state.js';
-import { checkClusterSettings, cooperate } from './wire-cluster.js';
+import { packageInfo } from './package-info.js';
+import { openPolicyState } from './policy-state.js';
+import { checkClusterSettings, wireCluster } from './wire-cluster.js';
 
 /** Runs the server until it is told to stop. */
 export async function serve(settings: Settings): Promise<void> {
@@ -67,7 +67,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
 
   const hasParents = settings.parent.length > 0;
   const isRemote = given?.remote !== undefined || hasParents;
-  const knowledge = await openKnowledge(folder.path, settings, isRemote, log);
+  const policyState = await openPolicyState(folder.path, settings, isRemote, log);
   const logDiskError = limitErrors((error) =>
     log.warn({ cause: errorMessage(error) }, 'The cache folder failed, so an object is not cached'),
   );
@@ -75,7 +75,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     folder: folder.path,
     policies: {
       memory: MEMORY_POLICIES[settings['memory-policy']](settings['memory-size']),
-      disk: EVICTION_POLICIES[settings.policy](settings['cache-size'], knowledge),
+      disk: EVICTION_POLICIES[settings.policy](settings['cache-size'], policyState),
     },
     onError(error) {
       metrics.countDiskError();
@@ -96,56 +96,61 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
 
   const own =
     given ?? (hasParents ? undefined : await open(await makeDemoLibrary(join(folder.path, 'demo'))));
-  const link = own?.link ?? new Link();
-  const { revalidate: revalidateMs, encoding: recipe, policy, 'origin-bandwidth': bandwidth } = settings;
-  link.limitBytesPerSecond = bandwidth ?? Infinity;
-  const pressure = new Pressure(pool, link, knowledge.scarcity, isRemote && bandwidth === undefined);
-  onStop(() => pressure.close());
+  const limiter = own?.limiter ?? new BandwidthLimiter();
+  const { revalidate: revalidateMs, encoding: profile, policy, 'origin-bandwidth': bandwidth } = settings;
+  limiter.limitBytesPerSecond = bandwidth ?? Infinity;
+  const loadMonitor = new LoadMonitor(
+    pool,
+    limiter,
+    policyState.weights,
+    isRemote && bandwidth === undefined,
+  );
+  onStop(() => loadMonitor.close());
   onStop(
-    knowledge.keepSaving(
+    policyState.keepSaving(
       () => store.uses,
-      () => pressure.measuredBytesPerSecond,
+      () => loadMonitor.measuredBytesPerSecond,
     ),
   );
   const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers));
-  const { costs, demand, scarcity } = knowledge;
+  const { costs, demand, weights } = policyState;
   const signer = new Signer(settings['signing-key']);
-  const gauge = new LoadGauge(store, pressure);
+  const gauge = new LoadGauge(store, loadMonitor);
   const draining = new Draining(gauge);
   const exclusions = new Exclusions(settings.exclude);
-  const cooperation = await cooperate(settings, {
+  const clusterMode = await wireCluster(settings, {
     origin: own,
     exclusions,
     store,
     blocks,
     pool,
-    scarcity,
+    weights,
     demand,
-    pressure,
+    loadMonitor,
     signer,
     gauge,
     draining,
     folder: folder.path,
     log,
   });
-  onStop(cooperation.close);
-  const { origin, supply, makeHere, isSupplied, purge } = cooperation;
-  const edge = new Edge({
+  onStop(clusterMode.close);
+  const { origin, handleMiss, transcodeLocally, isSupplied, purge } = clusterMode;
+  const vod = new VodService({
     origin,
     store,
     blocks,
-    supply,
-    makeHere,
+    handleMiss,
+    transcodeLocally,
     isSupplied,
-    recipe,
+    profile,
     revalidateMs,
-    pressure,
+    loadMonitor,
     costs,
     demand,
   });
-  onStop(() => edge.close());
+  onStop(() => vod.close());
   const about = {
-    version: manifest.version,
+    version: packageInfo.version,
     origin: describeOrigin(settings.origin ?? (hasParents ? settings.parent.join(', ') : 'a demo library')),
     policy,
   };
@@ -158,16 +163,16 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const spellings = spellingsOf(settings.origin, own?.realLocation);
   const isAtTop = async (name: string) =>
     (await origin.namesIn('', name).catch(() => undefined))?.includes(name) ?? false;
-  const warmer = new Warmer(edge, origin, store);
-  const traffic = new Traffic();
-  gauge.sources = { admission: edge.admission, sentBytes: traffic.sentBytes };
+  const warmer = new Warmer(vod, origin, store);
+  const connections = new ConnectionTracker();
+  gauge.sources = { admission: vod.admission, sentBytes: connections.sentBytes };
   const history = new History(() => ({
     atMs: Date.now(),
     viewers: gauge.read().viewers,
-    alpha: knowledge.alpha(),
+    alpha: policyState.alpha(),
     jobs: { running: pool.runningJobs, queued: pool.queuedJobs },
-    sentBytes: traffic.sentBytes(),
-    originBytes: link.bytesRead,
+    sentBytes: connections.sentBytes(),
+    originBytes: limiter.bytesRead,
     saved: { ...store.saved },
     ...structuredClone(metrics.totals),
   }));
@@ -176,13 +181,13 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     catalogue: new Catalogue(origin),
     history,
     errors,
-    sentBytes: traffic.sentBytes,
+    sentBytes: connections.sentBytes,
     origin,
     store,
     pool,
-    edge,
-    pressure,
-    knowledge,
+    vod,
+    loadMonitor,
+    policyState,
     raw,
     passesWrites: isWritable,
     libraryPath: (path) => libraryPath(path, spellings, isAtTop),
@@ -196,14 +201,14 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     about,
     purge,
     draining,
-    cluster: cooperation.facts(edge, raw),
+    cluster: clusterMode.facts(vod, raw),
   });
-  traffic.watch(server.server);
+  connections.watch(server.server);
   onStop(drain);
   const port = await listen(server, settings);
   const url = localUrl(settings.host, port);
-  cooperation.announce(port);
-  onStop(cooperation.leave);
+  clusterMode.announce(port);
+  onStop(clusterMode.leave);
   for (const warning of warningsAbout(settings, isWritable)) {
     log.warn(warning);
   }

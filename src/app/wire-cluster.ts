@@ -15,11 +15,11 @@ import { recipeId } from '../media/encoding-profile.js';
 import { type Exclusions, withExclusions } from '../origin/exclusions.js';
 import type { Origin } from '../origin/origin.js';
 import { Chain } from '../peering/chain/chain.js';
-import { OwedDemand } from '../peering/chain/upstream-demand.js';
+import { UpstreamDemand } from '../peering/chain/upstream-demand.js';
 import { type RawQuestion, UpstreamOrigin } from '../peering/chain/upstream-origin.js';
-import { type PriceParts, Prices } from '../peering/costs.js';
+import { SegmentCosts, type SegmentCostsDeps } from '../peering/costs.js';
 import type { Draining } from '../peering/draining.js';
-import { Courier } from '../peering/fetcher.js';
+import { PeerFetcher } from '../peering/fetcher.js';
 import type { LoadGauge } from '../peering/load-gauge.js';
 import { peerHandlers } from '../peering/peer-service.js';
 import { purgeTarget, titleMatcher } from '../peering/purging.js';
@@ -29,18 +29,18 @@ import { FolderFiles } from '../proxy/folder-files.js';
 import { readPurges } from '../store/purge-file.js';
 import type { Purged } from '../store/store.js';
 import type { IsSupplied } from '../vod/admission/cost-estimator.js';
-import type { Pressure } from '../vod/admission/load-monitor.js';
-import type { Supply } from '../vod/fill/fill-table.js';
-import { workshop } from '../vod/fill/local-transcoder.js';
-import type { Edge } from '../vod/service.js';
+import type { LoadMonitor } from '../vod/admission/load-monitor.js';
+import type { MissHandler } from '../vod/fill/fill-table.js';
+import { localTranscoder } from '../vod/fill/local-transcoder.js';
+import type { VodService } from '../vod/service.js';
 import { advertisedUrl } from './address.js';
 import { clusterView } from './cluster-view.js';
 
-export interface NodeParts extends PriceParts {
+export interface NodeDeps extends SegmentCostsDeps {
   /** Unset for an edge, which has only parents. */
   origin: Origin | undefined;
   exclusions: Exclusions;
-  pressure: Pressure;
+  loadMonitor: LoadMonitor;
   signer: Signer;
   gauge: LoadGauge;
   draining: Draining;
@@ -49,13 +49,13 @@ export interface NodeParts extends PriceParts {
 }
 
 /** How a node comes by what it lacks, alone or with others. */
-export interface Cooperation {
+export interface ClusterMode {
   origin: Origin;
-  supply: Supply;
-  makeHere: Supply;
+  handleMiss: MissHandler;
+  transcodeLocally: MissHandler;
   isSupplied: IsSupplied;
   purge(prefix: string): Promise<Purged>;
-  facts(edge: Edge, raw: RawSource): ClusterFacts;
+  facts(vod: VodService, raw: RawSource): ClusterFacts;
   /** The node is listening. */
   announce(port: number): void;
   /** It is about to stop taking requests. */
@@ -75,12 +75,12 @@ export function checkClusterSettings(settings: Settings): void {
   }
 }
 
-export function cooperate(settings: Settings, parts: NodeParts): Promise<Cooperation> | Cooperation {
+export function wireCluster(settings: Settings, deps: NodeDeps): Promise<ClusterMode> | ClusterMode {
   const secret = settings['cluster-secret'];
-  const { origin } = parts;
+  const { origin } = deps;
   return secret === undefined && origin
-    ? alone(settings, withExclusions(origin, parts.exclusions), parts)
-    : together(settings, new Secret(secret ?? ''), parts);
+    ? standalone(settings, withExclusions(origin, deps.exclusions), deps)
+    : clustered(settings, new Secret(secret ?? ''), deps);
 }
 
 function identityOf(settings: Settings): { self: Identity; settle(port: number): void } {
@@ -99,13 +99,13 @@ function identityOf(settings: Settings): { self: Identity; settle(port: number):
   return { self, settle: (port) => void Object.assign(self, at(port)) };
 }
 
-function alone(settings: Settings, origin: Origin, { store, pool, gauge }: NodeParts): Cooperation {
+function standalone(settings: Settings, origin: Origin, { store, pool, gauge }: NodeDeps): ClusterMode {
   const { self, settle } = identityOf(settings);
-  const makeHere = workshop(store, pool);
+  const transcodeLocally = localTranscoder(store, pool);
   return {
     origin,
-    supply: makeHere,
-    makeHere,
+    handleMiss: transcodeLocally,
+    transcodeLocally,
     isSupplied: () => false,
     purge: (prefix) => store.purge(titleMatcher([prefix])),
     facts: () => ({ peers: undefined, ...clusterView({ self, gauge, mirrors: 0 }) }),
@@ -115,15 +115,15 @@ function alone(settings: Settings, origin: Origin, { store, pool, gauge }: NodeP
   };
 }
 
-async function together(settings: Settings, secret: Secret, parts: NodeParts): Promise<Cooperation> {
-  const { origin: own, store, pool, demand, pressure, folder, log } = parts;
+async function clustered(settings: Settings, secret: Secret, deps: NodeDeps): Promise<ClusterMode> {
+  const { origin: own, store, pool, demand, loadMonitor, folder, log } = deps;
   const { self, settle } = identityOf(settings);
   const onError = (error: unknown) =>
     log.warn({ cause: errorMessage(error) }, 'The list of purges in the cache folder failed');
   const stored = await readPurges(folder).catch((error) => onError(error));
   const purges = new PurgeLog(stored ?? new Map(), purgeTarget(store, folder, onError));
   const client = new PeerClient(secret);
-  parts.gauge.fetched = client.receivedFrom;
+  deps.gauge.fetched = client.receivedFrom;
   const parents = new Parents(settings.parent, self, client, purges, log);
   const hasParents = settings.parent.length > 0;
   const direct = own && {
@@ -133,37 +133,41 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
   };
   const origin = withExclusions(
     own && !hasParents ? own : new UpstreamOrigin(parents, client, direct),
-    parts.exclusions,
+    deps.exclusions,
   );
-  const prices = new Prices(parts);
-  const courier = new Courier(client, store);
-  const owed = new OwedDemand(demand, hasParents ? parents.demand : undefined, store.demandWatchers);
-  const makeHere = workshop(store, pool);
+  const segmentCosts = new SegmentCosts(deps);
+  const fetcher = new PeerFetcher(client, store);
+  const upstreamDemand = new UpstreamDemand(
+    demand,
+    hasParents ? parents.demand : undefined,
+    store.demandWatchers,
+  );
+  const transcodeLocally = localTranscoder(store, pool);
   const chain = new Chain({
     self,
     parents,
     store,
-    prices,
-    courier,
-    pressure,
-    owed,
+    segmentCosts,
+    fetcher,
+    loadMonitor,
+    upstreamDemand,
     hasOrigin: own !== undefined,
-    makeHere,
+    transcodeLocally,
   });
   const [joined] = await Promise.all([
     settings.nats.length > 0
       ? // The NATS client is loaded only by a node that needs it.
         import('./wire-mesh.js').then(({ joinMesh }) =>
           joinMesh(settings, {
-            ...parts,
+            ...deps,
             self,
             secret,
             client,
             purges,
-            prices,
-            courier,
+            segmentCosts,
+            fetcher,
             chain,
-            owed,
+            upstreamDemand,
             isOriginRemote: origin.remote !== undefined,
           }),
         )
@@ -171,34 +175,34 @@ async function together(settings: Settings, secret: Secret, parts: NodeParts): P
     parents.start(),
   ]);
   const mesh = joined?.mesh;
-  pressure.spareCores = () => mesh?.spareCores ?? 0;
+  loadMonitor.spareCores = () => mesh?.spareCores ?? 0;
   return {
     origin,
-    supply: mesh?.supply ?? chain.supply,
-    makeHere,
+    handleMiss: mesh?.handleMiss ?? chain.handleMiss,
+    transcodeLocally,
     isSupplied: (place) => chain.isSupplied || mesh?.isSupplied(place) === true,
     purge: (prefix) => purges.issue(prefix),
-    facts: (edge, raw) => ({
+    facts: (vod, raw) => ({
       peers: {
         secret,
         handlers: peerHandlers({
           self,
           origin,
           store,
-          edge,
+          vod,
           parents,
           purges,
-          owed,
+          upstreamDemand,
           chain,
           mesh,
-          hand: joined?.hand,
+          executor: joined?.executor,
           answerRaw: (question, onClose) => rawResponseFor(raw, question, onClose),
         }),
         countSent(bytes) {
           client.bytes.sent += bytes;
         },
       },
-      ...clusterView({ self, gauge: parts.gauge, mirrors: settings.mirrors, client, parents, joined }),
+      ...clusterView({ self, gauge: deps.gauge, mirrors: settings.mirrors, client, parents, joined }),
     }),
     announce(port) {
       settle(port);

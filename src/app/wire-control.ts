@@ -1,10 +1,10 @@
 import type { Logger } from 'pino';
 import { Election } from '../cluster/control/election.js';
-import { choreTurn, type DrainProgress, drainProgress } from '../cluster/control/rebalance-messages.js';
-import { Foreman } from '../cluster/control/rebalance-scheduler.js';
+import { type DrainProgress, drainProgress, rebalanceBatch } from '../cluster/control/rebalance-messages.js';
+import { RebalanceScheduler } from '../cluster/control/rebalance-scheduler.js';
 import { Roster } from '../cluster/control/roster.js';
-import type { Tables } from '../cluster/control/state.js';
-import { Dispatcher } from '../cluster/control/viewer-router.js';
+import type { ClusterState } from '../cluster/control/state.js';
+import { ViewerRouter } from '../cluster/control/viewer-router.js';
 import type { Members } from '../cluster/membership/members.js';
 import { SUBJECTS } from '../cluster/membership/reports.js';
 import type { PurgeLog } from '../cluster/purge/purge-log.js';
@@ -13,14 +13,14 @@ import type { PeerClient } from '../cluster/transport/peer-client.js';
 import type { Settings } from '../config/schema.js';
 import type { Signer } from '../http/auth/signatures.js';
 import type { Draining } from '../peering/draining.js';
-import { ChoreHand } from '../peering/mesh/rebalance-executor.js';
+import { RebalanceExecutor } from '../peering/mesh/rebalance-executor.js';
 import { controllersFor } from '../policy/mcscp/controllers.js';
 import type { Heat } from '../policy/mcscp/heat.js';
 import type { Store } from '../store/store.js';
 
-export interface ControlParts {
+export interface ControlDeps {
   bus: Bus;
-  tables: Tables;
+  state: ClusterState;
   members: Members;
   heat: Heat;
   client: PeerClient;
@@ -32,38 +32,38 @@ export interface ControlParts {
 }
 
 /** Wires up MCSCP: the election, redirects and background work. To be called before the bus starts. */
-export function controlOf(settings: Settings, parts: ControlParts) {
-  const { bus, tables, members, heat, client, purges, store, signer, draining, log } = parts;
+export function controlOf(settings: Settings, deps: ControlDeps) {
+  const { bus, state, members, heat, client, purges, store, signer, draining, log } = deps;
   const { controllers, 'node-availability': nodeAvailability } = settings;
   const roster = new Roster(bus);
   const election = new Election({
     bus,
-    tables,
+    state,
     roster,
     heartbeatSeconds: settings.heartbeat / 1000,
     groupSize: controllers < 1 ? controllersFor(controllers, nodeAvailability) : controllers,
     log,
   });
-  const dispatcher = new Dispatcher({
+  const router = new ViewerRouter({
     bus,
-    tables,
+    state,
     members,
     election,
     client,
     verify: (token, path) => signer.verify(token, path),
   });
-  const hand = new ChoreHand(store, tables, client, purges);
+  const executor = new RebalanceExecutor(store, state, client, purges);
   const onOwnDrain = (progress: DrainProgress) => draining.hear(progress);
-  bus.answer(SUBJECTS.chores(tables.self.id), choreTurn, (turn) => hand.takeTurn(turn));
-  bus.listen(SUBJECTS.drains(tables.self.id), drainProgress, onOwnDrain);
-  const foreman = new Foreman({
+  bus.answer(SUBJECTS.rebalance(state.self.id), rebalanceBatch, (batch) => executor.runBatch(batch));
+  bus.listen(SUBJECTS.drains(state.self.id), drainProgress, onOwnDrain);
+  const scheduler = new RebalanceScheduler({
     bus,
-    tables,
+    state,
     election,
     heat,
     bytesPerSecond: settings['background-bandwidth'],
-    doOwnTurn: (turn) => hand.takeTurn(turn),
+    runOwnBatch: (batch) => executor.runBatch(batch),
     onOwnDrain,
   });
-  return { roster, election, dispatcher, hand, foreman };
+  return { roster, election, router, executor, scheduler };
 }

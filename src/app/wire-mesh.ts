@@ -1,20 +1,20 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { isStore, Tables } from '../cluster/control/state.js';
+import { ClusterState, isStore } from '../cluster/control/state.js';
 import { Members } from '../cluster/membership/members.js';
-import { Makers } from '../cluster/membership/range-owners.js';
+import { RangeOwners } from '../cluster/membership/range-owners.js';
 import { Reporter } from '../cluster/membership/reporter.js';
-import { Survey } from '../cluster/membership/topology.js';
+import { MeshTopology } from '../cluster/membership/topology.js';
 import { SharedPurges } from '../cluster/purge/shared-purges.js';
 import { Bus } from '../cluster/transport/bus.js';
 import type { PeerClient } from '../cluster/transport/peer-client.js';
 import type { Secret } from '../cluster/transport/secret.js';
 import type { Settings } from '../config/schema.js';
 import type { Signer } from '../http/auth/signatures.js';
-import type { PriceParts } from '../peering/costs.js';
+import type { SegmentCostsDeps } from '../peering/costs.js';
 import type { Draining } from '../peering/draining.js';
 import type { LoadGauge } from '../peering/load-gauge.js';
-import { Mesh, type MeshParts } from '../peering/mesh/mesh.js';
+import { Mesh, type MeshDeps } from '../peering/mesh/mesh.js';
 import type { DemandRow } from '../policy/demand/demand-batch.js';
 import { Heat } from '../policy/mcscp/heat.js';
 import { MeshView } from '../policy/sequential-add/mesh-view.js';
@@ -27,10 +27,17 @@ const LINGER_MS = 500;
 
 export type Joined = Awaited<ReturnType<typeof joinMesh>>;
 
-type Given = PriceParts &
+type Given = SegmentCostsDeps &
   Pick<
-    MeshParts,
-    'self' | 'purges' | 'prices' | 'courier' | 'pressure' | 'chain' | 'owed' | 'isOriginRemote'
+    MeshDeps,
+    | 'self'
+    | 'purges'
+    | 'segmentCosts'
+    | 'fetcher'
+    | 'loadMonitor'
+    | 'chain'
+    | 'upstreamDemand'
+    | 'isOriginRemote'
   > & {
     secret: Secret;
     client: PeerClient;
@@ -42,16 +49,16 @@ type Given = PriceParts &
 
 /** Wires a node into a mesh. It has caught up with the purges when this resolves, and others hear of it after `announce`. */
 export async function joinMesh(settings: Settings, given: Given) {
-  const { self, secret, client, store, pool, scarcity, demand, purges, gauge, draining, log } = given;
+  const { self, secret, client, store, pool, weights, demand, purges, gauge, draining, log } = given;
   const bus = new Bus(natsAccess(settings), secret, log);
   const members = new Members(bus, self, log);
-  const survey = new Survey(self, members, client);
-  const makers = new Makers(bus, self, members);
+  const topology = new MeshTopology(self, members, client);
+  const rangeOwners = new RangeOwners(bus, self, members);
   const sharedPurges = new SharedPurges(bus, purges);
   const holdings = store.trackHoldings((error) =>
     log.warn({ cause: errorMessage(error) }, 'The index could not be read'),
   );
-  const cpuCapacity = scarcity.capacity.cpu;
+  const cpuCapacity = weights.capacity.cpu;
   const heat = new Heat(settings.encoding.segmentSeconds);
   const onDemand = (rows: readonly DemandRow[]) => heat.record(rows, performance.now() / 1000);
   members.onDemand = onDemand;
@@ -67,7 +74,7 @@ export async function joinMesh(settings: Settings, given: Given) {
       roles: self.roles,
       cpuCapacity,
       declaredLinks: self.links.filter(({ from, to }) => from === self.name || to === self.name),
-      measuredLinks: survey.measuredLinks,
+      measuredLinks: topology.measuredLinks,
     }),
     freeWorkers: () =>
       isStore(self) && !draining.isDraining
@@ -89,19 +96,19 @@ export async function joinMesh(settings: Settings, given: Given) {
     get url() {
       return self.url;
     },
-    get ways() {
-      return survey.ways;
+    get routes() {
+      return topology.routes;
     },
   };
-  const tables = new Tables(ownNode, members, survey);
-  const control = controlOf(settings, { ...given, bus, tables, members, heat });
+  const state = new ClusterState(ownNode, members, topology);
+  const control = controlOf(settings, { ...given, bus, state, members, heat });
   draining.help = {
     isStore: isStore(self),
     announce: () => reporter.reportSoon(),
-    hasOtherStore: () => tables.stores.some(({ load }) => !load.isDraining),
+    hasOtherStore: () => state.stores.some(({ load }) => !load.isDraining),
     hasMaster: () => control.election.master !== undefined,
   };
-  const view = new MeshView(ownNode, scarcity, () => survey.reachable);
+  const view = new MeshView(ownNode, weights, () => topology.reachable);
   store.valueWith(view);
   store.demandWatchers.push((place, isStart) => {
     const record = demand.ladders.named(place.ladder);
@@ -110,34 +117,34 @@ export async function joinMesh(settings: Settings, given: Given) {
     }
   });
   members.onChange.push((_, isNew) => isNew && reporter.reportSoon());
-  survey.onNews = () => reporter.reportSoon();
+  topology.onNews = () => reporter.reportSoon();
   bus.onConnect.push(
     () => reporter.reportSoon(),
-    () => makers.prepare(),
+    () => rangeOwners.prepare(),
   );
   await bus.start();
   await Promise.all([sharedPurges.settled(), control.election.recall()]);
   return {
-    mesh: new Mesh({ ...given, members, survey, makers, view, workers: pool.workers }),
+    mesh: new Mesh({ ...given, members, topology, rangeOwners, view, workers: pool.workers }),
     bus,
     members,
-    survey,
+    topology,
     ...control,
     announce() {
       reporter.start();
       control.election.start();
-      void control.foreman.run();
+      void control.scheduler.run();
     },
     async leave() {
       gauge.load.isDraining = true;
       draining.isStopping = true;
-      for (const part of [control.foreman, control.election, reporter]) {
+      for (const part of [control.scheduler, control.election, reporter]) {
         part.close();
       }
-      await setTimeout(tables.heard.length > 1 ? LINGER_MS : 0);
+      await setTimeout(state.heard.length > 1 ? LINGER_MS : 0);
     },
     async close() {
-      for (const part of [reporter, survey, members, sharedPurges]) {
+      for (const part of [reporter, topology, members, sharedPurges]) {
         part.close();
       }
       await bus.close();

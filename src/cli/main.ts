@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { manifest } from '../app/package-info.js';
+import { packageInfo } from '../app/package-info.js';
 import { SETTINGS, type Settings } from '../config/schema.js';
 import { resolveSettings } from '../config/settings.js';
 import { Problem, SetupError } from '../problem.js';
@@ -9,8 +9,8 @@ import { keepTicksQuick } from './steady-ticks.js';
 const NODE_FLAGS = ['url', 'admin-token', 'cache-dir'];
 
 const program = new Command('weir')
-  .description(manifest.description)
-  .version(manifest.version)
+  .description(packageInfo.description)
+  .version(packageInfo.version)
   .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
 
 keepTicksQuick();

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { ROLES } from '../cluster/membership/reports.js';
-import { DEFAULT_RECIPE, HARDWARE_ENCODERS, type Recipe } from '../media/encoding-profile.js';
+import { DEFAULT_PROFILE, type EncodingProfile, HARDWARE_ENCODERS } from '../media/encoding-profile.js';
 import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
 import { RAW_MODES } from '../proxy/access.js';
@@ -87,22 +87,22 @@ const encoding = z
       ladder: listOf(parsed(parseHeight, HEIGHTS), HEIGHTS)
         .refine((heights) => heights.length <= 12, HEIGHTS)
         .default([]),
-      preset: oneOf(X264_PRESETS).default(DEFAULT_RECIPE.preset),
+      preset: oneOf(X264_PRESETS).default(DEFAULT_PROFILE.preset),
       'segment-length': timeWithin(1000, 10_000, 'a time from 1s to 10s').default(
-        1000 * DEFAULT_RECIPE.segmentSeconds,
+        1000 * DEFAULT_PROFILE.segmentSeconds,
       ),
     },
     ENCODING_KEYS,
   )
   .transform(
-    ({ ladder, preset, 'segment-length': segmentMs }): Recipe => ({
+    ({ ladder, preset, 'segment-length': segmentMs }): EncodingProfile => ({
       // The order and repeats make no difference to segments, so they must make none to URLs.
-      ladder: ladder.length > 0 ? [...new Set(ladder)].sort((a, b) => b - a) : DEFAULT_RECIPE.ladder,
+      ladder: ladder.length > 0 ? [...new Set(ladder)].sort((a, b) => b - a) : DEFAULT_PROFILE.ladder,
       preset,
       segmentSeconds: segmentMs / 1000,
     }),
   )
-  .default(DEFAULT_RECIPE);
+  .default(DEFAULT_PROFILE);
 
 export const settingsSchema = z.object({
   origin: setting(path().optional(), {

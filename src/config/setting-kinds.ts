@@ -33,7 +33,7 @@ export function oneOf<Name extends string>(names: readonly Name[]) {
 }
 
 /** Items with commas between them or, in the file, a YAML list. */
-export function listOf<Item extends z.ZodType>(item: Item, expected: string, separator = /,/) {
+export function listOf<ObjectRef extends z.ZodType>(item: ObjectRef, expected: string, separator = /,/) {
   const split = (value: unknown) => (typeof value === 'string' ? value.split(separator) : (value ?? []));
   return z.preprocess(split, z.array(item, expected));
 }

@@ -2,7 +2,7 @@ import type { z } from 'zod';
 import type * as schemas from '../admin/api/schemas.js';
 import type { Holders } from '../admin/copies.js';
 import type { Newcomer } from '../cluster/control/viewer-router.js';
-import type { PeerParts } from './routes/peer-routes.js';
+import type { PeerDeps } from './routes/peer-routes.js';
 
 type Traffic = Record<'sent' | 'received', number>;
 
@@ -16,8 +16,8 @@ export interface ClusterCounts {
   elections: number;
   choices: Record<string, number>;
   redirects: Record<string, number>;
-  chores: Record<string, number>;
-  choreBytes: number;
+  rebalance: Record<string, number>;
+  rebalanceBytes: number;
 }
 
 export type ClusterDescription = z.input<typeof schemas.cluster>;
@@ -25,7 +25,7 @@ export type ClusterDescription = z.input<typeof schemas.cluster>;
 /** What the routes need of the cluster. A lone node has these too. */
 export interface ClusterFacts {
   /** Unset without a cluster secret. */
-  peers: PeerParts | undefined;
+  peers: PeerDeps | undefined;
   isStore: boolean;
   /** The URL of the store for a viewer. Undefined outside a mesh. */
   direct(viewer: Newcomer): Promise<string | undefined>;

@@ -5,7 +5,7 @@ const STALL_MS = 300_000;
 const SWEEP_MS = 10_000;
 
 /** Counts the bytes that a server sends, and times out clients that have stopped reading. It costs a response nothing. */
-export class Traffic {
+export class ConnectionTracker {
   readonly #open = new Set<Socket>();
   #closedBytes = 0;
 

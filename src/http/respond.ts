@@ -5,7 +5,7 @@ import { Cancelled } from '../media/pool/task.js';
 import { FileChanged } from '../origin/origin.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import type { Fields } from '../proxy/fields.js';
-import type { Asker } from '../vod/fill/read-through.js';
+import type { Requester } from '../vod/fill/read-through.js';
 import { chooseAnswer, type Validators } from './conditions.js';
 
 export interface Representation {
@@ -82,7 +82,7 @@ export function sendRepresentation(
   return reply;
 }
 
-export function closingOf(response: ServerResponse): Asker['onClose'] {
+export function closingOf(response: ServerResponse): Requester['onClose'] {
   return (listener) =>
     response.destroyed
       ? listener(false)

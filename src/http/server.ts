@@ -1,17 +1,17 @@
 import { createServer } from 'node:http';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
-import type { ApiParts } from '../admin/api/operation.js';
+import type { ApiDeps } from '../admin/api/operation.js';
 import { addApiRoutes } from '../admin/api/routes.js';
-import { addReadings } from '../admin/collectors.js';
+import { addCollectors } from '../admin/collectors.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import type { RawSource } from '../proxy/answer.js';
 import type { AccessLog } from '../telemetry/access-log.js';
 import { stripToken } from './auth/authorize.js';
 import { redactTokens } from './auth/signatures.js';
-import { HitPath } from './fast-path/fast-path.js';
+import { FastPath } from './fast-path/fast-path.js';
 import { HitSockets } from './fast-path/hit-sockets.js';
-import { Outflow } from './fast-path/send-buffers.js';
+import { SendBufferPool } from './fast-path/send-buffers.js';
 import { drainable } from './graceful-shutdown.js';
 import { closeWithSocket } from './pipelining.js';
 import { asProblem, CROSS_ORIGIN, type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
@@ -22,7 +22,7 @@ import { addPeerRoutes } from './routes/peer-routes.js';
 import { addRawRoutes } from './routes/raw-routes.js';
 import { badEncoding } from './url-path.js';
 
-export interface ServerParts extends ApiParts {
+export interface ServerDeps extends ApiDeps {
   raw: RawSource;
   /** Whether unsafe methods under `/raw` go to the origin. */
   passesWrites: boolean;
@@ -49,8 +49,8 @@ function noCompiler(): never {
 }
 
 /** `drain` stops taking connections, lets the responses under way finish, and closes. */
-export function buildServer(parts: ServerParts): { app: FastifyInstance; drain(): Promise<void> } {
-  const { edge, signer, metrics, log } = parts;
+export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): Promise<void> } {
+  const { vod, signer, metrics, log } = deps;
   const fail = (error: unknown, reply: FastifyReply) => {
     const problem = asProblem(error);
     const { status } = PROBLEMS[problem.kind];
@@ -67,15 +67,15 @@ export function buildServer(parts: ServerParts): { app: FastifyInstance; drain()
     }
     return sendProblem(reply, problem);
   };
-  const outflow = new Outflow();
-  const hitPath = new HitPath(edge.quickHits, outflow, metrics);
+  const sendBuffers = new SendBufferPool();
+  const fastPath = new FastPath(vod.hitAccounting, sendBuffers, metrics);
   const app = Fastify({
     serverFactory: (route) =>
       createServer(SERVER_OPTIONS, (request, response) => {
         closeWithSocket(request, response);
-        parts.accessLog?.watch(request, response);
-        if (!hitPath.answer(request, response)) {
-          edge.quickHits.settle();
+        deps.accessLog?.watch(request, response);
+        if (!fastPath.answer(request, response)) {
+          vod.hitAccounting.settle();
           route(request, response);
         }
       }),
@@ -87,12 +87,12 @@ export function buildServer(parts: ServerParts): { app: FastifyInstance; drain()
   });
   // Node's own answer to a malformed request says that the connection ends, and Fastify's does not.
   app.server.removeAllListeners('clientError');
-  const hitSockets = new HitSockets(hitPath, outflow);
+  const hitSockets = new HitSockets(fastPath, sendBuffers);
   // The access log needs Node's view of every request.
-  if (!parts.accessLog) {
+  if (!deps.accessLog) {
     hitSockets.attach(app.server);
   }
-  addReadings(metrics.registry, parts);
+  addCollectors(metrics.registry, deps);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {
     if (request.method === 'GET' || request.method === 'HEAD' || !READ_ONLY_URL.test(request.url)) {
@@ -112,7 +112,7 @@ export function buildServer(parts: ServerParts): { app: FastifyInstance; drain()
     app.options(route, (_request, reply) => reply.code(204).headers(PREFLIGHT).send());
   }
   app.get('/healthz', (_request, reply) => {
-    const { isDraining } = parts.draining;
+    const { isDraining } = deps.draining;
     return reply
       .code(isDraining ? 503 : 200)
       .header('cache-control', 'no-store')
@@ -123,11 +123,11 @@ export function buildServer(parts: ServerParts): { app: FastifyInstance; drain()
   );
   const onBreak: OnBreak = ({ request }, cause) =>
     log.error({ url: redactTokens(request.url), cause }, 'A response broke off');
-  addGoRoutes(app, parts.cluster, signer);
-  addMediaRoutes(app, { ...parts, hitPath, outflow }, onBreak);
-  addRawRoutes(app, parts.raw, parts.passesWrites, signer, metrics, onBreak);
-  addPeerRoutes(app, parts.cluster.peers, log);
-  addPageRoutes(app, edge, signer, parts.cluster);
-  addApiRoutes(app, parts, parts.adminToken, log);
+  addGoRoutes(app, deps.cluster, signer);
+  addMediaRoutes(app, { ...deps, fastPath, sendBuffers }, onBreak);
+  addRawRoutes(app, deps.raw, deps.passesWrites, signer, metrics, onBreak);
+  addPeerRoutes(app, deps.cluster.peers, log);
+  addPageRoutes(app, vod, signer, deps.cluster);
+  addApiRoutes(app, deps, deps.adminToken, log);
   return { app, drain: drainable(app, () => hitSockets.stop()) };
 }

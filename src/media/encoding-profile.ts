@@ -4,13 +4,13 @@ import { createHash } from 'node:crypto';
  * Raise this when new segments would not fit stored ones, or when `Title` changes shape. Nothing
  * else about a release changes segment URLs, so an upgrade keeps the cache.
  */
-const RECIPE_REVISION = 1;
+const PROFILE_REVISION = 1;
 
 export const HARDWARE_ENCODERS = ['vaapi', 'nvenc', 'qsv', 'videotoolbox'] as const;
 export type HardwareEncoder = (typeof HARDWARE_ENCODERS)[number];
 
 /** The settings that decide what a title's segments look like. */
-export interface Recipe {
+export interface EncodingProfile {
   /** Rungs by the height of the 16:9 box that each fits, in either orientation. */
   ladder: readonly number[];
   /** An x264 preset. */
@@ -20,15 +20,15 @@ export interface Recipe {
   hardware?: HardwareEncoder | undefined;
 }
 
-export const DEFAULT_RECIPE: Recipe = {
+export const DEFAULT_PROFILE: EncodingProfile = {
   ladder: [2160, 1440, 1080, 720, 480, 360, 240],
   preset: 'veryfast',
   segmentSeconds: 2,
 };
 
-export function recipeId({ ladder, preset, segmentSeconds, hardware }: Recipe): string {
+export function recipeId({ ladder, preset, segmentSeconds, hardware }: EncodingProfile): string {
   const facts = JSON.stringify([
-    RECIPE_REVISION,
+    PROFILE_REVISION,
     ladder,
     preset,
     segmentSeconds,

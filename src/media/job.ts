@@ -1,4 +1,4 @@
-import type { Recipe } from './encoding-profile.js';
+import type { EncodingProfile } from './encoding-profile.js';
 import { type SegmentRange, segmentRange } from './renditions.js';
 import { toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
@@ -22,7 +22,7 @@ const STEPS_BACK = [0, 1, 2, 4, 8, 16, 64];
 export interface ProbeJob {
   kind: 'probe';
   sizeBytes: number;
-  recipe: Recipe;
+  profile: EncodingProfile;
 }
 
 /** Converts a subtitle file that lies beside a video. */
@@ -83,11 +83,11 @@ export function isSegmentJob(job: Job): job is SegmentJob {
 }
 
 /** How a segment came to be. */
-export type Making = 'remux' | 'transcode' | 'derived';
+export type Provenance = 'remux' | 'transcode' | 'derived';
 
 export interface SegmentOutcome {
   kind: 'segment';
-  making: Making;
+  making: Provenance;
   /** The source was unreadable there, and a held picture or silence stands in. Not to be cached. */
   concealed: boolean;
 }
@@ -157,7 +157,7 @@ export function ticksSaved(job: Course, cursor: Cursor): number | undefined {
 }
 
 /** How the job is expected to make its segment. */
-export function expectedMaking(job: SegmentJob): Making {
+export function expectedProvenance(job: SegmentJob): Provenance {
   if (job.kind === 'audio') {
     return job.track.copied ? 'remux' : 'transcode';
   }

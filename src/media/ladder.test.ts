@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DEFAULT_RECIPE } from './encoding-profile.js';
+import { DEFAULT_PROFILE } from './encoding-profile.js';
 import { planLadder } from './ladder.js';
 
 const plan = (width, height, facts) =>
   planLadder(
     { displayed: { width, height }, frameTicks: 3600, shortestSegmentSeconds: 2, ...facts },
-    DEFAULT_RECIPE,
+    DEFAULT_PROFILE,
   );
 const sizes = (...args) => plan(...args).map(({ width, height }) => `${width}x${height}`);
 

@@ -1,5 +1,5 @@
 import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/model/constants.js';
-import type { Recipe } from './encoding-profile.js';
+import type { EncodingProfile } from './encoding-profile.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { Encoding, Size } from './title.js';
 
@@ -30,14 +30,14 @@ export interface PlannedRung extends Size {
 }
 
 /** The encoded rungs, best first. */
-export function planLadder(facts: LadderFacts, recipe: Recipe): PlannedRung[] {
+export function planLadder(facts: LadderFacts, profile: EncodingProfile): PlannedRung[] {
   const { displayed, remuxBitsPerSecond } = facts;
-  const heights = [...recipe.ladder].sort((a, b) => b - a);
+  const heights = [...profile.ladder].sort((a, b) => b - a);
   const topScale = Math.min(1, scaleToFit(displayed, heights[0] ?? Infinity));
-  const top = planRung(topScale, facts, recipe, false);
+  const top = planRung(topScale, facts, profile, false);
   const lower = heights
     .filter((height) => scaleToFit(displayed, height) <= topScale * MAX_SCALE_BELOW_TOP)
-    .map((height) => planRung(scaleToFit(displayed, height), facts, recipe, height <= MAX_HALVED_HEIGHT));
+    .map((height) => planRung(scaleToFit(displayed, height), facts, profile, height <= MAX_HALVED_HEIGHT));
   // A disc's 30 Mb/s is out of many viewers' reach, and they should not have to lose pixels for it.
   const isOutOfReach = (remuxBitsPerSecond ?? Infinity) > 2 * top.peakBitsPerSecond;
   const needsTop = isOutOfReach || topScale <= MAX_SCALE_BELOW_TOP;
@@ -50,9 +50,13 @@ export function planLadder(facts: LadderFacts, recipe: Recipe): PlannedRung[] {
 }
 
 /** The encoding that stays within a given peak, whatever the picture. */
-export function encodingWithin(peakBitsPerSecond: number, facts: LadderFacts, recipe: Recipe): Encoding {
-  const maxBitsPerSecond = (peakBitsPerSecond - BOX_BITS_PER_SECOND) / burstFactor(facts, recipe);
-  return encodingAt(Math.max(BOX_BITS_PER_SECOND, maxBitsPerSecond), recipe, false);
+export function encodingWithin(
+  peakBitsPerSecond: number,
+  facts: LadderFacts,
+  profile: EncodingProfile,
+): Encoding {
+  const maxBitsPerSecond = (peakBitsPerSecond - BOX_BITS_PER_SECOND) / burstFactor(facts, profile);
+  return encodingAt(Math.max(BOX_BITS_PER_SECOND, maxBitsPerSecond), profile, false);
 }
 
 function scaleToFit({ width, height }: Size, boxHeight: number): number {
@@ -64,7 +68,12 @@ export function evenSide(side: number, scale: number): number {
   return Math.max(2, Math.min(2 * Math.round((side * scale) / 2), 2 * Math.floor(side / 2)));
 }
 
-function planRung(scale: number, facts: LadderFacts, recipe: Recipe, mayHalve: boolean): PlannedRung {
+function planRung(
+  scale: number,
+  facts: LadderFacts,
+  profile: EncodingProfile,
+  mayHalve: boolean,
+): PlannedRung {
   const width = evenSide(facts.displayed.width, scale);
   const height = evenSide(facts.displayed.height, scale);
   const highRate = TICKS_PER_SECOND / facts.frameTicks >= HIGH_FRAME_RATE;
@@ -72,25 +81,25 @@ function planRung(scale: number, facts: LadderFacts, recipe: Recipe, mayHalve: b
   const rateFactor = highRate && !halved ? 1.5 : 1;
   const usual = FULL_HD_BITS_PER_SECOND * ((width * height) / FULL_HD_PIXELS) ** RATE_EXPONENT * rateFactor;
   // Players choose by bandwidth, so a rung under a thrifty source has to be thriftier still.
-  const belowSource = ((facts.remuxBitsPerSecond ?? Infinity) * scale ** 1.5) / burstFactor(facts, recipe);
+  const belowSource = ((facts.remuxBitsPerSecond ?? Infinity) * scale ** 1.5) / burstFactor(facts, profile);
   const cap = Math.max(MIN_BITS_PER_SECOND, usual / 3, Math.min(usual, belowSource));
-  const encoding = { ...encodingAt(cap, recipe, halved), hardware: recipe.hardware };
-  const peak = encoding.maxBitsPerSecond * burstFactor(facts, recipe) + BOX_BITS_PER_SECOND;
+  const encoding = { ...encodingAt(cap, profile, halved), hardware: profile.hardware };
+  const peak = encoding.maxBitsPerSecond * burstFactor(facts, profile) + BOX_BITS_PER_SECOND;
   return { id: `${Math.min(width, height)}p`, width, height, encoding, peakBitsPerSecond: Math.ceil(peak) };
 }
 
-function encodingAt(bitsPerSecond: number, recipe: Recipe, halved: boolean): Encoding {
+function encodingAt(bitsPerSecond: number, profile: EncodingProfile, halved: boolean): Encoding {
   const maxBitsPerSecond = 1000 * Math.floor(bitsPerSecond / 1000);
-  const bufferBits = Math.round(maxBitsPerSecond * bufferSeconds(recipe));
-  return { preset: recipe.preset, maxBitsPerSecond, bufferBits, halved };
+  const bufferBits = Math.round(maxBitsPerSecond * bufferSeconds(profile));
+  return { preset: profile.preset, maxBitsPerSecond, bufferBits, halved };
 }
 
-function bufferSeconds(recipe: Recipe): number {
-  return recipe.segmentSeconds / 2;
+function bufferSeconds(profile: EncodingProfile): number {
+  return profile.segmentSeconds / 2;
 }
 
 /** Every segment is a fresh encode, so each may spend the rate buffer on top of the rate itself. */
-function burstFactor(facts: LadderFacts, recipe: Recipe): number {
-  const seconds = Math.max(facts.shortestSegmentSeconds, recipe.segmentSeconds / 2);
-  return 1 + (INITIAL_BUFFER_FULLNESS * bufferSeconds(recipe)) / seconds;
+function burstFactor(facts: LadderFacts, profile: EncodingProfile): number {
+  const seconds = Math.max(facts.shortestSegmentSeconds, profile.segmentSeconds / 2);
+  return 1 + (INITIAL_BUFFER_FULLNESS * bufferSeconds(profile)) / seconds;
 }

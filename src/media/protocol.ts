@@ -8,9 +8,9 @@ export const PRIORITY = {
   /** Someone is waiting for it. */
   urgent: 0,
   /** Someone is waiting, but it is long and playback does not depend on it: a scan, or a sprite. */
-  scan: 1,
+  background: 1,
   /** A viewer is expected to ask for it. */
-  ahead: 2,
+  prefetch: 2,
 } as const;
 
 export type Priority = (typeof PRIORITY)[keyof typeof PRIORITY];

@@ -4,7 +4,7 @@ import { setTimeout } from 'node:timers/promises';
 const BURST_MS = 250;
 
 /** The way to the origin. It counts bytes, keeps them under a limit, and times how long it is waited on. */
-export class Link {
+export class BandwidthLimiter {
   bytesRead = 0;
   limitBytesPerSecond = Infinity;
   #freeAtMs = -Infinity;

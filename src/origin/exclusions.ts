@@ -70,7 +70,7 @@ export class Exclusions {
 export function withExclusions(origin: Origin, exclusions: Exclusions): Origin {
   const isKept = (folder: string, name: string) => !exclusions.has(joinPath(folder, name));
   return {
-    link: origin.link,
+    limiter: origin.limiter,
     remote: origin.remote,
     isStalled: (path) => origin.isStalled?.(path) ?? false,
     async stat(path, known) {

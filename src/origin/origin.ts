@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import type { Link } from './bandwidth-limiter.js';
+import type { BandwidthLimiter } from './bandwidth-limiter.js';
 import type { OriginRequest, OriginResponse } from './remote/client.js';
 
 /**
@@ -14,7 +14,7 @@ export interface Origin {
   /** The names of the files in a folder that begin with a prefix, or undefined if it cannot be listed. */
   namesIn(folder: string, prefix: string): Promise<string[] | undefined>;
   /** Every byte that is read passes through it. */
-  readonly link: Link;
+  readonly limiter: BandwidthLimiter;
   /** Set for an origin across a network, whose bytes are worth caching. */
   readonly remote?: Remote | undefined;
   /** Whether a file is being waited for, on a disk that has stopped answering. */

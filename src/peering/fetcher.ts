@@ -3,40 +3,40 @@ import type { LinkMeter } from '../cluster/transport/link-meter.js';
 import type { PeerClient } from '../cluster/transport/peer-client.js';
 import { PeerFailure } from '../cluster/transport/peer-failure.js';
 import {
-  type Descent,
-  HURRY,
   OBJECT,
   type ObjectRequest,
   objectEnd,
+  type PlacementDecision,
   READ,
+  SET_PRIORITY,
 } from '../cluster/transport/protocol.js';
 import { Cancelled } from '../media/pool/task.js';
 import { PRIORITY } from '../media/protocol.js';
 import type { Source } from '../origin/source.js';
 import { contentHash } from '../store/object.js';
 import type { Store } from '../store/store.js';
-import type { Product, Production } from '../vod/fill/fill.js';
-import type { Order } from '../vod/fill/object-spec.js';
+import type { Fill, FillResult } from '../vod/fill/fill.js';
+import type { ObjectSpec } from '../vod/fill/object-spec.js';
 
 /** A viewer waits this long, and twice the job's expected time, for a node that is alive but sends nothing. */
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 /** For scans, stills and whatever else has no expected time or waits behind viewers. */
-const LONG_PATIENCE_MS = 30_000;
+const BACKGROUND_TIMEOUT_MS = 30_000;
 
-export interface Errand {
+export interface FetchOptions {
   url: string;
   /** Of the link, if the object will cross no other. */
   meter: LinkMeter | undefined;
   route: ObjectRequest['route'];
-  isPiecewise: boolean;
+  isChunked: boolean;
   /** Whether there is anywhere else to turn if the node is slow. */
   hasAlternative: boolean;
   /** Called before the first fragment is passed on. */
-  settle(descent: Descent | undefined): { keeps: boolean; missCosts?: number[] };
+  settle(descent: PlacementDecision | undefined): { keeps: boolean; missCosts?: number[] };
 }
 
 /** Brings objects from other nodes. Only one that has arrived whole, with every byte verified, is stored. */
-export class Courier {
+export class PeerFetcher {
   readonly #client: PeerClient;
   readonly #store: Store;
 
@@ -46,52 +46,52 @@ export class Courier {
   }
 
   /** Undefined if the node declines. After a failure the production is ready to be fed afresh. */
-  async fetch(order: Order, production: Production, errand: Errand): Promise<Product | undefined> {
-    const { edition, item, uncached } = order;
+  async fetch(spec: ObjectSpec, fill: Fill, errand: FetchOptions): Promise<FillResult | undefined> {
+    const { asset, item, uncached } = spec;
     const { url, route } = errand;
     const id = randomUUID();
     const hangUp = new AbortController();
-    production.attach({
-      prioritise: (priority) => void this.#client.call(url, HURRY, { id, priority }).catch(() => {}),
+    fill.attach({
+      prioritise: (priority) => void this.#client.call(url, SET_PRIORITY, { id, priority }).catch(() => {}),
       cancel: () => hangUp.abort(new Cancelled()),
     });
-    const patienceMs = () => {
-      if (!errand.hasAlternative || production.priority === PRIORITY.ahead) {
+    const timeoutMs = () => {
+      if (!errand.hasAlternative || fill.priority === PRIORITY.prefetch) {
         return Infinity;
       }
-      return uncached && production.priority === PRIORITY.urgent
-        ? PATIENCE_MS + 2000 * uncached.cpuSeconds
-        : LONG_PATIENCE_MS;
+      return uncached && fill.priority === PRIORITY.urgent
+        ? TIMEOUT_MS + 2000 * uncached.cpuSeconds
+        : BACKGROUND_TIMEOUT_MS;
     };
     const request = {
       id,
-      path: edition.source.path,
-      editionId: edition.id,
+      path: asset.source.path,
+      editionId: asset.id,
       item,
-      priority: production.priority,
+      priority: fill.priority,
       route,
     };
     const beganMs = performance.now();
     try {
-      const answer = await this.#client.ask(url, OBJECT, request, { signal: hangUp.signal, patienceMs });
+      const answer = await this.#client.ask(url, OBJECT, request, { signal: hangUp.signal, timeoutMs });
       const { head } = answer;
       const placement = head.outcome === 'sent' ? errand.settle(head.descent) : undefined;
       for await (const piece of answer.body) {
         if (head.outcome === 'sent') {
-          production.manner = { making: head.making, detail: 'peer', isPiecewise: errand.isPiecewise };
-          production.append(piece);
+          fill.info = { making: head.making, detail: 'peer', isChunked: errand.isChunked };
+          fill.append(piece);
         }
       }
       if (head.outcome === 'declined' || !placement) {
         return undefined;
       }
-      const body = production.joined();
+      const body = fill.joined();
       if (head.isHeld) {
         errand.meter?.observe(body.length, (performance.now() - beganMs) / 1000);
       }
-      return this.#keep(order, body, answer.end, placement);
+      return this.#keep(spec, body, answer.end, placement);
     } catch (error) {
-      production.restart();
+      fill.restart();
       throw error;
     }
   }
@@ -103,7 +103,7 @@ export class Courier {
     return async (offset, length) => {
       const asking = hasFailed
         ? undefined
-        : this.#client.call(url, READ, { path, version, offset, length }, { patienceMs: () => PATIENCE_MS });
+        : this.#client.call(url, READ, { path, version, offset, length }, { timeoutMs: () => TIMEOUT_MS });
       const answer = await asking?.catch(() => undefined);
       hasFailed = !answer;
       return answer?.body ?? source.read(offset, length);
@@ -111,11 +111,11 @@ export class Courier {
   }
 
   #keep(
-    { edition, key, place }: Order,
+    { asset, key, place }: ObjectSpec,
     body: Buffer,
     end: unknown,
-    placement: ReturnType<Errand['settle']>,
-  ): Product {
+    placement: ReturnType<FetchOptions['settle']>,
+  ): FillResult {
     const parsed = objectEnd.safeParse(end);
     if (!parsed.success) {
       throw new PeerFailure('sent an answer that this release cannot read');
@@ -123,9 +123,9 @@ export class Courier {
     const { making, cost, isConcealed } = parsed.data;
     const facts = { making, cost, place, missCosts: placement.missCosts };
     return isConcealed
-      ? { ...facts, title: edition.lease.title, body, hash: contentHash(body), isConcealed }
+      ? { ...facts, title: asset.epoch.title, body, hash: contentHash(body), isConcealed }
       : {
-          ...this.#store.put(edition.lease, key, body, facts, placement.keeps),
+          ...this.#store.put(asset.epoch, key, body, facts, placement.keeps),
           ...(!placement.keeps && { isPlacedElsewhere: true }),
         };
   }

@@ -1,8 +1,8 @@
 import { type Load, NO_LOAD } from '../cluster/membership/reports.js';
 import { RESOURCES } from '../policy/model/resource-weights.js';
 import type { Store } from '../store/store.js';
-import type { Pressure } from '../vod/admission/load-monitor.js';
-import type { Admission } from '../vod/admission/viewer-admission.js';
+import type { LoadMonitor } from '../vod/admission/load-monitor.js';
+import type { ViewerAdmission } from '../vod/admission/viewer-admission.js';
 
 /** Rates are means over about this long. */
 const [REQUEST_SECONDS, SENDING_SECONDS] = [30, 5];
@@ -18,17 +18,17 @@ export class LoadGauge {
   /** Changed in place by each reading. */
   readonly load: Load = { ...NO_LOAD };
   /** Set once the node serves. */
-  sources: { admission: Admission; sentBytes(): number } | undefined;
+  sources: { admission: ViewerAdmission; sentBytes(): number } | undefined;
   /** Bytes that have come from each other node since the last reading, which empties it. */
   fetched = new Map<string, number>();
   readonly #store: Store;
-  readonly #pressure: Pressure;
+  readonly #loadMonitor: LoadMonitor;
   #requests = 0;
   #last = { atMs: performance.now(), sentBytes: 0, requestRate: 0, sending: 0 };
 
-  constructor(store: Store, pressure: Pressure) {
+  constructor(store: Store, loadMonitor: LoadMonitor) {
     this.#store = store;
-    this.#pressure = pressure;
+    this.#loadMonitor = loadMonitor;
     store.demandWatchers.push(() => this.#requests++);
   }
 
@@ -55,7 +55,7 @@ export class LoadGauge {
     const { viewers, reserved: amounts } = this.sources.admission;
     const reserved = Math.max(
       0,
-      ...RESOURCES.map((resource) => amounts[resource] / this.#pressure.limits[resource]),
+      ...RESOURCES.map((resource) => amounts[resource] / this.#loadMonitor.limits[resource]),
     );
     const { usedBytes, capacityBytes } = this.#store.usage('disk');
     const rounded = (value: number) => Number(value.toFixed(2));
@@ -65,7 +65,7 @@ export class LoadGauge {
       sending: Math.round(sending),
       fetching: Object.fromEntries(fetching),
       reserved: rounded(reserved),
-      isFull: atMs < this.#pressure.refusedAtMs + FULL_MS,
+      isFull: atMs < this.#loadMonitor.refusedAtMs + FULL_MS,
       diskShare: rounded(usedBytes / Math.max(1, capacityBytes)),
     });
   }

@@ -6,7 +6,6 @@ import {
   COPY,
   HELD,
   HELLO,
-  HURRY,
   LIST,
   MAX_PING_BYTES,
   NAMES,
@@ -16,6 +15,7 @@ import {
   PING,
   RAW,
   READ,
+  SET_PRIORITY,
   STAT,
 } from '../cluster/transport/protocol.js';
 import { PRIORITY } from '../media/protocol.js';
@@ -23,45 +23,52 @@ import type { Origin } from '../origin/origin.js';
 import { checkPath } from '../origin/path.js';
 import { Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
-import { editionKey } from '../vod/assets/versions.js';
-import type { Edge } from '../vod/service.js';
+import { assetKey } from '../vod/assets/versions.js';
+import type { VodService } from '../vod/service.js';
 import type { Chain } from './chain/chain.js';
-import type { OwedDemand } from './chain/upstream-demand.js';
+import type { UpstreamDemand } from './chain/upstream-demand.js';
 import type { AnswerRaw } from './chain/upstream-origin.js';
 import type { Mesh } from './mesh/mesh.js';
-import type { ChoreHand } from './mesh/rebalance-executor.js';
+import type { RebalanceExecutor } from './mesh/rebalance-executor.js';
 import { Priorities } from './priorities.js';
-import { DECLINED, type Hold, type OnClose, type Reply, type Shipment, shipHeld } from './response.js';
+import {
+  DECLINED,
+  type ObjectResponse,
+  type OnClose,
+  type PeerResponse,
+  type Retain,
+  respondFromCache,
+} from './response.js';
 
 /** Random, so that no link on the way can compress it. */
 const PING_BODY = randomBytes(MAX_PING_BYTES);
 
-export type PeerHandler = (request: unknown, onClose: OnClose) => Promise<Reply<unknown>>;
+export type PeerHandler = (request: unknown, onClose: OnClose) => Promise<PeerResponse<unknown>>;
 
-export interface ServiceParts {
+export interface ServiceDeps {
   self: Identity;
   origin: Origin;
   store: Store;
-  edge: Edge;
+  vod: VodService;
   parents: Parents;
   purges: PurgeLog;
-  owed: OwedDemand;
+  upstreamDemand: UpstreamDemand;
   chain: Chain;
   mesh: Mesh | undefined;
-  hand: ChoreHand | undefined;
+  executor: RebalanceExecutor | undefined;
   answerRaw(question: Parameters<AnswerRaw>[0], onClose: OnClose): ReturnType<AnswerRaw>;
 }
 
 /** What this node does for others, by the name of the operation. Their requests have been authenticated. */
-export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
-  const { self, origin, store, edge, parents, purges, owed, hand, answerRaw } = parts;
+export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
+  const { self, origin, store, vod, parents, purges, upstreamDemand, executor, answerRaw } = deps;
   const priorities = new Priorities();
   const pathOf = (path: string) => checkPath(path.split('/'));
   const folderOf = (folder: string) => folder && pathOf(folder);
   return new Map([
     handling(HELLO, async (request) => {
       parents.children.set(request.name, true);
-      owed.receive(request.demand);
+      upstreamDemand.receive(request.demand);
       const { name, recipeId } = self;
       return {
         head: {
@@ -77,12 +84,12 @@ export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
       body: [PING_BODY.subarray(0, bytes)],
     })),
     handling(STAT, async ({ path }) => {
-      const { sizeBytes, version } = await edge.confirm(pathOf(path));
+      const { sizeBytes, version } = await vod.confirm(pathOf(path));
       return { head: { sizeBytes, version, purges: purges.cursor } };
     }),
     handling(READ, async ({ path, version, offset, length }) => ({
       head: {},
-      body: [await edge.read(pathOf(path), version, offset, length)],
+      body: [await vod.read(pathOf(path), version, offset, length)],
     })),
     handling(LIST, async ({ folder, cursor }) => ({ head: await origin.list(folderOf(folder), cursor) })),
     handling(NAMES, async ({ folder, prefix }) => ({
@@ -93,10 +100,15 @@ export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
       return { head: { status, fields }, body: payload };
     }),
     handling(OBJECT, (request, onClose) =>
-      ship(parts, { ...request, path: pathOf(request.path) }, priorities.holdFor(request, onClose), onClose),
+      serveObject(
+        deps,
+        { ...request, path: pathOf(request.path) },
+        priorities.retainFor(request, onClose),
+        onClose,
+      ),
     ),
     handling(HELD, async ({ titleHash, after }) => ({
-      head: (await hand?.page(titleHash, after)) ?? { objects: [] },
+      head: (await executor?.page(titleHash, after)) ?? { objects: [] },
     })),
     handling(COPY, async ({ key, making, purges: covering }) => {
       await purges.learn(covering);
@@ -105,19 +117,19 @@ export function peerHandlers(parts: ServiceParts): Map<string, PeerHandler> {
         ? { head: { isHeld: true }, body: [object.body] }
         : { head: { isHeld: false } };
     }),
-    handling(HURRY, async ({ id, priority }) => {
+    handling(SET_PRIORITY, async ({ id, priority }) => {
       priorities.change(id, priority);
       return { head: {} };
     }),
   ]);
 }
 
-async function ship(
-  { self, store, edge, purges, chain, mesh }: ServiceParts,
+async function serveObject(
+  { self, store, vod, purges, chain, mesh }: ServiceDeps,
   request: ObjectRequest,
-  hold: Hold,
+  retain: Retain,
   onClose: OnClose,
-): Promise<Shipment> {
+): Promise<ObjectResponse> {
   const { path, editionId, item, route } = request;
   if (!editionId.endsWith(`-${self.recipeId}`)) {
     throw new Problem('conflict', `${self.name} has other encoding settings.`);
@@ -125,32 +137,33 @@ async function ship(
   if (route.kind === 'mesh') {
     await purges.learn(route.purges);
     // The asker has seen that this is the file's version, so a hit needs no word with the origin.
-    const key = item.kind === 'segment' && `${editionKey(path, editionId)}/${item.renditionId}/${item.index}`;
+    const key = item.kind === 'segment' && `${assetKey(path, editionId)}/${item.renditionId}/${item.index}`;
     const hit = key && (await store.get(key));
     if (hit) {
       store.recordUse({ key, place: hit.object.place }, 'input');
       store.countSaving(hit.object.cost);
-      return shipHeld(hit.object);
+      return respondFromCache(hit.object);
     }
     if (!mesh || (route.errand === 'copy' && route.onward.length === 0)) {
       return DECLINED;
     }
   }
   // Work ahead may turn urgent while the title is still being probed for it.
-  const priority = request.priority === PRIORITY.scan ? PRIORITY.scan : PRIORITY.urgent;
-  const order = await edge.order(path, editionId, item, {
+  const priority = request.priority === PRIORITY.background ? PRIORITY.background : PRIORITY.urgent;
+  const spec = await vod.spec(path, editionId, item, {
     priority,
     onClose: (listener) => onClose(() => listener(true)),
   });
   // Viewers' demand comes in batches. This only tells the simpler policies that the object is in use.
-  store.recordUse(order, 'input');
-  const serving = route.kind === 'chain' ? chain.serve(order, route, hold) : mesh?.serve(order, route, hold);
-  return serving ? edge.doubting(order.edition, serving) : DECLINED;
+  store.recordUse(spec, 'input');
+  const serving =
+    route.kind === 'chain' ? chain.serve(spec, route, retain) : mesh?.serve(spec, route, retain);
+  return serving ? vod.invalidateOnError(spec.asset, serving) : DECLINED;
 }
 
 function handling<Request, Head>(
   operation: Operation<Request, Head>,
-  handle: (request: Request, onClose: OnClose) => Promise<Reply<Head>>,
+  handle: (request: Request, onClose: OnClose) => Promise<PeerResponse<Head>>,
 ): [string, PeerHandler] {
   const handler: PeerHandler = async (raw, onClose) => {
     const { data, error } = operation.request.safeParse(raw);

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { ObjectRequest } from '../cluster/transport/protocol.js';
 import type { Priority } from '../media/protocol.js';
-import type { Hold, OnClose } from './response.js';
+import type { OnClose, Retain } from './response.js';
 
 /** The priorities of other nodes' requests, which change when a viewer catches up with work ahead. */
 export class Priorities {
@@ -9,12 +9,12 @@ export class Priorities {
   /** A change may overtake its request. */
   readonly #early = new LRUCache<string, Priority>({ max: 1000, ttl: 60_000 });
 
-  holdFor({ id, priority }: ObjectRequest, onClose: OnClose): Hold {
-    return (production) => {
-      let release = production.hold(this.#early.get(id) ?? priority);
+  retainFor({ id, priority }: ObjectRequest, onClose: OnClose): Retain {
+    return (fill) => {
+      let release = fill.retain(this.#early.get(id) ?? priority);
       this.#holding.set(id, (changed) => {
         const earlier = release;
-        release = production.hold(changed);
+        release = fill.retain(changed);
         earlier();
       });
       onClose(() => {

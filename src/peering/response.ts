@@ -1,9 +1,9 @@
-import type { Descent, ObjectHead } from '../cluster/transport/protocol.js';
+import type { ObjectHead, PlacementDecision } from '../cluster/transport/protocol.js';
 import type { ObjectFacts, StoredObject } from '../store/object.js';
-import type { Product, Production } from '../vod/fill/fill.js';
+import type { Fill, FillResult } from '../vod/fill/fill.js';
 
 /** What a node sends back for one request of another. */
-export interface Reply<Head> {
+export interface PeerResponse<Head> {
   head: Head;
   body?: AsyncIterable<Buffer> | Iterable<Buffer>;
   /** Called when the body has been sent. */
@@ -13,19 +13,19 @@ export interface Reply<Head> {
 /** Registers what to do when the reply is over, sent whole or not. */
 export type OnClose = (listener: () => void) => void;
 
-export type Shipment = Reply<ObjectHead>;
+export type ObjectResponse = PeerResponse<ObjectHead>;
 
 /** Takes hold of a production for the node that is asking, at that node's priority and for as long as it waits. */
-export type Hold = (production: Production) => void;
+export type Retain = (fill: Fill) => void;
 
-export const DECLINED: Shipment = { head: { outcome: 'declined' } };
+export const DECLINED: ObjectResponse = { head: { outcome: 'declined' } };
 
 /** Ends a production that this node leaves to the one that asked. */
 export class Declined extends Error {}
 
-type Placing = (making: ObjectFacts['making']) => Descent | undefined;
+type Placing = (making: ObjectFacts['making']) => PlacementDecision | undefined;
 
-export function shipHeld(object: StoredObject, placing?: Placing): Shipment {
+export function respondFromCache(object: StoredObject, placing?: Placing): ObjectResponse {
   const { making, body } = object;
   return {
     head: { outcome: 'sent', making, isHeld: true, descent: placing?.(making) },
@@ -35,20 +35,20 @@ export function shipHeld(object: StoredObject, placing?: Placing): Shipment {
 }
 
 /** Resolves at the first fragment. */
-export async function shipGrowing(production: Production, placing?: Placing): Promise<Shipment> {
+export async function respondFromFill(fill: Fill, placing?: Placing): Promise<ObjectResponse> {
   try {
-    await production.begun();
+    await fill.begun();
   } catch (error) {
     return error instanceof Declined ? DECLINED : Promise.reject(error);
   }
-  const { making } = production.manner;
+  const { making } = fill.info;
   return {
     head: { outcome: 'sent', making, isHeld: false, descent: placing?.(making) },
-    body: production.fragments(),
-    end: () => production.whole.then(endOf),
+    body: fill.fragments(),
+    end: () => fill.whole.then(endOf),
   };
 }
 
-function endOf({ making, cost, isConcealed = false }: Product) {
+function endOf({ making, cost, isConcealed = false }: FillResult) {
   return { making, cost, isConcealed };
 }

@@ -1,7 +1,7 @@
 import { Demand } from '../policy/demand/demand.js';
 import type { Candidate, Cost, EvictionPolicy } from '../policy/eviction.js';
-import { cheapestParent, cpuToMake, type Place, SOURCE } from '../policy/model/graph.js';
-import type { Scarcity } from '../policy/model/resource-weights.js';
+import { cheapestSource, cpuToMake, type SegmentPosition, SOURCE } from '../policy/model/graph.js';
+import type { ResourceWeights } from '../policy/model/resource-weights.js';
 import { EVICTION_POLICIES, type PolicyName } from '../policy/policies.js';
 import { SlotTable } from '../policy/rac/slot-table.js';
 import type { Rendition } from './library.js';
@@ -26,12 +26,12 @@ export class CacheNode {
   /** The segments held that lower ones can be made from. */
   readonly #parents = new SlotTable();
 
-  constructor(workload: Workload, { policy, cacheSize }: CacheChoice, scarcity: Scarcity) {
+  constructor(workload: Workload, { policy, cacheSize }: CacheChoice, weights: ResourceWeights) {
     this.#workload = workload;
     for (const [name, ladder] of workload.library.ladders) {
       this.demand.ladders.describe(name, ladder);
     }
-    this.policy = EVICTION_POLICIES[policy](cacheSize, { demand: this.demand, scarcity });
+    this.policy = EVICTION_POLICIES[policy](cacheSize, { demand: this.demand, weights });
   }
 
   /** Counts a request, and returns whether it is a hit. */
@@ -48,7 +48,7 @@ export class CacheNode {
     }
     const { versions, version, effort, titleNumber } = rendition;
     const parents = version > 0 ? this.#parents.get(titleNumber, place.slot).parents : 0;
-    const from = parents === 0 ? SOURCE : cheapestParent(versions, parents, version);
+    const from = parents === 0 ? SOURCE : cheapestSource(versions, parents, version);
     wanted.isParent = from === SOURCE && canBeParent(rendition);
     return from === SOURCE
       ? wanted.cost
@@ -112,7 +112,10 @@ export function objectOf(key: string): number {
   return key.charCodeAt(0) | (key.charCodeAt(1) << 16);
 }
 
-function placeOf({ title, ladder, version, slots, sourceBytes, effort }: Rendition, slot: number): Place {
+function placeOf(
+  { title, ladder, version, slots, sourceBytes, effort }: Rendition,
+  slot: number,
+): SegmentPosition {
   return { title, ladder, version, slot, span: 1, slots, sourceBytes, effort };
 }
 

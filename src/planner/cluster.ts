@@ -44,7 +44,7 @@ export function planCluster(
       peerBytes: 0,
       peerDelayMs: 0,
     };
-    const mesh = new Mesh(workload, paths, choice, replayer.scarcity());
+    const mesh = new Mesh(workload, paths, choice, replayer.weights());
     const pooled = replayer.run((wanted, site, now) => mesh.serve(wanted, site, now));
     const { hits, bytes, delayMs } = mesh.peers;
     const peers = {
@@ -70,7 +70,7 @@ export function planCluster(
 function replayLone(replayer: Replayer, sites: number, choice: CacheChoice): Metrics {
   const nodes = Array.from(
     { length: sites },
-    () => new CacheNode(replayer.workload, choice, replayer.scarcity()),
+    () => new CacheNode(replayer.workload, choice, replayer.weights()),
   );
   return replayer.run((wanted, site, now) => {
     const node = nodes[site];

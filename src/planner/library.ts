@@ -5,7 +5,7 @@ import {
   SOUND_MEGAPIXELS,
 } from '../policy/model/constants.js';
 import { CostModel } from '../policy/model/cost-model.js';
-import { type Ladder, MAX_VERSIONS, type Place, type Version } from '../policy/model/graph.js';
+import { type Ladder, MAX_VERSIONS, type SegmentPosition, type Version } from '../policy/model/graph.js';
 import { type Catalogue, NONE, type SeenRendition } from './catalogue.js';
 
 /** A log does not say what its segments cost to make. All that is assumed in its place is here. */
@@ -23,7 +23,7 @@ interface Measured extends SeenRendition {
 }
 
 /** All of a segment's place but its slot. */
-export interface Rendition extends Omit<Place, 'slot' | 'span'> {
+export interface Rendition extends Omit<SegmentPosition, 'slot' | 'span'> {
   titleNumber: number;
   versions: Ladder;
 }

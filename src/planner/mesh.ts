@@ -1,8 +1,8 @@
 import { hashText } from '../policy/collections/hash.js';
 import type { Cost } from '../policy/eviction.js';
-import { Holdings } from '../policy/model/cache-digest.js';
-import type { Ladder, Place } from '../policy/model/graph.js';
-import type { Scarcity } from '../policy/model/resource-weights.js';
+import { CacheDigest } from '../policy/model/cache-digest.js';
+import type { Ladder, SegmentPosition } from '../policy/model/graph.js';
+import type { ResourceWeights } from '../policy/model/resource-weights.js';
 import { Rac } from '../policy/rac/rac.js';
 import { type MeshNode, MeshView } from '../policy/sequential-add/mesh-view.js';
 import { type PathTree, wayFrom } from '../sim/topology/shortest-paths.js';
@@ -29,18 +29,18 @@ export class Mesh {
   readonly peers = { hits: 0, bytes: 0, delayMs: 0 };
   readonly #workload: Workload;
   readonly #paths: readonly PathTree[];
-  readonly #scarcity: Scarcity;
+  readonly #weights: ResourceWeights;
   readonly #members: Member[];
   readonly #views: MeshView[];
   /** By node, all the others, nearest first. */
   readonly #byDistance: number[][];
 
-  constructor(workload: Workload, paths: readonly PathTree[], choice: CacheChoice, scarcity: Scarcity) {
+  constructor(workload: Workload, paths: readonly PathTree[], choice: CacheChoice, weights: ResourceWeights) {
     this.#workload = workload;
     this.#paths = paths;
-    this.#scarcity = scarcity;
+    this.#weights = weights;
     this.#members = paths.map(({ delaysMs, hops }, site) => {
-      const node = new CacheNode(workload, choice, scarcity);
+      const node = new CacheNode(workload, choice, weights);
       node.demand.ladders.describe(WHOLE, WHOLE_LADDER);
       const wayTo = (other: number) => ({
         hops: [],
@@ -51,10 +51,10 @@ export class Mesh {
         name: String(site),
         node,
         demand: node.demand,
-        holdings: new Holdings(),
-        cpuCapacity: scarcity.capacity.cpu,
+        holdings: new CacheDigest(),
+        cpuCapacity: weights.capacity.cpu,
         load: { isDraining: false },
-        ways: new Map(paths.map((_, other) => [String(other), wayTo(other)])),
+        routes: new Map(paths.map((_, other) => [String(other), wayTo(other)])),
       };
     });
     this.#byDistance = paths.map(({ delaysMs }, site) =>
@@ -65,7 +65,7 @@ export class Mesh {
     this.#views = this.#members.map((member, site) => {
       const nearest = this.#byDistance[site]?.slice(0, NEIGHBOURS) ?? [];
       const others = nearest.flatMap((other) => this.#members[other] ?? []);
-      const view = new MeshView(member, scarcity, () => others);
+      const view = new MeshView(member, weights, () => others);
       if (member.node.policy instanceof Rac) {
         member.node.policy.valuer.neighbours = view;
       }
@@ -103,7 +103,7 @@ export class Mesh {
     return undefined;
   }
 
-  #willKeep(site: number, wanted: Wanted, place: Place, keepers: readonly string[]): boolean {
+  #willKeep(site: number, wanted: Wanted, place: SegmentPosition, keepers: readonly string[]): boolean {
     const node = this.#members[site]?.node;
     const record = node?.demand.ladders.named(place.ladder);
     const cost = node?.price(wanted) ?? wanted.cost;
@@ -119,7 +119,7 @@ export class Mesh {
       originBytes: place.sourceBytes,
       record,
     };
-    const remakeCost = this.#scarcity.weigh(this.#scarcity.alpha, cost.cpuSeconds, cost.originBytes);
+    const remakeCost = this.#weights.weigh(this.#weights.alpha, cost.cpuSeconds, cost.originBytes);
     const keeps = loss === 0 || this.#views[site]?.willKeep(segment, keepers, remakeCost, loss) === true;
     if (!keeps) {
       node.policy.passOver(sizeBytes);
@@ -127,7 +127,7 @@ export class Mesh {
     return keeps;
   }
 
-  #keep({ node, holdings }: Member, wanted: Wanted, place: Place): void {
+  #keep({ node, holdings }: Member, wanted: Wanted, place: SegmentPosition): void {
     const victims = node.keep(wanted);
     if (!(node.policy instanceof Rac)) {
       return;
@@ -143,7 +143,7 @@ export class Mesh {
   }
 }
 
-function wholePlace({ key, sizeBytes }: Wanted): Place {
+function wholePlace({ key, sizeBytes }: Wanted): SegmentPosition {
   return {
     title: `#${key}`,
     ladder: WHOLE,

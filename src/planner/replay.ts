@@ -1,7 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import type { Cost } from '../policy/eviction.js';
 import { ASSUMED_ORIGIN_BYTES_PER_SECOND } from '../policy/model/constants.js';
-import { Scarcity } from '../policy/model/resource-weights.js';
+import { ResourceWeights } from '../policy/model/resource-weights.js';
 import { SetupError } from '../problem.js';
 import { share } from '../sim/scenario.js';
 import { type CacheChoice, CacheNode, type Wanted, wantedOf } from './cache-node.js';
@@ -50,9 +50,9 @@ export class Replayer {
   }
 
   /** A node on which this log strains CPU and bandwidth alike. */
-  scarcity(): Scarcity {
+  weights(): ResourceWeights {
     const { cpuSeconds, originBytes } = this.uncached;
-    return new Scarcity({
+    return new ResourceWeights({
       cpu: ASSUMED_ORIGIN_BYTES_PER_SECOND * share(cpuSeconds, originBytes) || 1,
       network: ASSUMED_ORIGIN_BYTES_PER_SECOND,
     });
@@ -60,7 +60,7 @@ export class Replayer {
 
   /** All of the log at one node. */
   alone(choice: CacheChoice): Metrics {
-    const node = new CacheNode(this.workload, choice, this.scarcity());
+    const node = new CacheNode(this.workload, choice, this.weights());
     return this.run((wanted, _, now) => serveAlone(node, wanted, now));
   }
 

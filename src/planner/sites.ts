@@ -11,7 +11,7 @@ export class Sites {
   readonly requests: number[];
   readonly #topology: Topology;
   readonly #bySpelling = new Map<string, number>();
-  readonly #ways = { named: 0, hashed: 0, dealt: 0 };
+  readonly #routes = { named: 0, hashed: 0, dealt: 0 };
 
   constructor(topology: Topology) {
     this.#topology = topology;
@@ -24,7 +24,7 @@ export class Sites {
       hashed: 'to a site by a hash of the client, since the log names no site',
       dealt: 'to a site at random, since the log names neither site nor client',
     };
-    const { named, hashed, dealt } = this.#ways;
+    const { named, hashed, dealt } = this.#routes;
     const parts = [named && words.named, hashed && words.hashed, dealt && words.dealt].filter(Boolean);
     return `Requests go ${parts.join('; others ')}.`;
   }
@@ -33,13 +33,13 @@ export class Sites {
     const { length } = this.requests;
     let node: number;
     if (site !== '' && site !== '-') {
-      this.#ways.named++;
+      this.#routes.named++;
       node = this.#bySpelling.get(site) ?? this.#find(site, line);
     } else if (client !== '' && client !== '-') {
-      this.#ways.hashed++;
+      this.#routes.hashed++;
       node = (hashText(client) >>> 0) % length;
     } else {
-      node = (hashPair(0, this.#ways.dealt++) >>> 0) % length;
+      node = (hashPair(0, this.#routes.dealt++) >>> 0) % length;
     }
     this.requests[node] = (this.requests[node] ?? 0) + 1;
     return node;

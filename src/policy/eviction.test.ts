@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Demand } from './demand/demand.js';
 import { SOURCE } from './model/graph.js';
-import { Scarcity } from './model/resource-weights.js';
+import { ResourceWeights } from './model/resource-weights.js';
 import { EVICTION_POLICIES, MEMORY_POLICIES } from './policies.js';
 
 const CAPACITY = 100;
@@ -48,10 +48,10 @@ function subjectOf(number) {
   };
 }
 
-function create(name, capacity = CAPACITY, scarcity = new Scarcity({ cpu: 1, network: 1 })) {
+function create(name, capacity = CAPACITY, weights = new ResourceWeights({ cpu: 1, network: 1 })) {
   const demand = new Demand();
   demand.ladders.describe('l', LADDER);
-  return (EVICTION_POLICIES[name] ?? MEMORY_POLICIES[name])(capacity, { demand, scarcity });
+  return (EVICTION_POLICIES[name] ?? MEMORY_POLICIES[name])(capacity, { demand, weights });
 }
 
 function play(policy, script, afterEach) {
@@ -187,9 +187,9 @@ test.each([
 });
 
 test('fvo keeps originals, tvo outputs, and fvo-tvo whichever relieves the resource that blocks more', () => {
-  const scarcity = new Scarcity({ cpu: 1, network: 1 });
+  const weights = new ResourceWeights({ cpu: 1, network: 1 });
   const kept = (name) => {
-    const policy = create(name, CAPACITY, scarcity);
+    const policy = create(name, CAPACITY, weights);
     return ['original', 'output'].filter(
       (role) => policy.admit({ key: role, sizeBytes: 1, cost, role }).length === 0,
     );
@@ -199,9 +199,9 @@ test('fvo keeps originals, tvo outputs, and fvo-tvo whichever relieves the resou
   expect(create('fvo').admit({ key: 'k', sizeBytes: 1, cost, role: 'output', history: 'reloaded' })).toEqual(
     [],
   );
-  scarcity.steer({ cpu: 0.1, network: 0.3 });
+  weights.updateAlpha({ cpu: 0.1, network: 0.3 });
   expect(kept('fvo-tvo')).toEqual(['original']);
-  scarcity.steer({ cpu: 0.3, network: 0.1 });
+  weights.updateAlpha({ cpu: 0.3, network: 0.1 });
   expect(kept('fvo-tvo')).toEqual(['output']);
 });
 

@@ -1,4 +1,4 @@
-import type { Place } from './model/graph.js';
+import type { SegmentPosition } from './model/graph.js';
 
 /** What it took to make an object, as measured. */
 export interface Cost {
@@ -10,7 +10,7 @@ export interface Cost {
 export interface Subject {
   key: string;
   /** Set for a segment or a block of a title. */
-  place?: Place | undefined;
+  place?: SegmentPosition | undefined;
 }
 
 export interface Candidate extends Subject {

@@ -1,11 +1,11 @@
-import { OneRole } from './baselines/fvo-tvo.js';
-import { Frequency } from './baselines/lfu-gdsf.js';
+import { FvoTvo } from './baselines/fvo-tvo.js';
+import { LfuGdsf } from './baselines/lfu-gdsf.js';
 import { Lru } from './baselines/lru.js';
 import { S3Fifo } from './baselines/s3fifo.js';
 import { WTinyLfu } from './baselines/wtinylfu.js';
 import type { Demand } from './demand/demand.js';
 import type { EvictionPolicy } from './eviction.js';
-import type { Scarcity } from './model/resource-weights.js';
+import type { ResourceWeights } from './model/resource-weights.js';
 import { Rac } from './rac/rac.js';
 import { IntervalCache } from './roc/interval-cache.js';
 
@@ -24,24 +24,24 @@ export const POLICY_NAMES = [
 export type PolicyName = (typeof POLICY_NAMES)[number];
 
 /** What a node knows, for the policies that can use it. */
-export interface Knowledge {
+export interface PolicyState {
   demand: Demand;
-  scarcity: Scarcity;
+  weights: ResourceWeights;
 }
 
-type Create = (capacityBytes: number, knowledge: Knowledge) => EvictionPolicy;
+type Create = (capacityBytes: number, policyState: PolicyState) => EvictionPolicy;
 
 export const EVICTION_POLICIES: Record<PolicyName, Create> = {
-  rac: (bytes, { demand, scarcity }) => new Rac(bytes, demand, scarcity, 'alpha'),
-  'rac-paper': (bytes, { demand, scarcity }) => new Rac(bytes, demand, scarcity, 'networkShare'),
-  fvo: (bytes) => new OneRole(bytes, () => 'original'),
-  tvo: (bytes) => new OneRole(bytes, () => 'output'),
-  'fvo-tvo': (bytes, { scarcity }) =>
-    new OneRole(bytes, () => (scarcity.networkShare > 0.5 ? 'original' : 'output')),
+  rac: (bytes, { demand, weights }) => new Rac(bytes, demand, weights, 'alpha'),
+  'rac-paper': (bytes, { demand, weights }) => new Rac(bytes, demand, weights, 'networkShare'),
+  fvo: (bytes) => new FvoTvo(bytes, () => 'original'),
+  tvo: (bytes) => new FvoTvo(bytes, () => 'output'),
+  'fvo-tvo': (bytes, { weights }) =>
+    new FvoTvo(bytes, () => (weights.networkShare > 0.5 ? 'original' : 'output')),
   lru: (bytes) => new Lru(bytes),
-  lfu: (bytes) => new Frequency(bytes),
-  gdsf: (bytes, { scarcity }) =>
-    new Frequency(bytes, ({ cost }) => scarcity.weigh(0.5, cost.cpuSeconds, cost.originBytes)),
+  lfu: (bytes) => new LfuGdsf(bytes),
+  gdsf: (bytes, { weights }) =>
+    new LfuGdsf(bytes, ({ cost }) => weights.weigh(0.5, cost.cpuSeconds, cost.originBytes)),
   s3fifo: (bytes) => new S3Fifo(bytes),
   wtinylfu: (bytes) => new WTinyLfu(bytes),
 };

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { OriginFile } from '../origin/origin.js';
-import type { Served } from '../vod/response.js';
+import type { CacheStatus } from '../store/cache-status.js';
 import type { Fields } from './fields.js';
 
 export interface RawRequest {
@@ -21,7 +21,7 @@ export type Seekable = Pick<OriginFile, 'sizeBytes' | 'read'>;
 export interface RawAnswer {
   status: number;
   fields: Fields;
-  served: Served;
+  cacheStatus: CacheStatus;
   body: Seekable | Relayed;
 }
 

@@ -5,7 +5,7 @@ import { Problem } from '../problem.js';
 import type { BlockFile } from '../store/blocks/block-file.js';
 import type { Blocks } from '../store/blocks/blocks.js';
 import { contentHash } from '../store/object.js';
-import type { Lease } from '../store/purge-epochs.js';
+import type { PurgeEpoch } from '../store/purge-epochs.js';
 import type { Store, Tier } from '../store/store.js';
 import { type Relayed, type Seekable, seekable } from './answer.js';
 import type { BodyPlace, Entries } from './entries.js';
@@ -14,8 +14,8 @@ import { fieldOf } from './fields.js';
 import { variantOf } from './rules.js';
 
 /** One request, as the cache sees it. */
-export interface Asking {
-  lease: Lease;
+export interface CacheRequest {
+  epoch: PurgeEpoch;
   target: string;
   /** What is sent on to the origin, and what `Vary` is matched against. */
   headers: OutgoingHttpHeaders;
@@ -42,7 +42,7 @@ export class Bodies {
   }
 
   /** Undefined if it has been evicted, and cannot be fetched again piece by piece. */
-  async open(asking: Asking, place: BodyPlace): Promise<OpenBody | undefined> {
+  async open(asking: CacheRequest, place: BodyPlace): Promise<OpenBody | undefined> {
     if (place.kind === 'object') {
       this.#store.recordUse({ key: place.key });
       const hit = await this.#store.get(place.key);
@@ -56,7 +56,7 @@ export class Bodies {
 
   /** The body of a fresh response, and where it is kept if it is to be. */
   take(
-    asking: Asking,
+    asking: CacheRequest,
     { head, content }: Exchange,
     keep: boolean,
   ): { body: Seekable | Relayed; place?: BodyPlace } {
@@ -66,7 +66,7 @@ export class Bodies {
     if (content.kind === 'whole') {
       return {
         body: seekable(content.bytes),
-        place: keep ? this.#entries.putBody(asking.lease, asking.target, content.bytes) : undefined,
+        place: keep ? this.#entries.putBody(asking.epoch, asking.target, content.bytes) : undefined,
       };
     }
     const { sizeBytes, validator } = content;
@@ -76,7 +76,7 @@ export class Bodies {
     // The plain file goes under the name that `/v` uses, so that both read the same blocks.
     const variant = variantOf(head, asking.headers);
     const isPlain = !asking.target.includes('?') && variant === variantOf(head, {});
-    const name = isPlain ? asking.lease.title : contentHash(`${asking.target} ${variant}`);
+    const name = isPlain ? asking.epoch.title : contentHash(`${asking.target} ${variant}`);
     const place = { kind: 'blocks' as const, name, state, canRefetch };
     const file = keep
       ? this.#shared(asking, place)
@@ -91,13 +91,16 @@ export class Bodies {
     return { body: this.#guarded(asking, file), place: keep ? place : undefined };
   }
 
-  #shared(asking: Asking, { name, state, canRefetch }: Extract<BodyPlace, { kind: 'blocks' }>): BlockFile {
+  #shared(
+    asking: CacheRequest,
+    { name, state, canRefetch }: Extract<BodyPlace, { kind: 'blocks' }>,
+  ): BlockFile {
     const { authorization, cookie } = asking.headers;
-    const asker = authorization || cookie ? contentHash(`${authorization} ${cookie}`) : '';
-    return this.#blocks.open(asking.lease, name, this.#originFile(asking, state, canRefetch), asker);
+    const requester = authorization || cookie ? contentHash(`${authorization} ${cookie}`) : '';
+    return this.#blocks.open(asking.epoch, name, this.#originFile(asking, state, canRefetch), requester);
   }
 
-  #originFile({ target, headers }: Asking, state: FileState, canRefetch: boolean): OriginFile {
+  #originFile({ target, headers }: CacheRequest, state: FileState, canRefetch: boolean): OriginFile {
     const lost = () =>
       Promise.reject(
         new Problem(
@@ -119,7 +122,7 @@ export class Bodies {
   }
 
   /** An entry whose file has changed under it goes at once. */
-  #guarded({ target }: Asking, file: BlockFile): Seekable {
+  #guarded({ target }: CacheRequest, file: BlockFile): Seekable {
     const read = (offset: number, length: number) =>
       file.read(offset, length, 'demand').catch((error) => {
         if (error instanceof FileChanged) {

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { Entries, variantHash } from './entries.js';
 
-const lease = { title: 'a', serial: 0, isRevoked: false };
+const epoch = { title: 'a', serial: 0, isRevoked: false };
 
 /** A store whose reads take a moment, as a disk's do. */
 function slowEntries() {
@@ -20,7 +20,7 @@ function store(entries, language) {
     { status: 200, fields: [['vary', 'accept-language']] },
     { 'accept-language': language },
   ];
-  return entries.replace(lease, 'a', request, {
+  return entries.replace(epoch, 'a', request, {
     ...head,
     variant: variantHash(head, request),
     body: { kind: 'object', key: language },

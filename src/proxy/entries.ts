@@ -1,8 +1,8 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FileState } from '../origin/origin.js';
-import { putNote, readNote } from '../store/metadata-records.js';
+import { putRecord, readRecord } from '../store/metadata-records.js';
 import { contentHash } from '../store/object.js';
-import type { Lease } from '../store/purge-epochs.js';
+import type { PurgeEpoch } from '../store/purge-epochs.js';
 import type { Store } from '../store/store.js';
 import { type ResponseHead, variantOf } from './rules.js';
 
@@ -42,12 +42,12 @@ export class Entries {
 
   /** Drops what the request would have matched, and stores the new entry if there is one. */
   replace(
-    lease: Lease,
+    epoch: PurgeEpoch,
     target: string,
     request: OutgoingHttpHeaders,
     entry: Entry | undefined,
   ): Promise<void> {
-    return this.#inTurn(target, () => this.#replace(lease, target, request, entry));
+    return this.#inTurn(target, () => this.#replace(epoch, target, request, entry));
   }
 
   /** At once, and again after the changes under way, which would bring back what they have read. */
@@ -70,7 +70,7 @@ export class Entries {
   }
 
   async #replace(
-    lease: Lease,
+    epoch: PurgeEpoch,
     target: string,
     request: OutgoingHttpHeaders,
     entry: Entry | undefined,
@@ -80,7 +80,7 @@ export class Entries {
       0,
       MAX_VARIANTS,
     );
-    if (lease.isRevoked) {
+    if (epoch.isRevoked) {
       return;
     }
     // A live playlist would otherwise leave a dead body behind every few seconds.
@@ -89,15 +89,15 @@ export class Entries {
       this.#store.remove(key);
     }
     if (kept.length > 0) {
-      putNote(this.#store, lease, keyOf(target), kept);
+      putRecord(this.#store, epoch, keyOf(target), kept);
     } else {
       this.#store.remove(keyOf(target));
     }
   }
 
-  putBody(lease: Lease, target: string, body: Buffer): BodyPlace {
+  putBody(epoch: PurgeEpoch, target: string, body: Buffer): BodyPlace {
     const key = `${keyOf(target)}/${contentHash(body)}`;
-    this.#store.put(lease, key, body, {
+    this.#store.put(epoch, key, body, {
       making: 'origin',
       cost: { cpuSeconds: 0, originBytes: body.length },
     });
@@ -105,7 +105,7 @@ export class Entries {
   }
 
   async #all(target: string): Promise<Entry[]> {
-    return (await readNote<Entry[]>(this.#store, keyOf(target))) ?? [];
+    return (await readRecord<Entry[]>(this.#store, keyOf(target))) ?? [];
   }
 }
 

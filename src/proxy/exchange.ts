@@ -28,17 +28,17 @@ export interface Exchange {
   content: Content;
 }
 
-export interface Question {
+export interface UpstreamRequest {
   remote: Remote;
   target: string;
   headers: OutgoingHttpHeaders;
   /** The client's `Range`. */
   range: string | undefined;
-  patienceMs: number;
+  timeoutMs: number;
 }
 
 /** Asks for a target, or for the blocks around the start of the client's range. */
-export async function exchange(question: Question): Promise<Exchange> {
+export async function exchange(question: UpstreamRequest): Promise<Exchange> {
   const slice = sliceFor(question.range);
   const attempts = slice
     ? [slice, ...(slice.start > 0 ? [{ start: 0, end: BLOCK_BYTES }] : []), undefined]
@@ -62,13 +62,13 @@ export async function exchange(question: Question): Promise<Exchange> {
 }
 
 /** Passes a request on as it is. */
-export async function relay(question: Question, method: string, body?: Readable): Promise<Exchange> {
+export async function relay(question: UpstreamRequest, method: string, body?: Readable): Promise<Exchange> {
   const { response, head } = await send(question, method, undefined, body);
   return { head, content: { kind: 'stream', chunks: response.body, close: response.close } };
 }
 
 async function send(
-  { remote, target, headers, patienceMs }: Question,
+  { remote, target, headers, timeoutMs }: UpstreamRequest,
   method: string,
   extra?: OutgoingHttpHeaders,
   body?: Readable,
@@ -78,7 +78,7 @@ async function send(
     method,
     headers: { ...headers, ...extra },
     body,
-    patienceMs,
+    timeoutMs,
   });
   // S3's error documents name the bucket and the access key.
   if (!remote.isWebServer && ![200, 206, 304, 416].includes(response.status)) {
@@ -111,7 +111,7 @@ function sliceFor(range: string | undefined): { start: number; end: number } | u
 }
 
 async function readSlice(
-  question: Question,
+  question: UpstreamRequest,
   response: OriginResponse,
   partial: ResponseHead,
   start: number,

@@ -27,7 +27,7 @@ export class FolderFiles implements RawSource {
         // A live playlist changes every few seconds, and nothing says which files those are.
         ['cache-control', 'no-cache'],
       ],
-      served: { hit: false, detail: 'origin', reason: 'bypass' },
+      cacheStatus: { hit: false, detail: 'origin', reason: 'bypass' },
       body: file,
     };
   }

@@ -3,12 +3,12 @@ import { isSafe } from '../origin/remote/client.js';
 import { isOutage, withRetries } from '../origin/remote/retry.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Blocks } from '../store/blocks/blocks.js';
+import type { CacheStatus, ForwardReason } from '../store/cache-status.js';
 import type { Store } from '../store/store.js';
-import type { ForwardReason, Served } from '../vod/response.js';
 import type { RawAnswer, RawRequest, RawSource } from './answer.js';
-import { type Asking, Bodies, type OpenBody } from './bodies.js';
+import { Bodies, type CacheRequest, type OpenBody } from './bodies.js';
 import { Entries, type Entry, variantHash } from './entries.js';
-import { type Exchange, exchange, type Question, relay } from './exchange.js';
+import { type Exchange, exchange, relay, type UpstreamRequest } from './exchange.js';
 import { fieldOf, forwardedHeaders, without } from './fields.js';
 import {
   ageSeconds,
@@ -23,11 +23,11 @@ import {
 } from './rules.js';
 
 /** With a stored response to fall back on, the origin gets one short try. */
-const PATIENCE_WITH_FALLBACK_MS = [3000];
-const PATIENCE_MS = [6000, 12_000];
-const RELAY_PATIENCE_MS = 18_000;
+const TIMEOUT_WITH_FALLBACK_MS = [3000];
+const TIMEOUT_MS = [6000, 12_000];
+const RELAY_TIMEOUT_MS = 18_000;
 
-interface Visit extends Asking {
+interface RangedRequest extends CacheRequest {
   range: string | undefined;
 }
 
@@ -58,7 +58,7 @@ export class RawCache implements RawSource {
       delete headers.authorization;
     }
     const visit = {
-      lease: this.#store.lease(request.path),
+      epoch: this.#store.epoch(request.path),
       target: request.encodedPath + (isWebServer ? request.query : ''),
       headers,
       range: request.headers.range,
@@ -67,7 +67,7 @@ export class RawCache implements RawSource {
   }
 
   /** @param waited Why the first look was not enough, if the request has since waited for another. */
-  async #read(visit: Visit, method: string, waited?: ForwardReason): Promise<RawAnswer> {
+  async #read(visit: RangedRequest, method: string, waited?: ForwardReason): Promise<RawAnswer> {
     const found = await this.#entries.find(visit.target, visit.headers);
     const body = typeof found === 'string' ? undefined : await this.#bodies.open(visit, found.body);
     const stored = body && typeof found !== 'string' ? { ...body, entry: found } : undefined;
@@ -100,9 +100,9 @@ export class RawCache implements RawSource {
       );
       // The origin has just failed someone else, and asking it again would only double the wait.
       const failed =
-        shared?.served.hit === false &&
-        shared.served.reason === 'stale' &&
-        shared.served.originStatus === undefined;
+        shared?.cacheStatus.hit === false &&
+        shared.cacheStatus.reason === 'stale' &&
+        shared.cacheStatus.originStatus === undefined;
       return failed && stored && this.#standsIn(undefined, visit, stored)
         ? this.#fromStore(visit, stored, { reason: 'stale', collapsed: true })
         : this.#read(visit, method, reason);
@@ -110,7 +110,7 @@ export class RawCache implements RawSource {
     if (method === 'HEAD' && !stored) {
       return this.#fromOrigin(
         visit,
-        await relay(this.#question(visit, RELAY_PATIENCE_MS), method),
+        await relay(this.#question(visit, RELAY_TIMEOUT_MS), method),
         reason,
         false,
       );
@@ -118,7 +118,7 @@ export class RawCache implements RawSource {
     return this.#lead(visit, stored, reason);
   }
 
-  #lead(visit: Visit, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
+  #lead(visit: RangedRequest, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
     const leading = this.#fetch(visit, stored, reason).finally(() => {
       if (this.#underWay.get(visit.target) === leading) {
         this.#underWay.delete(visit.target);
@@ -128,13 +128,13 @@ export class RawCache implements RawSource {
     return leading;
   }
 
-  async #fetch(visit: Visit, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
+  async #fetch(visit: RangedRequest, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
     const asked = { ...visit, headers: { ...visit.headers, ...(stored && conditionsFor(stored.entry)) } };
     const fallback = stored && this.#standsIn(undefined, visit, stored) ? stored : undefined;
     let result: Exchange;
     try {
-      const schedule = fallback ? PATIENCE_WITH_FALLBACK_MS : PATIENCE_MS;
-      result = await withRetries((patienceMs) => exchange(this.#question(asked, patienceMs)), schedule);
+      const schedule = fallback ? TIMEOUT_WITH_FALLBACK_MS : TIMEOUT_MS;
+      result = await withRetries((timeoutMs) => exchange(this.#question(asked, timeoutMs)), schedule);
     } catch (error) {
       if (fallback && isOutage(error)) {
         return this.#fromStore(visit, fallback, { reason: 'stale' });
@@ -161,7 +161,7 @@ export class RawCache implements RawSource {
       const kept = isStorable(entry, visit.headers)
         ? { ...entry, variant: variantHash(entry, visit.headers) }
         : undefined;
-      await this.#entries.replace(visit.lease, visit.target, visit.headers, kept);
+      await this.#entries.replace(visit.epoch, visit.target, visit.headers, kept);
       return this.#fromStore(visit, { ...stored, entry }, { reason, originStatus: 304 });
     }
     if (stored && this.#standsIn(head.status, visit, stored)) {
@@ -172,7 +172,7 @@ export class RawCache implements RawSource {
   }
 
   async #fromOrigin(
-    visit: Visit,
+    visit: RangedRequest,
     result: Exchange,
     reason: ForwardReason,
     mayStore: boolean,
@@ -182,46 +182,46 @@ export class RawCache implements RawSource {
     // A passing error says nothing against what is stored.
     if (place || (mayStore && head.status < 500)) {
       const entry = place && { ...head, variant: variantHash(head, visit.headers), body: place };
-      await this.#entries.replace(visit.lease, visit.target, visit.headers, entry);
+      await this.#entries.replace(visit.epoch, visit.target, visit.headers, entry);
     }
     return {
       status: head.status,
       fields: head.fields,
       body,
-      served: { hit: false, detail: this.#farSide, reason, originStatus: head.status },
+      cacheStatus: { hit: false, detail: this.#farSide, reason, originStatus: head.status },
     };
   }
 
   /** @param forwarded How the origin was involved, if it was. */
   #fromStore(
-    visit: Visit,
+    visit: RangedRequest,
     { entry, body, tierAt }: Stored,
-    forwarded?: Omit<Served & { hit: false }, 'hit' | 'detail'>,
+    forwarded?: Omit<CacheStatus & { hit: false }, 'hit' | 'detail'>,
   ): RawAnswer {
     const age = Math.floor(ageSeconds(entry, Date.now()));
     const [, first, suffix] = /^bytes=\s*(?:(\d+)-|-(\d+))/i.exec(visit.range ?? '') ?? [];
     const offset = suffix ? body.sizeBytes - Number(suffix) : Number(first ?? 0);
     const tier = tierAt(Math.max(0, Math.min(offset, body.sizeBytes - 1)));
-    const served: Served =
+    const cacheStatus: CacheStatus =
       tier && !forwarded
         ? { hit: true, detail: tier, ttlSeconds: Math.floor(this.#lifetime(entry) - age) }
         : { hit: false, detail: tier ?? this.#farSide, reason: 'partial', ...forwarded };
     return {
       status: entry.status,
       fields: [...without(entry.fields, 'age'), ['age', String(age)]],
-      served,
+      cacheStatus,
       body,
     };
   }
 
   /** An unsafe request goes to the origin, and what it may have changed is forgotten (section 4.4). */
-  async #writeThrough(visit: Visit, request: RawRequest): Promise<RawAnswer> {
+  async #writeThrough(visit: RangedRequest, request: RawRequest): Promise<RawAnswer> {
     const own = Object.entries(request.headers).filter(([name]) =>
       /^(if-|content-length$|transfer-encoding$)/.test(name),
     );
     const question = this.#question(
       { ...visit, headers: { ...visit.headers, ...Object.fromEntries(own) } },
-      RELAY_PATIENCE_MS,
+      RELAY_TIMEOUT_MS,
     );
     const result = await relay(question, request.method, request.body);
     if (result.head.status < 400) {
@@ -242,15 +242,15 @@ export class RawCache implements RawSource {
     return this.#remote.isRelayed ? 'peer' : 'origin';
   }
 
-  #question({ target, headers, range }: Visit, patienceMs: number): Question {
-    return { remote: this.#remote, target, headers, range, patienceMs };
+  #question({ target, headers, range }: RangedRequest, timeoutMs: number): UpstreamRequest {
+    return { remote: this.#remote, target, headers, range, timeoutMs };
   }
 
   #lifetime(entry: Entry): number {
     return lifetimeSeconds(entry, this.#heuristicLimitSeconds);
   }
 
-  #standsIn(status: number | undefined, visit: Visit, { entry }: Stored): boolean {
+  #standsIn(status: number | undefined, visit: RangedRequest, { entry }: Stored): boolean {
     return standsInFor(status, entry, visit.headers, ageSeconds(entry, Date.now()) - this.#lifetime(entry));
   }
 }

@@ -1,7 +1,7 @@
 import { Demand } from '../policy/demand/demand.js';
 import type { EvictionPolicy } from '../policy/eviction.js';
 import type { Ladder } from '../policy/model/graph.js';
-import type { Scarcity } from '../policy/model/resource-weights.js';
+import type { ResourceWeights } from '../policy/model/resource-weights.js';
 import { EVICTION_POLICIES, POLICY_NAMES } from '../policy/policies.js';
 import { choice } from './scenario.js';
 
@@ -23,7 +23,7 @@ export interface CacheUnderTest {
 /** One of the server's policies, made as the server makes it. */
 export function cacheUnderTest(
   name: string,
-  setUp: { capacityBytes: number; ladder: Ladder; scarcity: Scarcity; offered: string },
+  setUp: { capacityBytes: number; ladder: Ladder; weights: ResourceWeights; offered: string },
 ): CacheUnderTest {
   const known = POLICY_NAMES.find((each) => each === name);
   if (!known) {
@@ -32,7 +32,7 @@ export function cacheUnderTest(
   const demand = new Demand();
   demand.ladders.describe(LADDER, setUp.ladder);
   return {
-    policy: EVICTION_POLICIES[known](setUp.capacityBytes, { demand, scarcity: setUp.scarcity }),
+    policy: EVICTION_POLICIES[known](setUp.capacityBytes, { demand, weights: setUp.weights }),
     takesOriginals: setUp.offered === 'all' || CHOOSE_FOR_THEMSELVES.includes(name),
   };
 }

@@ -1,6 +1,6 @@
 import type { Candidate } from '../policy/eviction.js';
 import { READY_SECONDS } from '../policy/model/constants.js';
-import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../policy/model/graph.js';
+import { cheapestSource, cpuToMake, type Ladder, SOURCE } from '../policy/model/graph.js';
 import { type CacheUnderTest, LADDER } from './cache-under-test.js';
 import { type BlockRules, SourceReader } from './source-reader.js';
 
@@ -90,7 +90,7 @@ export class SegmentNode {
       const { key, isParent } = this.#segment(title, higher, slot);
       parents |= Number(isParent === true && policy.has(key)) << higher;
     }
-    const from = cheapestParent(ladder, parents, version);
+    const from = cheapestSource(ladder, parents, version);
     const hasOriginal = !this.#source;
     if (from !== SOURCE) {
       policy.recordUse(this.#segment(title, from, slot), 'input', this.nowSeconds);

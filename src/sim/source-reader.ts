@@ -1,7 +1,7 @@
 import { Lru } from '../policy/baselines/lru.js';
 import type { Candidate } from '../policy/eviction.js';
 import { FIRST_READ_BYTES, LONGEST_READ_BYTES, READ_AHEAD_BLOCKS } from '../policy/model/constants.js';
-import { type Place, SOURCE } from '../policy/model/graph.js';
+import { type SegmentPosition, SOURCE } from '../policy/model/graph.js';
 import type { CacheUnderTest } from './cache-under-test.js';
 
 const OPEN_READERS = 16;
@@ -22,7 +22,7 @@ interface Reader {
 export class SourceReader {
   readonly #cache: CacheUnderTest;
   readonly #blockBytes: number;
-  readonly #placeOf: (title: number, version: number, slot: number) => Place;
+  readonly #placeOf: (title: number, version: number, slot: number) => SegmentPosition;
   /** Where each slot's stretch of the source begins, then where the last ends. */
   readonly #offsets = [0];
   readonly #fileBytes: number;
@@ -34,7 +34,7 @@ export class SourceReader {
     cache: CacheUnderTest,
     sourceBytes: readonly number[],
     { blockBytes, recentBytes }: BlockRules,
-    placeOf: (title: number, version: number, slot: number) => Place,
+    placeOf: (title: number, version: number, slot: number) => SegmentPosition,
   ) {
     this.#cache = cache;
     this.#blockBytes = blockBytes;

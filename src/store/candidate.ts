@@ -6,7 +6,7 @@ const BLOCK_BYTES = 4096;
 /** An index entry, in a B-tree page that is about half full. */
 const INDEX_ENTRY_BYTES = 512;
 /** A note of what an origin said costs nothing to make, but larger objects cannot be found without it. */
-const NOTE_COST = { cpuSeconds: 0.1, originBytes: 1_000_000 };
+const RECORD_COST = { cpuSeconds: 0.1, originBytes: 1_000_000 };
 
 /** An object as the disk's policy sees it. */
 export function candidateOf(
@@ -15,19 +15,19 @@ export function candidateOf(
   bodyBytes: number,
 ): Candidate {
   const isMade = making === 'transcode' || making === 'derived';
-  const isNote = making === 'origin' && cost.cpuSeconds === 0 && cost.originBytes === 0;
+  const isRecord = making === 'origin' && cost.cpuSeconds === 0 && cost.originBytes === 0;
   return {
     key,
     sizeBytes: Math.ceil(bodyBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES,
-    cost: isNote ? NOTE_COST : cost,
+    cost: isRecord ? RECORD_COST : cost,
     place,
     role: place?.version === SOURCE ? 'original' : isMade ? 'output' : undefined,
-    isParent: isFirstHand(making),
+    isParent: isFirstGeneration(making),
     missCosts,
   };
 }
 
 /** Whether it was made from the source, so that lower renditions may be made from it. */
-export function isFirstHand(making: ObjectFacts['making']): boolean {
+export function isFirstGeneration(making: ObjectFacts['making']): boolean {
   return making === 'remux' || making === 'transcode';
 }

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Place } from '../policy/model/graph.js';
+import type { SegmentPosition } from '../policy/model/graph.js';
 import type { StoredObject } from './object.js';
 import type { ObjectFiles } from './object-files.js';
 import type { IndexChange, ObjectIndex } from './object-index.js';
@@ -30,7 +30,7 @@ export class DiskWriter {
   readonly #stuckFiles = new Set<string>();
   readonly #doomedEntries = new Set<string>();
   /** Times of use that the index does not have yet. A hit must not wait for a commit. */
-  #uses = new Map<string, { usedAtSeconds: number; place: Place | undefined }>();
+  #uses = new Map<string, { usedAtSeconds: number; place: SegmentPosition | undefined }>();
   readonly #flushTimer = setInterval(() => this.#flush(), FLUSH_MS).unref();
   /** Changes run one at a time, so that an eviction never meets a write of the same key. */
   #changes: Promise<void> = Promise.resolve();
@@ -58,7 +58,7 @@ export class DiskWriter {
     this.#change(() => this.#deleteDoomed());
   }
 
-  noteUse(key: string, place: Place | undefined, nowSeconds: number): void {
+  noteUse(key: string, place: SegmentPosition | undefined, nowSeconds: number): void {
     this.#uses.set(key, { usedAtSeconds: nowSeconds, place });
   }
 

@@ -14,7 +14,7 @@ import { RunningPurges } from './running-purges.js';
 import { VerifiedFiles } from './verified-files.js';
 
 /** An index that takes longer to load goes on loading while requests are served. */
-const LOAD_PATIENCE_MS = 1000;
+const LOAD_WAIT_MS = 1000;
 /** After a failed write, the disk is offered nothing a second time for this long. */
 const FAILURE_SECONDS = 60;
 
@@ -72,7 +72,7 @@ export class DiskTier {
       await tier.#files.clear();
     }
     const loading = tier.#load();
-    await Promise.race([loading, setTimeout(LOAD_PATIENCE_MS, undefined, { ref: false })]);
+    await Promise.race([loading, setTimeout(LOAD_WAIT_MS, undefined, { ref: false })]);
     tier.loaded = loading.catch(onError);
     return tier;
   }

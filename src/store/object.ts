@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Cost } from '../policy/eviction.js';
-import type { Place } from '../policy/model/graph.js';
+import type { SegmentPosition } from '../policy/model/graph.js';
 
 /** What is known of an object besides its bytes. */
 export interface ObjectFacts {
@@ -8,7 +8,7 @@ export interface ObjectFacts {
   title: string;
   making: 'origin' | 'remux' | 'transcode' | 'derived';
   cost: Cost;
-  place?: Place | undefined;
+  place?: SegmentPosition | undefined;
   /** By version, what it saves each request, as the parent that it came from reckoned. */
   missCosts?: readonly number[] | undefined;
 }

@@ -12,7 +12,7 @@ const VERSION = 1;
 const HEADER_BYTES = 8;
 
 /** What a node has learned. This is a stored format: see docs/cache.md. */
-export interface SavedKnowledge {
+export interface SavedPolicyState {
   demand: SavedDemand;
   costs: SavedCostModel;
   alpha: number;
@@ -21,7 +21,7 @@ export interface SavedKnowledge {
 }
 
 /** Undefined if there is none yet. */
-export async function readKnowledge(folder: string): Promise<SavedKnowledge | undefined> {
+export async function readPolicyState(folder: string): Promise<SavedPolicyState | undefined> {
   const bytes = await readFile(join(folder, NAME)).catch((error) =>
     errorCode(error) === 'ENOENT' ? undefined : Promise.reject(error),
   );
@@ -35,8 +35,8 @@ export async function readKnowledge(folder: string): Promise<SavedKnowledge | un
   return deserialize(body);
 }
 
-export async function writeKnowledge(folder: string, knowledge: SavedKnowledge): Promise<void> {
-  const body = serialize(knowledge);
+export async function writePolicyState(folder: string, policyState: SavedPolicyState): Promise<void> {
+  const body = serialize(policyState);
   const header = Buffer.alloc(HEADER_BYTES);
   header.writeUInt32BE(VERSION, 0);
   header.writeUInt32BE(crc32(body), 4);

@@ -2,7 +2,7 @@
  * The right to store a title's objects. Work takes one when it begins, and a purge revokes it, so
  * that nothing under way can bring back what was purged.
  */
-export interface Lease {
+export interface PurgeEpoch {
   readonly title: string;
   /** Differs between the leases before and after a purge. */
   readonly serial: number;
@@ -10,8 +10,8 @@ export interface Lease {
 }
 
 /** One lease for each title that anything is still working on. */
-export class Leases {
-  readonly #held = new Map<string, WeakRef<Lease>>();
+export class PurgeEpochs {
+  readonly #held = new Map<string, WeakRef<PurgeEpoch>>();
   readonly #sweeper = new FinalizationRegistry<string>((title) => {
     if (!this.#held.get(title)?.deref()) {
       this.#held.delete(title);
@@ -19,23 +19,23 @@ export class Leases {
   });
   #purges = 0;
 
-  take(title: string): Lease {
+  take(title: string): PurgeEpoch {
     const held = this.#held.get(title)?.deref();
     if (held) {
       return held;
     }
-    const lease = { title, serial: this.#purges, isRevoked: false };
-    this.#held.set(title, new WeakRef(lease));
-    this.#sweeper.register(lease, title);
-    return lease;
+    const epoch = { title, serial: this.#purges, isRevoked: false };
+    this.#held.set(title, new WeakRef(epoch));
+    this.#sweeper.register(epoch, title);
+    return epoch;
   }
 
   revoke(matches: (title: string) => boolean): void {
     this.#purges++;
     for (const [title, reference] of this.#held) {
-      const lease = reference.deref();
-      if (lease && matches(title)) {
-        lease.isRevoked = true;
+      const epoch = reference.deref();
+      if (epoch && matches(title)) {
+        epoch.isRevoked = true;
         this.#held.delete(title);
       }
     }

@@ -33,7 +33,7 @@ async function storeIn(folder = scratch(), { memoryBytes = 0, diskBytes = 2 ** 4
     folder,
     store,
     errors,
-    put: (title, key, body = key) => store.put(store.lease(title), key, Buffer.from(body), FACTS),
+    put: (title, key, body = key) => store.put(store.epoch(title), key, Buffer.from(body), FACTS),
     read: async (key) => (await store.get(key))?.object.body.toString(),
     written: async () => (await store.list('', undefined, Infinity)).map(({ key }) => key),
   };
@@ -189,17 +189,17 @@ test('writes past the backlog are counted, and take the object that they replace
   const { store, put, read, written } = await storeIn();
   put('a', 'a/0', 'old');
   await written();
-  store.put(store.lease('big'), 'big/0', Buffer.alloc(MAX_UNWRITTEN_BYTES + 1), FACTS);
+  store.put(store.epoch('big'), 'big/0', Buffer.alloc(MAX_UNWRITTEN_BYTES + 1), FACTS);
   const dropped = put('a', 'a/0', 'new');
   put('a', 'a/1');
-  store.offerAgain(store.lease('a'), 'a/0', dropped);
+  store.offerAgain(store.epoch('a'), 'a/0', dropped);
   store.remove('big/0');
   expect([store.droppedWrites, await read('a/0'), await written()]).toEqual([2, undefined, []]);
   put('a', 'a/1');
   expect([store.droppedWrites, await written()]).toEqual([2, ['a/1']]);
 });
 
-test('failed and late writes are all counted but few are reported, and a refusal is neither', async () => {
+test('failed and late writes are counted and reported, and a refusal is neither', async () => {
   const folder = scratch();
   writeFileSync(join(folder, 'objects'), 'a file where the folder should be');
   const { store, put, written, errors } = await storeIn(folder, { diskBytes: 20 * CHARGED_BYTES });
@@ -207,7 +207,7 @@ test('failed and late writes are all counted but few are reported, and a refusal
   for (let object = 0; object < 10; object++) {
     put('a', `a/${object}`);
   }
-  expect([await written(), store.droppedWrites, errors.length]).toEqual([[], 10, 3]);
+  expect([await written(), store.droppedWrites, errors.length]).toEqual([[], 10, 10]);
   await store.close();
   put('a', 'a/late');
   expect(store.droppedWrites).toBe(11);

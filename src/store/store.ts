@@ -1,16 +1,16 @@
 import type { Readable } from 'node:stream';
 import type { Request } from '../policy/demand/demand.js';
 import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
-import { Holdings } from '../policy/model/cache-digest.js';
-import { MAX_VERSIONS, type Place, SOURCE } from '../policy/model/graph.js';
+import { CacheDigest } from '../policy/model/cache-digest.js';
+import { MAX_VERSIONS, type SegmentPosition, SOURCE } from '../policy/model/graph.js';
 import { Rac } from '../policy/rac/rac.js';
 import type { Explanation, Neighbours } from '../policy/rac/valuer.js';
 import { IntervalCache } from '../policy/roc/interval-cache.js';
-import { isFirstHand } from './candidate.js';
+import { isFirstGeneration } from './candidate.js';
 import { DiskTier } from './disk.js';
 import { MemoryTier } from './memory.js';
 import { contentHash, type ObjectFacts, type StoredObject } from './object.js';
-import { type Lease, Leases } from './purge-epochs.js';
+import { type PurgeEpoch, PurgeEpochs } from './purge-epochs.js';
 
 /** Enough for the framing of the message in which a worker sends a body. */
 const MAX_SLACK_BYTES = 128;
@@ -27,7 +27,7 @@ export interface Purged {
   bytes: number;
 }
 
-export type DemandWatcher = (request: Request & Pick<Place, 'ladder'>, isStart: boolean) => void;
+export type DemandWatcher = (request: Request & Pick<SegmentPosition, 'ladder'>, isStart: boolean) => void;
 
 export interface StoreOptions {
   folder: string;
@@ -46,7 +46,7 @@ export class Store {
   readonly demandWatchers: DemandWatcher[] = [];
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
-  readonly #leases = new Leases();
+  readonly #epochs = new PurgeEpochs();
 
   private constructor(memory: MemoryTier, disk: DiskTier) {
     this.#memory = memory;
@@ -129,8 +129,8 @@ export class Store {
     return object && { object, tier: 'disk' };
   }
 
-  lease(title: string): Lease {
-    return this.#leases.take(title);
+  epoch(title: string): PurgeEpoch {
+    return this.#epochs.take(title);
   }
 
   /**
@@ -138,7 +138,7 @@ export class Store {
    * @param isPlacedHere False if the cluster has chosen other disks for it.
    */
   put(
-    lease: Lease,
+    epoch: PurgeEpoch,
     key: string,
     body: Buffer,
     facts: Omit<ObjectFacts, 'title'>,
@@ -149,8 +149,8 @@ export class Store {
       body.buffer.byteLength - body.byteLength <= MAX_SLACK_BYTES
         ? body
         : Buffer.from(Uint8Array.prototype.slice.call(body).buffer);
-    const object = { ...facts, title: lease.title, body: own, hash: contentHash(body) };
-    if (!lease.isRevoked) {
+    const object = { ...facts, title: epoch.title, body: own, hash: contentHash(body) };
+    if (!epoch.isRevoked) {
       this.#memory.put(key, object);
       if (isPlacedHere) {
         this.#disk.put(key, object, nowSeconds());
@@ -162,8 +162,8 @@ export class Store {
   }
 
   /** For an object that a caller still has, and that has been asked for since it was put. */
-  offerAgain(lease: Lease, key: string, object: StoredObject): void {
-    if (!lease.isRevoked) {
+  offerAgain(epoch: PurgeEpoch, key: string, object: StoredObject): void {
+    if (!epoch.isRevoked) {
       this.#disk.offerAgain(key, object, nowSeconds());
     }
   }
@@ -175,7 +175,7 @@ export class Store {
 
   /** Removes every object of the matching titles, and resolves when the disk has lost them too. */
   async purge(matches: (title: string) => boolean): Promise<Purged> {
-    this.#leases.revoke(matches);
+    this.#epochs.revoke(matches);
     const sizes = new Map([...this.#memory.purge(matches), ...(await this.#disk.purge(matches))]);
     return { objects: sizes.size, bytes: [...sizes.values()].reduce((sum, size) => sum + size, 0) };
   }
@@ -211,11 +211,11 @@ export class Store {
   }
 
   /** The segments on disk, kept up to date. Those already there are added in the background. */
-  trackHoldings(onError: (error: unknown) => void): Holdings {
-    const holdings = new Holdings();
+  trackHoldings(onError: (error: unknown) => void): CacheDigest {
+    const holdings = new CacheDigest();
     const mark = ({ title, place, making }: ObjectFacts, isHeld: boolean) => {
       if (place && place.version !== SOURCE && place.version < MAX_VERSIONS) {
-        holdings.mark(title, place, isFirstHand(making), isHeld);
+        holdings.mark(title, place, isFirstGeneration(making), isHeld);
       }
     };
     this.#disk.onChange = mark;

@@ -2,7 +2,7 @@ import { Counter, collectDefaultMetrics, Registry } from 'prom-client';
 import type { Job } from '../media/job.js';
 import type { Ending } from '../media/protocol.js';
 import { PROBLEMS, type ProblemKind } from '../problem.js';
-import { SERVED_DETAILS, type Served } from '../vod/response.js';
+import { CACHE_STATUS_DETAILS, type CacheStatus } from '../store/cache-status.js';
 
 /** What `/metrics` shows. No label holds a file's name. */
 export class Metrics {
@@ -10,7 +10,7 @@ export class Metrics {
   /** Plain numbers, since a hit has no time for a labelled counter. */
   readonly totals = {
     cpuSeconds: 0,
-    responses: Object.fromEntries(SERVED_DETAILS.map((detail) => [detail, 0])),
+    responses: Object.fromEntries(CACHE_STATUS_DETAILS.map((detail) => [detail, 0])),
   };
   readonly #jobs = this.#counter('weir_jobs_total', 'Worker jobs that have ended.', 'kind', 'result');
   readonly #problems = this.#counter('weir_problems_total', 'Error responses, by cause.', 'kind');
@@ -37,7 +37,7 @@ export class Metrics {
     this.totals.cpuSeconds += cpuSeconds;
   }
 
-  countResponse({ detail }: Served): void {
+  countResponse({ detail }: CacheStatus): void {
     this.totals.responses[detail] = (this.totals.responses[detail] ?? 0) + 1;
   }
 

@@ -1,45 +1,47 @@
 import type { Hit } from '../store/store.js';
 import type { Viewer } from './admission/sessions.js';
-import type { Editions } from './assets/versions.js';
+import type { AssetVersions } from './assets/versions.js';
 import { type PlayableRef, segmentKey } from './fill/object-spec.js';
-import { noteHit, type PlaybackParts } from './playback.js';
+import { noteHit, type PlaybackDeps } from './playback.js';
 
 /** Short against a segment's length, so that work ahead starts in good time. */
 const BATCH_MS = 25;
 
 /** A rendition that a request has already found. */
-export type Lane = Omit<PlayableRef, 'index'>;
+export type ResolvedRendition = Omit<PlayableRef, 'index'>;
 
 interface Taken {
-  lane: Lane;
+  resolved: ResolvedRendition;
   index: number;
   viewer: Viewer;
   times: number;
 }
 
 /** Hits that are sent first and accounted for afterwards, in batches and in order. */
-export class QuickHits {
-  readonly #parts: PlaybackParts;
-  readonly #editions: Editions;
+export class HitAccounting {
+  readonly #deps: PlaybackDeps;
+  readonly #versions: AssetVersions;
   #batch: Taken[] = [];
   /** By key, then by viewer. */
   readonly #repeats = new Map<string, Map<string, Taken>>();
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(parts: PlaybackParts, editions: Editions) {
-    this.#parts = parts;
-    this.#editions = editions;
+  constructor(deps: PlaybackDeps, versions: AssetVersions) {
+    this.#deps = deps;
+    this.#versions = versions;
   }
 
   /** Undefined if the request has to go the full way. */
   take(
-    lane: Lane,
+    resolved: ResolvedRendition,
     index: number,
     viewer: Viewer,
     spareBuffer: (sizeBytes: number) => Buffer,
   ): Hit | undefined {
-    const key = segmentKey(lane.edition, lane.rendition, index);
-    const hit = this.#editions.isFresh(lane.edition) ? this.#parts.store.getNow(key, spareBuffer) : undefined;
+    const key = segmentKey(resolved.asset, resolved.rendition, index);
+    const hit = this.#versions.isFresh(resolved.asset)
+      ? this.#deps.store.getNow(key, spareBuffer)
+      : undefined;
     if (!hit) {
       return undefined;
     }
@@ -48,7 +50,7 @@ export class QuickHits {
     if (earlier) {
       earlier.times++;
     } else {
-      const taken = { lane, index, viewer, times: 1 };
+      const taken = { resolved, index, viewer, times: 1 };
       this.#batch.push(taken);
       this.#repeats.set(key, byViewer.set(viewer.name, taken));
       this.#timer ??= setTimeout(() => this.settle(), BATCH_MS);
@@ -64,9 +66,9 @@ export class QuickHits {
       this.#timer = undefined;
       this.#batch = [];
       this.#repeats.clear();
-      for (const { lane, index, viewer, times } of batch) {
-        const { edition, title, graph, rendition } = lane;
-        noteHit(this.#parts, { edition, title, graph, rendition, index }, viewer, times);
+      for (const { resolved, index, viewer, times } of batch) {
+        const { asset, title, graph, rendition } = resolved;
+        noteHit(this.#deps, { asset, title, graph, rendition, index }, viewer, times);
       }
     }
   }

@@ -5,8 +5,8 @@ import { timingOf } from '../media/renditions.js';
 import { thumbnailTrack } from '../media/stills.js';
 import type { Rendition, TextLabels } from '../media/title.js';
 import { contentHash } from '../store/object.js';
+import { type Content, contentOf } from './body.js';
 import { type OpenTitle, videoOf } from './fill/object-spec.js';
-import { type Content, contentOf } from './response.js';
 
 /** The folder of an edition that holds its sprites. */
 export const SPRITE_FOLDER = 'thumbnails';
@@ -22,13 +22,13 @@ export class Manifests {
     sizeCalculation: ({ body }, key) => body.buffer.byteLength + key.length,
   });
 
-  hls({ edition, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
-    return contentOf(masterPlaylist(title, edition.id, sidecars, mirrors));
+  hls({ asset, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
+    return contentOf(masterPlaylist(title, asset.id, sidecars, mirrors));
   }
 
-  dash({ edition, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
-    const key = JSON.stringify([edition.key, title.rungs.map(({ id }) => id), sidecars]);
-    const period = this.#once(key, () => dashPeriod(title, edition.id, sidecars));
+  dash({ asset, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
+    const key = JSON.stringify([asset.key, title.rungs.map(({ id }) => id), sidecars]);
+    const period = this.#once(key, () => dashPeriod(title, asset.id, sidecars));
     // A mirror's URL has the viewer's token in it.
     const opening = dashOpening(title, mirrors);
     return {
@@ -37,13 +37,13 @@ export class Manifests {
     };
   }
 
-  playlist({ edition, title }: OpenTitle, rendition: Rendition): Content {
-    return this.#once(`${edition.key} ${timingOf(rendition)}`, () => mediaPlaylist(title, rendition));
+  playlist({ asset, title }: OpenTitle, rendition: Rendition): Content {
+    return this.#once(`${asset.key} ${timingOf(rendition)}`, () => mediaPlaylist(title, rendition));
   }
 
-  thumbnails({ edition, title }: OpenTitle): Content {
-    return this.#once(`${edition.key} thumbnails`, () =>
-      thumbnailTrack(title, videoOf(title), (index) => `${edition.id}/${SPRITE_FOLDER}/${index}.jpg`),
+  thumbnails({ asset, title }: OpenTitle): Content {
+    return this.#once(`${asset.key} thumbnails`, () =>
+      thumbnailTrack(title, videoOf(title), (index) => `${asset.id}/${SPRITE_FOLDER}/${index}.jpg`),
     );
   }
 

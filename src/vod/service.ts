@@ -1,7 +1,5 @@
-import { keptObjects } from '../admin/explain.js';
-import type { Item } from '../cluster/transport/protocol.js';
 import { initSegment } from '../media/cmaf/init.js';
-import { type Recipe, recipeId } from '../media/encoding-profile.js';
+import { type EncodingProfile, recipeId } from '../media/encoding-profile.js';
 import { sidecarPlaylist } from '../media/manifest/hls.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
@@ -15,44 +13,46 @@ import type { Use } from '../policy/eviction.js';
 import type { CostModel } from '../policy/model/cost-model.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Blocks } from '../store/blocks/blocks.js';
+import type { CacheStatus } from '../store/cache-status.js';
 import type { Store } from '../store/store.js';
-import { type IsSupplied, Needs } from './admission/cost-estimator.js';
-import type { Pressure } from './admission/load-monitor.js';
+import { CostEstimator, type IsSupplied } from './admission/cost-estimator.js';
+import type { LoadMonitor } from './admission/load-monitor.js';
 import { PosterDemand } from './admission/poster-demand.js';
-import { Admission } from './admission/viewer-admission.js';
+import { ViewerAdmission } from './admission/viewer-admission.js';
 import { SidecarSubtitles } from './assets/sidecar-subtitles.js';
 import { TitleGraph } from './assets/title-graph.js';
 import { Titles } from './assets/titles.js';
-import { type Edition, Editions } from './assets/versions.js';
-import type { Supply } from './fill/fill-table.js';
+import { type AssetVersion, AssetVersions } from './assets/versions.js';
+import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
+import type { MissHandler } from './fill/fill-table.js';
+import type { ObjectRef } from './fill/object-spec.js';
 import {
   missing,
+  type ObjectSpec,
   type OpenTitle,
-  type Order,
-  orderFor,
   renditionIn,
-  segmentOrder,
-  titleOrder,
+  segmentSpec,
+  specFor,
+  titleSpec,
 } from './fill/object-spec.js';
-import { WorkAhead } from './fill/prefetcher.js';
-import { type Asker, Producer } from './fill/read-through.js';
-import { type Lane, QuickHits } from './hit-accounting.js';
+import { Prefetcher } from './fill/prefetcher.js';
+import { ReadThroughCache, type Requester } from './fill/read-through.js';
+import { HitAccounting, type ResolvedRendition } from './hit-accounting.js';
 import { LadderSizes } from './ladder-sizes.js';
 import { Manifests } from './manifests.js';
-import { askerOf, type Client, type PlaybackParts, play } from './playback.js';
-import { contentOf, type Growing, type Served, type Whole } from './response.js';
+import { type Client, type PlaybackDeps, play, requesterOf } from './playback.js';
 
-export interface EdgeParts {
+export interface VodDeps {
   origin: Origin;
   store: Store;
   blocks: Blocks;
-  supply: Supply;
+  handleMiss: MissHandler;
   /** This node's own workers. */
-  makeHere: Supply;
+  transcodeLocally: MissHandler;
   isSupplied: IsSupplied;
-  recipe: Recipe;
+  profile: EncodingProfile;
   revalidateMs: number;
-  pressure: Pressure;
+  loadMonitor: LoadMonitor;
   costs: CostModel;
   demand: Demand;
 }
@@ -63,82 +63,88 @@ export interface RenditionAddress {
   renditionId: string;
 }
 
-type Found = OpenTitle & { served: Served };
+type Found = OpenTitle & { cacheStatus: CacheStatus };
 
 /** One request's way: find the edition, look in the store, and make what is not there. */
-export class Edge {
-  readonly producer: Producer;
-  readonly admission: Admission;
-  readonly quickHits: QuickHits;
+export class VodService {
+  readonly cache: ReadThroughCache;
+  readonly admission: ViewerAdmission;
+  readonly hitAccounting: HitAccounting;
   readonly ladderSizes = new LadderSizes();
   readonly manifests = new Manifests();
   readonly #posterDemand = new PosterDemand();
-  readonly #parts: EdgeParts;
+  readonly #deps: VodDeps;
   readonly #store: Store;
   readonly #graphs = new WeakMap<Title, TitleGraph>();
-  readonly #editions: Editions;
+  readonly #versions: AssetVersions;
   readonly #titles: Titles;
   readonly #sidecars: SidecarSubtitles;
-  readonly #playback: PlaybackParts;
+  readonly #playback: PlaybackDeps;
 
-  constructor(parts: EdgeParts) {
-    const { origin, store, blocks, supply, isSupplied, recipe, revalidateMs, pressure, demand } = parts;
-    this.#parts = parts;
+  constructor(deps: VodDeps) {
+    const { origin, store, blocks, handleMiss, isSupplied, profile, revalidateMs, loadMonitor, demand } =
+      deps;
+    this.#deps = deps;
     this.#store = store;
-    this.#editions = new Editions({
+    this.#versions = new AssetVersions({
       origin,
       store,
       blocks,
       demand,
-      recipeId: recipeId(recipe),
+      recipeId: recipeId(profile),
       revalidateMs,
     });
-    this.producer = new Producer(store, async (order, production) => {
-      const product = await supply(order, production);
-      if (order.ref) {
-        this.ladderSizes.noteSegment(order.ref, product.body.length);
+    this.cache = new ReadThroughCache(store, async (spec, fill) => {
+      const result = await handleMiss(spec, fill);
+      if (spec.ref) {
+        this.ladderSizes.noteSegment(spec.ref, result.body.length);
       }
-      return product;
+      return result;
     });
-    this.#titles = new Titles(store, this.producer, recipe);
+    this.#titles = new Titles(store, this.cache, profile);
     this.#sidecars = new SidecarSubtitles(
       origin,
       store,
-      this.#editions,
-      new Producer(store, parts.makeHere),
+      this.#versions,
+      new ReadThroughCache(store, deps.transcodeLocally),
       revalidateMs,
     );
-    this.admission = new Admission(new Needs(store, blocks, isSupplied), pressure);
-    const ahead = new WorkAhead(store, this.producer, pressure);
-    this.#playback = { store, admission: this.admission, producer: this.producer, ahead };
-    this.quickHits = new QuickHits(this.#playback, this.#editions);
+    this.admission = new ViewerAdmission(new CostEstimator(store, blocks, isSupplied), loadMonitor);
+    const prefetcher = new Prefetcher(store, this.cache, loadMonitor);
+    this.#playback = { store, admission: this.admission, cache: this.cache, prefetcher };
+    this.hitAccounting = new HitAccounting(this.#playback, this.#versions);
   }
 
   /** The file as it is now. Throws unless the library has it. */
   async confirm(path: string): Promise<Source> {
-    return (await this.#editions.current(path)).source;
+    return (await this.#versions.current(path)).source;
+  }
+
+  /** The version that a path has now. */
+  currentVersion(path: string): Promise<AssetVersion> {
+    return this.#versions.current(path);
   }
 
   /** Bytes of one version of a file, for another node. */
   async read(path: string, version: string, offset: number, length: number): Promise<Buffer> {
-    const edition = await this.#editions.find(path, `${version}-${recipeId(this.#parts.recipe)}`);
-    if (offset + length > edition.source.sizeBytes) {
+    const asset = await this.#versions.find(path, `${version}-${recipeId(this.#deps.profile)}`);
+    if (offset + length > asset.source.sizeBytes) {
       throw new Problem('bad-range', 'The range lies outside the file.');
     }
-    return this.doubting(edition, edition.source.read(offset, length));
+    return this.invalidateOnError(asset, asset.source.read(offset, length));
   }
 
   /** What another node has asked for. */
-  async order(path: string, editionId: string, item: Item, asker: Asker): Promise<Order> {
-    const edition = await this.#editions.find(path, editionId);
+  async spec(path: string, editionId: string, item: ObjectRef, requester: Requester): Promise<ObjectSpec> {
+    const asset = await this.#versions.find(path, editionId);
     return item.kind === 'title'
-      ? titleOrder(edition, this.#parts.recipe)
-      : orderFor(await this.#titleOf(edition, asker), item, this.#store);
+      ? titleSpec(asset, this.#deps.profile)
+      : specFor(await this.#titleOf(asset, requester), item, this.#store);
   }
 
   /** The title as it is now. If it is replaced during its probe, the new one is tried once. */
-  open(path: string, asker: Asker): Promise<Found> {
-    const attempt = async () => this.#titleOf(await this.#editions.current(path), asker);
+  open(path: string, requester: Requester): Promise<Found> {
+    const attempt = async () => this.#titleOf(await this.#versions.current(path), requester);
     const ifReplaced = (then: () => Promise<Found>) => (error: unknown) =>
       isProblem(error, 'replaced') ? then() : Promise.reject(error);
     return attempt()
@@ -152,49 +158,49 @@ export class Edge {
     format: 'hls' | 'dash',
     client: Client,
     mirrors: readonly string[],
-  ): Promise<Whole> {
+  ): Promise<BufferedBody> {
     await this.confirm(path);
     const [found, sidecars] = await Promise.all([
-      this.open(path, askerOf(client)),
+      this.open(path, requesterOf(client)),
       this.#sidecars.list(path),
     ]);
     const offered = {
       ...found,
       title: { ...found.title, rungs: this.admission.offer(found, client.viewer) },
     };
-    return { ...this.manifests[format](offered, sidecars, mirrors), served: found.served };
+    return { ...this.manifests[format](offered, sidecars, mirrors), cacheStatus: found.cacheStatus };
   }
 
-  async kept(path: string, prefix: string, cursor: string | undefined) {
-    return keptObjects(this.#store, await this.#editions.current(path), prefix, cursor);
+  async thumbnails(path: string, client: Client): Promise<BufferedBody> {
+    const found = await this.open(path, requesterOf(client, PRIORITY.background));
+    return { ...this.manifests.thumbnails(found), cacheStatus: found.cacheStatus };
   }
 
-  async thumbnails(path: string, client: Client): Promise<Whole> {
-    const found = await this.open(path, askerOf(client, PRIORITY.scan));
-    return { ...this.manifests.thumbnails(found), served: found.served };
-  }
-
-  async poster(path: string, wish: PosterWish, client: Client): Promise<Whole | Growing> {
-    const asker = askerOf(client, PRIORITY.scan);
-    const order = orderFor(await this.open(path, asker), { kind: 'poster', ...wish }, this.#store);
+  async poster(path: string, wish: PosterWish, client: Client): Promise<BufferedBody | StreamingBody> {
+    const requester = requesterOf(client, PRIORITY.background);
+    const spec = specFor(await this.open(path, requester), { kind: 'poster', ...wish }, this.#store);
     const isDefault = wish.seconds === undefined && wish.width === undefined;
     return this.#obtainWhole(
-      order,
-      asker,
-      isDefault ? 'demand' : this.#posterDemand.useOf(order.edition.key, order.key),
+      spec,
+      requester,
+      isDefault ? 'demand' : this.#posterDemand.useOf(spec.asset.key, spec.key),
     );
   }
 
-  async sprite(address: RenditionAddress, index: number, client: Client): Promise<Whole | Growing> {
-    const asker = askerOf(client, PRIORITY.scan);
+  async sprite(
+    address: RenditionAddress,
+    index: number,
+    client: Client,
+  ): Promise<BufferedBody | StreamingBody> {
+    const requester = requesterOf(client, PRIORITY.background);
     return this.#obtainWhole(
-      orderFor(await this.#locate(address, asker), { kind: 'sprite', index }, this.#store),
-      asker,
+      specFor(await this.#locate(address, requester), { kind: 'sprite', index }, this.#store),
+      requester,
     );
   }
 
-  async playlist(address: RenditionAddress, client: Client): Promise<Whole> {
-    const found = await this.#locate(address, askerOf(client));
+  async playlist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
+    const found = await this.#locate(address, requesterOf(client));
     const rendition = renditionIn(found.title, address.renditionId);
     if (!rendition) {
       await this.#sidecarAt(address);
@@ -202,26 +208,26 @@ export class Edge {
     const content = rendition
       ? this.manifests.playlist(found, rendition)
       : contentOf(sidecarPlaylist(found.title));
-    return { ...content, served: found.served };
+    return { ...content, cacheStatus: found.cacheStatus };
   }
 
-  async init(address: RenditionAddress, client: Client): Promise<Whole> {
-    const { title, served } = await this.#locate(address, askerOf(client));
+  async init(address: RenditionAddress, client: Client): Promise<BufferedBody> {
+    const { title, cacheStatus } = await this.#locate(address, requesterOf(client));
     const rendition = renditionIn(title, address.renditionId);
     const init = rendition && rendition.kind !== 'text' ? initSegment(rendition) : missing('such rendition');
-    return { ...contentOf(init), served };
+    return { ...contentOf(init), cacheStatus };
   }
 
   /** All the cues of a subtitle track. For an embedded one that means reading the file, after any viewer's segment. */
-  async wholeText(address: RenditionAddress, client: Client): Promise<Whole | Growing> {
-    const found = await this.#locate(address, askerOf(client));
+  async wholeText(address: RenditionAddress, client: Client): Promise<BufferedBody | StreamingBody> {
+    const found = await this.#locate(address, requesterOf(client));
     const { renditionId } = address;
     return found.title.text.some(({ id }) => id === renditionId)
       ? this.#obtainWhole(
-          orderFor(found, { kind: 'text', renditionId }, this.#store),
-          askerOf(client, PRIORITY.scan),
+          specFor(found, { kind: 'text', renditionId }, this.#store),
+          requesterOf(client, PRIORITY.background),
         )
-      : this.#sidecars.webVtt(found.edition.lease, await this.#sidecarAt(address), askerOf(client));
+      : this.#sidecars.webVtt(found.asset.epoch, await this.#sidecarAt(address), requesterOf(client));
   }
 
   async segment(
@@ -229,56 +235,63 @@ export class Edge {
     index: number,
     isText: boolean,
     client: Client,
-    onLane?: (lane: Lane) => void,
-  ): Promise<Whole | Growing> {
-    const found = await this.#locate(address, askerOf(client));
+    onResolved?: (lane: ResolvedRendition) => void,
+  ): Promise<BufferedBody | StreamingBody> {
+    const found = await this.#locate(address, requesterOf(client));
     const rendition = renditionIn(found.title, address.renditionId) ?? missing('such rendition');
     if (index >= segmentCount(found.title, rendition) || isText !== (rendition.kind === 'text')) {
       missing(`segment ${index} in that rendition`);
     }
     if (rendition.kind === 'text') {
-      return this.#obtainWhole(segmentOrder({ ...found, rendition, index }, this.#store), askerOf(client));
+      return this.#obtainWhole(segmentSpec({ ...found, rendition, index }, this.#store), requesterOf(client));
     }
-    const { edition, title, graph } = found;
-    onLane?.({ edition, title, graph, rendition });
-    return this.doubting(edition, play(this.#playback, { edition, title, graph, rendition, index }, client));
+    const { asset, title, graph } = found;
+    onResolved?.({ asset, title, graph, rendition });
+    return this.invalidateOnError(
+      asset,
+      play(this.#playback, { asset, title, graph, rendition, index }, client),
+    );
   }
 
   /** When the file is at fault it is looked at again at once: it may have been mended or replaced. */
-  doubting<Result>(edition: Edition, work: Promise<Result>): Promise<Result> {
+  invalidateOnError<Result>(asset: AssetVersion, work: Promise<Result>): Promise<Result> {
     return work.catch((error) => {
       if (isProblem(error, 'replaced', 'not-found', 'unfinished', 'not-media', 'damaged', 'over-limit')) {
-        this.#editions.doubt(edition.source.path);
+        this.#versions.invalidate(asset.source.path);
       }
       throw error;
     });
   }
 
   close(): void {
-    this.quickHits.settle();
-    this.#playback.ahead.close();
+    this.hitAccounting.settle();
+    this.#playback.prefetcher.close();
   }
 
-  #obtainWhole(order: Order, asker: Asker, use: Use = 'demand'): Promise<Whole | Growing> {
-    this.#store.recordUse(order, use);
-    return this.doubting(order.edition, this.producer.obtain(order, asker));
+  #obtainWhole(
+    spec: ObjectSpec,
+    requester: Requester,
+    use: Use = 'demand',
+  ): Promise<BufferedBody | StreamingBody> {
+    this.#store.recordUse(spec, use);
+    return this.invalidateOnError(spec.asset, this.cache.obtain(spec, requester));
   }
 
-  async #locate({ path, editionId }: RenditionAddress, asker: Asker): Promise<Found> {
-    return this.#titleOf(await this.#editions.find(path, editionId), asker);
+  async #locate({ path, editionId }: RenditionAddress, requester: Requester): Promise<Found> {
+    return this.#titleOf(await this.#versions.find(path, editionId), requester);
   }
 
-  async #titleOf(edition: Edition, asker: Asker): Promise<Found> {
-    const { title, served } = await this.doubting(edition, this.#titles.get(edition, asker));
-    const { costs, demand, blocks } = this.#parts;
+  async #titleOf(asset: AssetVersion, requester: Requester): Promise<Found> {
+    const { title, cacheStatus } = await this.invalidateOnError(asset, this.#titles.get(asset, requester));
+    const { costs, demand, blocks } = this.#deps;
     let graph = this.#graphs.get(title);
     if (!graph) {
-      graph = new TitleGraph(edition.key, title, costs, demand.ladders);
+      graph = new TitleGraph(asset.key, title, costs, demand.ladders);
       this.#graphs.set(title, graph);
-      this.ladderSizes.noteTitle(edition.source.path, title);
+      this.ladderSizes.noteTitle(asset.source.path, title);
     }
-    blocks.relate(edition.source, graph);
-    return { edition, title, graph, served };
+    blocks.relate(asset.source, graph);
+    return { asset, title, graph, cacheStatus };
   }
 
   async #sidecarAt({ path, renditionId }: RenditionAddress): Promise<Sidecar> {

@@ -1,9 +1,10 @@
 import type { z } from 'zod';
 import { PRIORITY } from '../../media/protocol.js';
 import { checkPath, encodePath, joinPath } from '../../origin/path.js';
-import { askerUntil } from '../../vod/fill/read-through.js';
+import { requesterUntil } from '../../vod/fill/read-through.js';
 import { copiesOf } from '../copies.js';
-import { type ApiParts, cleanPath, inSeconds, type Operation, taking } from './operation.js';
+import { keptObjects } from '../explain.js';
+import { type ApiDeps, cleanPath, inSeconds, type Operation, taking } from './operation.js';
 import * as schemas from './schemas.js';
 
 const CONSOLE_LINK_SECONDS = 24 * 3600;
@@ -12,13 +13,13 @@ const CONSOLE_LINK_SECONDS = 24 * 3600;
 export function libraryOperations({
   origin,
   store,
-  edge,
-  knowledge,
+  vod,
+  policyState,
   signer,
   about,
   cluster,
   catalogue,
-}: ApiParts): Operation[] {
+}: ApiDeps): Operation[] {
   const watchUrl = (path: string) =>
     `${signer.prefixFor(path, inSeconds(CONSOLE_LINK_SECONDS))}watch/${encodePath(path)}`;
   return [
@@ -47,8 +48,13 @@ export function libraryOperations({
         schemas.objectsQuery,
         async ({ path, prefix, cursor }): Promise<z.input<typeof schemas.keptObjects>> => ({
           policy: about.policy,
-          alpha: knowledge.alpha(),
-          ...(await edge.kept(checkPath(cleanPath(path).split('/')), prefix, cursor)),
+          alpha: policyState.alpha(),
+          ...(await keptObjects(
+            store,
+            await vod.currentVersion(checkPath(cleanPath(path).split('/'))),
+            prefix,
+            cursor,
+          )),
         }),
       ),
     },
@@ -63,7 +69,11 @@ export function libraryOperations({
           const path = checkPath(cleanPath(given).split('/'));
           return {
             watch: watchUrl(path),
-            ...copiesOf(await edge.open(path, askerUntil(signal, PRIORITY.scan)), store, cluster.holders()),
+            ...copiesOf(
+              await vod.open(path, requesterUntil(signal, PRIORITY.background)),
+              store,
+              cluster.holders(),
+            ),
           };
         },
       ),
@@ -85,7 +95,7 @@ export function libraryOperations({
       output: schemas.storage,
       run: async (): Promise<z.input<typeof schemas.storage>> => {
         const { unsized, ...size } = await catalogue.size();
-        return { ...size, ...edge.ladderSizes.estimate({ bytes: size.bytes, unsized }) };
+        return { ...size, ...vod.ladderSizes.estimate({ bytes: size.bytes, unsized }) };
       },
     },
   ];

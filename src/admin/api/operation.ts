@@ -10,19 +10,19 @@ import { Problem } from '../../problem.js';
 import type { Purged, Store } from '../../store/store.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import type { RecentErrors } from '../../telemetry/recent-errors.js';
-import type { Pressure } from '../../vod/admission/load-monitor.js';
-import type { Edge } from '../../vod/service.js';
+import type { LoadMonitor } from '../../vod/admission/load-monitor.js';
+import type { VodService } from '../../vod/service.js';
 import type { Catalogue } from '../catalogue.js';
 import type { History } from '../history.js';
 import type { Warmer } from '../warm.js';
 
-export interface ApiParts {
+export interface ApiDeps {
   origin: Origin;
   store: Store;
   pool: WorkerPool;
-  edge: Edge;
-  pressure: Pressure;
-  knowledge: { demand: Demand; alpha(): number };
+  vod: VodService;
+  loadMonitor: LoadMonitor;
+  policyState: { demand: Demand; alpha(): number };
   warmer: Warmer;
   signer: Signer;
   metrics: Metrics;

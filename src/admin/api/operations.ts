@@ -4,12 +4,12 @@ import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { Tier } from '../../store/store.js';
 import { libraryOperations } from './library-operations.js';
-import { type ApiParts, cleanPath, inSeconds, type Operation, taking } from './operation.js';
+import { type ApiDeps, cleanPath, inSeconds, type Operation, taking } from './operation.js';
 import * as schemas from './schemas.js';
 
-export function operations(parts: ApiParts): Operation[] {
-  const { origin, store, pool, edge, pressure, knowledge, warmer, signer, metrics, about, libraryPath } =
-    parts;
+export function operations(deps: ApiDeps): Operation[] {
+  const { origin, store, pool, vod, loadMonitor, policyState, warmer, signer, metrics, about, libraryPath } =
+    deps;
   const usage = (tier: Tier) => {
     const { usedBytes, capacityBytes, count } = store.usage(tier);
     return { usedBytes, capacityBytes, objects: count };
@@ -29,13 +29,13 @@ export function operations(parts: ApiParts): Operation[] {
         disk: usage('disk'),
         workers: pool.workers,
         jobs: { running: pool.runningJobs, queued: pool.queuedJobs },
-        originBytes: origin.link.bytesRead,
+        originBytes: origin.limiter.bytesRead,
         saved: store.saved,
-        alpha: knowledge.alpha(),
-        viewers: edge.admission.viewers,
+        alpha: policyState.alpha(),
+        viewers: vod.admission.viewers,
         intervals: store.intervals.held,
-        steered: pressure.decisions.steered,
-        blocked: pressure.decisions.refused,
+        steered: loadMonitor.decisions.steered,
+        blocked: loadMonitor.decisions.refused,
       }),
     },
     {
@@ -43,7 +43,7 @@ export function operations(parts: ApiParts): Operation[] {
       path: '/cluster',
       summary: 'This node, the others of its mesh, and its parents',
       output: schemas.cluster,
-      run: () => parts.cluster.describe(),
+      run: () => deps.cluster.describe(),
     },
     {
       method: 'GET',
@@ -53,19 +53,19 @@ export function operations(parts: ApiParts): Operation[] {
       ...taking(
         schemas.historyQuery,
         ({ since }): z.input<typeof schemas.history> => ({
-          samples: parts.history.since(since),
-          errors: parts.errors.all,
+          samples: deps.history.since(since),
+          errors: deps.errors.all,
         }),
       ),
     },
-    ...libraryOperations(parts),
+    ...libraryOperations(deps),
     {
       method: 'POST',
       path: '/purge',
       summary:
         'Remove titles from the cache, here, in the mesh and below this node. Work under way cannot bring them back',
       output: schemas.purged,
-      ...taking(schemas.purgeRequest, async ({ path }) => parts.purge(prefixOf(await libraryPath(path)))),
+      ...taking(schemas.purgeRequest, async ({ path }) => deps.purge(prefixOf(await libraryPath(path)))),
     },
     {
       method: 'POST',
@@ -84,7 +84,7 @@ export function operations(parts: ApiParts): Operation[] {
       summary: 'Take no new viewers until a restart, and have valuable segments moved to other stores',
       output: schemas.drainEvent,
       streams: true,
-      run: (_input, call) => parts.draining.drain(call.stream(), call.signal),
+      run: (_input, call) => deps.draining.drain(call.stream(), call.signal),
     },
     {
       method: 'POST',

@@ -4,17 +4,17 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
 import { Problem } from '../../problem.js';
 import { describeApi } from './openapi.js';
-import type { ApiParts, Operation } from './operation.js';
+import type { ApiDeps, Operation } from './operation.js';
 import { operations } from './operations.js';
 
 /** Proxies and clients give up on a response that is silent, as one is during a long scan. */
 const KEEP_ALIVE_MS = 15_000;
 
 /** The admin API. Every operation needs the admin token, from loopback too. */
-export function addApiRoutes(app: FastifyInstance, parts: ApiParts, adminToken: string, log: Logger): void {
+export function addApiRoutes(app: FastifyInstance, deps: ApiDeps, adminToken: string, log: Logger): void {
   const expected = digest(adminToken);
-  const all = operations(parts);
-  const description = describeApi(all, parts.about.version);
+  const all = operations(deps);
+  const description = describeApi(all, deps.about.version);
   app.get('/api/openapi.json', () => description);
   for (const operation of all) {
     app.route({

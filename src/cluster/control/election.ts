@@ -14,7 +14,7 @@ import { REPORT_EVERY_MS, SUBJECTS } from '../membership/reports.js';
 import type { Bus } from '../transport/bus.js';
 import { amount, word } from '../transport/protocol.js';
 import { type Group, group, type Roster } from './roster.js';
-import { canControl, isStore, type Tables } from './state.js';
+import { type ClusterState, canControl, isStore } from './state.js';
 
 const CHANGES_REMEMBERED = 20;
 
@@ -28,9 +28,9 @@ const elect = z.object({
 });
 type Elect = z.output<typeof elect>;
 
-export interface ElectionParts {
+export interface ElectionDeps {
   bus: Bus;
-  tables: Tables;
+  state: ClusterState;
   roster: Roster;
   heartbeatSeconds: number;
   groupSize: number;
@@ -49,7 +49,7 @@ export class Election {
     elections: 0,
     choices: { members: 0, load: 0, time: 0 } satisfies Record<ChoiceReason, number>,
   };
-  readonly #parts: ElectionParts;
+  readonly #deps: ElectionDeps;
   #elector = NEW_ELECTOR;
   #heard: { id: string; name: string; atSeconds: number; heartbeatSeconds: number } | undefined;
   #chooser: GroupChooser | undefined;
@@ -57,19 +57,19 @@ export class Election {
   #timer: NodeJS.Timeout | undefined;
   #isRunning = false;
 
-  constructor(parts: ElectionParts) {
-    this.#parts = parts;
-    parts.bus.listen(SUBJECTS.elections, elect, (message) => this.#onElect(message));
+  constructor(deps: ElectionDeps) {
+    this.#deps = deps;
+    deps.bus.listen(SUBJECTS.elections, elect, (message) => this.#onElect(message));
   }
 
   get master(): { id: string; name: string } | undefined {
     const heard = this.#heard;
     const isAlive = heard && nowSeconds() < heard.atSeconds + QUIET_BEATS * heard.heartbeatSeconds;
-    return this.#elector.phase === 'master' ? this.#parts.tables.self : isAlive ? heard : undefined;
+    return this.#elector.phase === 'master' ? this.#deps.state.self : isAlive ? heard : undefined;
   }
 
   async recall(): Promise<void> {
-    this.#adopt(await this.#parts.roster.read());
+    this.#adopt(await this.#deps.roster.read());
   }
 
   start(): void {
@@ -98,13 +98,13 @@ export class Election {
   }
 
   #step(event: ElectionEvent): void {
-    const { bus, tables, heartbeatSeconds } = this.#parts;
+    const { bus, state, heartbeatSeconds } = this.#deps;
     if (!this.#isRunning) {
       return;
     }
-    if (canControl(tables.self)) {
+    if (canControl(state.self)) {
       const circumstances = {
-        rank: this.#rankOf(tables.self.name),
+        rank: this.#rankOf(state.self.name),
         heartbeatSeconds,
         nowSeconds: nowSeconds(),
       };
@@ -123,7 +123,7 @@ export class Election {
       this.#resign();
     }
     this.#noteChange();
-    const dueSeconds = canControl(tables.self) ? wakeAtSeconds(this.#elector) - nowSeconds() : Infinity;
+    const dueSeconds = canControl(state.self) ? wakeAtSeconds(this.#elector) - nowSeconds() : Infinity;
     clearTimeout(this.#timer);
     // Messages that came while this process was busy are read before it concludes anything from silence.
     const onTime = () => setImmediate(() => this.#step({ type: 'time' }));
@@ -131,8 +131,8 @@ export class Election {
   }
 
   #choose(): void {
-    const { tables, roster, groupSize, log } = this.#parts;
-    const { self, heard, isMeasured } = tables;
+    const { state, roster, groupSize, log } = this.#deps;
+    const { self, heard, isMeasured } = state;
     this.#chooser ??= new GroupChooser(self.name, groupSize, nowSeconds());
     const sites = heard.map((node) => ({
       name: node.name,
@@ -142,7 +142,7 @@ export class Election {
       cpuCapacity: node.cpuCapacity,
     }));
     const chosen = this.#chooser.consider(
-      { sites, isMeasured, distance: (from, to) => tables.delaySeconds(from, to) },
+      { sites, isMeasured, distance: (from, to) => state.delaySeconds(from, to) },
       nowSeconds(),
     );
     if (chosen) {
@@ -178,10 +178,10 @@ export class Election {
   }
 
   #send(phase: Elect['phase']): void {
-    const { bus, tables, heartbeatSeconds } = this.#parts;
+    const { bus, state, heartbeatSeconds } = this.#deps;
     const message: Elect = {
-      id: tables.self.id,
-      name: tables.self.name,
+      id: state.self.id,
+      name: state.self.name,
       phase,
       heartbeatSeconds,
       group: this.group,
@@ -200,7 +200,7 @@ export class Election {
       this.changes.push({ atMs: Date.now(), master });
       this.changes.splice(0, this.changes.length - CHANGES_REMEMBERED);
       this.counts.elections += Number(master !== null);
-      this.#parts.log.info({ master }, master === null ? 'There is no master' : 'There is a new master');
+      this.#deps.log.info({ master }, master === null ? 'There is no master' : 'There is a new master');
     }
   }
 }

@@ -2,9 +2,9 @@ import { z } from 'zod';
 import { amount, count, word } from '../transport/protocol.js';
 
 /** One turn at a chore, which a store finishes in about this long. */
-export const TURN_SECONDS = 5;
+export const BATCH_SECONDS = 5;
 
-export const choreTurn = z.object({
+export const rebalanceBatch = z.object({
   kind: z.enum(['replicate', 'move', 'trim']),
   titleHash: z.number().int(),
   other: word,
@@ -12,9 +12,9 @@ export const choreTurn = z.object({
   after: z.string().optional(),
   bytesPerSecond: amount.positive(),
 });
-export type ChoreTurn = z.output<typeof choreTurn>;
+export type RebalanceBatch = z.output<typeof rebalanceBatch>;
 
-export const turnResult = z.object({
+export const batchResult = z.object({
   /** Kept, or dropped by a trim. */
   objects: count,
   /** Set if there is more to do. */
@@ -23,7 +23,7 @@ export const turnResult = z.object({
   isRefused: z.boolean(),
   hasFailed: z.boolean(),
 });
-export type TurnResult = z.output<typeof turnResult>;
+export type BatchResult = z.output<typeof batchResult>;
 
 export const drainProgress = z.object({
   /** Which of the node's drains this is about. */

@@ -2,9 +2,9 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Heat } from '../../policy/mcscp/heat.js';
 import {
-  type Chore,
   isWorthTrimming,
   movesOf,
+  type RebalanceTask,
   replicationOf,
   type Scene,
   trimOf,
@@ -13,13 +13,13 @@ import { SUBJECTS } from '../membership/reports.js';
 import type { Bus } from '../transport/bus.js';
 import type { Election } from './election.js';
 import {
-  type ChoreTurn,
+  BATCH_SECONDS,
+  type BatchResult,
+  batchResult,
   type DrainProgress,
-  TURN_SECONDS,
-  type TurnResult,
-  turnResult,
+  type RebalanceBatch,
 } from './rebalance-messages.js';
-import { canControl, type NodeRow, type Tables } from './state.js';
+import { type ClusterState, canControl, type NodeRow } from './state.js';
 
 const ROUND_MS = 500;
 /** A chore is not given again before the directory can show it, and ever more seldom while the store does nothing with it. */
@@ -30,21 +30,21 @@ const TITLES_BETWEEN_PAUSES = 200;
 /** Titles are moved in order of demand, so a store that turns down or fails this many in a row is offered no more. */
 const [MAX_REFUSALS, MAX_FAILURES] = [10, 3];
 
-export interface ForemanParts {
+export interface RebalanceSchedulerDeps {
   bus: Bus;
-  tables: Tables;
+  state: ClusterState;
   election: Election;
   heat: Heat;
   /** For the whole mesh, since one chore runs at a time. 0 for no background work. */
   bytesPerSecond: number;
   /** This node's own store is asked without NATS. */
-  doOwnTurn(turn: ChoreTurn): Promise<TurnResult>;
+  runOwnBatch(batch: RebalanceBatch): Promise<BatchResult>;
   onOwnDrain(progress: DrainProgress): void;
 }
 
 /** Gives out the background work, while this node is the first backup, or a master that has none. */
-export class Foreman {
-  readonly #parts: ForemanParts;
+export class RebalanceScheduler {
+  readonly #deps: RebalanceSchedulerDeps;
   readonly #done = new LRUCache<string, { pauseMs: number; untilMs: number }>({
     max: 10_000,
     ttl: 2 * LONGEST_PAUSE_MS,
@@ -54,14 +54,14 @@ export class Foreman {
   #trimAtMs = 0;
   #isClosed = false;
 
-  constructor(parts: ForemanParts) {
-    this.#parts = parts;
+  constructor(deps: RebalanceSchedulerDeps) {
+    this.#deps = deps;
   }
 
   async run(): Promise<void> {
     while (!this.#isClosed) {
       await setTimeout(ROUND_MS, undefined, { ref: false });
-      await this.#round().catch((error) => this.#parts.bus.warn('Background work failed', error));
+      await this.#round().catch((error) => this.#deps.bus.warn('Background work failed', error));
     }
   }
 
@@ -70,38 +70,37 @@ export class Foreman {
   }
 
   get #isInCharge(): boolean {
-    const { tables, election } = this.#parts;
+    const { state, election } = this.#deps;
     const master = election.master?.name;
-    const able = new Set(tables.heard.filter(canControl).map(({ name }) => name));
+    const able = new Set(state.heard.filter(canControl).map(({ name }) => name));
     const backup = election.group.names.find((name) => name !== master && able.has(name));
-    return !this.#isClosed && master !== undefined && (backup ?? master) === tables.self.name;
+    return !this.#isClosed && master !== undefined && (backup ?? master) === state.self.name;
   }
 
   /** Whether lesser work may go on. A drain comes first, since an operator waits for it. */
   get #isFree(): boolean {
     const isWaiting = (store: NodeRow) => store.load.isDraining && !this.#drained.has(drainOf(store));
-    return this.#isInCharge && this.#parts.bytesPerSecond > 0 && !this.#parts.tables.stores.some(isWaiting);
+    return this.#isInCharge && this.#deps.bytesPerSecond > 0 && !this.#deps.state.stores.some(isWaiting);
   }
 
   #sceneOf(recipeId: string): Scene {
-    const { tables } = this.#parts;
+    const { state } = this.#deps;
     return {
-      stores: tables.stores.filter((store) => store.recipeId === recipeId),
-      delaySeconds: (from, to) =>
-        tables.areNeighbours(from, to) ? tables.delaySeconds(from, to) : undefined,
+      stores: state.stores.filter((store) => store.recipeId === recipeId),
+      delaySeconds: (from, to) => (state.areNeighbours(from, to) ? state.delaySeconds(from, to) : undefined),
     };
   }
 
   async #round(): Promise<void> {
-    const { tables, heat } = this.#parts;
-    for (const store of this.#isInCharge ? tables.stores : []) {
+    const { state, heat } = this.#deps;
+    for (const store of this.#isInCharge ? state.stores : []) {
       if (store.load.isDraining && store.isInventoried) {
         await this.#drain(store);
       }
     }
     const isTrimDue = performance.now() >= this.#trimAtMs;
     let spentMs = 0;
-    for (const recipeId of new Set(this.#isFree ? tables.stores.map((store) => store.recipeId) : [])) {
+    for (const recipeId of new Set(this.#isFree ? state.stores.map((store) => store.recipeId) : [])) {
       const [scene, nowSeconds] = [this.#sceneOf(recipeId), performance.now() / 1000];
       await this.#goThrough(heat.titles, (titleHash) =>
         replicationOf(titleHash, heat.viewersOf(titleHash, nowSeconds), scene),
@@ -118,16 +117,16 @@ export class Foreman {
   /** Returns the time spent in planning. */
   async #goThrough(
     titles: readonly number[],
-    plan: (titleHash: number) => Chore | undefined,
+    plan: (titleHash: number) => RebalanceTask | undefined,
   ): Promise<number> {
     let spentMs = 0;
     for (let first = 0; first < titles.length && this.#isFree; first += TITLES_BETWEEN_PAUSES) {
       for (const titleHash of titles.slice(first, first + TITLES_BETWEEN_PAUSES)) {
         const beganMs = performance.now();
-        const chore = plan(titleHash);
+        const task = plan(titleHash);
         spentMs += performance.now() - beganMs;
-        if (chore) {
-          await this.#giveIfDue(chore);
+        if (task) {
+          await this.#giveIfDue(task);
         }
       }
       await setImmediate();
@@ -135,18 +134,18 @@ export class Foreman {
     return spentMs;
   }
 
-  async #giveIfDue(chore: Chore): Promise<void> {
-    const id = JSON.stringify(chore);
+  async #giveIfDue(task: RebalanceTask): Promise<void> {
+    const id = JSON.stringify(task);
     const last = this.#done.get(id);
     if (!last || performance.now() >= last.untilMs) {
-      const { objects } = await this.#carryOut(chore, () => this.#isFree);
+      const { objects } = await this.#carryOut(task, () => this.#isFree);
       const pauseMs = last && objects === 0 ? Math.min(LONGEST_PAUSE_MS, 2 * last.pauseMs) : FIRST_PAUSE_MS;
       this.#done.set(id, { pauseMs, untilMs: performance.now() + pauseMs });
     }
   }
 
   async #drain(store: NodeRow): Promise<void> {
-    const { tables, bytesPerSecond } = this.#parts;
+    const { state, bytesPerSecond } = this.#deps;
     const id = drainOf(store);
     const progress = this.#drained.get(id) ?? {
       drain: store.load.drains,
@@ -155,7 +154,7 @@ export class Foreman {
       stranded: 0,
       isOver: false,
     };
-    const nodes = tables.heard;
+    const nodes = state.heard;
     const demandFor = (titleHash: number) =>
       nodes.reduce((sum, { demand }) => sum + demand.slotRate(titleHash, 0, 0), 0);
     const titles = (progress.isOver ? [] : store.holdings.titles)
@@ -163,7 +162,7 @@ export class Foreman {
       .sort((one, other) => other.rate - one.rate);
     const goesOn = () => {
       this.#tell(store, progress);
-      return this.#isInCharge && tables.stores.includes(store);
+      return this.#isInCharge && state.stores.includes(store);
     };
     const streaks = new Map<string, { refusals: number; failures: number }>();
     for (const [index, { titleHash }] of titles.entries()) {
@@ -199,24 +198,24 @@ export class Foreman {
   }
 
   #tell({ id }: NodeRow, progress: DrainProgress): void {
-    const { bus, tables, onOwnDrain } = this.#parts;
-    if (id === tables.self.id) {
+    const { bus, state, onOwnDrain } = this.#deps;
+    if (id === state.self.id) {
       onOwnDrain(progress);
     } else {
       bus.publish(SUBJECTS.drains(id), progress);
     }
   }
 
-  async #carryOut({ store: name, ...chore }: Chore, goesOn: () => boolean): Promise<TurnResult> {
-    const { bus, tables, bytesPerSecond, doOwnTurn } = this.#parts;
+  async #carryOut({ store: name, ...task }: RebalanceTask, goesOn: () => boolean): Promise<BatchResult> {
+    const { bus, state, bytesPerSecond, runOwnBatch } = this.#deps;
     let objects = 0;
     for (let after: string | undefined; goesOn(); ) {
-      const store = tables.stores.find((each) => each.name === name);
-      const turn = { ...chore, after, bytesPerSecond };
+      const store = state.stores.find((each) => each.name === name);
+      const batch = { ...task, after, bytesPerSecond };
       const result =
-        store === tables.self
-          ? await doOwnTurn(turn)
-          : store && (await bus.ask(SUBJECTS.chores(store.id), turn, turnResult, 6000 * TURN_SECONDS));
+        store === state.self
+          ? await runOwnBatch(batch)
+          : store && (await bus.ask(SUBJECTS.rebalance(store.id), batch, batchResult, 6000 * BATCH_SECONDS));
       objects += result?.objects ?? 0;
       if (!result) {
         break;

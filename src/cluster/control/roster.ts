@@ -6,7 +6,7 @@ import { amount, count, word } from '../transport/protocol.js';
 import type { NodeRow } from './state.js';
 
 const [BUCKET, KEY] = ['weir-cluster', 'roster'];
-const READ_PATIENCE_MS = 1000;
+const READ_TIMEOUT_MS = 1000;
 /** A node that has not been heard for this long is no longer listed. */
 const LISTED_MS = 86_400_000;
 
@@ -39,7 +39,7 @@ export class Roster {
   /** Undefined if there is none, or JetStream does not answer soon. */
   async read(): Promise<Group | undefined> {
     const reading = this.#bus.withBucket(BUCKET, {}, (bucket) => bucket.get(KEY)).catch(() => undefined);
-    const entry = await Promise.race([reading, setTimeout(READ_PATIENCE_MS, undefined, { ref: false })]);
+    const entry = await Promise.race([reading, setTimeout(READ_TIMEOUT_MS, undefined, { ref: false })]);
     const stored = entry?.operation === 'PUT' ? this.#bus.unseal(KEY, entry.value, roster) : undefined;
     this.#members = stored?.members ?? this.#members;
     return stored?.group;

@@ -1,9 +1,9 @@
 import type { Demand } from '../../policy/demand/demand.js';
-import type { Holdings } from '../../policy/model/cache-digest.js';
+import type { CacheDigest } from '../../policy/model/cache-digest.js';
 import type { Identity } from '../membership/identity.js';
 import { isUp, type Members } from '../membership/members.js';
 import type { Load, Role } from '../membership/reports.js';
-import type { Survey } from '../membership/topology.js';
+import type { MeshTopology } from '../membership/topology.js';
 
 /** For two nodes with no known way between them. */
 const UNKNOWN_DELAY_SECONDS = 1;
@@ -12,22 +12,22 @@ export interface NodeRow extends Pick<Identity, 'id' | 'name' | 'url' | 'recipeI
   roles: readonly Role[];
   cpuCapacity: number;
   load: Load;
-  holdings: Holdings;
+  holdings: CacheDigest;
   demand: Demand;
   /** Whether its holdings are known in full. */
   isInventoried: boolean;
 }
 
 /** What a controller steers by. Every node keeps its own copy from the reports, so a backup has nothing to fetch. */
-export class Tables {
+export class ClusterState {
   readonly self: NodeRow;
   readonly #members: Members;
-  readonly #survey: Survey;
+  readonly #topology: MeshTopology;
 
-  constructor(self: NodeRow, members: Members, survey: Survey) {
+  constructor(self: NodeRow, members: Members, topology: MeshTopology) {
     this.self = self;
     this.#members = members;
-    this.#survey = survey;
+    this.#topology = topology;
   }
 
   /** This node, and the others whose reports are coming. */
@@ -48,18 +48,18 @@ export class Tables {
   }
 
   get isMeasured(): boolean {
-    return this.#survey.isMeasured;
+    return this.#topology.isMeasured;
   }
 
   delaySeconds(from: string, to: string): number {
     return from === to
       ? 0
-      : ((this.#survey.wayBetween(from, to) ?? this.#survey.wayBetween(to, from))?.delaySeconds ??
+      : ((this.#topology.routeBetween(from, to) ?? this.#topology.routeBetween(to, from))?.delaySeconds ??
           UNKNOWN_DELAY_SECONDS);
   }
 
   areNeighbours(one: string, other: string): boolean {
-    return this.isMeasured || this.#survey.wayBetween(one, other)?.hops.length === 1;
+    return this.isMeasured || this.#topology.routeBetween(one, other)?.hops.length === 1;
   }
 }
 

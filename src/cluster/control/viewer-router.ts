@@ -11,10 +11,10 @@ import type { PeerClient } from '../transport/peer-client.js';
 import { PeerFailure } from '../transport/peer-failure.js';
 import { failure, PING, word } from '../transport/protocol.js';
 import type { Election } from './election.js';
-import type { NodeRow, Tables } from './state.js';
+import type { ClusterState, NodeRow } from './state.js';
 
 /** Besides a few round trips, for the master's answer and for a store's sign of life. */
-const PATIENCE_MS = 400;
+const TIMEOUT_MS = 400;
 const CHOICES = 4;
 /** By then the store's own reports show the title, and the viewer. */
 const [TITLE_REMEMBERED_MS, VIEWER_REMEMBERED_MS] = [60_000, 3000];
@@ -25,9 +25,9 @@ export type Newcomer = Omit<z.output<typeof arrival>, 'at'>;
 
 const verdict = z.object({ stores: z.array(word), refusal: failure.optional() });
 
-export interface DispatcherParts {
+export interface ViewerRouterDeps {
   bus: Bus;
-  tables: Tables;
+  state: ClusterState;
   members: Members;
   election: Election;
   client: PeerClient;
@@ -36,9 +36,9 @@ export interface DispatcherParts {
 }
 
 /** Sends viewers to stores: as the master says, or from this node's own tables while no master answers. */
-export class Dispatcher {
+export class ViewerRouter {
   readonly counts = { master: 0, self: 0 };
-  readonly #parts: DispatcherParts;
+  readonly #deps: ViewerRouterDeps;
   /** Where titles that no store held were sent. */
   readonly #gathering = new LRUCache<number, string>({ max: 10_000, ttl: TITLE_REMEMBERED_MS });
   readonly #onTheirWay = new LRUCache<string, number>({
@@ -48,33 +48,33 @@ export class Dispatcher {
   });
   readonly #pings = new Map<Member, Promise<boolean>>();
 
-  constructor(parts: DispatcherParts) {
-    this.#parts = parts;
-    parts.bus.answer(SUBJECTS.viewers(parts.tables.self.id), arrival, (viewer) => this.#judge(viewer));
-    parts.bus.answer(SUBJECTS.pings(parts.tables.self.id), z.null(), () => null);
+  constructor(deps: ViewerRouterDeps) {
+    this.#deps = deps;
+    deps.bus.answer(SUBJECTS.viewers(deps.state.self.id), arrival, (viewer) => this.#judge(viewer));
+    deps.bus.answer(SUBJECTS.pings(deps.state.self.id), z.null(), () => null);
   }
 
   /** The URL of the store for a viewer who has come to this node. */
   async direct(newcomer: Newcomer): Promise<string> {
-    const { bus, tables, election } = this.#parts;
+    const { bus, state, election } = this.#deps;
     const { master } = election;
-    const viewer = { ...newcomer, at: tables.self.name };
-    const isOthers = master && master.id !== tables.self.id;
+    const viewer = { ...newcomer, at: state.self.name };
+    const isOthers = master && master.id !== state.self.id;
     const told = isOthers
-      ? await bus.ask(SUBJECTS.viewers(master.id), viewer, verdict, this.#patienceFor(master.name))
+      ? await bus.ask(SUBJECTS.viewers(master.id), viewer, verdict, this.#timeoutFor(master.name))
       : undefined;
     this.counts[told || (master && !isOthers) ? 'master' : 'self']++;
     const { stores, refusal } = told ?? this.#judge(viewer);
     if (refusal) {
       throw new Problem(isProblemKind(refusal.kind) ? refusal.kind : 'internal', refusal.message);
     }
-    const open = tables.openStores;
+    const open = state.openStores;
     const chosen = stores.flatMap((name) => open.filter((store) => store.name === name));
     const best = [...new Set([...chosen, ...this.#rank(viewer.path, viewer.at, open, false)])].slice(
       0,
       CHOICES,
     );
-    const candidates = [...best, ...open.filter((store) => store === tables.self)];
+    const candidates = [...best, ...open.filter((store) => store === state.self)];
     for (const store of candidates) {
       if (await this.#answers(store)) {
         return store.url;
@@ -82,14 +82,14 @@ export class Dispatcher {
     }
     // They may only be slow.
     const slow = candidates.find(
-      (store) => tables.stores.includes(store) && tables.areNeighbours(viewer.at, store.name),
+      (store) => state.stores.includes(store) && state.areNeighbours(viewer.at, store.name),
     );
     return slow?.url ?? Promise.reject(new Problem('busy', 'No store is up. Try again in a moment.'));
   }
 
   /** The URLs of the stores to which a player should turn if this one fails. They have the same segments. */
   mirrorsFor(path: string, count: number): string[] {
-    const { self, stores } = this.#parts.tables;
+    const { self, stores } = this.#deps.state;
     const others = stores.filter(
       (store) => store !== self && store.recipeId === self.recipeId && !store.load.isDraining,
     );
@@ -99,7 +99,7 @@ export class Dispatcher {
   }
 
   #judge({ path, token, isStream, at }: z.output<typeof arrival>): z.output<typeof verdict> {
-    const { tables, verify } = this.#parts;
+    const { state, verify } = this.#deps;
     try {
       verify(token, path);
     } catch (error) {
@@ -108,7 +108,7 @@ export class Dispatcher {
       }
       throw error;
     }
-    const open = tables.openStores;
+    const open = state.openStores;
     const stores = this.#rank(path, at, open, isStream).map(({ name }) => name);
     const [first] = stores;
     if (first === undefined) {
@@ -133,7 +133,7 @@ export class Dispatcher {
         name,
         cpuCapacity,
         held: Math.max(holdings.slotsAtPath(pathHash), Number(isGathering)),
-        delaySeconds: this.#parts.tables.delaySeconds(at, name),
+        delaySeconds: this.#deps.state.delaySeconds(at, name),
         load: load.reserved,
         viewers: load.viewers + (this.#onTheirWay.get(name) ?? 0),
         isFull: heedsFullness && load.isFull,
@@ -144,34 +144,32 @@ export class Dispatcher {
 
   /** Reports show a dead store only after some seconds, and no viewer is to be sent there meanwhile. */
   #answers({ name }: NodeRow): Promise<boolean> | boolean {
-    const { bus, tables, members } = this.#parts;
+    const { bus, state, members } = this.#deps;
     const member = members.named(name);
     if (!member) {
       return true;
     }
-    if (member.isHeard && !tables.areNeighbours(tables.self.name, name)) {
+    if (member.isHeard && !state.areNeighbours(state.self.name, name)) {
       return bus
-        .ask(SUBJECTS.pings(member.id), null, z.null(), this.#patienceFor(name))
+        .ask(SUBJECTS.pings(member.id), null, z.null(), this.#timeoutFor(name))
         .then((answer) => answer === null);
     }
     const ping = this.#pings.get(member) ?? this.#ping(member).finally(() => this.#pings.delete(member));
     this.#pings.set(member, ping);
-    return Promise.race([ping, setTimeout(this.#patienceFor(name), false, { ref: false })]);
+    return Promise.race([ping, setTimeout(this.#timeoutFor(name), false, { ref: false })]);
   }
 
   async #ping(member: Member): Promise<boolean> {
     try {
-      return (await this.#parts.client.call(member.url, PING, { bytes: 0 })).head.name === member.name;
+      return (await this.#deps.client.call(member.url, PING, { bytes: 0 })).head.name === member.name;
     } catch (error) {
-      this.#parts.members.judge(member, error instanceof PeerFailure ? error.reason : 'failed');
+      this.#deps.members.judge(member, error instanceof PeerFailure ? error.reason : 'failed');
       return false;
     }
   }
 
-  #patienceFor(name: string): number {
-    const { tables } = this.#parts;
-    return Math.ceil(
-      PATIENCE_MS + Math.min(2 * PATIENCE_MS, 3000 * tables.delaySeconds(tables.self.name, name)),
-    );
+  #timeoutFor(name: string): number {
+    const { state } = this.#deps;
+    return Math.ceil(TIMEOUT_MS + Math.min(2 * TIMEOUT_MS, 3000 * state.delaySeconds(state.self.name, name)));
   }
 }

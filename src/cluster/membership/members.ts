@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { Demand } from '../../policy/demand/demand.js';
 import { type DemandRow, recordRows } from '../../policy/demand/demand-batch.js';
-import { Holdings } from '../../policy/model/cache-digest.js';
+import { CacheDigest } from '../../policy/model/cache-digest.js';
 import type { Bus } from '../transport/bus.js';
 import { LinkMeter } from '../transport/link-meter.js';
 import type { Identity } from './identity.js';
@@ -30,7 +30,7 @@ const FIRST_WINDOW_SECONDS = 60;
 /** Another node of the mesh. */
 export interface Member extends Profile {
   readonly id: string;
-  readonly holdings: Holdings;
+  readonly holdings: CacheDigest;
   readonly demand: Demand;
   readonly meter: LinkMeter;
   readonly load: Load;
@@ -42,7 +42,7 @@ export interface Member extends Profile {
   /** Whether its reports are coming. */
   isHeard: boolean;
   /** Why requests to it fail, until a ping shows that they no longer do. */
-  trouble: string | undefined;
+  lastError: string | undefined;
 }
 
 interface Known extends Member {
@@ -88,16 +88,16 @@ export class Members {
     return this.#byName.get(name);
   }
 
-  /** @param trouble Completes "The node …". Undefined if it answers. */
-  judge(member: Member, trouble: string | undefined): void {
-    const hasChanged = (member.trouble === undefined) !== (trouble === undefined);
-    member.trouble = trouble;
+  /** @param lastError Completes "The node …". Undefined if it answers. */
+  judge(member: Member, lastError: string | undefined): void {
+    const hasChanged = (member.lastError === undefined) !== (lastError === undefined);
+    member.lastError = lastError;
     if (hasChanged) {
       const details = { node: member.name, url: member.url };
-      if (trouble === undefined) {
+      if (lastError === undefined) {
         this.#log.info(details, 'The node answers again');
       } else {
-        this.#log.warn(details, `The node ${trouble}, and is skipped`);
+        this.#log.warn(details, `The node ${lastError}, and is skipped`);
       }
       this.#changed(member, false);
     }
@@ -172,7 +172,7 @@ export class Members {
     const member: Known = {
       ...profile,
       id,
-      holdings: new Holdings(),
+      holdings: new CacheDigest(),
       demand,
       meter: namesake?.url === profile.url ? namesake.meter : new LinkMeter(),
       load: { ...NO_LOAD },
@@ -180,7 +180,7 @@ export class Members {
       hasLeft: false,
       isInventoried: false,
       isHeard: true,
-      trouble: undefined,
+      lastError: undefined,
       silentTicks: 0,
       turnovers: undefined,
       number: undefined,
@@ -229,6 +229,6 @@ export class Members {
   }
 }
 
-export function isUp({ isHeard, trouble }: Member): boolean {
-  return isHeard && trouble === undefined;
+export function isUp({ isHeard, lastError }: Member): boolean {
+  return isHeard && lastError === undefined;
 }

@@ -12,7 +12,7 @@ import { HELLO, MAX_HOPS, type PurgeCursor } from '../transport/protocol.js';
 import type { Identity } from './identity.js';
 
 const HELLO_EVERY_MS = 1000;
-const HELLO_PATIENCE_MS = 3000;
+const HELLO_TIMEOUT_MS = 3000;
 /** A parent that was too slow may still answer a hello at once, so it is passed over for this long. */
 const SLOW_PAUSE_MS = 10_000;
 
@@ -23,7 +23,7 @@ export interface Parent {
   readonly meter: LinkMeter;
   name: string | undefined;
   /** Why it cannot be used now. Completes "The parent …". */
-  trouble: string | undefined;
+  lastError: string | undefined;
   hasSameRecipe: boolean;
 }
 
@@ -54,7 +54,7 @@ export class Parents {
       url,
       meter: new LinkMeter(),
       name: undefined,
-      trouble: NOT_YET,
+      lastError: NOT_YET,
       hasSameRecipe: true,
       lineages: [],
       slowUntilMs: 0,
@@ -71,7 +71,7 @@ export class Parents {
 
   /** In the order given. */
   get usable(): Parent[] {
-    return this.#all.filter(({ trouble }) => trouble === undefined);
+    return this.#all.filter(({ lastError }) => lastError === undefined);
   }
 
   /** One way up from this node to each that is above it, by which a child can see a loop. */
@@ -108,7 +108,9 @@ export class Parents {
 
   /** Why no parent can be used, for a viewer. */
   outage(): Problem {
-    const causes = this.#all.map(({ name, trouble }, index) => `${name ?? `parent ${index + 1}`} ${trouble}`);
+    const causes = this.#all.map(
+      ({ name, lastError }, index) => `${name ?? `parent ${index + 1}`} ${lastError}`,
+    );
     return new Problem('origin-failed', `No parent can be used: ${causes.join('; ')}.`);
   }
 
@@ -128,7 +130,7 @@ export class Parents {
   }
 
   /** The parent is skipped until it answers a hello again. */
-  blame(parent: Parent, failure: PeerFailure): void {
+  markDown(parent: Parent, failure: PeerFailure): void {
     for (const known of this.#all.filter((each) => each === parent)) {
       known.slowUntilMs =
         failure instanceof PeerTooSlow ? performance.now() + SLOW_PAUSE_MS : known.slowUntilMs;
@@ -170,7 +172,7 @@ export class Parents {
     // A purge that is learned from further up could be undone by a nearer parent that has yet to carry it out.
     const wantsPurges = this.#all
       .slice(0, this.#all.indexOf(parent))
-      .every(({ trouble }) => trouble !== undefined);
+      .every(({ lastError }) => lastError !== undefined);
     const request = {
       name: this.#self.name,
       wantsPurges,
@@ -178,7 +180,7 @@ export class Parents {
       demand: isFirst ? this.demand.take() : [],
     };
     const { head } = await this.#client.call(parent.url, HELLO, request, {
-      patienceMs: () => HELLO_PATIENCE_MS,
+      timeoutMs: () => HELLO_TIMEOUT_MS,
     });
     parent.meter.observe(0, (performance.now() - beganMs) / 1000);
     parent.name = head.name;
@@ -210,12 +212,12 @@ export class Parents {
     }
   }
 
-  #judge(parent: Known, trouble: string | undefined): void {
-    if (trouble !== undefined && trouble !== parent.trouble) {
-      this.#log.warn({ parent: parent.url }, `The parent ${trouble}, and is skipped`);
-    } else if (trouble === undefined && parent.trouble !== undefined) {
+  #judge(parent: Known, lastError: string | undefined): void {
+    if (lastError !== undefined && lastError !== parent.lastError) {
+      this.#log.warn({ parent: parent.url }, `The parent ${lastError}, and is skipped`);
+    } else if (lastError === undefined && parent.lastError !== undefined) {
       this.#log.info({ parent: parent.url, name: parent.name }, 'The parent is in use');
     }
-    parent.trouble = trouble;
+    parent.lastError = lastError;
   }
 }

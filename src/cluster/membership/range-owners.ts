@@ -13,7 +13,7 @@ const BUCKET = 'weir-makers';
 const CLAIM_MS = 30 * 60_000;
 const REMEMBERED_MS = 30_000;
 /** A miss waits this long for NATS, and after that NATS is not waited for again for a while. */
-const PATIENCE_MS = 1000;
+const TIMEOUT_MS = 1000;
 const PAUSE_MS = 5000;
 /** JetStream's codes for a key that another node has written first, or is writing. */
 const LOST_RACE = ['10071', '10164'];
@@ -23,7 +23,7 @@ const [MAX_TRIES, RETRY_MS] = [5, 20];
  * Which node sees to the making of each stretch of a title: the first that missed in it. So nodes
  * that miss one segment at once make it once, and one node reads that part of the source.
  */
-export class Makers {
+export class RangeOwners {
   readonly #bus: Bus;
   readonly #self: Identity;
   readonly #members: Members;
@@ -59,7 +59,7 @@ export class Makers {
     if (performance.now() < this.#pausedUntilMs) {
       return this.#self.name;
     }
-    const late = setTimeout(PATIENCE_MS, undefined, { ref: false }).then(() =>
+    const late = setTimeout(TIMEOUT_MS, undefined, { ref: false }).then(() =>
       Promise.reject(new Error('No answer')),
     );
     try {

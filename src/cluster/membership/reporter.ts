@@ -1,6 +1,6 @@
 import type { Demand } from '../../policy/demand/demand.js';
 import { DemandBatch, type DemandRow } from '../../policy/demand/demand-batch.js';
-import type { HoldingRow, Holdings } from '../../policy/model/cache-digest.js';
+import type { CacheDigest, DigestRow } from '../../policy/model/cache-digest.js';
 import type { Bus } from '../transport/bus.js';
 import {
   type Load,
@@ -17,7 +17,7 @@ const SOON_MS = 50;
 
 export interface Reported {
   id: string;
-  holdings: Holdings;
+  holdings: CacheDigest;
   demand: Demand;
   profile(): Profile;
   freeWorkers(): number;
@@ -85,7 +85,7 @@ export class Reporter {
     const { id, holdings } = this.#self;
     const profile = this.#self.profile();
     let part = 0;
-    let rows: HoldingRow[] = [];
+    let rows: DigestRow[] = [];
     let numbers = 0;
     const send = (isLast: boolean) => {
       this.#bus.publish(SUBJECTS.inventories(to), {

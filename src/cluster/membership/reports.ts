@@ -12,7 +12,7 @@ export const SUBJECTS = {
   /** Asks a node with no link to the asker for a sign of life. */
   pings: (id: string) => `weir.pings.${id}`,
   /** Gives a store background work. */
-  chores: (id: string) => `weir.chores.${id}`,
+  rebalance: (id: string) => `weir.chores.${id}`,
   /** Tells a node that is being drained how far that has got. */
   drains: (id: string) => `weir.drains.${id}`,
   /** Asks one node for all that it holds. */

@@ -1,5 +1,5 @@
 import { NEAR_SECONDS } from '../../policy/mcscp/redirect.js';
-import { directWaysFrom, type NamedLink, type Way, waysFrom } from '../../policy/model/routes.js';
+import { directRoutesFrom, type NamedLink, type Route, routesFrom } from '../../policy/model/routes.js';
 import type { MeshNode } from '../../policy/sequential-add/mesh-view.js';
 import { errorMessage } from '../../problem.js';
 import type { PeerClient } from '../transport/peer-client.js';
@@ -18,13 +18,13 @@ export interface Reachable extends MeshNode {
 }
 
 interface Chart {
-  own: ReadonlyMap<string, Way>;
+  own: ReadonlyMap<string, Route>;
   others: Reachable[];
   isMeasured: boolean;
 }
 
 /** The ways between the nodes: over declared links if any node has some, and otherwise direct, as measured. */
-export class Survey {
+export class MeshTopology {
   /** Called when a node has been measured for the first time, or its delay has changed by much. */
   onNews = () => {};
   readonly #self: Identity;
@@ -33,11 +33,11 @@ export class Survey {
   readonly #timer = setInterval(() => this.#pingNext(), PING_EVERY_MS).unref();
   readonly #beingPinged = new Set<Member>();
   /** A node's direct ways hold until it sends new measures. */
-  readonly #direct = new WeakMap<NamedLink[], Map<string, Way> | undefined>();
+  readonly #direct = new WeakMap<NamedLink[], Map<string, Route> | undefined>();
   /** Finding all ways over declared links takes long, so it is done again only when they or the nodes change. */
   #routed: { shape: string; chart: Chart } | undefined;
-  readonly #commonWays = new Map<string, Map<string, Way>>();
-  #turn = 0;
+  readonly #commonWays = new Map<string, Map<string, Route>>();
+  #batch = 0;
   #chart: Chart | undefined;
 
   constructor(self: Identity, members: Members, client: PeerClient) {
@@ -54,7 +54,7 @@ export class Survey {
   }
 
   /** From this node. */
-  get ways(): ReadonlyMap<string, Way> {
+  get routes(): ReadonlyMap<string, Route> {
     return this.#charted.own;
   }
 
@@ -89,10 +89,10 @@ export class Survey {
   }
 
   /** Over all the nodes that are heard, whatever their recipe or trouble, so that every node finds the same. */
-  wayBetween(from: string, to: string): Way | undefined {
-    const ways = this.#commonWays.get(from) ?? this.#commonWaysFrom(from);
-    this.#commonWays.set(from, ways);
-    return ways.get(to);
+  routeBetween(from: string, to: string): Route | undefined {
+    const routes = this.#commonWays.get(from) ?? this.#commonWaysFrom(from);
+    this.#commonWays.set(from, routes);
+    return routes.get(to);
   }
 
   close(): void {
@@ -124,30 +124,30 @@ export class Survey {
       return this.#routed.chart;
     }
     const waysOf = (name: string, measured: NamedLink[]) => {
-      const ways =
+      const routes =
         declared.length > 0
-          ? waysFrom(name, usable)
-          : (this.#direct.get(measured) ?? directWaysFrom(name, measured));
-      this.#direct.set(measured, declared.length > 0 ? undefined : ways);
-      return ways;
+          ? routesFrom(name, usable)
+          : (this.#direct.get(measured) ?? directRoutesFrom(name, measured));
+      this.#direct.set(measured, declared.length > 0 ? undefined : routes);
+      return routes;
     };
     const own = waysOf(ownName, this.measuredLinks);
     const others = members
       .filter(({ name }) => own.has(name))
       .map((member) => {
         const { name, holdings, demand, cpuCapacity, load, measuredLinks } = member;
-        return { name, holdings, demand, cpuCapacity, load, member, ways: waysOf(name, measuredLinks) };
+        return { name, holdings, demand, cpuCapacity, load, member, routes: waysOf(name, measuredLinks) };
       });
     const chart = { own, others, isMeasured: declared.length === 0 };
     this.#routed = chart.isMeasured ? undefined : { shape, chart };
     return chart;
   }
 
-  #commonWaysFrom(name: string): Map<string, Way> {
+  #commonWaysFrom(name: string): Map<string, Route> {
     const isHeard = (each: string) => each === this.#self.name || this.#members.named(each)?.isHeard;
     return this.isMeasured
-      ? directWaysFrom(name, this.#members.named(name)?.measuredLinks ?? this.measuredLinks)
-      : waysFrom(
+      ? directRoutesFrom(name, this.#members.named(name)?.measuredLinks ?? this.measuredLinks)
+      : routesFrom(
           name,
           this.#declaredLinks.filter(({ from, to }) => isHeard(from) && isHeard(to)),
         );
@@ -162,8 +162,8 @@ export class Survey {
   /** Those in trouble each time, and one of the rest in turn. */
   #pingNext(): void {
     const heard = this.#members.all.filter(({ isHeard }) => isHeard);
-    const next = heard[this.#turn++ % Math.max(1, heard.length)];
-    for (const member of heard.filter((each) => each === next || each.trouble !== undefined)) {
+    const next = heard[this.#batch++ % Math.max(1, heard.length)];
+    for (const member of heard.filter((each) => each === next || each.lastError !== undefined)) {
       if (this.#isNeighbour(member)) {
         void this.#ping(member);
       } else {

@@ -12,7 +12,7 @@ const RETRY_MS = 1000;
 /** A read of the bucket that brings nothing for this long is given up. */
 const STALL_MS = 5000;
 /** A node starts serving after this long even if it has not caught up. */
-const START_PATIENCE_MS = 5000;
+const START_TIMEOUT_MS = 5000;
 /** Each takes a request, and new purges wait behind them. */
 const MAX_REMOVALS_PER_SYNC = 500;
 
@@ -49,7 +49,7 @@ export class SharedPurges {
 
   /** Resolves when what is under way has been read and written. */
   async settled(): Promise<void> {
-    await Promise.race([this.#syncing, setTimeout(START_PATIENCE_MS, undefined, { ref: false })]);
+    await Promise.race([this.#syncing, setTimeout(START_TIMEOUT_MS, undefined, { ref: false })]);
   }
 
   close(): void {

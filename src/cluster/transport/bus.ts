@@ -9,7 +9,7 @@ import { PROTOCOL_VERSION } from './protocol.js';
 import type { Secret } from './secret.js';
 
 const RETRY_MS = 500;
-const JETSTREAM_PATIENCE_MS = 2000;
+const JETSTREAM_TIMEOUT_MS = 2000;
 const WARN_EVERY_MS = 60_000;
 const REPLICAS = 3;
 /** JetStream's codes for having too few servers for that many replicas. */
@@ -249,7 +249,7 @@ async function openBucket(
   name: string,
   options: Partial<KvOptions>,
 ): Promise<KV> {
-  const client = jetstream(connection, { timeout: JETSTREAM_PATIENCE_MS });
+  const client = jetstream(connection, { timeout: JETSTREAM_TIMEOUT_MS });
   const buckets = new Kvm(client);
   const create = (replicas: number) => buckets.create(name, { ...options, replicas, allow_direct: false });
   if (!connection.info?.cluster) {

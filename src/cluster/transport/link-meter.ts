@@ -44,7 +44,7 @@ export class LinkMeter implements LinkCost {
     // The first may have had to open a connection.
     for (const bytes of withBandwidth ? [0, 0, PING_BYTES] : [0]) {
       const beganMs = performance.now();
-      ({ name } = (await client.call(url, PING, { bytes }, { patienceMs: () => 10_000 })).head);
+      ({ name } = (await client.call(url, PING, { bytes }, { timeoutMs: () => 10_000 })).head);
       this.observe(bytes, (performance.now() - beganMs) / 1000);
     }
     return name;

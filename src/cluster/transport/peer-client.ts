@@ -6,7 +6,7 @@ import { BadFrame, type Frame, readFrames } from './frames.js';
 import { PeerFailure } from './peer-failure.js';
 import { failure, type Operation, routeOf } from './protocol.js';
 import type { Secret } from './secret.js';
-import { Watch } from './watchdog.js';
+import { PeerWatchdog } from './watchdog.js';
 
 const MAX_REFUSAL_BYTES = 4096;
 const refusal = z.object({ detail: z.string().max(500) });
@@ -15,7 +15,7 @@ export interface AskOptions {
   /** Its reason is what is thrown. */
   signal?: AbortSignal;
   /** How long the head, and then each piece of the body, may take. It is asked again as the wait goes on. */
-  patienceMs?(): number;
+  timeoutMs?(): number;
 }
 
 export interface PeerAnswer<Head> {
@@ -51,7 +51,7 @@ export class PeerClient {
   ): Promise<PeerAnswer<Head>> {
     const hangUp = new AbortController();
     const signal = options.signal ? AbortSignal.any([options.signal, hangUp.signal]) : hangUp.signal;
-    const frames = this.#frames(url, operation, request, signal, new Watch(hangUp, options.patienceMs));
+    const frames = this.#frames(url, operation, request, signal, new PeerWatchdog(hangUp, options.timeoutMs));
     const close = () => {
       hangUp.abort(new PeerFailure('was hung up on'));
       frames.return(undefined).catch(() => {});
@@ -101,7 +101,7 @@ export class PeerClient {
     operation: Operation<Request, unknown>,
     request: Request,
     signal: AbortSignal,
-    watch: Watch,
+    watch: PeerWatchdog,
   ): AsyncGenerator<Frame, undefined> {
     const body = Buffer.from(JSON.stringify(request));
     const { header, nonce } = this.#secret.authorise(routeOf(operation), body);
@@ -135,7 +135,7 @@ export class PeerClient {
     }
   }
 
-  async *#counted(message: IncomingMessage, url: string, watch: Watch): AsyncGenerator<Buffer> {
+  async *#counted(message: IncomingMessage, url: string, watch: PeerWatchdog): AsyncGenerator<Buffer> {
     for await (const chunk of message) {
       this.bytes.received += chunk.length;
       this.receivedFrom.set(url, (this.receivedFrom.get(url) ?? 0) + chunk.length);

@@ -119,7 +119,6 @@ const item = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('sprite'), index: count }),
   z.object({ kind: z.literal('poster'), seconds: amount.optional(), width: count.optional() }),
 ]);
-export type Item = z.output<typeof item>;
 
 const chainRoute = z.object({
   kind: z.literal('chain'),
@@ -163,10 +162,10 @@ const descent = z.object({
   costs,
   copy: z.object({ version: count, alpha: amount.max(1), cpuCosts: costs }),
 });
-export type Descent = z.output<typeof descent>;
+export type PlacementDecision = z.output<typeof descent>;
 
 const objectRequest = z.object({
-  /** By which `HURRY` names it. */
+  /** By which `SET_PRIORITY` names it. */
   id: word,
   path,
   editionId: word,
@@ -194,7 +193,7 @@ export const objectEnd = z.object({
 });
 
 /** A viewer now waits for an object that was asked for ahead. */
-export const HURRY = operation('hurry', z.object({ id: word, priority }), nothing);
+export const SET_PRIORITY = operation('hurry', z.object({ id: word, priority }), nothing);
 
 const place = z.object({
   title: word,

@@ -35,7 +35,7 @@ export function signedPrefix(signer: Signer, token: string | undefined): string 
 }
 
 /** A path that a request may read. */
-export interface Pass {
+export interface Grant {
   path: string;
   /** For how much longer. */
   seconds: number;
@@ -46,7 +46,7 @@ export interface Pass {
   limit(cacheControl: string, lateSeconds?: number): string;
 }
 
-export function admit(signer: Signer, { request }: FastifyReply, parts: readonly string[]): Pass {
+export function authorize(signer: Signer, { request }: FastifyReply, parts: readonly string[]): Grant {
   const path = checkPath(parts);
   const seconds = signer.verify(tokens.get(request.raw), path);
   const limit = (cacheControl: string, lateSeconds = 0) => {

@@ -16,7 +16,7 @@ const opens = (token, path) => {
 test('a token opens its title or what is in its folder, and nothing else', () => {
   const path = fc
     .array(fc.constantFrom('a', 'b', 'ab', 'a:b'), { minLength: 1, maxLength: 3 })
-    .map((parts) => parts.join('/'));
+    .map((deps) => deps.join('/'));
   fc.assert(
     fc.property(path, path, (signed, asked) => {
       expect(opens(tokenFor(signed), asked)).toBe(signed === asked);

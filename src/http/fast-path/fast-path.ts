@@ -1,23 +1,26 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LRUCache } from 'lru-cache';
+import type { CacheStatus } from '../../store/cache-status.js';
 import type { Hit, Tier } from '../../store/store.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import type { Lane, QuickHits } from '../../vod/hit-accounting.js';
-import type { Served } from '../../vod/response.js';
-import { cacheStatus } from '../cache-status.js';
+import type { HitAccounting, ResolvedRendition } from '../../vod/hit-accounting.js';
+import { formatCacheStatus } from '../cache-status-header.js';
 import { viewerOf } from '../cmcd.js';
 import { isUnconditional } from '../conditions.js';
 import { numberedFile } from '../url-path.js';
 import type { PlainRequest } from './plain-request.js';
-import type { Outflow } from './send-buffers.js';
+import type { SendBufferPool } from './send-buffers.js';
 
 /** Each keeps its title's timeline in memory. */
-const MAX_LANES = 2000;
-const SERVED: Record<Tier, Served> = {
+const MAX_RENDITIONS = 2000;
+const SERVED: Record<Tier, CacheStatus> = {
   memory: { hit: true, detail: 'memory' },
   disk: { hit: true, detail: 'disk' },
 };
-const STATUS: Record<Tier, string> = { memory: cacheStatus(SERVED.memory), disk: cacheStatus(SERVED.disk) };
+const STATUS: Record<Tier, string> = {
+  memory: formatCacheStatus(SERVED.memory),
+  disk: formatCacheStatus(SERVED.disk),
+};
 
 /** What all of a rendition's hits say. */
 interface Fields {
@@ -27,8 +30,8 @@ interface Fields {
   lines: string;
 }
 
-interface KnownLane extends Fields {
-  lane: Lane;
+interface KnownRendition extends Fields {
+  resolved: ResolvedRendition;
   goodUntilMs: number;
 }
 
@@ -41,25 +44,30 @@ export interface QuickReply extends Fields, Hit {
  * Answers plain requests for cached segments before the router sees them. It knows a rendition's
  * folder from an earlier request that went the full way, and leaves all else to that way.
  */
-export class HitPath {
-  readonly #lanes = new LRUCache<string, KnownLane>({ max: MAX_LANES });
-  readonly #hits: QuickHits;
-  readonly #outflow: Outflow;
+export class FastPath {
+  readonly #renditions = new LRUCache<string, KnownRendition>({ max: MAX_RENDITIONS });
+  readonly #hits: HitAccounting;
+  readonly #sendBuffers: SendBufferPool;
   readonly #metrics: Metrics;
 
-  constructor(hits: QuickHits, outflow: Outflow, metrics: Metrics) {
+  constructor(hits: HitAccounting, sendBuffers: SendBufferPool, metrics: Metrics) {
     this.#hits = hits;
-    this.#outflow = outflow;
+    this.#sendBuffers = sendBuffers;
     this.#metrics = metrics;
   }
 
   /** @param url As the client sent it, with any token. @param goodUntilMs By `performance.now()`. */
-  learn(url: string, lane: Lane, headers: Record<string, string>, goodUntilMs: number): void {
+  learn(
+    url: string,
+    resolved: ResolvedRendition,
+    headers: Record<string, string>,
+    goodUntilMs: number,
+  ): void {
     const [path = ''] = url.split('?', 1);
     const folder = path.slice(0, path.lastIndexOf('/') + 1);
     const fields = Object.entries(headers);
     const lines = fields.map(([name, value]) => `${name}: ${value}\r\n`).join('');
-    this.#lanes.set(folder, { lane, headers: fields.flat(), lines, goodUntilMs });
+    this.#renditions.set(folder, { resolved, headers: fields.flat(), lines, goodUntilMs });
   }
 
   /** Counts the request as answered, unless it gives undefined. */
@@ -68,18 +76,18 @@ export class HitPath {
     const path = queryAt < 0 ? url : url.slice(0, queryAt);
     const fileAt = path.lastIndexOf('/') + 1;
     const known =
-      method === 'GET' && isUnconditional(headers) ? this.#lanes.get(path.slice(0, fileAt)) : undefined;
+      method === 'GET' && isUnconditional(headers) ? this.#renditions.get(path.slice(0, fileAt)) : undefined;
     const file = known && numberedFile(path.slice(fileAt));
     if (
       !known ||
       file?.extension !== 'm4s' ||
       (known.goodUntilMs < Infinity && performance.now() > known.goodUntilMs) ||
-      this.#outflow.isFull
+      this.#sendBuffers.isFull
     ) {
       return undefined;
     }
     const viewer = viewerOf({ headers, url, ip });
-    const hit = this.#hits.take(known.lane, file.index, viewer, this.#outflow.spareBuffer);
+    const hit = this.#hits.take(known.resolved, file.index, viewer, this.#sendBuffers.spareBuffer);
     if (!hit) {
       return undefined;
     }
@@ -96,7 +104,7 @@ export class HitPath {
       const own = ['cache-status', reply.status, 'etag', `"${hash}"`, 'content-length', String(body.length)];
       response.writeHead(200, [...reply.headers, ...own]).end(body);
       if (reply.tier === 'disk') {
-        this.#outflow.hold(response, body);
+        this.#sendBuffers.hold(response, body);
       }
     }
     return reply !== undefined;

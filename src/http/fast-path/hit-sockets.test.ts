@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { HitSockets } from './hit-sockets.js';
 import { PlainRequests } from './plain-request.js';
-import { Outflow } from './send-buffers.js';
+import { SendBufferPool } from './send-buffers.js';
 
 const request = (url, more = '') => `GET ${url} HTTP/1.1\r\nHost: weir\r\n${more}\r\n`;
 
@@ -27,7 +27,7 @@ async function serve(options = {}) {
   const bodies = { '/hit': Buffer.from('<quick>'), '/large': Buffer.alloc(32e6, '.') };
   const take = ({ url }) =>
     bodies[url] && { lines: '', status: 'Weir', tier: 'memory', object: { hash: 'h', body: bodies[url] } };
-  const sockets = new HitSockets({ take }, new Outflow());
+  const sockets = new HitSockets({ take }, new SendBufferPool());
   sockets.attach(server);
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void server.close().closeAllConnections());

@@ -1,8 +1,8 @@
 import type { Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { HitPath, QuickReply } from './fast-path.js';
+import type { FastPath, QuickReply } from './fast-path.js';
 import { PlainRequests } from './plain-request.js';
-import type { Outflow } from './send-buffers.js';
+import type { SendBufferPool } from './send-buffers.js';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -13,8 +13,8 @@ const NOTHING = Buffer.alloc(0);
  * about where one ends.
  */
 export class HitSockets {
-  readonly #hitPath: Pick<HitPath, 'take'>;
-  readonly #outflow: Outflow;
+  readonly #fastPath: Pick<FastPath, 'take'>;
+  readonly #sendBuffers: SendBufferPool;
   /** Node's latest on each connection. */
   readonly #responses = new WeakMap<Socket, ServerResponse>();
   /** Hits from memory leave together, after all the requests at hand have been read. That wakes readers less often. */
@@ -24,9 +24,9 @@ export class HitSockets {
   #isStopped = false;
   #lastLines = { second: 0, text: '' };
 
-  constructor(hitPath: Pick<HitPath, 'take'>, outflow: Outflow) {
-    this.#hitPath = hitPath;
-    this.#outflow = outflow;
+  constructor(fastPath: Pick<FastPath, 'take'>, sendBuffers: SendBufferPool) {
+    this.#fastPath = fastPath;
+    this.#sendBuffers = sendBuffers;
   }
 
   attach(server: Server): void {
@@ -56,7 +56,7 @@ export class HitSockets {
         return;
       }
       const request = requests.read(bytes);
-      const reply = request && this.#isOurTurn(socket) ? this.#hitPath.take(request, ip) : undefined;
+      const reply = request && this.#isOurTurn(socket) ? this.#fastPath.take(request, ip) : undefined;
       if (reply) {
         this.#send(socket, reply);
       } else {
@@ -81,7 +81,7 @@ export class HitSockets {
     socket.write(`HTTP/1.1 200 OK\r\n${lines}${own}${this.#closingLines()}`, 'latin1');
     socket.write(body);
     if (tier === 'disk') {
-      this.#flush(socket, this.#outflow.claim(body));
+      this.#flush(socket, this.#sendBuffers.claim(body));
     } else if (this.#corked.push(socket) === 1) {
       setImmediate(() => this.#flushAll());
     }

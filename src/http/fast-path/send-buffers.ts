@@ -7,7 +7,7 @@ const MAX_SPARE_BUFFERS = 8;
 const BUFFER_STEP_BYTES = 512 * 1024;
 
 /** The bodies that were read from disk for responses which are still being sent. */
-export class Outflow {
+export class SendBufferPool {
   #heldBytes = 0;
   readonly #spare: ArrayBuffer[] = [];
   #lent: ArrayBuffer | undefined;

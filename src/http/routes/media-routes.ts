@@ -1,20 +1,20 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import type { ApiParts } from '../../admin/api/operation.js';
+import type { ApiDeps } from '../../admin/api/operation.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import type { PosterWish } from '../../media/stills.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
-import type { Lane } from '../../vod/hit-accounting.js';
+import type { BufferedBody, StreamingBody } from '../../vod/body.js';
+import type { ResolvedRendition } from '../../vod/hit-accounting.js';
 import { SPRITE_FOLDER } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
-import type { Growing, Whole } from '../../vod/response.js';
 import type { RenditionAddress } from '../../vod/service.js';
-import { admit, type Pass, signedPrefix, tokenOf } from '../auth/authorize.js';
-import { reportServed } from '../cache-status.js';
+import { authorize, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
+import { reportCacheStatus } from '../cache-status-header.js';
 import { networkOf, viewerOf } from '../cmcd.js';
 import { isUnconditional } from '../conditions.js';
-import type { HitPath } from '../fast-path/fast-path.js';
-import type { Outflow } from '../fast-path/send-buffers.js';
+import type { FastPath } from '../fast-path/fast-path.js';
+import type { SendBufferPool } from '../fast-path/send-buffers.js';
 import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
 
@@ -33,18 +33,18 @@ const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jp
 type Fetch<Address> = (
   address: Address,
   reply: FastifyReply,
-  onLane?: (lane: Lane) => void,
-) => Promise<Whole | Growing>;
+  onResolved?: (resolved: ResolvedRendition) => void,
+) => Promise<BufferedBody | StreamingBody>;
 
-type MediaParts = Pick<ApiParts, 'edge' | 'store' | 'signer' | 'metrics' | 'cluster'> & {
-  hitPath: HitPath;
-  outflow: Outflow;
+type MediaDeps = Pick<ApiDeps, 'vod' | 'store' | 'signer' | 'metrics' | 'cluster'> & {
+  fastPath: FastPath;
+  sendBuffers: SendBufferPool;
 };
 
 /** `/v/<path>/<file>`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
 export function addMediaRoutes(
   app: FastifyInstance,
-  { edge, store, signer, metrics, cluster, hitPath, outflow }: MediaParts,
+  { vod, store, signer, metrics, cluster, fastPath, sendBuffers }: MediaDeps,
   onBreak: OnBreak,
 ): void {
   const manifest =
@@ -52,18 +52,18 @@ export function addMediaRoutes(
     (path, reply) => {
       const route = `${signedPrefix(signer, tokenOf(reply))}/v/${encodePath(path)}/`;
       const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
-      return edge.manifest(path, format, clientOf(reply), mirrors);
+      return vod.manifest(path, format, clientOf(reply), mirrors);
     };
   const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
-    'thumbnails.vtt': (path, reply) => edge.thumbnails(path, clientOf(reply)),
-    'poster.jpg': (path, reply) => edge.poster(path, posterWishOf(reply.request.url), clientOf(reply)),
+    'thumbnails.vtt': (path, reply) => vod.thumbnails(path, clientOf(reply)),
+    'poster.jpg': (path, reply) => vod.poster(path, posterWishOf(reply.request.url), clientOf(reply)),
   };
   const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
-    ['index.m3u8', (address, reply) => edge.playlist(address, clientOf(reply))],
-    ['init.mp4', (address, reply) => edge.init(address, clientOf(reply))],
-    [WHOLE_TEXT_FILE, (address, reply) => edge.wholeText(address, clientOf(reply))],
+    ['index.m3u8', (address, reply) => vod.playlist(address, clientOf(reply))],
+    ['init.mp4', (address, reply) => vod.init(address, clientOf(reply))],
+    [WHOLE_TEXT_FILE, (address, reply) => vod.wholeText(address, clientOf(reply))],
   ]);
   const numbered = (file: string, renditionId: string | undefined): Fetch<RenditionAddress> | undefined => {
     const { index, extension } = numberedFile(file) ?? {};
@@ -71,32 +71,32 @@ export function addMediaRoutes(
       return undefined;
     }
     return extension === 'jpg'
-      ? (address, reply) => edge.sprite(address, index, clientOf(reply))
-      : (address, reply, onLane) =>
-          edge.segment(address, index, extension === 'vtt', clientOf(reply), onLane);
+      ? (address, reply) => vod.sprite(address, index, clientOf(reply))
+      : (address, reply, onResolved) =>
+          vod.segment(address, index, extension === 'vtt', clientOf(reply), onResolved);
   };
   const send = (
     reply: FastifyReply,
-    content: Whole | Growing,
+    content: BufferedBody | StreamingBody,
     contentType: string,
     usual: string,
-    { limit }: Pass,
+    { limit }: Grant,
   ) => {
     const cacheControl = limit(cacheControlOf(content, usual));
-    reportServed(reply, metrics, content.served);
+    reportCacheStatus(reply, metrics, content.cacheStatus);
     if ('fragments' in content) {
       return reply
         .type(contentType)
         .header('cache-control', cacheControl)
         .send(bodyStream(content.fragments, reply, onBreak));
     }
-    const { body, hash, key, served } = content;
-    const isFromDisk = key !== undefined && served.detail === 'disk' && reply.request.method === 'GET';
+    const { body, hash, key, cacheStatus } = content;
+    const isFromDisk = key !== undefined && cacheStatus.detail === 'disk' && reply.request.method === 'GET';
     const streamOf =
-      isFromDisk && outflow.isFull
+      isFromDisk && sendBuffers.isFull
         ? (start: number, end: number) => store.stream(key, hash, start, end)
         : undefined;
-    const onHeld = isFromDisk ? () => outflow.hold(reply.raw, body) : undefined;
+    const onHeld = isFromDisk ? () => sendBuffers.hold(reply.raw, body) : undefined;
     return sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
   };
 
@@ -106,37 +106,37 @@ export function addMediaRoutes(
     const contentType = CONTENT_TYPES[file.slice(file.lastIndexOf('.') + 1)];
     const ofTitle = TITLE_FILES.find((name) => name === file);
     if (ofTitle && contentType) {
-      const pass = admit(signer, reply, parts);
-      return send(reply, await titleFiles[ofTitle](pass.path, reply), contentType, 'no-cache', pass);
+      const grant = authorize(signer, reply, parts);
+      return send(reply, await titleFiles[ofTitle](grant.path, reply), contentType, 'no-cache', grant);
     }
     const [editionId = '', renditionId = ''] = parts.splice(-2);
     const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
     if (!ofRendition) {
       throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
     }
-    const pass = admit(signer, reply, parts);
-    const { path, limit, seconds } = pass;
+    const grant = authorize(signer, reply, parts);
+    const { path, limit, seconds } = grant;
     const type = contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4');
     // A subtitle file beside the video may change on its own.
     const cacheControl = file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER;
     // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.
     const goodUntilMs = seconds < Infinity ? performance.now() + Math.min(seconds, 1) * 1000 : Infinity;
-    const onLane = (lane: Lane) => {
+    const onResolved = (resolved: ResolvedRendition) => {
       const own = { 'content-type': type, 'cache-control': limit(FOR_EVER, 1), 'accept-ranges': 'bytes' };
       const headers = { 'x-content-type-options': 'nosniff', ...CROSS_ORIGIN, ...own };
-      hitPath.learn(request.originalUrl, lane, headers, goodUntilMs);
+      fastPath.learn(request.originalUrl, resolved, headers, goodUntilMs);
     };
     return send(
       reply,
-      await ofRendition({ path, editionId, renditionId }, reply, onLane),
+      await ofRendition({ path, editionId, renditionId }, reply, onResolved),
       type,
       cacheControl,
-      pass,
+      grant,
     );
   });
 }
 
-function cacheControlOf(content: Whole | Growing, usual: string): string {
+function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): string {
   if ('fragments' in content) {
     return usual === FOR_EVER ? UNTIL_KNOWN_WHOLE : usual;
   }

@@ -4,8 +4,8 @@ import { extname } from 'node:path';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { PROBLEMS, Problem } from '../../problem.js';
 import { contentHash } from '../../store/object.js';
-import type { Edge } from '../../vod/service.js';
-import { admit } from '../auth/authorize.js';
+import type { VodService } from '../../vod/service.js';
+import { authorize } from '../auth/authorize.js';
 import type { Signer } from '../auth/signatures.js';
 import type { ClusterFacts } from '../cluster-facts.js';
 import { type Representation, sendRepresentation } from '../respond.js';
@@ -32,7 +32,12 @@ function contentPolicy(mirrors: readonly string[] = []): string {
 }
 
 /** The console, the player and their files. None of them holds anything of the library. */
-export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer, cluster: ClusterFacts): void {
+export function addPageRoutes(
+  app: FastifyInstance,
+  vod: VodService,
+  signer: Signer,
+  cluster: ClusterFacts,
+): void {
   const assets = new Map(
     readdirSync(WEB_FOLDER, { recursive: true, encoding: 'utf8' })
       .filter((name) => extname(name) in CONTENT_TYPES)
@@ -55,7 +60,7 @@ export function addPageRoutes(app: FastifyInstance, edge: Edge, signer: Signer, 
 
   app.get('/watch/*', async (request, reply) => {
     const parts = partsAfterPrefix(request.url);
-    const problem = await refusal(async () => edge.confirm(admit(signer, reply, parts).path), reply);
+    const problem = await refusal(async () => vod.confirm(authorize(signer, reply, parts).path), reply);
     // Links are relative, so that a proxy can put Weir under a prefix.
     const page = asset('watch.html');
     const body = Buffer.from(page.body.toString().replaceAll('{root}/', '../'.repeat(parts.length)));

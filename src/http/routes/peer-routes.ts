@@ -6,7 +6,7 @@ import { type FrameKind, frameHeaders } from '../../cluster/transport/frames.js'
 import { PROTOCOL_VERSION, routeOf } from '../../cluster/transport/protocol.js';
 import type { Secret } from '../../cluster/transport/secret.js';
 import type { PeerHandler } from '../../peering/peer-service.js';
-import type { Reply } from '../../peering/response.js';
+import type { PeerResponse } from '../../peering/response.js';
 import { Problem } from '../../problem.js';
 import { asProblem, closingOf } from '../respond.js';
 
@@ -14,14 +14,14 @@ const ALIVE_EVERY_MS = 400;
 const DATA_FRAME_BYTES = 256 * 1024;
 const MAX_REQUEST_BYTES = 2 * 2 ** 20;
 
-export interface PeerParts {
+export interface PeerDeps {
   secret: Secret;
   handlers: ReadonlyMap<string, PeerHandler>;
   countSent(bytes: number): void;
 }
 
 /** `/peer/<version>/<operation>`: what other nodes ask. Nothing of a request is read until its signature has been checked. */
-export function addPeerRoutes(app: FastifyInstance, parts: PeerParts | undefined, log: Logger): void {
+export function addPeerRoutes(app: FastifyInstance, deps: PeerDeps | undefined, log: Logger): void {
   app.register(async (scope) => {
     scope.removeAllContentTypeParsers();
     scope.addContentTypeParser(
@@ -33,21 +33,21 @@ export function addPeerRoutes(app: FastifyInstance, parts: PeerParts | undefined
       '/peer/:version/:name',
       async (request, reply) => {
         const { version, name } = request.params;
-        if (!parts) {
+        if (!deps) {
           throw new Problem('not-a-peer', 'This node has no --cluster-secret, so it serves no other.');
         }
         if (version !== String(PROTOCOL_VERSION)) {
           throw new Problem('conflict', `This node speaks version ${PROTOCOL_VERSION} of the peer protocol.`);
         }
         const body = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
-        const nonce = parts.secret.verify(request.headers.authorization, routeOf({ name }), body);
-        const handler = parts.handlers.get(name);
+        const nonce = deps.secret.verify(request.headers.authorization, routeOf({ name }), body);
+        const handler = deps.handlers.get(name);
         if (!handler) {
           throw new Problem('not-found', 'There is no such route.');
         }
         const { raw } = reply.hijack();
         const onClose = closingOf(raw);
-        const answer = new Answer(raw, parts, nonce);
+        const answer = new Answer(raw, deps, nonce);
         try {
           await answer.send(await handler(JSON.parse(body.toString()), onClose));
         } catch (error) {
@@ -65,7 +65,7 @@ export function addPeerRoutes(app: FastifyInstance, parts: PeerParts | undefined
 /** One response of frames. */
 class Answer {
   readonly #response: ServerResponse;
-  readonly #parts: PeerParts;
+  readonly #deps: PeerDeps;
   readonly #headerOf: ReturnType<typeof frameHeaders>;
   readonly #closed = new AbortController();
   readonly #alive = setInterval(
@@ -73,10 +73,10 @@ class Answer {
     ALIVE_EVERY_MS,
   );
 
-  constructor(response: ServerResponse, parts: PeerParts, nonce: string) {
+  constructor(response: ServerResponse, deps: PeerDeps, nonce: string) {
     this.#response = response;
-    this.#parts = parts;
-    this.#headerOf = frameHeaders(parts.secret, nonce);
+    this.#deps = deps;
+    this.#headerOf = frameHeaders(deps.secret, nonce);
     response.once('close', () => response.writableFinished || this.#closed.abort());
     response.writeHead(200, {
       'content-type': 'application/octet-stream',
@@ -86,7 +86,7 @@ class Answer {
     });
   }
 
-  async send({ head, body = [], end }: Reply<unknown>): Promise<void> {
+  async send({ head, body = [], end }: PeerResponse<unknown>): Promise<void> {
     this.#write('head', Buffer.from(JSON.stringify(head)));
     for await (const piece of body) {
       for (let offset = 0; offset < piece.length; offset += DATA_FRAME_BYTES) {
@@ -110,7 +110,7 @@ class Answer {
 
   #write(kind: FrameKind, payload: Buffer): void {
     const header = this.#headerOf({ kind, payload });
-    this.#parts.countSent(header.length + payload.length);
+    this.#deps.countSent(header.length + payload.length);
     this.#response.write(header);
     if (payload.length > 0) {
       this.#response.write(payload);

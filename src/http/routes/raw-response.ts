@@ -8,8 +8,8 @@ import { Problem } from '../../problem.js';
 import type { RawAnswer, RawRequest, RawSource, Seekable } from '../../proxy/answer.js';
 import { type Fields, fieldOf, parseHttpDate, without } from '../../proxy/fields.js';
 import { BLOCK_BYTES } from '../../store/blocks/block-stream.js';
-import type { Served } from '../../vod/response.js';
-import { cacheStatus } from '../cache-status.js';
+import type { CacheStatus } from '../../store/cache-status.js';
+import { formatCacheStatus } from '../cache-status-header.js';
 import { BadRange, type Conditions, settleRange } from '../respond.js';
 import { canonicalUrl, partsAfterPrefix, rawTarget } from '../url-path.js';
 
@@ -28,10 +28,10 @@ export function rawResponse(
   source: RawSource,
   request: RawRequest,
   onClose: OnClose,
-): Promise<RawResponse & { served: Served }> {
+): Promise<RawResponse & { cacheStatus: CacheStatus }> {
   const attempt = async () => {
     const answer = await source.answer(request);
-    return { ...(await prepare(request, answer, onClose)), served: answer.served };
+    return { ...(await prepare(request, answer, onClose)), cacheStatus: answer.cacheStatus };
   };
   const keepsChanging = () =>
     Promise.reject(new Problem('origin-failed', 'The file keeps changing while it is being read.'));
@@ -50,8 +50,8 @@ export async function rawResponseFor(
   const path = checkPath(partsAfterPrefix(url));
   try {
     const request = { path, ...rawTarget(url), method, headers, body: Readable.from([]) };
-    const { served, fields, ...rest } = await rawResponse(source, request, onClose);
-    return { ...rest, fields: [...fields, ['cache-status', cacheStatus(served)]] };
+    const { cacheStatus, fields, ...rest } = await rawResponse(source, request, onClose);
+    return { ...rest, fields: [...fields, ['cache-status', formatCacheStatus(cacheStatus)]] };
   } catch (error) {
     if (error instanceof BadRange) {
       return { status: 416, fields: [['content-range', error.contentRange]], payload: Readable.from([]) };

@@ -5,9 +5,9 @@ import { isSafe } from '../../origin/remote/client.js';
 import type { RawSource } from '../../proxy/answer.js';
 import { fieldOf, without } from '../../proxy/fields.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import { admit, type Pass } from '../auth/authorize.js';
+import { authorize, type Grant } from '../auth/authorize.js';
 import type { Signer } from '../auth/signatures.js';
-import { reportServed } from '../cache-status.js';
+import { reportCacheStatus } from '../cache-status-header.js';
 import { bodyStream, closingOf, type OnBreak, readOnly } from '../respond.js';
 import { partsAfterPrefix, rawTarget } from '../url-path.js';
 import { rawResponse } from './raw-response.js';
@@ -29,15 +29,15 @@ export function addRawRoutes(
     app.addHttpMethod(method);
   }
 
-  const respond = async (reply: FastifyReply, pass: Pass) => {
+  const respond = async (reply: FastifyReply, grant: Grant) => {
     const { url, method, headers, raw } = reply.request;
-    const { status, fields, payload, served } = await rawResponse(
+    const { status, fields, payload, cacheStatus } = await rawResponse(
       source,
-      { path: pass.path, ...rawTarget(url), method, headers, body: raw },
+      { path: grant.path, ...rawTarget(url), method, headers, body: raw },
       closingOf(reply.raw),
     );
-    reportServed(reply, metrics, served, fieldOf(fields, 'cache-status'));
-    const cacheControl = pass.limit(fieldOf(fields, 'cache-control') ?? '');
+    reportCacheStatus(reply, metrics, cacheStatus, fieldOf(fields, 'cache-status'));
+    const cacheControl = grant.limit(fieldOf(fields, 'cache-control') ?? '');
     const policies = [fieldOf(fields, 'content-security-policy'), SANDBOX].filter(Boolean).join(', ');
     const rest = without(
       fields,
@@ -75,7 +75,7 @@ export function addRawRoutes(
         if (!isSafe(request.method) && !passesWrites) {
           throw readOnly(reply);
         }
-        await respond(reply, admit(signer, reply, partsAfterPrefix(request.url)));
+        await respond(reply, authorize(signer, reply, partsAfterPrefix(request.url)));
       },
     });
   });

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { SetupError } from '../../problem.js';
 import { workerEnvironment } from './worker-process.js';
 
-const PATIENCE_MS = 20_000;
+const TIMEOUT_MS = 20_000;
 
 /** Resolves if a test encode works, in a process like a worker's. There is no falling back, since segments would not fit. */
 export function checkEncoder(name: string): Promise<void> {
@@ -12,7 +12,7 @@ export function checkEncoder(name: string): Promise<void> {
     execFile(
       process.execPath,
       [script, name],
-      { env: workerEnvironment(), timeout: PATIENCE_MS },
+      { env: workerEnvironment(), timeout: TIMEOUT_MS },
       (error, printed) => {
         const cause = printed.trim() || `It ended with ${error?.signal ?? error?.code}.`;
         const advice = 'Check the device and its driver, or use --encoder x264.';

@@ -3,7 +3,7 @@ import { PRIORITY } from '../protocol.js';
 import { place } from './placement.js';
 
 const SECOND = 90_000;
-const { urgent, ahead } = PRIORITY;
+const { urgent, prefetch } = PRIORITY;
 
 function task(priority, second, { lane = 'film', keySecond = 0 } = {}) {
   const range = { startTicks: second * SECOND, endTicks: (second + 2) * SECOND };
@@ -18,25 +18,25 @@ const worker = (tasks = [], cursors = []) => ({ tasks, cursors, isStarted: true 
 const cursorAt = (second) => ({ lane: 'film', positionTicks: second * SECOND });
 
 test('a piece deep in a group waits for the worker that is decoding the one before', () => {
-  const before = task(ahead, 20);
+  const before = task(prefetch, 20);
   expect(place(task(urgent, 22), [worker(), worker([before])])).toEqual({ kind: 'wait', behind: before });
 });
 
 test('a viewer does not wait to save a little decoding, but work ahead does', () => {
   const workers = [worker([task(urgent, 0, { lane: 'other' })], [cursorAt(2)]), worker()];
   expect(place(task(urgent, 2), workers)).toEqual({ kind: 'run', worker: workers[1] });
-  expect(place(task(ahead, 2), workers).kind).toBe('wait');
+  expect(place(task(prefetch, 2), workers).kind).toBe('wait');
 });
 
 test('a reader that is past the piece, or before its keyframe, is no reason to wait', () => {
   const workers = [worker([task(urgent, 0, { lane: 'other' })], [cursorAt(50), cursorAt(8)]), worker()];
-  expect(place(task(ahead, 30, { keySecond: 10 }), workers)).toEqual({ kind: 'run', worker: workers[1] });
+  expect(place(task(prefetch, 30, { keySecond: 10 }), workers)).toEqual({ kind: 'run', worker: workers[1] });
 });
 
 test('a viewer takes an idle worker, else pauses work ahead, and never pauses another viewer', () => {
   const [idle, early, busy] = [
     worker(),
-    worker([task(ahead, 0, { lane: 'a' })]),
+    worker([task(prefetch, 0, { lane: 'a' })]),
     worker([task(urgent, 0, { lane: 'b' })]),
   ];
   expect(place(task(urgent, 0), [busy, early, idle]).worker).toBe(idle);

@@ -34,7 +34,7 @@ export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
   workers: readonly Worker[],
   queue: readonly Task[] = [],
 ): Placement<Worker, Task> {
-  if (priority === PRIORITY.ahead && queue.some((other) => leadsInto(other.job, job))) {
+  if (priority === PRIORITY.prefetch && queue.some((other) => leadsInto(other.job, job))) {
     return { kind: 'wait' };
   }
   const admits = (worker: Worker) => hasRoom(worker, priority);
@@ -42,7 +42,7 @@ export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
     .flatMap((worker) => leadsOn<Task, Worker>(worker, job))
     .sort((a, b) => b.saved - a.saved);
   if (lead) {
-    const mustFollow = priority === PRIORITY.ahead || lead.saved > WORTH_WAITING_TICKS;
+    const mustFollow = priority === PRIORITY.prefetch || lead.saved > WORTH_WAITING_TICKS;
     if (!lead.behind && (mustFollow ? admits(lead.worker) : lead.worker.tasks.length === 0)) {
       return { kind: 'run', worker: lead.worker };
     }

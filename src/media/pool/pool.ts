@@ -127,7 +127,7 @@ export class WorkerPool {
   }
 
   #prioritise(task: Task, wanted: Priority): void {
-    const priority = task.isScanning && wanted === PRIORITY.urgent ? PRIORITY.scan : wanted;
+    const priority = task.isScanning && wanted === PRIORITY.urgent ? PRIORITY.background : wanted;
     if (priority !== task.priority) {
       task.priority = priority;
       task.sinceMs = performance.now();
@@ -153,7 +153,7 @@ export class WorkerPool {
     const inService = this.#slots.filter(
       (slot) =>
         !slot.isRetiring ||
-        slot.tasks.some(({ priority, isScanning }) => isScanning || priority === PRIORITY.scan),
+        slot.tasks.some(({ priority, isScanning }) => isScanning || priority === PRIORITY.background),
     );
     // A long queue must not cost the server's thread much more than a short one, or hits would wait.
     const hasRoomFor = ({ priority }: Task) => inService.some((slot) => hasRoom(slot, priority));
@@ -213,7 +213,7 @@ export class WorkerPool {
       task.submission.onFragment?.(message.bytes);
     } else if (task && message.type === 'scanning') {
       task.isScanning = true;
-      this.#prioritise(task, PRIORITY.scan);
+      this.#prioritise(task, PRIORITY.background);
       this.#dispatch();
     } else if (task && message.type === 'ended') {
       slot.tasks = slot.tasks.filter((other) => other !== task);

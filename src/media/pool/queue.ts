@@ -5,12 +5,12 @@ import { PRIORITY, type Priority } from '../protocol.js';
 /** By the priority of the job that wants to join, so that lesser work never keeps a viewer's out. */
 const MAX_QUEUED_JOBS: Record<Priority, number> = {
   [PRIORITY.urgent]: 1000,
-  [PRIORITY.scan]: 500,
-  [PRIORITY.ahead]: 250,
+  [PRIORITY.background]: 500,
+  [PRIORITY.prefetch]: 250,
 };
 
 /** Whom a job is for. */
-export interface Owner {
+export interface JobOwner {
   address: string;
   /** Unset until the viewer has played on, since anyone can make up a name. */
   viewer?: string | undefined;
@@ -19,7 +19,7 @@ export interface Owner {
 export interface QueuedJob {
   job: Pick<Job, 'kind'>;
   priority: Priority;
-  owner?: Owner | undefined;
+  owner?: JobOwner | undefined;
 }
 
 /** Those who take turns, innermost first: each viewer's video and audio and each other kind of job, then each address. */

@@ -1,13 +1,13 @@
 import type { Job, Outcome } from '../job.js';
 import type { Priority } from '../protocol.js';
-import type { Owner } from './queue.js';
+import type { JobOwner } from './queue.js';
 
 /** What the pool is given to run, and what it gives back. */
 
 export interface Submission {
   job: Job;
   priority: Priority;
-  owner?: Owner | undefined;
+  owner?: JobOwner | undefined;
   /** Gives exactly the bytes asked for. Its failure becomes the job's. */
   read(offset: number, length: number): Promise<Buffer>;
   /** Whether the source's disk has stopped answering. The job then keeps no worker from another. */
@@ -40,7 +40,7 @@ const MAX_YIELDS = 2;
 export class Task {
   readonly id: number;
   readonly job: Job;
-  readonly owner: Owner | undefined;
+  readonly owner: JobOwner | undefined;
   readonly submission: Submission;
   readonly result: Promise<JobResult>;
   priority: Priority;

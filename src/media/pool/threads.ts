@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { LRUCache } from 'lru-cache';
-import { expectedMaking, type Job, type VideoJob } from '../job.js';
+import { expectedProvenance, type Job, type VideoJob } from '../job.js';
 import { PRIORITY, type Priority } from '../protocol.js';
 import { toSeconds } from '../ticks.js';
 
@@ -28,7 +28,7 @@ export class ThreadBudget {
     }
     const rivals = elsewhere.filter((tasks) => tasks.some((task) => encodesVideo(task.job))).length;
     const share = Math.min(Math.floor(this.#cores / (rivals + 1)), MAX_THREADS_PER_JOB);
-    const cost = priority === PRIORITY.ahead ? this.#costs.get(costKey(job)) : undefined;
+    const cost = priority === PRIORITY.prefetch ? this.#costs.get(costKey(job)) : undefined;
     return Math.max(1, Math.min(share, Math.ceil((cost ?? Infinity) / AHEAD_SECONDS_PER_SECOND)));
   }
 
@@ -40,7 +40,7 @@ export class ThreadBudget {
 }
 
 function encodesVideo(job: Job): job is VideoJob {
-  return job.kind === 'video' && expectedMaking(job) !== 'remux';
+  return job.kind === 'video' && expectedProvenance(job) !== 'remux';
 }
 
 function costKey({ video, rung, parent }: VideoJob): string {

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { SetupError } from '../../problem.js';
-import { Link } from '../bandwidth-limiter.js';
+import { BandwidthLimiter } from '../bandwidth-limiter.js';
 import { FileChanged, type Listing, type Origin, type OriginFile } from '../origin.js';
 import { type FolderSettings, SLOW_MS, type Stalls } from './protocol.js';
 import { ReaderProcess } from './reader-process.js';
@@ -17,7 +17,7 @@ export type FolderLog = Pick<Logger, 'info' | 'warn'>;
 
 /** A local folder, read in place by a process of its own. */
 export class FolderOrigin implements Origin {
-  readonly link = new Link();
+  readonly limiter = new BandwidthLimiter();
   realLocation: string | undefined;
   readonly #reader: ReaderProcess;
   readonly #log: FolderLog | undefined;
@@ -64,7 +64,7 @@ export class FolderOrigin implements Origin {
       if (!bytes) {
         throw new FileChanged();
       }
-      await this.link.carry(bytes.length);
+      await this.limiter.carry(bytes.length);
       return bytes;
     };
     return { sizeBytes: stats.sizeBytes, modifiedMs: stats.modifiedMs, validator: stats.validator, read };

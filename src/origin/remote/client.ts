@@ -9,7 +9,7 @@ import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import type { Readable } from 'node:stream';
 import { errorCode, Problem } from '../../problem.js';
 
-import type { Link } from '../bandwidth-limiter.js';
+import type { BandwidthLimiter } from '../bandwidth-limiter.js';
 
 const MAX_REDIRECTS = 5;
 const MAX_CONNECTIONS = 256;
@@ -22,7 +22,7 @@ export interface OriginRequest {
   headers: OutgoingHttpHeaders;
   body?: Readable;
   /** How long the headers, and then each stretch of the body, may take. */
-  patienceMs: number;
+  timeoutMs: number;
 }
 
 export interface OriginResponse {
@@ -43,7 +43,7 @@ export type Authorise = (url: URL, method: string) => Promise<Record<string, str
 
 /** Sends requests to the configured origin, and to nowhere that the operator has not allowed. */
 export class OriginClient {
-  readonly #link: Link;
+  readonly #limiter: BandwidthLimiter;
   readonly #base: URL;
   readonly #allowedHosts: readonly string[];
   readonly #authorise: Authorise | undefined;
@@ -53,8 +53,8 @@ export class OriginClient {
   };
 
   /** @param allowedHosts Where redirects may lead: `host` for any port, or `host:port`. */
-  constructor(base: URL, allowedHosts: readonly string[], link: Link, authorise?: Authorise) {
-    this.#link = link;
+  constructor(base: URL, allowedHosts: readonly string[], limiter: BandwidthLimiter, authorise?: Authorise) {
+    this.#limiter = limiter;
     this.#base = base;
     this.#allowedHosts = allowedHosts;
     this.#authorise = authorise;
@@ -106,7 +106,7 @@ export class OriginClient {
       this.#isHome(url) && isSafe(request.method) ? await this.#authorise?.(url, request.method) : undefined;
     const headers = { 'user-agent': 'Weir', ...(this.#isHome(url) ? request.headers : harmless), ...own };
     // Only a wait that brings bytes says anything of the bandwidth.
-    const endWait = request.method === 'GET' ? this.#link.beginWait() : undefined;
+    const endWait = request.method === 'GET' ? this.#limiter.beginWait() : undefined;
     const message = await this.#exchange(url, {
       ...request,
       headers: { ...headers, 'accept-encoding': 'identity' },
@@ -119,20 +119,20 @@ export class OriginClient {
         index % 2 === 0 ? [[name, rawHeaders[index + 1] ?? '']] : [],
       ),
       url,
-      body: this.#read(message, request.patienceMs),
+      body: this.#read(message, request.timeoutMs),
       // A body that has arrived whole is drained, which keeps the connection for the next request.
       close: () => (message.complete ? message.resume() : message.destroy()),
     };
   }
 
   #exchange(url: URL, request: OriginRequest, isRepeat = false): Promise<IncomingMessage> {
-    const { method, headers, body, patienceMs } = request;
+    const { method, headers, body, timeoutMs } = request;
     const secure = url.protocol === 'https:';
     return new Promise((resolve, reject) => {
       // `auth` keeps a user and password in a redirect's URL from being sent.
       const options = { method, headers, auth: null, agent: secure ? this.#agents.https : this.#agents.http };
       const outgoing = (secure ? httpsRequest : httpRequest)(url, options);
-      const timer = setTimeout(() => outgoing.destroy(stalled(patienceMs)), patienceMs);
+      const timer = setTimeout(() => outgoing.destroy(stalled(timeoutMs)), timeoutMs);
       let answered = false;
       outgoing.once('response', (message) => {
         answered = true;
@@ -169,15 +169,15 @@ export class OriginClient {
     });
   }
 
-  async *#read(message: IncomingMessage, patienceMs: number): AsyncGenerator<Buffer> {
+  async *#read(message: IncomingMessage, timeoutMs: number): AsyncGenerator<Buffer> {
     // Only time spent waiting for the origin counts, not time that the reader takes.
     let waitedMs = 0;
     let progressBytes = 0;
     let since = 0;
     const watch = () => {
       since = performance.now();
-      const timer = setTimeout(() => message.destroy(stalled(patienceMs)), patienceMs - waitedMs);
-      const endWait = this.#link.beginWait();
+      const timer = setTimeout(() => message.destroy(stalled(timeoutMs)), timeoutMs - waitedMs);
+      const endWait = this.#limiter.beginWait();
       return () => {
         clearTimeout(timer);
         endWait();
@@ -192,7 +192,7 @@ export class OriginClient {
         if (progressBytes >= MIN_PROGRESS_BYTES) {
           [waitedMs, progressBytes] = [0, 0];
         }
-        await this.#link.carry(chunk.length);
+        await this.#limiter.carry(chunk.length);
         yield chunk;
         unwatch = watch();
       }
@@ -226,8 +226,8 @@ function noFinalStatus(): Problem {
   return new Problem('origin-refused', 'The origin answered with a status below 200.');
 }
 
-function stalled(patienceMs: number): Problem {
-  return new Problem('origin-timeout', `The origin stalled for ${patienceMs / 1000} s.`);
+function stalled(timeoutMs: number): Problem {
+  return new Problem('origin-timeout', `The origin stalled for ${timeoutMs / 1000} s.`);
 }
 
 function asProblem(error: unknown, what: string): Problem {

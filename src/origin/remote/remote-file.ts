@@ -11,7 +11,7 @@ const HEAD_PREFIX = 'head ';
 /** A response that breaks off after this much has made progress, and the rest gets fresh tries. */
 const PROGRESS_BYTES = 16 * 1024;
 
-export type Get = (headers: OutgoingHttpHeaders, patienceMs: number) => Promise<OriginResponse>;
+export type Get = (headers: OutgoingHttpHeaders, timeoutMs: number) => Promise<OriginResponse>;
 
 /** A strong ETag alone, else whatever else the origin offers. */
 export function validatorOf({ etag, 'last-modified': modified }: IncomingHttpHeaders): string | undefined {
@@ -49,8 +49,8 @@ export class RemoteFile implements OriginFile {
 
   /** Asks for two bytes: many servers and signed URLs treat HEAD differently from GET, and some take 0-0 for 0-. */
   static async stat(get: Get, known?: FileState): Promise<RemoteFile> {
-    const state = await withRetries(async (patienceMs) =>
-      stateOf(await get({ range: 'bytes=0-1' }, patienceMs), known),
+    const state = await withRetries(async (timeoutMs) =>
+      stateOf(await get({ range: 'bytes=0-1' }, timeoutMs), known),
     );
     const validator = state.validator || (await new RemoteFile(get, state).#hashHead());
     return new RemoteFile(get, { ...state, validator });
@@ -65,9 +65,7 @@ export class RemoteFile implements OriginFile {
   }
 
   async *stream(): AsyncGenerator<Buffer> {
-    const response = await withRetries(async (patienceMs) =>
-      this.#checked(await this.#get({}, patienceMs), 0),
-    );
+    const response = await withRetries(async (timeoutMs) => this.#checked(await this.#get({}, timeoutMs), 0));
     // The head is held back until it has shown that this is the same file.
     let head = this.validator.startsWith(HEAD_PREFIX) ? Buffer.alloc(0) : undefined;
     for await (const chunk of response.body) {
@@ -91,16 +89,16 @@ export class RemoteFile implements OriginFile {
   async #fetch(offset: number, length: number): Promise<Buffer> {
     const bytes = Buffer.allocUnsafe(length);
     for (let filled = 0; filled < length; ) {
-      filled += await withRetries((patienceMs) =>
-        this.#fetchSome(bytes.subarray(filled), offset + filled, patienceMs),
+      filled += await withRetries((timeoutMs) =>
+        this.#fetchSome(bytes.subarray(filled), offset + filled, timeoutMs),
       );
     }
     return bytes;
   }
 
   /** Fills the start of the buffer with one request, and returns how far it got. */
-  async #fetchSome(into: Buffer, offset: number, patienceMs: number): Promise<number> {
-    const asked = await this.#get({ range: `bytes=${offset}-${offset + into.length - 1}` }, patienceMs);
+  async #fetchSome(into: Buffer, offset: number, timeoutMs: number): Promise<number> {
+    const asked = await this.#get({ range: `bytes=${offset}-${offset + into.length - 1}` }, timeoutMs);
     const { status, headers, body } = await this.#checked(asked, offset);
     const { start, end } = (status === 206 && contentRangeOf(headers)) || { start: 0, end: this.sizeBytes };
     const wanted = Math.min(into.length, end - offset);

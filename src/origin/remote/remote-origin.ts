@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import { Link } from '../bandwidth-limiter.js';
+import { BandwidthLimiter } from '../bandwidth-limiter.js';
 import type { FileState, OriginFile, Remote } from '../origin.js';
 import { encodePath, noSuchFile } from '../path.js';
 import { type Authorise, OriginClient, type OriginRequest, type OriginResponse, readText } from './client.js';
@@ -14,14 +14,14 @@ export abstract class RemoteOrigin implements Remote {
   abstract readonly isWebServer: boolean;
   readonly hasCredentials: boolean;
   readonly remote: Remote = this;
-  readonly link = new Link();
+  readonly limiter = new BandwidthLimiter();
   readonly #base: URL;
   readonly #client: OriginClient;
 
   /** @param base Ends in a slash. */
   constructor(base: URL, allowedHosts: readonly string[], authorise: Authorise | undefined) {
     this.#base = base;
-    this.#client = new OriginClient(base, allowedHosts, this.link, authorise);
+    this.#client = new OriginClient(base, allowedHosts, this.limiter, authorise);
     this.hasCredentials = authorise !== undefined;
   }
 
@@ -69,8 +69,8 @@ export abstract class RemoteOrigin implements Remote {
   }
 
   protected fetchDocument(url: URL): Promise<{ text: string; url: URL; type: string }> {
-    return withRetries(async (patienceMs) => {
-      const response = await this.#client.send(url, { method: 'GET', headers: {}, patienceMs });
+    return withRetries(async (timeoutMs) => {
+      const response = await this.#client.send(url, { method: 'GET', headers: {}, timeoutMs });
       if (response.status !== 200) {
         throw await problemFrom(response);
       }
@@ -81,7 +81,7 @@ export abstract class RemoteOrigin implements Remote {
 
   #getter(target: string, common: OutgoingHttpHeaders = {}): Get {
     const url = this.urlOf(target);
-    return (headers, patienceMs) =>
-      this.#client.send(url, { method: 'GET', headers: { ...common, ...headers }, patienceMs });
+    return (headers, timeoutMs) =>
+      this.#client.send(url, { method: 'GET', headers: { ...common, ...headers }, timeoutMs });
   }
 }

@@ -4,7 +4,7 @@ import { noSuchFile } from '../path.js';
 import { type OriginResponse, readText } from './client.js';
 
 /** One try for each. The first is short, since a stall is usually one connection's; the last outwaits a disk's spin-up. */
-const PATIENCE_MS = [3000, 5000, 10_000];
+const TIMEOUT_MS = [3000, 5000, 10_000];
 const FIRST_PAUSE_MS = 150;
 /** An origin that asks for a longer pause is not tried again for this request. */
 const MAX_PAUSE_MS = 3000;
@@ -20,8 +20,8 @@ export function isOutage(error: unknown): error is Problem {
 }
 
 export async function withRetries<Result>(
-  attempt: (patienceMs: number) => Promise<Result>,
-  schedule = PATIENCE_MS,
+  attempt: (timeoutMs: number) => Promise<Result>,
+  schedule = TIMEOUT_MS,
 ): Promise<Result> {
   for (let tries = 0; ; tries++) {
     try {

@@ -1,27 +1,33 @@
 import type { Identity } from '../../cluster/membership/identity.js';
 import type { Parent, Parents } from '../../cluster/membership/parents.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
-import { type ChainRoute, type Descent, MAX_HOPS } from '../../cluster/transport/protocol.js';
+import { type ChainRoute, MAX_HOPS, type PlacementDecision } from '../../cluster/transport/protocol.js';
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
-import { chooseKeepers, costsAtServer, descend } from '../../policy/ccra/en-route-placement.js';
+import { chooseCachingNodes, costsAtServer, descend } from '../../policy/ccra/en-route-placement.js';
 import { secondsToCarry } from '../../policy/model/routes.js';
 import { isProblem, Problem } from '../../problem.js';
 import type { ObjectFacts } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
-import type { Pressure } from '../../vod/admission/load-monitor.js';
-import type { Product, Production } from '../../vod/fill/fill.js';
-import { Productions, type Supply } from '../../vod/fill/fill-table.js';
-import { takeFromStore } from '../../vod/fill/local-transcoder.js';
-import type { Order } from '../../vod/fill/object-spec.js';
-import { isPlaced, type Prices } from '../costs.js';
-import type { Courier } from '../fetcher.js';
-import { Declined, type Hold, type Shipment, shipGrowing, shipHeld } from '../response.js';
-import type { OwedDemand } from './upstream-demand.js';
+import type { LoadMonitor } from '../../vod/admission/load-monitor.js';
+import type { Fill, FillResult } from '../../vod/fill/fill.js';
+import { FillTable, type MissHandler } from '../../vod/fill/fill-table.js';
+import { fillFromStore } from '../../vod/fill/local-transcoder.js';
+import type { ObjectSpec } from '../../vod/fill/object-spec.js';
+import { isPlaced, type SegmentCosts } from '../costs.js';
+import type { PeerFetcher } from '../fetcher.js';
+import {
+  Declined,
+  type ObjectResponse,
+  type Retain,
+  respondFromCache,
+  respondFromFill,
+} from '../response.js';
+import type { UpstreamDemand } from './upstream-demand.js';
 
 /** After a parent has left work to this node, viewers are admitted as if it would again, for this long. */
 const DECLINE_LASTS_MS = 5000;
 
-const NODE_TROUBLES = [
+const NODE_FAILURES = [
   'origin-failed',
   'origin-timeout',
   'busy',
@@ -32,28 +38,28 @@ const NODE_TROUBLES = [
   'internal',
 ] as const;
 
-export interface ChainParts {
+export interface ChainDeps {
   self: Identity;
   parents: Parents;
   store: Store;
-  prices: Prices;
-  courier: Courier;
-  pressure: Pressure;
-  owed: OwedDemand;
+  segmentCosts: SegmentCosts;
+  fetcher: PeerFetcher;
+  loadMonitor: LoadMonitor;
+  upstreamDemand: UpstreamDemand;
   hasOrigin: boolean;
-  makeHere: Supply;
+  transcodeLocally: MissHandler;
 }
 
 /** A node's part in a chain: CCRA on the way up, and en-route placement on the way down. With no parents it is the top. */
 export class Chain {
-  readonly #parts: ChainParts;
-  readonly #underWay = new Productions();
+  readonly #deps: ChainDeps;
+  readonly #underWay = new FillTable();
   /** The decision that came with each production from a parent, as it leaves this node. */
-  readonly #descents = new WeakMap<Production, Descent>();
+  readonly #descents = new WeakMap<Fill, PlacementDecision>();
   #declinedAtMs = -Infinity;
 
-  constructor(parts: ChainParts) {
-    this.#parts = parts;
+  constructor(deps: ChainDeps) {
+    this.#deps = deps;
   }
 
   /** Whether misses can be expected to cost this node no work. */
@@ -62,56 +68,57 @@ export class Chain {
   }
 
   /** For this node's own miss. */
-  readonly supply: Supply = (order, production) => production.follow(this.join(order));
+  readonly handleMiss: MissHandler = (spec, fill) => fill.pipeFrom(this.join(spec));
 
-  has(order: Order): boolean {
-    return this.#underWay.has(order);
+  has(spec: ObjectSpec): boolean {
+    return this.#underWay.has(spec);
   }
 
   /** The caller must take hold of the production before it awaits anything. */
-  join(order: Order): Production {
-    return this.#underWay.join(order, (_, production) => this.#obtain(order, production, undefined))
-      .production;
+  join(spec: ObjectSpec): Fill {
+    return this.#underWay.join(spec, (_, fill) => this.#obtain(spec, fill, undefined)).fill;
   }
 
   /** For a child's request. */
-  async serve(order: Order, route: ChainRoute, hold: Hold): Promise<Shipment> {
-    const { self, store } = this.#parts;
+  async serve(spec: ObjectSpec, route: ChainRoute, retain: Retain): Promise<ObjectResponse> {
+    const { self, store } = this.#deps;
     if (route.via.includes(self.id) || route.via.length >= MAX_HOPS) {
       throw new Problem(
         'loop',
         `The request came back to ${self.name}, or passed ${MAX_HOPS} nodes. Check --parent.`,
       );
     }
-    const hit = store.tierOf(order.key) && (await store.get(order.key));
+    const hit = store.tierOf(spec.key) && (await store.get(spec.key));
     if (hit) {
-      store.countSaving(order.uncached ?? hit.object.cost);
-      return shipHeld(hit.object, (making) => this.#place(order, route, making, undefined));
+      store.countSaving(spec.uncached ?? hit.object.cost);
+      return respondFromCache(hit.object, (making) => this.#place(spec, route, making, undefined));
     }
-    const { production, collapsed } = this.#underWay.join(order, (_, own) => this.#obtain(order, own, route));
-    hold(production);
-    return shipGrowing(production, (making) => {
-      const descent = this.#descents.get(production);
-      return descent && !collapsed ? descent : this.#place(order, route, making, descent);
+    const { fill, collapsed } = this.#underWay.join(spec, (_, own) => this.#obtain(spec, own, route));
+    retain(fill);
+    return respondFromFill(fill, (making) => {
+      const descent = this.#descents.get(fill);
+      return descent && !collapsed ? descent : this.#place(spec, route, making, descent);
     });
   }
 
   get #suppliers(): Parent[] {
-    return this.#parts.parents.usable.filter(({ hasSameRecipe }) => hasSameRecipe);
+    return this.#deps.parents.usable.filter(({ hasSameRecipe }) => hasSameRecipe);
   }
 
   /** @param below The child's request, if it is one. */
-  async #obtain(order: Order, production: Production, below: ChainRoute | undefined): Promise<Product> {
-    const { parents, prices, store, makeHere } = this.#parts;
-    const placed = isPlaced(order) ? order : undefined;
+  async #obtain(spec: ObjectSpec, fill: Fill, below: ChainRoute | undefined): Promise<FillResult> {
+    const { parents, segmentCosts, store, transcodeLocally } = this.#deps;
+    const placed = isPlaced(spec) ? spec : undefined;
     let search =
-      placed && offerCopy(below?.probe?.search ?? beginSearch(prices.alpha), prices.deriveCost(placed));
+      placed &&
+      offerCopy(below?.probe?.search ?? beginSearch(segmentCosts.alpha), segmentCosts.deriveCost(placed));
     let isTop = true;
     for (const parent of this.#suppliers) {
       const onward =
-        search && placed && climb(search, secondsToCarry(parents.linkTo(parent), prices.sizeOf(placed)));
-      const outcome =
-        search && !onward ? 'declined' : await this.#ask(parent, order, production, below, onward);
+        search &&
+        placed &&
+        climb(search, secondsToCarry(parents.linkTo(parent), segmentCosts.sizeOf(placed)));
+      const outcome = search && !onward ? 'declined' : await this.#ask(parent, spec, fill, below, onward);
       if (typeof outcome === 'object') {
         return outcome;
       }
@@ -122,35 +129,35 @@ export class Chain {
       }
     }
     if (search && placed && isTop) {
-      const { cpuCost, fetchCost } = prices.sourceCost(placed);
+      const { cpuCost, fetchCost } = segmentCosts.sourceCost(placed);
       search = offerCopy(search, cpuCost, fetchCost);
     }
     // Whoever has joined since needs it whatever lies below.
-    if (below && search && !production.isShared && !this.#shouldMake(order, search)) {
-      production.withdraw();
+    if (below && search && !fill.isShared && !this.#shouldMake(spec, search)) {
+      fill.withdraw();
       throw new Declined();
     }
-    return (await takeFromStore(store, order, production)) ?? makeHere(order, production);
+    return (await fillFromStore(store, spec, fill)) ?? transcodeLocally(spec, fill);
   }
 
   /** Not if a node below has a cheaper copy. Nor if this one's workers are behind, since the child has its own. */
-  #shouldMake(order: Order, { node, best }: Search): boolean {
-    const isShort = this.#parts.pressure.behind === 'cpu';
-    return (best?.node ?? node) === node && !(isShort && order.ref?.rendition.kind === 'encoded');
+  #shouldMake(spec: ObjectSpec, { node, best }: Search): boolean {
+    const isShort = this.#deps.loadMonitor.backloggedOn === 'cpu';
+    return (best?.node ?? node) === node && !(isShort && spec.ref?.rendition.kind === 'encoded');
   }
 
   async #ask(
     parent: Parent,
-    order: Order,
-    production: Production,
+    spec: ObjectSpec,
+    fill: Fill,
     below: ChainRoute | undefined,
     search: Search | undefined,
-  ): Promise<Product | 'declined' | 'failed'> {
-    const { self, parents, prices, courier, owed, hasOrigin } = this.#parts;
+  ): Promise<FillResult | 'declined' | 'failed'> {
+    const { self, parents, segmentCosts, fetcher, upstreamDemand, hasOrigin } = this.#deps;
     const stopsBelow = below?.probe?.stops ?? [];
-    const stop = isPlaced(order) ? prices.stopAt(order, parents.linkTo(parent), stopsBelow[0]) : undefined;
+    const stop = isPlaced(spec) ? segmentCosts.hopAt(spec, parents.linkTo(parent), stopsBelow[0]) : undefined;
     try {
-      const product = await courier.fetch(order, production, {
+      const result = await fetcher.fetch(spec, fill, {
         url: parent.url,
         meter: parent.meter,
         route: {
@@ -158,7 +165,7 @@ export class Chain {
           via: [...(below?.via ?? []), self.id],
           probe: search && stop && { search, stops: [stop, ...stopsBelow] },
         },
-        isPiecewise: true,
+        isChunked: true,
         hasAlternative: hasOrigin || parents.usable.length > 1,
         settle: (descent) => {
           if (!descent || !stop) {
@@ -167,37 +174,37 @@ export class Chain {
           const keeps = descent.keepers.includes(0);
           const { costs, missCosts } = descend(descent.costs, stop, descent.copy, keeps);
           const keepers = descent.keepers.filter((position) => position > 0).map((position) => position - 1);
-          this.#descents.set(production, { keepers, costs, copy: descent.copy });
+          this.#descents.set(fill, { keepers, costs, copy: descent.copy });
           return { keeps, missCosts };
         },
       });
-      if (product && order.place) {
-        owed.noteFetch(order.place);
+      if (result && spec.place) {
+        upstreamDemand.noteFetch(spec.place);
       }
-      return product ?? 'declined';
+      return result ?? 'declined';
     } catch (error) {
-      this.#descents.delete(production);
+      this.#descents.delete(fill);
       if (error instanceof PeerFailure) {
-        parents.blame(parent, error);
+        parents.markDown(parent, error);
       }
       // What the parent says of the file itself would be found here too, at greater cost.
-      return isProblem(error, ...NODE_TROUBLES) ? 'failed' : Promise.reject(error);
+      return isProblem(error, ...NODE_FAILURES) ? 'failed' : Promise.reject(error);
     }
   }
 
   /** This node as the one that serves. @param descent With which the object came, if it was fetched for another. */
   #place(
-    order: Order,
+    spec: ObjectSpec,
     { probe }: ChainRoute,
     making: ObjectFacts['making'],
-    descent: Descent | undefined,
-  ): Descent | undefined {
-    if (!probe || !isPlaced(order)) {
+    descent: PlacementDecision | undefined,
+  ): PlacementDecision | undefined {
+    if (!probe || !isPlaced(spec)) {
       return undefined;
     }
-    const { prices } = this.#parts;
-    const copy = prices.copyOf(order, making, probe.search.alpha);
-    const costs = descent?.costs ?? costsAtServer(copy.alpha, prices.costsWith(order));
-    return { keepers: chooseKeepers(costs, probe.stops, copy), costs, copy };
+    const { segmentCosts } = this.#deps;
+    const copy = segmentCosts.copyOf(spec, making, probe.search.alpha);
+    const costs = descent?.costs ?? costsAtServer(copy.alpha, segmentCosts.costsWith(spec));
+    return { keepers: chooseCachingNodes(costs, probe.stops, copy), costs, copy };
   }
 }

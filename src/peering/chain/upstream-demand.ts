@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Demand, Request } from '../../policy/demand/demand.js';
 import { type DemandBatch, type DemandRow, requestsOf } from '../../policy/demand/demand-batch.js';
-import type { Place } from '../../policy/model/graph.js';
+import type { SegmentPosition } from '../../policy/model/graph.js';
 import type { LadderRecord } from '../../policy/model/ladders.js';
 import { type DemandWatcher, nowSeconds } from '../../store/store.js';
 
@@ -12,7 +12,7 @@ const MARK_MS = 60_000;
  * The demand that a node owes its parent. A fetch is not demand, since it may be work ahead that
  * nobody watches. So each is reported once a viewer, here or below, has asked for that segment.
  */
-export class OwedDemand {
+export class UpstreamDemand {
   readonly #demand: Demand;
   readonly #upward: DemandBatch | undefined;
   readonly #watchers: readonly DemandWatcher[];
@@ -29,7 +29,7 @@ export class OwedDemand {
     this.#upward = upward;
   }
 
-  noteFetch(place: Place): void {
+  noteFetch(place: SegmentPosition): void {
     this.#note(place, this.#demand.ladders.named(place.ladder), 'fetched');
   }
 

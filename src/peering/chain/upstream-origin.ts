@@ -4,7 +4,7 @@ import type { Parent, Parents } from '../../cluster/membership/parents.js';
 import type { AskOptions, PeerClient } from '../../cluster/transport/peer-client.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { LIST, NAMES, RAW, READ, STAT } from '../../cluster/transport/protocol.js';
-import { Link } from '../../origin/bandwidth-limiter.js';
+import { BandwidthLimiter } from '../../origin/bandwidth-limiter.js';
 import {
   FileChanged,
   type FileState,
@@ -21,7 +21,7 @@ import { isProblem } from '../../problem.js';
 import { type Fields, fieldOf } from '../../proxy/fields.js';
 
 /** With somewhere else to turn, a parent that is alive gets this long. */
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 const MAX_OPEN_SOURCES = 1000;
 /** Stands for the library's top where a URL is needed. Nothing is ever sent there. */
 const BASE = 'http://library.invalid/';
@@ -54,7 +54,7 @@ export class UpstreamOrigin implements Origin, Remote {
   readonly isWebServer = true;
   readonly hasCredentials = true;
   /** Only what is read from the origin itself counts. */
-  readonly link: Link;
+  readonly limiter: BandwidthLimiter;
   readonly #parents: Parents;
   readonly #client: PeerClient;
   readonly #direct: Direct | undefined;
@@ -64,7 +64,7 @@ export class UpstreamOrigin implements Origin, Remote {
     this.#parents = parents;
     this.#client = client;
     this.#direct = direct;
-    this.link = direct?.origin.link ?? new Link();
+    this.limiter = direct?.origin.limiter ?? new BandwidthLimiter();
   }
 
   get isRelayed(): boolean {
@@ -135,8 +135,8 @@ export class UpstreamOrigin implements Origin, Remote {
   }
 
   #getter(target: string, common: OutgoingHttpHeaders = {}) {
-    return (headers: OutgoingHttpHeaders, patienceMs: number) =>
-      this.forward(target, { method: 'GET', headers: { ...common, ...headers }, patienceMs });
+    return (headers: OutgoingHttpHeaders, timeoutMs: number) =>
+      this.forward(target, { method: 'GET', headers: { ...common, ...headers }, timeoutMs });
   }
 
   #versionOf(path: string, version: string, sizeBytes: number): OriginFile {
@@ -173,10 +173,10 @@ export class UpstreamOrigin implements Origin, Remote {
     for (const parent of usable) {
       const isLast = !direct && parent === usable.at(-1);
       try {
-        return await fromParent(parent, { patienceMs: () => (isLast ? Infinity : PATIENCE_MS) });
+        return await fromParent(parent, { timeoutMs: () => (isLast ? Infinity : TIMEOUT_MS) });
       } catch (error) {
         if (error instanceof PeerFailure) {
-          parents.blame(parent, error);
+          parents.markDown(parent, error);
         } else if (isOutage(error) || isProblem(error, 'loop', 'busy', 'internal')) {
           reported = error;
         } else {

@@ -1,39 +1,46 @@
 import type { Identity } from '../../cluster/membership/identity.js';
 import type { Members } from '../../cluster/membership/members.js';
-import type { Makers } from '../../cluster/membership/range-owners.js';
+import type { RangeOwners } from '../../cluster/membership/range-owners.js';
 import type { PurgeLog } from '../../cluster/purge/purge-log.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { MAX_HOPS, type MeshRoute } from '../../cluster/transport/protocol.js';
 import { PRIORITY } from '../../media/protocol.js';
 import { hashText } from '../../policy/collections/hash.js';
 import { NEAR_SECONDS } from '../../policy/mcscp/redirect.js';
-import type { Place } from '../../policy/model/graph.js';
+import type { SegmentPosition } from '../../policy/model/graph.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
-import { type Product, Production } from '../../vod/fill/fill.js';
-import { Productions, type Supply } from '../../vod/fill/fill-table.js';
-import { takeFromStore } from '../../vod/fill/local-transcoder.js';
-import type { Order } from '../../vod/fill/object-spec.js';
-import type { OwedDemand } from '../chain/upstream-demand.js';
+import { Fill, type FillResult } from '../../vod/fill/fill.js';
+import { FillTable, type MissHandler } from '../../vod/fill/fill-table.js';
+import { fillFromStore } from '../../vod/fill/local-transcoder.js';
+import type { ObjectSpec } from '../../vod/fill/object-spec.js';
+import type { UpstreamDemand } from '../chain/upstream-demand.js';
 import { isPlaced } from '../costs.js';
-import type { Courier } from '../fetcher.js';
-import { DECLINED, Declined, type Hold, type Shipment, shipGrowing, shipHeld } from '../response.js';
-import { type ChoiceParts, MeshChoices } from './mesh-choices.js';
+import type { PeerFetcher } from '../fetcher.js';
+import {
+  DECLINED,
+  Declined,
+  type ObjectResponse,
+  type Retain,
+  respondFromCache,
+  respondFromFill,
+} from '../response.js';
+import { type ChoiceDeps, MeshChoices } from './mesh-choices.js';
 
 /** So many slots have one maker. At each change of maker some of the source is read twice. */
-const STRETCH_SLOTS = 30;
+const RANGE_SEGMENTS = 30;
 
 /** What a request carries from step to step. */
 type Trail = Pick<MeshRoute, 'errand' | 'keepers' | 'avoid' | 'sourceAt'>;
 
-export interface MeshParts extends ChoiceParts {
+export interface MeshDeps extends ChoiceDeps {
   self: Identity;
   members: Members;
-  makers: Makers;
+  rangeOwners: RangeOwners;
   purges: PurgeLog;
   store: Store;
-  courier: Courier;
-  owed: OwedDemand;
+  fetcher: PeerFetcher;
+  upstreamDemand: UpstreamDemand;
 }
 
 /**
@@ -43,137 +50,137 @@ export interface MeshParts extends ChoiceParts {
  */
 export class Mesh {
   readonly counts = { handedOver: 0, fallbacks: 0 };
-  readonly #parts: MeshParts;
+  readonly #deps: MeshDeps;
   readonly #choices: MeshChoices;
-  readonly #arranging = new Productions();
+  readonly #coordinating = new FillTable();
 
-  constructor(parts: MeshParts) {
-    this.#parts = parts;
-    this.#choices = new MeshChoices(parts);
+  constructor(deps: MeshDeps) {
+    this.#deps = deps;
+    this.#choices = new MeshChoices(deps);
   }
 
   /** Whether another node holds the segment. */
-  isSupplied({ title, version, slot }: Place): boolean {
+  isSupplied({ title, version, slot }: SegmentPosition): boolean {
     const titleHash = hashText(title);
-    return this.#parts.survey.reachable.some(({ holdings }) => holdings.has(titleHash, version, slot));
+    return this.#deps.topology.reachable.some(({ holdings }) => holdings.has(titleHash, version, slot));
   }
 
   /** The cores of other nodes to which jobs could be handed now. */
   get spareCores(): number {
-    return this.#parts.survey.reachable.reduce(
+    return this.#deps.topology.reachable.reduce(
       (sum, { member }) => sum + Math.min(member.freeWorkers, member.cpuCapacity),
       0,
     );
   }
 
   /** For this node's own miss. */
-  readonly supply: Supply = async (order, production) => {
-    const { self, survey, makers, view, prices, chain, owed } = this.#parts;
-    const limit = this.#choices.fetchLimit(order);
+  readonly handleMiss: MissHandler = async (spec, fill) => {
+    const { self, topology, rangeOwners, view, segmentCosts, chain, upstreamDemand } = this.#deps;
+    const limit = this.#choices.fetchLimit(spec);
     const isWorthAsking = (name: string) =>
-      view.carryCost(name, isPlaced(order) ? prices.sizeOf(order) : 0) < limit;
-    if (!survey.reachable.some(({ name }) => isWorthAsking(name))) {
-      return chain.supply(order, production);
+      view.carryCost(name, isPlaced(spec) ? segmentCosts.sizeOf(spec) : 0) < limit;
+    if (!topology.reachable.some(({ name }) => isWorthAsking(name))) {
+      return chain.handleMiss(spec, fill);
     }
-    const [cheapest] = this.#choices.copiesOf(order);
+    const [cheapest] = this.#choices.copiesOf(spec);
     const tried = cheapest?.isExact && cheapest.cost < limit ? [cheapest.name] : [];
     for (const holder of tried) {
-      const copy = await this.#fetch(order, production, holder, { errand: 'copy', keepers: [], avoid: [] });
+      const copy = await this.#fetch(spec, fill, holder, { errand: 'copy', keepers: [], avoid: [] });
       if (copy) {
         return copy;
       }
     }
-    const maker = await makers.of(order.edition.key, Math.floor((order.place?.slot ?? 0) / STRETCH_SLOTS));
+    const rangeOwner = await rangeOwners.of(
+      spec.asset.key,
+      Math.floor((spec.place?.slot ?? 0) / RANGE_SEGMENTS),
+    );
     const trail: Trail = { errand: 'arrange', keepers: [], avoid: tried };
-    const product =
-      maker !== self.name && isWorthAsking(maker)
-        ? await this.#fetch(order, production, maker, trail)
+    const result =
+      rangeOwner !== self.name && isWorthAsking(rangeOwner)
+        ? await this.#fetch(spec, fill, rangeOwner, trail)
         : undefined;
-    if (product && order.place) {
-      owed.noteFetch(order.place);
+    if (result && spec.place) {
+      upstreamDemand.noteFetch(spec.place);
     }
-    return product ?? production.follow(this.#arrange(order, trail));
+    return result ?? fill.pipeFrom(this.#coordinate(spec, trail));
   };
 
   /** For another node's request that this one's store could not answer at once. */
-  async serve(order: Order, route: MeshRoute, hold: Hold): Promise<Shipment> {
-    const hit = await this.#parts.store.get(order.key);
+  async serve(spec: ObjectSpec, route: MeshRoute, retain: Retain): Promise<ObjectResponse> {
+    const hit = await this.#deps.store.get(spec.key);
     if (hit) {
-      return shipHeld(hit.object);
+      return respondFromCache(hit.object);
     }
-    const production = this.#begin(order, route);
-    if (!production) {
+    const fill = this.#begin(spec, route);
+    if (!fill) {
       return DECLINED;
     }
-    hold(production);
-    return shipGrowing(production);
+    retain(fill);
+    return respondFromFill(fill);
   }
 
-  #begin(order: Order, route: MeshRoute): Production | undefined {
+  #begin(spec: ObjectSpec, route: MeshRoute): Fill | undefined {
     const { errand, onward } = route;
     if (onward.length > 0) {
-      return new Production(
-        async (own) => (await this.#send(order, own, onward, route)) ?? Promise.reject(new Declined()),
+      return new Fill(
+        async (own) => (await this.#send(spec, own, onward, route)) ?? Promise.reject(new Declined()),
       );
     }
     if (errand === 'arrange') {
-      return this.#arrange(order, route);
+      return this.#coordinate(spec, route);
     }
-    return errand === 'make' && !this.#choices.isShortFor(order, PRIORITY.urgent)
-      ? this.#makeHere(this.#readingAt(order, route.sourceAt))
+    return errand === 'make' && !this.#choices.isShortFor(spec, PRIORITY.urgent)
+      ? this.#transcodeLocally(this.#readingAt(spec, route.sourceAt))
       : undefined;
   }
 
   /** A job that is handed over reads the source through the maker if that is near, so that the origin is read once. */
-  #readingAt(order: Order, name = ''): Order {
-    const { members, survey, courier } = this.#parts;
-    const [maker, way] = [members.named(name), survey.ways.get(name)];
+  #readingAt(spec: ObjectSpec, name = ''): ObjectSpec {
+    const { members, topology, fetcher } = this.#deps;
+    const [rangeOwner, way] = [members.named(name), topology.routes.get(name)];
     const isNear = way?.hops.length === 1 && way.delaySeconds < NEAR_SECONDS;
-    return maker && isNear ? { ...order, read: courier.readerAt(maker.url, order.edition.source) } : order;
+    return rangeOwner && isNear
+      ? { ...spec, read: fetcher.readerAt(rangeOwner.url, spec.asset.source) }
+      : spec;
   }
 
   /** As the maker: one job for all who ask, where it is cheapest. */
-  #arrange(order: Order, trail: Trail): Production {
-    const supply: Supply = async (_, production) => {
-      const held = await takeFromStore(this.#parts.store, order, production);
+  #coordinate(spec: ObjectSpec, trail: Trail): Fill {
+    const handleMiss: MissHandler = async (_, fill) => {
+      const held = await fillFromStore(this.#deps.store, spec, fill);
       const other =
-        held || !isPlaced(order) ? undefined : this.#choices.betterPlaceFor(order, production, trail.avoid);
+        held || !isPlaced(spec) ? undefined : this.#choices.betterPlaceFor(spec, fill, trail.avoid);
       if (!other) {
-        return held ?? production.follow(this.#makeHere(order));
+        return held ?? fill.pipeFrom(this.#transcodeLocally(spec));
       }
-      const product = await this.#fetch(order, production, other.name, {
+      const result = await this.#fetch(spec, fill, other.name, {
         ...trail,
         errand: other.isExact ? 'copy' : 'make',
-        sourceAt: this.#parts.isOriginRemote ? this.#parts.self.name : undefined,
+        sourceAt: this.#deps.isOriginRemote ? this.#deps.self.name : undefined,
       });
-      this.counts.handedOver += Number(product !== undefined && !other.isExact);
-      return product ?? production.follow(this.#makeHere(order));
+      this.counts.handedOver += Number(result !== undefined && !other.isExact);
+      return result ?? fill.pipeFrom(this.#transcodeLocally(spec));
     };
-    return this.#arranging.join(order, supply).production;
+    return this.#coordinating.join(spec, handleMiss).fill;
   }
 
-  #makeHere(order: Order): Production {
-    const production = this.#parts.chain.join(order);
-    this.#choices.noteJob(order, production);
-    return production;
+  #transcodeLocally(spec: ObjectSpec): Fill {
+    const fill = this.#deps.chain.join(spec);
+    this.#choices.noteJob(spec, fill);
+    return fill;
   }
 
   /** Undefined if the node declines or fails. No failure of another node is the viewer's. */
-  async #fetch(
-    order: Order,
-    production: Production,
-    target: string,
-    trail: Trail,
-  ): Promise<Product | undefined> {
-    const { survey, members } = this.#parts;
+  async #fetch(spec: ObjectSpec, fill: Fill, target: string, trail: Trail): Promise<FillResult | undefined> {
+    const { topology, members } = this.#deps;
     try {
-      const product = await this.#send(order, production, survey.ways.get(target)?.hops ?? [], trail);
-      if (!product && trail.errand === 'copy' && order.place) {
-        const { title, version, slot, span } = order.place;
+      const result = await this.#send(spec, fill, topology.routes.get(target)?.hops ?? [], trail);
+      if (!result && trail.errand === 'copy' && spec.place) {
+        const { title, version, slot, span } = spec.place;
         members.named(target)?.holdings.strike(hashText(title), version, slot, span);
       }
-      this.counts.fallbacks += Number(!product);
-      return product;
+      this.counts.fallbacks += Number(!result);
+      return result;
     } catch (error) {
       this.counts.fallbacks += Number(error instanceof Problem);
       return error instanceof Problem ? undefined : Promise.reject(error);
@@ -182,20 +189,20 @@ export class Mesh {
 
   /** Takes this node's turn in Sequential Add, and sends the request on its next hop. */
   async #send(
-    order: Order,
-    production: Production,
+    spec: ObjectSpec,
+    fill: Fill,
     hops: readonly string[],
     { errand, keepers: earlier, avoid, sourceAt }: Trail,
-  ): Promise<Product | undefined> {
-    const { self, members, courier, purges } = this.#parts;
+  ): Promise<FillResult | undefined> {
+    const { self, members, fetcher, purges } = this.#deps;
     const [first = '', ...onward] = hops;
     const next = members.named(first);
-    if (!next?.isHeard || next.trouble !== undefined) {
+    if (!next?.isHeard || next.lastError !== undefined) {
       throw new Problem('origin-failed', 'The next node on the way is down.');
     }
-    const keeps = !isPlaced(order) || this.#choices.willKeep(order, [...earlier, ...hops.slice(-1)]);
+    const keeps = !isPlaced(spec) || this.#choices.willKeep(spec, [...earlier, ...hops.slice(-1)]);
     try {
-      return await courier.fetch(order, production, {
+      return await fetcher.fetch(spec, fill, {
         url: next.url,
         meter: onward.length === 0 ? next.meter : undefined,
         route: {
@@ -205,10 +212,10 @@ export class Mesh {
           keepers: [...earlier, ...(keeps ? [self.name] : [])].slice(-MAX_HOPS),
           avoid,
           sourceAt,
-          purges: purges.covering(order.edition.lease.title),
+          purges: purges.covering(spec.asset.epoch.title),
         },
         // A viewer gets nothing until it is whole, so that a node which dies halfway is not noticed.
-        isPiecewise: false,
+        isChunked: false,
         hasAlternative: true,
         settle: () => ({ keeps }),
       });

@@ -1,11 +1,15 @@
 import type { z } from 'zod';
-import { type ChoreTurn, TURN_SECONDS, type TurnResult } from '../../cluster/control/rebalance-messages.js';
-import type { NodeRow, Tables } from '../../cluster/control/state.js';
+import {
+  BATCH_SECONDS,
+  type BatchResult,
+  type RebalanceBatch,
+} from '../../cluster/control/rebalance-messages.js';
+import type { ClusterState, NodeRow } from '../../cluster/control/state.js';
 import type { PurgeLog } from '../../cluster/purge/purge-log.js';
 import type { PeerClient } from '../../cluster/transport/peer-client.js';
 import { COPY, HELD } from '../../cluster/transport/protocol.js';
-import { Link } from '../../origin/bandwidth-limiter.js';
-import { isTracked, type Place } from '../../policy/model/graph.js';
+import { BandwidthLimiter } from '../../origin/bandwidth-limiter.js';
+import { isTracked, type SegmentPosition } from '../../policy/model/graph.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
 
@@ -19,17 +23,17 @@ const MAX_REPLICA_SHARE = 0.25;
 type Page = z.output<typeof HELD.head>;
 
 /** A store's side of the background work: it copies titles from other stores, and drops what they have too. */
-export class ChoreHand {
+export class RebalanceExecutor {
   readonly counts = { replicate: 0, move: 0, trim: 0 };
   readonly #store: Store;
-  readonly #tables: Tables;
+  readonly #state: ClusterState;
   readonly #client: PeerClient;
   readonly #purges: PurgeLog;
-  readonly #budget = new Link();
+  readonly #budget = new BandwidthLimiter();
 
-  constructor(store: Store, tables: Tables, client: PeerClient, purges: PurgeLog) {
+  constructor(store: Store, state: ClusterState, client: PeerClient, purges: PurgeLog) {
     this.#store = store;
-    this.#tables = tables;
+    this.#state = state;
     this.#client = client;
     this.#purges = purges;
   }
@@ -40,7 +44,7 @@ export class ChoreHand {
 
   /** The next page of this node's own objects of a title. */
   async page(titleHash: number, after: string | undefined): Promise<Page> {
-    const { holdings, demand } = this.#tables.self;
+    const { holdings, demand } = this.#state.self;
     const name = holdings.nameOf(titleHash);
     const entries = name === undefined ? [] : await this.#store.list(`${name}/`, after, PAGE_OBJECTS);
     const ladderName = entries.find(({ place }) => place)?.place?.ladder ?? '';
@@ -50,12 +54,12 @@ export class ChoreHand {
     };
   }
 
-  async takeTurn(turn: ChoreTurn): Promise<TurnResult> {
-    const other = this.#tables.stores.find(({ name }) => name === turn.other);
-    const result: TurnResult = { objects: 0, isRefused: false, hasFailed: other === undefined };
+  async runBatch(batch: RebalanceBatch): Promise<BatchResult> {
+    const other = this.#state.stores.find(({ name }) => name === batch.other);
+    const result: BatchResult = { objects: 0, isRefused: false, hasFailed: other === undefined };
     try {
       if (other) {
-        await (turn.kind === 'trim' ? this.#trim(turn, other, result) : this.#copy(turn, other, result));
+        await (batch.kind === 'trim' ? this.#trim(batch, other, result) : this.#copy(batch, other, result));
       }
     } catch (error) {
       if (!(error instanceof Problem)) {
@@ -64,11 +68,11 @@ export class ChoreHand {
       result.hasFailed = true;
       result.next = undefined;
     }
-    this.counts[turn.kind] += result.objects;
+    this.counts[batch.kind] += result.objects;
     return result;
   }
 
-  async #trim({ titleHash, after }: ChoreTurn, keeper: NodeRow, result: TurnResult): Promise<void> {
+  async #trim({ titleHash, after }: RebalanceBatch, keeper: NodeRow, result: BatchResult): Promise<void> {
     const { objects } = await this.page(titleHash, after);
     for (const { key, place } of objects) {
       if (place && holds(keeper, titleHash, place) && !this.#store.explain(key)?.isWarmed) {
@@ -80,12 +84,12 @@ export class ChoreHand {
   }
 
   async #copy(
-    { kind, titleHash, after, bytesPerSecond }: ChoreTurn,
+    { kind, titleHash, after, bytesPerSecond }: RebalanceBatch,
     from: NodeRow,
-    result: TurnResult,
+    result: BatchResult,
   ): Promise<void> {
-    const [store, { self, stores }] = [this.#store, this.#tables];
-    const endMs = performance.now() + 1000 * TURN_SECONDS;
+    const [store, { self, stores }] = [this.#store, this.#state];
+    const endMs = performance.now() + 1000 * BATCH_SECONDS;
     const { head: page } = await this.#client.call(from.url, HELD, {
       titleHash,
       after,
@@ -110,7 +114,7 @@ export class ChoreHand {
       if (place && page.ladder && !self.demand.ladders.named(place.ladder)) {
         self.demand.ladders.describe(place.ladder, page.ladder);
       }
-      const lease = store.lease(title);
+      const epoch = store.epoch(title);
       const { head, body } = await this.#client.call(from.url, COPY, {
         key,
         making,
@@ -122,7 +126,7 @@ export class ChoreHand {
           store.recordUse({ key, place }, 'warm');
         }
         const slotsBefore = self.holdings.slotsOf(titleHash);
-        store.put(lease, key, body, facts);
+        store.put(epoch, key, body, facts);
         // A segment that only pushes out another of its title is no gain.
         const isKept =
           place && isTracked(place.version)
@@ -141,6 +145,6 @@ export class ChoreHand {
   }
 }
 
-function holds({ holdings }: NodeRow, titleHash: number, { version, slot }: Place): boolean {
+function holds({ holdings }: NodeRow, titleHash: number, { version, slot }: SegmentPosition): boolean {
   return holdings.has(titleHash, version, slot);
 }

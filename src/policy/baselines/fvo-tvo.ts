@@ -1,8 +1,8 @@
 import type { Candidate } from '../eviction.js';
-import { Frequency } from './lfu-gdsf.js';
+import { LfuGdsf } from './lfu-gdsf.js';
 
 /** LFU over originals only (FVO) or outputs only (TVO). */
-export class OneRole extends Frequency {
+export class FvoTvo extends LfuGdsf {
   readonly #role: () => Candidate['role'];
 
   /** @param role Asked at each admission. What is held of the other role ages out. */

@@ -13,7 +13,7 @@ interface Counted extends Ranked {
  * age. With cost over size it is GDSF (Cherkasova, 1998), whose ranks start from that of the last
  * victim, so that old counts fade.
  */
-export class Frequency implements EvictionPolicy {
+export class LfuGdsf implements EvictionPolicy {
   usedBytes = 0;
   readonly capacityBytes: number;
   readonly #costOf: ((candidate: Candidate) => number) | undefined;

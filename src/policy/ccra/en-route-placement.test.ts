@@ -2,11 +2,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
   type Copy,
-  chooseKeepers,
+  chooseCachingNodes,
   costsAtServer,
   descend,
+  type PlacementHop,
   placeCopies,
-  type Stop,
 } from './en-route-placement.js';
 
 test.each([
@@ -45,7 +45,7 @@ test('a version that cannot be made stays out of reach, even when CPU costs noth
 
 test('a node with room to spare keeps a copy that gains nothing', () => {
   const stops = [0, 1].map((loss) => ({ rates: [0], held: 0, linkCosts: [1], loss }));
-  expect(chooseKeepers([0], stops, { version: 0, alpha: 0.5, cpuCosts: [0] })).toEqual([0]);
+  expect(chooseCachingNodes([0], stops, { version: 0, alpha: 0.5, cpuCosts: [0] })).toEqual([0]);
 });
 
 const SIZES = [4, 2, 1];
@@ -80,7 +80,7 @@ function totalCost(nodes: Node[], { alpha, version: placed }: Copy, keepers: num
 }
 
 /** A node sees its own viewers, and those below whom no node between serves from the version itself. */
-function stopsOf(nodes: Node[]): Stop[] {
+function stopsOf(nodes: Node[]): PlacementHop[] {
   const rateAt = (at: number, version: number): number => {
     const isPassedUp = at + 1 < nodes.length && !(nodes[at + 1].held & (1 << version));
     return nodes[at].own[version] + (isPassedUp ? rateAt(at + 1, version) : 0);
@@ -109,7 +109,7 @@ test('no subset of the path costs less than the one chosen, where only the full 
       const subsets = Array.from({ length: 2 ** nodes.length }, (_, mask) =>
         [...nodes.keys()].filter((at) => mask & (1 << at)),
       );
-      const chosen = chooseKeepers(costsAtServer(alpha, FROM_FULL), stopsOf(nodes), copy);
+      const chosen = chooseCachingNodes(costsAtServer(alpha, FROM_FULL), stopsOf(nodes), copy);
       expect(totalCost(nodes, copy, chosen)).toBe(
         Math.min(...subsets.map((each) => totalCost(nodes, copy, each))),
       );

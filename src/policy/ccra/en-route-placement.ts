@@ -5,7 +5,7 @@
  */
 
 /** What a request gathers from a node that it passes. */
-export interface Stop {
+export interface PlacementHop {
   /** Requests a second, with those that come from the nodes below it. */
   rates: readonly number[];
   held: number;
@@ -25,7 +25,7 @@ export interface Copy {
 }
 
 /** A stop, with what a copy there would save on each request. */
-export interface Site extends Omit<Stop, 'linkCosts'> {
+export interface Site extends Omit<PlacementHop, 'linkCosts'> {
   missCosts: readonly number[];
 }
 
@@ -46,7 +46,7 @@ export function costsAtServer(alpha: number, cpuCosts: readonly number[]): numbe
  */
 export function descend(
   above: readonly number[],
-  { held, linkCosts }: Stop,
+  { held, linkCosts }: PlacementHop,
   { alpha, cpuCosts }: Copy,
   keeps: boolean,
 ): { costs: number[]; missCosts: number[] } {
@@ -63,7 +63,11 @@ export function descend(
 }
 
 /** The serving node's decision. A node with room to spare keeps a copy too, since that costs nothing. */
-export function chooseKeepers(atServer: readonly number[], path: readonly Stop[], copy: Copy): number[] {
+export function chooseCachingNodes(
+  atServer: readonly number[],
+  path: readonly PlacementHop[],
+  copy: Copy,
+): number[] {
   let above = atServer;
   const sites = path.map((stop): Site => {
     const { costs, missCosts } = descend(above, stop, copy, false);

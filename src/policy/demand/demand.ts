@@ -1,5 +1,5 @@
 import { hashPair, hashText } from '../collections/hash.js';
-import type { Place } from '../model/graph.js';
+import type { SegmentPosition } from '../model/graph.js';
 import { type LadderRecord, Ladders } from '../model/ladders.js';
 import { Popularity, type SavedPopularity } from './popularity.js';
 import { Retention, type SavedRetention } from './retention.js';
@@ -16,7 +16,7 @@ const INPUT_BIT = 1 << 28;
 const TRACK_SHIFT = 28;
 
 /** A request for one segment. */
-export type Request = Pick<Place, 'title' | 'version' | 'slot' | 'span' | 'slots'>;
+export type Request = Pick<SegmentPosition, 'title' | 'version' | 'slot' | 'span' | 'slots'>;
 
 /** This is a stored format: see docs/cache.md. */
 export interface SavedDemand {

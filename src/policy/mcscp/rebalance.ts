@@ -1,4 +1,4 @@
-import type { Holdings } from '../model/cache-digest.js';
+import type { CacheDigest } from '../model/cache-digest.js';
 import { NEAR_SECONDS, rankStores } from './redirect.js';
 
 /** The background work of MCSCP's backups: what to replicate, move and trim. */
@@ -13,7 +13,7 @@ const FULL_DISK_SHARE = 0.8;
 export interface StoreFacts {
   name: string;
   cpuCapacity: number;
-  holdings: Holdings;
+  holdings: CacheDigest;
   load: { reserved: number; viewers: number; diskShare: number; isDraining: boolean };
 }
 
@@ -25,7 +25,7 @@ export interface Scene {
 }
 
 /** `store` does it: it copies a title from `other`, or drops what `other` has too. */
-export interface Chore {
+export interface RebalanceTask {
   kind: 'replicate' | 'move' | 'trim';
   titleHash: number;
   store: string;
@@ -36,7 +36,7 @@ function copiesWanted(viewers: number): number {
   return 1 + Math.floor(Math.sqrt(viewers / HOT_VIEWERS));
 }
 
-export function replicationOf(titleHash: number, viewers: number, scene: Scene): Chore | undefined {
+export function replicationOf(titleHash: number, viewers: number, scene: Scene): RebalanceTask | undefined {
   const staying = scene.stores.filter(({ load }) => !load.isDraining);
   const best = copiesWanted(viewers) > 1 ? bestHolder(titleHash, staying) : undefined;
   if (!best) {
@@ -57,7 +57,7 @@ export function replicationOf(titleHash: number, viewers: number, scene: Scene):
  * For a title of a store that is being drained: the moves to try in turn. Undefined if the others
  * have all its segments, and empty if none could take them.
  */
-export function movesOf(titleHash: number, from: StoreFacts, scene: Scene): Chore[] | undefined {
+export function movesOf(titleHash: number, from: StoreFacts, scene: Scene): RebalanceTask[] | undefined {
   const staying = scene.stores.filter(({ load }) => !load.isDraining);
   const isNeeded =
     from.holdings.slotsOf(
@@ -84,7 +84,7 @@ export function trimOf(
   isCold: boolean,
   store: StoreFacts,
   scene: Scene,
-): Chore | undefined {
+): RebalanceTask | undefined {
   const staying = scene.stores.filter(({ load }) => !load.isDraining);
   const keeper = isCold ? bestHolder(titleHash, staying) : undefined;
   if (

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { hashText } from '../collections/hash.js';
 import { DemandBatch } from '../demand/demand-batch.js';
-import { Holdings } from './cache-digest.js';
+import { CacheDigest } from './cache-digest.js';
 
 const SLOTS = 24;
 const change = fc.record({
@@ -18,7 +18,12 @@ const change = fc.record({
 test('ranges say what a set of slots would, here and at a node that hears only the changes', () => {
   fc.assert(
     fc.property(fc.array(change, { maxLength: 60, size: 'max' }), (changes) => {
-      const [own, heard, inventoried, naive] = [new Holdings(), new Holdings(), new Holdings(), new Set()];
+      const [own, heard, inventoried, naive] = [
+        new CacheDigest(),
+        new CacheDigest(),
+        new CacheDigest(),
+        new Set(),
+      ];
       for (const { isParent, isHeld, isReported, ...place } of changes) {
         own.mark('path', place, isParent, isHeld);
         for (let slot = place.slot; slot < place.slot + place.span; slot++) {
@@ -52,7 +57,7 @@ test('ranges say what a set of slots would, here and at a node that hears only t
 });
 
 test('a title watched through is one range', () => {
-  const holdings = new Holdings();
+  const holdings = new CacheDigest();
   for (let slot = 0; slot < 3600; slot++) {
     holdings.mark('path', { title: 'film', version: 1, slot, span: 1 }, true, true);
   }
@@ -61,7 +66,7 @@ test('a title watched through is one range', () => {
 });
 
 test('a version past the masks is neither held nor reported as demand', () => {
-  const [holdings, batch] = [new Holdings(), new DemandBatch()];
+  const [holdings, batch] = [new CacheDigest(), new DemandBatch()];
   const place = (version) => ({ title: 'film', version, slot: 0, span: 1, slots: 1 });
   for (const version of [0, 33]) {
     holdings.mark('film.mkv', place(version), false, true);

@@ -1,11 +1,11 @@
 import { hashText } from '../collections/hash.js';
-import { hasVersion, isTracked, type Place } from './graph.js';
+import { hasVersion, isTracked, type SegmentPosition } from './graph.js';
 
 /** Pairs of a first slot and the one after the last, in order, none touching another. */
 type Ranges = number[];
 
 /** All that a node holds of one version of one title: the hashes of the title and its path, the version's code, then its ranges. */
-export type HoldingRow = number[];
+export type DigestRow = number[];
 
 interface Held {
   pathHash: number;
@@ -21,7 +21,7 @@ export function hashPath(path: string): number {
 }
 
 /** Which segments a node has on disk, by title and version, as ranges of slots. */
-export class Holdings {
+export class CacheDigest {
   readonly #titles = new Map<number, Held>();
   /** A file that has been replaced has several. */
   readonly #titlesByPath = new Map<number, Set<number>>();
@@ -32,7 +32,12 @@ export class Holdings {
     return [...this.#titles.keys()];
   }
 
-  mark(path: string, { title, version, slot, span }: Place, isParent: boolean, isHeld: boolean): void {
+  mark(
+    path: string,
+    { title, version, slot, span }: SegmentPosition,
+    isParent: boolean,
+    isHeld: boolean,
+  ): void {
     if (!isTracked(version)) {
       return;
     }
@@ -80,7 +85,7 @@ export class Holdings {
   }
 
   /** Summed over its versions. @param except Slots that any of these holds in the same version do not count. */
-  slotsOf(titleHash: number, except: readonly Holdings[] = []): number {
+  slotsOf(titleHash: number, except: readonly CacheDigest[] = []): number {
     let slots = 0;
     for (const [code, ranges] of this.#titles.get(titleHash)?.versions ?? []) {
       const rest = except
@@ -106,7 +111,7 @@ export class Holdings {
     return this.#titles.get(titleHash)?.name;
   }
 
-  *rows(): Generator<HoldingRow> {
+  *rows(): Generator<DigestRow> {
     for (const [titleHash, { pathHash, versions }] of this.#titles) {
       for (const [code, ranges] of versions) {
         yield [titleHash, pathHash, code, ...ranges];
@@ -115,8 +120,8 @@ export class Holdings {
   }
 
   /** The rows that have changed, up to about so many numbers. The rest stay for the next call. */
-  takeChanges(maxNumbers: number): HoldingRow[] {
-    const rows: HoldingRow[] = [];
+  takeChanges(maxNumbers: number): DigestRow[] {
+    const rows: DigestRow[] = [];
     let numbers = 0;
     for (const [titleHash, codes] of this.#changed) {
       if (numbers >= maxNumbers) {
@@ -138,7 +143,7 @@ export class Holdings {
   }
 
   /** A row replaces what was known, so one that comes twice does no harm. */
-  apply(rows: readonly HoldingRow[]): void {
+  apply(rows: readonly DigestRow[]): void {
     for (const [titleHash = 0, pathHash = 0, code = 0, ...ranges] of rows) {
       this.#set(titleHash, this.#titles.get(titleHash) ?? { pathHash, versions: new Map() }, code, ranges);
     }

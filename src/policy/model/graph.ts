@@ -33,7 +33,7 @@ export interface Version {
 export type Ladder = readonly Version[];
 
 /** Where an object stands in its title's graph. This is a stored format: see docs/cache.md. */
-export interface Place {
+export interface SegmentPosition {
   title: string;
   /** The name of a ladder, which titles of one shape share. */
   ladder: string;
@@ -63,7 +63,7 @@ export interface Saving {
 }
 
 /** The held version from which another is cheapest to make, or `SOURCE`. */
-export function cheapestParent(ladder: Ladder, parents: number, wanted: number): number {
+export function cheapestSource(ladder: Ladder, parents: number, wanted: number): number {
   let best = SOURCE;
   for (let version = 0; version < wanted; version++) {
     const seconds = parents & (1 << version) ? cpuToMake(ladder, version, wanted) : Infinity;

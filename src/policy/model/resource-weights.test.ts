@@ -2,20 +2,20 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Reservations } from '../admission/reservations.js';
 import { CostModel } from './cost-model.js';
-import { pressureOf, Scarcity } from './resource-weights.js';
+import { pressureOf, ResourceWeights } from './resource-weights.js';
 
 test("α moves a tenth of the difference in pressure, within its bounds, where the paper's jumps", () => {
-  const scarcity = new Scarcity({ cpu: 1, network: 1 });
-  scarcity.steer({ cpu: 0, network: 0 });
-  expect([scarcity.alpha, scarcity.networkShare]).toEqual([0.5, 0.5]);
-  scarcity.steer({ cpu: 0.1, network: 0.3 });
-  expect(scarcity.alpha).toBeCloseTo(0.52, 12);
-  expect(scarcity.networkShare).toBeCloseTo(0.75, 12);
+  const weights = new ResourceWeights({ cpu: 1, network: 1 });
+  weights.updateAlpha({ cpu: 0, network: 0 });
+  expect([weights.alpha, weights.networkShare]).toEqual([0.5, 0.5]);
+  weights.updateAlpha({ cpu: 0.1, network: 0.3 });
+  expect(weights.alpha).toBeCloseTo(0.52, 12);
+  expect(weights.networkShare).toBeCloseTo(0.75, 12);
   const ends = [0, 1].map((network) => {
     for (let window = 0; window < 20; window++) {
-      scarcity.steer({ cpu: 1 - network, network });
+      weights.updateAlpha({ cpu: 1 - network, network });
     }
-    return scarcity.alpha;
+    return weights.alpha;
   });
   expect(ends).toEqual([0.05, 0.95]);
 });

@@ -9,7 +9,7 @@ export type Resource = (typeof RESOURCES)[number];
 export type PerResource = Record<Resource, number>;
 
 /** What a node has, and which of the two it is short of. */
-export class Scarcity {
+export class ResourceWeights {
   /** CPU seconds a second, and bytes a second from the origin. */
   readonly capacity: PerResource;
   /** The weight of the network against the CPU. */
@@ -22,7 +22,7 @@ export class Scarcity {
   }
 
   /** Ends a window. @param pressure At least the fraction of requests that each resource blocked. */
-  steer({ cpu, network }: PerResource): void {
+  updateAlpha({ cpu, network }: PerResource): void {
     this.alpha = Math.min(MAX_ALPHA, Math.max(MIN_ALPHA, this.alpha + STEP * (network - cpu)));
     this.networkShare = cpu + network > 0 ? network / (cpu + network) : this.networkShare;
   }

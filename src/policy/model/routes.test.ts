@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { secondsToCarry, waysFrom } from './routes.js';
+import { routesFrom, secondsToCarry } from './routes.js';
 
 const NAMES = [...'abcdef'];
 const link = fc.record({
@@ -23,9 +23,9 @@ test('each way is as cheap as relaxing every link finds, and goes over links tha
           );
         }
       }
-      const ways = waysFrom('a', links);
-      expect([...ways.keys()].sort()).toEqual([...costs.keys()].sort());
-      for (const [name, way] of ways) {
+      const routes = routesFrom('a', links);
+      expect([...routes.keys()].sort()).toEqual([...costs.keys()].sort());
+      for (const [name, way] of routes) {
         const stops = ['a', ...way.hops];
         expect(secondsToCarry(way)).toBeCloseTo(costs.get(name));
         expect(stops.at(-1)).toBe(name);

@@ -13,7 +13,7 @@ export interface NamedLink extends LinkCost {
   to: string;
 }
 
-export interface Way extends LinkCost {
+export interface Route extends LinkCost {
   /** The nodes after the first, to the last. */
   hops: string[];
 }
@@ -23,14 +23,14 @@ export function secondsToCarry({ delaySeconds, secondsPerByte }: LinkCost, bytes
 }
 
 /** The cheapest way from one node to each that the links lead to, itself included. */
-export function waysFrom(start: string, links: readonly NamedLink[]): Map<string, Way> {
+export function routesFrom(start: string, links: readonly NamedLink[]): Map<string, Route> {
   const neighbours = new Map<string, [string, LinkCost][]>();
   for (const link of links) {
     neighbours.set(link.from, [...(neighbours.get(link.from) ?? []), [link.to, link]]);
     neighbours.set(link.to, [...(neighbours.get(link.to) ?? []), [link.from, link]]);
   }
-  const settled = new Map<string, Way>();
-  const open = new Map<string, Way>([[start, { hops: [], delaySeconds: 0, secondsPerByte: 0 }]]);
+  const settled = new Map<string, Route>();
+  const open = new Map<string, Route>([[start, { hops: [], delaySeconds: 0, secondsPerByte: 0 }]]);
   while (open.size > 0) {
     const [node, way] = [...open].reduce((best, each) =>
       secondsToCarry(each[1]) < secondsToCarry(best[1]) ? each : best,
@@ -53,10 +53,10 @@ export function waysFrom(start: string, links: readonly NamedLink[]): Map<string
 }
 
 /** The ways of a node that reaches each other one directly. @param links From that node. */
-export function directWaysFrom(start: string, links: readonly NamedLink[]): Map<string, Way> {
-  const ways = links.map(
+export function directRoutesFrom(start: string, links: readonly NamedLink[]): Map<string, Route> {
+  const routes = links.map(
     ({ to, delaySeconds, secondsPerByte }) =>
-      [to, { hops: [to], delaySeconds, secondsPerByte }] satisfies [string, Way],
+      [to, { hops: [to], delaySeconds, secondsPerByte }] satisfies [string, Route],
   );
-  return new Map([...ways, [start, { hops: [], delaySeconds: 0, secondsPerByte: 0 }]]);
+  return new Map([...routes, [start, { hops: [], delaySeconds: 0, secondsPerByte: 0 }]]);
 }

@@ -9,7 +9,7 @@ const FIRST_ROWS = 256;
 export const UNPLACED = -1;
 
 /** What RAC keeps of one object. */
-export interface Item {
+export interface ObjectRow {
   sizeBytes: number;
   keyHash: number;
   titleHash: number;
@@ -29,7 +29,7 @@ export interface Item {
  * The objects held, in numbered rows without gaps, with a hash table over their keys. They are
  * packed, because a `Map` of objects would take twice the memory.
  */
-export class Inventory {
+export class ObjectTable {
   readonly #keys: string[] = [];
   #bytes = new Uint8Array(ROW_BYTES * FIRST_ROWS);
   #view = new DataView(this.#bytes.buffer);
@@ -54,7 +54,7 @@ export class Inventory {
     return this.#keys[row] ?? '';
   }
 
-  read(row: number): Item {
+  read(row: number): ObjectRow {
     const view = this.#view;
     const at = ROW_BYTES * row;
     return {
@@ -73,7 +73,7 @@ export class Inventory {
   }
 
   /** The new row is the last. */
-  add(key: string, item: Item): void {
+  add(key: string, item: ObjectRow): void {
     const at = ROW_BYTES * this.count;
     if (at === this.#bytes.length) {
       const larger = new Uint8Array(ROW_BYTES * Math.ceil(1.25 * this.count));

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { PAPER_LADDER } from '../../sim/scenarios/transcoding-proxy.js';
 import { Demand } from '../demand/demand.js';
 import { cpuToMake, marginalSaving, SOURCE, sourceNeed } from '../model/graph.js';
-import { Scarcity } from '../model/resource-weights.js';
+import { ResourceWeights } from '../model/resource-weights.js';
 import { Rac } from './rac.js';
 
 const SIZES = [100, 80, 60, 40, 25];
@@ -49,8 +49,8 @@ test.each([
 function paperCache(capacity, alpha) {
   const demand = new Demand();
   demand.ladders.describe('paper', PAPER_LADDER);
-  const scarcity = Object.assign(new Scarcity({ cpu: 1, network: 100 }), { alpha });
-  const rac = new Rac(capacity, demand, scarcity, 'alpha');
+  const weights = Object.assign(new ResourceWeights({ cpu: 1, network: 100 }), { alpha });
+  const rac = new Rac(capacity, demand, weights, 'alpha');
   const version = (number) => ({
     key: String(number),
     sizeBytes: SIZES[number - 1],
@@ -153,7 +153,7 @@ const LADDER = [
 function cache(capacity) {
   const demand = new Demand();
   demand.ladders.describe('l', LADDER);
-  return new Rac(capacity, demand, new Scarcity({ cpu: 1, network: 10 }), 'alpha');
+  return new Rac(capacity, demand, new ResourceWeights({ cpu: 1, network: 10 }), 'alpha');
 }
 
 function object(title, version, slot = 0, sizeBytes = 10) {

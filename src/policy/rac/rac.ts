@@ -1,11 +1,11 @@
 import { hashText } from '../collections/hash.js';
 import type { Demand } from '../demand/demand.js';
 import type { Candidate, EvictionPolicy, Subject, Use } from '../eviction.js';
-import { MAX_VERSIONS, type Place, SOURCE } from '../model/graph.js';
+import { MAX_VERSIONS, type SegmentPosition, SOURCE } from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
-import type { Scarcity } from '../model/resource-weights.js';
+import type { ResourceWeights } from '../model/resource-weights.js';
 import { Doorkeeper } from './doorkeeper.js';
-import { Inventory, type Item, UNPLACED } from './object-table.js';
+import { type ObjectRow, ObjectTable, UNPLACED } from './object-table.js';
 import { SlotTable } from './slot-table.js';
 import { type AlphaRule, type Explanation, Valuer } from './valuer.js';
 
@@ -24,7 +24,7 @@ export class Rac implements EvictionPolicy {
   readonly capacityBytes: number;
   readonly valuer: Valuer;
   readonly #demand: Demand;
-  readonly #inventory = new Inventory();
+  readonly #objects = new ObjectTable();
   readonly #slots = new SlotTable();
   readonly #doorkeeper = new Doorkeeper();
   #hand = 0;
@@ -33,14 +33,14 @@ export class Rac implements EvictionPolicy {
   /** The second worst of the last sample, which joins the next. */
   #runnerUp = 0;
 
-  constructor(capacityBytes: number, demand: Demand, scarcity: Scarcity, alphaRule: AlphaRule) {
+  constructor(capacityBytes: number, demand: Demand, weights: ResourceWeights, alphaRule: AlphaRule) {
     this.capacityBytes = capacityBytes;
     this.#demand = demand;
-    this.valuer = new Valuer(demand, scarcity, alphaRule, this.#slots);
+    this.valuer = new Valuer(demand, weights, alphaRule, this.#slots);
   }
 
   get count(): number {
-    return this.#inventory.count;
+    return this.#objects.count;
   }
 
   get alpha(): number {
@@ -48,7 +48,7 @@ export class Rac implements EvictionPolicy {
   }
 
   has(key: string): boolean {
-    return this.#inventory.rowOf(key) !== undefined;
+    return this.#objects.rowOf(key) !== undefined;
   }
 
   admit(candidate: Candidate): string[] {
@@ -64,7 +64,7 @@ export class Rac implements EvictionPolicy {
     let newcomer = this.count - 1;
     while (this.usedBytes > this.capacityBytes) {
       const row = this.#worstRow(newcomer);
-      victims.push(this.#inventory.keyAt(row));
+      victims.push(this.#objects.keyAt(row));
       this.#remove(row);
       // The last row has moved into the victim's.
       newcomer = Math.min(newcomer === this.count ? row : newcomer, this.count - 1);
@@ -86,7 +86,7 @@ export class Rac implements EvictionPolicy {
     const standsFor = this.count / ranked.length;
     let loss = 0;
     for (const { row, value } of ranked) {
-      const ownBytes = this.#inventory.read(row).sizeBytes;
+      const ownBytes = this.#objects.read(row).sizeBytes;
       const freedBytes = Math.max(ownBytes, Math.min(wantedBytes, standsFor * ownBytes));
       loss += wantedBytes > 0 ? value * freedBytes : 0;
       wantedBytes -= freedBytes;
@@ -121,24 +121,24 @@ export class Rac implements EvictionPolicy {
   }
 
   forget(key: string): void {
-    const row = this.#inventory.rowOf(key);
+    const row = this.#objects.rowOf(key);
     if (row !== undefined) {
       this.#remove(row);
     }
   }
 
   explain(key: string): Explanation | undefined {
-    const row = this.#inventory.rowOf(key);
+    const row = this.#objects.rowOf(key);
     if (row === undefined) {
       return undefined;
     }
-    return this.valuer.explain(this.#inventory.read(row));
+    return this.valuer.explain(this.#objects.read(row));
   }
 
   /** An object may be stored before its title is known, and a block may outlive the recipe that placed it. */
-  #settle(key: string, place: Place): void {
-    const row = this.#inventory.rowOf(key);
-    const item = row === undefined ? undefined : this.#inventory.read(row);
+  #settle(key: string, place: SegmentPosition): void {
+    const row = this.#objects.rowOf(key);
+    const item = row === undefined ? undefined : this.#objects.read(row);
     if (
       item &&
       (item.ladder === UNPLACED || (item.version === SOURCE && item.titleHash !== hashText(place.title)))
@@ -149,7 +149,7 @@ export class Rac implements EvictionPolicy {
     }
   }
 
-  #ladderOf(place: Place | undefined): LadderRecord | undefined {
+  #ladderOf(place: SegmentPosition | undefined): LadderRecord | undefined {
     return place && place.version < MAX_VERSIONS ? this.#demand.ladders.named(place.ladder) : undefined;
   }
 
@@ -170,16 +170,16 @@ export class Rac implements EvictionPolicy {
       missFactor:
         record && place && missCosts ? this.valuer.missFactor(record, place, isParent, missCosts) : 1,
     };
-    this.#inventory.add(key, item);
+    this.#objects.add(key, item);
     this.#mark(item, 1);
   }
 
   #remove(row: number): void {
-    this.#mark(this.#inventory.read(row), -1);
-    this.#inventory.remove(row);
+    this.#mark(this.#objects.read(row), -1);
+    this.#objects.remove(row);
   }
 
-  #mark({ sizeBytes, titleHash, slot, span, version, isParent, originBytes }: Item, sign: 1 | -1): void {
+  #mark({ sizeBytes, titleHash, slot, span, version, isParent, originBytes }: ObjectRow, sign: 1 | -1): void {
     this.usedBytes += sign * sizeBytes;
     for (let each = slot; each < slot + span; each++) {
       const state = this.#slots.get(titleHash, each);
@@ -205,7 +205,7 @@ export class Rac implements EvictionPolicy {
     }
     // In a large cache most of the time goes in waiting for memory. Reads in a tight loop wait together.
     for (const row of rows) {
-      const { keyHash, titleHash, slot, ladder } = this.#inventory.read(row);
+      const { keyHash, titleHash, slot, ladder } = this.#objects.read(row);
       this.#touched ^=
         ladder === UNPLACED
           ? this.#demand.touchObject(keyHash)
@@ -233,7 +233,7 @@ export class Rac implements EvictionPolicy {
 
   /** What was warmed goes last, oldest first, as it would under LRU. */
   #rankOf(row: number): number {
-    const item = this.#inventory.read(row);
+    const item = this.#objects.read(row);
     const warmedAt = this.#demand.warmedAt(item.keyHash);
     return warmedAt === undefined ? this.valuer.value(item) : WARMED_VALUE + warmedAt;
   }

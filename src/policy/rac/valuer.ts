@@ -1,9 +1,16 @@
 import type { Demand } from '../demand/demand.js';
 import type { Cost } from '../eviction.js';
-import { cheapestParent, cpuToMake, marginalSaving, type Place, SOURCE, sourceNeed } from '../model/graph.js';
+import {
+  cheapestSource,
+  cpuToMake,
+  marginalSaving,
+  type SegmentPosition,
+  SOURCE,
+  sourceNeed,
+} from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
-import type { Scarcity } from '../model/resource-weights.js';
-import { type Item, UNPLACED } from './object-table.js';
+import type { ResourceWeights } from '../model/resource-weights.js';
+import { type ObjectRow, UNPLACED } from './object-table.js';
 import type { SlotTable } from './slot-table.js';
 
 /** An object that covers more slots than this is valued at this many. */
@@ -33,29 +40,29 @@ export interface Neighbours {
    * What all the nodes would lose each second without this node's copy of a segment.
    * @param alone What this node would lose if there were no others, in all and by each request for the segment itself.
    */
-  lossWithout(item: Item, alone: { loss: number; rate: number; remakeCost: number }): number;
+  lossWithout(item: ObjectRow, alone: { loss: number; rate: number; remakeCost: number }): number;
 }
 
 /** What RAC takes each object to be worth, given what else is held. */
 export class Valuer {
   neighbours: Neighbours | undefined;
   readonly #demand: Demand;
-  readonly #scarcity: Scarcity;
+  readonly #weights: ResourceWeights;
   readonly #alphaRule: AlphaRule;
   readonly #slots: SlotTable;
 
-  constructor(demand: Demand, scarcity: Scarcity, alphaRule: AlphaRule, slots: SlotTable) {
+  constructor(demand: Demand, weights: ResourceWeights, alphaRule: AlphaRule, slots: SlotTable) {
     this.#demand = demand;
-    this.#scarcity = scarcity;
+    this.#weights = weights;
     this.#alphaRule = alphaRule;
     this.#slots = slots;
   }
 
   get alpha(): number {
-    return this.#scarcity[this.#alphaRule];
+    return this.#weights[this.#alphaRule];
   }
 
-  explain(item: Item): Explanation {
+  explain(item: ObjectRow): Explanation {
     const isWarmed = this.#demand.warmedAt(item.keyHash) !== undefined;
     return { ...this.#appraise(item), remake: this.#remakeCost(item), value: this.value(item), isWarmed };
   }
@@ -63,23 +70,23 @@ export class Valuer {
   /** Scales what the object saves, with nothing else held, to what the parent says that misses cost. */
   missFactor(
     { ladder, shares }: LadderRecord,
-    place: Place,
+    place: SegmentPosition,
     isParent: boolean,
     missCosts: readonly number[],
   ): number {
     const held = 1 << place.version;
     const saving = marginalSaving(ladder, shares, { held, parents: isParent ? held : 0 }, place.version);
     const cpuSeconds = saving.cpuSeconds * place.effort * place.span;
-    const alone = this.#scarcity.weigh(this.alpha, cpuSeconds, saving.sourceReads * place.sourceBytes);
+    const alone = this.#weights.weigh(this.alpha, cpuSeconds, saving.sourceReads * place.sourceBytes);
     const told = missCosts.reduce((sum, cost, version) => sum + cost * (shares[version] ?? 0), 0);
     return alone > 0 ? told / alone : 1;
   }
 
   /** The loss each second without it, for each byte that it takes. */
-  value(item: Item): number {
+  value(item: ObjectRow): number {
     const { rate, cpuSecondsPerSecond, originBytesPerSecond } = this.#appraise(item);
     const weigh = (cpuSeconds: number, originBytes: number) =>
-      item.missFactor * this.#scarcity.weigh(this.alpha, cpuSeconds, originBytes);
+      item.missFactor * this.#weights.weigh(this.alpha, cpuSeconds, originBytes);
     let loss = weigh(cpuSecondsPerSecond, originBytesPerSecond);
     if (this.neighbours && item.version !== SOURCE) {
       const { cpuSeconds, originBytes } = this.#remakeCost(item);
@@ -88,7 +95,7 @@ export class Valuer {
     return loss / Math.max(1, item.sizeBytes);
   }
 
-  #appraise({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: Item): Appraisal {
+  #appraise({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: ObjectRow): Appraisal {
     const record = ladder === UNPLACED ? undefined : this.#demand.ladders.saved[ladder];
     let rate = version === SOURCE ? this.#demand.objectRate(keyHash, record !== undefined) : 0;
     let cpu = record ? 0 : rate * effort;
@@ -113,13 +120,13 @@ export class Valuer {
     return { rate, cpuSecondsPerSecond: cpu, originBytesPerSecond: bytes };
   }
 
-  #remakeCost({ titleHash, slot, span, ladder: number, version, effort, originBytes }: Item): Cost {
+  #remakeCost({ titleHash, slot, span, ladder: number, version, effort, originBytes }: ObjectRow): Cost {
     const ladder = this.#demand.ladders.saved[number]?.ladder;
     if (!ladder || version === SOURCE) {
       return { cpuSeconds: ladder ? 0 : effort, originBytes };
     }
     const { parents, sourceBytes } = this.#slots.get(titleHash, slot);
-    const from = cheapestParent(ladder, parents, version);
+    const from = cheapestSource(ladder, parents, version);
     return {
       cpuSeconds: cpuToMake(ladder, from, version) * effort * span,
       originBytes: from === SOURCE ? Math.max(0, originBytes - sourceBytes * span) : 0,

@@ -2,9 +2,9 @@ import { expect, test } from 'vitest';
 import { hashText } from '../collections/hash.js';
 import { Demand } from '../demand/demand.js';
 import { DemandBatch, recordRows } from '../demand/demand-batch.js';
-import { Holdings } from '../model/cache-digest.js';
-import { Scarcity } from '../model/resource-weights.js';
-import { waysFrom } from '../model/routes.js';
+import { CacheDigest } from '../model/cache-digest.js';
+import { ResourceWeights } from '../model/resource-weights.js';
+import { routesFrom } from '../model/routes.js';
 import { MeshView } from './mesh-view.js';
 
 const LADDER = [
@@ -23,15 +23,15 @@ function line(rates) {
   }));
   const nodes = rates.map((rate, index) => ({
     name: `${index}`,
-    holdings: new Holdings(),
+    holdings: new CacheDigest(),
     demand: Object.assign(new Demand(), { versionRate: () => rate }),
     cpuCapacity: 1,
     load: { isDraining: false },
-    ways: waysFrom(`${index}`, links),
+    routes: routesFrom(`${index}`, links),
   }));
   const [, self] = nodes;
   self.demand.ladders.describe('ladder', LADDER);
-  const view = new MeshView(self, new Scarcity({ cpu: 1, network: Infinity }), () =>
+  const view = new MeshView(self, new ResourceWeights({ cpu: 1, network: Infinity }), () =>
     nodes.filter((node) => node !== self),
   );
   const record = self.demand.ladders.named('ladder');

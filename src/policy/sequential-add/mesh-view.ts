@@ -1,29 +1,29 @@
 import type { Demand } from '../demand/demand.js';
-import type { Holdings } from '../model/cache-digest.js';
-import { cheapestParent, cpuToMake, SOURCE } from '../model/graph.js';
+import type { CacheDigest } from '../model/cache-digest.js';
+import { cheapestSource, cpuToMake, SOURCE } from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
-import type { Scarcity } from '../model/resource-weights.js';
-import { secondsToCarry, type Way } from '../model/routes.js';
-import type { Item } from '../rac/object-table.js';
+import type { ResourceWeights } from '../model/resource-weights.js';
+import { type Route, secondsToCarry } from '../model/routes.js';
+import type { ObjectRow } from '../rac/object-table.js';
 import type { Neighbours } from '../rac/valuer.js';
 import { addCopy, benefitOf, takeTurn } from './sequential-add.js';
 
 /** What one node knows of another, or of itself. */
 export interface MeshNode {
   name: string;
-  holdings: Holdings;
+  holdings: CacheDigest;
   demand: Demand;
   /** CPU seconds a second. */
   cpuCapacity: number;
   /** The copies of a node that is being drained can be used, but not counted on. */
   load: { isDraining: boolean };
   /** From it to each node that it can reach. */
-  ways: ReadonlyMap<string, Way>;
+  routes: ReadonlyMap<string, Route>;
 }
 
 /** A segment. Its size may be an estimate. */
 export type Segment = Pick<
-  Item,
+  ObjectRow,
   'titleHash' | 'version' | 'slot' | 'span' | 'effort' | 'sizeBytes' | 'originBytes'
 > & {
   record: LadderRecord;
@@ -39,13 +39,13 @@ export interface Copy {
 /** The mesh from one node: where the cheapest copy is, and what a copy here is worth to all. */
 export class MeshView implements Neighbours {
   readonly #self: MeshNode;
-  readonly #scarcity: Scarcity;
+  readonly #weights: ResourceWeights;
   readonly #others: () => readonly MeshNode[];
 
   /** @param others The nodes that are up, and have the same recipe. */
-  constructor(self: MeshNode, scarcity: Scarcity, others: () => readonly MeshNode[]) {
+  constructor(self: MeshNode, weights: ResourceWeights, others: () => readonly MeshNode[]) {
     this.#self = self;
-    this.#scarcity = scarcity;
+    this.#weights = weights;
     this.#others = others;
   }
 
@@ -80,7 +80,7 @@ export class MeshView implements Neighbours {
     return takeTurn(ratesOf(nodes, segment), nearest, this.#distances(nodes, this.#self.name, segment), loss);
   }
 
-  lossWithout(item: Item, alone: { loss: number; rate: number; remakeCost: number }): number {
+  lossWithout(item: ObjectRow, alone: { loss: number; rate: number; remakeCost: number }): number {
     const record = this.#self.demand.ladders.saved[item.ladder];
     const nodes = [this.#self, ...this.#others()];
     if (!record || nodes.length === 1) {
@@ -114,10 +114,10 @@ export class MeshView implements Neighbours {
     const copies: Copy[] = [];
     for (const { name, holdings, cpuCapacity } of nodes) {
       const { held, parents } = holdings.at(titleHash, slot);
-      const from = held & (1 << version) ? version : cheapestParent(record.ladder, parents, version);
+      const from = held & (1 << version) ? version : cheapestSource(record.ladder, parents, version);
       if (from !== SOURCE) {
         const seconds = (cpuToMake(record.ladder, from, version) * effort * span) / cpuCapacity;
-        copies.push({ name, isExact: from === version, cost: (1 - this.#scarcity.alpha) * seconds });
+        copies.push({ name, isExact: from === version, cost: (1 - this.#weights.alpha) * seconds });
       }
     }
     return copies;
@@ -134,7 +134,7 @@ export class MeshView implements Neighbours {
     const cpuSeconds = cpuToMake(record.ladder, SOURCE, version) * effort * span;
     const fromSource = Math.max(
       remakeCost,
-      this.#scarcity.weigh(this.#scarcity.alpha, cpuSeconds, originBytes),
+      this.#weights.weigh(this.#weights.alpha, cpuSeconds, originBytes),
     );
     return Float64Array.from(nodes, (node) =>
       copies.reduce(
@@ -148,9 +148,9 @@ export class MeshView implements Neighbours {
     return nodes.map((node) => this.#carryCost(node, to, sizeBytes));
   }
 
-  #carryCost({ ways }: MeshNode, name: string, bytes: number): number {
-    const way = ways.get(name);
-    return way ? this.#scarcity.alpha * secondsToCarry(way, bytes) : Infinity;
+  #carryCost({ routes }: MeshNode, name: string, bytes: number): number {
+    const way = routes.get(name);
+    return way ? this.#weights.alpha * secondsToCarry(way, bytes) : Infinity;
   }
 }
 

@@ -1,17 +1,17 @@
 import {
   type Copy,
-  chooseKeepers,
+  chooseCachingNodes,
   costsAtServer,
   descend,
-  type Stop,
+  type PlacementHop,
 } from '../../policy/ccra/en-route-placement.js';
-import type { Holdings, Rendition } from './library.js';
+import type { CacheDigest, Rendition } from './library.js';
 import type { Delivery, Placer, SetUp } from './placers.js';
 import { cpuCostAt, type Hop } from './routes.js';
 
 /** A cache that knows what its objects are worth. */
 export interface CostedCache {
-  readonly holdings: Holdings;
+  readonly holdings: CacheDigest;
   count(wanted: Rendition, hop: Hop, nowSeconds: number): void;
   /** By version. All caches of a network use one unit. */
   ratesOf(title: number): number[];
@@ -28,7 +28,7 @@ export function coordinated(setUp: SetUp, create: () => CostedCache, isLocal: bo
   const caches = Array.from({ length: setUp.caches }, create);
 
   const sendDown = ({ route, server, wanted, full }: Delivery, heldAtServer: number) => {
-    const path: (Stop & { cache: CostedCache; hop: Hop })[] = [];
+    const path: (PlacementHop & { cache: CostedCache; hop: Hop })[] = [];
     for (const hop of route.slice(0, server).reverse()) {
       const cache = caches[hop.cache];
       if (cache) {
@@ -41,9 +41,9 @@ export function coordinated(setUp: SetUp, create: () => CostedCache, isLocal: bo
     const copy: Copy = { version: wanted.version, alpha, cpuCosts: wanted.cpuCosts };
     const cpuCosts = wanted.sizesMb.map((_, version) => cpuCostAt(heldAtServer, full, version));
     let above = costsAtServer(alpha, cpuCosts);
-    const keepers = isLocal ? undefined : chooseKeepers(above, path, copy);
+    const keepers = isLocal ? undefined : chooseCachingNodes(above, path, copy);
     for (const [position, stop] of path.entries()) {
-      const keeps = keepers ? keepers.includes(position) : chooseKeepers(above, [stop], copy).length > 0;
+      const keeps = keepers ? keepers.includes(position) : chooseCachingNodes(above, [stop], copy).length > 0;
       const { costs, missCosts } = descend(above, stop, copy, keeps);
       above = costs;
       if (keeps) {

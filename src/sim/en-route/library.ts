@@ -45,7 +45,7 @@ export function libraryOf(titles: number, random: Random): Rendition[][] {
 }
 
 /** Which versions of each title a cache holds. */
-export class Holdings {
+export class CacheDigest {
   /** By title, a mask of versions. */
   readonly masks: Uint8Array;
 

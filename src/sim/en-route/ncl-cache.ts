@@ -1,6 +1,6 @@
 import { Heap, type Ranked } from '../../policy/collections/heap.js';
 import type { CostedCache } from './coordinated.js';
-import { CLASS_SHARES, Holdings, type Rendition } from './library.js';
+import { CacheDigest, CLASS_SHARES, type Rendition } from './library.js';
 import type { SetUp } from './placers.js';
 import type { Hop } from './routes.js';
 
@@ -18,7 +18,7 @@ interface Held extends Ranked {
  * never fade. All caches have counted for equally long, so counts serve as rates.
  */
 export class NclCache implements CostedCache {
-  readonly holdings: Holdings;
+  readonly holdings: CacheDigest;
   readonly #capacityBytes: number;
   readonly #byTitle: Uint32Array;
   readonly #byVersion = CLASS_SHARES.map(() => 0);
@@ -28,7 +28,7 @@ export class NclCache implements CostedCache {
   #usedBytes = 0;
 
   constructor({ titles, capacityBytes }: SetUp) {
-    this.holdings = new Holdings(titles);
+    this.holdings = new CacheDigest(titles);
     this.#capacityBytes = capacityBytes;
     this.#byTitle = new Uint32Array(titles);
   }

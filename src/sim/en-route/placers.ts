@@ -1,9 +1,9 @@
-import { Frequency } from '../../policy/baselines/lfu-gdsf.js';
+import { LfuGdsf } from '../../policy/baselines/lfu-gdsf.js';
 import { Lru } from '../../policy/baselines/lru.js';
 import { WTinyLfu } from '../../policy/baselines/wtinylfu.js';
 import type { EvictionPolicy } from '../../policy/eviction.js';
 import type { Random } from '../random.js';
-import { Holdings, type Rendition } from './library.js';
+import { CacheDigest, type Rendition } from './library.js';
 import type { Hop } from './routes.js';
 
 const COPY_CHANCE = 0.2;
@@ -42,7 +42,7 @@ const everywhere: Rule = () => true;
 const oneDown: Rule = (below) => below <= 1;
 const byChance: Rule = (_, random) => random.uniform() < COPY_CHANCE;
 const lru = (bytes: number) => new Lru(bytes);
-const lfu = (bytes: number) => new Frequency(bytes);
+const lfu = (bytes: number) => new LfuGdsf(bytes);
 
 export const BASELINES: Record<string, (setUp: SetUp) => Placer> = {
   'lce-lru': byRule(everywhere, lru),
@@ -58,7 +58,7 @@ function byRule(keeps: Rule, create: (capacityBytes: number) => EvictionPolicy):
   return ({ caches, titles, capacityBytes, random }) => {
     const nodes = Array.from({ length: caches }, () => ({
       policy: create(capacityBytes),
-      holdings: new Holdings(titles),
+      holdings: new CacheDigest(titles),
     }));
     return {
       masks: nodes.map(({ holdings }) => holdings.masks),

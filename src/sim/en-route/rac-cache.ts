@@ -1,26 +1,26 @@
 import { hashText } from '../../policy/collections/hash.js';
 import { Demand } from '../../policy/demand/demand.js';
 import type { Candidate } from '../../policy/eviction.js';
-import { Scarcity } from '../../policy/model/resource-weights.js';
+import { ResourceWeights } from '../../policy/model/resource-weights.js';
 import { Rac } from '../../policy/rac/rac.js';
 import { LADDER } from '../cache-under-test.js';
 import type { CostedCache } from './coordinated.js';
-import { BYTES_PER_MB, Holdings, LADDER_PER_MB, type Rendition } from './library.js';
+import { BYTES_PER_MB, CacheDigest, LADDER_PER_MB, type Rendition } from './library.js';
 import type { SetUp } from './placers.js';
 import type { Hop } from './routes.js';
 
 /** The server's cache, with its own account of demand. */
 export class RacCache implements CostedCache {
-  readonly holdings: Holdings;
+  readonly holdings: CacheDigest;
   readonly #rac: Rac;
   readonly #demand = new Demand();
 
   constructor({ titles, capacityBytes, alpha }: SetUp) {
-    const scarcity = new Scarcity({ cpu: 1, network: BYTES_PER_MB });
-    scarcity.alpha = alpha;
+    const weights = new ResourceWeights({ cpu: 1, network: BYTES_PER_MB });
+    weights.alpha = alpha;
     this.#demand.ladders.describe(LADDER, LADDER_PER_MB);
-    this.#rac = new Rac(capacityBytes, this.#demand, scarcity, 'alpha');
-    this.holdings = new Holdings(titles);
+    this.#rac = new Rac(capacityBytes, this.#demand, weights, 'alpha');
+    this.holdings = new CacheDigest(titles);
   }
 
   count(wanted: Rendition, hop: Hop, nowSeconds: number): void {

@@ -1,5 +1,5 @@
 import type { Ladder } from '../../policy/model/graph.js';
-import { Scarcity } from '../../policy/model/resource-weights.js';
+import { ResourceWeights } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
 import { cacheUnderTest, OFFERED } from '../cache-under-test.js';
 import {
@@ -106,17 +106,17 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
   );
   const library = { titles: values.titles, ladder, segmentBytes, sourceBytes: segmentBytes[0] ?? [] };
   // Both resources are just enough with no cache. Only their ratio matters, so this is for one request.
-  const scarcity = new Scarcity({
+  const weights = new ResourceWeights({
     cpu: RUNGS.reduce(
       (sum, rung, version) => sum + rung.share * (ladder[version]?.fromSourceSeconds ?? 0),
       0,
     ),
     network: library.sourceBytes[0] ?? 0,
   });
-  scarcity.alpha = values.alpha;
-  scarcity.networkShare = values.alpha;
+  weights.alpha = values.alpha;
+  weights.networkShare = values.alpha;
   const capacityBytes = values.cache * values.titles * segmentBytes.flat().reduce((sum, size) => sum + size);
-  const cache = cacheUnderTest(name, { capacityBytes, ladder, scarcity, offered: values.offered });
+  const cache = cacheUnderTest(name, { capacityBytes, ladder, weights, offered: values.offered });
   const blocks = { blockBytes: values.block, recentBytes: RECENT_BYTES };
   const rules = { derive: values.derive, blocks: values.block > 0 ? blocks : undefined };
   const watched = watch({

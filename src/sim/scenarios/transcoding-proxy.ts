@@ -1,6 +1,6 @@
 import type { Candidate } from '../../policy/eviction.js';
-import { cheapestParent, cpuToMake, type Ladder, SOURCE } from '../../policy/model/graph.js';
-import { type PerResource, Scarcity, shortResource } from '../../policy/model/resource-weights.js';
+import { cheapestSource, cpuToMake, type Ladder, SOURCE } from '../../policy/model/graph.js';
+import { type PerResource, ResourceWeights, shortResource } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
 import { type CacheUnderTest, cacheUnderTest, LADDER, OFFERED } from '../cache-under-test.js';
 import { Events } from '../events.js';
@@ -121,7 +121,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
     versionsOf(String(title), values.length * Math.max(0.1, 1 + 0.1 * random.normal())),
   );
   const streams = values.rate * values.length;
-  const scarcity = new Scarcity({
+  const weights = new ResourceWeights({
     cpu: values.cpu * streams * CPU_FROM_ORIGINAL * TRANSCODED_SHARE,
     network: values.network * streams * ORIGINAL_BYTES_PER_SECOND,
   });
@@ -130,7 +130,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
   const cache = cacheUnderTest(name, {
     capacityBytes,
     ladder: PAPER_LADDER,
-    scarcity,
+    weights,
     offered: values.offered,
   });
   const [chooseTitle, chooseClass] = [
@@ -138,7 +138,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
     random.chooser(CLASS_SHARES),
   ];
   const events = new Events();
-  const proxy = new StreamProxy(cache, scarcity, events);
+  const proxy = new StreamProxy(cache, weights, events);
   const measured = new Tally();
   const series: Record<string, number>[] = [];
   let [window, stretch, arrived] = [new Tally(), new Tally(), 0];
@@ -146,7 +146,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
 
   const arrive = () => {
     if (events.nowSeconds >= windowEndSeconds) {
-      scarcity.steer({ cpu: window.metrics.cpuBlocking, network: window.metrics.networkBlocking });
+      weights.updateAlpha({ cpu: window.metrics.cpuBlocking, network: window.metrics.networkBlocking });
       window = new Tally();
       windowEndSeconds = values.window * (1 + Math.floor(events.nowSeconds / values.window));
     }
@@ -154,7 +154,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
     const { hit, short } = proxy.request(titles[chooseTitle()] ?? [], chooseClass());
     for (const tally of tallies) {
       tally.requests++;
-      tally.alpha += name === 'rac' ? scarcity.alpha : name === 'rac-paper' ? scarcity.networkShare : 0.5;
+      tally.alpha += name === 'rac' ? weights.alpha : name === 'rac-paper' ? weights.networkShare : 0.5;
       tally.exact += Number(hit === 'exact');
       tally.useful += Number(hit === 'useful');
       tally.blocked[short ?? 'cpu'] += short ? 1 : 0;
@@ -187,13 +187,13 @@ function versionsOf(title: string, seconds: number): Candidate[] {
 
 class StreamProxy {
   readonly #cache: CacheUnderTest;
-  readonly #scarcity: Scarcity;
+  readonly #weights: ResourceWeights;
   readonly #events: Events;
   readonly #reserved: PerResource = { cpu: 0, network: 0 };
 
-  constructor(cache: CacheUnderTest, scarcity: Scarcity, events: Events) {
+  constructor(cache: CacheUnderTest, weights: ResourceWeights, events: Events) {
     this.#cache = cache;
-    this.#scarcity = scarcity;
+    this.#weights = weights;
     this.#events = events;
   }
 
@@ -209,12 +209,12 @@ class StreamProxy {
       return { hit: 'exact', short: undefined };
     }
     const held = versions.reduce((mask, { key }, each) => mask | (Number(policy.has(key)) << each), 0);
-    const from = cheapestParent(PAPER_LADDER, held, version);
+    const from = cheapestSource(PAPER_LADDER, held, version);
     const need = {
       cpu: cpuToMake(PAPER_LADDER, from, version),
       network: from === SOURCE ? ORIGINAL_BYTES_PER_SECOND : 0,
     };
-    const short = shortResource(this.#reserved, need, this.#scarcity.capacity);
+    const short = shortResource(this.#reserved, need, this.#weights.capacity);
     if (!short) {
       this.#reserve(need, 1);
       this.#events.after(original.sizeBytes / ORIGINAL_BYTES_PER_SECOND, () => this.#reserve(need, -1));

@@ -18,7 +18,7 @@ const IRREPLACEABLE_IDLE_MS = 300_000;
 type BlockUse = Extract<Use, 'input' | 'demand'>;
 
 /** Where one file's blocks are kept. */
-export interface BlockShelf {
+export interface BlockStore {
   tierOf(index: number): Tier | undefined;
   /** It is about to be read, from wherever. */
   use(index: number, use: BlockUse): void;
@@ -32,13 +32,13 @@ export class BlockFile implements OriginFile {
   readonly validator: string;
   readonly ignoresRanges: boolean | undefined;
   readonly #file: OriginFile;
-  readonly #shelf: BlockShelf;
+  readonly #blockStore: BlockStore;
   readonly #arriving = new Map<number, Promise<Buffer>>();
   #streams: BlockStream[] = [];
 
-  constructor(file: OriginFile, shelf: BlockShelf) {
+  constructor(file: OriginFile, blockStore: BlockStore) {
     this.#file = file;
-    this.#shelf = shelf;
+    this.#blockStore = blockStore;
     this.sizeBytes = file.sizeBytes;
     this.validator = file.validator;
     this.ignoresRanges = file.ignoresRanges;
@@ -47,7 +47,7 @@ export class BlockFile implements OriginFile {
   async read(offset: number, length: number, use: BlockUse = 'input'): Promise<Buffer> {
     const indexes = blocksOf(offset, length);
     for (const index of indexes) {
-      this.#shelf.use(index, use);
+      this.#blockStore.use(index, use);
     }
     this.#request(indexes);
     const reading = Promise.all(indexes.map((index) => this.#block(index)));
@@ -70,19 +70,19 @@ export class BlockFile implements OriginFile {
   }
 
   get isComplete(): boolean {
-    return blocksOf(0, this.sizeBytes).every((index) => this.#shelf.tierOf(index));
+    return blocksOf(0, this.sizeBytes).every((index) => this.#blockStore.tierOf(index));
   }
 
   /** Where a byte would come from, or undefined if from the origin. */
   tierAt(offset: number): Tier | undefined {
-    return this.#shelf.tierOf(Math.floor(offset / BLOCK_BYTES));
+    return this.#blockStore.tierOf(Math.floor(offset / BLOCK_BYTES));
   }
 
   /** Takes over a response that carries the file from its first byte. */
   adopt(chunks: AsyncIterable<Buffer>): BlockStream {
     const idleMs = this.#file.stream ? IDLE_MS : IRREPLACEABLE_IDLE_MS;
     const stream = new BlockStream(chunks, this.sizeBytes, idleMs, (index, block) =>
-      this.#shelf.put(index, block),
+      this.#blockStore.put(index, block),
     );
     this.#streams = [...this.#streams.filter(({ isOver }) => !isOver), stream];
     return stream;
@@ -91,16 +91,16 @@ export class BlockFile implements OriginFile {
   /** Takes whole blocks that were fetched some other way. */
   seed(firstIndex: number, bytes: Buffer): void {
     for (let offset = 0; offset < bytes.length; offset += BLOCK_BYTES) {
-      this.#shelf.put(firstIndex + offset / BLOCK_BYTES, bytes.subarray(offset, offset + BLOCK_BYTES));
+      this.#blockStore.put(firstIndex + offset / BLOCK_BYTES, bytes.subarray(offset, offset + BLOCK_BYTES));
     }
   }
 
   #isKnown(index: number): boolean {
-    return this.#arriving.has(index) || this.#shelf.tierOf(index) !== undefined;
+    return this.#arriving.has(index) || this.#blockStore.tierOf(index) !== undefined;
   }
 
   async #block(index: number): Promise<Buffer> {
-    const block = await (this.#arriving.get(index) ?? this.#shelf.get(index));
+    const block = await (this.#arriving.get(index) ?? this.#blockStore.get(index));
     // It was evicted, or failed its checksum, since it was looked for.
     return block ?? this.#arriving.get(index) ?? this.#track(index, this.#fetchOne(index));
   }

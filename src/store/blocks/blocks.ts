@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { FileState, OriginFile } from '../../origin/origin.js';
 import type { Source } from '../../origin/source.js';
-import type { TitleGraph } from '../../vod/assets/title-graph.js';
+import type { SegmentPosition } from '../../policy/model/graph.js';
 import { contentHash, type StoredObject } from '../object.js';
-import type { Lease } from '../purge-epochs.js';
+import type { PurgeEpoch } from '../purge-epochs.js';
 import type { Store } from '../store.js';
-import { BlockFile, type BlockShelf } from './block-file.js';
+import { BlockFile, type BlockStore } from './block-file.js';
 import { BLOCK_BYTES } from './block-stream.js';
 
 const MAX_OPEN_FILES = 2000;
@@ -17,13 +17,18 @@ const RECENT_MS = 60_000;
 const ONE_USE_MS = 10_000;
 const MAX_NOTED_BLOCKS = 20_000;
 
+/** Says which segments a range of a source file's bytes stands in for. */
+export interface BlockPositions {
+  placeOfBytes(start: number, end: number): SegmentPosition | undefined;
+}
+
 /** Hands out one `BlockFile` for each state of each remote file, so that all its readers share their fetches. */
 export class Blocks {
   readonly #store: Store;
-  readonly #files = new LRUCache<string, { file: BlockFile; lease: Lease }>({ max: MAX_OPEN_FILES });
-  readonly #graphs = new LRUCache<string, WeakRef<TitleGraph>>({ max: MAX_OPEN_FILES });
+  readonly #files = new LRUCache<string, { file: BlockFile; epoch: PurgeEpoch }>({ max: MAX_OPEN_FILES });
+  readonly #positions = new LRUCache<string, WeakRef<BlockPositions>>({ max: MAX_OPEN_FILES });
   /** Spares each request a hash. */
-  readonly #related = new WeakMap<TitleGraph, { validator: string; prefix: string }>();
+  readonly #related = new WeakMap<BlockPositions, { validator: string; prefix: string }>();
   /** Blocks stay here a while whether or not they are kept, so that a reader does not fetch one for each small read. */
   readonly #recent: LRUCache<string, StoredObject>;
   /** Whether each had its place then. What the probe read has none, and has to be given it. */
@@ -42,17 +47,17 @@ export class Blocks {
 
   /**
    * @param name With the file's size and validator, this identifies its bytes.
-   * @param asker Tells apart files that fetch the same bytes with different clients' credentials.
+   * @param requester Tells apart files that fetch the same bytes with different clients' credentials.
    */
-  open(lease: Lease, name: string, file: OriginFile, asker = ''): BlockFile {
+  open(epoch: PurgeEpoch, name: string, file: OriginFile, requester = ''): BlockFile {
     const prefix = blockPrefix(name, file);
-    const id = `${prefix}${lease.serial}/${Boolean(file.ignoresRanges)}/${asker}`;
+    const id = `${prefix}${epoch.serial}/${Boolean(file.ignoresRanges)}/${requester}`;
     const known = this.#files.get(id);
-    if (known?.lease === lease) {
+    if (known?.epoch === epoch) {
       return known.file;
     }
-    const opened = new BlockFile(file, this.#shelf(lease, prefix, file.sizeBytes));
-    this.#files.set(id, { file: opened, lease });
+    const opened = new BlockFile(file, this.#blockStore(epoch, prefix, file.sizeBytes));
+    this.#files.set(id, { file: opened, epoch });
     return opened;
   }
 
@@ -68,13 +73,13 @@ export class Blocks {
   }
 
   /** From now on the file's blocks are valued by the segments that they stand in for. */
-  relate(source: Source, graph: TitleGraph): void {
+  relate(source: Source, positions: BlockPositions): void {
     const { validator } = source.state;
-    const related = this.#related.get(graph);
-    if (related?.validator !== validator || !this.#graphs.get(related.prefix)) {
+    const related = this.#related.get(positions);
+    if (related?.validator !== validator || !this.#positions.get(related.prefix)) {
       const prefix = blockPrefix(source.path, source.state);
-      this.#related.set(graph, { validator, prefix });
-      this.#graphs.set(prefix, new WeakRef(graph));
+      this.#related.set(positions, { validator, prefix });
+      this.#positions.set(prefix, new WeakRef(positions));
     }
   }
 
@@ -84,13 +89,13 @@ export class Blocks {
     return (offset) => this.#store.tierOf(prefix + Math.floor(offset / BLOCK_BYTES)) !== undefined;
   }
 
-  #shelf(lease: Lease, prefix: string, sizeBytes: number): BlockShelf {
+  #blockStore(epoch: PurgeEpoch, prefix: string, sizeBytes: number): BlockStore {
     const store = this.#store;
     // Work that outlives a purge gets nothing from before it.
-    const idOf = (index: number) => `${prefix}${index}/${lease.serial}/${lease.isRevoked}`;
+    const idOf = (index: number) => `${prefix}${index}/${epoch.serial}/${epoch.isRevoked}`;
     const endOf = (index: number) => Math.min(sizeBytes, (index + 1) * BLOCK_BYTES);
     const placeOf = (index: number) =>
-      this.#graphs
+      this.#positions
         .get(prefix)
         ?.deref()
         ?.placeOfBytes(index * BLOCK_BYTES, endOf(index));
@@ -104,7 +109,7 @@ export class Blocks {
         store.saved.originBytes += endOf(index) - index * BLOCK_BYTES;
       }
       if (recent) {
-        store.offerAgain(lease, prefix + index, recent);
+        store.offerAgain(epoch, prefix + index, recent);
       }
     };
     return {
@@ -132,7 +137,7 @@ export class Blocks {
       put: (index, block) => {
         const cost = { cpuSeconds: 0, originBytes: block.length };
         const facts = { making: 'origin' as const, cost, place: placeOf(index) };
-        this.#recent.set(idOf(index), store.put(lease, prefix + index, block, facts));
+        this.#recent.set(idOf(index), store.put(epoch, prefix + index, block, facts));
         this.#unpaired.set(idOf(index), this.#unpaired.peek(idOf(index)) === 'used' ? undefined : 'fetched');
       },
     };

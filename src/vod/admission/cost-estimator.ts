@@ -1,9 +1,9 @@
 import { segmentCount, segmentSeconds } from '../../media/renditions.js';
-import type { Place } from '../../policy/model/graph.js';
+import type { SegmentPosition } from '../../policy/model/graph.js';
 import type { PerResource } from '../../policy/model/resource-weights.js';
 import type { Blocks } from '../../store/blocks/blocks.js';
 import type { Store } from '../../store/store.js';
-import { cachedParents, type PlayableRef, segmentKey } from '../fill/object-spec.js';
+import { cachedSourceRenditions, type PlayableRef, segmentKey } from '../fill/object-spec.js';
 
 /** A need is the mean over this much of the title, from where the viewer is. */
 const HORIZON_SECONDS = 40;
@@ -11,10 +11,10 @@ const HORIZON_SECONDS = 40;
 const MIN_HORIZON_SECONDS = 4;
 
 /** Whether another node can be expected to send a segment. */
-export type IsSupplied = (place: Place) => boolean;
+export type IsSupplied = (place: SegmentPosition) => boolean;
 
 /** Estimates what a viewer will cost for each second that it plays, given what is cached. */
-export class Needs {
+export class CostEstimator {
   readonly #store: Store;
   readonly #blocks: Blocks;
   readonly #isSupplied: IsSupplied;
@@ -27,8 +27,8 @@ export class Needs {
 
   /** @param isClaimed Whether another viewer is about to have a segment made, or a slot's source fetched. */
   of(ref: PlayableRef, isClaimed: (name: string) => boolean): PerResource {
-    const { edition, title, graph, rendition } = ref;
-    const isBlockHeld = this.#blocks.presence(edition.source);
+    const { asset, title, graph, rendition } = ref;
+    const isBlockHeld = this.#blocks.presence(asset.source);
     let [cpuSeconds, originBytes, seconds] = [0, 0, 0];
     for (
       let index = ref.index;
@@ -36,7 +36,7 @@ export class Needs {
       index++
     ) {
       seconds += segmentSeconds(title, rendition, index);
-      const key = segmentKey(edition, rendition, index);
+      const key = segmentKey(asset, rendition, index);
       if (this.#store.tierOf(key) || isClaimed(key)) {
         continue;
       }
@@ -44,11 +44,11 @@ export class Needs {
       if (this.#isSupplied(place)) {
         continue;
       }
-      const [parent] = cachedParents({ ...ref, index }, this.#store);
+      const [parent] = cachedSourceRenditions({ ...ref, index }, this.#store);
       cpuSeconds += graph.cpuSecondsOf(place, parent?.rung);
       const slots = parent || isBlockHeld(graph.sourceOffsetOf(place)) ? 0 : place.span;
       for (let slot = place.slot; slot < place.slot + slots; slot++) {
-        originBytes += isClaimed(`${edition.key}/${slot}`) ? 0 : place.sourceBytes / place.span;
+        originBytes += isClaimed(`${asset.key}/${slot}`) ? 0 : place.sourceBytes / place.span;
       }
     }
     const spreadSeconds = Math.max(MIN_HORIZON_SECONDS, seconds);

@@ -36,13 +36,13 @@ export class DemandFilter {
   readonly #fullAtMs = new LRUCache<string, number>({ max: 10_000 });
 
   /** The earlier requests that this one shows to be a viewer's. To be called first. */
-  confirm(track: Track, ref: PlayableRef): Counted[] {
-    const { glances } = track;
+  confirm(trackName: Track, ref: PlayableRef): Counted[] {
+    const { glances } = trackName;
     const rangeOf = ({ title, rendition, index }: PlayableRef) => segmentRange(title, rendition, index);
     if (!glances?.some((glance) => rangeOf(glance.ref).endTicks === rangeOf(ref).startTicks)) {
       return [];
     }
-    track.glances = undefined;
+    trackName.glances = undefined;
     const lacksStart = ref.graph.isLead(ref.rendition) && !glances.some(({ isCounted }) => isCounted);
     return glances
       .filter(({ isCounted }) => !isCounted)
@@ -50,8 +50,8 @@ export class DemandFilter {
   }
 
   /** What a request counts as. @param isRefused Its viewer has no chance to play on. */
-  useOf(track: Track, ref: PlayableRef, isStart: boolean, isRefused: boolean): Use {
-    const { glances, address } = track;
+  useOf(trackName: Track, ref: PlayableRef, isStart: boolean, isRefused: boolean): Use {
+    const { glances, address } = trackName;
     if (!glances) {
       return isStart ? 'start' : 'demand';
     }
@@ -61,12 +61,12 @@ export class DemandFilter {
     const isCounted =
       (isStart || !isRefused) &&
       (cannotPlayOn
-        ? this.#trusts(`${address} ${ref.edition.key} ${isLead}`)
+        ? this.#trusts(`${address} ${ref.asset.key} ${isLead}`)
         : isLead && this.#trusts(address));
     const isRepeat = ({ ref: other }: Glance) =>
       other.rendition.id === ref.rendition.id && other.index === ref.index;
     const glance = { ref, isCounted: isCounted || glances.some((each) => isRepeat(each) && each.isCounted) };
-    track.glances = [...glances.filter((each) => !isRepeat(each)), glance].slice(-MAX_GLANCES);
+    trackName.glances = [...glances.filter((each) => !isRepeat(each)), glance].slice(-MAX_GLANCES);
     const isFirst = isLead && (isStart || !glances.some((each) => each.isCounted));
     return isCounted ? (isFirst ? 'start' : 'demand') : 'glance';
   }

@@ -1,18 +1,18 @@
 import type { WorkerPool } from '../../media/pool/pool.js';
-import type { Link } from '../../origin/bandwidth-limiter.js';
+import type { BandwidthLimiter } from '../../origin/bandwidth-limiter.js';
 import {
   type PerResource,
   pressureOf,
   type Resource,
-  type Scarcity,
+  type ResourceWeights,
 } from '../../policy/model/resource-weights.js';
 
 const WINDOW_MS = 2000;
 /** When a viewer's job has waited this long for a worker, work ahead is shed. */
-const STRAINED_SECONDS = 0.5;
-const STRAIN_LASTS_MS = 3000;
+const SHED_SECONDS = 0.5;
+const SHED_LASTS_MS = 3000;
 /** And after this long, newcomers that need a worker are refused. */
-const BEHIND_SECONDS = 1.5;
+const BACKLOG_SECONDS = 1.5;
 /** The origin's bandwidth is measured over this many bytes at a time. */
 const SAMPLE_BYTES = 4 * 2 ** 20;
 const SAMPLE_WEIGHT = 0.2;
@@ -23,7 +23,7 @@ const MIN_YIELD = 0.5;
 const none = (): PerResource => ({ cpu: 0, network: 0 });
 
 /** Watches how hard the workers and the origin's link are pressed, and steers α by it. */
-export class Pressure {
+export class LoadMonitor {
   /** Since the start. A steered viewer is also admitted. */
   readonly decisions = { admitted: 0, steered: none(), refused: none(), shed: 0 };
   measuredBytesPerSecond: number | undefined;
@@ -31,8 +31,8 @@ export class Pressure {
   /** Those of other nodes, to which jobs could be handed. */
   spareCores = () => 0;
   readonly #pool: WorkerPool;
-  readonly #link: Link;
-  readonly #scarcity: Scarcity;
+  readonly #limiter: BandwidthLimiter;
+  readonly #weights: ResourceWeights;
   /** Whether the origin's bandwidth has to be measured. */
   readonly #measures: boolean;
   readonly #timer = setInterval(() => this.#endWindow(), WINDOW_MS).unref();
@@ -40,23 +40,23 @@ export class Pressure {
   #totals = { atSeconds: performance.now() / 1000, cpuSeconds: 0, busySeconds: 0, bytesRead: 0 };
   #sample = { bytes: 0, busySeconds: 0 };
   #utilisation = none();
-  #strainedUntilMs = 0;
+  #sheddingUntilMs = 0;
   /** The server's own thread, and other programs, take the rest. */
   #yield = FIRST_YIELD;
   #wasQueued = false;
 
-  constructor(pool: WorkerPool, link: Link, scarcity: Scarcity, measures: boolean) {
+  constructor(pool: WorkerPool, limiter: BandwidthLimiter, weights: ResourceWeights, measures: boolean) {
     this.#pool = pool;
-    this.#link = link;
-    this.#scarcity = scarcity;
+    this.#limiter = limiter;
+    this.#weights = weights;
     this.#measures = measures;
   }
 
   /** What viewers can reserve from. A measured bandwidth is too rough to refuse anyone by. */
   get limits(): PerResource {
     return {
-      cpu: this.#yield * (this.#scarcity.capacity.cpu + this.spareCores()),
-      network: this.#link.limitBytesPerSecond,
+      cpu: this.#yield * (this.#weights.capacity.cpu + this.spareCores()),
+      network: this.#limiter.limitBytesPerSecond,
     };
   }
 
@@ -65,23 +65,23 @@ export class Pressure {
   }
 
   /** The resource that viewers' jobs are waiting too long for. */
-  get behind(): Resource | undefined {
-    return this.#waitSeconds() > BEHIND_SECONDS ? this.#bottleneck : undefined;
+  get backloggedOn(): Resource | undefined {
+    return this.#waitSeconds() > BACKLOG_SECONDS ? this.#bottleneck : undefined;
   }
 
-  get isStrained(): boolean {
+  get isShedding(): boolean {
     this.#waitSeconds();
-    return performance.now() < this.#strainedUntilMs;
+    return performance.now() < this.#sheddingUntilMs;
   }
 
   count(decision: 'admitted' | 'shed'): void;
   count(decision: 'steered' | 'refused', short: Resource): void;
-  count(decision: keyof Pressure['decisions'], short: Resource = 'cpu'): void {
+  count(decision: keyof LoadMonitor['decisions'], short: Resource = 'cpu'): void {
     if (decision === 'steered' || decision === 'refused') {
       this.decisions[decision][short]++;
       this.#window.blocked[short]++;
       this.refusedAtMs = decision === 'refused' ? performance.now() : this.refusedAtMs;
-      this.#strainedUntilMs = performance.now() + STRAIN_LASTS_MS;
+      this.#sheddingUntilMs = performance.now() + SHED_LASTS_MS;
     } else {
       this.decisions[decision]++;
     }
@@ -101,8 +101,8 @@ export class Pressure {
   #waitSeconds(): number {
     const seconds = this.#pool.urgentWaitSeconds;
     this.#window.waitSeconds = Math.max(this.#window.waitSeconds, seconds);
-    if (seconds > STRAINED_SECONDS) {
-      this.#strainedUntilMs = performance.now() + STRAIN_LASTS_MS;
+    if (seconds > SHED_SECONDS) {
+      this.#sheddingUntilMs = performance.now() + SHED_LASTS_MS;
     }
     return seconds;
   }
@@ -110,7 +110,7 @@ export class Pressure {
   #endWindow(): void {
     this.#waitSeconds();
     const before = this.#totals;
-    const { busySeconds, bytesRead, limitBytesPerSecond } = this.#link;
+    const { busySeconds, bytesRead, limitBytesPerSecond } = this.#limiter;
     const { cpuSeconds } = this.#pool;
     this.#totals = { atSeconds: performance.now() / 1000, cpuSeconds, busySeconds, bytesRead };
     const seconds = this.#totals.atSeconds - before.atSeconds;
@@ -120,17 +120,17 @@ export class Pressure {
       (bytesRead - before.bytesRead) / limitBytesPerSecond,
     );
     this.#utilisation = {
-      cpu: Math.min(1, (cpuSeconds - before.cpuSeconds) / seconds / this.#scarcity.capacity.cpu),
+      cpu: Math.min(1, (cpuSeconds - before.cpuSeconds) / seconds / this.#weights.capacity.cpu),
       network: Math.min(1, linkSeconds / seconds),
     };
     const { newcomers, blocked, waitSeconds } = this.#window;
     const on = (resource: Resource) =>
       pressureOf({
         blocked: blocked[resource] / Math.max(1, newcomers),
-        queued: resource === this.#bottleneck ? Math.min(1, waitSeconds / BEHIND_SECONDS) : 0,
+        queued: resource === this.#bottleneck ? Math.min(1, waitSeconds / BACKLOG_SECONDS) : 0,
         utilisation: this.#utilisation[resource],
       });
-    this.#scarcity.steer({ cpu: on('cpu'), network: on('network') });
+    this.#weights.updateAlpha({ cpu: on('cpu'), network: on('network') });
     this.#window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
     this.#measureYield();
     this.#measureLink();
@@ -149,12 +149,12 @@ export class Pressure {
 
   /** Bytes over the time spent waiting for them, so the origin's delay counts too. */
   #measureLink(): void {
-    const { bytesRead, busySeconds } = this.#link;
+    const { bytesRead, busySeconds } = this.#limiter;
     const [bytes, seconds] = [bytesRead - this.#sample.bytes, busySeconds - this.#sample.busySeconds];
     if (this.#measures && bytes >= SAMPLE_BYTES && seconds > 0) {
       const before = this.measuredBytesPerSecond ?? bytes / seconds;
       this.measuredBytesPerSecond = before + SAMPLE_WEIGHT * (bytes / seconds - before);
-      this.#scarcity.capacity.network = this.measuredBytesPerSecond;
+      this.#weights.capacity.network = this.measuredBytesPerSecond;
       this.#sample = { bytes: bytesRead, busySeconds };
     }
   }

@@ -10,10 +10,10 @@ export class PosterDemand {
   readonly #recent = new LRUCache<string, string[]>({ max: MAX_TITLES });
 
   /** What a request for one counts as. */
-  useOf(editionKey: string, posterKey: string): Use {
-    const recent = this.#recent.get(editionKey) ?? [];
+  useOf(assetKey: string, posterKey: string): Use {
+    const recent = this.#recent.get(assetKey) ?? [];
     const others = recent.filter((key) => key !== posterKey);
-    this.#recent.set(editionKey, [...others, posterKey].slice(-POSTERS_PER_TITLE));
+    this.#recent.set(assetKey, [...others, posterKey].slice(-POSTERS_PER_TITLE));
     return recent.includes(posterKey) ? 'demand' : 'glance';
   }
 }

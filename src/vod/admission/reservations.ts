@@ -1,55 +1,55 @@
 import { FairReservations } from '../../policy/admission/fair-reservations.js';
 import type { PerResource, Resource } from '../../policy/model/resource-weights.js';
 import type { PlayableRef } from '../fill/object-spec.js';
-import type { Needs } from './cost-estimator.js';
-import type { Course } from './sessions.js';
+import type { CostEstimator } from './cost-estimator.js';
+import type { TrackState } from './sessions.js';
 
 /** The reservations of the viewers who were playing at one moment, and of those who have come since. */
-export class Ledger {
-  readonly reservations: FairReservations<Course>;
-  readonly #needs: Needs;
+export class ReservationTable {
+  readonly reservations: FairReservations<TrackState>;
+  readonly #estimator: CostEstimator;
   /** Who is about to have each segment made, or each stretch of a source fetched. */
-  readonly #claims = new Map<string, Course>();
+  readonly #claims = new Map<string, TrackState>();
 
-  constructor(needs: Needs, capacity: PerResource) {
-    this.#needs = needs;
+  constructor(estimator: CostEstimator, capacity: PerResource) {
+    this.#estimator = estimator;
     this.reservations = new FairReservations(capacity);
   }
 
-  has(course: Course): boolean {
-    return this.reservations.has(course);
+  has(track: TrackState): boolean {
+    return this.reservations.has(track);
   }
 
-  /** @param course Its present reservation would give way. */
+  /** @param track Its present reservation would give way. */
   shortFor(
     ref: PlayableRef,
     address: string | undefined,
-    course: Course | undefined,
-    behind: Resource | undefined,
+    track: TrackState | undefined,
+    backloggedOn: Resource | undefined,
   ): Resource | undefined {
-    const need = this.#needs.of(ref, (name) => (this.#claims.get(name) ?? course) !== course);
-    return this.reservations.shortFor(need, behind, address, course);
+    const need = this.#estimator.of(ref, (name) => (this.#claims.get(name) ?? track) !== track);
+    return this.reservations.shortFor(need, backloggedOn, address, track);
   }
 
-  enter(course: Course): void {
-    const { granted, address, isProvisional } = course;
+  enter(track: TrackState): void {
+    const { granted, address, isProvisional } = track;
     if (!granted) {
       return;
     }
     const names: string[] = [];
-    const need = this.#needs.of(granted, (name) => {
+    const need = this.#estimator.of(granted, (name) => {
       names.push(name);
-      return (this.#claims.get(name) ?? course) !== course;
+      return (this.#claims.get(name) ?? track) !== track;
     });
     const isLead = granted.graph.isLead(granted.rendition);
-    if (this.reservations.add(course, { need, address, isProvisional, isLead })) {
+    if (this.reservations.add(track, { need, address, isProvisional, isLead })) {
       for (const name of names.filter((each) => !this.#claims.has(each))) {
-        this.#claims.set(name, course);
+        this.#claims.set(name, track);
       }
     }
   }
 
-  strike(course: Course): void {
-    this.reservations.remove(course);
+  release(track: TrackState): void {
+    this.reservations.remove(track);
   }
 }

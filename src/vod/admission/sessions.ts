@@ -4,7 +4,7 @@ import { hashText } from '../../policy/collections/hash.js';
 import type { PlayableRef } from '../fill/object-spec.js';
 import type { Glance } from './demand-filter.js';
 
-const MAX_VIEWINGS = 20_000;
+const MAX_SESSIONS = 20_000;
 /** Someone who comes back from a pause shorter than this is not new. */
 const MEMORY_MS = 30 * 60_000;
 /** A player that is this much later with its next request than it usually is has stopped. */
@@ -25,7 +25,7 @@ export interface Viewer {
 }
 
 /** One viewer's way through one track of one title. */
-export interface Course {
+export interface TrackState {
   /** The segment that it asked for last. */
   ref: PlayableRef;
   address: string;
@@ -53,37 +53,37 @@ export interface Course {
   reservingUntilMs: number;
 }
 
-export type Viewing = Partial<Record<'lead' | 'sound', Course>>;
+export type Session = Partial<Record<'lead' | 'sound', TrackState>>;
 
 /** What is remembered of a track of a paused viewing is one digit: these, or from `GRANTED` on the version granted. */
 const [UNKNOWN, ADMITTED, GRANTED, DIGITS] = [0, 1, 2, 256];
 
 /** Who is watching what. */
-export class Viewings {
-  readonly #known = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS });
+export class Sessions {
+  readonly #known = new LRUCache<string, Session>({ max: MAX_SESSIONS });
   /** A digit for each track, by the hash of the key. As numbers they take next to no memory. */
   readonly #paused = new LRUCache<number, number>({
-    max: MAX_VIEWINGS,
+    max: MAX_SESSIONS,
     ttl: MEMORY_MS,
   });
 
   /** What each CMCD session asked for last. */
-  readonly #latest = new LRUCache<string, Viewing>({ max: MAX_VIEWINGS, ttl: 2 * SWEEP_MS });
+  readonly #latest = new LRUCache<string, Session>({ max: MAX_SESSIONS, ttl: 2 * SWEEP_MS });
   #sweepAtMs = 0;
 
   /** A session plays one title at a time, so when it turns to another it has left the last. Returns those courses. */
-  turn({ name, isSession }: Viewer, editionKey: string): Course[] {
+  turn({ name, isSession }: Viewer, assetKey: string): TrackState[] {
     const last = isSession ? this.#latest.get(name) : undefined;
-    const courses = last && last !== this.#known.peek(`${editionKey} ${name}`) ? Object.values(last) : [];
-    for (const course of courses) {
-      course.playingUntilMs = 0;
-      course.reservingUntilMs = 0;
+    const tracks = last && last !== this.#known.peek(`${assetKey} ${name}`) ? Object.values(last) : [];
+    for (const track of tracks) {
+      track.playingUntilMs = 0;
+      track.reservingUntilMs = 0;
     }
-    return courses.filter(({ open }) => open === 0);
+    return tracks.filter(({ open }) => open === 0);
   }
 
-  isAdmitted(viewer: string, editionKey: string): boolean {
-    const key = `${editionKey} ${viewer}`;
+  isAdmitted(viewer: string, assetKey: string): boolean {
+    const key = `${assetKey} ${viewer}`;
     return (
       this.#known.get(key)?.lead?.isAdmitted ?? (this.#paused.get(hashText(key)) ?? 0) % DIGITS >= ADMITTED
     );
@@ -95,57 +95,57 @@ export class Viewings {
     if (nowMs > this.#sweepAtMs) {
       this.#sweep(nowMs);
     }
-    const key = `${ref.edition.key} ${viewer}`;
+    const key = `${ref.asset.key} ${viewer}`;
     const active = this.#known.get(key);
     const known = active ?? this.#resume(key, ref, address, nowMs);
-    const viewing = known ?? {};
+    const session = known ?? {};
     if (!active) {
-      this.#known.set(key, viewing);
+      this.#known.set(key, session);
     }
     if (isSession) {
-      this.#latest.set(viewer, viewing);
+      this.#latest.set(viewer, session);
     }
-    const track = ref.graph.isLead(ref.rendition) ? 'lead' : 'sound';
-    viewing[track] ??= newCourse(ref, address, nowMs);
-    const course = viewing[track];
+    const trackName = ref.graph.isLead(ref.rendition) ? 'lead' : 'sound';
+    session[trackName] ??= newTrack(ref, address, nowMs);
+    const track = session[trackName];
     const isReplay =
-      track === 'lead' &&
+      trackName === 'lead' &&
       ref.index === 0 &&
-      (course.ref.index >= REPLAY_SEGMENTS || nowMs - course.askedMs > REPLAY_MS);
-    const gapMs = nowMs - course.askedMs;
-    course.longestGapMs = Math.max(course.longestGapMs, gapMs <= MAX_GAP_MS ? gapMs : 0);
-    course.ref = ref;
-    course.askedMs = nowMs;
+      (track.ref.index >= REPLAY_SEGMENTS || nowMs - track.askedMs > REPLAY_MS);
+    const gapMs = nowMs - track.askedMs;
+    track.longestGapMs = Math.max(track.longestGapMs, gapMs <= MAX_GAP_MS ? gapMs : 0);
+    track.ref = ref;
+    track.askedMs = nowMs;
     const { startTicks } = segmentRange(ref.title, ref.rendition, ref.index);
-    const isNewGround = startTicks > course.furthestTicks;
-    course.furthestTicks = Math.max(course.furthestTicks, startTicks);
-    return { viewing, course, isStart: !known || isReplay, isNewGround };
+    const isNewGround = startTicks > track.furthestTicks;
+    track.furthestTicks = Math.max(track.furthestTicks, startTicks);
+    return { session, track, isStart: !known || isReplay, isNewGround };
   }
 
   /** Counts a request as under way, and returns the function to call when it is over. */
-  open(course: Course, renews = true): (completed: boolean) => void {
-    const { title, rendition, index } = course.ref;
-    course.open++;
-    course.renewing += renews ? 1 : 0;
+  open(track: TrackState, renews = true): (completed: boolean) => void {
+    const { title, rendition, index } = track.ref;
+    track.open++;
+    track.renewing += renews ? 1 : 0;
     return (completed) => {
-      course.open--;
-      course.segmentsTaken += Number(completed);
-      const usualMs = Math.max(course.longestGapMs, 1000 * segmentSeconds(title, rendition, index));
+      track.open--;
+      track.segmentsTaken += Number(completed);
+      const usualMs = Math.max(track.longestGapMs, 1000 * segmentSeconds(title, rendition, index));
       const playsMs = completed ? usualMs + LATE_MS : 0;
-      course.playingUntilMs = performance.now() + playsMs;
+      track.playingUntilMs = performance.now() + playsMs;
       if (renews) {
-        course.renewing--;
-        course.reservingUntilMs = course.playingUntilMs;
+        track.renewing--;
+        track.reservingUntilMs = track.playingUntilMs;
       }
     };
   }
 
-  *playing(): Generator<Course> {
+  *playing(): Generator<TrackState> {
     const nowMs = performance.now();
     for (const { lead, sound } of this.#known.values()) {
-      for (const course of [lead, sound]) {
-        if (course?.isAdmitted && (course.open > 0 || course.playingUntilMs > nowMs)) {
-          yield course;
+      for (const track of [lead, sound]) {
+        if (track?.isAdmitted && (track.open > 0 || track.playingUntilMs > nowMs)) {
+          yield track;
         }
       }
     }
@@ -155,17 +155,15 @@ export class Viewings {
     this.#sweepAtMs = nowMs + SWEEP_MS;
     this.#paused.purgeStale();
     this.#latest.purgeStale();
-    const hasStopped = ({ open, askedMs, playingUntilMs }: Course) =>
+    const hasStopped = ({ open, askedMs, playingUntilMs }: TrackState) =>
       open === 0 && nowMs > Math.max(askedMs + SWEEP_MS, playingUntilMs);
-    for (const [key, viewing] of [...this.#known.entries()]) {
-      const courses = Object.values(viewing);
-      if (courses.every(hasStopped)) {
-        const leftMs = Math.max(...courses.map(({ askedMs }) => askedMs)) + MEMORY_MS - nowMs;
-        const digits = digitOf(viewing.lead) + DIGITS * digitOf(viewing.sound);
+    for (const [key, session] of [...this.#known.entries()]) {
+      const tracks = Object.values(session);
+      if (tracks.every(hasStopped)) {
+        const leftMs = Math.max(...tracks.map(({ askedMs }) => askedMs)) + MEMORY_MS - nowMs;
+        const digits = digitOf(session.lead) + DIGITS * digitOf(session.sound);
         // One that was only a glance at the cache would come back as a viewer who has played.
-        const wasViewer = courses.some(
-          (course) => !course.glances || (course.granted && !course.isProvisional),
-        );
+        const wasViewer = tracks.some((track) => !track.glances || (track.granted && !track.isProvisional));
         this.#known.delete(key);
         this.#paused.set(hashText(key), leftMs > 0 && wasViewer ? digits : undefined, {
           ttl: Math.ceil(leftMs),
@@ -174,30 +172,30 @@ export class Viewings {
     }
   }
 
-  #resume(key: string, ref: PlayableRef, address: string, nowMs: number): Viewing | undefined {
+  #resume(key: string, ref: PlayableRef, address: string, nowMs: number): Session | undefined {
     const digits = this.#paused.get(hashText(key));
     if (digits === undefined) {
       return undefined;
     }
     this.#paused.delete(hashText(key));
-    const { edition, title, graph, index } = ref;
-    const viewing: Viewing = {};
-    for (const [track, digit] of [
+    const { asset, title, graph, index } = ref;
+    const session: Session = {};
+    for (const [trackName, digit] of [
       ['lead', digits % DIGITS],
       ['sound', Math.floor(digits / DIGITS)],
     ] as const) {
       const rendition = graph.versions[digit - GRANTED];
-      const course = newCourse(ref, address, nowMs - 2 * SWEEP_MS);
-      course.glances = undefined;
-      course.isAdmitted = digit >= ADMITTED;
-      course.granted = rendition && { edition, title, graph, rendition, index };
-      viewing[track] = course;
+      const track = newTrack(ref, address, nowMs - 2 * SWEEP_MS);
+      track.glances = undefined;
+      track.isAdmitted = digit >= ADMITTED;
+      track.granted = rendition && { asset, title, graph, rendition, index };
+      session[trackName] = track;
     }
-    return viewing;
+    return session;
   }
 }
 
-function newCourse(ref: PlayableRef, address: string, beganMs: number): Course {
+function newTrack(ref: PlayableRef, address: string, beganMs: number): TrackState {
   return {
     ref,
     address,
@@ -217,12 +215,12 @@ function newCourse(ref: PlayableRef, address: string, beganMs: number): Course {
   };
 }
 
-function digitOf(course: Course | undefined): number {
-  if (!course?.isAdmitted) {
+function digitOf(track: TrackState | undefined): number {
+  if (!track?.isAdmitted) {
     return UNKNOWN;
   }
-  const { granted } = course;
-  return granted && !course.isProvisional
+  const { granted } = track;
+  return granted && !track.isProvisional
     ? GRANTED + granted.graph.versions.indexOf(granted.rendition)
     : ADMITTED;
 }

@@ -1,4 +1,4 @@
-import type { Owner } from '../../media/pool/queue.js';
+import type { JobOwner } from '../../media/pool/queue.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
 import type { Rung } from '../../media/title.js';
 import type { Use } from '../../policy/eviction.js';
@@ -6,11 +6,11 @@ import type { PerResource, Resource } from '../../policy/model/resource-weights.
 import { Problem } from '../../problem.js';
 import type { OpenTitle, PlayableRef } from '../fill/object-spec.js';
 import type { Availability } from '../fill/read-through.js';
-import type { Needs } from './cost-estimator.js';
+import type { CostEstimator } from './cost-estimator.js';
 import { type Counted, DemandFilter } from './demand-filter.js';
-import type { Pressure } from './load-monitor.js';
-import { Ledger } from './reservations.js';
-import { type Course, type Viewer, Viewings } from './sessions.js';
+import type { LoadMonitor } from './load-monitor.js';
+import { ReservationTable } from './reservations.js';
+import { Sessions, type TrackState, type Viewer } from './sessions.js';
 
 /** Someone who has been served this many segments is watching, whether or not there was room. */
 const WATCHING_SEGMENTS = 3;
@@ -31,7 +31,7 @@ export interface Entry {
   use: Use;
   /** Earlier requests of the viewer's that count from now on. */
   earlier: Counted[];
-  owner: Owner;
+  owner: JobOwner;
   priority: Priority;
   /** Room was found for the viewer, so work may go on ahead of it. */
   isGranted?: boolean;
@@ -41,34 +41,34 @@ export interface Entry {
 }
 
 /** Keeps those who are watching playing: newcomers get what is left, or are refused. */
-export class Admission {
-  readonly #needs: Needs;
-  readonly #pressure: Pressure;
-  readonly #viewings = new Viewings();
+export class ViewerAdmission {
+  readonly #estimator: CostEstimator;
+  readonly #loadMonitor: LoadMonitor;
+  readonly #sessions = new Sessions();
   readonly #demandFilter = new DemandFilter();
-  #latest: { ledger: Ledger; goodUntilMs: number } | undefined;
+  #latest: { table: ReservationTable; goodUntilMs: number } | undefined;
 
-  constructor(needs: Needs, pressure: Pressure) {
-    this.#needs = needs;
-    this.#pressure = pressure;
+  constructor(estimator: CostEstimator, loadMonitor: LoadMonitor) {
+    this.#estimator = estimator;
+    this.#loadMonitor = loadMonitor;
   }
 
   /** How many are playing. */
   get viewers(): number {
-    return [...this.#viewings.playing()].filter(({ ref }) => ref.graph.isLead(ref.rendition)).length;
+    return [...this.#sessions.playing()].filter(({ ref }) => ref.graph.isLead(ref.rendition)).length;
   }
 
   get reserved(): PerResource {
-    return this.#ledger().reservations.reserved;
+    return this.#table().reservations.reserved;
   }
 
   /** The rungs to put in a manifest: those that there is room for. Throws if there is none for any. */
   offer(found: OpenTitle, viewer: Viewer | undefined): Rung[] {
     const { rungs, audio } = found.title;
-    for (const left of viewer ? this.#viewings.turn(viewer, found.edition.key) : []) {
-      this.#latest?.ledger.strike(left);
+    for (const left of viewer ? this.#sessions.turn(viewer, found.asset.key) : []) {
+      this.#latest?.table.release(left);
     }
-    if (viewer && this.#viewings.isAdmitted(viewer.name, found.edition.key)) {
+    if (viewer && this.#sessions.isAdmitted(viewer.name, found.asset.key)) {
       return rungs;
     }
     const choices = rungs.length > 0 ? rungs : audio.slice(0, 1);
@@ -80,102 +80,102 @@ export class Admission {
       throw this.#refuse(short);
     }
     if (short) {
-      this.#pressure.count('steered', short);
+      this.#loadMonitor.count('steered', short);
     }
     return rungs.filter((_, index) => !shortages[index]);
   }
 
   /** A request for a segment that is cached or coming is never refused. */
   enter(viewer: Viewer, ref: PlayableRef, availability: Availability): Entry {
-    const { viewing, course, isStart, isNewGround } = this.#viewings.follow(viewer, ref);
-    const earlier = this.#demandFilter.confirm(course, ref);
-    const hasPlayedOn = course.glances === undefined;
-    const isLead = viewing.lead === course;
+    const { session, track, isStart, isNewGround } = this.#sessions.follow(viewer, ref);
+    const earlier = this.#demandFilter.confirm(track, ref);
+    const hasPlayedOn = track.glances === undefined;
+    const isLead = session.lead === track;
     const needsWork = availability !== 'cached';
     // A grant that was never reserved for holds only while it costs nothing.
-    if (needsWork && course.isProvisional && !this.#ledger().has(course)) {
-      course.granted = undefined;
+    if (needsWork && track.isProvisional && !this.#table().has(track)) {
+      track.granted = undefined;
     }
-    const isWithinGrant = course.granted
-      ? heightOf(ref) <= heightOf(course.granted)
-      : !isLead && viewing.lead?.granted;
-    const short = isWithinGrant ? undefined : this.#shortFor(ref, viewer.address, course);
+    const isWithinGrant = track.granted
+      ? heightOf(ref) <= heightOf(track.granted)
+      : !isLead && session.lead?.granted;
+    const short = isWithinGrant ? undefined : this.#shortFor(ref, viewer.address, track);
     const isWatching =
-      course.isAdmitted || course.segmentsTaken >= WATCHING_SEGMENTS || viewing.lead?.isAdmitted;
+      track.isAdmitted || track.segmentsTaken >= WATCHING_SEGMENTS || session.lead?.isAdmitted;
     const owner = {
       address: viewer.address,
-      viewer: hasPlayedOn ? `${ref.edition.key} ${viewer.name}` : undefined,
+      viewer: hasPlayedOn ? `${ref.asset.key} ${viewer.name}` : undefined,
     };
     const isRefused = short && availability === 'absent' && !isWatching;
     // What is refused is what the cache most needs to learn of.
-    const use = this.#demandFilter.useOf(course, ref, isStart, Boolean(isRefused));
+    const use = this.#demandFilter.useOf(track, ref, isStart, Boolean(isRefused));
     if (isRefused) {
       return { use, earlier, owner, priority: PRIORITY.urgent, refusal: this.#refuse(short) };
     }
-    if (!course.isAdmitted && (!short || isWatching)) {
-      course.isAdmitted = true;
+    if (!track.isAdmitted && (!short || isWatching)) {
+      track.isAdmitted = true;
       if (isLead) {
-        this.#pressure.count('admitted');
+        this.#loadMonitor.count('admitted');
       }
     }
     // What there is no room for gets only spare time. A player that has stepped up then steps down again.
-    const priority = !short && course.open < MAX_URGENT_REQUESTS ? PRIORITY.urgent : PRIORITY.scan;
-    const close = this.#viewings.open(course, needsWork || (hasPlayedOn && isNewGround));
+    const priority = !short && track.open < MAX_URGENT_REQUESTS ? PRIORITY.urgent : PRIORITY.background;
+    const close = this.#sessions.open(track, needsWork || (hasPlayedOn && isNewGround));
     if (!short) {
-      this.#grant(course, ref, needsWork);
+      this.#grant(track, ref, needsWork);
     }
     return { use, earlier, owner, priority, isGranted: !short, close };
   }
 
-  #grant(course: Course, ref: PlayableRef, needsWork: boolean): void {
-    const isProvisional = !needsWork && (course.isProvisional || !course.granted);
+  #grant(track: TrackState, ref: PlayableRef, needsWork: boolean): void {
+    const isProvisional = !needsWork && (track.isProvisional || !track.granted);
     const isChange =
-      course.granted?.rendition.id !== ref.rendition.id || isProvisional !== course.isProvisional;
+      track.granted?.rendition.id !== ref.rendition.id || isProvisional !== track.isProvisional;
     if (isChange) {
-      this.#latest?.ledger.strike(course);
+      this.#latest?.table.release(track);
     }
-    course.granted = ref;
-    course.isProvisional = isProvisional;
-    if (isChange && isReserving(course)) {
-      this.#latest?.ledger.enter(course);
+    track.granted = ref;
+    track.isProvisional = isProvisional;
+    if (isChange && isReserving(track)) {
+      this.#latest?.table.enter(track);
     }
   }
 
   #refuse(short: Resource): Problem {
-    this.#pressure.count('refused', short);
+    this.#loadMonitor.count('refused', short);
     return new Problem('busy', `${SHORTAGES[short]} Try again in a moment.`);
   }
 
-  #shortFor(ref: PlayableRef, address: string | undefined, course?: Course): Resource | undefined {
-    return this.#ledger().shortFor(ref, address, course, this.#pressure.behind);
+  #shortFor(ref: PlayableRef, address: string | undefined, track?: TrackState): Resource | undefined {
+    return this.#table().shortFor(ref, address, track, this.#loadMonitor.backloggedOn);
   }
 
-  #ledger(): Ledger {
+  #table(): ReservationTable {
     const beganMs = performance.now();
     if (this.#latest && beganMs < this.#latest.goodUntilMs) {
-      return this.#latest.ledger;
+      return this.#latest.table;
     }
-    const ledger = new Ledger(this.#needs, this.#pressure.limits);
-    const { isBusy } = this.#pressure;
-    const reserving = [...this.#viewings.playing()].filter(
-      (course) =>
-        isReserving(course) && (isBusy || course.open > 0 || course.askedMs - course.beganMs >= SETTLED_MS),
+    const table = new ReservationTable(this.#estimator, this.#loadMonitor.limits);
+    const { isBusy } = this.#loadMonitor;
+    const reserving = [...this.#sessions.playing()].filter(
+      (track) =>
+        isReserving(track) && (isBusy || track.open > 0 || track.askedMs - track.beganMs >= SETTLED_MS),
     );
     // The first to claim a segment pays for it, and a provisional reservation may not be able to.
-    for (const course of reserving.sort(
+    for (const track of reserving.sort(
       (one, other) => Number(one.isProvisional) - Number(other.isProvisional),
     )) {
-      ledger.enter(course);
+      table.enter(track);
     }
     const endedMs = performance.now();
-    this.#latest = { ledger, goodUntilMs: endedMs + REST_FACTOR * (endedMs - beganMs) };
-    return ledger;
+    this.#latest = { table, goodUntilMs: endedMs + REST_FACTOR * (endedMs - beganMs) };
+    return table;
   }
 }
 
 /** It has lately needed a segment made, or played on into new ground, and its disk answers. */
-function isReserving({ renewing, reservingUntilMs, ref }: Course): boolean {
-  return (renewing > 0 || reservingUntilMs > performance.now()) && !ref.edition.source.isStalled;
+function isReserving({ renewing, reservingUntilMs, ref }: TrackState): boolean {
+  return (renewing > 0 || reservingUntilMs > performance.now()) && !ref.asset.source.isStalled;
 }
 
 function heightOf({ rendition }: PlayableRef): number {

@@ -4,16 +4,16 @@ import type { Origin } from '../../origin/origin.js';
 import { joinPath, splitPath } from '../../origin/path.js';
 import { isOutage } from '../../origin/remote/retry.js';
 import { isProblem, Problem } from '../../problem.js';
-import { readNote, writeNote } from '../../store/metadata-records.js';
+import { readRecord, writeRecord } from '../../store/metadata-records.js';
 import { contentHash } from '../../store/object.js';
-import type { Lease } from '../../store/purge-epochs.js';
+import type { PurgeEpoch } from '../../store/purge-epochs.js';
 import type { Store } from '../../store/store.js';
-import type { Order } from '../fill/object-spec.js';
-import type { Asker, Producer } from '../fill/read-through.js';
-import type { Growing, Whole } from '../response.js';
+import type { BufferedBody, StreamingBody } from '../body.js';
+import type { ObjectSpec } from '../fill/object-spec.js';
+import type { ReadThroughCache, Requester } from '../fill/read-through.js';
 import { Refusals } from './refusals.js';
 import { Revalidating } from './revalidating.js';
-import type { Editions } from './versions.js';
+import type { AssetVersions } from './versions.js';
 
 /** A film's dialogue takes 100 KB, and heavy typesetting a few MB. */
 const MAX_FILE_BYTES = 16 * 2 ** 20;
@@ -22,25 +22,31 @@ const MAX_FILE_BYTES = 16 * 2 ** 20;
 export class SidecarSubtitles {
   readonly #origin: Origin;
   readonly #store: Store;
-  readonly #editions: Editions;
-  readonly #producer: Producer;
+  readonly #versions: AssetVersions;
+  readonly #cache: ReadThroughCache;
   readonly #refusals = new Refusals();
   readonly #lists: Revalidating<Sidecar[]>;
 
-  /** @param producer Of this node's own workers. Other nodes are not asked for these. */
-  constructor(origin: Origin, store: Store, editions: Editions, producer: Producer, revalidateMs: number) {
-    this.#producer = producer;
+  /** @param cache Of this node's own workers. Other nodes are not asked for these. */
+  constructor(
+    origin: Origin,
+    store: Store,
+    versions: AssetVersions,
+    cache: ReadThroughCache,
+    revalidateMs: number,
+  ) {
+    this.#cache = cache;
     this.#origin = origin;
     this.#store = store;
-    this.#editions = editions;
+    this.#versions = versions;
     this.#lists = new Revalidating({
       revalidateMs,
-      leaseOf: (path) => store.lease(path),
+      epochOf: (path) => store.epoch(path),
       // A folder's title with none has no note, and need not wait for a disk that has stalled.
-      recall: async (lease) =>
-        (await readNote<Sidecar[]>(store, noteKey(lease))) ??
-        (origin.isStalled?.(lease.title) ? [] : undefined),
-      look: (lease) => this.#look(lease),
+      loadPersisted: async (epoch) =>
+        (await readRecord<Sidecar[]>(store, recordKey(epoch))) ??
+        (origin.isStalled?.(epoch.title) ? [] : undefined),
+      revalidate: (epoch) => this.#revalidate(epoch),
     });
   }
 
@@ -49,35 +55,39 @@ export class SidecarSubtitles {
     return this.#lists.get(path).catch((error) => (error instanceof Problem ? [] : Promise.reject(error)));
   }
 
-  async webVtt(lease: Lease, sidecar: Sidecar, asker: Asker): Promise<Whole | Growing> {
-    const edition = await this.#editions.current(joinPath(splitPath(lease.title).folder, sidecar.fileName));
-    const { sizeBytes, path } = edition.source;
+  async webVtt(
+    epoch: PurgeEpoch,
+    sidecar: Sidecar,
+    requester: Requester,
+  ): Promise<BufferedBody | StreamingBody> {
+    const asset = await this.#versions.current(joinPath(splitPath(epoch.title).folder, sidecar.fileName));
+    const { sizeBytes, path } = asset.source;
     if (sizeBytes > MAX_FILE_BYTES) {
       throw new Problem(
         'over-limit',
         `The subtitle file is over the limit of ${MAX_FILE_BYTES / 2 ** 20} MiB.`,
       );
     }
-    const order: Order = {
+    const spec: ObjectSpec = {
       // It is stored, and purged, with the video.
-      edition: { ...edition, lease },
-      key: `${edition.key}/vtt/${contentHash(lease.title)}`,
+      asset: { ...asset, epoch },
+      key: `${asset.key}/vtt/${contentHash(epoch.title)}`,
       item: { kind: 'text', renditionId: sidecar.id },
       plan: () => ({ kind: 'sidecar', sizeBytes, language: sidecar.language }),
     };
-    this.#store.recordUse(order);
+    this.#store.recordUse(spec);
     return this.#refusals
-      .remembering(order.key, () => this.#producer.obtain(order, asker))
+      .remembering(spec.key, () => this.#cache.obtain(spec, requester))
       .catch((error) => {
         if (isProblem(error, 'replaced', 'not-found', 'unfinished')) {
-          this.#editions.doubt(path);
+          this.#versions.invalidate(path);
         }
         throw error;
       });
   }
 
-  async #look(lease: Lease): Promise<Sidecar[]> {
-    const { folder, name } = splitPath(lease.title);
+  async #revalidate(epoch: PurgeEpoch): Promise<Sidecar[]> {
+    const { folder, name } = splitPath(epoch.title);
     const listed = await this.#origin.namesIn(folder, stemOf(name));
     const candidates = findSidecars(name, listed ?? likelySidecarNames(name), isMediaName);
     // A guess needs confirming, and a folder's entry may be a link that leads out.
@@ -89,14 +99,14 @@ export class SidecarSubtitles {
     const confirmed = listed && this.#origin.remote ? undefined : await Promise.all(candidates.map(isThere));
     const sidecars = candidates.filter((_, index) => confirmed?.[index] ?? true);
     if (this.#origin.remote || sidecars.length > 0) {
-      await writeNote(this.#store, lease, noteKey(lease), sidecars);
+      await writeRecord(this.#store, epoch, recordKey(epoch), sidecars);
     } else {
-      this.#store.remove(noteKey(lease));
+      this.#store.remove(recordKey(epoch));
     }
     return sidecars;
   }
 }
 
-function noteKey({ title }: Lease): string {
+function recordKey({ title }: PurgeEpoch): string {
   return `${contentHash(title)}/sidecars`;
 }

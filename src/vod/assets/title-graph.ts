@@ -5,7 +5,7 @@ import { lastAtOrBefore } from '../../media/timeline.js';
 import type { AudioTrack, Rung, Title } from '../../media/title.js';
 import { workPerSecond } from '../../media/work.js';
 import type { CostModel, Work } from '../../policy/model/cost-model.js';
-import { cpuToMake, type Ladder, type Place, SOURCE } from '../../policy/model/graph.js';
+import { cpuToMake, type Ladder, type SegmentPosition, SOURCE } from '../../policy/model/graph.js';
 import type { Ladders } from '../../policy/model/ladders.js';
 import { contentHash } from '../../store/object.js';
 
@@ -54,7 +54,7 @@ export class TitleGraph {
     return rendition.kind !== 'audio' || this.#title.rungs.length === 0;
   }
 
-  placeOf(rendition: Playable, index: number): Place {
+  placeOf(rendition: Playable, index: number): SegmentPosition {
     const { cutTicks } = this.#title;
     const { startTicks, endTicks } = segmentRange(this.#title, rendition, index);
     const slotAt = (ticks: number) => lastAtOrBefore(cutTicks, ticks, (cut) => cut);
@@ -74,7 +74,7 @@ export class TitleGraph {
   }
 
   /** Undefined for the file's two ends, which hold the index that every job needs. */
-  placeOfBytes(start: number, end: number): Place | undefined {
+  placeOfBytes(start: number, end: number): SegmentPosition | undefined {
     const cuts = this.#cutBytes;
     if (start <= (cuts[0] ?? 0) || end >= (cuts.at(-1) ?? 0)) {
       return undefined;
@@ -85,11 +85,11 @@ export class TitleGraph {
     return { ...where, slots: cuts.length - 1, sourceBytes: end - start, effort: 1 };
   }
 
-  sourceOffsetOf({ slot }: Place): number {
+  sourceOffsetOf({ slot }: SegmentPosition): number {
     return this.#cutBytes[slot] ?? 0;
   }
 
-  cpuSecondsOf({ version, effort, span }: Place, parent?: Rung): number {
+  cpuSecondsOf({ version, effort, span }: SegmentPosition, parent?: Rung): number {
     return cpuToMake(this.#ladder, parent ? this.#versions.indexOf(parent) : SOURCE, version) * effort * span;
   }
 

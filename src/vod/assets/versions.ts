@@ -5,36 +5,36 @@ import { fileReplaced, Source } from '../../origin/source.js';
 import type { Demand } from '../../policy/demand/demand.js';
 import { isProblem } from '../../problem.js';
 import type { Blocks } from '../../store/blocks/blocks.js';
-import { readNote, writeNote } from '../../store/metadata-records.js';
+import { readRecord, writeRecord } from '../../store/metadata-records.js';
 import { contentHash } from '../../store/object.js';
-import type { Lease } from '../../store/purge-epochs.js';
+import type { PurgeEpoch } from '../../store/purge-epochs.js';
 import type { Store } from '../../store/store.js';
 import { Revalidating } from './revalidating.js';
 
 /** Viewers of this many earlier versions of a file can go on with what is cached. */
-const MAX_EARLIER_EDITIONS = 8;
+const MAX_EARLIER_VERSIONS = 8;
 /** A URL with an unknown edition has the origin asked about its title at most this often. */
 const RECHECK_MS = 10_000;
 
 /** One version of one file under one recipe. Nothing made from it ever changes meaning. */
-export interface Edition {
+export interface AssetVersion {
   /** Its name in URLs. */
   id: string;
   /** The prefix of its objects' keys. */
   key: string;
   source: Source;
-  lease: Lease;
+  epoch: PurgeEpoch;
 }
 
 /** The current one first. */
-type History = [Edition, ...Edition[]];
+type History = [AssetVersion, ...AssetVersion[]];
 
 /** What is stored of a file, so that it plays after a restart without a word from the origin. */
 interface SourceRecord extends FileState {
   version: string;
 }
 
-export interface EditionsParts {
+export interface AssetVersionsDeps {
   origin: Origin;
   store: Store;
   blocks: Blocks;
@@ -44,109 +44,109 @@ export interface EditionsParts {
 }
 
 /** Knows which edition each path has, looking at the origin no more often than it must. */
-export class Editions {
-  readonly #parts: EditionsParts;
+export class AssetVersions {
+  readonly #deps: AssetVersionsDeps;
   readonly #histories: Revalidating<History>;
   readonly #rechecked = new LRUCache<string, true>({ max: 20_000, ttl: RECHECK_MS });
 
-  constructor(parts: EditionsParts) {
-    this.#parts = parts;
+  constructor(deps: AssetVersionsDeps) {
+    this.#deps = deps;
     this.#histories = new Revalidating({
-      revalidateMs: parts.revalidateMs,
-      leaseOf: (path) => parts.store.lease(path),
-      recall: (lease) => this.#recall(lease),
-      look: (lease, before) => this.#look(lease, before),
+      revalidateMs: deps.revalidateMs,
+      epochOf: (path) => deps.store.epoch(path),
+      loadPersisted: (epoch) => this.#loadPersisted(epoch),
+      revalidate: (epoch, before) => this.#revalidate(epoch, before),
     });
   }
 
-  async current(path: string): Promise<Edition> {
+  async current(path: string): Promise<AssetVersion> {
     return (await this.#histories.get(path))[0];
   }
 
   /** Whether it can be served without a look at the origin. */
-  isFresh(edition: Edition): boolean {
-    return this.#histories.fresh(edition.source.path)?.[0].key === edition.key && !edition.lease.isRevoked;
+  isFresh(asset: AssetVersion): boolean {
+    return this.#histories.fresh(asset.source.path)?.[0].key === asset.key && !asset.epoch.isRevoked;
   }
 
   /** The edition that a URL names. An earlier one is still found while the path exists. */
-  async find(path: string, id: string): Promise<Edition> {
-    const among = async () => (await this.#histories.get(path)).find((edition) => edition.id === id);
+  async find(path: string, id: string): Promise<AssetVersion> {
+    const among = async () => (await this.#histories.get(path)).find((asset) => asset.id === id);
     const wasFresh = this.#histories.fresh(path) !== undefined;
-    let edition = await among();
+    let asset = await among();
     // Another node may have seen a new version first. Anyone can make up an edition, though.
-    if (!edition && wasFresh && id.endsWith(`-${this.#parts.recipeId}`) && !this.#rechecked.has(path)) {
+    if (!asset && wasFresh && id.endsWith(`-${this.#deps.recipeId}`) && !this.#rechecked.has(path)) {
       this.#rechecked.set(path, true);
-      this.doubt(path);
+      this.invalidate(path);
     }
     // Requests that came together share that look.
-    if (!edition && wasFresh) {
-      edition = await among();
+    if (!asset && wasFresh) {
+      asset = await among();
     }
-    if (!edition) {
+    if (!asset) {
       throw fileReplaced();
     }
-    return edition;
+    return asset;
   }
 
   /** Something went wrong with the file, so the next request looks at it again. */
-  doubt(path: string): void {
+  invalidate(path: string): void {
     this.#histories.expire(path);
   }
 
-  async #look(lease: Lease, before: Edition[] = []): Promise<History> {
-    const { store, origin, demand } = this.#parts;
+  async #revalidate(epoch: PurgeEpoch, before: AssetVersion[] = []): Promise<History> {
+    const { store, origin, demand } = this.#deps;
     const [last] = before;
-    const source = await Source.open(this.#filesFor(lease), lease.title, last?.source).catch((error) => {
+    const source = await Source.open(this.#filesFor(epoch), epoch.title, last?.source).catch((error) => {
       if (isProblem(error, 'not-found', 'origin-refused', 'unreadable')) {
-        store.remove(recordKey(lease));
+        store.remove(recordKey(epoch));
       }
       throw error;
     });
     // A folder's file is sampled again after a restart, so its validator is not worth a write.
     const state = origin.remote ? source.state : { sizeBytes: source.sizeBytes, validator: '' };
-    await writeNote(store, lease, recordKey(lease), { ...state, version: source.version });
-    const current = this.#editionOf(source, lease);
+    await writeRecord(store, epoch, recordKey(epoch), { ...state, version: source.version });
+    const current = this.#assetOf(source, epoch);
     if (last && last.key !== current.key) {
       demand.succeed(last.key, current.key);
     }
-    return [current, ...before.filter(({ id }) => id !== current.id).slice(0, MAX_EARLIER_EDITIONS)];
+    return [current, ...before.filter(({ id }) => id !== current.id).slice(0, MAX_EARLIER_VERSIONS)];
   }
 
-  async #recall(lease: Lease): Promise<History | undefined> {
-    const { store, origin } = this.#parts;
-    const record = await readNote<SourceRecord>(store, recordKey(lease));
+  async #loadPersisted(epoch: PurgeEpoch): Promise<History | undefined> {
+    const { store, origin } = this.#deps;
+    const record = await readRecord<SourceRecord>(store, recordKey(epoch));
     if (!record) {
       return undefined;
     }
     const file = origin.remote
-      ? this.#inBlocks(lease, origin.remote.fileAt(encodePath(lease.title), record))
+      ? this.#inBlocks(epoch, origin.remote.fileAt(encodePath(epoch.title), record))
       : { sizeBytes: record.sizeBytes, validator: '', read: () => Promise.reject(new FileChanged()) };
-    return [this.#editionOf(new Source(this.#filesFor(lease), lease.title, file, record.version), lease)];
+    return [this.#assetOf(new Source(this.#filesFor(epoch), epoch.title, file, record.version), epoch)];
   }
 
-  #editionOf(source: Source, lease: Lease): Edition {
-    const id = `${source.version}-${this.#parts.recipeId}`;
-    return { id, key: editionKey(source.path, id), source, lease };
+  #assetOf(source: Source, epoch: PurgeEpoch): AssetVersion {
+    const id = `${source.version}-${this.#deps.recipeId}`;
+    return { id, key: assetKey(source.path, id), source, epoch };
   }
 
-  #filesFor(lease: Lease): Pick<Origin, 'stat' | 'isStalled'> {
-    const { origin } = this.#parts;
+  #filesFor(epoch: PurgeEpoch): Pick<Origin, 'stat' | 'isStalled'> {
+    const { origin } = this.#deps;
     return {
-      stat: async (path, known) => this.#inBlocks(lease, await origin.stat(path, known)),
+      stat: async (path, known) => this.#inBlocks(epoch, await origin.stat(path, known)),
       isStalled: (path) => origin.isStalled?.(path) ?? false,
     };
   }
 
   /** A folder is read in place. */
-  #inBlocks(lease: Lease, file: OriginFile): OriginFile {
-    return this.#parts.origin.remote ? this.#parts.blocks.open(lease, lease.title, file) : file;
+  #inBlocks(epoch: PurgeEpoch, file: OriginFile): OriginFile {
+    return this.#deps.origin.remote ? this.#deps.blocks.open(epoch, epoch.title, file) : file;
   }
 }
 
-export function editionKey(path: string, editionId: string): string {
+export function assetKey(path: string, editionId: string): string {
   return contentHash(`${editionId}/${path}`);
 }
 
-function recordKey({ title }: Lease): string {
+function recordKey({ title }: PurgeEpoch): string {
   return `${contentHash(title)}/source`;
 }

@@ -1,40 +1,40 @@
-import { type Product, Production } from './fill.js';
-import type { Order } from './object-spec.js';
+import { Fill, type FillResult } from './fill.js';
+import type { ObjectSpec } from './object-spec.js';
 
 /** Obtains an object that the store lacks, feeding the production as it comes. */
-export type Supply = (order: Order, production: Production) => Promise<Product>;
+export type MissHandler = (spec: ObjectSpec, fill: Fill) => Promise<FillResult>;
 
 /** Work under way: one production for each object, however many ask. */
-export class Productions {
-  readonly #underWay = new Map<string, Production>();
+export class FillTable {
+  readonly #underWay = new Map<string, Fill>();
 
-  has(order: Order): boolean {
-    return this.#underWay.get(idOf(order))?.isAbandoned === false;
+  has(spec: ObjectSpec): boolean {
+    return this.#underWay.get(idOf(spec))?.isAbandoned === false;
   }
 
   /** The caller must take hold of the production before it awaits anything. */
-  join(order: Order, supply: Supply): { production: Production; collapsed: boolean } {
-    const id = idOf(order);
+  join(spec: ObjectSpec, handleMiss: MissHandler): { fill: Fill; collapsed: boolean } {
+    const id = idOf(spec);
     const running = this.#underWay.get(id);
     if (running && !running.isAbandoned) {
       running.isShared = true;
-      return { production: running, collapsed: true };
+      return { fill: running, collapsed: true };
     }
-    const production = new Production(async (self) => {
+    const fill = new Fill(async (self) => {
       try {
-        return await supply(order, self);
+        return await handleMiss(spec, self);
       } finally {
         if (this.#underWay.get(id) === self) {
           this.#underWay.delete(id);
         }
       }
     });
-    this.#underWay.set(id, production);
-    return { production, collapsed: false };
+    this.#underWay.set(id, fill);
+    return { fill, collapsed: false };
   }
 }
 
 /** What was begun before a purge is of no use after it. */
-export function idOf({ key, edition }: Order): string {
-  return `${key}/${edition.lease.serial}`;
+export function idOf({ key, asset }: ObjectSpec): string {
+  return `${key}/${asset.epoch.serial}`;
 }

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from 'vitest';
-import { Production } from './fill.js';
+import { Fill } from './fill.js';
 
 /** Gives `first`, breaks off once that has been read, and is then fed `second` whole. */
 async function restarted(first, second) {
@@ -10,7 +10,7 @@ async function restarted(first, second) {
   const isRead = new Promise((resolve) => {
     onRead = resolve;
   });
-  const production = new Production(async (self) => {
+  const fill = new Fill(async (self) => {
     self.append(Buffer.from(first));
     await isRead;
     self.restart();
@@ -18,7 +18,7 @@ async function restarted(first, second) {
     return { body: self.joined() };
   });
   let text = '';
-  for await (const fragment of production.fragments()) {
+  for await (const fragment of fill.fragments()) {
     text += fragment;
     onRead();
   }
@@ -35,8 +35,8 @@ test('a reader never gets two makings spliced together', async () => {
 
 test('a holder that has not let go does not keep an ended production in memory', async () => {
   setFlagsFromString('--expose-gc');
-  const weak = new WeakRef(new Production(async () => ({})));
-  const release = weak.deref().hold(0);
+  const weak = new WeakRef(new Fill(async () => ({})));
+  const release = weak.deref().retain(0);
   await setImmediate();
   runInNewContext('gc')();
   expect([weak.deref(), release()]).toEqual([undefined, undefined]);

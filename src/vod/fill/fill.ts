@@ -3,7 +3,7 @@ import { PRIORITY, type Priority } from '../../media/protocol.js';
 import { Problem } from '../../problem.js';
 import type { ObjectFacts, StoredObject } from '../../store/object.js';
 
-export interface Product extends StoredObject {
+export interface FillResult extends StoredObject {
   /** A held picture or silence stands in for part of it, so it is kept nowhere. */
   isConcealed?: boolean;
   /** The cluster has chosen other disks for it. */
@@ -11,48 +11,48 @@ export interface Product extends StoredObject {
 }
 
 /** How an object is coming about. It is settled before the first fragment. */
-export interface Manner {
+export interface FillInfo {
   making: ObjectFacts['making'];
   /** What a client is told: the making, `peer`, or the tier in which it has turned up meanwhile. */
   detail: ObjectFacts['making'] | 'peer' | 'memory' | 'disk';
   /** Whether a viewer is sent fragments as they come. The rest may as well have a length and an ETag. */
-  isPiecewise: boolean;
+  isChunked: boolean;
 }
 
-interface Hold {
+interface Reference {
   priority: Priority;
   onRelease?: (() => unknown) | undefined;
 }
 
-type Steering = Pick<Ticket, 'prioritise' | 'cancel'>;
+type Work = Pick<Ticket, 'prioritise' | 'cancel'>;
 
 /**
  * A segment that is being made, shared by all who want it. It runs at the priority of its most
  * urgent holder, and is abandoned when the last one lets go.
  */
-export class Production {
-  readonly whole: Promise<Product>;
-  manner: Manner = { making: 'transcode', detail: 'transcode', isPiecewise: false };
+export class Fill {
+  readonly whole: Promise<FillResult>;
+  info: FillInfo = { making: 'transcode', detail: 'transcode', isChunked: false };
   /** Whether anyone has joined it since it began. */
   isShared = false;
   /** Whether a viewer is expected to ask for it, and whether anyone has. */
   isExpected = false;
   isAsked = false;
   #fragments: Buffer[] = [];
-  readonly #holds = new Set<Hold>();
-  #ticket: Steering | undefined;
-  #steeredTo: Priority | undefined;
+  readonly #references = new Set<Reference>();
+  #ticket: Work | undefined;
+  #ticketPriority: Priority | undefined;
   #ended = false;
   #abandoned = false;
   #wakers: (() => void)[] = [];
 
   /** @param make Starts after the caller has had its chance to take hold. */
-  constructor(make: (production: Production) => Promise<Product>) {
+  constructor(make: (fill: Fill) => Promise<FillResult>) {
     this.whole = Promise.resolve(this).then(make);
     const end = () => {
       this.#ended = true;
-      for (const hold of this.#holds) {
-        hold.onRelease = undefined;
+      for (const retain of this.#references) {
+        retain.onRelease = undefined;
       }
       this.#wake();
     };
@@ -64,25 +64,25 @@ export class Production {
   }
 
   get priority(): Priority {
-    return [...this.#holds].map((hold) => hold.priority).sort()[0] ?? PRIORITY.ahead;
+    return [...this.#references].map((retain) => retain.priority).sort()[0] ?? PRIORITY.prefetch;
   }
 
   /** Returns the function that lets go. */
-  hold(priority: Priority): () => void {
-    const hold: Hold = { priority };
+  retain(priority: Priority): () => void {
+    const retain: Reference = { priority };
     if (!this.#ended) {
-      hold.onRelease = () => this.#holds.delete(hold) && this.#steer();
-      this.#holds.add(hold);
-      this.#steer();
+      retain.onRelease = () => this.#references.delete(retain) && this.#reprioritize();
+      this.#references.add(retain);
+      this.#reprioritize();
     }
-    return releaseOf(hold);
+    return releaseOf(retain);
   }
 
   /** @param ticket The work that feeds it now, begun at its present priority. */
-  attach(ticket: Steering): void {
+  attach(ticket: Work): void {
     this.#ticket = ticket;
-    this.#steeredTo = this.priority;
-    this.#steer();
+    this.#ticketPriority = this.priority;
+    this.#reprioritize();
   }
 
   append(fragment: Buffer): void {
@@ -102,12 +102,12 @@ export class Production {
   }
 
   /** Holds another production for as long as it is held itself, and as urgently. */
-  lean(inner: Production): void {
-    let release = inner.hold(this.priority);
+  dependOn(inner: Fill): void {
+    let release = inner.retain(this.priority);
     this.attach({
       prioritise(priority) {
         const earlier = release;
-        release = inner.hold(priority);
+        release = inner.retain(priority);
         earlier();
       },
       cancel: () => release(),
@@ -115,17 +115,17 @@ export class Production {
   }
 
   /** Is fed by another production. */
-  async follow(inner: Production): Promise<Product> {
-    this.lean(inner);
+  async pipeFrom(inner: Fill): Promise<FillResult> {
+    this.dependOn(inner);
     try {
       for await (const fragment of inner.fragments()) {
-        this.manner = inner.manner;
+        this.info = inner.info;
         this.append(fragment);
       }
     } catch {
       const { body } = await inner.whole;
       this.restart();
-      this.manner = inner.manner;
+      this.info = inner.info;
       this.append(body);
     }
     return inner.whole;
@@ -166,15 +166,15 @@ export class Production {
     }
   }
 
-  #steer(): void {
+  #reprioritize(): void {
     if (this.#ended) {
       return;
     }
-    this.#abandoned ||= this.#holds.size === 0;
+    this.#abandoned ||= this.#references.size === 0;
     if (this.#abandoned) {
       this.#ticket?.cancel();
-    } else if (this.#steeredTo !== this.priority) {
-      this.#steeredTo = this.priority;
+    } else if (this.#ticketPriority !== this.priority) {
+      this.#ticketPriority = this.priority;
       this.#ticket?.prioritise(this.priority);
     }
   }
@@ -187,10 +187,10 @@ export class Production {
 }
 
 /** It may be kept long after the production has ended, and must not keep that, or its job's bytes, in memory. */
-function releaseOf(hold: Hold): () => void {
+function releaseOf(retain: Reference): () => void {
   return () => {
-    const { onRelease } = hold;
-    hold.onRelease = undefined;
+    const { onRelease } = retain;
+    retain.onRelease = undefined;
     onRelease?.();
   };
 }

@@ -1,18 +1,18 @@
-import { expectedMaking, isSegmentJob, type Job } from '../../media/job.js';
+import { expectedProvenance, isSegmentJob, type Job } from '../../media/job.js';
 import type { WorkerPool } from '../../media/pool/pool.js';
 import { contentHash } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
-import type { Product, Production } from './fill.js';
-import type { Supply } from './fill-table.js';
-import type { Order } from './object-spec.js';
+import type { Fill, FillResult } from './fill.js';
+import type { MissHandler } from './fill-table.js';
+import type { ObjectSpec } from './object-spec.js';
 
 /** Jobs hold the segments that they derive from. Past this much, further ones read the source instead. */
 const MAX_HELD_BYTES = 64 * 2 ** 20;
 
 /** Makes objects on this node's workers, and offers them to the store. */
-export function workshop(store: Store, pool: WorkerPool): Supply {
+export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
   let heldBytes = 0;
-  return async (order, production) => {
+  return async (spec, fill) => {
     let ownBytes = 0;
     const mayHold = (sizeBytes: number) => {
       const grantedBytes = heldBytes < MAX_HELD_BYTES ? sizeBytes : 0;
@@ -21,62 +21,62 @@ export function workshop(store: Store, pool: WorkerPool): Supply {
       return grantedBytes > 0;
     };
     try {
-      return await make(order, await order.plan(mayHold), production);
+      return await make(spec, await spec.plan(mayHold), fill);
     } finally {
       heldBytes -= ownBytes;
     }
   };
 
-  async function make(order: Order, job: Job, production: Production): Promise<Product> {
-    const { key, edition, place, uncached } = order;
-    const expected = isSegmentJob(job) ? expectedMaking(job) : 'origin';
-    const isPiecewise = job.kind === 'video' && job.rung.kind === 'encoded';
-    production.manner = { making: expected, detail: expected, isPiecewise };
+  async function make(spec: ObjectSpec, job: Job, fill: Fill): Promise<FillResult> {
+    const { key, asset, place, uncached } = spec;
+    const expected = isSegmentJob(job) ? expectedProvenance(job) : 'origin';
+    const isChunked = job.kind === 'video' && job.rung.kind === 'encoded';
+    fill.info = { making: expected, detail: expected, isChunked };
     const ticket = pool.submit({
       job,
-      priority: production.priority,
-      read: order.read ?? ((offset, length) => edition.source.read(offset, length)),
-      owner: order.owner,
-      isStalled: () => edition.source.isStalled,
+      priority: fill.priority,
+      read: spec.read ?? ((offset, length) => asset.source.read(offset, length)),
+      owner: spec.owner,
+      isStalled: () => asset.source.isStalled,
       onStart() {
-        production.restart();
+        fill.restart();
         // A scan can outlast a player's patience, and its next try should find it done.
         if (job.kind === 'probe') {
-          production.hold(production.priority);
+          fill.retain(fill.priority);
         }
       },
-      onFragment: (fragment) => production.append(fragment),
+      onFragment: (fragment) => fill.append(fragment),
     });
-    production.attach(ticket);
+    fill.attach(ticket);
     const { outcome, cpuSeconds, sourceBytes } = await ticket.result;
     if (outcome.kind === 'title') {
-      production.append(Buffer.from(JSON.stringify(outcome.title)));
+      fill.append(Buffer.from(JSON.stringify(outcome.title)));
     }
     const making = outcome.kind === 'segment' && isSegmentJob(job) ? outcome.making : 'origin';
-    production.manner = { making, detail: making, isPiecewise };
-    const body = production.joined();
+    fill.info = { making, detail: making, isChunked };
+    const body = fill.joined();
     const facts = { making, cost: { cpuSeconds, originBytes: sourceBytes }, place } as const;
     if (outcome.kind === 'segment' && outcome.concealed) {
-      return { ...facts, title: edition.lease.title, body, hash: contentHash(body), isConcealed: true };
+      return { ...facts, title: asset.epoch.title, body, hash: contentHash(body), isConcealed: true };
     }
-    order.onMade?.(job, cpuSeconds);
+    spec.onMade?.(job, cpuSeconds);
     if (uncached && making === 'derived') {
       store.countSaving({ ...uncached, cpuSeconds: uncached.cpuSeconds - cpuSeconds });
     }
-    return store.put(edition.lease, key, body, facts);
+    return store.put(asset.epoch, key, body, facts);
   }
 }
 
 /** Feeds a production from the store, if the object has come there while it waited for another node. */
-export async function takeFromStore(
+export async function fillFromStore(
   store: Store,
-  order: Order,
-  production: Production,
-): Promise<Product | undefined> {
-  const hit = store.tierOf(order.key) && (await store.get(order.key));
+  spec: ObjectSpec,
+  fill: Fill,
+): Promise<FillResult | undefined> {
+  const hit = store.tierOf(spec.key) && (await store.get(spec.key));
   if (hit) {
-    production.manner = { making: hit.object.making, detail: hit.tier, isPiecewise: false };
-    production.append(hit.object.body);
+    fill.info = { making: hit.object.making, detail: hit.tier, isChunked: false };
+    fill.append(hit.object.body);
   }
   return hit?.object;
 }

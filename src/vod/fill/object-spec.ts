@@ -1,14 +1,13 @@
-import type { Item } from '../../cluster/transport/protocol.js';
-import type { Recipe } from '../../media/encoding-profile.js';
+import type { EncodingProfile } from '../../media/encoding-profile.js';
 import {
   deriveFrom,
   type Job,
-  type Making,
+  type Provenance,
   planSegment,
   planText,
   type SegmentJob,
 } from '../../media/job.js';
-import type { Owner } from '../../media/pool/queue.js';
+import type { JobOwner } from '../../media/pool/queue.js';
 import { renditionsOf, segmentAt, segmentCount, segmentRange } from '../../media/renditions.js';
 import {
   type PosterWish,
@@ -23,15 +22,23 @@ import type { Cost, Subject } from '../../policy/eviction.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
 import type { Playable, TitleGraph } from '../assets/title-graph.js';
-import type { Edition } from '../assets/versions.js';
+import type { AssetVersion } from '../assets/versions.js';
+
+/** Names one of an asset version's objects. Nodes send this to each other, so its shape is part of the peer protocol. */
+export type ObjectRef =
+  | { kind: 'title' }
+  | { kind: 'segment'; renditionId: string; index: number }
+  | { kind: 'text'; renditionId: string }
+  | { kind: 'sprite'; index: number }
+  | ({ kind: 'poster' } & PosterWish);
 
 /** An object that a worker can make: where it is kept, and how to make it if it is not there. */
-export interface Order extends Subject {
-  edition: Edition;
+export interface ObjectSpec extends Subject {
+  asset: AssetVersion;
   /** How another node is asked for it. */
-  item: Item;
+  item: ObjectRef;
   /** Who first asked for it, if a client of this node did. */
-  owner?: Owner | undefined;
+  owner?: JobOwner | undefined;
   /** Set for pictures and sound. */
   ref?: PlayableRef;
   /** What it costs with nothing cached. Unset where only making it can tell. */
@@ -44,7 +51,7 @@ export interface Order extends Subject {
 }
 
 export interface OpenTitle {
-  edition: Edition;
+  asset: AssetVersion;
   title: Title;
   graph: TitleGraph;
 }
@@ -58,24 +65,24 @@ export interface PlayableRef extends SegmentRef {
   rendition: Playable;
 }
 
-export function segmentOrder(ref: SegmentRef, store: Store): Order {
-  const { edition, title, graph, rendition, index } = ref;
-  const key = segmentKey(edition, rendition, index);
-  const plan: Order['plan'] = (mayHold) => planCheapest(ref, store, mayHold);
+export function segmentSpec(ref: SegmentRef, store: Store): ObjectSpec {
+  const { asset, title, graph, rendition, index } = ref;
+  const key = segmentKey(asset, rendition, index);
+  const plan: ObjectSpec['plan'] = (mayHold) => planCheapest(ref, store, mayHold);
   const item = { kind: 'segment', renditionId: rendition.id, index } as const;
   if (rendition.kind === 'text') {
-    return { edition, key, item, plan };
+    return { asset, key, item, plan };
   }
   const place = graph.placeOf(rendition, index);
   // Sound lies among the pictures in the source, so a viewer's bytes are counted with those.
   const originBytes = graph.isLead(rendition) ? place.sourceBytes : 0;
   const uncached = { cpuSeconds: graph.cpuSecondsOf(place), originBytes };
-  const onMade: Order['onMade'] = (job, cpuSeconds) => graph.learn(job, cpuSeconds);
+  const onMade: ObjectSpec['onMade'] = (job, cpuSeconds) => graph.learn(job, cpuSeconds);
   return {
-    edition,
+    asset,
     key,
     item,
-    ref: { edition, title, graph, rendition, index },
+    ref: { asset, title, graph, rendition, index },
     place,
     uncached,
     plan,
@@ -83,31 +90,35 @@ export function segmentOrder(ref: SegmentRef, store: Store): Order {
   };
 }
 
-export function titleKey(edition: Edition): string {
-  return `${edition.key}/title`;
+export function titleKey(asset: AssetVersion): string {
+  return `${asset.key}/title`;
 }
 
-export function titleOrder(edition: Edition, recipe: Recipe): Order {
-  const plan = () => ({ kind: 'probe', sizeBytes: edition.source.sizeBytes, recipe }) as const;
-  return { edition, key: titleKey(edition), item: { kind: 'title' }, plan };
+export function titleSpec(asset: AssetVersion, profile: EncodingProfile): ObjectSpec {
+  const plan = () => ({ kind: 'probe', sizeBytes: asset.source.sizeBytes, profile }) as const;
+  return { asset, key: titleKey(asset), item: { kind: 'title' }, plan };
 }
 
 /** Throws if the title has no such thing. */
-export function orderFor(found: OpenTitle, item: Exclude<Item, { kind: 'title' }>, store: Store): Order {
-  const { edition, title } = found;
+export function specFor(
+  found: OpenTitle,
+  item: Exclude<ObjectRef, { kind: 'title' }>,
+  store: Store,
+): ObjectSpec {
+  const { asset, title } = found;
   if (item.kind === 'segment') {
     const rendition = renditionIn(title, item.renditionId) ?? missing('such rendition');
     return item.index < segmentCount(title, rendition)
-      ? segmentOrder({ edition, title, graph: found.graph, rendition, index: item.index }, store)
+      ? segmentSpec({ asset, title, graph: found.graph, rendition, index: item.index }, store)
       : missing(`segment ${item.index} in that rendition`);
   }
   if (item.kind === 'text') {
     const track = title.text.find(({ id }) => id === item.renditionId) ?? missing('such rendition');
     return {
-      edition,
+      asset,
       item,
-      key: `${edition.key}/${track.id}/all`,
-      plan: () => planText(workerKey(edition), title, track),
+      key: `${asset.key}/${track.id}/all`,
+      plan: () => planText(workerKey(asset), title, track),
     };
   }
   const video = videoOf(title);
@@ -116,17 +127,17 @@ export function orderFor(found: OpenTitle, item: Exclude<Item, { kind: 'title' }
       ? posterFor(found, video, item, store)
       : (spriteOf(title, video, item.index) ?? missing(`sprite ${item.index}`));
   return {
-    edition,
+    asset,
     item,
-    key: `${edition.key}/${still.name}`,
-    plan: () => planStill(workerKey(edition), title, video, still),
+    key: `${asset.key}/${still.name}`,
+    plan: () => planStill(workerKey(asset), title, video, still),
   };
 }
 
 /** One that is cached under its exact time is used. Otherwise all times within a frame share one. */
-function posterFor({ edition, title }: OpenTitle, video: VideoTrack, wish: PosterWish, store: Store): Still {
+function posterFor({ asset, title }: OpenTitle, video: VideoTrack, wish: PosterWish, store: Store): Still {
   const exact = posterOf(title, video, wish);
-  return store.tierOf(`${edition.key}/${exact.name}`)
+  return store.tierOf(`${asset.key}/${exact.name}`)
     ? exact
     : posterOf(title, video, withinFrame(video, wish));
 }
@@ -143,31 +154,31 @@ export function missing(what: string): never {
   throw new Problem('not-found', `The title has no ${what}.`);
 }
 
-export function segmentKey(edition: Edition, rendition: Rendition, index: number): string {
-  return `${edition.key}/${rendition.id}/${index}`;
+export function segmentKey(asset: AssetVersion, rendition: Rendition, index: number): string {
+  return `${asset.key}/${rendition.id}/${index}`;
 }
 
 /** A reader that was opened before a purge still holds bytes from before it, and must not be used after. */
-function workerKey({ key, lease }: Edition): string {
-  return `${key}/${lease.serial}`;
+function workerKey({ key, epoch }: AssetVersion): string {
+  return `${key}/${epoch.serial}`;
 }
 
 /** The cached segments that this one can be made from, smallest first. One that was itself derived cannot serve. */
-export function* cachedParents(
-  { edition, title, rendition, index }: SegmentRef,
+export function* cachedSourceRenditions(
+  { asset, title, rendition, index }: SegmentRef,
   store: Store,
 ): Generator<{ rung: Rung; index: number; key: string }, undefined> {
   const higher = rendition.kind === 'encoded' ? title.rungs.slice(0, title.rungs.indexOf(rendition)) : [];
   for (const rung of higher.reverse()) {
     const covering = segmentAt(title, rung, segmentRange(title, rendition, index).startTicks);
-    const key = segmentKey(edition, rung, covering);
-    if (store.factsOf(key)?.making === firstHandOf(rung)) {
+    const key = segmentKey(asset, rung, covering);
+    if (store.factsOf(key)?.making === firstGenerationOf(rung)) {
       yield { rung, index: covering, key };
     }
   }
 }
 
-function firstHandOf(rung: Rung): Making {
+function firstGenerationOf(rung: Rung): Provenance {
   return rung.kind === 'remux' ? 'remux' : 'transcode';
 }
 
@@ -176,10 +187,10 @@ async function planCheapest(
   store: Store,
   mayHold: (sizeBytes: number) => boolean,
 ): Promise<SegmentJob> {
-  const job = planSegment(workerKey(ref.edition), ref.title, ref.rendition, ref.index);
-  for (const { rung, index, key } of cachedParents(ref, store)) {
+  const job = planSegment(workerKey(ref.asset), ref.title, ref.rendition, ref.index);
+  for (const { rung, index, key } of cachedSourceRenditions(ref, store)) {
     const parent = (await store.get(key))?.object;
-    if (job.kind === 'video' && parent?.making === firstHandOf(rung) && mayHold(parent.body.length)) {
+    if (job.kind === 'video' && parent?.making === firstGenerationOf(rung) && mayHold(parent.body.length)) {
       store.recordUse({ key, place: ref.graph.placeOf(rung, index) }, 'input');
       return deriveFrom(job, rung, parent.body, parent.hash);
     }

@@ -1,10 +1,16 @@
 import { LRUCache } from 'lru-cache';
-import type { Owner } from '../../media/pool/queue.js';
+import type { JobOwner } from '../../media/pool/queue.js';
 import { segmentCount } from '../../media/renditions.js';
 import type { Store } from '../../store/store.js';
-import type { Pressure } from '../admission/load-monitor.js';
-import { cachedParents, type Order, type PlayableRef, segmentKey, segmentOrder } from './object-spec.js';
-import type { Producer } from './read-through.js';
+import type { LoadMonitor } from '../admission/load-monitor.js';
+import {
+  cachedSourceRenditions,
+  type ObjectSpec,
+  type PlayableRef,
+  segmentKey,
+  segmentSpec,
+} from './object-spec.js';
+import type { ReadThroughCache } from './read-through.js';
 
 /** How many segments are made ahead. A viewer earns one for each that it takes in order. */
 const MAX_SEGMENTS_AHEAD = 3;
@@ -15,27 +21,27 @@ const MAX_SEGMENTS_BEHIND = 8;
 const MAX_VIEWERS = 10_000;
 const SWEEP_MS = 1000;
 
-interface Course {
+interface PrefetchWindow {
   ref: PlayableRef;
   depth: number;
   releases: (() => void)[];
 }
 
 /** Makes the segments that each viewer will ask for next, and drops them when the viewer goes elsewhere. */
-export class WorkAhead {
+export class Prefetcher {
   readonly #store: Store;
-  readonly #producer: Producer;
-  readonly #pressure: Pressure;
+  readonly #cache: ReadThroughCache;
+  readonly #loadMonitor: LoadMonitor;
   /** Those in encoded rungs. */
-  readonly #byEdition = new Map<string, Set<Course>>();
-  readonly #courses = new LRUCache<string, Course>({
+  readonly #byAsset = new Map<string, Set<PrefetchWindow>>();
+  readonly #windows = new LRUCache<string, PrefetchWindow>({
     max: MAX_VIEWERS,
     ttl: IDLE_MS,
-    dispose: (course) => {
-      const { ref, releases } = course;
-      const others = this.#byEdition.get(ref.edition.key);
-      if (others?.delete(course) && others.size === 0) {
-        this.#byEdition.delete(ref.edition.key);
+    dispose: (window) => {
+      const { ref, releases } = window;
+      const others = this.#byAsset.get(ref.asset.key);
+      if (others?.delete(window) && others.size === 0) {
+        this.#byAsset.delete(ref.asset.key);
       }
       for (const release of releases) {
         release();
@@ -43,68 +49,66 @@ export class WorkAhead {
     },
   });
 
-  readonly #sweep = setInterval(() => this.#courses.purgeStale(), SWEEP_MS).unref();
+  readonly #sweep = setInterval(() => this.#windows.purgeStale(), SWEEP_MS).unref();
 
-  constructor(store: Store, producer: Producer, pressure: Pressure) {
-    this.#pressure = pressure;
+  constructor(store: Store, cache: ReadThroughCache, loadMonitor: LoadMonitor) {
+    this.#loadMonitor = loadMonitor;
     this.#store = store;
-    this.#producer = producer;
+    this.#cache = cache;
   }
 
   /** The viewer has asked for a segment. Returns the function to call if it hangs up on that. */
-  follow(viewer: string, ref: PlayableRef, owner: Owner): () => void {
-    const { edition, title, rendition, index } = ref;
-    const key = `${edition.key}/${rendition.kind === 'audio' ? 'audio' : 'video'}/${viewer}`;
-    const before = this.#courses.get(key);
+  follow(viewer: string, ref: PlayableRef, owner: JobOwner): () => void {
+    const { asset, title, rendition, index } = ref;
+    const key = `${asset.key}/${rendition.kind === 'audio' ? 'audio' : 'video'}/${viewer}`;
+    const before = this.#windows.get(key);
     const inOrder = before?.ref.rendition.id === rendition.id && before.ref.index === index - 1;
     const depth = inOrder ? Math.min(before.depth + 1, MAX_SEGMENTS_AHEAD) : 1;
     const releases: (() => void)[] = [];
-    const { isStrained } = this.#pressure;
+    const { isShedding } = this.#loadMonitor;
     for (let next = index + 1; next <= index + depth && next < segmentCount(title, rendition); next++) {
-      if (this.#store.tierOf(segmentKey(edition, rendition, next))) {
+      if (this.#store.tierOf(segmentKey(asset, rendition, next))) {
         continue;
       }
-      const order = { ...segmentOrder({ ...ref, index: next }, this.#store), owner };
-      if (isStrained && this.#producer.availabilityOf(order) === 'absent') {
-        this.#pressure.count('shed');
+      const spec = { ...segmentSpec({ ...ref, index: next }, this.#store), owner };
+      if (isShedding && this.#cache.availabilityOf(spec) === 'absent') {
+        this.#loadMonitor.count('shed');
         break;
       }
-      const release = this.#producer.prepare(order, this.#comingParent({ ...ref, index: next }));
+      const release = this.#cache.prefetch(spec, this.#comingSourceRendition({ ...ref, index: next }));
       releases.push(...(release ? [release] : []));
     }
     // The old holds go only now, so that work which is still wanted is never without one.
-    const course = { ref, depth, releases };
-    this.#courses.set(key, course);
+    const window = { ref, depth, releases };
+    this.#windows.set(key, window);
     if (rendition.kind === 'encoded') {
-      this.#byEdition.set(edition.key, (this.#byEdition.get(edition.key) ?? new Set<Course>()).add(course));
+      this.#byAsset.set(asset.key, (this.#byAsset.get(asset.key) ?? new Set<PrefetchWindow>()).add(window));
     }
     return () => {
-      if (this.#courses.peek(key) === course) {
-        this.#courses.delete(key);
+      if (this.#windows.peek(key) === window) {
+        this.#windows.delete(key);
       }
     };
   }
 
   /** The segment in the highest rung that another viewer is about to need. With that made first, the source is decoded once. */
-  #comingParent(ref: PlayableRef): Order | undefined {
-    const { edition, title, rendition, index } = ref;
+  #comingSourceRendition(ref: PlayableRef): ObjectSpec | undefined {
+    const { asset, title, rendition, index } = ref;
     const rankOf = ({ id }: PlayableRef['rendition']) => title.rungs.findIndex((rung) => rung.id === id);
     let highest = rendition;
-    for (const { ref: other } of rendition.kind === 'encoded'
-      ? (this.#byEdition.get(edition.key) ?? [])
-      : []) {
+    for (const { ref: other } of rendition.kind === 'encoded' ? (this.#byAsset.get(asset.key) ?? []) : []) {
       const isComing = other.index <= index && index - other.index <= MAX_SEGMENTS_BEHIND;
       highest = isComing && rankOf(other.rendition) < rankOf(highest) ? other.rendition : highest;
     }
     const parent = { ...ref, rendition: title.rungs[rankOf(highest)] ?? rendition };
     // One that would itself be derived cannot serve.
-    return highest === rendition || cachedParents(ref, this.#store).next().value
+    return highest === rendition || cachedSourceRenditions(ref, this.#store).next().value
       ? undefined
-      : segmentOrder(parent, this.#store);
+      : segmentSpec(parent, this.#store);
   }
 
   close(): void {
     clearInterval(this.#sweep);
-    this.#courses.clear();
+    this.#windows.clear();
   }
 }

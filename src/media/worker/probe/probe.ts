@@ -1,5 +1,5 @@
 import { Problem } from '../../../problem.js';
-import type { Recipe } from '../../encoding-profile.js';
+import type { EncodingProfile } from '../../encoding-profile.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { bytesAtCuts } from '../../index/gops.js';
 import type { Outcome, ProbeJob } from '../../job.js';
@@ -43,7 +43,7 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     };
     return {
       kind: 'title',
-      title: assemble(container, head, survey, seeksByByte, job.recipe),
+      title: assemble(container, head, survey, seeksByByte, job.profile),
     };
   } finally {
     demuxer.close();
@@ -75,7 +75,7 @@ function assemble(
   head: Head,
   survey: Survey,
   seeksByByte: boolean,
-  recipe: Recipe,
+  profile: EncodingProfile,
 ): Title {
   const { zeroTicks } = container;
   const { video } = head;
@@ -90,7 +90,7 @@ function assemble(
   const timeline = cutTimeline(
     { startTicks: pictureTicks <= MAX_LATE_PICTURE_TICKS ? pictureTicks : 0, endTicks },
     video ? later.map((group) => group.ticks) : [],
-    toTicks(recipe.segmentSeconds),
+    toTicks(profile.segmentSeconds),
     video?.track.frameTicks ?? 1,
   );
   const seekPoints =
@@ -99,7 +99,7 @@ function assemble(
       : timeline.cutTicks.slice(1, -1).map((ticks) => ({ ticks }));
   const stream = survey.main.isClean && groups[0]?.ticks === pictureTicks ? video?.browserStream : undefined;
   const rungs = video
-    ? buildRungs(video.track, timeline, stream && { avcConfig: stream.avcConfig, groups }, recipe)
+    ? buildRungs(video.track, timeline, stream && { avcConfig: stream.avcConfig, groups }, profile)
     : [];
   const audio = head.audio.map((facts, ordinal): AudioTrack => {
     const track = facts.describe(zeroTicks);

@@ -1,5 +1,5 @@
 import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
-import type { Recipe } from '../../encoding-profile.js';
+import type { EncodingProfile } from '../../encoding-profile.js';
 import { type Group, peakBitsPerSecond } from '../../index/gops.js';
 import { encodingWithin, type LadderFacts, planLadder } from '../../ladder.js';
 import { toSeconds } from '../../ticks.js';
@@ -21,7 +21,7 @@ export function buildRungs(
   video: VideoTrack,
   timeline: Timeline,
   candidate: RemuxCandidate | undefined,
-  recipe: Recipe,
+  profile: EncodingProfile,
 ): Rung[] {
   const groups = candidate?.groups.map((group) => ({
     ...group,
@@ -38,7 +38,7 @@ export function buildRungs(
     shortestSegmentSeconds: toSeconds(shortestTicks),
     remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
   };
-  const encoded = planLadder(facts, recipe).map((planned): EncodedRung => {
+  const encoded = planLadder(facts, profile).map((planned): EncodedRung => {
     const encoder = new H264Encoder(planned, video, 1);
     encoder.close();
     return { kind: 'encoded', ...planned, avcConfig: encoder.avcConfig };
@@ -54,7 +54,7 @@ export function buildRungs(
     ...video.coded,
     peakBitsPerSecond: declared,
     avcConfig: candidate.avcConfig.toString('base64'),
-    encoding: encodingWithin(declared, facts, recipe),
+    encoding: encodingWithin(declared, facts, profile),
     cutTicks: timeline.keyCutTicks,
   };
   return [remux, ...encoded];

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { makeClip } from '../../../../test/support/clips.js';
 import { scratch } from '../../../../test/support/weir.js';
-import { DEFAULT_RECIPE } from '../../encoding-profile.js';
+import { DEFAULT_PROFILE } from '../../encoding-profile.js';
 import { planSegment } from '../../job.js';
 import { probe } from '../probe/probe.js';
 import { SourceFeed } from './video-feed.js';
@@ -31,7 +31,7 @@ test.each([
       sizeBytes: file.length,
       read: (offset, length) => file.subarray(offset, offset + length),
     };
-    const probing = { kind: 'probe', sizeBytes: file.length, recipe: DEFAULT_RECIPE };
+    const probing = { kind: 'probe', sizeBytes: file.length, profile: DEFAULT_PROFILE };
     const { title } = finish(probe(probing, bytes, { threads: 1, reportScan() {} }));
     const job = planSegment('title', title, title.rungs[0], 0);
     const at = (frame) => ({ ...job, range: { ...job.range, startTicks: frame * FRAME_TICKS } });

@@ -1,0 +1,25 @@
+import type { CacheStatus } from '../store/cache-status.js';
+import { contentHash } from '../store/object.js';
+
+export interface Content {
+  body: Buffer;
+  hash: string;
+}
+
+export interface BufferedBody extends Content {
+  cacheStatus: CacheStatus;
+  /** Set if the store may have it. */
+  key?: string;
+  /** A held picture or silence stands in for part of it, so no cache may keep it. */
+  isConcealed?: boolean | undefined;
+}
+
+export interface StreamingBody {
+  cacheStatus: CacheStatus;
+  fragments: AsyncIterable<Buffer>;
+}
+
+export function contentOf(content: string | Buffer): Content {
+  const body = typeof content === 'string' ? Buffer.from(content) : content;
+  return { body, hash: contentHash(body) };
+}
