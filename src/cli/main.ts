@@ -4,7 +4,6 @@ import { packageInfo } from '../app/package-info.js';
 import { SETTINGS, type Settings } from '../config/schema.js';
 import { resolveSettings } from '../config/settings.js';
 import { Problem, SetupError } from '../problem.js';
-import { keepTicksQuick } from './steady-ticks.js';
 
 const NODE_FLAGS = ['url', 'admin-token', 'cache-dir'];
 
@@ -12,8 +11,6 @@ const program = new Command('weir')
   .description(packageInfo.description)
   .version(packageInfo.version)
   .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
-
-keepTicksQuick();
 
 /** Each command's code is loaded late, so that help and mistakes are answered at once. */
 const admin = () => import('./commands/admin-commands.js');

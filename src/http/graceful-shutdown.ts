@@ -5,8 +5,8 @@ import type { FastifyInstance } from 'fastify';
 /** A download of a whole film does not get to hold up a restart. */
 const GRACE_MS = 30_000;
 
-/** @param finishOthers Ends the answering that goes on outside Node's server. */
-export function drainable(app: FastifyInstance, finishOthers: () => Promise<void>): () => Promise<void> {
+/** Returns the function that stops taking connections, lets the responses under way finish, and closes. */
+export function drainable(app: FastifyInstance): () => Promise<void> {
   let underWay = 0;
   let isDraining = false;
   let onIdle = () => {};
@@ -21,14 +21,13 @@ export function drainable(app: FastifyInstance, finishOthers: () => Promise<void
     isDraining = true;
     // Not `close` of the HTTP server, which takes a connection for idle while its last bytes are still unsent.
     NetServer.prototype.close.call(app.server, () => {});
-    const idle = () =>
-      new Promise<void>((resolve) => {
-        onIdle = resolve;
-        if (underWay === 0) {
-          resolve();
-        }
-      });
-    await Promise.race([finishOthers().then(idle), setTimeout(GRACE_MS, undefined, { ref: false })]);
+    const idle = new Promise<void>((resolve) => {
+      onIdle = resolve;
+      if (underWay === 0) {
+        resolve();
+      }
+    });
+    await Promise.race([idle, setTimeout(GRACE_MS, undefined, { ref: false })]);
     await app.close();
   };
 }

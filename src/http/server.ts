@@ -10,7 +10,6 @@ import type { AccessLog } from '../telemetry/access-log.js';
 import { stripToken } from './auth/authorize.js';
 import { redactTokens } from './auth/signatures.js';
 import { FastPath } from './fast-path/fast-path.js';
-import { HitSockets } from './fast-path/hit-sockets.js';
 import { SendBufferPool } from './fast-path/send-buffers.js';
 import { drainable } from './graceful-shutdown.js';
 import { closeWithSocket } from './pipelining.js';
@@ -87,11 +86,6 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
   });
   // Node's own answer to a malformed request says that the connection ends, and Fastify's does not.
   app.server.removeAllListeners('clientError');
-  const hitSockets = new HitSockets(fastPath, sendBuffers);
-  // The access log needs Node's view of every request.
-  if (!deps.accessLog) {
-    hitSockets.attach(app.server);
-  }
   addCollectors(metrics.registry, deps);
   app.setErrorHandler((error, _request, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => {
@@ -129,5 +123,5 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
   addPeerRoutes(app, deps.cluster.peers, log);
   addPageRoutes(app, vod, signer, deps.cluster);
   addApiRoutes(app, deps, deps.adminToken, log);
-  return { app, drain: drainable(app, () => hitSockets.stop()) };
+  return { app, drain: drainable(app) };
 }

@@ -1,48 +1,36 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LRUCache } from 'lru-cache';
 import type { CacheStatus } from '../../store/cache-status.js';
-import type { Hit, Tier } from '../../store/store.js';
+import type { Tier } from '../../store/store.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import type { HitAccounting, ResolvedRendition } from '../../vod/hit-accounting.js';
 import { formatCacheStatus } from '../cache-status-header.js';
 import { viewerOf } from '../cmcd.js';
 import { isUnconditional } from '../conditions.js';
 import { numberedFile } from '../url-path.js';
-import type { PlainRequest } from './plain-request.js';
 import type { SendBufferPool } from './send-buffers.js';
 
 /** Each keeps its title's timeline in memory. */
 const MAX_RENDITIONS = 2000;
-const SERVED: Record<Tier, CacheStatus> = {
+const CACHE_STATUS: Record<Tier, CacheStatus> = {
   memory: { hit: true, detail: 'memory' },
   disk: { hit: true, detail: 'disk' },
 };
-const STATUS: Record<Tier, string> = {
-  memory: formatCacheStatus(SERVED.memory),
-  disk: formatCacheStatus(SERVED.disk),
+const CACHE_STATUS_HEADER: Record<Tier, string> = {
+  memory: formatCacheStatus(CACHE_STATUS.memory),
+  disk: formatCacheStatus(CACHE_STATUS.disk),
 };
 
-/** What all of a rendition's hits say. */
-interface Fields {
-  /** Names and values in turn. */
-  headers: string[];
-  /** The same, as they are sent. */
-  lines: string;
-}
-
-interface KnownRendition extends Fields {
+interface KnownRendition {
   resolved: ResolvedRendition;
+  /** What all of its hits say: names and values in turn. */
+  headers: string[];
   goodUntilMs: number;
-}
-
-export interface QuickReply extends Fields, Hit {
-  /** Its Cache-Status. */
-  status: string;
 }
 
 /**
  * Answers plain requests for cached segments before the router sees them. It knows a rendition's
- * folder from an earlier request that went the full way, and leaves all else to that way.
+ * folder from an earlier request that went through the router, and leaves all else to the router.
  */
 export class FastPath {
   readonly #renditions = new LRUCache<string, KnownRendition>({ max: MAX_RENDITIONS });
@@ -65,13 +53,11 @@ export class FastPath {
   ): void {
     const [path = ''] = url.split('?', 1);
     const folder = path.slice(0, path.lastIndexOf('/') + 1);
-    const fields = Object.entries(headers);
-    const lines = fields.map(([name, value]) => `${name}: ${value}\r\n`).join('');
-    this.#renditions.set(folder, { resolved, headers: fields.flat(), lines, goodUntilMs });
+    this.#renditions.set(folder, { resolved, headers: Object.entries(headers).flat(), goodUntilMs });
   }
 
-  /** Counts the request as answered, unless it gives undefined. */
-  take({ method, url, headers }: PlainRequest, ip: string): QuickReply | undefined {
+  /** Returns whether it has answered. */
+  answer({ method, url = '', headers, socket }: IncomingMessage, response: ServerResponse): boolean {
     const queryAt = url.indexOf('?');
     const path = queryAt < 0 ? url : url.slice(0, queryAt);
     const fileAt = path.lastIndexOf('/') + 1;
@@ -81,32 +67,27 @@ export class FastPath {
     if (
       !known ||
       file?.extension !== 'm4s' ||
-      (known.goodUntilMs < Infinity && performance.now() > known.goodUntilMs) ||
+      performance.now() > known.goodUntilMs ||
       this.#sendBuffers.isFull
     ) {
-      return undefined;
+      return false;
     }
-    const viewer = viewerOf({ headers, url, ip });
+    const viewer = viewerOf({ headers, url, ip: socket.remoteAddress ?? '' });
     const hit = this.#hits.take(known.resolved, file.index, viewer, this.#sendBuffers.spareBuffer);
     if (!hit) {
-      return undefined;
+      return false;
     }
-    const { object, tier } = hit;
-    this.#metrics.countResponse(SERVED[tier]);
-    return { headers: known.headers, lines: known.lines, status: STATUS[tier], object, tier };
-  }
-
-  /** Returns whether it has answered. */
-  answer({ method = '', url = '', headers, socket }: IncomingMessage, response: ServerResponse): boolean {
-    const reply = this.take({ method, url, headers }, socket.remoteAddress ?? '');
-    if (reply) {
-      const { body, hash } = reply.object;
-      const own = ['cache-status', reply.status, 'etag', `"${hash}"`, 'content-length', String(body.length)];
-      response.writeHead(200, [...reply.headers, ...own]).end(body);
-      if (reply.tier === 'disk') {
-        this.#sendBuffers.hold(response, body);
-      }
+    const { body, hash } = hit.object;
+    this.#metrics.countResponse(CACHE_STATUS[hit.tier]);
+    const own = [
+      ...['cache-status', CACHE_STATUS_HEADER[hit.tier]],
+      ...['etag', `"${hash}"`],
+      ...['content-length', String(body.length)],
+    ];
+    response.writeHead(200, [...known.headers, ...own]).end(body);
+    if (hit.tier === 'disk') {
+      this.#sendBuffers.hold(response, body);
     }
-    return reply !== undefined;
+    return true;
   }
 }

@@ -9,39 +9,34 @@ const BUFFER_STEP_BYTES = 512 * 1024;
 /** The bodies that were read from disk for responses which are still being sent. */
 export class SendBufferPool {
   #heldBytes = 0;
-  readonly #spare: ArrayBuffer[] = [];
-  #lent: ArrayBuffer | undefined;
+  readonly #spare: ArrayBufferLike[] = [];
+  /** Only these may be used again. Any other body may live on in the memory tier. */
+  readonly #own = new WeakSet<ArrayBufferLike>();
 
   get isFull(): boolean {
     return this.#heldBytes > MAX_HELD_BYTES;
   }
 
-  /** For the body of the next call to `claim` or `hold`. Reading into a new buffer costs more than the read. */
+  /** Reading into a new buffer costs more than the read. */
   readonly spareBuffer = (sizeBytes: number): Buffer => {
     const last = this.#spare.pop();
-    this.#lent =
+    const memory =
       last && last.byteLength >= sizeBytes
         ? last
         : new ArrayBuffer(Math.ceil(sizeBytes / BUFFER_STEP_BYTES) * BUFFER_STEP_BYTES);
-    return Buffer.from(this.#lent, 0, sizeBytes);
+    this.#own.add(memory);
+    return Buffer.from(memory, 0, sizeBytes);
   };
 
-  /** To be called as the body is sent. Returns the function to call when that has ended. */
-  claim(body: Buffer): (isSent: boolean) => void {
-    const lent = body.buffer === this.#lent ? this.#lent : undefined;
-    this.#lent = undefined;
-    this.#heldBytes += body.buffer.byteLength;
-    return (isSent) => {
-      this.#heldBytes -= body.buffer.byteLength;
-      if (lent && isSent && this.#spare.length < MAX_SPARE_BUFFERS) {
-        this.#spare.push(lent);
+  /** To be called once the response has been given the body. */
+  hold(response: ServerResponse, { buffer: memory }: Buffer): void {
+    const release = (isSent: boolean) => {
+      this.#heldBytes -= memory.byteLength;
+      if (isSent && this.#own.has(memory) && this.#spare.length < MAX_SPARE_BUFFERS) {
+        this.#spare.push(memory);
       }
     };
-  }
-
-  /** To be called once the response has been given the body. */
-  hold(response: ServerResponse, body: Buffer): void {
-    const release = this.claim(body);
+    this.#heldBytes += memory.byteLength;
     if (response.writableFinished || response.destroyed) {
       release(!response.destroyed);
     } else {
