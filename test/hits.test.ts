@@ -49,7 +49,9 @@ test('a plain hit has the headers of one that goes the full way, and counts as m
   const url = `${folder}3.m4s`;
   await make(url);
   const headersOf = ({ headers }) =>
-    [...headers].filter(([name]) => name !== 'date').map((pair) => pair.join().replace(/max-age=\d/, ''));
+    [...headers]
+      .filter(([name]) => !['date', 'x-request-id', 'server-timing'].includes(name))
+      .map((pair) => pair.join().replace(/max-age=\d/, ''));
   const [plain, full] = [
     await getAs('one', url),
     await get(url, { headers: { 'if-none-match': '"other"' } }),

@@ -1,5 +1,6 @@
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
+import { SYSTEM_CLOCK } from '../src/clock.js';
 import { PURGE_HORIZON_MS, PurgeLog } from '../src/cluster/purge/purge-log.js';
 import { SharedPurges } from '../src/cluster/purge/shared-purges.js';
 import { Bus } from '../src/cluster/transport/bus.js';
@@ -10,7 +11,12 @@ async function join(nats, nowMs) {
   const done = [];
   const target = { carryOut: async (prefixes) => done.push(...prefixes), remember: async () => {} };
   const log = new PurgeLog(new Map(), target, nowMs);
-  const bus = new Bus({ servers: [nats.url] }, new Secret('s'.repeat(32)), pino({ enabled: false }));
+  const bus = new Bus(
+    { servers: [nats.url] },
+    new Secret('s'.repeat(32)),
+    pino({ enabled: false }),
+    SYSTEM_CLOCK,
+  );
   const shared = new SharedPurges(bus, log);
   onTestFinished(async () => {
     await shared.settled();

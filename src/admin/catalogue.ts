@@ -75,7 +75,9 @@ export class Catalogue {
           listing.files.push(file);
           listing.words.push(folded(file.path));
           listing.bytes += file.sizeBytes ?? 0;
-          listing.unsized += Number(file.sizeBytes === undefined);
+          if (file.sizeBytes === undefined) {
+            listing.unsized++;
+          }
         }
       }
     } catch (error) {

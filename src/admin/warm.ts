@@ -6,6 +6,7 @@ import type { Origin } from '../origin/origin.js';
 import { type Skipped, walk } from '../origin/walk.js';
 import { isProblem, Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
+import { UNTRACED } from '../trace.js';
 import { type ObjectSpec, type OpenTitle, segmentSpec, specFor, titleKey } from '../vod/fill/object-spec.js';
 import { requesterUntil } from '../vod/fill/read-through.js';
 import type { VodService } from '../vod/service.js';
@@ -114,7 +115,7 @@ export class Warmer {
     const { title } = found;
     const [top = [], ...others] = renditionsOf(title).map((rendition) =>
       Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
-        segmentSpec({ ...found, rendition, index }, this.#store),
+        segmentSpec({ ...found, rendition, index }),
       ),
     );
     const { video } = title;
@@ -136,11 +137,11 @@ export class Warmer {
     if (this.#store.isOnDisk(spec.key) || (await this.#store.get(spec.key))) {
       return false;
     }
-    const { fill } = this.#vod.cache.startFill(spec);
+    const { fill } = this.#vod.cache.joinFill(spec, 'other', UNTRACED);
     const release = fill.retain(PRIORITY.prefetch);
     signal.addEventListener('abort', release);
     try {
-      await fill.whole;
+      await fill.result;
       return true;
     } finally {
       signal.removeEventListener('abort', release);

@@ -4,7 +4,9 @@ import type { Load } from '../cluster/membership/reports.js';
 import type { PeerClient } from '../cluster/transport/peer-client.js';
 import type { ClusterCounts, ClusterDescription, ClusterFacts } from '../http/cluster-facts.js';
 import type { LoadGauge } from '../peering/load-gauge.js';
-import type { Joined } from './wire-mesh.js';
+import type { Mesh } from '../peering/mesh/mesh.js';
+import type { Control } from './wire-control.js';
+import type { Membership } from './wire-membership.js';
 
 const NO_TRAFFIC = { sent: 0, received: 0 };
 
@@ -15,7 +17,7 @@ export interface ViewDeps {
   mirrors: number;
   client?: PeerClient;
   parents?: Parents;
-  joined?: Joined | undefined;
+  joined?: (Membership & Control & { mesh: Mesh }) | undefined;
 }
 
 /** The cluster as the routes see it. */

@@ -4,6 +4,7 @@ import type { Logger } from 'pino';
 import { Catalogue } from '../admin/catalogue.js';
 import { History } from '../admin/history.js';
 import { Warmer } from '../admin/warm.js';
+import { SYSTEM_CLOCK } from '../clock.js';
 import type { Settings } from '../config/schema.js';
 import { warningsAbout } from '../config/warnings.js';
 import { Signer } from '../http/auth/signatures.js';
@@ -16,7 +17,6 @@ import { BandwidthLimiter } from '../origin/bandwidth-limiter.js';
 import { Exclusions } from '../origin/exclusions.js';
 import { describeOrigin, libraryPath, spellingsOf } from '../origin/location.js';
 import { openOrigin } from '../origin/open.js';
-import { Draining } from '../peering/draining.js';
 import { LoadGauge } from '../peering/load-gauge.js';
 import { EVICTION_POLICIES, MEMORY_POLICIES } from '../policy/policies.js';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
@@ -34,26 +34,30 @@ import { RecentErrors } from '../telemetry/recent-errors.js';
 import { LoadMonitor } from '../vod/admission/load-monitor.js';
 import { VodService } from '../vod/service.js';
 import { localUrl } from './address.js';
+import { localNode } from './identity.js';
 import { type OnStop, runUntilStopped } from './lifecycle.js';
 import { packageInfo } from './package-info.js';
 import { openPolicyState } from './policy-state.js';
-import { checkClusterSettings, wireCluster } from './wire-cluster.js';
+import { wireCluster } from './wire-cluster.js';
+import { wireMissPath } from './wire-miss-path.js';
+import { checkClusterSettings, wireNetwork } from './wire-network.js';
 
 /** Runs the server until it is told to stop. */
 export async function serve(settings: Settings): Promise<void> {
   const errors = new RecentErrors();
-  const log = openLog(errors);
+  const log = openLog(errors, settings['log-level']);
   const isClean = await runUntilStopped((onStop) => start(settings, log, errors, onStop), log);
   // Reads ahead may still be waiting on the origin, for nobody.
   process.exit(isClean ? 0 : 1);
 }
 
-/** The one place where the parts are wired together. */
+/** Builds the parts from the bottom up. Each is complete when it is constructed, and they stop in reverse. */
 async function start(settings: Settings, log: Logger, errors: RecentErrors, onStop: OnStop): Promise<void> {
   checkClusterSettings(settings);
   if (settings.encoding.hardware) {
     await checkEncoder(settings.encoding.hardware);
   }
+  const clock = SYSTEM_CLOCK;
   const metrics = new Metrics();
   const folderOptions = { followLinks: settings['follow-links'], exclude: settings.exclude, log };
   const open = (location: string) => openOrigin(location, settings['allow-host'], process.env, folderOptions);
@@ -68,6 +72,11 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const hasParents = settings.parent.length > 0;
   const isRemote = given?.remote !== undefined || hasParents;
   const policyState = await openPolicyState(folder.path, settings, isRemote, log);
+  const { costs, demand, weights } = policyState;
+  const node = { ...localNode(settings, clock), demand, weights, clock, log };
+  const network = await wireNetwork(settings, node);
+  const membership = network?.membership;
+
   const logDiskError = limitErrors((error) =>
     log.warn({ cause: errorMessage(error) }, 'The cache folder failed, so an object is not cached'),
   );
@@ -75,8 +84,14 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     folder: folder.path,
     policies: {
       memory: MEMORY_POLICIES[settings['memory-policy']](settings['memory-size']),
-      disk: EVICTION_POLICIES[settings.policy](settings['cache-size'], policyState),
+      disk: EVICTION_POLICIES[settings.policy](settings['cache-size'], {
+        demand,
+        weights,
+        neighbours: membership?.view,
+      }),
     },
+    clock,
+    digest: membership?.digest,
     onError(error) {
       metrics.countDiskError();
       logDiskError(error);
@@ -99,12 +114,14 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const limiter = own?.limiter ?? new BandwidthLimiter();
   const { revalidate: revalidateMs, encoding: profile, policy, 'origin-bandwidth': bandwidth } = settings;
   limiter.limitBytesPerSecond = bandwidth ?? Infinity;
-  const loadMonitor = new LoadMonitor(
+  const loadMonitor = new LoadMonitor({
     pool,
     limiter,
-    policyState.weights,
-    isRemote && bandwidth === undefined,
-  );
+    weights,
+    measuresBandwidth: isRemote && bandwidth === undefined,
+    spareCores: () => membership?.topology.spareCores ?? 0,
+    clock,
+  });
   onStop(() => loadMonitor.close());
   onStop(
     policyState.keepSaving(
@@ -112,62 +129,50 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
       () => loadMonitor.measuredBytesPerSecond,
     ),
   );
-  const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers));
-  const { costs, demand, weights } = policyState;
-  const signer = new Signer(settings['signing-key']);
-  const gauge = new LoadGauge(store, loadMonitor);
-  const draining = new Draining(gauge);
+
+  const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers), clock);
   const exclusions = new Exclusions(settings.exclude);
-  const clusterMode = await wireCluster(settings, {
+  const base = { ...node, store, blocks, pool, loadMonitor };
+  const missPath = await wireMissPath(settings, {
+    ...base,
     origin: own,
+    network,
     exclusions,
-    store,
-    blocks,
-    pool,
-    weights,
-    demand,
-    loadMonitor,
-    signer,
-    gauge,
-    draining,
     folder: folder.path,
-    log,
   });
-  onStop(clusterMode.close);
-  const { origin, handleMiss, transcodeLocally, isSupplied, purge } = clusterMode;
-  const vod = new VodService({
-    origin,
-    store,
-    blocks,
-    handleMiss,
-    transcodeLocally,
-    isSupplied,
-    profile,
-    revalidateMs,
-    loadMonitor,
-    costs,
-    demand,
+  const { origin } = missPath;
+  const vod = new VodService({ ...base, ...missPath, profile, revalidateMs, costs });
+  const raw = restricted(
+    origin.remote ? new RawCache(origin.remote, store, blocks, revalidateMs, clock) : new FolderFiles(origin),
+    settings.raw,
+    exclusions,
+  );
+
+  const signer = new Signer(settings['signing-key']);
+  const connections = new ConnectionTracker();
+  const gauge = new LoadGauge({
+    ...base,
+    admission: vod.admission,
+    sentBytes: connections.sentBytes,
+    fetched: network?.client.receivedFrom ?? new Map(),
   });
+  const cluster = await wireCluster(settings, { ...base, ...missPath, vod, raw, gauge, signer });
+  onStop(cluster.close);
   onStop(() => vod.close());
+  await cluster.start();
+
   const about = {
     version: packageInfo.version,
     origin: describeOrigin(settings.origin ?? (hasParents ? settings.parent.join(', ') : 'a demo library')),
     policy,
   };
-  const raw = restricted(
-    origin.remote ? new RawCache(origin.remote, store, blocks, revalidateMs) : new FolderFiles(origin),
-    settings.raw,
-    exclusions,
-  );
   const isWritable = passesWrites(settings.raw, origin, signer.isEnabled);
   const spellings = spellingsOf(settings.origin, own?.realLocation);
   const isAtTop = async (name: string) =>
     (await origin.namesIn('', name).catch(() => undefined))?.includes(name) ?? false;
   const warmer = new Warmer(vod, origin, store);
-  const connections = new ConnectionTracker();
-  gauge.sources = { admission: vod.admission, sentBytes: connections.sentBytes };
   const history = new History(() => ({
-    atMs: Date.now(),
+    atMs: clock.wallMs(),
     viewers: gauge.read().viewers,
     alpha: policyState.alpha(),
     jobs: { running: pool.runningJobs, queued: pool.queuedJobs },
@@ -199,16 +204,18 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     accessLog,
     adminToken,
     about,
-    purge,
-    draining,
-    cluster: clusterMode.facts(vod, raw),
+    clock,
+    purge: cluster.purge,
+    draining: cluster.draining,
+    cluster: cluster.facts,
   });
   connections.watch(server.server);
   onStop(drain);
   const port = await listen(server, settings);
   const url = localUrl(settings.host, port);
-  clusterMode.announce(port);
-  onStop(clusterMode.leave);
+  node.setPort(port);
+  cluster.announce();
+  onStop(cluster.leave);
   for (const warning of warningsAbout(settings, isWritable)) {
     log.warn(warning);
   }

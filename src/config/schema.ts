@@ -5,6 +5,7 @@ import { DEFAULT_PROFILE, type EncodingProfile, HARDWARE_ENCODERS } from '../med
 import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
 import { RAW_MODES } from '../proxy/access.js';
+import { LOG_LEVELS } from '../telemetry/log-levels.js';
 import {
   bandwidthOrNone,
   controllers,
@@ -203,6 +204,11 @@ export const settingsSchema = z.object({
     placeholder: 'file',
     help: 'append a line of JSON for each response',
     isPath: true,
+  }),
+  'log-level': setting(oneOf(LOG_LEVELS), {
+    placeholder: 'level',
+    help: 'error, warn, info, or debug for the stages of every request',
+    fallback: 'info',
   }),
   name: setting(nodeName().optional(), {
     placeholder: 'name',

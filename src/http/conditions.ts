@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { parseByteRange } from '../proxy/byte-range.js';
 import { parseHttpDate } from '../proxy/fields.js';
 
 /** Preconditions and ranges (RFC 9110, sections 13 and 14). */
@@ -58,7 +59,7 @@ export function chooseAnswer(
       modifiedMs + 1000 <= (dateMs ?? Date.now()) &&
       parseHttpDate(String(ifRange)) === modifiedMs);
   return method === 'GET' && isCurrent && headers.range !== undefined
-    ? parseRange(headers.range, sizeBytes)
+    ? answerRange(headers.range, sizeBytes)
     : { status: 200 };
 }
 
@@ -66,13 +67,14 @@ function entityTags(header: string): string[] {
   return header.match(/(?:W\/)?"[^"]*"|\*/g) ?? [];
 }
 
-/** A malformed header is ignored, and so are several ranges: no player asks for them. */
-function parseRange(header: string, sizeBytes: number): Answer {
-  const [, first, last] = /^bytes=\s*(\d*)-(\d*)\s*$/i.exec(header) ?? [];
-  if ((!first && !last) || (first && last && Number(last) < Number(first))) {
+function answerRange(header: string, sizeBytes: number): Answer {
+  const range = parseByteRange(header);
+  if (!range) {
     return { status: 200 };
   }
-  const start = first ? Number(first) : Math.max(0, sizeBytes - Number(last));
-  const end = first && last ? Math.min(sizeBytes, Number(last) + 1) : sizeBytes;
+  const [start, end] =
+    'suffixBytes' in range
+      ? [Math.max(0, sizeBytes - range.suffixBytes), sizeBytes]
+      : [range.first, Math.min(sizeBytes, (range.last ?? Infinity) + 1)];
   return start < end ? { status: 206, start, end } : { status: 416 };
 }

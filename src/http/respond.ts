@@ -19,7 +19,8 @@ export interface Representation {
 export const CROSS_ORIGIN = {
   'access-control-allow-origin': '*',
   'access-control-expose-headers':
-    'Accept-Ranges, Age, Cache-Status, Content-Length, Content-Range, Date, ETag, Retry-After',
+    'Accept-Ranges, Age, Cache-Status, Content-Length, Content-Range, Date, ETag, Retry-After, Server-Timing, X-Request-Id',
+  'timing-allow-origin': '*',
 };
 
 export const READ_METHODS = 'GET, HEAD, OPTIONS';

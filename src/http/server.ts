@@ -4,6 +4,7 @@ import type { Logger } from 'pino';
 import type { ApiDeps } from '../admin/api/operation.js';
 import { addApiRoutes } from '../admin/api/routes.js';
 import { addCollectors } from '../admin/collectors.js';
+import type { Clock } from '../clock.js';
 import { PROBLEMS, Problem } from '../problem.js';
 import type { RawSource } from '../proxy/answer.js';
 import type { AccessLog } from '../telemetry/access-log.js';
@@ -19,6 +20,7 @@ import { addMediaRoutes } from './routes/media-routes.js';
 import { addPageRoutes } from './routes/page-routes.js';
 import { addPeerRoutes } from './routes/peer-routes.js';
 import { addRawRoutes } from './routes/raw-routes.js';
+import { attachTrace, Tracing, traceOf } from './tracing.js';
 import { badEncoding } from './url-path.js';
 
 export interface ServerDeps extends ApiDeps {
@@ -26,6 +28,7 @@ export interface ServerDeps extends ApiDeps {
   /** Whether unsafe methods under `/raw` go to the origin. */
   passesWrites: boolean;
   log: Logger;
+  clock: Clock;
   accessLog: AccessLog | undefined;
   adminToken: string;
 }
@@ -59,7 +62,7 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
       if ((status >= 500 && problem.kind !== 'busy') || status === 415 || status === 422) {
         const err = problem.kind === 'internal' ? error : undefined;
         log[status >= 500 ? 'error' : 'warn'](
-          { url: redactTokens(reply.request.url), status, err },
+          { id: traceOf(reply).id, url: redactTokens(reply.request.url), status, err },
           problem.message,
         );
       }
@@ -67,14 +70,17 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
     return sendProblem(reply, problem);
   };
   const sendBuffers = new SendBufferPool();
-  const fastPath = new FastPath(vod.hitAccounting, sendBuffers, metrics);
+  const fastPath = new FastPath(vod.fastHits, sendBuffers, metrics);
+  const tracing = new Tracing(deps.clock, log);
   const app = Fastify({
     serverFactory: (route) =>
       createServer(SERVER_OPTIONS, (request, response) => {
         closeWithSocket(request, response);
-        deps.accessLog?.watch(request, response);
-        if (!fastPath.answer(request, response)) {
-          vod.hitAccounting.settle();
+        const trace = tracing.begin(request, response);
+        deps.accessLog?.watch(request, response, trace.id);
+        if (!fastPath.answer(request, response, trace)) {
+          attachTrace(request, response, trace);
+          vod.fastHits.settle();
           route(request, response);
         }
       }),
@@ -101,6 +107,10 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
     }
     done();
   });
+  app.addHook('onSend', (_request, reply, payload, done) => {
+    reply.header('server-timing', traceOf(reply).serverTiming);
+    done(null, payload);
+  });
 
   for (const route of ['/v/*', '/raw/*', '/go/*']) {
     app.options(route, (_request, reply) => reply.code(204).headers(PREFLIGHT).send());
@@ -115,8 +125,8 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
   app.get('/metrics', async (_request, reply) =>
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
-  const onBreak: OnBreak = ({ request }, cause) =>
-    log.error({ url: redactTokens(request.url), cause }, 'A response broke off');
+  const onBreak: OnBreak = (reply, cause) =>
+    log.error({ id: traceOf(reply).id, url: redactTokens(reply.request.url), cause }, 'A response broke off');
   addGoRoutes(app, deps.cluster, signer);
   addMediaRoutes(app, { ...deps, fastPath, sendBuffers }, onBreak);
   addRawRoutes(app, deps.raw, deps.passesWrites, signer, metrics, onBreak);

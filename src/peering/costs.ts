@@ -12,19 +12,15 @@ import { isFirstGeneration } from '../store/candidate.js';
 import type { ObjectFacts } from '../store/object.js';
 import type { Store } from '../store/store.js';
 import type { Playable } from '../vod/assets/title-graph.js';
-import {
-  cachedSourceRenditions,
-  type ObjectSpec,
-  type PlayableRef,
-  segmentKey,
-} from '../vod/fill/object-spec.js';
+import { type ObjectSpec, type PlayableRef, segmentKey } from '../vod/fill/object-spec.js';
+import { cachedSourceRenditions } from '../vod/fill/plan-job.js';
 import { USUAL_SHARE_OF_PEAK } from '../vod/ladder-sizes.js';
 
-/** An order for pictures or sound. */
-export type Placed = ObjectSpec & { ref: PlayableRef; place: SegmentPosition };
+/** The spec of a video or audio segment that the cluster's policies track. */
+export type Placed = ObjectSpec & { segment: PlayableRef; place: SegmentPosition };
 
 export function isPlaced(spec: ObjectSpec): spec is Placed {
-  return spec.ref !== undefined && spec.place !== undefined && spec.place.version < MAX_VERSIONS;
+  return spec.segment !== undefined && spec.place !== undefined && spec.place.version < MAX_VERSIONS;
 }
 
 export interface SegmentCostsDeps {
@@ -47,24 +43,24 @@ export class SegmentCosts {
     return this.#deps.weights.alpha;
   }
 
-  sizeOf({ ref, place }: Placed, version: Playable = ref.rendition): number {
-    const seconds = segmentSeconds(ref.title, ref.rendition, ref.index);
+  sizeOf({ segment, place }: Placed, version: Playable = segment.rendition): number {
+    const seconds = segmentSeconds(segment.title, segment.rendition, segment.index);
     return version.kind === 'remux'
       ? place.sourceBytes
       : (USUAL_SHARE_OF_PEAK * version.peakBitsPerSecond * seconds) / 8;
   }
 
   /** Of making it from a higher rendition that is here, the wait for a worker included. Infinite if there is none. */
-  deriveCost({ ref, place }: Placed): number {
-    const [parent] = cachedSourceRenditions(ref, this.#deps.store);
-    return parent ? this.#withWait(ref.graph.cpuSecondsOf(place, parent.rung)) : Infinity;
+  deriveCost({ segment, place }: Placed): number {
+    const [parent] = cachedSourceRenditions(segment, this.#deps.store);
+    return parent ? this.#withWait(segment.graph.cpuSecondsOf(place, parent.rung)) : Infinity;
   }
 
-  sourceCost({ ref, place }: Placed): { cpuCost: number; fetchCost: number } {
+  sourceCost({ segment, place }: Placed): { cpuCost: number; fetchCost: number } {
     const { blocks, weights } = this.#deps;
-    const isHeld = blocks.presence(ref.asset.source)(ref.graph.sourceOffsetOf(place));
+    const isHeld = blocks.presence(segment.asset.source)(segment.graph.sourceOffsetOf(place));
     return {
-      cpuCost: this.#withWait(ref.graph.cpuSecondsOf(place)),
+      cpuCost: this.#withWait(segment.graph.cpuSecondsOf(place)),
       fetchCost: isHeld ? 0 : place.sourceBytes / weights.capacity.network,
     };
   }
@@ -100,25 +96,28 @@ export class SegmentCosts {
 
   /** Of making each version at this node, now that it has the segment. */
   costsWith(spec: Placed): number[] {
-    const { ref, place } = spec;
+    const { segment, place } = spec;
     return versionsOf(spec).map((rendition, version) => {
       if (version === place.version || this.#holds(spec, rendition)) {
         return 0;
       }
       const [parent] =
         rendition.kind === 'encoded'
-          ? cachedSourceRenditions({ ...ref, rendition, index: place.slot }, this.#deps.store)
+          ? cachedSourceRenditions({ ...segment, rendition, index: place.slot }, this.#deps.store)
           : [];
-      return ref.graph.cpuSecondsOf({ ...place, version }, parent?.rung) / this.#deps.weights.capacity.cpu;
+      return (
+        segment.graph.cpuSecondsOf({ ...place, version }, parent?.rung) / this.#deps.weights.capacity.cpu
+      );
     });
   }
 
   copyOf(spec: Placed, making: ObjectFacts['making'], alpha: number): Copy {
-    const { ref, place } = spec;
-    const parent = ref.rendition.kind !== 'audio' && isFirstGeneration(making) ? ref.rendition : undefined;
+    const { segment, place } = spec;
+    const parent =
+      segment.rendition.kind !== 'audio' && isFirstGeneration(making) ? segment.rendition : undefined;
     const cpuCosts = versionsOf(spec).map((_, version) =>
       parent
-        ? ref.graph.cpuSecondsOf({ ...place, version }, parent) / this.#deps.weights.capacity.cpu
+        ? segment.graph.cpuSecondsOf({ ...place, version }, parent) / this.#deps.weights.capacity.cpu
         : Infinity,
     );
     return { version: place.version, alpha, cpuCosts: cpuCosts.with(place.version, 0) };
@@ -132,11 +131,11 @@ export class SegmentCosts {
     return record && { titleHash: hashText(title), record, version, slot, span, effort, ...sizes };
   }
 
-  /** Only the order's own version, and the encoded ones that may be made from it, matter to a copy. */
-  #holds({ ref, place }: Placed, version: Playable): boolean {
+  /** Only the spec's own rendition, and the encoded ones that may be made from it, matter to a copy. */
+  #holds({ segment, place }: Placed, version: Playable): boolean {
     return (
       version.kind !== 'remux' &&
-      this.#deps.store.tierOf(segmentKey(ref.asset, version, place.slot)) !== undefined
+      this.#deps.store.tierOf(segmentKey(segment.asset, version, place.slot)) !== undefined
     );
   }
 
@@ -145,6 +144,6 @@ export class SegmentCosts {
   }
 }
 
-function versionsOf({ ref }: Placed): Playable[] {
-  return ref.graph.versions.slice(0, MAX_VERSIONS);
+function versionsOf({ segment }: Placed): Playable[] {
+  return segment.graph.versions.slice(0, MAX_VERSIONS);
 }

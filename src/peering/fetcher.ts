@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { type Clock, MS_PER_SECOND } from '../clock.js';
 import type { LinkMeter } from '../cluster/transport/link-meter.js';
 import type { PeerClient } from '../cluster/transport/peer-client.js';
 import { PeerFailure } from '../cluster/transport/peer-failure.js';
@@ -18,9 +19,10 @@ import type { Store } from '../store/store.js';
 import type { Fill, FillResult } from '../vod/fill/fill.js';
 import type { ObjectSpec } from '../vod/fill/object-spec.js';
 
-/** A viewer waits this long, and twice the job's expected time, for a node that is alive but sends nothing. */
+/** A viewer waits this long, plus a multiple of the job's expected time, for a node that is alive but sends nothing. */
 const TIMEOUT_MS = 5000;
-/** For scans, stills and whatever else has no expected time or waits behind viewers. */
+const JOB_TIME_FACTOR = 2;
+/** For scans, thumbnails and whatever else has no expected time or waits behind viewers. */
 const BACKGROUND_TIMEOUT_MS = 30_000;
 
 export interface FetchOptions {
@@ -32,23 +34,25 @@ export interface FetchOptions {
   /** Whether there is anywhere else to turn if the node is slow. */
   hasAlternative: boolean;
   /** Called before the first fragment is passed on. */
-  settle(descent: PlacementDecision | undefined): { keeps: boolean; missCosts?: number[] };
+  settle(decision: PlacementDecision | undefined): { keeps: boolean; missCosts?: number[] };
 }
 
 /** Brings objects from other nodes. Only one that has arrived whole, with every byte verified, is stored. */
 export class PeerFetcher {
   readonly #client: PeerClient;
   readonly #store: Store;
+  readonly #clock: Clock;
 
-  constructor(client: PeerClient, store: Store) {
+  constructor(client: PeerClient, store: Store, clock: Clock) {
+    this.#clock = clock;
     this.#client = client;
     this.#store = store;
   }
 
-  /** Undefined if the node declines. After a failure the production is ready to be fed afresh. */
-  async fetch(spec: ObjectSpec, fill: Fill, errand: FetchOptions): Promise<FillResult | undefined> {
-    const { asset, item, uncached } = spec;
-    const { url, route } = errand;
+  /** Undefined if the node declines. After a failure the fill is ready to be fed afresh. */
+  async fetch(spec: ObjectSpec, fill: Fill, options: FetchOptions): Promise<FillResult | undefined> {
+    const { asset, ref, uncached } = spec;
+    const { url, route } = options;
     const id = randomUUID();
     const hangUp = new AbortController();
     fill.attach({
@@ -56,41 +60,48 @@ export class PeerFetcher {
       cancel: () => hangUp.abort(new Cancelled()),
     });
     const timeoutMs = () => {
-      if (!errand.hasAlternative || fill.priority === PRIORITY.prefetch) {
+      if (!options.hasAlternative || fill.priority === PRIORITY.prefetch) {
         return Infinity;
       }
       return uncached && fill.priority === PRIORITY.urgent
-        ? TIMEOUT_MS + 2000 * uncached.cpuSeconds
+        ? TIMEOUT_MS + JOB_TIME_FACTOR * uncached.cpuSeconds * MS_PER_SECOND
         : BACKGROUND_TIMEOUT_MS;
     };
     const request = {
       id,
       path: asset.source.path,
       editionId: asset.id,
-      item,
+      item: ref,
       priority: fill.priority,
       route,
     };
-    const beganMs = performance.now();
+    const beganMs = this.#clock.now();
+    fill.enter('fetching', url);
     try {
-      const answer = await this.#client.ask(url, OBJECT, request, { signal: hangUp.signal, timeoutMs });
+      const answer = await this.#client.ask(url, OBJECT, request, {
+        signal: hangUp.signal,
+        timeoutMs,
+        requestId: fill.trace.id,
+      });
       const { head } = answer;
-      const placement = head.outcome === 'sent' ? errand.settle(head.descent) : undefined;
+      const placement = head.outcome === 'sent' ? options.settle(head.descent) : undefined;
       for await (const piece of answer.body) {
         if (head.outcome === 'sent') {
-          fill.info = { making: head.making, detail: 'peer', isChunked: errand.isChunked };
+          fill.describe({ making: head.making, detail: 'peer', isChunked: options.isChunked });
           fill.append(piece);
         }
       }
       if (head.outcome === 'declined' || !placement) {
+        fill.reroute('declined');
         return undefined;
       }
       const body = fill.joined();
       if (head.isHeld) {
-        errand.meter?.observe(body.length, (performance.now() - beganMs) / 1000);
+        options.meter?.observe(body.length, (this.#clock.now() - beganMs) / MS_PER_SECOND);
       }
       return this.#keep(spec, body, answer.end, placement);
     } catch (error) {
+      fill.reroute('failed');
       fill.restart();
       throw error;
     }

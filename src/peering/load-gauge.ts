@@ -1,4 +1,5 @@
-import { type Load, NO_LOAD } from '../cluster/membership/reports.js';
+import { type Clock, MS_PER_SECOND } from '../clock.js';
+import type { Load } from '../cluster/membership/reports.js';
 import { RESOURCES } from '../policy/model/resource-weights.js';
 import type { Store } from '../store/store.js';
 import type { LoadMonitor } from '../vod/admission/load-monitor.js';
@@ -13,51 +14,55 @@ const MIN_FETCHING = 1000;
 /** A node counts as full for this long after it has refused someone. */
 const FULL_MS = 3000;
 
+export interface LoadGaugeDeps {
+  /** Changed in place by each reading. */
+  load: Load;
+  store: Store;
+  loadMonitor: LoadMonitor;
+  admission: ViewerAdmission;
+  sentBytes(): number;
+  /** Bytes that have come from each other node since the last reading, which empties it. */
+  fetched: Map<string, number>;
+  clock: Clock;
+}
+
 /** How busy this node is, as others are told. */
 export class LoadGauge {
-  /** Changed in place by each reading. */
-  readonly load: Load = { ...NO_LOAD };
-  /** Set once the node serves. */
-  sources: { admission: ViewerAdmission; sentBytes(): number } | undefined;
-  /** Bytes that have come from each other node since the last reading, which empties it. */
-  fetched = new Map<string, number>();
-  readonly #store: Store;
-  readonly #loadMonitor: LoadMonitor;
+  readonly load: Load;
+  readonly #deps: LoadGaugeDeps;
   #requests = 0;
-  #last = { atMs: performance.now(), sentBytes: 0, requestRate: 0, sending: 0 };
+  #last: { atMs: number; sentBytes: number; requestRate: number; sending: number };
 
-  constructor(store: Store, loadMonitor: LoadMonitor) {
-    this.#store = store;
-    this.#loadMonitor = loadMonitor;
-    store.demandWatchers.push(() => this.#requests++);
+  constructor(deps: LoadGaugeDeps) {
+    this.#deps = deps;
+    this.load = deps.load;
+    this.#last = { atMs: deps.clock.now(), sentBytes: 0, requestRate: 0, sending: 0 };
+    deps.store.demandWatchers.push(() => this.#requests++);
   }
 
   read(): Load {
-    if (!this.sources) {
-      return this.load;
-    }
+    const { store, loadMonitor, admission, fetched, clock } = this.#deps;
     const last = this.#last;
-    const [atMs, sentBytes] = [performance.now(), this.sources.sentBytes()];
+    const [atMs, sentBytes] = [clock.now(), this.#deps.sentBytes()];
     const faded = (rate: number, added: number, seconds: number) =>
-      rate * Math.exp((last.atMs - atMs) / 1000 / seconds) + added / seconds;
+      rate * Math.exp((last.atMs - atMs) / MS_PER_SECOND / seconds) + added / seconds;
     const requestRate = faded(last.requestRate, this.#requests, REQUEST_SECONDS);
     const sending = faded(last.sending, Math.max(0, sentBytes - last.sentBytes), SENDING_SECONDS);
     this.#last = { atMs, sentBytes, requestRate, sending };
     this.#requests = 0;
     const { fetching: before } = this.load;
-    const fetching = [...new Set([...Object.keys(before), ...this.fetched.keys()])]
+    const fetching = [...new Set([...Object.keys(before), ...fetched.keys()])]
       .map(
-        (url) =>
-          [url, Math.round(faded(before[url] ?? 0, this.fetched.get(url) ?? 0, SENDING_SECONDS))] as const,
+        (url) => [url, Math.round(faded(before[url] ?? 0, fetched.get(url) ?? 0, SENDING_SECONDS))] as const,
       )
       .filter(([, rate]) => rate >= MIN_FETCHING);
-    this.fetched.clear();
-    const { viewers, reserved: amounts } = this.sources.admission;
+    fetched.clear();
+    const { viewers, reserved: amounts } = admission;
     const reserved = Math.max(
       0,
-      ...RESOURCES.map((resource) => amounts[resource] / this.#loadMonitor.limits[resource]),
+      ...RESOURCES.map((resource) => amounts[resource] / loadMonitor.limits[resource]),
     );
-    const { usedBytes, capacityBytes } = this.#store.usage('disk');
+    const { usedBytes, capacityBytes } = store.usage('disk');
     const rounded = (value: number) => Number(value.toFixed(2));
     return Object.assign(this.load, {
       viewers,
@@ -65,7 +70,7 @@ export class LoadGauge {
       sending: Math.round(sending),
       fetching: Object.fromEntries(fetching),
       reserved: rounded(reserved),
-      isFull: atMs < this.#loadMonitor.refusedAtMs + FULL_MS,
+      isFull: atMs < loadMonitor.refusedAtMs + FULL_MS,
       diskShare: rounded(usedBytes / Math.max(1, capacityBytes)),
     });
   }

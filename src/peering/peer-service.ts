@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { Clock } from '../clock.js';
 import type { Identity } from '../cluster/membership/identity.js';
 import type { Parents } from '../cluster/membership/parents.js';
 import type { PurgeLog } from '../cluster/purge/purge-log.js';
@@ -23,7 +24,9 @@ import type { Origin } from '../origin/origin.js';
 import { checkPath } from '../origin/path.js';
 import { Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
+import type { Trace } from '../trace.js';
 import { assetKey } from '../vod/assets/versions.js';
+import type { Hits } from '../vod/fill/hits.js';
 import type { VodService } from '../vod/service.js';
 import type { Chain } from './chain/chain.js';
 import type { UpstreamDemand } from './chain/upstream-demand.js';
@@ -43,12 +46,17 @@ import {
 /** Random, so that no link on the way can compress it. */
 const PING_BODY = randomBytes(MAX_PING_BYTES);
 
-export type PeerHandler = (request: unknown, onClose: OnClose) => Promise<PeerResponse<unknown>>;
+export type PeerHandler = (
+  request: unknown,
+  onClose: OnClose,
+  trace: Trace,
+) => Promise<PeerResponse<unknown>>;
 
 export interface ServiceDeps {
   self: Identity;
   origin: Origin;
   store: Store;
+  hits: Hits;
   vod: VodService;
   parents: Parents;
   purges: PurgeLog;
@@ -56,13 +64,14 @@ export interface ServiceDeps {
   chain: Chain;
   mesh: Mesh | undefined;
   executor: RebalanceExecutor | undefined;
+  clock: Clock;
   answerRaw(question: Parameters<AnswerRaw>[0], onClose: OnClose): ReturnType<AnswerRaw>;
 }
 
 /** What this node does for others, by the name of the operation. Their requests have been authenticated. */
 export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
   const { self, origin, store, vod, parents, purges, upstreamDemand, executor, answerRaw } = deps;
-  const priorities = new Priorities();
+  const priorities = new Priorities(deps.clock);
   const pathOf = (path: string) => checkPath(path.split('/'));
   const folderOf = (folder: string) => folder && pathOf(folder);
   return new Map([
@@ -99,12 +108,13 @@ export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
       const { status, fields, payload } = await answerRaw(question, onClose);
       return { head: { status, fields }, body: payload };
     }),
-    handling(OBJECT, (request, onClose) =>
+    handling(OBJECT, (request, onClose, trace) =>
       serveObject(
         deps,
         { ...request, path: pathOf(request.path) },
         priorities.retainFor(request, onClose),
         onClose,
+        trace,
       ),
     ),
     handling(HELD, async ({ titleHash, after }) => ({
@@ -125,10 +135,11 @@ export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
 }
 
 async function serveObject(
-  { self, store, vod, purges, chain, mesh }: ServiceDeps,
+  { self, store, hits, vod, purges, chain, mesh }: ServiceDeps,
   request: ObjectRequest,
   retain: Retain,
   onClose: OnClose,
+  trace: Trace,
 ): Promise<ObjectResponse> {
   const { path, editionId, item, route } = request;
   if (!editionId.endsWith(`-${self.recipeId}`)) {
@@ -136,42 +147,44 @@ async function serveObject(
   }
   if (route.kind === 'mesh') {
     await purges.learn(route.purges);
-    // The asker has seen that this is the file's version, so a hit needs no word with the origin.
+    // The other node has seen that this is the file's version, so a hit needs no request to the origin.
     const key = item.kind === 'segment' && `${assetKey(path, editionId)}/${item.renditionId}/${item.index}`;
-    const hit = key && (await store.get(key));
+    const hit = key && (await hits.take({ key }, trace));
     if (hit) {
       store.recordUse({ key, place: hit.object.place }, 'input');
-      store.countSaving(hit.object.cost);
       return respondFromCache(hit.object);
     }
     if (!mesh || (route.errand === 'copy' && route.onward.length === 0)) {
       return DECLINED;
     }
   }
-  // Work ahead may turn urgent while the title is still being probed for it.
+  // A prefetch may turn urgent while the title is still being probed for it.
   const priority = request.priority === PRIORITY.background ? PRIORITY.background : PRIORITY.urgent;
   const spec = await vod.spec(path, editionId, item, {
     priority,
+    trace,
     onClose: (listener) => onClose(() => listener(true)),
   });
   // Viewers' demand comes in batches. This only tells the simpler policies that the object is in use.
   store.recordUse(spec, 'input');
   const serving =
-    route.kind === 'chain' ? chain.serve(spec, route, retain) : mesh?.serve(spec, route, retain);
+    route.kind === 'chain'
+      ? chain.serve(spec, route, retain, trace)
+      : mesh?.serve(spec, route, retain, trace);
   return serving ? vod.invalidateOnError(spec.asset, serving) : DECLINED;
 }
 
 function handling<Request, Head>(
   operation: Operation<Request, Head>,
-  handle: (request: Request, onClose: OnClose) => Promise<PeerResponse<Head>>,
+  handle: (request: Request, onClose: OnClose, trace: Trace) => Promise<PeerResponse<Head>>,
 ): [string, PeerHandler] {
-  const handler: PeerHandler = async (raw, onClose) => {
+  const handler: PeerHandler = async (raw, onClose, trace) => {
     const { data, error } = operation.request.safeParse(raw);
     if (error) {
       const [issue] = error.issues;
       throw new Problem('bad-request', `${issue?.path.join('.') || 'The body'}: ${issue?.message}.`);
     }
-    return handle(data, onClose);
+    return handle(data, onClose, trace);
   };
   return [operation.name, handler];
 }

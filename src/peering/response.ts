@@ -15,12 +15,12 @@ export type OnClose = (listener: () => void) => void;
 
 export type ObjectResponse = PeerResponse<ObjectHead>;
 
-/** Takes hold of a production for the node that is asking, at that node's priority and for as long as it waits. */
+/** Retains a fill for the node that is asking, at that node's priority and for as long as it waits. */
 export type Retain = (fill: Fill) => void;
 
 export const DECLINED: ObjectResponse = { head: { outcome: 'declined' } };
 
-/** Ends a production that this node leaves to the one that asked. */
+/** Ends a fill that this node leaves to the one that asked. */
 export class Declined extends Error {}
 
 type Placing = (making: ObjectFacts['making']) => PlacementDecision | undefined;
@@ -45,7 +45,7 @@ export async function respondFromFill(fill: Fill, placing?: Placing): Promise<Ob
   return {
     head: { outcome: 'sent', making, isHeld: false, descent: placing?.(making) },
     body: fill.fragments(),
-    end: () => fill.whole.then(endOf),
+    end: () => fill.result.then(endOf),
   };
 }
 

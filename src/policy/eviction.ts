@@ -1,4 +1,5 @@
 import type { SegmentPosition } from './model/graph.js';
+import type { Explanation } from './rac/valuer.js';
 
 /** What it took to make an object, as measured. */
 export interface Cost {
@@ -52,4 +53,23 @@ export interface EvictionPolicy {
   recordUse(subject: Subject, use: Use, nowSeconds: number): void;
   /** The object is gone for a reason of the caller's. */
   forget(key: string): void;
+
+  /** It does not go by recency, so after a restart it can be told of the objects in any order. */
+  readonly ignoresAge?: boolean;
+  /** The value that the tier would lose each second by making room for so many bytes. */
+  lossFor?(sizeBytes: number): number;
+  /** An object has gone by that the cluster placed elsewhere. */
+  passOver?(sizeBytes: number): void;
+  /** Why the object is held. */
+  explain?(key: string): Explanation | undefined;
+  /** A viewer is about to be served a segment. */
+  follow?(viewer: string, key: string, nowSeconds: number): void;
+  intervalUsage?(nowSeconds: number): IntervalUsage;
+}
+
+/** The intervals between viewers that a policy holds, and how often they have not fitted. */
+export interface IntervalUsage {
+  held: number;
+  bytes: number;
+  overloads: number;
 }

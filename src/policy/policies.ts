@@ -7,6 +7,7 @@ import type { Demand } from './demand/demand.js';
 import type { EvictionPolicy } from './eviction.js';
 import type { ResourceWeights } from './model/resource-weights.js';
 import { Rac } from './rac/rac.js';
+import type { Neighbours } from './rac/valuer.js';
 import { IntervalCache } from './roc/interval-cache.js';
 
 export const POLICY_NAMES = [
@@ -27,13 +28,16 @@ export type PolicyName = (typeof POLICY_NAMES)[number];
 export interface PolicyState {
   demand: Demand;
   weights: ResourceWeights;
+  /** Set in a mesh, where eviction also counts what the other nodes would lose. */
+  neighbours?: Neighbours | undefined;
 }
 
 type Create = (capacityBytes: number, policyState: PolicyState) => EvictionPolicy;
 
 export const EVICTION_POLICIES: Record<PolicyName, Create> = {
-  rac: (bytes, { demand, weights }) => new Rac(bytes, demand, weights, 'alpha'),
-  'rac-paper': (bytes, { demand, weights }) => new Rac(bytes, demand, weights, 'networkShare'),
+  rac: (bytes, { demand, weights, neighbours }) => new Rac(bytes, demand, weights, 'alpha', neighbours),
+  'rac-paper': (bytes, { demand, weights, neighbours }) =>
+    new Rac(bytes, demand, weights, 'networkShare', neighbours),
   fvo: (bytes) => new FvoTvo(bytes, () => 'original'),
   tvo: (bytes) => new FvoTvo(bytes, () => 'output'),
   'fvo-tvo': (bytes, { weights }) =>

@@ -115,7 +115,7 @@ export class Bodies {
     return {
       sizeBytes,
       read: (offset, length) => {
-        this.#store.saved.originBytes += length;
+        this.#store.countSaving({ cpuSeconds: 0, originBytes: length });
         return read(offset, length);
       },
     };

@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
+import type { Clock } from '../clock.js';
 import type { Remote } from '../origin/origin.js';
 import type { OriginResponse } from '../origin/remote/client.js';
 import { contentLengthOf, contentRangeOf, validatorOf } from '../origin/remote/remote-file.js';
@@ -7,6 +8,7 @@ import { problemFrom } from '../origin/remote/retry.js';
 import { Problem } from '../problem.js';
 import { BLOCK_BYTES } from '../store/blocks/block-stream.js';
 import type { Relayed } from './answer.js';
+import { parseByteRange } from './byte-range.js';
 import { type Fields, fieldOf, responseFields, without } from './fields.js';
 import type { ResponseHead } from './rules.js';
 
@@ -35,17 +37,18 @@ export interface UpstreamRequest {
   /** The client's `Range`. */
   range: string | undefined;
   timeoutMs: number;
+  clock: Clock;
 }
 
 /** Asks for a target, or for the blocks around the start of the client's range. */
-export async function exchange(question: UpstreamRequest): Promise<Exchange> {
-  const slice = sliceFor(question.range);
+export async function exchange(request: UpstreamRequest): Promise<Exchange> {
+  const slice = sliceFor(request.range);
   const attempts = slice
     ? [slice, ...(slice.start > 0 ? [{ start: 0, end: BLOCK_BYTES }] : []), undefined]
     : [undefined];
   for (const asked of attempts) {
     const { response, head } = await send(
-      question,
+      request,
       'GET',
       asked && { range: `bytes=${asked.start}-${asked.end - 1}` },
     );
@@ -53,7 +56,7 @@ export async function exchange(question: UpstreamRequest): Promise<Exchange> {
     if (response.status === 416 && asked) {
       response.close();
     } else if (response.status === 206 && asked) {
-      return readSlice(question, response, head, asked.start);
+      return readSlice(request, response, head, asked.start);
     } else {
       return { head, content: await readBody(response, asked !== undefined) };
     }
@@ -62,18 +65,18 @@ export async function exchange(question: UpstreamRequest): Promise<Exchange> {
 }
 
 /** Passes a request on as it is. */
-export async function relay(question: UpstreamRequest, method: string, body?: Readable): Promise<Exchange> {
-  const { response, head } = await send(question, method, undefined, body);
+export async function relay(request: UpstreamRequest, method: string, body?: Readable): Promise<Exchange> {
+  const { response, head } = await send(request, method, undefined, body);
   return { head, content: { kind: 'stream', chunks: response.body, close: response.close } };
 }
 
 async function send(
-  { remote, target, headers, timeoutMs }: UpstreamRequest,
+  { remote, target, headers, timeoutMs, clock }: UpstreamRequest,
   method: string,
   extra?: OutgoingHttpHeaders,
   body?: Readable,
 ) {
-  const requestMs = Date.now();
+  const requestMs = clock.wallMs();
   const response = await remote.forward(target, {
     method,
     headers: { ...headers, ...extra },
@@ -84,7 +87,7 @@ async function send(
   if (!remote.isWebServer && ![200, 206, 304, 416].includes(response.status)) {
     throw await problemFrom(response);
   }
-  const responseMs = Date.now();
+  const responseMs = clock.wallMs();
   const fields = withLocalRedirect(responseFields(response.headerLines), response.status, remote, target);
   if (fieldOf(fields, 'date') === undefined) {
     fields.push(['date', new Date(responseMs).toUTCString()]);
@@ -102,16 +105,20 @@ function withLocalRedirect(fields: Fields, status: number, remote: Remote, targe
     : [...without(fields, 'location'), ['location', `./${'../'.repeat(depth)}${local}`]];
 }
 
-function sliceFor(range: string | undefined): { start: number; end: number } | undefined {
-  const [matched, first, last] = /^bytes=\s*(\d{0,15})-(\d{0,15})\s*$/i.exec(range ?? '') ?? [];
-  const start = Math.floor(Number(first || 0) / BLOCK_BYTES) * BLOCK_BYTES;
-  const wantedBytes = first ? (last ? Number(last) + 1 : start + SMALL_BYTES / 4) - start : 1;
-  const blocks = Math.ceil(Math.min(Math.max(1, wantedBytes), SMALL_BYTES) / BLOCK_BYTES);
-  return matched ? { start, end: start + blocks * BLOCK_BYTES } : undefined;
+function sliceFor(header: string | undefined): { start: number; end: number } | undefined {
+  const range = parseByteRange(header);
+  if (!range || 'suffixBytes' in range) {
+    // Where a suffix begins is not known until the origin has told the size.
+    return range && { start: 0, end: BLOCK_BYTES };
+  }
+  const start = Math.floor(range.first / BLOCK_BYTES) * BLOCK_BYTES;
+  const wantedBytes = range.last === undefined ? SMALL_BYTES / 4 : range.last + 1 - start;
+  const end = start + Math.ceil(Math.min(wantedBytes, SMALL_BYTES) / BLOCK_BYTES) * BLOCK_BYTES;
+  return Number.isSafeInteger(end) ? { start, end } : undefined;
 }
 
 async function readSlice(
-  question: UpstreamRequest,
+  request: UpstreamRequest,
   response: OriginResponse,
   partial: ResponseHead,
   start: number,
@@ -127,7 +134,7 @@ async function readSlice(
   // Nothing ties these bytes to a version, so they are fetched again under a stand-in for a validator.
   if (!isWhole && validator === undefined) {
     response.close();
-    const state = await question.remote.statAt(question.target, question.headers);
+    const state = await request.remote.statAt(request.target, request.headers);
     return {
       head,
       content: {

@@ -1,12 +1,15 @@
+import type { Clock } from '../clock.js';
 import type { Remote } from '../origin/origin.js';
 import { isSafe } from '../origin/remote/client.js';
 import { isOutage, withRetries } from '../origin/remote/retry.js';
 import { isProblem, Problem } from '../problem.js';
+import { SingleFlight } from '../single-flight.js';
 import type { Blocks } from '../store/blocks/blocks.js';
 import type { CacheStatus, ForwardReason } from '../store/cache-status.js';
 import type { Store } from '../store/store.js';
 import type { RawAnswer, RawRequest, RawSource } from './answer.js';
 import { Bodies, type CacheRequest, type OpenBody } from './bodies.js';
+import { parseByteRange } from './byte-range.js';
 import { Entries, type Entry, variantHash } from './entries.js';
 import { type Exchange, exchange, relay, type UpstreamRequest } from './exchange.js';
 import { fieldOf, forwardedHeaders, without } from './fields.js';
@@ -37,13 +40,15 @@ type Stored = OpenBody & { entry: Entry };
 export class RawCache implements RawSource {
   readonly #remote: Remote;
   readonly #store: Store;
+  readonly #clock: Clock;
   readonly #entries: Entries;
   readonly #bodies: Bodies;
   readonly #heuristicLimitSeconds: number;
   /** The request that is at the origin for each target. Others wait, and then look in the cache again. */
-  readonly #underWay = new Map<string, Promise<RawAnswer>>();
+  readonly #underWay = new SingleFlight<string, Promise<RawAnswer>>();
 
-  constructor(remote: Remote, store: Store, blocks: Blocks, revalidateMs: number) {
+  constructor(remote: Remote, store: Store, blocks: Blocks, revalidateMs: number, clock: Clock) {
+    this.#clock = clock;
     this.#remote = remote;
     this.#store = store;
     this.#entries = new Entries(store);
@@ -51,42 +56,42 @@ export class RawCache implements RawSource {
     this.#heuristicLimitSeconds = revalidateMs / 1000;
   }
 
-  async answer(request: RawRequest): Promise<RawAnswer> {
+  async answer(raw: RawRequest): Promise<RawAnswer> {
     const { isWebServer, hasCredentials } = this.#remote;
-    const headers = isWebServer ? forwardedHeaders(request.headers) : {};
+    const headers = isWebServer ? forwardedHeaders(raw.headers) : {};
     if (hasCredentials) {
       delete headers.authorization;
     }
-    const visit = {
-      epoch: this.#store.epoch(request.path),
-      target: request.encodedPath + (isWebServer ? request.query : ''),
+    const request = {
+      epoch: this.#store.epoch(raw.path),
+      target: raw.encodedPath + (isWebServer ? raw.query : ''),
       headers,
-      range: request.headers.range,
+      range: raw.headers.range,
     };
-    return isSafe(request.method) ? this.#read(visit, request.method) : this.#writeThrough(visit, request);
+    return isSafe(raw.method) ? this.#read(request, raw.method) : this.#writeThrough(request, raw);
   }
 
   /** @param waited Why the first look was not enough, if the request has since waited for another. */
-  async #read(visit: RangedRequest, method: string, waited?: ForwardReason): Promise<RawAnswer> {
-    const found = await this.#entries.find(visit.target, visit.headers);
-    const body = typeof found === 'string' ? undefined : await this.#bodies.open(visit, found.body);
+  async #read(request: RangedRequest, method: string, waited?: ForwardReason): Promise<RawAnswer> {
+    const found = await this.#entries.find(request.target, request.headers);
+    const body = typeof found === 'string' ? undefined : await this.#bodies.open(request, found.body);
     const stored = body && typeof found !== 'string' ? { ...body, entry: found } : undefined;
     const reuse =
       stored &&
       reuseOf(
         stored.entry,
-        visit.headers,
-        ageSeconds(stored.entry, Date.now()),
+        request.headers,
+        ageSeconds(stored.entry, this.#clock.wallMs()),
         this.#lifetime(stored.entry),
       );
-    const underWay = this.#underWay.get(visit.target);
+    const underWay = this.#underWay.get(request.target);
     if (stored && (reuse === 'fresh' || reuse === 'while-revalidating')) {
       if (reuse === 'while-revalidating' && !underWay) {
-        this.#lead({ ...visit, range: undefined }, stored, 'stale').then(discard, () => {});
+        this.#lead({ ...request, range: undefined }, stored, 'stale').then(discard, () => {});
       }
-      return this.#fromStore(visit, stored, waited && { reason: waited, collapsed: true });
+      return this.#fromStore(request, stored, waited && { reason: waited, collapsed: true });
     }
-    if (directivesOf(visit.headers['cache-control']).has('only-if-cached')) {
+    if (directivesOf(request.headers['cache-control']).has('only-if-cached')) {
       throw new Problem(
         'origin-timeout',
         'The request says only-if-cached, and no fresh response is cached.',
@@ -103,44 +108,42 @@ export class RawCache implements RawSource {
         shared?.cacheStatus.hit === false &&
         shared.cacheStatus.reason === 'stale' &&
         shared.cacheStatus.originStatus === undefined;
-      return failed && stored && this.#standsIn(undefined, visit, stored)
-        ? this.#fromStore(visit, stored, { reason: 'stale', collapsed: true })
-        : this.#read(visit, method, reason);
+      return failed && stored && this.#mayServeStale(undefined, request, stored)
+        ? this.#fromStore(request, stored, { reason: 'stale', collapsed: true })
+        : this.#read(request, method, reason);
     }
     if (method === 'HEAD' && !stored) {
       return this.#fromOrigin(
-        visit,
-        await relay(this.#question(visit, RELAY_TIMEOUT_MS), method),
+        request,
+        await relay(this.#upstream(request, RELAY_TIMEOUT_MS), method),
         reason,
         false,
       );
     }
-    return this.#lead(visit, stored, reason);
+    return this.#lead(request, stored, reason);
   }
 
-  #lead(visit: RangedRequest, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
-    const leading = this.#fetch(visit, stored, reason).finally(() => {
-      if (this.#underWay.get(visit.target) === leading) {
-        this.#underWay.delete(visit.target);
-      }
-    });
-    this.#underWay.set(visit.target, leading);
-    return leading;
+  #lead(request: RangedRequest, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
+    return this.#underWay.lead(request.target, this.#fetch(request, stored, reason));
   }
 
-  async #fetch(visit: RangedRequest, stored: Stored | undefined, reason: ForwardReason): Promise<RawAnswer> {
-    const asked = { ...visit, headers: { ...visit.headers, ...(stored && conditionsFor(stored.entry)) } };
-    const fallback = stored && this.#standsIn(undefined, visit, stored) ? stored : undefined;
+  async #fetch(
+    request: RangedRequest,
+    stored: Stored | undefined,
+    reason: ForwardReason,
+  ): Promise<RawAnswer> {
+    const asked = { ...request, headers: { ...request.headers, ...(stored && conditionsFor(stored.entry)) } };
+    const fallback = stored && this.#mayServeStale(undefined, request, stored) ? stored : undefined;
     let result: Exchange;
     try {
       const schedule = fallback ? TIMEOUT_WITH_FALLBACK_MS : TIMEOUT_MS;
-      result = await withRetries((timeoutMs) => exchange(this.#question(asked, timeoutMs)), schedule);
+      result = await withRetries((timeoutMs) => exchange(this.#upstream(asked, timeoutMs)), schedule);
     } catch (error) {
       if (fallback && isOutage(error)) {
-        return this.#fromStore(visit, fallback, { reason: 'stale' });
+        return this.#fromStore(request, fallback, { reason: 'stale' });
       }
       if (isProblem(error, 'not-found', 'origin-refused')) {
-        this.#entries.invalidate(visit.target);
+        this.#entries.invalidate(request.target);
       }
       // Section 5.2.2.2 asks for a 504 where a stale response is at hand and may not be used.
       throw stored && isOutage(error)
@@ -150,7 +153,7 @@ export class RawCache implements RawSource {
     const { head } = result;
     if (stored && head.status === 304) {
       if (!confirms(head.fields, stored.entry.fields)) {
-        return this.#fetch(visit, undefined, reason);
+        return this.#fetch(request, undefined, reason);
       }
       const entry = {
         ...stored.entry,
@@ -158,54 +161,54 @@ export class RawCache implements RawSource {
         status: stored.entry.status,
         fields: freshened(stored.entry.fields, head.fields),
       };
-      const kept = isStorable(entry, visit.headers)
-        ? { ...entry, variant: variantHash(entry, visit.headers) }
+      const kept = isStorable(entry, request.headers)
+        ? { ...entry, variant: variantHash(entry, request.headers) }
         : undefined;
-      await this.#entries.replace(visit.epoch, visit.target, visit.headers, kept);
-      return this.#fromStore(visit, { ...stored, entry }, { reason, originStatus: 304 });
+      await this.#entries.replace(request.epoch, request.target, request.headers, kept);
+      return this.#fromStore(request, { ...stored, entry }, { reason, originStatus: 304 });
     }
-    if (stored && this.#standsIn(head.status, visit, stored)) {
-      discard(this.#bodies.take(visit, result, false));
-      return this.#fromStore(visit, stored, { reason: 'stale', originStatus: head.status });
+    if (stored && this.#mayServeStale(head.status, request, stored)) {
+      discard(this.#bodies.take(request, result, false));
+      return this.#fromStore(request, stored, { reason: 'stale', originStatus: head.status });
     }
-    return this.#fromOrigin(visit, result, reason, true);
+    return this.#fromOrigin(request, result, reason, true);
   }
 
   async #fromOrigin(
-    visit: RangedRequest,
+    request: RangedRequest,
     result: Exchange,
     reason: ForwardReason,
     mayStore: boolean,
   ): Promise<RawAnswer> {
     const { head } = result;
-    const { body, place } = this.#bodies.take(visit, result, mayStore && isStorable(head, visit.headers));
+    const { body, place } = this.#bodies.take(request, result, mayStore && isStorable(head, request.headers));
     // A passing error says nothing against what is stored.
     if (place || (mayStore && head.status < 500)) {
-      const entry = place && { ...head, variant: variantHash(head, visit.headers), body: place };
-      await this.#entries.replace(visit.epoch, visit.target, visit.headers, entry);
+      const entry = place && { ...head, variant: variantHash(head, request.headers), body: place };
+      await this.#entries.replace(request.epoch, request.target, request.headers, entry);
     }
     return {
       status: head.status,
       fields: head.fields,
       body,
-      cacheStatus: { hit: false, detail: this.#farSide, reason, originStatus: head.status },
+      cacheStatus: { hit: false, detail: this.#upstreamKind, reason, originStatus: head.status },
     };
   }
 
   /** @param forwarded How the origin was involved, if it was. */
   #fromStore(
-    visit: RangedRequest,
+    request: RangedRequest,
     { entry, body, tierAt }: Stored,
     forwarded?: Omit<CacheStatus & { hit: false }, 'hit' | 'detail'>,
   ): RawAnswer {
-    const age = Math.floor(ageSeconds(entry, Date.now()));
-    const [, first, suffix] = /^bytes=\s*(?:(\d+)-|-(\d+))/i.exec(visit.range ?? '') ?? [];
-    const offset = suffix ? body.sizeBytes - Number(suffix) : Number(first ?? 0);
+    const age = Math.floor(ageSeconds(entry, this.#clock.wallMs()));
+    const range = parseByteRange(request.range);
+    const offset = range && 'suffixBytes' in range ? body.sizeBytes - range.suffixBytes : (range?.first ?? 0);
     const tier = tierAt(Math.max(0, Math.min(offset, body.sizeBytes - 1)));
     const cacheStatus: CacheStatus =
       tier && !forwarded
         ? { hit: true, detail: tier, ttlSeconds: Math.floor(this.#lifetime(entry) - age) }
-        : { hit: false, detail: tier ?? this.#farSide, reason: 'partial', ...forwarded };
+        : { hit: false, detail: tier ?? this.#upstreamKind, reason: 'partial', ...forwarded };
     return {
       status: entry.status,
       fields: [...without(entry.fields, 'age'), ['age', String(age)]],
@@ -215,43 +218,48 @@ export class RawCache implements RawSource {
   }
 
   /** An unsafe request goes to the origin, and what it may have changed is forgotten (section 4.4). */
-  async #writeThrough(visit: RangedRequest, request: RawRequest): Promise<RawAnswer> {
-    const own = Object.entries(request.headers).filter(([name]) =>
+  async #writeThrough(request: RangedRequest, raw: RawRequest): Promise<RawAnswer> {
+    const own = Object.entries(raw.headers).filter(([name]) =>
       /^(if-|content-length$|transfer-encoding$)/.test(name),
     );
-    const question = this.#question(
-      { ...visit, headers: { ...visit.headers, ...Object.fromEntries(own) } },
+    const upstream = this.#upstream(
+      { ...request, headers: { ...request.headers, ...Object.fromEntries(own) } },
       RELAY_TIMEOUT_MS,
     );
-    const result = await relay(question, request.method, request.body);
+    const result = await relay(upstream, raw.method, raw.body);
     if (result.head.status < 400) {
       const named = ['location', 'content-location'].flatMap(
         (name) => fieldOf(result.head.fields, name) ?? [],
       );
       for (const target of [
-        visit.target,
-        ...named.flatMap((reference) => this.#remote.resolve(reference, visit.target) ?? []),
+        request.target,
+        ...named.flatMap((reference) => this.#remote.resolve(reference, request.target) ?? []),
       ]) {
         this.#entries.invalidate(target);
       }
     }
-    return this.#fromOrigin(visit, result, 'method', false);
+    return this.#fromOrigin(request, result, 'method', false);
   }
 
-  get #farSide(): 'peer' | 'origin' {
+  get #upstreamKind(): 'peer' | 'origin' {
     return this.#remote.isRelayed ? 'peer' : 'origin';
   }
 
-  #question({ target, headers, range }: RangedRequest, timeoutMs: number): UpstreamRequest {
-    return { remote: this.#remote, target, headers, range, timeoutMs };
+  #upstream({ target, headers, range }: RangedRequest, timeoutMs: number): UpstreamRequest {
+    return { remote: this.#remote, target, headers, range, timeoutMs, clock: this.#clock };
   }
 
   #lifetime(entry: Entry): number {
     return lifetimeSeconds(entry, this.#heuristicLimitSeconds);
   }
 
-  #standsIn(status: number | undefined, visit: RangedRequest, { entry }: Stored): boolean {
-    return standsInFor(status, entry, visit.headers, ageSeconds(entry, Date.now()) - this.#lifetime(entry));
+  #mayServeStale(status: number | undefined, request: RangedRequest, { entry }: Stored): boolean {
+    return standsInFor(
+      status,
+      entry,
+      request.headers,
+      ageSeconds(entry, this.#clock.wallMs()) - this.#lifetime(entry),
+    );
   }
 }
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
+import type { Clock } from '../clock.js';
 import type { Candidate, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
-import { Rac } from '../policy/rac/rac.js';
 import { errorCode } from '../problem.js';
 import { candidateOf } from './candidate.js';
 import { DiskWriter } from './disk-writer.js';
@@ -20,12 +20,19 @@ const FAILURE_SECONDS = 60;
 
 type Listed = ObjectFacts & { key: string; sizeBytes: number };
 
+export interface DiskOptions {
+  folder: string;
+  policy: EvictionPolicy;
+  clock: Clock;
+  onError(error: unknown): void;
+  /** Told of each object that comes or goes, but not of those that were there at the start. */
+  onChange(facts: ObjectFacts, isHeld: boolean): void;
+}
+
 /** Which objects the disk holds. The policy has the last word, and the index and the files follow it. */
 export class DiskTier {
   readonly policy: EvictionPolicy;
-  /** Told of each object that comes or goes. */
-  onChange: ((facts: ObjectFacts, isHeld: boolean) => void) | undefined;
-  readonly verified = new VerifiedFiles();
+  readonly verified: VerifiedFiles;
   /** Resolves when the policy has been told of every object in the index. */
   loaded: Promise<void> = Promise.resolve();
   /** Objects that were lost to a backlog, a failed write or a stop. Those that the policy refused are not among them. */
@@ -39,14 +46,12 @@ export class DiskTier {
   readonly #prefixes = new KeyPrefixes();
   readonly #purges = new RunningPurges();
   readonly #onError: (error: unknown) => void;
+  readonly #onChange: DiskOptions['onChange'];
   #failedAtSeconds = -Infinity;
 
-  private constructor(
-    folder: string,
-    index: ObjectIndex,
-    policy: EvictionPolicy,
-    onError: (error: unknown) => void,
-  ) {
+  private constructor(index: ObjectIndex, { folder, policy, clock, onError, onChange }: DiskOptions) {
+    this.verified = new VerifiedFiles(clock);
+    this.#onChange = onChange;
     this.policy = policy;
     this.#onError = onError;
     this.#files = new ObjectFiles(join(folder, 'objects'));
@@ -61,19 +66,15 @@ export class DiskTier {
     });
   }
 
-  static async open(
-    folder: string,
-    policy: EvictionPolicy,
-    onError: (error: unknown) => void,
-  ): Promise<DiskTier> {
-    const tier = new DiskTier(folder, await ObjectIndex.open(folder), policy, onError);
+  static async open(options: DiskOptions): Promise<DiskTier> {
+    const tier = new DiskTier(await ObjectIndex.open(options.folder, options.clock), options);
     if (tier.#index.isEmpty) {
       // Whatever is there belongs to an index that was lost.
       await tier.#files.clear();
     }
     const loading = tier.#load();
     await Promise.race([loading, setTimeout(LOAD_WAIT_MS, undefined, { ref: false })]);
-    tier.loaded = loading.catch(onError);
+    tier.loaded = loading.catch(options.onError);
     return tier;
   }
 
@@ -151,7 +152,7 @@ export class DiskTier {
       this.#purges.spare(key);
       this.#prefixes.add(object.title, key);
       this.#writer.write(key, object, nowSeconds);
-      this.onChange?.(object, true);
+      this.#onChange(object, true);
     } else if (wasHeld) {
       this.#writer.delete(key);
     }
@@ -258,7 +259,7 @@ export class DiskTier {
     this.verified.forget(key);
     if (facts) {
       this.#prefixes.remove(facts.title, key);
-      this.onChange?.(facts, false);
+      this.#onChange(facts, false);
     }
   }
 
@@ -267,8 +268,7 @@ export class DiskTier {
   }
 
   async #load(): Promise<void> {
-    // RAC does not go by age, so it needs no list of them all.
-    for await (const batch of candidatesIn(this.#index, !(this.policy instanceof Rac))) {
+    for await (const batch of candidatesIn(this.#index, !this.policy.ignoresAge)) {
       if (this.#isClosed) {
         return;
       }

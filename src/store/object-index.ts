@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { open, type RootDatabase } from 'lmdb';
+import type { Clock } from '../clock.js';
 import { checkRoomForDatabase, DiskFull, freeBytesIn } from './free-space.js';
 import type { ObjectFacts } from './object.js';
 
@@ -29,19 +30,21 @@ export type IndexChange = readonly [key: string, entry: Entry | undefined];
 /** The LMDB index. A write that fails rejects, and harms nothing else. Callers write one at a time. */
 export class ObjectIndex {
   readonly #folder: string;
+  readonly #clock: Clock;
   readonly #database: RootDatabase<Entry, string>;
   #failure: { cause: unknown; pauseMs: number; untilMs: number } | undefined;
 
-  private constructor(folder: string, path: string) {
+  private constructor(folder: string, path: string, clock: Clock) {
+    this.#clock = clock;
     this.#folder = folder;
     // A batch that LMDB begins by itself has a promise that nobody can catch, which ends the process if the commit fails.
     this.#database = open({ path, eventTurnBatching: false });
   }
 
-  static async open(folder: string): Promise<ObjectIndex> {
+  static async open(folder: string, clock: Clock): Promise<ObjectIndex> {
     const path = join(folder, 'index.mdb');
     await checkRoomForDatabase(path);
-    return new ObjectIndex(folder, path);
+    return new ObjectIndex(folder, path, clock);
   }
 
   get isEmpty(): boolean {
@@ -119,7 +122,7 @@ export class ObjectIndex {
   }
 
   #checkPause(): void {
-    if (this.#failure && performance.now() < this.#failure.untilMs) {
+    if (this.#failure && this.#clock.now() < this.#failure.untilMs) {
       throw this.#failure.cause;
     }
   }
@@ -141,7 +144,7 @@ export class ObjectIndex {
     } catch (error) {
       const cause = await causeOf(error);
       const pauseMs = this.#failure ? Math.min(2 * this.#failure.pauseMs, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS;
-      this.#failure = { cause, pauseMs, untilMs: performance.now() + pauseMs };
+      this.#failure = { cause, pauseMs, untilMs: this.#clock.now() + pauseMs };
       throw cause;
     }
     if (refusal) {

@@ -5,6 +5,7 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { open } from 'lmdb';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
+import { SYSTEM_CLOCK } from '../clock.js';
 import { Lru } from '../policy/baselines/lru.js';
 import { MAX_UNWRITTEN_BYTES } from './disk-writer.js';
 import { KeyPrefixes } from './key-prefixes.js';
@@ -27,7 +28,12 @@ const only = (wanted) => (title) => title === wanted;
 async function storeIn(folder = scratch(), { memoryBytes = 0, diskBytes = 2 ** 40 } = {}) {
   const errors = [];
   const policies = { memory: new Lru(memoryBytes), disk: new Lru(diskBytes) };
-  const store = await Store.open({ folder, policies, onError: (error) => errors.push(error) });
+  const store = await Store.open({
+    folder,
+    policies,
+    clock: SYSTEM_CLOCK,
+    onError: (error) => errors.push(error),
+  });
   onTestFinished(() => store.close());
   return {
     folder,

@@ -1,11 +1,10 @@
 import type { Readable } from 'node:stream';
+import { type Clock, nowSeconds } from '../clock.js';
 import type { Request } from '../policy/demand/demand.js';
-import type { Cost, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
-import { CacheDigest } from '../policy/model/cache-digest.js';
+import type { Cost, EvictionPolicy, IntervalUsage, Subject, Use } from '../policy/eviction.js';
+import type { CacheDigest } from '../policy/model/cache-digest.js';
 import { MAX_VERSIONS, type SegmentPosition, SOURCE } from '../policy/model/graph.js';
-import { Rac } from '../policy/rac/rac.js';
-import type { Explanation, Neighbours } from '../policy/rac/valuer.js';
-import { IntervalCache } from '../policy/roc/interval-cache.js';
+import type { Explanation } from '../policy/rac/valuer.js';
 import { isFirstGeneration } from './candidate.js';
 import { DiskTier } from './disk.js';
 import { MemoryTier } from './memory.js';
@@ -32,6 +31,9 @@ export type DemandWatcher = (request: Request & Pick<SegmentPosition, 'ladder'>,
 export interface StoreOptions {
   folder: string;
   policies: Record<Tier, EvictionPolicy>;
+  clock: Clock;
+  /** Kept up to date with the segments on disk. Those that are there at the start are added in the background. */
+  digest?: CacheDigest | undefined;
   /** Told of disk failures, none of which reaches a caller. */
   onError(error: unknown): void;
 }
@@ -47,15 +49,30 @@ export class Store {
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
   readonly #epochs = new PurgeEpochs();
+  readonly #clock: Clock;
 
-  private constructor(memory: MemoryTier, disk: DiskTier) {
+  private constructor(memory: MemoryTier, disk: DiskTier, clock: Clock) {
     this.#memory = memory;
     this.#disk = disk;
+    this.#clock = clock;
   }
 
-  static async open({ folder, policies, onError }: StoreOptions): Promise<Store> {
-    const disk = await DiskTier.open(folder, policies.disk, onError);
-    return new Store(new MemoryTier(policies.memory), disk);
+  static async open({ folder, policies, clock, digest, onError }: StoreOptions): Promise<Store> {
+    const onChange = ({ title, place, making }: ObjectFacts, isHeld: boolean) => {
+      if (digest && place && place.version !== SOURCE && place.version < MAX_VERSIONS) {
+        digest.mark(title, place, isFirstGeneration(making), isHeld);
+      }
+    };
+    const disk = await DiskTier.open({ folder, policy: policies.disk, clock, onError, onChange });
+    const addHeld = async () => {
+      for await (const entry of disk.entries()) {
+        onChange(entry, true);
+      }
+    };
+    if (digest) {
+      addHeld().catch(onError);
+    }
+    return new Store(new MemoryTier(policies.memory), disk, clock);
   }
 
   /** How many objects the disk has lost to a backlog, a failed write or a stop. */
@@ -106,7 +123,7 @@ export class Store {
   noteHit(key: string): void {
     const hot = this.#memory.get(key);
     if (hot) {
-      this.#disk.offerAgain(key, hot, nowSeconds());
+      this.#disk.offerAgain(key, hot, nowSeconds(this.#clock));
     }
   }
 
@@ -153,9 +170,9 @@ export class Store {
     if (!epoch.isRevoked) {
       this.#memory.put(key, object);
       if (isPlacedHere) {
-        this.#disk.put(key, object, nowSeconds());
+        this.#disk.put(key, object, nowSeconds(this.#clock));
       } else {
-        this.#rac?.passOver(body.length);
+        this.#disk.policy.passOver?.(body.length);
       }
     }
     return object;
@@ -164,7 +181,7 @@ export class Store {
   /** For an object that a caller still has, and that has been asked for since it was put. */
   offerAgain(epoch: PurgeEpoch, key: string, object: StoredObject): void {
     if (!epoch.isRevoked) {
-      this.#disk.offerAgain(key, object, nowSeconds());
+      this.#disk.offerAgain(key, object, nowSeconds(this.#clock));
     }
   }
 
@@ -182,7 +199,7 @@ export class Store {
 
   /** The object is wanted, whether or not it is here. */
   recordUse(subject: Subject, use: Use = 'demand'): void {
-    const now = nowSeconds();
+    const now = nowSeconds(this.#clock);
     this.uses++;
     this.#memory.policy.recordUse(subject, use, now);
     this.#disk.recordUse(subject, use, now);
@@ -200,48 +217,23 @@ export class Store {
 
   /** What the disk would lose each second by making room. A policy that has no values takes whatever comes. */
   lossFor(sizeBytes: number): number {
-    return this.#rac?.lossFor(sizeBytes) ?? 0;
-  }
-
-  /** From now on eviction counts what these would lose too. */
-  valueWith(neighbours: Neighbours): void {
-    if (this.#rac) {
-      this.#rac.valuer.neighbours = neighbours;
-    }
-  }
-
-  /** The segments on disk, kept up to date. Those already there are added in the background. */
-  trackHoldings(onError: (error: unknown) => void): CacheDigest {
-    const holdings = new CacheDigest();
-    const mark = ({ title, place, making }: ObjectFacts, isHeld: boolean) => {
-      if (place && place.version !== SOURCE && place.version < MAX_VERSIONS) {
-        holdings.mark(title, place, isFirstGeneration(making), isHeld);
-      }
-    };
-    this.#disk.onChange = mark;
-    const addHeld = async () => {
-      for await (const entry of this.#disk.entries()) {
-        mark(entry, true);
-      }
-    };
-    addHeld().catch(onError);
-    return holdings;
+    return this.#disk.policy.lossFor?.(sizeBytes) ?? 0;
   }
 
   /** A viewer is about to be served a segment. @param viewer Unique to the viewer, the title and the track. */
   follow(viewer: string, key: string): void {
-    this.#roc?.follow(viewer, key, nowSeconds());
+    this.#memory.policy.follow?.(viewer, key, nowSeconds(this.#clock));
   }
 
-  get intervals(): { held: number; bytes: number; overloads: number } {
-    const roc = this.#roc;
-    roc?.intervals.expire(nowSeconds());
-    return { held: roc?.intervals.count ?? 0, bytes: roc?.pinnedBytes ?? 0, overloads: roc?.overloads ?? 0 };
+  get intervals(): IntervalUsage {
+    return (
+      this.#memory.policy.intervalUsage?.(nowSeconds(this.#clock)) ?? { held: 0, bytes: 0, overloads: 0 }
+    );
   }
 
   /** Undefined under a policy that gives no reasons. */
   explain(key: string): Explanation | undefined {
-    return this.#rac?.explain(key);
+    return this.#disk.policy.explain?.(key);
   }
 
   /** What the disk holds, by key. */
@@ -252,17 +244,4 @@ export class Store {
   close(): Promise<void> {
     return this.#disk.close();
   }
-
-  get #rac(): Rac | undefined {
-    return this.#disk.policy instanceof Rac ? this.#disk.policy : undefined;
-  }
-
-  get #roc(): IntervalCache | undefined {
-    return this.#memory.policy instanceof IntervalCache ? this.#memory.policy : undefined;
-  }
-}
-
-/** The clock of the policies. */
-export function nowSeconds(): number {
-  return (performance.timeOrigin + performance.now()) / 1000;
 }

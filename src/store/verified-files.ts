@@ -3,6 +3,7 @@ import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../clock.js';
 import type { StoredObject } from './object.js';
 
 /** A check holds for this long. Such a file is all but surely in the kernel's cache, so reading it does not block. */
@@ -26,9 +27,15 @@ interface Trusted {
 
 /** Reads objects' files against their checksums. One that has just passed, and is unchanged, is not checked again. */
 export class VerifiedFiles {
-  readonly #trusted = new LRUCache<string, Trusted>({ max: MAX_TRUSTED, ttl: TRUSTED_MS });
+  readonly #clock: Clock;
+  readonly #trusted: LRUCache<string, Trusted>;
   readonly #waiting: (() => void)[] = [];
   #reads = 0;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+    this.#trusted = new LRUCache({ max: MAX_TRUSTED, ttl: TRUSTED_MS, perf: clock });
+  }
 
   /** Undefined if it fails its checksum. */
   async read(key: string, path: string, described: Described, checksum: number): Promise<Buffer | undefined> {
@@ -38,7 +45,7 @@ export class VerifiedFiles {
     try {
       const file = await open(path);
       try {
-        const [beganMs, { ino, size, ctimeMs }] = [Date.now(), await file.stat()];
+        const [beganMs, { ino, size, ctimeMs }] = [this.#clock.wallMs(), await file.stat()];
         const body = Buffer.allocUnsafeSlow(described.sizeBytes);
         const { bytesRead } = await file.read(body, 0, body.length, 0);
         if (size !== body.length || bytesRead !== size || crc32(body) !== checksum) {

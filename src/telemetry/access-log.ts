@@ -28,7 +28,7 @@ export class AccessLog {
   }
 
   /** To be called before anything has changed the request. */
-  watch(request: IncomingMessage, response: ServerResponse): void {
+  watch(request: IncomingMessage, response: ServerResponse, id: string): void {
     const { socket, method, headers, url = '' } = request;
     if (url.startsWith('/peer/')) {
       return;
@@ -58,6 +58,7 @@ export class AccessLog {
         range: headers.range,
         referer: headers.referer,
         agent: headers['user-agent'],
+        id,
       };
       if (!this.#isClosed) {
         this.#destination.write(`${redactTokens(JSON.stringify(line))}\n`);

@@ -1,6 +1,7 @@
 import type { JobOwner } from '../media/pool/queue.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
 import type { Store } from '../store/store.js';
+import type { Trace } from '../trace.js';
 import type { Viewer } from './admission/sessions.js';
 import type { ViewerAdmission } from './admission/viewer-admission.js';
 import type { BufferedBody, StreamingBody } from './body.js';
@@ -12,7 +13,7 @@ import type { Availability, ReadThroughCache, Requester } from './fill/read-thro
 const MAX_REPEATS_COUNTED = 4;
 
 /** The one at the other end of a request. */
-export interface Client extends Pick<Requester, 'acceptsFragments' | 'onClose'> {
+export interface Client extends Pick<Requester, 'acceptsFragments' | 'onClose' | 'trace'> {
   address: string;
   /** Who is watching. Unset for a request that is no sign of watching, such as HEAD. */
   viewer: Viewer | undefined;
@@ -27,41 +28,47 @@ export interface PlaybackDeps {
 
 /** For anything but video and audio. A request that is no sign of watching is never urgent. */
 export function requesterOf(
-  { address, viewer, onClose }: Client,
+  { address, viewer, onClose, trace }: Client,
   priority: Priority = PRIORITY.urgent,
 ): Requester {
-  return { priority: viewer ? priority : PRIORITY.background, owner: { address }, onClose };
+  return { priority: viewer ? priority : PRIORITY.background, owner: { address }, onClose, trace };
 }
 
-/** A request for pictures or sound: admit it, tell the tiers of it, obtain the segment, and work ahead. */
+/** A request for video or audio: admit it, tell the tiers of it, obtain the segment, and prefetch. */
 export async function play(
   deps: PlaybackDeps,
   ref: PlayableRef,
   client: Client,
 ): Promise<BufferedBody | StreamingBody> {
   const { store, cache } = deps;
-  const { viewer, onClose, acceptsFragments } = client;
-  const spec = segmentSpec(ref, store);
+  const { viewer, onClose, acceptsFragments, trace } = client;
+  const spec = segmentSpec(ref);
   if (!viewer) {
     store.recordUse(spec, 'glance');
     return cache.obtain(spec, requesterOf(client));
   }
   const { priority, owner, prefetch } = enter(deps, ref, spec, viewer, onClose, cache.availabilityOf(spec));
-  return cache.obtain(spec, { priority, owner, acceptsFragments, onClose }, prefetch);
+  return cache.obtain(spec, { priority, owner, acceptsFragments, onClose, trace }, () => prefetch(trace));
 }
 
 /** The same bookkeeping, for a hit that has been sent already. @param times How often this viewer took it. */
-export function noteHit(deps: PlaybackDeps, ref: PlayableRef, viewer: Viewer, times: number): void {
+export function noteHit(
+  deps: PlaybackDeps,
+  ref: PlayableRef,
+  viewer: Viewer,
+  times: number,
+  trace: Trace,
+): void {
   const { store, cache } = deps;
-  const spec = segmentSpec(ref, store);
+  const spec = segmentSpec(ref);
   const availability = cache.availabilityOf(spec) === 'coming' ? 'coming' : 'cached';
   const { owner, prefetch } = enter(deps, ref, spec, viewer, (listener) => listener(true), availability);
-  prefetch();
+  prefetch(trace);
   for (let time = 1; time < Math.min(times, MAX_REPEATS_COUNTED); time++) {
     store.recordUse(spec, owner.viewer === undefined ? 'glance' : 'demand');
   }
   store.noteHit(spec.key);
-  cache.countHits(spec, times);
+  cache.countSent(spec, times);
 }
 
 function enter(
@@ -71,14 +78,14 @@ function enter(
   viewer: Viewer,
   onClose: Client['onClose'],
   availability: Availability,
-): { priority: Priority; owner: JobOwner; prefetch(): void } {
+): { priority: Priority; owner: JobOwner; prefetch(trace: Trace): void } {
   const { use, earlier, owner, priority, isGranted, refusal, close } = admission.enter(
     viewer,
     ref,
     availability,
   );
   for (const request of earlier) {
-    const glanced = segmentSpec(request.ref, store);
+    const glanced = segmentSpec(request.ref);
     store.recordUse(glanced, request.use);
     store.noteHit(glanced.key);
   }
@@ -92,9 +99,9 @@ function enter(
   }
   store.follow(`${ref.asset.key} ${ref.graph.isLead(ref.rendition)} ${viewer.name}`, spec.key);
   onClose((completed) => close?.(completed));
-  const prefetch = () => {
+  const prefetch = (trace: Trace) => {
     if (isGranted) {
-      const hangUp = prefetcher.follow(viewer.name, ref, owner);
+      const hangUp = prefetcher.follow(viewer.name, ref, owner, trace);
       onClose((completed) => completed || hangUp());
     }
   };

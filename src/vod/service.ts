@@ -1,3 +1,4 @@
+import type { Clock } from '../clock.js';
 import { initSegment } from '../media/cmaf/init.js';
 import { type EncodingProfile, recipeId } from '../media/encoding-profile.js';
 import { sidecarPlaylist } from '../media/manifest/hls.js';
@@ -15,6 +16,7 @@ import { isProblem, Problem } from '../problem.js';
 import type { Blocks } from '../store/blocks/blocks.js';
 import type { CacheStatus } from '../store/cache-status.js';
 import type { Store } from '../store/store.js';
+import type { Trace } from '../trace.js';
 import { CostEstimator, type IsSupplied } from './admission/cost-estimator.js';
 import type { LoadMonitor } from './admission/load-monitor.js';
 import { PosterDemand } from './admission/poster-demand.js';
@@ -24,10 +26,12 @@ import { TitleGraph } from './assets/title-graph.js';
 import { Titles } from './assets/titles.js';
 import { type AssetVersion, AssetVersions } from './assets/versions.js';
 import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
-import type { MissHandler } from './fill/fill-table.js';
-import type { ObjectRef } from './fill/object-spec.js';
+import { FastHits, type ResolvedRendition } from './fast-hits.js';
+import type { FillTable, MissHandler } from './fill/fill-table.js';
+import type { Hits } from './fill/hits.js';
 import {
   missing,
+  type ObjectRef,
   type ObjectSpec,
   type OpenTitle,
   renditionIn,
@@ -37,7 +41,6 @@ import {
 } from './fill/object-spec.js';
 import { Prefetcher } from './fill/prefetcher.js';
 import { ReadThroughCache, type Requester } from './fill/read-through.js';
-import { HitAccounting, type ResolvedRendition } from './hit-accounting.js';
 import { LadderSizes } from './ladder-sizes.js';
 import { Manifests } from './manifests.js';
 import { type Client, type PlaybackDeps, play, requesterOf } from './playback.js';
@@ -46,6 +49,8 @@ export interface VodDeps {
   origin: Origin;
   store: Store;
   blocks: Blocks;
+  hits: Hits;
+  fills: FillTable;
   handleMiss: MissHandler;
   /** This node's own workers. */
   transcodeLocally: MissHandler;
@@ -55,6 +60,7 @@ export interface VodDeps {
   loadMonitor: LoadMonitor;
   costs: CostModel;
   demand: Demand;
+  clock: Clock;
 }
 
 export interface RenditionAddress {
@@ -65,11 +71,11 @@ export interface RenditionAddress {
 
 type Found = OpenTitle & { cacheStatus: CacheStatus };
 
-/** One request's way: find the edition, look in the store, and make what is not there. */
+/** One request's way: find the asset version, look in the store, and make what is not there. */
 export class VodService {
   readonly cache: ReadThroughCache;
   readonly admission: ViewerAdmission;
-  readonly hitAccounting: HitAccounting;
+  readonly fastHits: FastHits;
   readonly ladderSizes = new LadderSizes();
   readonly manifests = new Manifests();
   readonly #posterDemand = new PosterDemand();
@@ -82,37 +88,25 @@ export class VodService {
   readonly #playback: PlaybackDeps;
 
   constructor(deps: VodDeps) {
-    const { origin, store, blocks, handleMiss, isSupplied, profile, revalidateMs, loadMonitor, demand } =
-      deps;
+    const { origin, store, blocks, isSupplied, profile, revalidateMs, loadMonitor, clock } = deps;
     this.#deps = deps;
     this.#store = store;
-    this.#versions = new AssetVersions({
-      origin,
-      store,
-      blocks,
-      demand,
-      recipeId: recipeId(profile),
-      revalidateMs,
-    });
-    this.cache = new ReadThroughCache(store, async (spec, fill) => {
-      const result = await handleMiss(spec, fill);
-      if (spec.ref) {
-        this.ladderSizes.noteSegment(spec.ref, result.body.length);
+    this.#versions = new AssetVersions({ ...deps, recipeId: recipeId(profile) });
+    const handleMiss: MissHandler = async (spec, fill) => {
+      const result = await deps.handleMiss(spec, fill);
+      if (spec.segment) {
+        this.ladderSizes.noteSegment(spec.segment, result.body.length);
       }
       return result;
-    });
-    this.#titles = new Titles(store, this.cache, profile);
-    this.#sidecars = new SidecarSubtitles(
-      origin,
-      store,
-      this.#versions,
-      new ReadThroughCache(store, deps.transcodeLocally),
-      revalidateMs,
-    );
-    this.admission = new ViewerAdmission(new CostEstimator(store, blocks, isSupplied), loadMonitor);
-    const prefetcher = new Prefetcher(store, this.cache, loadMonitor);
+    };
+    this.cache = new ReadThroughCache({ ...deps, handleMiss });
+    this.#titles = new Titles(store, this.cache, profile, clock);
+    const localCache = new ReadThroughCache({ ...deps, handleMiss: deps.transcodeLocally });
+    this.#sidecars = new SidecarSubtitles(origin, store, this.#versions, localCache, revalidateMs, clock);
+    this.admission = new ViewerAdmission(new CostEstimator(store, blocks, isSupplied), loadMonitor, clock);
+    const prefetcher = new Prefetcher(store, this.cache, loadMonitor, clock);
     this.#playback = { store, admission: this.admission, cache: this.cache, prefetcher };
-    this.hitAccounting = new HitAccounting(this.#playback, this.#versions);
+    this.fastHits = new FastHits(this.#playback, this.#versions);
   }
 
   /** The file as it is now. Throws unless the library has it. */
@@ -135,11 +129,11 @@ export class VodService {
   }
 
   /** What another node has asked for. */
-  async spec(path: string, editionId: string, item: ObjectRef, requester: Requester): Promise<ObjectSpec> {
-    const asset = await this.#versions.find(path, editionId);
-    return item.kind === 'title'
+  async spec(path: string, editionId: string, ref: ObjectRef, requester: Requester): Promise<ObjectSpec> {
+    const asset = await this.#findVersion(path, editionId, requester.trace);
+    return ref.kind === 'title'
       ? titleSpec(asset, this.#deps.profile)
-      : specFor(await this.#titleOf(asset, requester), item, this.#store);
+      : specFor(await this.#titleOf(asset, requester), ref, this.#store);
   }
 
   /** The title as it is now. If it is replaced during its probe, the new one is tried once. */
@@ -159,7 +153,7 @@ export class VodService {
     client: Client,
     mirrors: readonly string[],
   ): Promise<BufferedBody> {
-    await this.confirm(path);
+    await client.trace.time('source', () => this.confirm(path));
     const [found, sidecars] = await Promise.all([
       this.open(path, requesterOf(client)),
       this.#sidecars.list(path),
@@ -235,7 +229,7 @@ export class VodService {
     index: number,
     isText: boolean,
     client: Client,
-    onResolved?: (lane: ResolvedRendition) => void,
+    onResolved?: (resolved: ResolvedRendition) => void,
   ): Promise<BufferedBody | StreamingBody> {
     const found = await this.#locate(address, requesterOf(client));
     const rendition = renditionIn(found.title, address.renditionId) ?? missing('such rendition');
@@ -243,7 +237,7 @@ export class VodService {
       missing(`segment ${index} in that rendition`);
     }
     if (rendition.kind === 'text') {
-      return this.#obtainWhole(segmentSpec({ ...found, rendition, index }, this.#store), requesterOf(client));
+      return this.#obtainWhole(segmentSpec({ ...found, rendition, index }), requesterOf(client));
     }
     const { asset, title, graph } = found;
     onResolved?.({ asset, title, graph, rendition });
@@ -253,7 +247,7 @@ export class VodService {
     );
   }
 
-  /** When the file is at fault it is looked at again at once: it may have been mended or replaced. */
+  /** When the file is at fault it is revalidated at once: it may have been mended or replaced. */
   invalidateOnError<Result>(asset: AssetVersion, work: Promise<Result>): Promise<Result> {
     return work.catch((error) => {
       if (isProblem(error, 'replaced', 'not-found', 'unfinished', 'not-media', 'damaged', 'over-limit')) {
@@ -264,7 +258,7 @@ export class VodService {
   }
 
   close(): void {
-    this.hitAccounting.settle();
+    this.fastHits.settle();
     this.#playback.prefetcher.close();
   }
 
@@ -278,11 +272,19 @@ export class VodService {
   }
 
   async #locate({ path, editionId }: RenditionAddress, requester: Requester): Promise<Found> {
-    return this.#titleOf(await this.#versions.find(path, editionId), requester);
+    return this.#titleOf(await this.#findVersion(path, editionId, requester.trace), requester);
+  }
+
+  #findVersion(path: string, id: string, trace: Trace): Promise<AssetVersion> {
+    return trace.time('source', () => this.#versions.find(path, id));
   }
 
   async #titleOf(asset: AssetVersion, requester: Requester): Promise<Found> {
-    const { title, cacheStatus } = await this.invalidateOnError(asset, this.#titles.get(asset, requester));
+    const { title, cacheStatus } = await requester.trace.time(
+      'title',
+      () => this.invalidateOnError(asset, this.#titles.get(asset, requester)),
+      (found) => found.cacheStatus.detail,
+    );
     const { costs, demand, blocks } = this.#deps;
     let graph = this.#graphs.get(title);
     if (!graph) {

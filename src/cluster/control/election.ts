@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { z } from 'zod';
+import { type Clock, MS_PER_SECOND, nowSeconds } from '../../clock.js';
 import { type ChoiceReason, GroupChooser } from '../../policy/mcscp/controllers.js';
 import {
   type ElectionEvent,
@@ -35,6 +36,7 @@ export interface ElectionDeps {
   heartbeatSeconds: number;
   groupSize: number;
   log: Logger;
+  clock: Clock;
 }
 
 /**
@@ -64,11 +66,12 @@ export class Election {
 
   get master(): { id: string; name: string } | undefined {
     const heard = this.#heard;
-    const isAlive = heard && nowSeconds() < heard.atSeconds + QUIET_BEATS * heard.heartbeatSeconds;
+    const isAlive =
+      heard && nowSeconds(this.#deps.clock) < heard.atSeconds + QUIET_BEATS * heard.heartbeatSeconds;
     return this.#elector.phase === 'master' ? this.#deps.state.self : isAlive ? heard : undefined;
   }
 
-  async recall(): Promise<void> {
+  async loadPersisted(): Promise<void> {
     this.#adopt(await this.#deps.roster.read());
   }
 
@@ -88,9 +91,9 @@ export class Election {
     const { id, name, phase, heartbeatSeconds } = message;
     this.#adopt(message.group);
     const [heard, from] = [this.#heard, this.#rankOf(name)];
-    const isFresh = heard && nowSeconds() < heard.atSeconds + 1.5 * heard.heartbeatSeconds;
+    const isFresh = heard && nowSeconds(this.#deps.clock) < heard.atSeconds + 1.5 * heard.heartbeatSeconds;
     if (phase === 'master' && !(isFresh && outranks(this.#rankOf(heard.name), from))) {
-      this.#heard = { id, name, atSeconds: nowSeconds(), heartbeatSeconds };
+      this.#heard = { id, name, atSeconds: nowSeconds(this.#deps.clock), heartbeatSeconds };
     } else if (heard?.name === name) {
       this.#heard = undefined;
     }
@@ -106,13 +109,13 @@ export class Election {
       const circumstances = {
         rank: this.#rankOf(state.self.name),
         heartbeatSeconds,
-        nowSeconds: nowSeconds(),
+        nowSeconds: nowSeconds(this.#deps.clock),
       };
       const { elector, sendsElect } = step(this.#elector, event, circumstances);
       this.#elector = elector;
       this.#chooser = elector.phase === 'master' ? this.#chooser : undefined;
       // A node that has been cut off would choose itself alone, and the others would take that for news.
-      const isInTouch = bus.isConnected && performance.now() > bus.connectedAtMs + 1.5 * REPORT_EVERY_MS;
+      const isInTouch = bus.isConnected && this.#deps.clock.now() > bus.connectedAtMs + 1.5 * REPORT_EVERY_MS;
       if (sendsElect && elector.phase === 'master' && isInTouch) {
         this.#choose();
       }
@@ -123,17 +126,22 @@ export class Election {
       this.#resign();
     }
     this.#noteChange();
-    const dueSeconds = canControl(state.self) ? wakeAtSeconds(this.#elector) - nowSeconds() : Infinity;
+    const dueSeconds = canControl(state.self)
+      ? wakeAtSeconds(this.#elector) - nowSeconds(this.#deps.clock)
+      : Infinity;
     clearTimeout(this.#timer);
     // Messages that came while this process was busy are read before it concludes anything from silence.
     const onTime = () => setImmediate(() => this.#step({ type: 'time' }));
-    this.#timer = setTimeout(onTime, Math.ceil(1000 * Math.min(heartbeatSeconds, dueSeconds))).unref();
+    this.#timer = setTimeout(
+      onTime,
+      Math.ceil(MS_PER_SECOND * Math.min(heartbeatSeconds, dueSeconds)),
+    ).unref();
   }
 
   #choose(): void {
     const { state, roster, groupSize, log } = this.#deps;
     const { self, heard, isMeasured } = state;
-    this.#chooser ??= new GroupChooser(self.name, groupSize, nowSeconds());
+    this.#chooser ??= new GroupChooser(self.name, groupSize, nowSeconds(this.#deps.clock));
     const sites = heard.map((node) => ({
       name: node.name,
       isEligible: canControl(node),
@@ -143,7 +151,7 @@ export class Election {
     }));
     const chosen = this.#chooser.consider(
       { sites, isMeasured, distance: (from, to) => state.delaySeconds(from, to) },
-      nowSeconds(),
+      nowSeconds(this.#deps.clock),
     );
     if (chosen) {
       this.counts.choices[chosen.reason]++;
@@ -197,14 +205,12 @@ export class Election {
   #noteChange(): void {
     const master = this.master?.name ?? null;
     if (master !== (this.changes.at(-1)?.master ?? null)) {
-      this.changes.push({ atMs: Date.now(), master });
+      this.changes.push({ atMs: this.#deps.clock.wallMs(), master });
       this.changes.splice(0, this.changes.length - CHANGES_REMEMBERED);
-      this.counts.elections += Number(master !== null);
+      if (master !== null) {
+        this.counts.elections++;
+      }
       this.#deps.log.info({ master }, master === null ? 'There is no master' : 'There is a new master');
     }
   }
-}
-
-function nowSeconds(): number {
-  return performance.now() / 1000;
 }

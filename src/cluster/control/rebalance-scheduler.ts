@@ -1,5 +1,6 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import type { Heat } from '../../policy/mcscp/heat.js';
 import {
   isWorthTrimming,
@@ -22,6 +23,8 @@ import {
 import { type ClusterState, canControl, type NodeRow } from './state.js';
 
 const ROUND_MS = 500;
+/** A batch ends with the object that takes it past its time, which may be a large one on a slow link. */
+const BATCH_TIMEOUT_MS = 6 * BATCH_SECONDS * MS_PER_SECOND;
 /** A chore is not given again before the directory can show it, and ever more seldom while the store does nothing with it. */
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [3000, 600_000];
 /** A search for needless copies is followed by a rest this many times as long. */
@@ -35,6 +38,7 @@ export interface RebalanceSchedulerDeps {
   state: ClusterState;
   election: Election;
   heat: Heat;
+  clock: Clock;
   /** For the whole mesh, since one chore runs at a time. 0 for no background work. */
   bytesPerSecond: number;
   /** This node's own store is asked without NATS. */
@@ -45,10 +49,7 @@ export interface RebalanceSchedulerDeps {
 /** Gives out the background work, while this node is the first backup, or a master that has none. */
 export class RebalanceScheduler {
   readonly #deps: RebalanceSchedulerDeps;
-  readonly #done = new LRUCache<string, { pauseMs: number; untilMs: number }>({
-    max: 10_000,
-    ttl: 2 * LONGEST_PAUSE_MS,
-  });
+  readonly #done: LRUCache<string, { pauseMs: number; untilMs: number }>;
   /** The drains that are over. */
   readonly #drained = new LRUCache<string, DrainProgress>({ max: 1000 });
   #trimAtMs = 0;
@@ -56,6 +57,7 @@ export class RebalanceScheduler {
 
   constructor(deps: RebalanceSchedulerDeps) {
     this.#deps = deps;
+    this.#done = new LRUCache({ max: 10_000, ttl: 2 * LONGEST_PAUSE_MS, perf: deps.clock });
   }
 
   async run(): Promise<void> {
@@ -98,10 +100,10 @@ export class RebalanceScheduler {
         await this.#drain(store);
       }
     }
-    const isTrimDue = performance.now() >= this.#trimAtMs;
+    const isTrimDue = this.#deps.clock.now() >= this.#trimAtMs;
     let spentMs = 0;
     for (const recipeId of new Set(this.#isFree ? state.stores.map((store) => store.recipeId) : [])) {
-      const [scene, nowSeconds] = [this.#sceneOf(recipeId), performance.now() / 1000];
+      const [scene, nowSeconds] = [this.#sceneOf(recipeId), this.#deps.clock.now() / MS_PER_SECOND];
       await this.#goThrough(heat.titles, (titleHash) =>
         replicationOf(titleHash, heat.viewersOf(titleHash, nowSeconds), scene),
       );
@@ -111,7 +113,7 @@ export class RebalanceScheduler {
         );
       }
     }
-    this.#trimAtMs = isTrimDue ? performance.now() + REST_FACTOR * spentMs : this.#trimAtMs;
+    this.#trimAtMs = isTrimDue ? this.#deps.clock.now() + REST_FACTOR * spentMs : this.#trimAtMs;
   }
 
   /** Returns the time spent in planning. */
@@ -122,9 +124,9 @@ export class RebalanceScheduler {
     let spentMs = 0;
     for (let first = 0; first < titles.length && this.#isFree; first += TITLES_BETWEEN_PAUSES) {
       for (const titleHash of titles.slice(first, first + TITLES_BETWEEN_PAUSES)) {
-        const beganMs = performance.now();
+        const beganMs = this.#deps.clock.now();
         const task = plan(titleHash);
-        spentMs += performance.now() - beganMs;
+        spentMs += this.#deps.clock.now() - beganMs;
         if (task) {
           await this.#giveIfDue(task);
         }
@@ -137,10 +139,10 @@ export class RebalanceScheduler {
   async #giveIfDue(task: RebalanceTask): Promise<void> {
     const id = JSON.stringify(task);
     const last = this.#done.get(id);
-    if (!last || performance.now() >= last.untilMs) {
+    if (!last || this.#deps.clock.now() >= last.untilMs) {
       const { objects } = await this.#carryOut(task, () => this.#isFree);
       const pauseMs = last && objects === 0 ? Math.min(LONGEST_PAUSE_MS, 2 * last.pauseMs) : FIRST_PAUSE_MS;
-      this.#done.set(id, { pauseMs, untilMs: performance.now() + pauseMs });
+      this.#done.set(id, { pauseMs, untilMs: this.#deps.clock.now() + pauseMs });
     }
   }
 
@@ -185,7 +187,9 @@ export class RebalanceScheduler {
           break;
         }
       }
-      progress.stranded += Number(!isAnswered);
+      if (!isAnswered) {
+        progress.stranded++;
+      }
       if (index % TITLES_BETWEEN_PAUSES === 0) {
         await setImmediate();
       }
@@ -215,7 +219,7 @@ export class RebalanceScheduler {
       const result =
         store === state.self
           ? await runOwnBatch(batch)
-          : store && (await bus.ask(SUBJECTS.rebalance(store.id), batch, batchResult, 6000 * BATCH_SECONDS));
+          : store && (await bus.ask(SUBJECTS.rebalance(store.id), batch, batchResult, BATCH_TIMEOUT_MS));
       objects += result?.objects ?? 0;
       if (!result) {
         break;

@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
+import type { Clock } from '../../clock.js';
 import { roles } from '../membership/reports.js';
 import type { Bus } from '../transport/bus.js';
 import { amount, count, word } from '../transport/protocol.js';
@@ -25,15 +26,17 @@ export type Listed = Stored['members'][number];
 /** The members and the controller group, kept in JetStream so that they outlast a restart of every node. */
 export class Roster {
   readonly #bus: Bus;
+  readonly #clock: Clock;
   #members: Listed[] = [];
 
-  constructor(bus: Bus) {
+  constructor(bus: Bus, clock: Clock) {
+    this.#clock = clock;
     this.#bus = bus;
   }
 
   /** As of the last read or write. */
   get members(): Listed[] {
-    return this.#members.filter(({ heardMs }) => heardMs > Date.now() - LISTED_MS);
+    return this.#members.filter(({ heardMs }) => heardMs > this.#clock.wallMs() - LISTED_MS);
   }
 
   /** Undefined if there is none, or JetStream does not answer soon. */
@@ -51,7 +54,7 @@ export class Roster {
       name,
       url,
       roles: [...own],
-      heardMs: Date.now(),
+      heardMs: this.#clock.wallMs(),
     }));
     this.#members = [...new Map([...this.members, ...fresh].map((member) => [member.name, member])).values()];
     const sealed = this.#bus.seal(KEY, { group: chosen, members: this.#members });

@@ -1,9 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
+import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import { rankStores } from '../../policy/mcscp/redirect.js';
 import { hashPath } from '../../policy/model/cache-digest.js';
 import { isProblemKind, Problem } from '../../problem.js';
+import { SingleFlight } from '../../single-flight.js';
 import type { Member, Members } from '../membership/members.js';
 import { SUBJECTS } from '../membership/reports.js';
 import type { Bus } from '../transport/bus.js';
@@ -15,6 +17,7 @@ import type { ClusterState, NodeRow } from './state.js';
 
 /** Besides a few round trips, for the master's answer and for a store's sign of life. */
 const TIMEOUT_MS = 400;
+const ROUND_TRIPS = 3;
 const CHOICES = 4;
 /** By then the store's own reports show the title, and the viewer. */
 const [TITLE_REMEMBERED_MS, VIEWER_REMEMBERED_MS] = [60_000, 3000];
@@ -31,26 +34,30 @@ export interface ViewerRouterDeps {
   members: Members;
   election: Election;
   client: PeerClient;
+  clock: Clock;
   /** Throws unless the token opens the path. */
   verify(token: string | undefined, path: string): void;
 }
 
-/** Sends viewers to stores: as the master says, or from this node's own tables while no master answers. */
+/** Sends viewers to stores: as the master says, or from this node's own state while no master answers. */
 export class ViewerRouter {
   readonly counts = { master: 0, self: 0 };
   readonly #deps: ViewerRouterDeps;
   /** Where titles that no store held were sent. */
-  readonly #gathering = new LRUCache<number, string>({ max: 10_000, ttl: TITLE_REMEMBERED_MS });
-  readonly #onTheirWay = new LRUCache<string, number>({
-    max: 10_000,
-    ttl: VIEWER_REMEMBERED_MS,
-    noUpdateTTL: true,
-  });
-  readonly #pings = new Map<Member, Promise<boolean>>();
+  readonly #gathering: LRUCache<number, string>;
+  readonly #onTheirWay: LRUCache<string, number>;
+  readonly #pings = new SingleFlight<Member, Promise<boolean>>();
 
   constructor(deps: ViewerRouterDeps) {
     this.#deps = deps;
-    deps.bus.answer(SUBJECTS.viewers(deps.state.self.id), arrival, (viewer) => this.#judge(viewer));
+    this.#gathering = new LRUCache({ max: 10_000, ttl: TITLE_REMEMBERED_MS, perf: deps.clock });
+    this.#onTheirWay = new LRUCache({
+      max: 10_000,
+      ttl: VIEWER_REMEMBERED_MS,
+      noUpdateTTL: true,
+      perf: deps.clock,
+    });
+    deps.bus.answer(SUBJECTS.viewers(deps.state.self.id), arrival, (viewer) => this.#route(viewer));
     deps.bus.answer(SUBJECTS.pings(deps.state.self.id), z.null(), () => null);
   }
 
@@ -64,7 +71,7 @@ export class ViewerRouter {
       ? await bus.ask(SUBJECTS.viewers(master.id), viewer, verdict, this.#timeoutFor(master.name))
       : undefined;
     this.counts[told || (master && !isOthers) ? 'master' : 'self']++;
-    const { stores, refusal } = told ?? this.#judge(viewer);
+    const { stores, refusal } = told ?? this.#route(viewer);
     if (refusal) {
       throw new Problem(isProblemKind(refusal.kind) ? refusal.kind : 'internal', refusal.message);
     }
@@ -98,7 +105,7 @@ export class ViewerRouter {
       .map(({ url }) => url);
   }
 
-  #judge({ path, token, isStream, at }: z.output<typeof arrival>): z.output<typeof verdict> {
+  #route({ path, token, isStream, at }: z.output<typeof arrival>): z.output<typeof verdict> {
     const { state, verify } = this.#deps;
     try {
       verify(token, path);
@@ -154,8 +161,7 @@ export class ViewerRouter {
         .ask(SUBJECTS.pings(member.id), null, z.null(), this.#timeoutFor(name))
         .then((answer) => answer === null);
     }
-    const ping = this.#pings.get(member) ?? this.#ping(member).finally(() => this.#pings.delete(member));
-    this.#pings.set(member, ping);
+    const ping = this.#pings.run(member, () => this.#ping(member));
     return Promise.race([ping, setTimeout(this.#timeoutFor(name), false, { ref: false })]);
   }
 
@@ -163,13 +169,14 @@ export class ViewerRouter {
     try {
       return (await this.#deps.client.call(member.url, PING, { bytes: 0 })).head.name === member.name;
     } catch (error) {
-      this.#deps.members.judge(member, error instanceof PeerFailure ? error.reason : 'failed');
+      this.#deps.members.setLastError(member, error instanceof PeerFailure ? error.reason : 'failed');
       return false;
     }
   }
 
   #timeoutFor(name: string): number {
     const { state } = this.#deps;
-    return Math.ceil(TIMEOUT_MS + Math.min(2 * TIMEOUT_MS, 3000 * state.delaySeconds(state.self.name, name)));
+    const delayMs = state.delaySeconds(state.self.name, name) * MS_PER_SECOND;
+    return Math.ceil(TIMEOUT_MS + Math.min(2 * TIMEOUT_MS, ROUND_TRIPS * delayMs));
   }
 }

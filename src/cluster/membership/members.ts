@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
+import { type Clock, nowSeconds } from '../../clock.js';
 import { Demand } from '../../policy/demand/demand.js';
 import { type DemandRow, recordRows } from '../../policy/demand/demand-batch.js';
 import { CacheDigest } from '../../policy/model/cache-digest.js';
@@ -54,28 +55,30 @@ interface Known extends Member {
   askedAtMs: number;
 }
 
+export interface MembersDeps {
+  bus: Pick<Bus, 'publish' | 'listen' | 'warn'>;
+  self: Identity;
+  log: Pick<Logger, 'info' | 'warn'>;
+  clock: Clock;
+  /** Told of the demand in each report. */
+  onDemand(rows: readonly DemandRow[]): void;
+}
+
 /** The other nodes of the mesh, as their reports describe them. */
 export class Members {
   /** Each is called when a node has come, gone, failed, recovered or changed its profile. */
   readonly onChange: ((member: Member, isNew: boolean) => void)[] = [];
-  onDemand: ((rows: readonly DemandRow[]) => void) | undefined;
   readonly #byName = new Map<string, Known>();
   readonly #byId = new Map<string, Known>();
   /** Nodes that are not to be asked for their inventory again just yet. */
-  readonly #strangers = new LRUCache<string, true>({ max: 10_000, ttl: 2 * REPORT_EVERY_MS });
-  readonly #bus: Pick<Bus, 'publish' | 'listen' | 'warn'>;
-  readonly #self: Identity;
-  readonly #log: Pick<Logger, 'info' | 'warn'>;
+  readonly #strangers: LRUCache<string, true>;
+  readonly #deps: MembersDeps;
   readonly #timer = setInterval(() => this.#tick(), REPORT_EVERY_MS).unref();
 
-  constructor(
-    bus: Pick<Bus, 'publish' | 'listen' | 'warn'>,
-    self: Identity,
-    log: Pick<Logger, 'info' | 'warn'>,
-  ) {
-    this.#bus = bus;
-    this.#self = self;
-    this.#log = log;
+  constructor(deps: MembersDeps) {
+    const { bus, self, clock } = deps;
+    this.#deps = deps;
+    this.#strangers = new LRUCache({ max: 10_000, ttl: 2 * REPORT_EVERY_MS, perf: clock });
     bus.listen(SUBJECTS.reports, report, (message) => this.#onReport(message));
     bus.listen(SUBJECTS.inventories(self.id), inventory, (message) => this.#onInventory(message));
   }
@@ -89,15 +92,15 @@ export class Members {
   }
 
   /** @param lastError Completes "The node …". Undefined if it answers. */
-  judge(member: Member, lastError: string | undefined): void {
+  setLastError(member: Member, lastError: string | undefined): void {
     const hasChanged = (member.lastError === undefined) !== (lastError === undefined);
     member.lastError = lastError;
     if (hasChanged) {
       const details = { node: member.name, url: member.url };
       if (lastError === undefined) {
-        this.#log.info(details, 'The node answers again');
+        this.#deps.log.info(details, 'The node answers again');
       } else {
-        this.#log.warn(details, `The node ${lastError}, and is skipped`);
+        this.#deps.log.warn(details, `The node ${lastError}, and is skipped`);
       }
       this.#changed(member, false);
     }
@@ -124,14 +127,14 @@ export class Members {
     member.hasLeft = message.isLeaving === true;
     Object.assign(member.load, message.load);
     member.holdings.apply(message.holdings);
-    member.demand.passTime(performance.now() / 1000);
+    member.demand.passTime(nowSeconds(this.#deps.clock));
     member.demand.advance(Math.max(0, message.turnovers - (member.turnovers ?? message.turnovers)));
     member.turnovers = message.turnovers;
     recordRows(member.demand, message.demand);
-    this.onDemand?.(message.demand);
+    this.#deps.onDemand(message.demand);
     member.number = member.number === message.number - 1 ? message.number : undefined;
-    if (member.number === undefined && performance.now() > member.askedAtMs + 2 * REPORT_EVERY_MS) {
-      member.askedAtMs = performance.now();
+    if (member.number === undefined && this.#deps.clock.now() > member.askedAtMs + 2 * REPORT_EVERY_MS) {
+      member.askedAtMs = this.#deps.clock.now();
       this.#askInventory(member.id);
     }
     this.#hear(member, !message.isLeaving);
@@ -151,7 +154,7 @@ export class Members {
   }
 
   #askInventory(id: string): void {
-    this.#bus.publish(SUBJECTS.questions(id), { from: this.#self.id });
+    this.#deps.bus.publish(SUBJECTS.questions(id), { from: this.#deps.self.id });
   }
 
   /** Of two nodes with one name, the one that started later counts: usually it is the other, restarted. */
@@ -161,20 +164,23 @@ export class Members {
       this.#changed(Object.assign(namesake, profile), false);
       return namesake;
     }
-    if (profile.name === this.#self.name || (namesake?.isHeard && namesake.startedMs > profile.startedMs)) {
-      this.#bus.warn(
+    if (
+      profile.name === this.#deps.self.name ||
+      (namesake?.isHeard && namesake.startedMs > profile.startedMs)
+    ) {
+      this.#deps.bus.warn(
         `Two nodes are named ${profile.name}, and only one can be used. Give each its own --name`,
       );
       return undefined;
     }
     const demand = new Demand();
-    demand.passTime(performance.now() / 1000 - FIRST_WINDOW_SECONDS);
+    demand.passTime(nowSeconds(this.#deps.clock) - FIRST_WINDOW_SECONDS);
     const member: Known = {
       ...profile,
       id,
       holdings: new CacheDigest(),
       demand,
-      meter: namesake?.url === profile.url ? namesake.meter : new LinkMeter(),
+      meter: namesake?.url === profile.url ? namesake.meter : new LinkMeter(this.#deps.clock),
       load: { ...NO_LOAD },
       freeWorkers: 0,
       hasLeft: false,
@@ -190,9 +196,9 @@ export class Members {
     this.#byId.delete(namesake?.id ?? '');
     this.#byId.set(id, member);
     this.#byName.set(profile.name, member);
-    this.#log.info({ node: member.name, url: member.url }, 'A node has joined');
-    if (profile.recipeId !== this.#self.recipeId) {
-      this.#log.warn(
+    this.#deps.log.info({ node: member.name, url: member.url }, 'A node has joined');
+    if (profile.recipeId !== this.#deps.self.recipeId) {
+      this.#deps.log.warn(
         { node: member.name },
         'The node has other encoding settings, so no segments are shared with it',
       );
@@ -204,7 +210,7 @@ export class Members {
   #hear(member: Known, isHeard: boolean): void {
     if (member.isHeard !== isHeard) {
       member.isHeard = isHeard;
-      this.#log.info({ node: member.name }, isHeard ? 'A node is back' : 'A node has gone');
+      this.#deps.log.info({ node: member.name }, isHeard ? 'A node is back' : 'A node has gone');
       this.#changed(member, isHeard);
     }
   }

@@ -1,9 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { z } from 'zod';
+import type { Clock } from '../../clock.js';
 import { DemandBatch } from '../../policy/demand/demand-batch.js';
 import type { LinkCost, NamedLink } from '../../policy/model/routes.js';
 import { errorMessage, Problem } from '../../problem.js';
+import { SingleFlight } from '../../single-flight.js';
 import type { PurgeLog } from '../purge/purge-log.js';
 import { LinkMeter } from '../transport/link-meter.js';
 import type { PeerClient } from '../transport/peer-client.js';
@@ -31,7 +33,6 @@ interface Known extends Parent {
   lineages: Lineage[];
   purges?: PurgeCursor;
   slowUntilMs: number;
-  greeting?: Promise<void> | undefined;
 }
 
 const NOT_YET = 'has not answered yet';
@@ -41,7 +42,9 @@ export class Parents {
   /** It goes to the first usable parent with the next hello. */
   readonly demand = new DemandBatch();
   /** The nodes that have lately called on this one as a parent, by name. */
-  readonly children = new LRUCache<string, true>({ max: 10_000, ttl: 4 * HELLO_EVERY_MS });
+  readonly children: LRUCache<string, true>;
+  readonly #hellos = new SingleFlight<Known, Promise<void>>();
+  readonly #clock: Clock;
   readonly #all: Known[];
   readonly #self: Identity;
   readonly #client: PeerClient;
@@ -49,10 +52,19 @@ export class Parents {
   readonly #log: Logger;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(urls: readonly string[], self: Identity, client: PeerClient, purges: PurgeLog, log: Logger) {
+  constructor(
+    urls: readonly string[],
+    self: Identity,
+    client: PeerClient,
+    purges: PurgeLog,
+    log: Logger,
+    clock: Clock,
+  ) {
+    this.children = new LRUCache({ max: 10_000, ttl: 4 * HELLO_EVERY_MS, perf: clock });
+    this.#clock = clock;
     this.#all = urls.map((url) => ({
       url,
-      meter: new LinkMeter(),
+      meter: new LinkMeter(clock),
       name: undefined,
       lastError: NOT_YET,
       hasSameRecipe: true,
@@ -133,8 +145,8 @@ export class Parents {
   markDown(parent: Parent, failure: PeerFailure): void {
     for (const known of this.#all.filter((each) => each === parent)) {
       known.slowUntilMs =
-        failure instanceof PeerTooSlow ? performance.now() + SLOW_PAUSE_MS : known.slowUntilMs;
-      this.#judge(known, failure.reason);
+        failure instanceof PeerTooSlow ? this.#clock.now() + SLOW_PAUSE_MS : known.slowUntilMs;
+      this.#setLastError(known, failure.reason);
     }
   }
 
@@ -156,19 +168,19 @@ export class Parents {
   }
 
   #greet(parent: Known): Promise<void> {
-    parent.greeting ??= this.#hello(parent)
-      .catch((error) =>
-        this.#judge(parent, error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`),
-      )
-      .finally(() => {
-        parent.greeting = undefined;
-      });
-    return parent.greeting;
+    return this.#hellos.run(parent, () =>
+      this.#hello(parent).catch((error) =>
+        this.#setLastError(
+          parent,
+          error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`,
+        ),
+      ),
+    );
   }
 
   async #hello(parent: Known): Promise<void> {
     const isFirst = this.usable.find(({ hasSameRecipe }) => hasSameRecipe) === parent;
-    const beganMs = performance.now();
+    const beganMs = this.#clock.now();
     // A purge that is learned from further up could be undone by a nearer parent that has yet to carry it out.
     const wantsPurges = this.#all
       .slice(0, this.#all.indexOf(parent))
@@ -182,12 +194,12 @@ export class Parents {
     const { head } = await this.#client.call(parent.url, HELLO, request, {
       timeoutMs: () => HELLO_TIMEOUT_MS,
     });
-    parent.meter.observe(0, (performance.now() - beganMs) / 1000);
+    parent.meter.observe(0, (this.#clock.now() - beganMs) / 1000);
     parent.name = head.name;
     parent.lineages = head.lineages;
     const loop = head.lineages.find((lineage) => lineage.at(-1)?.id === this.#self.id);
     if (loop) {
-      return this.#judge(
+      return this.#setLastError(
         parent,
         `leads back to this node (${[this.#self, ...loop].map(({ name }) => name).join(' → ')})`,
       );
@@ -204,15 +216,15 @@ export class Parents {
     if (head.purges.hasMore) {
       return this.#hello(parent);
     }
-    if (performance.now() >= parent.slowUntilMs) {
-      this.#judge(parent, undefined);
+    if (this.#clock.now() >= parent.slowUntilMs) {
+      this.#setLastError(parent, undefined);
     }
     if (parent.meter.isStale && this.linkTo(parent) === parent.meter) {
       await parent.meter.measure(this.#client, parent.url, true).catch(() => {});
     }
   }
 
-  #judge(parent: Known, lastError: string | undefined): void {
+  #setLastError(parent: Known, lastError: string | undefined): void {
     if (lastError !== undefined && lastError !== parent.lastError) {
       this.#log.warn({ parent: parent.url }, `The parent ${lastError}, and is skipped`);
     } else if (lastError === undefined && parent.lastError !== undefined) {

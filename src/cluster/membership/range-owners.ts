@@ -2,14 +2,16 @@ import { setTimeout } from 'node:timers/promises';
 import { StorageType } from '@nats-io/jetstream';
 import type { KV } from '@nats-io/kv';
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.js';
 import { errorCode } from '../../problem.js';
+import { SingleFlight } from '../../single-flight.js';
 import type { Bus } from '../transport/bus.js';
 import { word } from '../transport/protocol.js';
 import type { Identity } from './identity.js';
 import type { Members } from './members.js';
 
 const BUCKET = 'weir-makers';
-/** By then the maker may no longer hold the stretch's source, and the viewers may be elsewhere. */
+/** By then the owner may no longer hold the range's source, and the viewers may be elsewhere. */
 const CLAIM_MS = 30 * 60_000;
 const REMEMBERED_MS = 30_000;
 /** A miss waits this long for NATS, and after that NATS is not waited for again for a while. */
@@ -20,34 +22,38 @@ const LOST_RACE = ['10071', '10164'];
 const [MAX_TRIES, RETRY_MS] = [5, 20];
 
 /**
- * Which node sees to the making of each stretch of a title: the first that missed in it. So nodes
+ * Which node coordinates the fills in each range of a title's segments: the first that missed in it. So nodes
  * that miss one segment at once make it once, and one node reads that part of the source.
  */
 export class RangeOwners {
   readonly #bus: Bus;
   readonly #self: Identity;
   readonly #members: Members;
-  readonly #known = new LRUCache<string, Promise<string>>({ max: 10_000, ttl: REMEMBERED_MS });
+  readonly #clock: Clock;
+  readonly #known: LRUCache<string, string>;
+  readonly #claims = new SingleFlight<string, Promise<string>>();
   #pausedUntilMs = 0;
 
-  constructor(bus: Bus, self: Identity, members: Members) {
+  constructor(bus: Bus, self: Identity, members: Members, clock: Clock) {
+    this.#clock = clock;
+    this.#known = new LRUCache({ max: 10_000, ttl: REMEMBERED_MS, perf: clock });
     this.#bus = bus;
     this.#self = self;
     this.#members = members;
   }
 
-  /** Without NATS it is this node. A maker that has gone is replaced. */
-  async of(title: string, stretch: number): Promise<string> {
-    const key = `${title}.${stretch}`;
+  /** Without NATS it is this node. An owner that has gone is replaced. */
+  async of(title: string, range: number): Promise<string> {
+    const key = `${title}.${range}`;
     const known = this.#known.get(key);
-    const name = await known;
-    if (name !== undefined && this.#isThere(name)) {
-      return name;
+    if (known !== undefined && this.#isThere(known)) {
+      return known;
     }
-    const current = this.#known.get(key);
-    const claim = current && current !== known ? current : this.#ask(key);
-    this.#known.set(key, claim);
-    return claim;
+    return this.#claims.run(key, async () => {
+      const owner = await this.#ask(key);
+      this.#known.set(key, owner);
+      return owner;
+    });
   }
 
   /** Has the bucket made before a viewer waits for it. */
@@ -56,7 +62,7 @@ export class RangeOwners {
   }
 
   async #ask(key: string): Promise<string> {
-    if (performance.now() < this.#pausedUntilMs) {
+    if (this.#clock.now() < this.#pausedUntilMs) {
       return this.#self.name;
     }
     const late = setTimeout(TIMEOUT_MS, undefined, { ref: false }).then(() =>
@@ -65,7 +71,7 @@ export class RangeOwners {
     try {
       return await Promise.race([this.#withBucket((bucket) => this.#claim(bucket, key)), late]);
     } catch (error) {
-      this.#pausedUntilMs = performance.now() + PAUSE_MS;
+      this.#pausedUntilMs = this.#clock.now() + PAUSE_MS;
       this.#bus.warn('JetStream does not answer, so this node makes what no other holds', error);
       return this.#self.name;
     }

@@ -2,6 +2,7 @@ import { NEAR_SECONDS } from '../../policy/mcscp/redirect.js';
 import { directRoutesFrom, type NamedLink, type Route, routesFrom } from '../../policy/model/routes.js';
 import type { MeshNode } from '../../policy/sequential-add/mesh-view.js';
 import { errorMessage } from '../../problem.js';
+import { SingleFlight } from '../../single-flight.js';
 import type { PeerClient } from '../transport/peer-client.js';
 import { PeerFailure } from '../transport/peer-failure.js';
 import type { Identity } from './identity.js';
@@ -10,61 +11,69 @@ import { isUp, type Member, type Members } from './members.js';
 /** One node is pinged at a time, so that the traffic does not grow with the mesh. */
 const PING_EVERY_MS = 2000;
 /** A smaller change in a delay can wait for the node's next profile. */
-const NEWS_SECONDS = NEAR_SECONDS / 6;
+const NOTABLE_CHANGE_SECONDS = NEAR_SECONDS / 6;
 
 /** A node that can be asked for segments. */
 export interface Reachable extends MeshNode {
   member: Member;
 }
 
-interface Chart {
+interface RoutingTable {
   own: ReadonlyMap<string, Route>;
   others: Reachable[];
   isMeasured: boolean;
 }
 
-/** The ways between the nodes: over declared links if any node has some, and otherwise direct, as measured. */
+/** The routes between the nodes: over declared links if any node has some, and otherwise direct, as measured. */
 export class MeshTopology {
-  /** Called when a node has been measured for the first time, or its delay has changed by much. */
-  onNews = () => {};
+  /** Each is called when a node has been measured for the first time, or its delay has changed by much. */
+  readonly onChange: (() => void)[] = [];
   readonly #self: Identity;
   readonly #members: Members;
   readonly #client: PeerClient;
   readonly #timer = setInterval(() => this.#pingNext(), PING_EVERY_MS).unref();
-  readonly #beingPinged = new Set<Member>();
-  /** A node's direct ways hold until it sends new measures. */
+  readonly #pings = new SingleFlight<Member, Promise<void>>();
+  /** A node's direct routes hold until it sends new measures. */
   readonly #direct = new WeakMap<NamedLink[], Map<string, Route> | undefined>();
-  /** Finding all ways over declared links takes long, so it is done again only when they or the nodes change. */
-  #routed: { shape: string; chart: Chart } | undefined;
-  readonly #commonWays = new Map<string, Map<string, Route>>();
-  #batch = 0;
-  #chart: Chart | undefined;
+  /** Finding all routes over declared links takes long, so it is done again only when they or the nodes change. */
+  #routed: { shape: string; table: RoutingTable } | undefined;
+  readonly #commonRoutes = new Map<string, Map<string, Route>>();
+  #pingCount = 0;
+  #cachedTable: RoutingTable | undefined;
 
   constructor(self: Identity, members: Members, client: PeerClient) {
     this.#self = self;
     this.#members = members;
     this.#client = client;
     members.onChange.push((member, isNew) => {
-      this.#chart = undefined;
-      this.#commonWays.clear();
+      this.#cachedTable = undefined;
+      this.#commonRoutes.clear();
       if (isNew && this.#isNeighbour(member)) {
-        void this.#ping(member).then(this.onNews);
+        void this.#ping(member).then(() => this.#changed());
       }
     });
   }
 
   /** From this node. */
   get routes(): ReadonlyMap<string, Route> {
-    return this.#charted.own;
+    return this.#table.own;
   }
 
-  /** The nodes that are up, have this one's recipe, and have a way to it. */
+  /** The nodes that are up, have this one's encoding profile, and have a route to it. */
   get reachable(): readonly Reachable[] {
-    return this.#charted.others;
+    return this.#table.others;
+  }
+
+  /** The cores of other nodes to which jobs could be handed now. */
+  get spareCores(): number {
+    return this.reachable.reduce(
+      (sum, { member }) => sum + Math.min(member.freeWorkers, member.cpuCapacity),
+      0,
+    );
   }
 
   get isMeasured(): boolean {
-    return this.#charted.isMeasured;
+    return this.#table.isMeasured;
   }
 
   get measuredLinks(): NamedLink[] {
@@ -88,10 +97,10 @@ export class MeshTopology {
     );
   }
 
-  /** Over all the nodes that are heard, whatever their recipe or trouble, so that every node finds the same. */
+  /** Over all the nodes that are heard, whatever their profile or last error, so that every node finds the same. */
   routeBetween(from: string, to: string): Route | undefined {
-    const routes = this.#commonWays.get(from) ?? this.#commonWaysFrom(from);
-    this.#commonWays.set(from, routes);
+    const routes = this.#commonRoutes.get(from) ?? this.#commonRoutesFrom(from);
+    this.#commonRoutes.set(from, routes);
     return routes.get(to);
   }
 
@@ -108,12 +117,12 @@ export class MeshTopology {
     return [...new Map(within.map((link) => [[link.from, link.to].sort().join(' '), link])).values()];
   }
 
-  get #charted(): Chart {
-    this.#chart ??= this.#draw();
-    return this.#chart;
+  get #table(): RoutingTable {
+    this.#cachedTable ??= this.#buildTable();
+    return this.#cachedTable;
   }
 
-  #draw(): Chart {
+  #buildTable(): RoutingTable {
     const { name: ownName, recipeId } = this.#self;
     const members = this.#members.all.filter((member) => isUp(member) && member.recipeId === recipeId);
     const names = new Set([ownName, ...members.map(({ name }) => name)]);
@@ -121,9 +130,9 @@ export class MeshTopology {
     const usable = declared.filter(({ from, to }) => names.has(from) && names.has(to));
     const shape = JSON.stringify([ownName, members.map(({ id }) => id), usable]);
     if (declared.length > 0 && this.#routed?.shape === shape) {
-      return this.#routed.chart;
+      return this.#routed.table;
     }
-    const waysOf = (name: string, measured: NamedLink[]) => {
+    const routesOf = (name: string, measured: NamedLink[]) => {
       const routes =
         declared.length > 0
           ? routesFrom(name, usable)
@@ -131,19 +140,19 @@ export class MeshTopology {
       this.#direct.set(measured, declared.length > 0 ? undefined : routes);
       return routes;
     };
-    const own = waysOf(ownName, this.measuredLinks);
+    const own = routesOf(ownName, this.measuredLinks);
     const others = members
       .filter(({ name }) => own.has(name))
       .map((member) => {
         const { name, holdings, demand, cpuCapacity, load, measuredLinks } = member;
-        return { name, holdings, demand, cpuCapacity, load, member, routes: waysOf(name, measuredLinks) };
+        return { name, holdings, demand, cpuCapacity, load, member, routes: routesOf(name, measuredLinks) };
       });
-    const chart = { own, others, isMeasured: declared.length === 0 };
-    this.#routed = chart.isMeasured ? undefined : { shape, chart };
-    return chart;
+    const table = { own, others, isMeasured: declared.length === 0 };
+    this.#routed = table.isMeasured ? undefined : { shape, table };
+    return table;
   }
 
-  #commonWaysFrom(name: string): Map<string, Route> {
+  #commonRoutesFrom(name: string): Map<string, Route> {
     const isHeard = (each: string) => each === this.#self.name || this.#members.named(each)?.isHeard;
     return this.isMeasured
       ? directRoutesFrom(name, this.#members.named(name)?.measuredLinks ?? this.measuredLinks)
@@ -159,44 +168,49 @@ export class MeshTopology {
     return declared.length === 0 || declared.some(({ from, to }) => ends.includes(from) && ends.includes(to));
   }
 
-  /** Those in trouble each time, and one of the rest in turn. */
+  /** Those that are marked down each time, and one of the rest in turn. */
   #pingNext(): void {
     const heard = this.#members.all.filter(({ isHeard }) => isHeard);
-    const next = heard[this.#batch++ % Math.max(1, heard.length)];
+    const next = heard[this.#pingCount++ % Math.max(1, heard.length)];
     for (const member of heard.filter((each) => each === next || each.lastError !== undefined)) {
       if (this.#isNeighbour(member)) {
         void this.#ping(member);
       } else {
-        this.#members.judge(member, undefined);
+        this.#members.setLastError(member, undefined);
       }
     }
   }
 
-  async #ping(member: Member): Promise<void> {
-    if (this.#beingPinged.has(member)) {
-      return;
-    }
-    this.#beingPinged.add(member);
+  #ping(member: Member): Promise<void> {
+    return this.#pings.run(member, () => this.#measure(member));
+  }
+
+  async #measure(member: Member): Promise<void> {
     const { delaySeconds } = member.meter;
     try {
       const withBandwidth = member.meter.isStale && this.#declaredLinks.length === 0;
       const name = await member.meter.measure(this.#client, member.url, withBandwidth);
-      this.#members.judge(
+      this.#members.setLastError(
         member,
         name === member.name ? undefined : `advertises a URL at which ${name} answers`,
       );
     } catch (error) {
-      this.#members.judge(
+      this.#members.setLastError(
         member,
         error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`,
       );
     } finally {
-      this.#beingPinged.delete(member);
-      this.#commonWays.delete(this.#self.name);
-      this.#chart = undefined;
-      if (Math.abs(member.meter.delaySeconds - delaySeconds) > NEWS_SECONDS) {
-        this.onNews();
+      this.#commonRoutes.delete(this.#self.name);
+      this.#cachedTable = undefined;
+      if (Math.abs(member.meter.delaySeconds - delaySeconds) > NOTABLE_CHANGE_SECONDS) {
+        this.#changed();
       }
+    }
+  }
+
+  #changed(): void {
+    for (const listener of this.onChange) {
+      listener();
     }
   }
 }

@@ -41,7 +41,7 @@ export class PurgeLog<Result = unknown> {
   #work: Promise<unknown> = Promise.resolve();
 
   /** @param nowMs Unix time. */
-  constructor(stored: ReadonlyMap<string, number>, target: PurgeTarget<Result>, nowMs = Date.now) {
+  constructor(stored: ReadonlyMap<string, number>, target: PurgeTarget<Result>, nowMs: () => number) {
     this.#target = target;
     this.#nowMs = nowMs;
     this.#note(new Map([...stored].map(([prefix, atMs]) => [prefix, { atMs }])));

@@ -4,6 +4,7 @@ import { type KV, Kvm, type KvOptions } from '@nats-io/kv';
 import { type ConnectionOptions, connect, type Msg, type NatsConnection } from '@nats-io/transport-node';
 import type { Logger } from 'pino';
 import { z } from 'zod';
+import type { Clock } from '../../clock.js';
 import { errorCode, errorMessage, SetupError } from '../../problem.js';
 import { PROTOCOL_VERSION } from './protocol.js';
 import type { Secret } from './secret.js';
@@ -32,13 +33,15 @@ export class Bus {
   readonly #access: NatsAccess;
   readonly #secret: Secret;
   readonly #log: Logger;
+  readonly #clock: Clock;
   readonly #listeners = new Map<string, (message: Msg) => void>();
   readonly #buckets = new Map<string, Promise<KV>>();
   readonly #warnedAtMs = new Map<string, number>();
   #connection: NatsConnection | undefined;
   #isClosed = false;
 
-  constructor(access: NatsAccess, secret: Secret, log: Logger) {
+  constructor(access: NatsAccess, secret: Secret, log: Logger, clock: Clock) {
+    this.#clock = clock;
     this.#access = access;
     this.#secret = secret;
     this.#log = log;
@@ -160,8 +163,8 @@ export class Bus {
 
   /** At most once a minute for each message. */
   warn(message: string, error?: unknown): void {
-    if (!this.#isClosed && performance.now() > (this.#warnedAtMs.get(message) ?? -Infinity) + WARN_EVERY_MS) {
-      this.#warnedAtMs.set(message, performance.now());
+    if (!this.#isClosed && this.#clock.now() > (this.#warnedAtMs.get(message) ?? -Infinity) + WARN_EVERY_MS) {
+      this.#warnedAtMs.set(message, this.#clock.now());
       this.#log.warn({ cause: error === undefined ? undefined : errorMessage(error) }, message);
     }
   }
@@ -234,7 +237,7 @@ export class Bus {
 
   #hasConnected(): void {
     this.isConnected = true;
-    this.connectedAtMs = performance.now();
+    this.connectedAtMs = this.#clock.now();
     this.#buckets.clear();
     this.#log.info({ server: this.#connection?.getServer() }, 'Connected to NATS');
     for (const listener of this.onConnect) {

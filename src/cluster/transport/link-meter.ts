@@ -1,3 +1,4 @@
+import { type Clock, nowSeconds } from '../../clock.js';
 import type { LinkCost } from '../../policy/model/routes.js';
 import type { PeerClient } from './peer-client.js';
 import { PING } from './protocol.js';
@@ -18,6 +19,11 @@ export class LinkMeter implements LinkCost {
   #delays: number[] = [];
   #paces: number[] = [];
   #pacedAtMs = -Infinity;
+  readonly #clock: Clock;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
 
   /** An answer of so many bytes took this long from the request to its end, with no job waited for. */
   observe(bytes: number, seconds: number): void {
@@ -27,7 +33,7 @@ export class LinkMeter implements LinkCost {
         SAMPLES,
       );
       this.secondsPerByte = Math.min(...this.#paces);
-      this.#pacedAtMs = performance.now();
+      this.#pacedAtMs = this.#clock.now();
     } else {
       this.#delays = [seconds, ...this.#delays].slice(0, SAMPLES);
       this.delaySeconds = Math.min(...this.#delays);
@@ -35,7 +41,7 @@ export class LinkMeter implements LinkCost {
   }
 
   get isStale(): boolean {
-    return performance.now() > this.#pacedAtMs + STALE_MS;
+    return this.#clock.now() > this.#pacedAtMs + STALE_MS;
   }
 
   /** Pings a node, and returns the name that answered. */
@@ -43,9 +49,9 @@ export class LinkMeter implements LinkCost {
     let name = '';
     // The first may have had to open a connection.
     for (const bytes of withBandwidth ? [0, 0, PING_BYTES] : [0]) {
-      const beganMs = performance.now();
+      const beganSeconds = nowSeconds(this.#clock);
       ({ name } = (await client.call(url, PING, { bytes }, { timeoutMs: () => 10_000 })).head);
-      this.observe(bytes, (performance.now() - beganMs) / 1000);
+      this.observe(bytes, nowSeconds(this.#clock) - beganSeconds);
     }
     return name;
   }

@@ -1,4 +1,9 @@
-import { Agent as HttpAgent, request as httpRequest, type IncomingMessage } from 'node:http';
+import {
+  Agent as HttpAgent,
+  request as httpRequest,
+  type IncomingMessage,
+  type OutgoingHttpHeaders,
+} from 'node:http';
 import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import { z } from 'zod';
 import { errorCode, isProblemKind, Problem } from '../../problem.js';
@@ -16,6 +21,8 @@ export interface AskOptions {
   signal?: AbortSignal;
   /** How long the head, and then each piece of the body, may take. It is asked again as the wait goes on. */
   timeoutMs?(): number;
+  /** Of the client's request that this is for. The other node logs its part under the same id. */
+  requestId?: string;
 }
 
 export interface PeerAnswer<Head> {
@@ -51,7 +58,13 @@ export class PeerClient {
   ): Promise<PeerAnswer<Head>> {
     const hangUp = new AbortController();
     const signal = options.signal ? AbortSignal.any([options.signal, hangUp.signal]) : hangUp.signal;
-    const frames = this.#frames(url, operation, request, signal, new PeerWatchdog(hangUp, options.timeoutMs));
+    const frames = this.#frames(
+      url,
+      operation,
+      request,
+      { ...options, signal },
+      new PeerWatchdog(hangUp, options.timeoutMs),
+    );
     const close = () => {
       hangUp.abort(new PeerFailure('was hung up on'));
       frames.return(undefined).catch(() => {});
@@ -100,19 +113,20 @@ export class PeerClient {
     url: string,
     operation: Operation<Request, unknown>,
     request: Request,
-    signal: AbortSignal,
-    watch: PeerWatchdog,
+    { signal, requestId }: AskOptions & { signal: AbortSignal },
+    watchdog: PeerWatchdog,
   ): AsyncGenerator<Frame, undefined> {
     const body = Buffer.from(JSON.stringify(request));
     const { header, nonce } = this.#secret.authorise(routeOf(operation), body);
     let isWhole = false;
     try {
-      watch.begin();
-      const message = await this.#post(url + routeOf(operation), header, body, signal);
+      watchdog.begin();
+      const headers = { authorization: header, ...(requestId && { 'x-request-id': requestId }) };
+      const message = await this.#post(url + routeOf(operation), headers, body, signal);
       if (message.statusCode !== 200) {
         throw await refusalOf(message);
       }
-      for await (const frame of readFrames(this.#counted(message, url, watch), this.#secret, nonce)) {
+      for await (const frame of readFrames(this.#counted(message, url, watchdog), this.#secret, nonce)) {
         if (frame.kind === 'error') {
           const { kind, message: detail } = failure.parse(parseJson(frame.payload));
           throw new Problem(isProblemKind(kind) ? kind : 'internal', detail);
@@ -120,40 +134,40 @@ export class PeerClient {
         isWhole ||= frame.kind === 'end';
         if (frame.kind !== 'alive') {
           // Only time spent waiting for the other node counts, not time that the reader takes.
-          watch.end();
+          watchdog.end();
           yield frame;
-          watch.begin();
+          watchdog.begin();
         }
       }
     } catch (error) {
       throw signal.aborted ? signal.reason : asFailure(error);
     } finally {
-      watch.end();
+      watchdog.end();
     }
     if (!isWhole) {
       throw new PeerFailure('broke off its answer');
     }
   }
 
-  async *#counted(message: IncomingMessage, url: string, watch: PeerWatchdog): AsyncGenerator<Buffer> {
+  async *#counted(message: IncomingMessage, url: string, watchdog: PeerWatchdog): AsyncGenerator<Buffer> {
     for await (const chunk of message) {
       this.bytes.received += chunk.length;
       this.receivedFrom.set(url, (this.receivedFrom.get(url) ?? 0) + chunk.length);
-      watch.hear();
+      watchdog.hear();
       yield chunk;
     }
   }
 
   #post(
     url: string,
-    authorization: string,
+    ownHeaders: OutgoingHttpHeaders,
     body: Buffer,
     signal: AbortSignal,
     isRepeat = false,
   ): Promise<IncomingMessage> {
     const isSecure = url.startsWith('https:');
     const agent = isSecure ? this.#agents.https : this.#agents.http;
-    const headers = { authorization, 'content-type': 'application/json', 'content-length': body.length };
+    const headers = { ...ownHeaders, 'content-type': 'application/json', 'content-length': body.length };
     this.bytes.sent += body.length;
     return new Promise((resolve, reject) => {
       const outgoing = (isSecure ? httpsRequest : httpRequest)(url, { method: 'POST', headers, agent });
@@ -171,7 +185,7 @@ export class PeerClient {
         const hasRaced =
           outgoing.reusedSocket && errorCode(error) === 'ECONNRESET' && !isAnswered && !isRepeat;
         if (hasRaced) {
-          resolve(this.#post(url, authorization, body, signal, true));
+          resolve(this.#post(url, ownHeaders, body, signal, true));
         } else {
           reject(error);
         }

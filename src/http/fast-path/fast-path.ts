@@ -3,7 +3,8 @@ import { LRUCache } from 'lru-cache';
 import type { CacheStatus } from '../../store/cache-status.js';
 import type { Tier } from '../../store/store.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import type { HitAccounting, ResolvedRendition } from '../../vod/hit-accounting.js';
+import type { Trace } from '../../trace.js';
+import type { FastHits, ResolvedRendition } from '../../vod/fast-hits.js';
 import { formatCacheStatus } from '../cache-status-header.js';
 import { viewerOf } from '../cmcd.js';
 import { isUnconditional } from '../conditions.js';
@@ -34,11 +35,11 @@ interface KnownRendition {
  */
 export class FastPath {
   readonly #renditions = new LRUCache<string, KnownRendition>({ max: MAX_RENDITIONS });
-  readonly #hits: HitAccounting;
+  readonly #hits: FastHits;
   readonly #sendBuffers: SendBufferPool;
   readonly #metrics: Metrics;
 
-  constructor(hits: HitAccounting, sendBuffers: SendBufferPool, metrics: Metrics) {
+  constructor(hits: FastHits, sendBuffers: SendBufferPool, metrics: Metrics) {
     this.#hits = hits;
     this.#sendBuffers = sendBuffers;
     this.#metrics = metrics;
@@ -57,7 +58,11 @@ export class FastPath {
   }
 
   /** Returns whether it has answered. */
-  answer({ method, url = '', headers, socket }: IncomingMessage, response: ServerResponse): boolean {
+  answer(
+    { method, url = '', headers, socket }: IncomingMessage,
+    response: ServerResponse,
+    trace: Trace,
+  ): boolean {
     const queryAt = url.indexOf('?');
     const path = queryAt < 0 ? url : url.slice(0, queryAt);
     const fileAt = path.lastIndexOf('/') + 1;
@@ -73,7 +78,7 @@ export class FastPath {
       return false;
     }
     const viewer = viewerOf({ headers, url, ip: socket.remoteAddress ?? '' });
-    const hit = this.#hits.take(known.resolved, file.index, viewer, this.#sendBuffers.spareBuffer);
+    const hit = this.#hits.take(known.resolved, file.index, viewer, trace, this.#sendBuffers.spareBuffer);
     if (!hit) {
       return false;
     }
@@ -83,6 +88,8 @@ export class FastPath {
       ...['cache-status', CACHE_STATUS_HEADER[hit.tier]],
       ...['etag', `"${hash}"`],
       ...['content-length', String(body.length)],
+      ...['x-request-id', trace.id],
+      ...['server-timing', trace.serverTiming],
     ];
     response.writeHead(200, [...known.headers, ...own]).end(body);
     if (hit.tier === 'disk') {

@@ -5,7 +5,7 @@ import type { PosterWish } from '../../media/stills.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { BufferedBody, StreamingBody } from '../../vod/body.js';
-import type { ResolvedRendition } from '../../vod/hit-accounting.js';
+import type { ResolvedRendition } from '../../vod/fast-hits.js';
 import { SPRITE_FOLDER } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
 import type { RenditionAddress } from '../../vod/service.js';
@@ -16,6 +16,7 @@ import { isUnconditional } from '../conditions.js';
 import type { FastPath } from '../fast-path/fast-path.js';
 import type { SendBufferPool } from '../fast-path/send-buffers.js';
 import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
+import { traceOf } from '../tracing.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
 
 const CONTENT_TYPES: Record<string, string> = {
@@ -24,7 +25,7 @@ const CONTENT_TYPES: Record<string, string> = {
   vtt: 'text/vtt; charset=utf-8',
   jpg: 'image/jpeg',
 };
-/** What is under an edition is fixed, because the edition names the file's version and the recipe. */
+/** What is under an asset version is fixed, because its id names the file's version and the encoding profile. */
 const FOR_EVER = 'public, max-age=31536000, immutable';
 /** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */
 const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
@@ -41,7 +42,7 @@ type MediaDeps = Pick<ApiDeps, 'vod' | 'store' | 'signer' | 'metrics' | 'cluster
   sendBuffers: SendBufferPool;
 };
 
-/** `/v/<path>/<file>`, and `/v/<path>/<edition>/<rendition>/<file>` behind it. */
+/** `/v/<path>/<file>`, and `/v/<path>/<asset version>/<rendition>/<file>` behind it. */
 export function addMediaRoutes(
   app: FastifyInstance,
   { vod, store, signer, metrics, cluster, fastPath, sendBuffers }: MediaDeps,
@@ -163,7 +164,8 @@ function posterWishOf(url: string): PosterWish {
   };
 }
 
-function clientOf({ request, raw }: FastifyReply): Client {
+function clientOf(reply: FastifyReply): Client {
+  const { request, raw } = reply;
   const isGet = request.method === 'GET';
   return {
     viewer: isGet ? viewerOf(request) : undefined,
@@ -171,5 +173,6 @@ function clientOf({ request, raw }: FastifyReply): Client {
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',
     onClose: closingOf(raw),
+    trace: traceOf(reply),
   };
 }

@@ -9,6 +9,7 @@ import type { PeerHandler } from '../../peering/peer-service.js';
 import type { PeerResponse } from '../../peering/response.js';
 import { Problem } from '../../problem.js';
 import { asProblem, closingOf } from '../respond.js';
+import { traceOf } from '../tracing.js';
 
 const ALIVE_EVERY_MS = 400;
 const DATA_FRAME_BYTES = 256 * 1024;
@@ -49,11 +50,14 @@ export function addPeerRoutes(app: FastifyInstance, deps: PeerDeps | undefined, 
         const onClose = closingOf(raw);
         const answer = new Answer(raw, deps, nonce);
         try {
-          await answer.send(await handler(JSON.parse(body.toString()), onClose));
+          await answer.send(await handler(JSON.parse(body.toString()), onClose, traceOf(reply)));
         } catch (error) {
           const { kind, message } = asProblem(error);
           if (kind === 'internal' && !raw.destroyed) {
-            log.error({ err: error, operation: name }, "Another node's request failed");
+            log.error(
+              { id: traceOf(reply).id, err: error, operation: name },
+              "Another node's request failed",
+            );
           }
           answer.end('error', { kind, message });
         }

@@ -9,6 +9,7 @@ import { authorize, type Grant } from '../auth/authorize.js';
 import type { Signer } from '../auth/signatures.js';
 import { reportCacheStatus } from '../cache-status-header.js';
 import { bodyStream, closingOf, type OnBreak, readOnly } from '../respond.js';
+import { traceOf } from '../tracing.js';
 import { partsAfterPrefix, rawTarget } from '../url-path.js';
 import { rawResponse } from './raw-response.js';
 
@@ -31,10 +32,12 @@ export function addRawRoutes(
 
   const respond = async (reply: FastifyReply, grant: Grant) => {
     const { url, method, headers, raw } = reply.request;
-    const { status, fields, payload, cacheStatus } = await rawResponse(
-      source,
-      { path: grant.path, ...rawTarget(url), method, headers, body: raw },
-      closingOf(reply.raw),
+    const trace = traceOf(reply);
+    const request = { path: grant.path, ...rawTarget(url), method, headers, body: raw };
+    const { status, fields, payload, cacheStatus } = await trace.time(
+      'proxy',
+      () => rawResponse(source, request, closingOf(reply.raw)),
+      (response) => response.cacheStatus.detail,
     );
     reportCacheStatus(reply, metrics, cacheStatus, fieldOf(fields, 'cache-status'));
     const cacheControl = grant.limit(fieldOf(fields, 'cache-control') ?? '');
@@ -54,6 +57,7 @@ export function addRawRoutes(
     }
     reply.headers({
       'content-security-policy': policies,
+      'server-timing': [fieldOf(fields, 'server-timing'), trace.serverTiming].filter(Boolean).join(', '),
       ...(cacheControl && { 'cache-control': cacheControl }),
     });
     // Past this point Fastify would only add to what the origin said.

@@ -1,3 +1,4 @@
+import type { Clock } from '../../clock.js';
 import type { Identity } from '../../cluster/membership/identity.js';
 import type { Parent, Parents } from '../../cluster/membership/parents.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
@@ -8,9 +9,11 @@ import { secondsToCarry } from '../../policy/model/routes.js';
 import { isProblem, Problem } from '../../problem.js';
 import type { ObjectFacts } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
+import type { Trace } from '../../trace.js';
 import type { LoadMonitor } from '../../vod/admission/load-monitor.js';
 import type { Fill, FillResult } from '../../vod/fill/fill.js';
-import { FillTable, type MissHandler } from '../../vod/fill/fill-table.js';
+import type { FillTable, MissHandler } from '../../vod/fill/fill-table.js';
+import type { Hits } from '../../vod/fill/hits.js';
 import { fillFromStore } from '../../vod/fill/local-transcoder.js';
 import type { ObjectSpec } from '../../vod/fill/object-spec.js';
 import { isPlaced, type SegmentCosts } from '../costs.js';
@@ -42,6 +45,9 @@ export interface ChainDeps {
   self: Identity;
   parents: Parents;
   store: Store;
+  hits: Hits;
+  fills: FillTable;
+  clock: Clock;
   segmentCosts: SegmentCosts;
   fetcher: PeerFetcher;
   loadMonitor: LoadMonitor;
@@ -53,9 +59,8 @@ export interface ChainDeps {
 /** A node's part in a chain: CCRA on the way up, and en-route placement on the way down. With no parents it is the top. */
 export class Chain {
   readonly #deps: ChainDeps;
-  readonly #underWay = new FillTable();
-  /** The decision that came with each production from a parent, as it leaves this node. */
-  readonly #descents = new WeakMap<Fill, PlacementDecision>();
+  /** The decision that came with each fill from a parent, as it leaves this node. */
+  readonly #decisions = new WeakMap<Fill, PlacementDecision>();
   #declinedAtMs = -Infinity;
 
   constructor(deps: ChainDeps) {
@@ -64,40 +69,40 @@ export class Chain {
 
   /** Whether misses can be expected to cost this node no work. */
   get isSupplied(): boolean {
-    return this.#suppliers.length > 0 && performance.now() > this.#declinedAtMs + DECLINE_LASTS_MS;
+    return this.#suppliers.length > 0 && this.#deps.clock.now() > this.#declinedAtMs + DECLINE_LASTS_MS;
   }
 
   /** For this node's own miss. */
-  readonly handleMiss: MissHandler = (spec, fill) => fill.pipeFrom(this.join(spec));
+  readonly handleMiss: MissHandler = (spec, fill) => fill.pipeFrom(this.join(spec, fill.trace));
 
   has(spec: ObjectSpec): boolean {
-    return this.#underWay.has(spec);
+    return this.#deps.fills.has('upstream', spec);
   }
 
-  /** The caller must take hold of the production before it awaits anything. */
-  join(spec: ObjectSpec): Fill {
-    return this.#underWay.join(spec, (_, fill) => this.#obtain(spec, fill, undefined)).fill;
+  /** The caller must retain the fill before it awaits anything. */
+  join(spec: ObjectSpec, trace: Trace): Fill {
+    return this.#join(spec, undefined, trace).fill;
   }
 
   /** For a child's request. */
-  async serve(spec: ObjectSpec, route: ChainRoute, retain: Retain): Promise<ObjectResponse> {
-    const { self, store } = this.#deps;
+  async serve(spec: ObjectSpec, route: ChainRoute, retain: Retain, trace: Trace): Promise<ObjectResponse> {
+    const { self, hits } = this.#deps;
     if (route.via.includes(self.id) || route.via.length >= MAX_HOPS) {
       throw new Problem(
         'loop',
         `The request came back to ${self.name}, or passed ${MAX_HOPS} nodes. Check --parent.`,
       );
     }
-    const hit = store.tierOf(spec.key) && (await store.get(spec.key));
+    const lookup = hits.take(spec, trace);
+    const hit = lookup && (await lookup);
     if (hit) {
-      store.countSaving(spec.uncached ?? hit.object.cost);
       return respondFromCache(hit.object, (making) => this.#place(spec, route, making, undefined));
     }
-    const { fill, collapsed } = this.#underWay.join(spec, (_, own) => this.#obtain(spec, own, route));
+    const { fill, collapsed } = this.#join(spec, route, trace);
     retain(fill);
     return respondFromFill(fill, (making) => {
-      const descent = this.#descents.get(fill);
-      return descent && !collapsed ? descent : this.#place(spec, route, making, descent);
+      const decision = this.#decisions.get(fill);
+      return decision && !collapsed ? decision : this.#place(spec, route, making, decision);
     });
   }
 
@@ -106,6 +111,12 @@ export class Chain {
   }
 
   /** @param below The child's request, if it is one. */
+  #join(spec: ObjectSpec, below: ChainRoute | undefined, trace: Trace) {
+    return this.#deps.fills.join(spec, { stage: 'upstream', joiner: 'other', trace }, (_, fill) =>
+      this.#obtain(spec, fill, below),
+    );
+  }
+
   async #obtain(spec: ObjectSpec, fill: Fill, below: ChainRoute | undefined): Promise<FillResult> {
     const { parents, segmentCosts, store, transcodeLocally } = this.#deps;
     const placed = isPlaced(spec) ? spec : undefined;
@@ -123,7 +134,7 @@ export class Chain {
         return outcome;
       }
       if (outcome === 'declined') {
-        this.#declinedAtMs = search?.best ? this.#declinedAtMs : performance.now();
+        this.#declinedAtMs = search?.best ? this.#declinedAtMs : this.#deps.clock.now();
         isTop = false;
         break;
       }
@@ -134,7 +145,7 @@ export class Chain {
     }
     // Whoever has joined since needs it whatever lies below.
     if (below && search && !fill.isShared && !this.#shouldMake(spec, search)) {
-      fill.withdraw();
+      fill.abandon();
       throw new Declined();
     }
     return (await fillFromStore(store, spec, fill)) ?? transcodeLocally(spec, fill);
@@ -143,7 +154,7 @@ export class Chain {
   /** Not if a node below has a cheaper copy. Nor if this one's workers are behind, since the child has its own. */
   #shouldMake(spec: ObjectSpec, { node, best }: Search): boolean {
     const isShort = this.#deps.loadMonitor.backloggedOn === 'cpu';
-    return (best?.node ?? node) === node && !(isShort && spec.ref?.rendition.kind === 'encoded');
+    return (best?.node ?? node) === node && !(isShort && spec.segment?.rendition.kind === 'encoded');
   }
 
   async #ask(
@@ -154,8 +165,8 @@ export class Chain {
     search: Search | undefined,
   ): Promise<FillResult | 'declined' | 'failed'> {
     const { self, parents, segmentCosts, fetcher, upstreamDemand, hasOrigin } = this.#deps;
-    const stopsBelow = below?.probe?.stops ?? [];
-    const stop = isPlaced(spec) ? segmentCosts.hopAt(spec, parents.linkTo(parent), stopsBelow[0]) : undefined;
+    const hopsBelow = below?.probe?.stops ?? [];
+    const hop = isPlaced(spec) ? segmentCosts.hopAt(spec, parents.linkTo(parent), hopsBelow[0]) : undefined;
     try {
       const result = await fetcher.fetch(spec, fill, {
         url: parent.url,
@@ -163,18 +174,18 @@ export class Chain {
         route: {
           kind: 'chain',
           via: [...(below?.via ?? []), self.id],
-          probe: search && stop && { search, stops: [stop, ...stopsBelow] },
+          probe: search && hop && { search, stops: [hop, ...hopsBelow] },
         },
         isChunked: true,
         hasAlternative: hasOrigin || parents.usable.length > 1,
-        settle: (descent) => {
-          if (!descent || !stop) {
+        settle: (decision) => {
+          if (!decision || !hop) {
             return { keeps: true };
           }
-          const keeps = descent.keepers.includes(0);
-          const { costs, missCosts } = descend(descent.costs, stop, descent.copy, keeps);
-          const keepers = descent.keepers.filter((position) => position > 0).map((position) => position - 1);
-          this.#descents.set(fill, { keepers, costs, copy: descent.copy });
+          const keeps = decision.keepers.includes(0);
+          const { costs, missCosts } = descend(decision.costs, hop, decision.copy, keeps);
+          const keepers = decision.keepers.filter((position) => position > 0).map((position) => position - 1);
+          this.#decisions.set(fill, { keepers, costs, copy: decision.copy });
           return { keeps, missCosts };
         },
       });
@@ -183,7 +194,7 @@ export class Chain {
       }
       return result ?? 'declined';
     } catch (error) {
-      this.#descents.delete(fill);
+      this.#decisions.delete(fill);
       if (error instanceof PeerFailure) {
         parents.markDown(parent, error);
       }
@@ -192,19 +203,19 @@ export class Chain {
     }
   }
 
-  /** This node as the one that serves. @param descent With which the object came, if it was fetched for another. */
+  /** This node as the one that serves. @param decision With which the object came, if it was fetched for another. */
   #place(
     spec: ObjectSpec,
     { probe }: ChainRoute,
     making: ObjectFacts['making'],
-    descent: PlacementDecision | undefined,
+    decision: PlacementDecision | undefined,
   ): PlacementDecision | undefined {
     if (!probe || !isPlaced(spec)) {
       return undefined;
     }
     const { segmentCosts } = this.#deps;
     const copy = segmentCosts.copyOf(spec, making, probe.search.alpha);
-    const costs = descent?.costs ?? costsAtServer(copy.alpha, segmentCosts.costsWith(spec));
+    const costs = decision?.costs ?? costsAtServer(copy.alpha, segmentCosts.costsWith(spec));
     return { keepers: chooseCachingNodes(costs, probe.stops, copy), costs, copy };
   }
 }

@@ -1,28 +1,33 @@
 import { LRUCache } from 'lru-cache';
+import { type Clock, nowSeconds } from '../../clock.js';
 import type { Demand, Request } from '../../policy/demand/demand.js';
 import { type DemandBatch, type DemandRow, requestsOf } from '../../policy/demand/demand-batch.js';
 import type { SegmentPosition } from '../../policy/model/graph.js';
 import type { LadderRecord } from '../../policy/model/ladders.js';
-import { type DemandWatcher, nowSeconds } from '../../store/store.js';
+import type { DemandWatcher } from '../../store/store.js';
 
 const MAX_MARKS = 50_000;
 const MARK_MS = 60_000;
 
 /**
- * The demand that a node owes its parent. A fetch is not demand, since it may be work ahead that
+ * The demand that a node reports to its parent. A fetch is not demand, since it may be a prefetch that
  * nobody watches. So each is reported once a viewer, here or below, has asked for that segment.
  */
 export class UpstreamDemand {
   readonly #demand: Demand;
+  readonly #clock: Clock;
   readonly #upward: DemandBatch | undefined;
   readonly #watchers: readonly DemandWatcher[];
   /** Slots that have had only one of the two. */
-  readonly #unpaired = new LRUCache<string, 'fetched' | 'asked'>({ max: MAX_MARKS, ttl: MARK_MS });
+  readonly #unpaired: LRUCache<string, 'fetched' | 'asked'>;
   /** The slots that follow those reported. To the parent, a request for any other is a viewer's start. */
-  readonly #expected = new LRUCache<string, true>({ max: MAX_MARKS, ttl: MARK_MS });
+  readonly #expected: LRUCache<string, true>;
 
   /** @param upward Unset at the top. @param watchers This joins them, and tells them of children's demand. */
-  constructor(demand: Demand, upward: DemandBatch | undefined, watchers: DemandWatcher[]) {
+  constructor(demand: Demand, upward: DemandBatch | undefined, watchers: DemandWatcher[], clock: Clock) {
+    this.#clock = clock;
+    this.#unpaired = new LRUCache({ max: MAX_MARKS, ttl: MARK_MS, perf: clock });
+    this.#expected = new LRUCache({ max: MAX_MARKS, ttl: MARK_MS, perf: clock });
     this.#watchers = watchers;
     watchers.push((request) => this.#note(request, demand.ladders.named(request.ladder), 'asked'));
     this.#demand = demand;
@@ -38,7 +43,7 @@ export class UpstreamDemand {
     for (const row of rows) {
       const record = this.#demand.ladders.named(row.ladder);
       if (record && row.version < record.ladder.length) {
-        this.#demand.passTime(nowSeconds());
+        this.#demand.passTime(nowSeconds(this.#clock));
         for (const { request, isStart } of requestsOf(row)) {
           this.#demand.recordSegment(request, record, isStart);
           for (const watcher of this.#watchers) {

@@ -40,7 +40,7 @@ export class MeshChoices {
     if (isEncoded(spec)) {
       const forget = () => this.#encoding.delete(fill);
       this.#encoding.add(fill);
-      fill.whole.then(forget, forget);
+      fill.result.then(forget, forget);
     }
   }
 
@@ -107,6 +107,6 @@ export class MeshChoices {
   }
 }
 
-function isEncoded({ ref }: ObjectSpec): boolean {
-  return ref?.rendition.kind === 'encoded';
+function isEncoded({ segment }: ObjectSpec): boolean {
+  return segment?.rendition.kind === 'encoded';
 }

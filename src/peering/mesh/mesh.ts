@@ -10,8 +10,10 @@ import { NEAR_SECONDS } from '../../policy/mcscp/redirect.js';
 import type { SegmentPosition } from '../../policy/model/graph.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
+import type { Trace } from '../../trace.js';
 import { Fill, type FillResult } from '../../vod/fill/fill.js';
-import { FillTable, type MissHandler } from '../../vod/fill/fill-table.js';
+import type { FillTable, MissHandler } from '../../vod/fill/fill-table.js';
+import type { Hits } from '../../vod/fill/hits.js';
 import { fillFromStore } from '../../vod/fill/local-transcoder.js';
 import type { ObjectSpec } from '../../vod/fill/object-spec.js';
 import type { UpstreamDemand } from '../chain/upstream-demand.js';
@@ -27,11 +29,11 @@ import {
 } from '../response.js';
 import { type ChoiceDeps, MeshChoices } from './mesh-choices.js';
 
-/** So many slots have one maker. At each change of maker some of the source is read twice. */
+/** So many segments have one owner. At each change of owner some of the source is read twice. */
 const RANGE_SEGMENTS = 30;
 
-/** What a request carries from step to step. */
-type Trail = Pick<MeshRoute, 'errand' | 'keepers' | 'avoid' | 'sourceAt'>;
+/** The fields of the peer protocol that a request carries from hop to hop. `errand` is what the last node is to do. */
+type Relayed = Pick<MeshRoute, 'errand' | 'keepers' | 'avoid' | 'sourceAt'>;
 
 export interface MeshDeps extends ChoiceDeps {
   self: Identity;
@@ -39,20 +41,21 @@ export interface MeshDeps extends ChoiceDeps {
   rangeOwners: RangeOwners;
   purges: PurgeLog;
   store: Store;
+  hits: Hits;
+  fills: FillTable;
   fetcher: PeerFetcher;
   upstreamDemand: UpstreamDemand;
 }
 
 /**
- * A node's part in a mesh. A miss takes up to three steps: to the cheapest copy, to the stretch's
- * maker, and from there to the node that runs the job. Each step waits only on later ones, so
+ * A node's part in a mesh. A miss takes up to three steps: to the cheapest copy, to the owner of the
+ * segment's range, and from there to the node that runs the job. Each step waits only on later ones, so
  * nodes cannot wait on each other in a circle.
  */
 export class Mesh {
   readonly counts = { handedOver: 0, fallbacks: 0 };
   readonly #deps: MeshDeps;
   readonly #choices: MeshChoices;
-  readonly #coordinating = new FillTable();
 
   constructor(deps: MeshDeps) {
     this.#deps = deps;
@@ -63,14 +66,6 @@ export class Mesh {
   isSupplied({ title, version, slot }: SegmentPosition): boolean {
     const titleHash = hashText(title);
     return this.#deps.topology.reachable.some(({ holdings }) => holdings.has(titleHash, version, slot));
-  }
-
-  /** The cores of other nodes to which jobs could be handed now. */
-  get spareCores(): number {
-    return this.#deps.topology.reachable.reduce(
-      (sum, { member }) => sum + Math.min(member.freeWorkers, member.cpuCapacity),
-      0,
-    );
   }
 
   /** For this node's own miss. */
@@ -90,28 +85,30 @@ export class Mesh {
         return copy;
       }
     }
+    fill.enter('coordinating');
     const rangeOwner = await rangeOwners.of(
       spec.asset.key,
       Math.floor((spec.place?.slot ?? 0) / RANGE_SEGMENTS),
     );
-    const trail: Trail = { errand: 'arrange', keepers: [], avoid: tried };
+    fill.reroute(rangeOwner === self.name ? 'self' : 'peer');
+    const relayed: Relayed = { errand: 'arrange', keepers: [], avoid: tried };
     const result =
       rangeOwner !== self.name && isWorthAsking(rangeOwner)
-        ? await this.#fetch(spec, fill, rangeOwner, trail)
+        ? await this.#fetch(spec, fill, rangeOwner, relayed)
         : undefined;
     if (result && spec.place) {
       upstreamDemand.noteFetch(spec.place);
     }
-    return result ?? fill.pipeFrom(this.#coordinate(spec, trail));
+    return result ?? fill.pipeFrom(this.#coordinate(spec, relayed, fill.trace));
   };
 
   /** For another node's request that this one's store could not answer at once. */
-  async serve(spec: ObjectSpec, route: MeshRoute, retain: Retain): Promise<ObjectResponse> {
-    const hit = await this.#deps.store.get(spec.key);
+  async serve(spec: ObjectSpec, route: MeshRoute, retain: Retain, trace: Trace): Promise<ObjectResponse> {
+    const hit = await this.#deps.hits.take(spec, trace);
     if (hit) {
       return respondFromCache(hit.object);
     }
-    const fill = this.#begin(spec, route);
+    const fill = this.#begin(spec, route, trace);
     if (!fill) {
       return DECLINED;
     }
@@ -119,71 +116,85 @@ export class Mesh {
     return respondFromFill(fill);
   }
 
-  #begin(spec: ObjectSpec, route: MeshRoute): Fill | undefined {
+  #begin(spec: ObjectSpec, route: MeshRoute, trace: Trace): Fill | undefined {
     const { errand, onward } = route;
     if (onward.length > 0) {
       return new Fill(
         async (own) => (await this.#send(spec, own, onward, route)) ?? Promise.reject(new Declined()),
+        trace,
       );
     }
     if (errand === 'arrange') {
-      return this.#coordinate(spec, route);
+      return this.#coordinate(spec, route, trace);
     }
     return errand === 'make' && !this.#choices.isShortFor(spec, PRIORITY.urgent)
-      ? this.#transcodeLocally(this.#readingAt(spec, route.sourceAt))
+      ? this.#fillUpstream(this.#readingAt(spec, route.sourceAt), trace)
       : undefined;
   }
 
-  /** A job that is handed over reads the source through the maker if that is near, so that the origin is read once. */
+  /** A job that is handed over reads the source through the range's owner if that is near, so that the origin is read once. */
   #readingAt(spec: ObjectSpec, name = ''): ObjectSpec {
     const { members, topology, fetcher } = this.#deps;
-    const [rangeOwner, way] = [members.named(name), topology.routes.get(name)];
-    const isNear = way?.hops.length === 1 && way.delaySeconds < NEAR_SECONDS;
+    const [rangeOwner, route] = [members.named(name), topology.routes.get(name)];
+    const isNear = route?.hops.length === 1 && route.delaySeconds < NEAR_SECONDS;
     return rangeOwner && isNear
       ? { ...spec, read: fetcher.readerAt(rangeOwner.url, spec.asset.source) }
       : spec;
   }
 
-  /** As the maker: one job for all who ask, where it is cheapest. */
-  #coordinate(spec: ObjectSpec, trail: Trail): Fill {
+  /** As the range's owner: one job for all who ask, where it is cheapest. */
+  #coordinate(spec: ObjectSpec, relayed: Relayed, trace: Trace): Fill {
     const handleMiss: MissHandler = async (_, fill) => {
       const held = await fillFromStore(this.#deps.store, spec, fill);
       const other =
-        held || !isPlaced(spec) ? undefined : this.#choices.betterPlaceFor(spec, fill, trail.avoid);
+        held || !isPlaced(spec) ? undefined : this.#choices.betterPlaceFor(spec, fill, relayed.avoid);
       if (!other) {
-        return held ?? fill.pipeFrom(this.#transcodeLocally(spec));
+        return held ?? fill.pipeFrom(this.#fillUpstream(spec, trace));
       }
       const result = await this.#fetch(spec, fill, other.name, {
-        ...trail,
+        ...relayed,
         errand: other.isExact ? 'copy' : 'make',
         sourceAt: this.#deps.isOriginRemote ? this.#deps.self.name : undefined,
       });
-      this.counts.handedOver += Number(result !== undefined && !other.isExact);
-      return result ?? fill.pipeFrom(this.#transcodeLocally(spec));
+      if (result && !other.isExact) {
+        this.counts.handedOver++;
+      }
+      return result ?? fill.pipeFrom(this.#fillUpstream(spec, trace));
     };
-    return this.#coordinating.join(spec, handleMiss).fill;
+    return this.#deps.fills.join(spec, { stage: 'coordination', joiner: 'other', trace }, handleMiss).fill;
   }
 
-  #transcodeLocally(spec: ObjectSpec): Fill {
-    const fill = this.#deps.chain.join(spec);
+  /** By a parent if this node has one, and else by its own workers. */
+  #fillUpstream(spec: ObjectSpec, trace: Trace): Fill {
+    const fill = this.#deps.chain.join(spec, trace);
     this.#choices.noteJob(spec, fill);
     return fill;
   }
 
   /** Undefined if the node declines or fails. No failure of another node is the viewer's. */
-  async #fetch(spec: ObjectSpec, fill: Fill, target: string, trail: Trail): Promise<FillResult | undefined> {
+  async #fetch(
+    spec: ObjectSpec,
+    fill: Fill,
+    target: string,
+    relayed: Relayed,
+  ): Promise<FillResult | undefined> {
     const { topology, members } = this.#deps;
     try {
-      const result = await this.#send(spec, fill, topology.routes.get(target)?.hops ?? [], trail);
-      if (!result && trail.errand === 'copy' && spec.place) {
+      const result = await this.#send(spec, fill, topology.routes.get(target)?.hops ?? [], relayed);
+      if (!result && relayed.errand === 'copy' && spec.place) {
         const { title, version, slot, span } = spec.place;
         members.named(target)?.holdings.strike(hashText(title), version, slot, span);
       }
-      this.counts.fallbacks += Number(!result);
+      if (!result) {
+        this.counts.fallbacks++;
+      }
       return result;
     } catch (error) {
-      this.counts.fallbacks += Number(error instanceof Problem);
-      return error instanceof Problem ? undefined : Promise.reject(error);
+      if (!(error instanceof Problem)) {
+        throw error;
+      }
+      this.counts.fallbacks++;
+      return undefined;
     }
   }
 
@@ -192,7 +203,7 @@ export class Mesh {
     spec: ObjectSpec,
     fill: Fill,
     hops: readonly string[],
-    { errand, keepers: earlier, avoid, sourceAt }: Trail,
+    { errand, keepers: earlier, avoid, sourceAt }: Relayed,
   ): Promise<FillResult | undefined> {
     const { self, members, fetcher, purges } = this.#deps;
     const [first = '', ...onward] = hops;
@@ -221,7 +232,7 @@ export class Mesh {
       });
     } catch (error) {
       if (error instanceof PeerFailure) {
-        members.judge(next, error.reason);
+        members.setLastError(next, error.reason);
       }
       throw error;
     }

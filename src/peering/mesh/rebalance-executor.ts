@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import {
   BATCH_SECONDS,
   type BatchResult,
@@ -29,9 +30,11 @@ export class RebalanceExecutor {
   readonly #state: ClusterState;
   readonly #client: PeerClient;
   readonly #purges: PurgeLog;
+  readonly #clock: Clock;
   readonly #budget = new BandwidthLimiter();
 
-  constructor(store: Store, state: ClusterState, client: PeerClient, purges: PurgeLog) {
+  constructor(store: Store, state: ClusterState, client: PeerClient, purges: PurgeLog, clock: Clock) {
+    this.#clock = clock;
     this.#store = store;
     this.#state = state;
     this.#client = client;
@@ -72,10 +75,10 @@ export class RebalanceExecutor {
     return result;
   }
 
-  async #trim({ titleHash, after }: RebalanceBatch, keeper: NodeRow, result: BatchResult): Promise<void> {
+  async #trim({ titleHash, after }: RebalanceBatch, other: NodeRow, result: BatchResult): Promise<void> {
     const { objects } = await this.page(titleHash, after);
     for (const { key, place } of objects) {
-      if (place && holds(keeper, titleHash, place) && !this.#store.explain(key)?.isWarmed) {
+      if (place && holds(other, titleHash, place) && !this.#store.explain(key)?.isWarmed) {
         this.#store.remove(key);
         result.objects++;
       }
@@ -89,7 +92,7 @@ export class RebalanceExecutor {
     result: BatchResult,
   ): Promise<void> {
     const [store, { self, stores }] = [this.#store, this.#state];
-    const endMs = performance.now() + 1000 * BATCH_SECONDS;
+    const endMs = this.#clock.now() + BATCH_SECONDS * MS_PER_SECOND;
     const { head: page } = await this.#client.call(from.url, HELD, {
       titleHash,
       after,
@@ -102,13 +105,13 @@ export class RebalanceExecutor {
       result.isRefused = true;
       return;
     }
-    const keepers = kind === 'move' ? stores.filter(({ load }) => !load.isDraining) : [];
+    const staying = kind === 'move' ? stores.filter(({ load }) => !load.isDraining) : [];
     let refusals = 0;
     this.#budget.limitBytesPerSecond = bytesPerSecond;
     for (const { key, title, ...facts } of page.objects) {
       const { place, making } = facts;
       result.next = key;
-      if (store.isOnDisk(key) || (place && keepers.some((keeper) => holds(keeper, titleHash, place)))) {
+      if (store.isOnDisk(key) || (place && staying.some((other) => holds(other, titleHash, place)))) {
         continue;
       }
       if (place && page.ladder && !self.demand.ladders.named(place.ladder)) {
@@ -132,12 +135,16 @@ export class RebalanceExecutor {
           place && isTracked(place.version)
             ? self.holdings.slotsOf(titleHash) > slotsBefore
             : store.isOnDisk(key);
-        refusals = isKept ? 0 : refusals + 1;
-        result.objects += Number(refusals === 0);
-        result.isRefused ||= refusals > 0;
+        if (isKept) {
+          refusals = 0;
+          result.objects++;
+        } else {
+          refusals++;
+          result.isRefused = true;
+        }
       }
       await this.#budget.carry(body.length);
-      if (refusals >= MAX_REFUSED || performance.now() >= endMs) {
+      if (refusals >= MAX_REFUSED || this.#clock.now() >= endMs) {
         result.next = refusals >= MAX_REFUSED ? undefined : key;
         return;
       }

@@ -7,7 +7,7 @@ import type { ResourceWeights } from '../model/resource-weights.js';
 import { Doorkeeper } from './doorkeeper.js';
 import { type ObjectRow, ObjectTable, UNPLACED } from './object-table.js';
 import { SlotTable } from './slot-table.js';
-import { type AlphaRule, type Explanation, Valuer } from './valuer.js';
+import { type AlphaRule, type Explanation, type Neighbours, Valuer } from './valuer.js';
 
 const SAMPLES = 16;
 /** A cache with no more objects than this is searched whole. */
@@ -23,6 +23,7 @@ export class Rac implements EvictionPolicy {
   usedBytes = 0;
   readonly capacityBytes: number;
   readonly valuer: Valuer;
+  readonly ignoresAge = true;
   readonly #demand: Demand;
   readonly #objects = new ObjectTable();
   readonly #slots = new SlotTable();
@@ -33,10 +34,17 @@ export class Rac implements EvictionPolicy {
   /** The second worst of the last sample, which joins the next. */
   #runnerUp = 0;
 
-  constructor(capacityBytes: number, demand: Demand, weights: ResourceWeights, alphaRule: AlphaRule) {
+  constructor(
+    capacityBytes: number,
+    demand: Demand,
+    weights: ResourceWeights,
+    alphaRule: AlphaRule,
+    neighbours?: Neighbours,
+  ) {
     this.capacityBytes = capacityBytes;
     this.#demand = demand;
     this.valuer = new Valuer(demand, weights, alphaRule, this.#slots);
+    this.valuer.neighbours = neighbours;
   }
 
   get count(): number {

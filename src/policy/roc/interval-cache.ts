@@ -1,5 +1,5 @@
 import { WTinyLfu } from '../baselines/wtinylfu.js';
-import type { Candidate, EvictionPolicy, Subject } from '../eviction.js';
+import type { Candidate, EvictionPolicy, IntervalUsage, Subject } from '../eviction.js';
 import { Intervals } from './intervals.js';
 
 /** Of the memory that intervals leave, this much holds what is newest and the rest what is hottest. */
@@ -42,6 +42,11 @@ export class IntervalCache implements EvictionPolicy {
     if (sizeBytes !== undefined) {
       this.intervals.noteSize(key, sizeBytes);
     }
+  }
+
+  intervalUsage(nowSeconds: number): IntervalUsage {
+    this.intervals.expire(nowSeconds);
+    return { held: this.intervals.count, bytes: this.pinnedBytes, overloads: this.overloads };
   }
 
   admit({ key, sizeBytes }: Candidate): string[] {

@@ -3,6 +3,7 @@ import { isOutage } from '../../origin/remote/retry.js';
 import type { Use } from '../../policy/eviction.js';
 import { READ_AHEAD_BLOCKS } from '../../policy/model/constants.js';
 import { Problem } from '../../problem.js';
+import { SingleFlight } from '../../single-flight.js';
 import type { Tier } from '../store.js';
 import { BLOCK_BYTES, BlockStream } from './block-stream.js';
 
@@ -33,7 +34,7 @@ export class BlockFile implements OriginFile {
   readonly ignoresRanges: boolean | undefined;
   readonly #file: OriginFile;
   readonly #blockStore: BlockStore;
-  readonly #arriving = new Map<number, Promise<Buffer>>();
+  readonly #arriving = new SingleFlight<number, Promise<Buffer>>();
   #streams: BlockStream[] = [];
 
   constructor(file: OriginFile, blockStore: BlockStore) {
@@ -102,7 +103,7 @@ export class BlockFile implements OriginFile {
   async #block(index: number): Promise<Buffer> {
     const block = await (this.#arriving.get(index) ?? this.#blockStore.get(index));
     // It was evicted, or failed its checksum, since it was looked for.
-    return block ?? this.#arriving.get(index) ?? this.#track(index, this.#fetchOne(index));
+    return block ?? this.#arriving.run(index, () => this.#fetchOne(index));
   }
 
   /** Starts fetching whichever blocks are missing, neighbours in one request. */
@@ -111,7 +112,7 @@ export class BlockFile implements OriginFile {
     for (const index of indexes.filter((each) => !this.#isKnown(each))) {
       const run = runs.at(-1);
       if (this.ignoresRanges || this.#streamFor(index)) {
-        this.#track(index, this.#fetchOne(index));
+        this.#arriving.lead(index, this.#fetchOne(index));
       } else if (run?.at(-1) === index - 1 && run.length < MAX_BLOCKS_PER_REQUEST) {
         run.push(index);
       } else {
@@ -121,19 +122,12 @@ export class BlockFile implements OriginFile {
     for (const run of runs) {
       const fetching = this.#fetchRun(run[0] ?? 0, run.length);
       for (const [nth, index] of run.entries()) {
-        this.#track(
+        this.#arriving.lead(
           index,
           fetching.then((bytes) => bytes.subarray(nth * BLOCK_BYTES, (nth + 1) * BLOCK_BYTES)),
         );
       }
     }
-  }
-
-  #track(index: number, block: Promise<Buffer>): Promise<Buffer> {
-    const forget = () => this.#arriving.delete(index);
-    this.#arriving.set(index, block);
-    block.then(forget, forget);
-    return block;
   }
 
   async #fetchRun(firstIndex: number, count: number): Promise<Buffer> {

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.js';
 import type { FileState, OriginFile } from '../../origin/origin.js';
 import type { Source } from '../../origin/source.js';
 import type { SegmentPosition } from '../../policy/model/graph.js';
@@ -32,16 +33,18 @@ export class Blocks {
   /** Blocks stay here a while whether or not they are kept, so that a reader does not fetch one for each small read. */
   readonly #recent: LRUCache<string, StoredObject>;
   /** Whether each had its place then. What the probe read has none, and has to be given it. */
-  readonly #beingRead = new LRUCache<string, boolean>({ max: MAX_NOTED_BLOCKS, ttl: ONE_USE_MS });
+  readonly #beingRead: LRUCache<string, boolean>;
   /** Blocks that have had only one of their fetch and their first use, which between them save nothing. */
   readonly #unpaired = new LRUCache<string, 'fetched' | 'used'>({ max: MAX_NOTED_BLOCKS });
 
-  constructor(store: Store, recentBytes: number) {
+  constructor(store: Store, recentBytes: number, clock: Clock) {
+    this.#beingRead = new LRUCache({ max: MAX_NOTED_BLOCKS, ttl: ONE_USE_MS, perf: clock });
     this.#store = store;
     this.#recent = new LRUCache({
       maxSize: recentBytes,
       sizeCalculation: ({ body }) => body.length,
       ttl: RECENT_MS,
+      perf: clock,
     });
   }
 
@@ -106,7 +109,7 @@ export class Blocks {
       if (!tierOf(index)) {
         this.#unpaired.set(idOf(index), 'used');
       } else if (!this.#unpaired.delete(idOf(index))) {
-        store.saved.originBytes += endOf(index) - index * BLOCK_BYTES;
+        store.countSaving({ cpuSeconds: 0, originBytes: endOf(index) - index * BLOCK_BYTES });
       }
       if (recent) {
         store.offerAgain(epoch, prefix + index, recent);

@@ -3,7 +3,8 @@ import type { SegmentPosition } from '../../policy/model/graph.js';
 import type { PerResource } from '../../policy/model/resource-weights.js';
 import type { Blocks } from '../../store/blocks/blocks.js';
 import type { Store } from '../../store/store.js';
-import { cachedSourceRenditions, type PlayableRef, segmentKey } from '../fill/object-spec.js';
+import { type PlayableRef, segmentKey } from '../fill/object-spec.js';
+import { cachedSourceRenditions } from '../fill/plan-job.js';
 
 /** A need is the mean over this much of the title, from where the viewer is. */
 const HORIZON_SECONDS = 40;

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.js';
 import { segmentCount, segmentRange } from '../../media/renditions.js';
 import type { Use } from '../../policy/eviction.js';
 import type { PlayableRef } from '../fill/object-spec.js';
@@ -34,15 +35,20 @@ interface Track {
 export class DemandFilter {
   /** When each bucket is full again. */
   readonly #fullAtMs = new LRUCache<string, number>({ max: 10_000 });
+  readonly #clock: Clock;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
 
   /** The earlier requests that this one shows to be a viewer's. To be called first. */
-  confirm(trackName: Track, ref: PlayableRef): Counted[] {
-    const { glances } = trackName;
+  confirm(track: Track, ref: PlayableRef): Counted[] {
+    const { glances } = track;
     const rangeOf = ({ title, rendition, index }: PlayableRef) => segmentRange(title, rendition, index);
     if (!glances?.some((glance) => rangeOf(glance.ref).endTicks === rangeOf(ref).startTicks)) {
       return [];
     }
-    trackName.glances = undefined;
+    track.glances = undefined;
     const lacksStart = ref.graph.isLead(ref.rendition) && !glances.some(({ isCounted }) => isCounted);
     return glances
       .filter(({ isCounted }) => !isCounted)
@@ -50,8 +56,8 @@ export class DemandFilter {
   }
 
   /** What a request counts as. @param isRefused Its viewer has no chance to play on. */
-  useOf(trackName: Track, ref: PlayableRef, isStart: boolean, isRefused: boolean): Use {
-    const { glances, address } = trackName;
+  useOf(track: Track, ref: PlayableRef, isStart: boolean, isRefused: boolean): Use {
+    const { glances, address } = track;
     if (!glances) {
       return isStart ? 'start' : 'demand';
     }
@@ -66,13 +72,13 @@ export class DemandFilter {
     const isRepeat = ({ ref: other }: Glance) =>
       other.rendition.id === ref.rendition.id && other.index === ref.index;
     const glance = { ref, isCounted: isCounted || glances.some((each) => isRepeat(each) && each.isCounted) };
-    trackName.glances = [...glances.filter((each) => !isRepeat(each)), glance].slice(-MAX_GLANCES);
+    track.glances = [...glances.filter((each) => !isRepeat(each)), glance].slice(-MAX_GLANCES);
     const isFirst = isLead && (isStart || !glances.some((each) => each.isCounted));
     return isCounted ? (isFirst ? 'start' : 'demand') : 'glance';
   }
 
   #trusts(key: string): boolean {
-    const nowMs = performance.now();
+    const nowMs = this.#clock.now();
     const fullAtMs = Math.max(nowMs, this.#fullAtMs.get(key) ?? 0) + TRUST_EVERY_MS;
     const hasToken = fullAtMs <= nowMs + TRUST_BURST * TRUST_EVERY_MS;
     if (hasToken) {

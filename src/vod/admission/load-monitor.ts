@@ -1,3 +1,4 @@
+import { type Clock, nowSeconds } from '../../clock.js';
 import type { WorkerPool } from '../../media/pool/pool.js';
 import type { BandwidthLimiter } from '../../origin/bandwidth-limiter.js';
 import {
@@ -8,7 +9,7 @@ import {
 } from '../../policy/model/resource-weights.js';
 
 const WINDOW_MS = 2000;
-/** When a viewer's job has waited this long for a worker, work ahead is shed. */
+/** When a viewer's job has waited this long for a worker, prefetch is shed. */
 const SHED_SECONDS = 0.5;
 const SHED_LASTS_MS = 3000;
 /** And after this long, newcomers that need a worker are refused. */
@@ -22,22 +23,27 @@ const MIN_YIELD = 0.5;
 
 const none = (): PerResource => ({ cpu: 0, network: 0 });
 
-/** Watches how hard the workers and the origin's link are pressed, and steers α by it. */
+export interface LoadMonitorDeps {
+  pool: WorkerPool;
+  limiter: BandwidthLimiter;
+  weights: ResourceWeights;
+  /** Whether the origin's bandwidth has to be measured. */
+  measuresBandwidth: boolean;
+  /** Those of other nodes, to which jobs could be handed. */
+  spareCores(): number;
+  clock: Clock;
+}
+
+/** Watches the load on the workers and on the origin's link, and updates α from it. */
 export class LoadMonitor {
   /** Since the start. A steered viewer is also admitted. */
   readonly decisions = { admitted: 0, steered: none(), refused: none(), shed: 0 };
   measuredBytesPerSecond: number | undefined;
   refusedAtMs = -Infinity;
-  /** Those of other nodes, to which jobs could be handed. */
-  spareCores = () => 0;
-  readonly #pool: WorkerPool;
-  readonly #limiter: BandwidthLimiter;
-  readonly #weights: ResourceWeights;
-  /** Whether the origin's bandwidth has to be measured. */
-  readonly #measures: boolean;
+  readonly #deps: LoadMonitorDeps;
   readonly #timer = setInterval(() => this.#endWindow(), WINDOW_MS).unref();
   #window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
-  #totals = { atSeconds: performance.now() / 1000, cpuSeconds: 0, busySeconds: 0, bytesRead: 0 };
+  #totals: { atSeconds: number; cpuSeconds: number; busySeconds: number; bytesRead: number };
   #sample = { bytes: 0, busySeconds: 0 };
   #utilisation = none();
   #sheddingUntilMs = 0;
@@ -45,23 +51,21 @@ export class LoadMonitor {
   #yield = FIRST_YIELD;
   #wasQueued = false;
 
-  constructor(pool: WorkerPool, limiter: BandwidthLimiter, weights: ResourceWeights, measures: boolean) {
-    this.#pool = pool;
-    this.#limiter = limiter;
-    this.#weights = weights;
-    this.#measures = measures;
+  constructor(deps: LoadMonitorDeps) {
+    this.#deps = deps;
+    this.#totals = { atSeconds: nowSeconds(deps.clock), cpuSeconds: 0, busySeconds: 0, bytesRead: 0 };
   }
 
   /** What viewers can reserve from. A measured bandwidth is too rough to refuse anyone by. */
   get limits(): PerResource {
     return {
-      cpu: this.#yield * (this.#weights.capacity.cpu + this.spareCores()),
-      network: this.#limiter.limitBytesPerSecond,
+      cpu: this.#yield * (this.#deps.weights.capacity.cpu + this.#deps.spareCores()),
+      network: this.#deps.limiter.limitBytesPerSecond,
     };
   }
 
   get isBusy(): boolean {
-    return this.#pool.runningJobs > 0 || this.#utilisation.cpu > 0.5 || this.#utilisation.network > 0.5;
+    return this.#deps.pool.runningJobs > 0 || this.#utilisation.cpu > 0.5 || this.#utilisation.network > 0.5;
   }
 
   /** The resource that viewers' jobs are waiting too long for. */
@@ -71,7 +75,7 @@ export class LoadMonitor {
 
   get isShedding(): boolean {
     this.#waitSeconds();
-    return performance.now() < this.#sheddingUntilMs;
+    return this.#deps.clock.now() < this.#sheddingUntilMs;
   }
 
   count(decision: 'admitted' | 'shed'): void;
@@ -80,12 +84,14 @@ export class LoadMonitor {
     if (decision === 'steered' || decision === 'refused') {
       this.decisions[decision][short]++;
       this.#window.blocked[short]++;
-      this.refusedAtMs = decision === 'refused' ? performance.now() : this.refusedAtMs;
-      this.#sheddingUntilMs = performance.now() + SHED_LASTS_MS;
+      this.refusedAtMs = decision === 'refused' ? this.#deps.clock.now() : this.refusedAtMs;
+      this.#sheddingUntilMs = this.#deps.clock.now() + SHED_LASTS_MS;
     } else {
       this.decisions[decision]++;
     }
-    this.#window.newcomers += Number(decision !== 'shed');
+    if (decision !== 'shed') {
+      this.#window.newcomers++;
+    }
   }
 
   close(): void {
@@ -99,10 +105,10 @@ export class LoadMonitor {
   }
 
   #waitSeconds(): number {
-    const seconds = this.#pool.urgentWaitSeconds;
+    const seconds = this.#deps.pool.urgentWaitSeconds;
     this.#window.waitSeconds = Math.max(this.#window.waitSeconds, seconds);
     if (seconds > SHED_SECONDS) {
-      this.#sheddingUntilMs = performance.now() + SHED_LASTS_MS;
+      this.#sheddingUntilMs = this.#deps.clock.now() + SHED_LASTS_MS;
     }
     return seconds;
   }
@@ -110,9 +116,9 @@ export class LoadMonitor {
   #endWindow(): void {
     this.#waitSeconds();
     const before = this.#totals;
-    const { busySeconds, bytesRead, limitBytesPerSecond } = this.#limiter;
-    const { cpuSeconds } = this.#pool;
-    this.#totals = { atSeconds: performance.now() / 1000, cpuSeconds, busySeconds, bytesRead };
+    const { busySeconds, bytesRead, limitBytesPerSecond } = this.#deps.limiter;
+    const { cpuSeconds } = this.#deps.pool;
+    this.#totals = { atSeconds: nowSeconds(this.#deps.clock), cpuSeconds, busySeconds, bytesRead };
     const seconds = this.#totals.atSeconds - before.atSeconds;
     // Bursts under a limit are not waited for, but they do use it up.
     const linkSeconds = Math.max(
@@ -120,7 +126,7 @@ export class LoadMonitor {
       (bytesRead - before.bytesRead) / limitBytesPerSecond,
     );
     this.#utilisation = {
-      cpu: Math.min(1, (cpuSeconds - before.cpuSeconds) / seconds / this.#weights.capacity.cpu),
+      cpu: Math.min(1, (cpuSeconds - before.cpuSeconds) / seconds / this.#deps.weights.capacity.cpu),
       network: Math.min(1, linkSeconds / seconds),
     };
     const { newcomers, blocked, waitSeconds } = this.#window;
@@ -130,7 +136,7 @@ export class LoadMonitor {
         queued: resource === this.#bottleneck ? Math.min(1, waitSeconds / BACKLOG_SECONDS) : 0,
         utilisation: this.#utilisation[resource],
       });
-    this.#weights.updateAlpha({ cpu: on('cpu'), network: on('network') });
+    this.#deps.weights.updateAlpha({ cpu: on('cpu'), network: on('network') });
     this.#window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
     this.#measureYield();
     this.#measureLink();
@@ -138,7 +144,7 @@ export class LoadMonitor {
 
   /** While jobs queue, the CPU that they get is all that there is. */
   #measureYield(): void {
-    const isQueued = this.#pool.urgentWaitSeconds > 0;
+    const isQueued = this.#deps.pool.urgentWaitSeconds > 0;
     const isSaturated = isQueued && this.#wasQueued && this.#bottleneck === 'cpu';
     const [target, weight] = isSaturated
       ? [this.#utilisation.cpu, SAMPLE_WEIGHT]
@@ -149,12 +155,12 @@ export class LoadMonitor {
 
   /** Bytes over the time spent waiting for them, so the origin's delay counts too. */
   #measureLink(): void {
-    const { bytesRead, busySeconds } = this.#limiter;
+    const { bytesRead, busySeconds } = this.#deps.limiter;
     const [bytes, seconds] = [bytesRead - this.#sample.bytes, busySeconds - this.#sample.busySeconds];
-    if (this.#measures && bytes >= SAMPLE_BYTES && seconds > 0) {
+    if (this.#deps.measuresBandwidth && bytes >= SAMPLE_BYTES && seconds > 0) {
       const before = this.measuredBytesPerSecond ?? bytes / seconds;
       this.measuredBytesPerSecond = before + SAMPLE_WEIGHT * (bytes / seconds - before);
-      this.#weights.capacity.network = this.measuredBytesPerSecond;
+      this.#deps.weights.capacity.network = this.measuredBytesPerSecond;
       this.#sample = { bytes: bytesRead, busySeconds };
     }
   }

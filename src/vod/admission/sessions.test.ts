@@ -1,12 +1,11 @@
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { beforeEach, expect, test } from 'vitest';
 import { Sessions } from './sessions.js';
 
 let nowMs;
 beforeEach(() => {
   nowMs = 1;
-  vi.spyOn(performance, 'now').mockImplementation(() => nowMs);
 });
-afterEach(() => vi.restoreAllMocks());
+const clock = { now: () => nowMs };
 
 /** As when a title has been read from the store once more. */
 function openTitle() {
@@ -22,7 +21,7 @@ function openTitle() {
 const viewer = (name) => ({ name, isSession: true });
 
 test('a viewer who has paused holds no title in memory, and comes back admitted and with its grant', () => {
-  const [sessions, before, after] = [new Sessions(), openTitle(), openTitle()];
+  const [sessions, before, after] = [new Sessions(clock), openTitle(), openTitle()];
   const { track } = sessions.follow(viewer('pauser'), before(1, 7));
   Object.assign(track, { isAdmitted: true, granted: before(0, 6) });
   sessions.open(track)(true);
@@ -36,7 +35,7 @@ test('a viewer who has paused holds no title in memory, and comes back admitted 
 });
 
 test('a request that stays open keeps its viewer playing, however long it takes', () => {
-  const [sessions, at] = [new Sessions(), openTitle()];
+  const [sessions, at] = [new Sessions(clock), openTitle()];
   const { track } = sessions.follow(viewer('slow'), at(0, 3));
   track.isAdmitted = true;
   sessions.open(track);

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import { segmentRange, segmentSeconds } from '../../media/renditions.js';
-import { hashText } from '../../policy/collections/hash.js';
 import type { PlayableRef } from '../fill/object-spec.js';
 import type { Glance } from './demand-filter.js';
 
@@ -11,10 +11,10 @@ const MEMORY_MS = 30 * 60_000;
 const LATE_MS = 4000;
 /** Some players fetch in bursts. A longer gap than this is a pause. */
 const MAX_GAP_MS = 30_000;
-/** Going back to the beginning after this many segments, or this long, is another viewing. */
+/** Going back to the beginning after this many segments, or this long, is another playback. */
 const REPLAY_SEGMENTS = 3;
 const REPLAY_MS = 10_000;
-/** A viewing holds its title in memory, so one that has stopped for this long is put by without it. */
+/** A session holds its title in memory, so one that has stopped for this long is kept without it. */
 const SWEEP_MS = 30_000;
 
 export interface Viewer {
@@ -53,25 +53,36 @@ export interface TrackState {
   reservingUntilMs: number;
 }
 
-export type Session = Partial<Record<'lead' | 'sound', TrackState>>;
+/** The lead is the video, or the audio of a title that has no video. */
+const TRACK_NAMES = ['lead', 'audio'] as const;
+type TrackName = (typeof TRACK_NAMES)[number];
 
-/** What is remembered of a track of a paused viewing is one digit: these, or from `GRANTED` on the version granted. */
-const [UNKNOWN, ADMITTED, GRANTED, DIGITS] = [0, 1, 2, 256];
+export type Session = Partial<Record<TrackName, TrackState>>;
+
+/** What is remembered of a track of a paused session. It does not hold the title in memory. */
+interface PausedTrack {
+  isAdmitted: boolean;
+  grantedRenditionId: string | undefined;
+}
+
+type PausedSession = Record<TrackName, PausedTrack>;
 
 /** Who is watching what. */
 export class Sessions {
+  readonly #clock: Clock;
   readonly #known = new LRUCache<string, Session>({ max: MAX_SESSIONS });
-  /** A digit for each track, by the hash of the key. As numbers they take next to no memory. */
-  readonly #paused = new LRUCache<number, number>({
-    max: MAX_SESSIONS,
-    ttl: MEMORY_MS,
-  });
-
+  readonly #paused: LRUCache<string, PausedSession>;
   /** What each CMCD session asked for last. */
-  readonly #latest = new LRUCache<string, Session>({ max: MAX_SESSIONS, ttl: 2 * SWEEP_MS });
+  readonly #latest: LRUCache<string, Session>;
   #sweepAtMs = 0;
 
-  /** A session plays one title at a time, so when it turns to another it has left the last. Returns those courses. */
+  constructor(clock: Clock) {
+    this.#clock = clock;
+    this.#paused = new LRUCache({ max: MAX_SESSIONS, ttl: MEMORY_MS, perf: clock });
+    this.#latest = new LRUCache({ max: MAX_SESSIONS, ttl: 2 * SWEEP_MS, perf: clock });
+  }
+
+  /** A session plays one title at a time, so when it turns to another it has left the last. Returns those tracks. */
   turn({ name, isSession }: Viewer, assetKey: string): TrackState[] {
     const last = isSession ? this.#latest.get(name) : undefined;
     const tracks = last && last !== this.#known.peek(`${assetKey} ${name}`) ? Object.values(last) : [];
@@ -84,14 +95,12 @@ export class Sessions {
 
   isAdmitted(viewer: string, assetKey: string): boolean {
     const key = `${assetKey} ${viewer}`;
-    return (
-      this.#known.get(key)?.lead?.isAdmitted ?? (this.#paused.get(hashText(key)) ?? 0) % DIGITS >= ADMITTED
-    );
+    return (this.#known.get(key)?.lead ?? this.#paused.get(key)?.lead)?.isAdmitted ?? false;
   }
 
   /** `isNewGround` says that it has never been this far. */
   follow({ name: viewer, isSession, address }: Viewer, ref: PlayableRef) {
-    const nowMs = performance.now();
+    const nowMs = this.#clock.now();
     if (nowMs > this.#sweepAtMs) {
       this.#sweep(nowMs);
     }
@@ -105,7 +114,7 @@ export class Sessions {
     if (isSession) {
       this.#latest.set(viewer, session);
     }
-    const trackName = ref.graph.isLead(ref.rendition) ? 'lead' : 'sound';
+    const trackName = ref.graph.isLead(ref.rendition) ? 'lead' : 'audio';
     session[trackName] ??= newTrack(ref, address, nowMs);
     const track = session[trackName];
     const isReplay =
@@ -129,10 +138,12 @@ export class Sessions {
     track.renewing += renews ? 1 : 0;
     return (completed) => {
       track.open--;
-      track.segmentsTaken += Number(completed);
-      const usualMs = Math.max(track.longestGapMs, 1000 * segmentSeconds(title, rendition, index));
+      if (completed) {
+        track.segmentsTaken++;
+      }
+      const usualMs = Math.max(track.longestGapMs, segmentSeconds(title, rendition, index) * MS_PER_SECOND);
       const playsMs = completed ? usualMs + LATE_MS : 0;
-      track.playingUntilMs = performance.now() + playsMs;
+      track.playingUntilMs = this.#clock.now() + playsMs;
       if (renews) {
         track.renewing--;
         track.reservingUntilMs = track.playingUntilMs;
@@ -141,9 +152,9 @@ export class Sessions {
   }
 
   *playing(): Generator<TrackState> {
-    const nowMs = performance.now();
-    for (const { lead, sound } of this.#known.values()) {
-      for (const track of [lead, sound]) {
+    const nowMs = this.#clock.now();
+    for (const { lead, audio } of this.#known.values()) {
+      for (const track of [lead, audio]) {
         if (track?.isAdmitted && (track.open > 0 || track.playingUntilMs > nowMs)) {
           yield track;
         }
@@ -161,11 +172,11 @@ export class Sessions {
       const tracks = Object.values(session);
       if (tracks.every(hasStopped)) {
         const leftMs = Math.max(...tracks.map(({ askedMs }) => askedMs)) + MEMORY_MS - nowMs;
-        const digits = digitOf(session.lead) + DIGITS * digitOf(session.sound);
+        const paused = { lead: pausedTrack(session.lead), audio: pausedTrack(session.audio) };
         // One that was only a glance at the cache would come back as a viewer who has played.
         const wasViewer = tracks.some((track) => !track.glances || (track.granted && !track.isProvisional));
         this.#known.delete(key);
-        this.#paused.set(hashText(key), leftMs > 0 && wasViewer ? digits : undefined, {
+        this.#paused.set(key, leftMs > 0 && wasViewer ? paused : undefined, {
           ttl: Math.ceil(leftMs),
         });
       }
@@ -173,21 +184,19 @@ export class Sessions {
   }
 
   #resume(key: string, ref: PlayableRef, address: string, nowMs: number): Session | undefined {
-    const digits = this.#paused.get(hashText(key));
-    if (digits === undefined) {
+    const paused = this.#paused.get(key);
+    if (!paused) {
       return undefined;
     }
-    this.#paused.delete(hashText(key));
+    this.#paused.delete(key);
     const { asset, title, graph, index } = ref;
     const session: Session = {};
-    for (const [trackName, digit] of [
-      ['lead', digits % DIGITS],
-      ['sound', Math.floor(digits / DIGITS)],
-    ] as const) {
-      const rendition = graph.versions[digit - GRANTED];
+    for (const trackName of TRACK_NAMES) {
+      const { isAdmitted, grantedRenditionId } = paused[trackName];
+      const rendition = graph.versions.find(({ id }) => id === grantedRenditionId);
       const track = newTrack(ref, address, nowMs - 2 * SWEEP_MS);
       track.glances = undefined;
-      track.isAdmitted = digit >= ADMITTED;
+      track.isAdmitted = isAdmitted;
       track.granted = rendition && { asset, title, graph, rendition, index };
       session[trackName] = track;
     }
@@ -215,12 +224,7 @@ function newTrack(ref: PlayableRef, address: string, beganMs: number): TrackStat
   };
 }
 
-function digitOf(track: TrackState | undefined): number {
-  if (!track?.isAdmitted) {
-    return UNKNOWN;
-  }
-  const { granted } = track;
-  return granted && !track.isProvisional
-    ? GRANTED + granted.graph.versions.indexOf(granted.rendition)
-    : ADMITTED;
+function pausedTrack(track: TrackState | undefined): PausedTrack {
+  const granted = track?.isAdmitted && !track.isProvisional ? track.granted : undefined;
+  return { isAdmitted: track?.isAdmitted ?? false, grantedRenditionId: granted?.rendition.id };
 }

@@ -1,3 +1,4 @@
+import type { Clock } from '../../clock.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
 import type { Rung } from '../../media/title.js';
@@ -33,7 +34,7 @@ export interface Entry {
   earlier: Counted[];
   owner: JobOwner;
   priority: Priority;
-  /** Room was found for the viewer, so work may go on ahead of it. */
+  /** Room was found for the viewer, so its next segments may be prefetched. */
   isGranted?: boolean;
   refusal?: Problem;
   /** To be called when the request is over. */
@@ -44,11 +45,15 @@ export interface Entry {
 export class ViewerAdmission {
   readonly #estimator: CostEstimator;
   readonly #loadMonitor: LoadMonitor;
-  readonly #sessions = new Sessions();
-  readonly #demandFilter = new DemandFilter();
+  readonly #clock: Clock;
+  readonly #sessions: Sessions;
+  readonly #demandFilter: DemandFilter;
   #latest: { table: ReservationTable; goodUntilMs: number } | undefined;
 
-  constructor(estimator: CostEstimator, loadMonitor: LoadMonitor) {
+  constructor(estimator: CostEstimator, loadMonitor: LoadMonitor, clock: Clock) {
+    this.#clock = clock;
+    this.#sessions = new Sessions(clock);
+    this.#demandFilter = new DemandFilter(clock);
     this.#estimator = estimator;
     this.#loadMonitor = loadMonitor;
   }
@@ -136,7 +141,7 @@ export class ViewerAdmission {
     }
     track.granted = ref;
     track.isProvisional = isProvisional;
-    if (isChange && isReserving(track)) {
+    if (isChange && isReserving(track, this.#clock.now())) {
       this.#latest?.table.enter(track);
     }
   }
@@ -151,7 +156,7 @@ export class ViewerAdmission {
   }
 
   #table(): ReservationTable {
-    const beganMs = performance.now();
+    const beganMs = this.#clock.now();
     if (this.#latest && beganMs < this.#latest.goodUntilMs) {
       return this.#latest.table;
     }
@@ -159,7 +164,8 @@ export class ViewerAdmission {
     const { isBusy } = this.#loadMonitor;
     const reserving = [...this.#sessions.playing()].filter(
       (track) =>
-        isReserving(track) && (isBusy || track.open > 0 || track.askedMs - track.beganMs >= SETTLED_MS),
+        isReserving(track, this.#clock.now()) &&
+        (isBusy || track.open > 0 || track.askedMs - track.beganMs >= SETTLED_MS),
     );
     // The first to claim a segment pays for it, and a provisional reservation may not be able to.
     for (const track of reserving.sort(
@@ -167,15 +173,15 @@ export class ViewerAdmission {
     )) {
       table.enter(track);
     }
-    const endedMs = performance.now();
+    const endedMs = this.#clock.now();
     this.#latest = { table, goodUntilMs: endedMs + REST_FACTOR * (endedMs - beganMs) };
     return table;
   }
 }
 
 /** It has lately needed a segment made, or played on into new ground, and its disk answers. */
-function isReserving({ renewing, reservingUntilMs, ref }: TrackState): boolean {
-  return (renewing > 0 || reservingUntilMs > performance.now()) && !ref.asset.source.isStalled;
+function isReserving({ renewing, reservingUntilMs, ref }: TrackState, nowMs: number): boolean {
+  return (renewing > 0 || reservingUntilMs > nowMs) && !ref.asset.source.isStalled;
 }
 
 function heightOf({ rendition }: PlayableRef): number {

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { SYSTEM_CLOCK } from '../../clock.js';
 import { Problem } from '../../problem.js';
 import { Revalidating } from './revalidating.js';
 
@@ -7,6 +8,7 @@ const epochOf = (title) => ({ title, serial: 0, isRevoked: false });
 test('a stored record that cannot be read is as good as none', async () => {
   const known = new Revalidating({
     revalidateMs: 0,
+    clock: SYSTEM_CLOCK,
     epochOf,
     loadPersisted: () => Promise.reject(new SyntaxError('Not JSON')),
     revalidate: async () => ({ version: 1 }),
@@ -23,6 +25,7 @@ test('what the origin has denied does not come back in an outage, and what it ha
   };
   const known = new Revalidating({
     revalidateMs: 0,
+    clock: SYSTEM_CLOCK,
     epochOf,
     loadPersisted: async () => undefined,
     revalidate,

@@ -1,16 +1,19 @@
 import { setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.js';
 import { isOutage } from '../../origin/remote/retry.js';
+import { SingleFlight } from '../../single-flight.js';
 import type { PurgeEpoch } from '../../store/purge-epochs.js';
 
 const MAX_REMEMBERED_PATHS = 20_000;
-/** After this long, requests go on with what was known, and the look goes on without them. */
+/** After this long, requests go on with what was known, and the revalidation goes on without them. */
 const TIMEOUT_MS = 1500;
 /** However short `revalidate` is, an origin that has just failed is left alone this long. */
 const OUTAGE_PAUSE_MS = 2000;
 
 export interface RevalidatingRules<Value> {
   revalidateMs: number;
+  clock: Clock;
   epochOf(path: string): PurgeEpoch;
   /** What an earlier run of the server knew. */
   loadPersisted(epoch: PurgeEpoch): Promise<Value | undefined>;
@@ -23,38 +26,39 @@ interface Known<Value> {
   /** What the origin has denied must not come back in its next outage. */
   isDenied?: boolean;
   freshUntilMs: number;
-  revalidation?: Promise<Value>;
+}
+
+interface Revalidation<Value> {
+  result: Promise<Value>;
+  /** The result, or the stale value if that is slow to come. */
+  answer: Promise<Value>;
 }
 
 /**
  * Something that the origin says of a path, believed for `revalidate` and forgotten on a purge.
- * The last known value stands while the origin fails or is slow.
+ * The last known value is served while the origin fails or is slow.
  */
 export class Revalidating<Value extends object> {
   readonly #rules: RevalidatingRules<Value>;
   readonly #known = new LRUCache<string, Known<Value>>({ max: MAX_REMEMBERED_PATHS });
+  readonly #revalidations = new SingleFlight<Known<Value>, Revalidation<Value>>();
 
   constructor(rules: RevalidatingRules<Value>) {
     this.#rules = rules;
   }
 
   async get(path: string): Promise<Value> {
-    let known = this.#known.get(path);
-    if (!known || known.epoch.isRevoked) {
-      known = { epoch: this.#rules.epochOf(path), freshUntilMs: 0 };
-      this.#known.set(path, known);
-    }
-    if (known.value && performance.now() < known.freshUntilMs) {
+    const known = this.#knownOf(path);
+    if (known.value && this.#rules.clock.now() < known.freshUntilMs) {
       return known.value;
     }
-    known.revalidation ??= this.#refresh(known);
-    return known.revalidation;
+    return this.#revalidations.run(known, () => this.#begin(known)).answer;
   }
 
-  /** What is believed of the path, if there is no need to look. */
+  /** What is believed of the path, if there is no need to revalidate. */
   fresh(path: string): Value | undefined {
     const known = this.#known.get(path);
-    return known && !known.epoch.isRevoked && performance.now() < known.freshUntilMs
+    return known && !known.epoch.isRevoked && this.#rules.clock.now() < known.freshUntilMs
       ? known.value
       : undefined;
   }
@@ -66,16 +70,26 @@ export class Revalidating<Value extends object> {
     }
   }
 
-  async #refresh(known: Known<Value>): Promise<Value> {
-    // A record that cannot be read is as good as none, and the look replaces it.
-    const before = known.value ?? (await this.#rules.loadPersisted(known.epoch).catch(() => undefined));
-    const fallback = known.isDenied ? undefined : before;
-    const revalidate = this.#revalidate(known, before, fallback).finally(() => {
-      known.revalidation = undefined;
-    });
-    return fallback
-      ? Promise.race([revalidate, setTimeout(TIMEOUT_MS, fallback, { ref: false })])
-      : revalidate;
+  #knownOf(path: string): Known<Value> {
+    let known = this.#known.get(path);
+    if (!known || known.epoch.isRevoked) {
+      known = { epoch: this.#rules.epochOf(path), freshUntilMs: 0 };
+      this.#known.set(path, known);
+    }
+    return known;
+  }
+
+  #begin(known: Known<Value>): Revalidation<Value> {
+    // A record that cannot be read is as good as none, and the revalidation replaces it.
+    const loading = known.value
+      ? Promise.resolve(known.value)
+      : this.#rules.loadPersisted(known.epoch).catch(() => undefined);
+    const { isDenied } = known;
+    const result = loading.then((before) => this.#revalidate(known, before, isDenied ? undefined : before));
+    const answer = loading.then((before) =>
+      before && !isDenied ? Promise.race([result, setTimeout(TIMEOUT_MS, before, { ref: false })]) : result,
+    );
+    return { result, answer };
   }
 
   async #revalidate(
@@ -84,7 +98,7 @@ export class Revalidating<Value extends object> {
     fallback: Value | undefined,
   ): Promise<Value> {
     const { revalidateMs } = this.#rules;
-    const startedMs = performance.now();
+    const startedMs = this.#rules.clock.now();
     try {
       known.value = await this.#rules.revalidate(known.epoch, before);
       known.isDenied = false;
@@ -100,7 +114,7 @@ export class Revalidating<Value extends object> {
         throw error;
       }
       known.value = fallback;
-      known.freshUntilMs = performance.now() + Math.max(revalidateMs, OUTAGE_PAUSE_MS);
+      known.freshUntilMs = this.#rules.clock.now() + Math.max(revalidateMs, OUTAGE_PAUSE_MS);
       return fallback;
     }
   }

@@ -1,3 +1,4 @@
+import type { Clock } from '../../clock.js';
 import { findSidecars, likelySidecarNames, type Sidecar, stemOf } from '../../media/text/sidecars.js';
 import { isMediaName } from '../../origin/media-types.js';
 import type { Origin } from '../../origin/origin.js';
@@ -24,7 +25,7 @@ export class SidecarSubtitles {
   readonly #store: Store;
   readonly #versions: AssetVersions;
   readonly #cache: ReadThroughCache;
-  readonly #refusals = new Refusals();
+  readonly #refusals: Refusals;
   readonly #lists: Revalidating<Sidecar[]>;
 
   /** @param cache Of this node's own workers. Other nodes are not asked for these. */
@@ -34,15 +35,18 @@ export class SidecarSubtitles {
     versions: AssetVersions,
     cache: ReadThroughCache,
     revalidateMs: number,
+    clock: Clock,
   ) {
+    this.#refusals = new Refusals(clock);
     this.#cache = cache;
     this.#origin = origin;
     this.#store = store;
     this.#versions = versions;
     this.#lists = new Revalidating({
       revalidateMs,
+      clock,
       epochOf: (path) => store.epoch(path),
-      // A folder's title with none has no note, and need not wait for a disk that has stalled.
+      // A folder's title with none has no record, and need not wait for a disk that has stalled.
       loadPersisted: async (epoch) =>
         (await readRecord<Sidecar[]>(store, recordKey(epoch))) ??
         (origin.isStalled?.(epoch.title) ? [] : undefined),
@@ -72,8 +76,8 @@ export class SidecarSubtitles {
       // It is stored, and purged, with the video.
       asset: { ...asset, epoch },
       key: `${asset.key}/vtt/${contentHash(epoch.title)}`,
-      item: { kind: 'text', renditionId: sidecar.id },
-      plan: () => ({ kind: 'sidecar', sizeBytes, language: sidecar.language }),
+      ref: { kind: 'text', renditionId: sidecar.id },
+      work: { kind: 'sidecar', language: sidecar.language },
     };
     this.#store.recordUse(spec);
     return this.#refusals

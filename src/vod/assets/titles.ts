@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { Title } from '../../media/title.js';
 import type { CacheStatus } from '../../store/cache-status.js';
@@ -16,21 +17,22 @@ export interface FoundTitle {
   cacheStatus: CacheStatus;
 }
 
-/** Probes each edition once, and keeps the result in the store like any other object. */
+/** Probes each asset version once, and keeps the result in the store like any other object. */
 export class Titles {
   readonly #store: Store;
   readonly #cache: ReadThroughCache;
   readonly #profile: EncodingProfile;
   readonly #parsed = new LRUCache<string, Title>({ maxSize: MAX_PARSED_BYTES });
-  readonly #refusals = new Refusals();
+  readonly #refusals: Refusals;
 
-  constructor(store: Store, cache: ReadThroughCache, profile: EncodingProfile) {
+  constructor(store: Store, cache: ReadThroughCache, profile: EncodingProfile, clock: Clock) {
+    this.#refusals = new Refusals(clock);
     this.#store = store;
     this.#cache = cache;
     this.#profile = profile;
   }
 
-  /** A probe has its most urgent asker's priority. It is dropped if they all leave before it has begun. */
+  /** A probe has its most urgent requester's priority. It is dropped if they all leave before it has begun. */
   async get(asset: AssetVersion, requester: Requester): Promise<FoundTitle> {
     const key = titleKey(asset);
     this.#store.recordUse({ key });
@@ -48,17 +50,17 @@ export class Titles {
 
   async #load(
     asset: AssetVersion,
-    { priority, owner, onClose }: Requester,
+    { priority, owner, onClose, trace }: Requester,
   ): Promise<{ body: Buffer; cacheStatus: CacheStatus }> {
     const spec = { ...titleSpec(asset, this.#profile), owner };
-    // With no await between this look and `produce`, a probe that is just ending is not run twice.
+    // With no await between this lookup and the join, a probe that is just ending is not run twice.
     const hit = this.#store.tierOf(spec.key) && (await this.#store.get(spec.key));
     if (hit) {
       return { body: hit.object.body, cacheStatus: { hit: true, detail: hit.tier } };
     }
-    const { fill } = this.#cache.startFill(spec);
+    const { fill } = this.#cache.joinFill(spec, 'other', trace);
     onClose(fill.retain(priority));
-    const { body } = await fill.whole;
+    const { body } = await fill.result;
     return { body, cacheStatus: { hit: false, detail: fill.info.detail, collapsed: false } };
   }
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.js';
 import { FileChanged, type FileState, type Origin, type OriginFile } from '../../origin/origin.js';
 import { encodePath } from '../../origin/path.js';
 import { fileReplaced, Source } from '../../origin/source.js';
@@ -41,18 +42,21 @@ export interface AssetVersionsDeps {
   demand: Demand;
   recipeId: string;
   revalidateMs: number;
+  clock: Clock;
 }
 
 /** Knows which edition each path has, looking at the origin no more often than it must. */
 export class AssetVersions {
   readonly #deps: AssetVersionsDeps;
   readonly #histories: Revalidating<History>;
-  readonly #rechecked = new LRUCache<string, true>({ max: 20_000, ttl: RECHECK_MS });
+  readonly #rechecked: LRUCache<string, true>;
 
   constructor(deps: AssetVersionsDeps) {
     this.#deps = deps;
+    this.#rechecked = new LRUCache({ max: 20_000, ttl: RECHECK_MS, perf: deps.clock });
     this.#histories = new Revalidating({
       revalidateMs: deps.revalidateMs,
+      clock: deps.clock,
       epochOf: (path) => deps.store.epoch(path),
       loadPersisted: (epoch) => this.#loadPersisted(epoch),
       revalidate: (epoch, before) => this.#revalidate(epoch, before),

@@ -2,9 +2,10 @@ import type { Ticket } from '../../media/pool/task.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
 import { Problem } from '../../problem.js';
 import type { ObjectFacts, StoredObject } from '../../store/object.js';
+import { type EndStage, type Trace, UNTRACED } from '../../trace.js';
 
 export interface FillResult extends StoredObject {
-  /** A held picture or silence stands in for part of it, so it is kept nowhere. */
+  /** A frozen frame or silence stands in for part of it, so it is kept nowhere. */
   isConcealed?: boolean;
   /** The cluster has chosen other disks for it. */
   isPlacedElsewhere?: boolean;
@@ -13,11 +14,28 @@ export interface FillResult extends StoredObject {
 /** How an object is coming about. It is settled before the first fragment. */
 export interface FillInfo {
   making: ObjectFacts['making'];
-  /** What a client is told: the making, `peer`, or the tier in which it has turned up meanwhile. */
+  /** What a client is told: how it was made, `peer`, or the tier in which it has turned up meanwhile. */
   detail: ObjectFacts['making'] | 'peer' | 'memory' | 'disk';
   /** Whether a viewer is sent fragments as they come. The rest may as well have a length and an ETag. */
   isChunked: boolean;
 }
+
+/**
+ * ```
+ * routing ─┬─ coordinating ── routing       asks NATS which node owns the segment's range
+ *          ├─ fetching ────── routing       asks another node, which may decline or fail
+ *          ├─ following                     is fed by the fill of a later stage
+ *          └─ queued ──────── running       has a job on this node's workers
+ * ```
+ * Any phase may end in `done` or `failed`. A fill that nobody wants is `abandoned` until its work has stopped.
+ */
+export type FillPhase = WorkPhase | 'routing' | 'following' | 'abandoned' | 'done' | 'failed';
+
+/** These are timed, as stages of the request that began the fill. */
+type WorkPhase = 'coordinating' | 'fetching' | 'queued' | 'running';
+
+/** A client's request, a prefetch for one that is expected, or anything else: another fill, a peer, a warm. */
+export type Joiner = 'request' | 'prefetch' | 'other';
 
 interface Reference {
   priority: Priority;
@@ -27,55 +45,79 @@ interface Reference {
 type Work = Pick<Ticket, 'prioritise' | 'cancel'>;
 
 /**
- * A segment that is being made, shared by all who want it. It runs at the priority of its most
- * urgent holder, and is abandoned when the last one lets go.
+ * An object that is being obtained, shared by all who want it. It runs at the priority of its most
+ * urgent reference, and is abandoned when the last one is released.
  */
 export class Fill {
-  readonly whole: Promise<FillResult>;
-  info: FillInfo = { making: 'transcode', detail: 'transcode', isChunked: false };
-  /** Whether anyone has joined it since it began. */
-  isShared = false;
-  /** Whether a viewer is expected to ask for it, and whether anyone has. */
-  isExpected = false;
-  isAsked = false;
+  readonly result: Promise<FillResult>;
+  readonly trace: Trace;
+  #phase: FillPhase = 'routing';
+  #endStage: EndStage | undefined;
+  #info: FillInfo = { making: 'transcode', detail: 'transcode', isChunked: false };
   #fragments: Buffer[] = [];
+  readonly #joins: Record<Joiner, number> = { request: 0, prefetch: 0, other: 0 };
   readonly #references = new Set<Reference>();
   #ticket: Work | undefined;
   #ticketPriority: Priority | undefined;
-  #ended = false;
-  #abandoned = false;
   #wakers: (() => void)[] = [];
 
-  /** @param make Starts after the caller has had its chance to take hold. */
-  constructor(make: (fill: Fill) => Promise<FillResult>) {
-    this.whole = Promise.resolve(this).then(make);
-    const end = () => {
-      this.#ended = true;
-      for (const retain of this.#references) {
-        retain.onRelease = undefined;
-      }
-      this.#wake();
-    };
-    this.whole.then(end, end);
+  /** @param obtain Starts after the caller has had its chance to retain the fill. */
+  constructor(obtain: (fill: Fill) => Promise<FillResult>, trace = UNTRACED) {
+    this.trace = trace;
+    this.result = Promise.resolve(this).then(obtain);
+    this.result.then(
+      () => this.#end('done', this.#info.detail),
+      () => this.#end('failed', 'failed'),
+    );
   }
 
-  get isAbandoned(): boolean {
-    return this.#abandoned;
+  get phase(): FillPhase {
+    return this.#phase;
+  }
+
+  get info(): FillInfo {
+    return this.#info;
+  }
+
+  /** How often it has been joined since it began, the one who began it included. */
+  get joins(): Readonly<Record<Joiner, number>> {
+    return this.#joins;
+  }
+
+  /** Whether anyone has joined the one who began it. */
+  get isShared(): boolean {
+    return this.#joins.request + this.#joins.prefetch + this.#joins.other > 1;
   }
 
   get priority(): Priority {
-    return [...this.#references].map((retain) => retain.priority).sort()[0] ?? PRIORITY.prefetch;
+    return [...this.#references].map(({ priority }) => priority).sort()[0] ?? PRIORITY.prefetch;
   }
 
-  /** Returns the function that lets go. */
+  countJoin(joiner: Joiner): void {
+    this.#joins[joiner]++;
+  }
+
+  /** Takes a reference. Returns the function that releases it. */
   retain(priority: Priority): () => void {
-    const retain: Reference = { priority };
-    if (!this.#ended) {
-      retain.onRelease = () => this.#references.delete(retain) && this.#reprioritize();
-      this.#references.add(retain);
+    const reference: Reference = { priority };
+    if (!this.#hasEnded) {
+      reference.onRelease = () => this.#references.delete(reference) && this.#reprioritize();
+      this.#references.add(reference);
       this.#reprioritize();
     }
-    return releaseOf(retain);
+    return releaseOf(reference);
+  }
+
+  /** @param node The URL of the one that is asked. */
+  enter(phase: WorkPhase, node?: string): void {
+    if (this.#moveTo(phase)) {
+      this.#endStage = this.trace.begin(phase, { node });
+    }
+  }
+
+  /** The phase has not given the object, and another way is to be chosen. */
+  reroute(outcome: string): void {
+    this.#moveTo('routing', outcome);
   }
 
   /** @param ticket The work that feeds it now, begun at its present priority. */
@@ -83,6 +125,10 @@ export class Fill {
     this.#ticket = ticket;
     this.#ticketPriority = this.priority;
     this.#reprioritize();
+  }
+
+  describe(info: FillInfo): void {
+    this.#info = info;
   }
 
   append(fragment: Buffer): void {
@@ -97,12 +143,13 @@ export class Fill {
   }
 
   /** Nobody may join it from now on. */
-  withdraw(): void {
-    this.#abandoned = true;
+  abandon(): void {
+    this.#moveTo('abandoned', 'abandoned');
   }
 
-  /** Holds another production for as long as it is held itself, and as urgently. */
+  /** Retains another fill for as long as it is retained itself, and as urgently. */
   dependOn(inner: Fill): void {
+    this.#moveTo('following');
     let release = inner.retain(this.priority);
     this.attach({
       prioritise(priority) {
@@ -114,23 +161,24 @@ export class Fill {
     });
   }
 
-  /** Is fed by another production. */
+  /** Is fed by another fill. */
   async pipeFrom(inner: Fill): Promise<FillResult> {
     this.dependOn(inner);
     try {
       for await (const fragment of inner.fragments()) {
-        this.info = inner.info;
+        this.describe(inner.info);
         this.append(fragment);
       }
     } catch {
-      const { body } = await inner.whole;
+      const { body } = await inner.result;
       this.restart();
-      this.info = inner.info;
+      this.describe(inner.info);
       this.append(body);
     }
-    return inner.whole;
+    return inner.result;
   }
 
+  /** The fragments so far, as one. */
   joined(): Buffer {
     const [first, second] = this.#fragments;
     return first && !second ? first : Buffer.concat(this.#fragments);
@@ -152,13 +200,13 @@ export class Fill {
       if (fragments !== this.#fragments && next === 0) {
         fragments = this.#fragments;
       } else if (fragments !== this.#fragments) {
-        yield restAfter(Buffer.concat(fragments.slice(0, next)), (await this.whole).body);
+        yield restAfter(Buffer.concat(fragments.slice(0, next)), (await this.result).body);
         return;
       } else if (fragment) {
         next++;
         yield fragment;
-      } else if (this.#ended) {
-        await this.whole;
+      } else if (this.#hasEnded) {
+        await this.result;
         return;
       } else {
         await new Promise<void>((resolve) => this.#wakers.push(resolve));
@@ -166,12 +214,37 @@ export class Fill {
     }
   }
 
+  get #hasEnded(): boolean {
+    return this.#phase === 'done' || this.#phase === 'failed';
+  }
+
+  /** False if it is too late: an abandoned fill can only end. @param outcome Of the phase that it leaves. */
+  #moveTo(phase: FillPhase, outcome?: string): boolean {
+    if (this.#hasEnded || (this.#phase === 'abandoned' && phase !== 'done' && phase !== 'failed')) {
+      return false;
+    }
+    this.#endStage?.(outcome);
+    this.#endStage = undefined;
+    this.#phase = phase;
+    return true;
+  }
+
+  #end(phase: 'done' | 'failed', outcome: string): void {
+    this.#moveTo(phase, outcome);
+    for (const reference of this.#references) {
+      reference.onRelease = undefined;
+    }
+    this.#wake();
+  }
+
   #reprioritize(): void {
-    if (this.#ended) {
+    if (this.#hasEnded) {
       return;
     }
-    this.#abandoned ||= this.#references.size === 0;
-    if (this.#abandoned) {
+    if (this.#references.size === 0) {
+      this.abandon();
+    }
+    if (this.#phase === 'abandoned') {
       this.#ticket?.cancel();
     } else if (this.#ticketPriority !== this.priority) {
       this.#ticketPriority = this.priority;
@@ -186,11 +259,11 @@ export class Fill {
   }
 }
 
-/** It may be kept long after the production has ended, and must not keep that, or its job's bytes, in memory. */
-function releaseOf(retain: Reference): () => void {
+/** It may be kept long after the fill has ended, and must not keep that, or its job's bytes, in memory. */
+function releaseOf(reference: Reference): () => void {
   return () => {
-    const { onRelease } = retain;
-    retain.onRelease = undefined;
+    const { onRelease } = reference;
+    reference.onRelease = undefined;
     onRelease?.();
   };
 }

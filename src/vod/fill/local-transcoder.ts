@@ -5,6 +5,7 @@ import type { Store } from '../../store/store.js';
 import type { Fill, FillResult } from './fill.js';
 import type { MissHandler } from './fill-table.js';
 import type { ObjectSpec } from './object-spec.js';
+import { planJob } from './plan-job.js';
 
 /** Jobs hold the segments that they derive from. Past this much, further ones read the source instead. */
 const MAX_HELD_BYTES = 64 * 2 ** 20;
@@ -21,7 +22,7 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
       return grantedBytes > 0;
     };
     try {
-      return await make(spec, await spec.plan(mayHold), fill);
+      return await make(spec, await planJob(spec, store, mayHold), fill);
     } finally {
       heldBytes -= ownBytes;
     }
@@ -31,7 +32,8 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
     const { key, asset, place, uncached } = spec;
     const expected = isSegmentJob(job) ? expectedProvenance(job) : 'origin';
     const isChunked = job.kind === 'video' && job.rung.kind === 'encoded';
-    fill.info = { making: expected, detail: expected, isChunked };
+    fill.describe({ making: expected, detail: expected, isChunked });
+    fill.enter('queued');
     const ticket = pool.submit({
       job,
       priority: fill.priority,
@@ -39,8 +41,9 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
       owner: spec.owner,
       isStalled: () => asset.source.isStalled,
       onStart() {
+        fill.enter('running');
         fill.restart();
-        // A scan can outlast a player's patience, and its next try should find it done.
+        // A scan can outlast a player's timeout, and its next try should find it done.
         if (job.kind === 'probe') {
           fill.retain(fill.priority);
         }
@@ -53,13 +56,13 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
       fill.append(Buffer.from(JSON.stringify(outcome.title)));
     }
     const making = outcome.kind === 'segment' && isSegmentJob(job) ? outcome.making : 'origin';
-    fill.info = { making, detail: making, isChunked };
+    fill.describe({ making, detail: making, isChunked });
     const body = fill.joined();
     const facts = { making, cost: { cpuSeconds, originBytes: sourceBytes }, place } as const;
     if (outcome.kind === 'segment' && outcome.concealed) {
       return { ...facts, title: asset.epoch.title, body, hash: contentHash(body), isConcealed: true };
     }
-    spec.onMade?.(job, cpuSeconds);
+    spec.segment?.graph.learn(job, cpuSeconds);
     if (uncached && making === 'derived') {
       store.countSaving({ ...uncached, cpuSeconds: uncached.cpuSeconds - cpuSeconds });
     }
@@ -67,7 +70,7 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
   }
 }
 
-/** Feeds a production from the store, if the object has come there while it waited for another node. */
+/** Feeds a fill from the store, if the object has come there while it waited for another node. */
 export async function fillFromStore(
   store: Store,
   spec: ObjectSpec,
@@ -75,7 +78,7 @@ export async function fillFromStore(
 ): Promise<FillResult | undefined> {
   const hit = store.tierOf(spec.key) && (await store.get(spec.key));
   if (hit) {
-    fill.info = { making: hit.object.making, detail: hit.tier, isChunked: false };
+    fill.describe({ making: hit.object.making, detail: hit.tier, isChunked: false });
     fill.append(hit.object.body);
   }
   return hit?.object;

@@ -1,15 +1,12 @@
 import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { segmentCount } from '../../media/renditions.js';
 import type { Store } from '../../store/store.js';
+import type { Trace } from '../../trace.js';
 import type { LoadMonitor } from '../admission/load-monitor.js';
-import {
-  cachedSourceRenditions,
-  type ObjectSpec,
-  type PlayableRef,
-  segmentKey,
-  segmentSpec,
-} from './object-spec.js';
+import { type ObjectSpec, type PlayableRef, segmentKey, segmentSpec } from './object-spec.js';
+import { cachedSourceRenditions } from './plan-job.js';
 import type { ReadThroughCache } from './read-through.js';
 
 /** How many segments are made ahead. A viewer earns one for each that it takes in order. */
@@ -34,31 +31,23 @@ export class Prefetcher {
   readonly #loadMonitor: LoadMonitor;
   /** Those in encoded rungs. */
   readonly #byAsset = new Map<string, Set<PrefetchWindow>>();
-  readonly #windows = new LRUCache<string, PrefetchWindow>({
-    max: MAX_VIEWERS,
-    ttl: IDLE_MS,
-    dispose: (window) => {
-      const { ref, releases } = window;
-      const others = this.#byAsset.get(ref.asset.key);
-      if (others?.delete(window) && others.size === 0) {
-        this.#byAsset.delete(ref.asset.key);
-      }
-      for (const release of releases) {
-        release();
-      }
-    },
-  });
-
+  readonly #windows: LRUCache<string, PrefetchWindow>;
   readonly #sweep = setInterval(() => this.#windows.purgeStale(), SWEEP_MS).unref();
 
-  constructor(store: Store, cache: ReadThroughCache, loadMonitor: LoadMonitor) {
+  constructor(store: Store, cache: ReadThroughCache, loadMonitor: LoadMonitor, clock: Clock) {
     this.#loadMonitor = loadMonitor;
     this.#store = store;
     this.#cache = cache;
+    this.#windows = new LRUCache({
+      max: MAX_VIEWERS,
+      ttl: IDLE_MS,
+      perf: clock,
+      dispose: (window) => this.#release(window),
+    });
   }
 
   /** The viewer has asked for a segment. Returns the function to call if it hangs up on that. */
-  follow(viewer: string, ref: PlayableRef, owner: JobOwner): () => void {
+  follow(viewer: string, ref: PlayableRef, owner: JobOwner, trace: Trace): () => void {
     const { asset, title, rendition, index } = ref;
     const key = `${asset.key}/${rendition.kind === 'audio' ? 'audio' : 'video'}/${viewer}`;
     const before = this.#windows.get(key);
@@ -70,15 +59,16 @@ export class Prefetcher {
       if (this.#store.tierOf(segmentKey(asset, rendition, next))) {
         continue;
       }
-      const spec = { ...segmentSpec({ ...ref, index: next }, this.#store), owner };
+      const spec = { ...segmentSpec({ ...ref, index: next }), owner };
       if (isShedding && this.#cache.availabilityOf(spec) === 'absent') {
         this.#loadMonitor.count('shed');
         break;
       }
-      const release = this.#cache.prefetch(spec, this.#comingSourceRendition({ ...ref, index: next }));
+      const source = this.#comingSourceRendition({ ...ref, index: next });
+      const release = this.#cache.prefetch(spec, trace.child(`prefetch-${next}`), source);
       releases.push(...(release ? [release] : []));
     }
-    // The old holds go only now, so that work which is still wanted is never without one.
+    // The old references go only now, so that work which is still wanted is never without one.
     const window = { ref, depth, releases };
     this.#windows.set(key, window);
     if (rendition.kind === 'encoded') {
@@ -100,11 +90,22 @@ export class Prefetcher {
       const isComing = other.index <= index && index - other.index <= MAX_SEGMENTS_BEHIND;
       highest = isComing && rankOf(other.rendition) < rankOf(highest) ? other.rendition : highest;
     }
-    const parent = { ...ref, rendition: title.rungs[rankOf(highest)] ?? rendition };
+    const source = { ...ref, rendition: title.rungs[rankOf(highest)] ?? rendition };
     // One that would itself be derived cannot serve.
     return highest === rendition || cachedSourceRenditions(ref, this.#store).next().value
       ? undefined
-      : segmentSpec(parent, this.#store);
+      : segmentSpec(source);
+  }
+
+  #release(window: PrefetchWindow): void {
+    const { ref, releases } = window;
+    const others = this.#byAsset.get(ref.asset.key);
+    if (others?.delete(window) && others.size === 0) {
+      this.#byAsset.delete(ref.asset.key);
+    }
+    for (const release of releases) {
+      release();
+    }
   }
 
   close(): void {

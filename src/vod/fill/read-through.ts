@@ -1,23 +1,27 @@
 import { LRUCache } from 'lru-cache';
+import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { Cancelled } from '../../media/pool/task.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
 import { READY_SECONDS } from '../../policy/model/constants.js';
 import type { Hit, Store } from '../../store/store.js';
+import { type Trace, UNTRACED } from '../../trace.js';
 import type { BufferedBody, StreamingBody } from '../body.js';
-import type { Fill, FillResult } from './fill.js';
-import { FillTable, idOf, type MissHandler } from './fill-table.js';
+import type { Fill, FillResult, Joiner } from './fill.js';
+import { type FillTable, fillId, type MissHandler } from './fill-table.js';
+import type { Hits } from './hits.js';
 import type { ObjectSpec } from './object-spec.js';
 
-const MAX_READY_BYTES = 64 * 2 ** 20;
+const MAX_PREFETCHED_BYTES = 64 * 2 ** 20;
 
 /** Someone who wants an object. */
 export interface Requester {
   priority: Priority;
   owner?: JobOwner | undefined;
+  trace: Trace;
   /** Whether fragments may be passed on as they are made. */
   acceptsFragments?: boolean;
-  /** Registers what to do when the asker is done, having got it all or not. */
+  /** Registers what to do when the requester is done, having got it all or not. */
   onClose(listener: (completed: boolean) => void): void;
 }
 
@@ -25,6 +29,7 @@ export interface Requester {
 export function requesterUntil(signal: AbortSignal, priority: Priority): Requester {
   return {
     priority,
+    trace: UNTRACED,
     onClose: (listener) =>
       signal.aborted
         ? listener(false)
@@ -32,135 +37,135 @@ export function requesterUntil(signal: AbortSignal, priority: Priority): Request
   };
 }
 
-/** `coming` is being made, or has been made ahead and not yet taken. */
+/** `coming` is being filled, or has been prefetched and not yet taken. */
 export type Availability = 'cached' | 'coming' | 'absent';
 
-/** Takes objects from the store, or has them supplied: one job for each, however many ask. */
+export interface ReadThroughDeps {
+  store: Store;
+  hits: Hits;
+  fills: FillTable;
+  handleMiss: MissHandler;
+  clock: Clock;
+}
+
+/** Takes an object from the store, or else fills it: once, however many ask. */
 export class ReadThroughCache {
-  readonly #store: Store;
-  readonly #handleMiss: MissHandler;
-  readonly #underWay = new FillTable();
+  readonly #deps: ReadThroughDeps;
+  /** What was prefetched waits here for its viewer, since the tiers may find it not worth keeping. */
+  readonly #prefetched: LRUCache<string, FillResult>;
 
-  /** What was made ahead waits here for its viewer, since the tiers may judge it not worth keeping. */
-  readonly #ready = new LRUCache<string, FillResult>({
-    maxSize: MAX_READY_BYTES,
-    sizeCalculation: ({ body }) => Math.max(1, body.length),
-    ttl: 1000 * READY_SECONDS,
-    ttlAutopurge: true,
-  });
-
-  constructor(store: Store, handleMiss: MissHandler) {
-    this.#store = store;
-    this.#handleMiss = handleMiss;
-  }
-
-  availabilityOf(spec: ObjectSpec): Availability {
-    if (this.#ready.has(idOf(spec)) || this.#underWay.has(spec)) {
-      return 'coming';
-    }
-    return this.#store.tierOf(spec.key) ? 'cached' : 'absent';
-  }
-
-  /**
-   * Has the object made ahead of a viewer. Returns the function to call when that viewer goes elsewhere.
-   * @param parent To be made first, so that this can be derived from it.
-   */
-  prefetch(spec: ObjectSpec, parent?: ObjectSpec): (() => void) | undefined {
-    if (this.#isMade(spec)) {
-      return undefined;
-    }
-    const { fill } = this.#underWay.join(spec, async (_, own) => {
-      if (parent && !this.#isMade(parent)) {
-        const { fill: first } = this.startFill({ ...parent, owner: spec.owner });
-        first.isExpected = true;
-        own.dependOn(first);
-        await first.whole.catch(() => {});
-      }
-      return own.isAbandoned ? Promise.reject(new Cancelled()) : this.#obtainNew(spec, own);
+  constructor(deps: ReadThroughDeps) {
+    this.#deps = deps;
+    this.#prefetched = new LRUCache({
+      maxSize: MAX_PREFETCHED_BYTES,
+      sizeCalculation: ({ body }) => Math.max(1, body.length),
+      ttl: READY_SECONDS * MS_PER_SECOND,
+      ttlAutopurge: true,
+      perf: deps.clock,
     });
-    fill.isExpected = true;
-    return fill.retain(PRIORITY.prefetch);
   }
 
-  /** @param onUnderWay Called as soon as the object is found or its job is in the queue. */
+  /** @param onUnderWay Called as soon as the object is found or its fill has begun. */
   async obtain(
     spec: ObjectSpec,
-    requester: Requester,
+    { priority, owner, trace, acceptsFragments, onClose }: Requester,
     onUnderWay?: () => void,
   ): Promise<BufferedBody | StreamingBody> {
-    // With no await between this look and `produce`, a job that is just ending is not run twice.
-    const hit = this.#takeReady(spec) ?? (this.#store.tierOf(spec.key) && (await this.#takeKept(spec)));
+    const { hits } = this.#deps;
+    const lookup = this.#takePrefetched(spec, trace) ?? hits.take(spec, trace);
+    const hit = lookup instanceof Promise ? await lookup : lookup;
     if (hit) {
       onUnderWay?.();
-      return {
-        cacheStatus: { hit: true, detail: hit.tier },
-        body: hit.object.body,
-        hash: hit.object.hash,
-        key: spec.key,
-      };
+      const { body, hash } = hit.object;
+      return { cacheStatus: { hit: true, detail: hit.tier }, body, hash, key: spec.key };
     }
-    const { fill, collapsed } = this.startFill({ ...spec, owner: requester.owner });
-    if (fill.isAsked) {
-      fill.whole.then(
-        ({ cost }) => this.#store.countSaving(spec.uncached ?? cost),
+
+    const { fill, collapsed } = this.joinFill({ ...spec, owner }, 'request', trace);
+    onClose(fill.retain(priority));
+    if (fill.joins.request > 1) {
+      fill.result.then(
+        ({ cost }) => hits.count(spec, cost),
         () => {},
       );
     }
-    fill.isAsked = true;
-    requester.onClose(fill.retain(requester.priority));
     onUnderWay?.();
-    if (requester.acceptsFragments) {
+
+    if (acceptsFragments) {
       await fill.begun();
       const { detail, isChunked } = fill.info;
       if (isChunked) {
         return { cacheStatus: { hit: false, detail, collapsed }, fragments: fill.fragments() };
       }
     }
-    const { body, hash, isConcealed } = await fill.whole;
+    const { body, hash, isConcealed } = await fill.result;
     return { cacheStatus: { hit: false, detail: fill.info.detail, collapsed }, body, hash, isConcealed };
   }
 
-  /** For hits that were taken straight from the store. If it was made ahead, the first was made for that request. */
-  countHits(spec: ObjectSpec, times: number): void {
-    const hits = times - Number(this.#takeReady(spec) !== undefined);
-    const { cpuSeconds = 0, originBytes = 0 } = spec.uncached ?? {};
-    this.#store.countSaving({ cpuSeconds: hits * cpuSeconds, originBytes: hits * originBytes });
-  }
-
-  /** The caller must take hold of the production before it awaits anything. */
-  startFill(spec: ObjectSpec): { fill: Fill; collapsed: boolean } {
-    return this.#underWay.join(spec, (_, fill) => this.#obtainNew(spec, fill));
-  }
-
-  #isMade(spec: ObjectSpec): boolean {
-    return this.#store.tierOf(spec.key) !== undefined || this.#ready.has(idOf(spec));
-  }
-
-  /** It was made for this request, so it saves nothing. */
-  #takeReady(spec: ObjectSpec): Hit | undefined {
-    const object = this.#ready.size > 0 ? this.#ready.get(idOf(spec)) : undefined;
-    if (object) {
-      this.#ready.delete(idOf(spec));
+  /**
+   * Fills the object ahead of a viewer. Returns the function to call when that viewer goes elsewhere.
+   * @param source A higher rendition's segment, to be made first so that this can be derived from it.
+   */
+  prefetch(spec: ObjectSpec, trace: Trace, source?: ObjectSpec): (() => void) | undefined {
+    if (this.#isAtHand(spec)) {
+      return undefined;
     }
-    if (object && !object.isPlacedElsewhere) {
-      this.#store.offerAgain(spec.asset.epoch, spec.key, object);
-    }
-    return object && { object, tier: 'memory' };
+    const afterSource: MissHandler = async (_, own) => {
+      if (source && !this.#isAtHand(source)) {
+        const { fill: first } = this.joinFill({ ...source, owner: spec.owner }, 'prefetch', trace);
+        own.dependOn(first);
+        await first.result.catch(() => {});
+      }
+      return own.phase === 'abandoned' ? Promise.reject(new Cancelled()) : this.#handleMiss(spec, own);
+    };
+    const { fill } = this.#deps.fills.join(
+      spec,
+      { stage: 'request', joiner: 'prefetch', trace },
+      afterSource,
+    );
+    return fill.retain(PRIORITY.prefetch);
   }
 
-  async #takeKept(spec: ObjectSpec): Promise<Hit | undefined> {
-    const hit = await this.#store.get(spec.key);
-    if (hit) {
-      this.#store.countSaving(spec.uncached ?? hit.object.cost);
-    }
-    return hit;
+  /** The caller must retain the fill before it awaits anything. */
+  joinFill(spec: ObjectSpec, joiner: Joiner, trace: Trace): { fill: Fill; collapsed: boolean } {
+    return this.#deps.fills.join(spec, { stage: 'request', joiner, trace }, this.#handleMiss);
   }
 
-  async #obtainNew(spec: ObjectSpec, fill: Fill): Promise<FillResult> {
-    const result = await this.#handleMiss(spec, fill);
-    if (fill.isExpected && !fill.isAsked && !result.isConcealed) {
-      this.#ready.set(idOf(spec), result);
+  availabilityOf(spec: ObjectSpec): Availability {
+    if (this.#prefetched.has(fillId(spec)) || this.#deps.fills.has('request', spec)) {
+      return 'coming';
+    }
+    return this.#deps.store.tierOf(spec.key) ? 'cached' : 'absent';
+  }
+
+  /** For hits that the fast path has sent. If the object was prefetched, the first of them saved nothing. */
+  countSent(spec: ObjectSpec, times: number): void {
+    this.#deps.hits.count(spec, undefined, this.#takePrefetched(spec, UNTRACED) ? times - 1 : times);
+  }
+
+  readonly #handleMiss: MissHandler = async (spec, fill) => {
+    const result = await this.#deps.handleMiss(spec, fill);
+    const isAwaited = fill.joins.prefetch > 0 && fill.joins.request === 0;
+    if (isAwaited && !result.isConcealed) {
+      this.#prefetched.set(fillId(spec), result);
     }
     return result;
+  };
+
+  #isAtHand(spec: ObjectSpec): boolean {
+    return this.#deps.store.tierOf(spec.key) !== undefined || this.#prefetched.has(fillId(spec));
+  }
+
+  /** It was made for this request, so it is not counted as a hit. */
+  #takePrefetched(spec: ObjectSpec, trace: Trace): Hit | undefined {
+    const object = this.#prefetched.size > 0 ? this.#prefetched.get(fillId(spec)) : undefined;
+    if (!object) {
+      return undefined;
+    }
+    this.#prefetched.delete(fillId(spec));
+    if (!object.isPlacedElsewhere) {
+      this.#deps.store.offerAgain(spec.asset.epoch, spec.key, object);
+    }
+    trace.note('cache', 'prefetched');
+    return { object, tier: 'memory' };
   }
 }

@@ -1,10 +1,11 @@
 import type { Hit } from '../store/store.js';
+import type { Trace } from '../trace.js';
 import type { Viewer } from './admission/sessions.js';
 import type { AssetVersions } from './assets/versions.js';
 import { type PlayableRef, segmentKey } from './fill/object-spec.js';
 import { noteHit, type PlaybackDeps } from './playback.js';
 
-/** Short against a segment's length, so that work ahead starts in good time. */
+/** Short against a segment's length, so that prefetch starts in good time. */
 const BATCH_MS = 25;
 
 /** A rendition that a request has already found. */
@@ -15,10 +16,12 @@ interface Taken {
   index: number;
   viewer: Viewer;
   times: number;
+  /** Of the first of them. */
+  trace: Trace;
 }
 
-/** Hits that are sent first and accounted for afterwards, in batches and in order. */
-export class HitAccounting {
+/** Gives the fast path its hits at once. Admission, demand and prefetch hear of them afterwards, in batches and in order. */
+export class FastHits {
   readonly #deps: PlaybackDeps;
   readonly #versions: AssetVersions;
   #batch: Taken[] = [];
@@ -31,11 +34,12 @@ export class HitAccounting {
     this.#versions = versions;
   }
 
-  /** Undefined if the request has to go the full way. */
+  /** Undefined if the request has to go through the router. */
   take(
     resolved: ResolvedRendition,
     index: number,
     viewer: Viewer,
+    trace: Trace,
     spareBuffer: (sizeBytes: number) => Buffer,
   ): Hit | undefined {
     const key = segmentKey(resolved.asset, resolved.rendition, index);
@@ -45,12 +49,13 @@ export class HitAccounting {
     if (!hit) {
       return undefined;
     }
+    trace.note('cache', hit.tier);
     const byViewer = this.#repeats.get(key) ?? new Map<string, Taken>();
     const earlier = byViewer.get(viewer.name);
     if (earlier) {
       earlier.times++;
     } else {
-      const taken = { resolved, index, viewer, times: 1 };
+      const taken = { resolved, index, viewer, times: 1, trace };
       this.#batch.push(taken);
       this.#repeats.set(key, byViewer.set(viewer.name, taken));
       this.#timer ??= setTimeout(() => this.settle(), BATCH_MS);
@@ -66,9 +71,9 @@ export class HitAccounting {
       this.#timer = undefined;
       this.#batch = [];
       this.#repeats.clear();
-      for (const { resolved, index, viewer, times } of batch) {
+      for (const { resolved, index, viewer, times, trace } of batch) {
         const { asset, title, graph, rendition } = resolved;
-        noteHit(this.#deps, { asset, title, graph, rendition, index }, viewer, times);
+        noteHit(this.#deps, { asset, title, graph, rendition, index }, viewer, times, trace);
       }
     }
   }

@@ -1,0 +1,33 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Clock } from '../clock.js';
+import type { Identity } from '../cluster/membership/identity.js';
+import { type Load, NO_LOAD, ROLES } from '../cluster/membership/reports.js';
+import type { Settings } from '../config/schema.js';
+import { recipeId } from '../media/encoding-profile.js';
+import { advertisedUrl } from './address.js';
+
+/** This node, as it describes itself to others. */
+export interface LocalNode {
+  self: Identity;
+  /** Kept up to date by the load gauge. */
+  load: Load;
+  /** With `--port 0`, the name and URL are only known once the server listens. */
+  setPort(port: number): void;
+}
+
+export function localNode(settings: Settings, clock: Clock): LocalNode {
+  const at = (port: number) => ({
+    name: settings.name ?? `${hostname().slice(0, 58)}:${port}`,
+    url: settings.advertise ?? advertisedUrl(settings.host, port),
+  });
+  const self = {
+    id: randomBytes(9).toString('base64url'),
+    startedMs: clock.wallMs(),
+    recipeId: recipeId(settings.encoding),
+    links: settings.links,
+    roles: ROLES.filter((role) => settings.role.includes(role)),
+    ...at(settings.port),
+  };
+  return { self, load: { ...NO_LOAD }, setPort: (port) => void Object.assign(self, at(port)) };
+}
