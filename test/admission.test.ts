@@ -48,7 +48,7 @@ async function serve(...args) {
   return { weir, url, viewers, holdOrigin, offered };
 }
 
-test('as the workers fill, work ahead is shed, newcomers are steered, then refused, and those watching play on', async () => {
+test('as the workers fill, prefetch is shed, newcomers are steered, then refused, and those watching play on', async () => {
   const { weir, url, viewers, holdOrigin, offered } = await serve();
   expect(await offered('first', 0)).toEqual([1080, 720, 480, 360, 240]);
   const release = holdOrigin();
@@ -104,7 +104,7 @@ test('a step up without room keeps the old reservation, and cached segments earn
   for (const index of [0, 1, 2]) {
     expect((await getAs('late', url(2, '1080p', index))).detail).toBe('memory');
   }
-  // It is watching by now, so it is not refused. Nothing is made ahead of it.
+  // It is watching by now, so it is not refused. Nothing is prefetched for it.
   ask('late', url(2, '1080p', 3));
   await viewers(3);
   await queued(jobs + 3);

@@ -22,7 +22,7 @@ async function serve(path, options) {
   const url = (id, index) => stream.named(id).segments[index].url;
   const jobs = (result) => weir.metric('weir_jobs_total', { kind: 'video', result });
   const idle = async () => {
-    // Work ahead of a hit starts with the next request, or a moment later.
+    // The prefetch after a hit starts with the next request, or a moment later.
     await get(`${weir.url}/healthz`);
     await expect.poll(() => weir.metric('weir_active_jobs')).toBe(0);
   };

@@ -20,7 +20,7 @@ beforeAll(async () => {
   }
   writeFileSync(join(library, 'Talks/Ü 100% #1.en.srt'), '1\n00:00:01,000 --> 00:00:02,000\nHello\n');
   writeFileSync(join(library, 'notes.mp4'), 'Not a video at all.');
-  // One group of pictures, which is copied as one segment of several frames of the peer protocol.
+  // One GOP, which is copied as one segment of several frames of the peer protocol.
   const grain = ['-f', 'lavfi', '-i', 'testsrc2=s=640x360:r=25:d=2,noise=alls=30:allf=t'];
   await makeClip(library, 'large.mp4', grain, '-c:v', 'libx264', '-preset', 'ultrafast', '-b:v', '4M');
 });
@@ -58,7 +58,7 @@ describe('a chain of three, of which only the top reaches the origin', () => {
     origin.stop();
   });
 
-  test('the edge plays a title, with its stills and subtitles, and runs no job but to convert those', async () => {
+  test('the edge plays a title, with its thumbnails and subtitles, and runs no job but to convert those', async () => {
     const { named, subtitles } = await openStream(edge.master(BOARD));
     const served = await download(named('240p'));
     await expectSeamless(served);
@@ -89,7 +89,7 @@ describe('a chain of three, of which only the top reaches the origin', () => {
     expect((await get(edge.master('notes.mp4'))).status).toBe(415);
   });
 
-  test('CCRA passes over a near copy that is dear to convert for a far one that is cheap', async () => {
+  test('CCRA passes over a near copy that is expensive to convert for a far one that is cheap', async () => {
     const [low, high] = [await root.urls('b.mp4', '240p'), await root.urls('b.mp4', 'source')];
     await make(low[1]);
     await make(middle.at(high[1]));
@@ -146,7 +146,7 @@ describe('a chain of three, of which only the top reaches the origin', () => {
     expect((await get(after)).body).toEqual((await get((await root.urls(BOARD, 'source'))[0])).body);
   });
 
-  test('a node with another recipe takes the source from its parent, and none of its segments', async () => {
+  test('a node with another encoding profile takes the source from its parent, and none of its segments', async () => {
     const other = await node('other', { parent: middle.url, encoding: { preset: 'ultrafast' } });
     const [url] = await other.urls(BOARD, '240p');
     expect(await make(url)).toBe('transcode');

@@ -4,7 +4,7 @@ import { HARDWARE_ENCODERS, recipeId } from '../dist/media/encoding-profile.js';
 import { checkEncoder } from '../dist/media/pool/encoder-check.js';
 import { scratch, startWeir } from './support/weir.js';
 
-test('each hardware encoder has a recipe of its own, and x264 keeps the one that caches were made with', () => {
+test('each hardware encoder has a profile id of its own, and x264 keeps the one that caches were made with', () => {
   const ids = ['x264', ...HARDWARE_ENCODERS].map((encoder) =>
     recipeId(resolveSettings({ encoder }, {}).encoding),
   );

@@ -90,7 +90,7 @@ test('subtitle files beside a video are offered as they come and change', async 
   expect(await cuesAt(subtitles[1].segments[0].url)).toEqual(['00:00:01.000 --> 00:00:02.000\nДо свидания']);
 });
 
-test('picture subtitles are left out, and the film plays', async () => {
+test('bitmap subtitles are left out, and the film plays', async () => {
   const bytes = readFileSync(
     await makeClip(
       scratch(),
@@ -107,7 +107,7 @@ test('picture subtitles are left out, and the film plays', async () => {
       '0',
     ),
   );
-  // ffmpeg cannot make picture subtitles from text, so the track is relabelled.
+  // ffmpeg cannot make bitmap subtitles from text, so the track is relabelled.
   bytes.write('S_HDMV/PGS\0', bytes.indexOf('S_TEXT/UTF8'));
   writeFileSync(join(library, 'disc.mkv'), bytes);
   const { subtitles, variants } = await openStream(weir.master('disc.mkv'));
@@ -136,7 +136,7 @@ test('a poster is the picture at its time, at its width, and is cached', async (
   expect((await get(beside('song.flac', 'poster.jpg'))).problem.detail).toContain('no pictures');
 });
 
-test('each thumbnail shows a picture from its own stretch of the title', async () => {
+test('each thumbnail shows a picture from its own part of the title', async () => {
   await makeClip(library, 'minute.mkv', board({ size: '320x180', rate: 5, seconds: 61 }), H264, '-g', '13');
   const track = beside('minute.mkv', 'thumbnails.vtt');
   const cues = (await cuesAt(track)).map((cue) =>

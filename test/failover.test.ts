@@ -199,7 +199,7 @@ describe('a mesh of four', () => {
     await video((element) => Object.assign(element, { playbackRate: 4 }));
     await page.getByLabel('Subtitles').selectOption('German', { force: true });
     const first = playingFrom();
-    // Video and sound fail together, for which hls.js shuns a healthy node too.
+    // Video and audio fail together, for which hls.js shuns a healthy node too.
     process.kill(first.pid, 'SIGSTOP');
     await page.waitForRequest(/healthz$/);
     await first.stop('SIGKILL');

@@ -240,7 +240,7 @@ describe('a full cache keeps what was watched', () => {
   });
 });
 
-test('made-up editions cost the origin one request between them', async () => {
+test('made-up version ids cost the origin one request between them', async () => {
   const origin = await startWebOrigin(library);
   onTestFinished(origin.stop);
   const weir = await serve([], origin.url);

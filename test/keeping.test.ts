@@ -85,7 +85,7 @@ test.each([
   expect((await kept(COPIES[0], 'source/')).size).toBe(keptSegments);
 });
 
-test('of two renditions that are as popular, the one that was dear to make is kept', async () => {
+test('of two renditions that are as popular, the one that was expensive to make is kept', async () => {
   const { watch, kept } = await serve(TIGHT);
   await watch(COPIES[0], '240p');
   for (const path of COPIES) {
@@ -164,7 +164,7 @@ test("the API gives each object's rate, its cost to remake and its value, which 
   const after = await kept(path);
   expect(after.get('240p/2').remake.originBytes).toBe(0);
   expect(after.get('source/2').rate).toBeGreaterThan(after.get('240p/2').rate);
-  // With the pictures and the sound both held, nothing needs the source's middle. Its ends hold the index.
+  // With the video and the audio both held, nothing needs the source's middle. Its ends hold the index.
   expect([after.get('block/2').value, after.get('block/0').value > 0]).toEqual([0, true]);
   expect([...(await kept(path, 'a0/')).keys()]).toEqual([0, 1, 2, 3, 4, 5].map((index) => `a0/${index}`));
   expect(
@@ -186,11 +186,11 @@ test('blocks that nothing needs any more make way first, and downloads make them
   }
   await watch(COPIES[1], 'source');
   expect([await inner(COPIES[0]), await inner('big.mp4')]).toEqual([0, 3]);
-  // The sound is as old as those blocks, and small for the reads of the source that it spares.
+  // The audio is as old as those blocks, and small for the reads of the source that it spares.
   expect((await kept(COPIES[0], 'a0/')).size).toBe(6);
 });
 
-test("the metrics count what hits save, and not a viewer's own work ahead", async () => {
+test("the metrics count what hits save, and not a viewer's own prefetch", async () => {
   const { weir, watch, kept } = await serve([], { from: origin.url });
   const saved = () =>
     Promise.all(['cpu_seconds', 'origin_bytes'].map((name) => weir.metric(`weir_saved_${name}_total`)));

@@ -110,7 +110,7 @@ describe('a mesh of three over an HTTP origin', () => {
     await meshOf([a, b, c]);
   });
 
-  test('nodes with another recipe or secret share nothing', async () => {
+  test('nodes with another encoding profile or secret share nothing', async () => {
     const [other, stranger] = await Promise.all([
       mesh.start('other', { encoding: { preset: 'ultrafast' } }),
       mesh.start('stranger', { 'cluster-secret': 'not the same secret at all' }),

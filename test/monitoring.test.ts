@@ -35,7 +35,7 @@ test("promtool accepts the metrics, the alert rules and the dashboard's queries,
   expect(named.filter((name) => !metrics.includes(`# TYPE ${name} `))).toEqual([]);
 });
 
-test('each alert fires in its trouble, and none on a node that is well', () => {
+test('each alert fires on its fault, and none on a node that is well', () => {
   const troubles = {
     up: ['1x60', '0x60'],
     'weir_blocked_total{cause="cpu",': ['0x60', '0+1x60'],

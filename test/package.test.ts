@@ -75,11 +75,15 @@ test('the lock file names no registry', () => {
 test('the linter refuses imports that point the wrong way', async () => {
   const folder = checkout();
   const wrong = {
-    'src/store/wrong.ts': '../edge/edge.js',
+    'src/store/wrong.ts': '../vod/service.js',
     'src/origin/wrong.ts': '../media/ticks.js',
     'src/media/worker/probe/wrong.ts': '../../../store/store.js',
-    'src/edge/wrong.ts': '../http/server.js',
-    'src/http/wrong.ts': '../cli/schema.js',
+    'src/vod/wrong.ts': '../http/server.js',
+    'src/vod/fill/wrong.ts': '../../cluster/transport/protocol.js',
+    'src/proxy/wrong.ts': '../peering/fetcher.js',
+    'src/peering/wrong.ts': '../admin/warm.js',
+    'src/http/wrong.ts': '../config/schema.js',
+    'src/app/wrong.ts': '../cli/main.js',
     'src/cli/wrong.ts': 'node-av/lib',
     'src/policy/wrong.ts': 'node:fs',
     'src/policy/wrong-too.ts': '../problem.js',

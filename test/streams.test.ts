@@ -171,7 +171,7 @@ async function rotation(degrees) {
     : copy('-metadata:s:v', `rotate=${degrees}`);
 }
 
-describe('pictures and sound run on across every join', () => {
+describe('video and audio run on across every join', () => {
   test.each(CLIPS)('in "%s"', async (name, ladder, args) => {
     const file = await makeClip(library, name, ...(await args()));
     const { variants, audio } = await openStream(weir.master(name));
@@ -214,7 +214,7 @@ describe('pictures and sound run on across every join', () => {
   });
 });
 
-describe('a title with no pictures is a stream of sound', () => {
+describe('a title with no video is an audio stream', () => {
   const cover = [
     '-f',
     'lavfi',
@@ -282,7 +282,7 @@ test('every audio track is offered in order, with its name as text and its own s
 test.each([
   ['copied', STEREO_AAC],
   ['encoded', ['-c:a', 'flac']],
-])('a gap in %s sound becomes silence, and what follows keeps its time', async (kind, codec) => {
+])('a gap in %s audio becomes silence, and what follows keeps its time', async (kind, codec) => {
   await makeClip(
     library,
     `gap ${kind}.mkv`,

@@ -74,7 +74,7 @@ test.each(['SIGKILL', 'SIGTERM', 'SIGINT'])('no worker outlives a server that ge
   await drained;
 });
 
-test('a viewer who hangs up takes the job and the work ahead along', async () => {
+test('a viewer who hangs up takes the job and the prefetch along', async () => {
   const { weir, url, active, worker } = await serve('plain.mp4');
   process.kill(worker, 'SIGSTOP');
   const viewer = new AbortController();
@@ -105,7 +105,7 @@ test('a job goes on for one viewer when another hangs up', async () => {
   expect(await weir.metric('weir_jobs_total', { kind: 'video' })).toBe(1);
 });
 
-test('a waiting viewer is served before work ahead, which is paused and then finished', async () => {
+test('a waiting viewer is served before prefetch, which is paused and then finished', async () => {
   const { weir, url, active, worker } = await serve('heavy.mp4');
   const sound = (await openStream(weir.master('plain.mp4'))).audio[0].segments[0].url;
   await make(url('240p', 0));
@@ -117,7 +117,7 @@ test('a waiting viewer is served before work ahead, which is paused and then fin
   process.kill(worker, 'SIGCONT');
   expect(await urgent).toBe('remux');
   expect(await weir.metric('weir_jobs_total', { kind: 'video' })).toBe(1);
-  // A viewer who fell silent would have its work ahead dropped.
+  // A viewer who fell silent would have its prefetch dropped.
   await until(async () => (await get(url('240p', 0))) && (await weir.metric('weir_active_jobs')) === 0);
   expect(await make(url('240p', 1))).toBe('memory');
 });

@@ -111,7 +111,7 @@ export function addCollectors(
   );
   add(
     'weir_work_ahead_shed_total',
-    'Times that work ahead of a viewer was not begun.',
+    'Times that a prefetch for a viewer was not begun.',
     () => loadMonitor.decisions.shed,
   );
   add('weir_intervals', 'Intervals between viewers that memory holds.', () => store.intervals.held);

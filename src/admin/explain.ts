@@ -14,7 +14,7 @@ export interface KeptObject extends Partial<Explanation>, Pick<ObjectFacts, 'mak
 }
 
 /**
- * One page of what the disk holds of an edition, with the policy's reasons: what was made, then the source's blocks.
+ * One page of what the disk holds of an asset version, with the policy's reasons: what was made, then the source's blocks.
  * @param prefix What their names begin with.
  * @param cursor The name that the page before ended on.
  */

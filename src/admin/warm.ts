@@ -110,7 +110,7 @@ export class Warmer {
     report({ event: 'finished', ...totals });
   }
 
-  /** In stages, of lanes that run side by side. The top rung goes first, so that the others can be derived. */
+  /** In stages, of batches that run side by side. The top rung goes first, so that the others can be derived. */
   #specsOf(found: OpenTitle): ObjectSpec[][][] {
     const { title } = found;
     const [top = [], ...others] = renditionsOf(title).map((rendition) =>

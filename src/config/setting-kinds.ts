@@ -4,7 +4,7 @@ import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
 
 /** The kinds of value that settings have, each read from text. */
 
-/** Below this not even sound could play, so the unit has been left out. */
+/** Below this not even audio could play, so the unit has been left out. */
 const MIN_BYTES_PER_SECOND = 12_500;
 
 /** @param expected Completes "must be …". */

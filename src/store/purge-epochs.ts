@@ -4,12 +4,12 @@
  */
 export interface PurgeEpoch {
   readonly title: string;
-  /** Differs between the leases before and after a purge. */
+  /** Differs between the epochs before and after a purge. */
   readonly serial: number;
   isRevoked: boolean;
 }
 
-/** One lease for each title that anything is still working on. */
+/** One epoch for each title that anything is still working on. */
 export class PurgeEpochs {
   readonly #held = new Map<string, WeakRef<PurgeEpoch>>();
   readonly #sweeper = new FinalizationRegistry<string>((title) => {

@@ -10,7 +10,7 @@ export interface BufferedBody extends Content {
   cacheStatus: CacheStatus;
   /** Set if the store may have it. */
   key?: string;
-  /** A held picture or silence stands in for part of it, so no cache may keep it. */
+  /** A frozen frame or silence stands in for part of it, so no cache may keep it. */
   isConcealed?: boolean | undefined;
 }
 

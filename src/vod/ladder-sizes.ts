@@ -19,7 +19,7 @@ export class LadderSizes {
   noteTitle(path: string, title: Title): void {
     const { sizeBytes } = title.container;
     const isCopied = title.rungs.some(({ kind }) => kind === 'remux');
-    // A copied rung and its sound take about what the source does.
+    // A copied rung and its audio take about what the source does.
     const encoded = [
       ...title.rungs.filter(({ kind }) => kind === 'encoded'),
       ...title.audio.filter(({ copied }) => !(copied && isCopied)),

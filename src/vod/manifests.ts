@@ -8,7 +8,7 @@ import { contentHash } from '../store/object.js';
 import { type Content, contentOf } from './body.js';
 import { type OpenTitle, videoOf } from './fill/object-spec.js';
 
-/** The folder of an edition that holds its sprites. */
+/** The folder of an asset version that holds its sprites. */
 export const SPRITE_FOLDER = 'thumbnails';
 /** A two-hour film's playlist takes 90 KB, and one at the limit of length 4.6 MB. */
 const MAX_BYTES = 32 * 2 ** 20;

@@ -90,7 +90,7 @@ describe('a store in a mesh of 0.1.0', () => {
     expect((await mesh.tap.heard('questions')).body).toMatchObject({ from: mesh.id });
   });
 
-  test("reads another's holdings, and has the maker that is on record see to a miss", async () => {
+  test("reads another's holdings, and has the range owner on record coordinate a miss", async () => {
     const { copies } = await mesh.node.api(`copies?path=${PLAIN}`);
     const held = copies.map(({ node, rendition, ranges }) => `${node} ${rendition} ${ranges}`);
     expect(held.sort()).toEqual(['head 240p 0,3', 'head a0 0,3', 'head source 0,3']);
@@ -135,7 +135,7 @@ describe('a store in a mesh of 0.1.0', () => {
     expectAsked('copy');
   });
 
-  test('claims a stretch that has no maker', async () => {
+  test('claims a range that has no owner', async () => {
     await mesh.node.api(`copies?${new URLSearchParams({ path: EPISODE })}`);
     const [{ title }] = EXCHANGES.flatMap(({ request }) => request.demand ?? []);
     await expect

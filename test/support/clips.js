@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { dirname, extname, join } from 'node:path';
 import { promisify } from 'node:util';
 
-/** Test clips, made by the ffmpeg command. Every frame and every moment of sound can be told from any other. */
+/** Test clips, made by the ffmpeg command. Every frame and every moment of audio can be told from any other. */
 
 export async function ffmpeg(...args) {
   const options = { encoding: 'buffer', maxBuffer: 2 ** 30 };

@@ -126,7 +126,7 @@ export async function expectPictures({ file, times }, source, clockSeconds, { ha
   if (halved) {
     expect(atOwnTime.length / source.length).toBeCloseTo(0.5, 1);
   } else {
-    // A first picture that comes long after the sound begins is shown early.
+    // A first picture that comes long after the audio begins is shown early.
     expect(source.slice(1).filter((picture) => !atOwnTime.includes(picture))).toEqual([]);
   }
 }
@@ -165,7 +165,7 @@ export function loudness(samples, fromSeconds, toSeconds) {
 }
 
 /**
- * The sound is the source's, in step with the pictures, and at one lag throughout: no five
+ * The audio is the source's, in sync with the video, and at one lag throughout: no five
  * milliseconds of it differ as much as a slip of one sample at a join would make them.
  */
 export async function expectSound({ file, times }, source, clockSeconds) {

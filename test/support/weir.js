@@ -121,7 +121,7 @@ export function getAs(viewer, url) {
   return get(url, { headers: { 'cmcd-session': `sid="${viewer}"` } });
 }
 
-/** Makes a segment without counting as a viewer, so that no work ahead follows. */
+/** Makes a segment without counting as a viewer, so that no prefetch follows. */
 export async function make(url) {
   const response = await fetch(url, { method: 'HEAD' });
   return response.ok ? /detail=(\w+)/.exec(response.headers.get('cache-status'))[1] : response.status;

@@ -197,7 +197,7 @@ export const copiesQuery = z.object({ path: path.min(1).describe('A title') });
 export const copies = z.object({
   watch: z.string().describe('Its player page, as in a listing'),
   sizeBytes: count,
-  slots: count.describe("The title's length, in stretches of one encoded segment"),
+  slots: count.describe("The title's length, in encoded segments"),
   seconds: z.number(),
   renditions: z.array(z.string()),
   copies: z.array(

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { amount, count, word } from '../transport/protocol.js';
 
-/** One turn at a chore, which a store finishes in about this long. */
+/** One batch of a task, which a store finishes in about this long. */
 export const BATCH_SECONDS = 5;
 
 export const rebalanceBatch = z.object({

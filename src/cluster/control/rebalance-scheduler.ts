@@ -25,7 +25,7 @@ import { type ClusterState, canControl, type NodeRow } from './state.js';
 const ROUND_MS = 500;
 /** A batch ends with the object that takes it past its time, which may be a large one on a slow link. */
 const BATCH_TIMEOUT_MS = 6 * BATCH_SECONDS * MS_PER_SECOND;
-/** A chore is not given again before the directory can show it, and ever more seldom while the store does nothing with it. */
+/** A task is not given again before the directory can show it, and ever more seldom while the store does nothing with it. */
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [3000, 600_000];
 /** A search for needless copies is followed by a rest this many times as long. */
 const REST_FACTOR = 100;
@@ -39,7 +39,7 @@ export interface RebalanceSchedulerDeps {
   election: Election;
   heat: Heat;
   clock: Clock;
-  /** For the whole mesh, since one chore runs at a time. 0 for no background work. */
+  /** For the whole mesh, since one task runs at a time. 0 for no background work. */
   bytesPerSecond: number;
   /** This node's own store is asked without NATS. */
   runOwnBatch(batch: RebalanceBatch): Promise<BatchResult>;
@@ -194,7 +194,7 @@ export class RebalanceScheduler {
         await setImmediate();
       }
     }
-    // If it is no longer this node's to do, the next foreman goes through what is left.
+    // If it is no longer this node's to do, the next scheduler goes through what is left.
     if (goesOn()) {
       this.#drained.set(id, Object.assign(progress, { titlesLeft: 0, isOver: true }));
       this.#tell(store, progress);

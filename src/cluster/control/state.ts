@@ -14,7 +14,7 @@ export interface NodeRow extends Pick<Identity, 'id' | 'name' | 'url' | 'recipeI
   load: Load;
   holdings: CacheDigest;
   demand: Demand;
-  /** Whether its holdings are known in full. */
+  /** Whether its digest is known in full. */
   isInventoried: boolean;
 }
 

@@ -49,7 +49,7 @@ export interface Member extends Profile {
 interface Known extends Member {
   silentTicks: number;
   turnovers: number | undefined;
-  /** Of the report that its holdings are complete up to. Unset while its inventory is awaited. */
+  /** Of the report that its digest is complete up to. Unset while its inventory is awaited. */
   number: number | undefined;
   nextPart: number;
   askedAtMs: number;

@@ -9,7 +9,7 @@ export const SUBJECTS = {
   elections: 'weir.elections',
   /** Asks the master where to send a viewer. */
   viewers: (id: string) => `weir.viewers.${id}`,
-  /** Asks a node with no link to the asker for a sign of life. */
+  /** Asks a node with no link to the requester for a sign of life. */
   pings: (id: string) => `weir.pings.${id}`,
   /** Gives a store background work. */
   rebalance: (id: string) => `weir.chores.${id}`,

@@ -111,7 +111,7 @@ export const RAW = operation(
   z.object({ status: count, fields: z.array(z.tuple([z.string(), z.string()])) }),
 );
 
-/** One of an edition's objects. */
+/** One of an asset version's objects. */
 const item = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('title') }),
   z.object({ kind: z.literal('segment'), renditionId: word, index: count }),
@@ -124,7 +124,7 @@ const chainRoute = z.object({
   kind: z.literal('chain'),
   /** The ids of the nodes that it has passed. */
   via: names,
-  /** For pictures and sound: CCRA's search, and the stops from the sender down to the requester. */
+  /** For video and audio: CCRA's search, and the hops from the sender down to the requester. */
   probe: z
     .object({
       search: z.object({
@@ -176,7 +176,7 @@ const objectRequest = z.object({
 export type ObjectRequest = z.output<typeof objectRequest>;
 
 const objectHead = z.discriminatedUnion('outcome', [
-  /** The asker is to look elsewhere, or make it. */
+  /** The requester is to look elsewhere, or make it. */
   z.object({ outcome: z.literal('declined') }),
   /** `isHeld` says that no job is waited for, so that the time it takes is the link's. */
   z.object({ outcome: z.literal('sent'), making, isHeld: z.boolean(), descent: descent.optional() }),

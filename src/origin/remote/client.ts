@@ -14,14 +14,14 @@ import type { BandwidthLimiter } from '../bandwidth-limiter.js';
 const MAX_REDIRECTS = 5;
 const MAX_CONNECTIONS = 256;
 const REDIRECTS = [301, 302, 303, 307, 308];
-/** A body has to deliver this much in each period of patience. A trickle counts as a stall. */
+/** A body has to deliver this much in each timeout. A trickle counts as a stall. */
 const MIN_PROGRESS_BYTES = 16 * 1024;
 
 export interface OriginRequest {
   method: string;
   headers: OutgoingHttpHeaders;
   body?: Readable;
-  /** How long the headers, and then each stretch of the body, may take. */
+  /** How long the headers, and then each part of the body, may take. */
   timeoutMs: number;
 }
 

@@ -14,7 +14,7 @@ class Throttled extends Problem {
   pauseMs = 0;
 }
 
-/** Whether the origin is in trouble, as opposed to having said no. */
+/** Whether the origin is failing, as opposed to having said no. */
 export function isOutage(error: unknown): error is Problem {
   return isProblem(error, 'origin-failed', 'origin-timeout');
 }

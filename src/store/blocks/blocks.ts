@@ -14,7 +14,7 @@ const PRIVATE_BLOCKS = 16;
 const RECENT_BLOCKS_PER_WORKER = 16;
 const MAX_RECENT_BYTES = 64 * 2 ** 20;
 const RECENT_MS = 60_000;
-/** Jobs' reads of a block within this long are one use: its pictures and its sound, piece by piece. */
+/** Jobs' reads of a block within this long are one use: its video and its audio, piece by piece. */
 const ONE_USE_MS = 10_000;
 const MAX_NOTED_BLOCKS = 20_000;
 

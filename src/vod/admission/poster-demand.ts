@@ -6,7 +6,7 @@ const POSTERS_PER_TITLE = 8;
 
 /** A site uses a few posters of a title again and again. A client can make up any number, by `t` and `w`. */
 export class PosterDemand {
-  /** The keys last asked for in each edition, the latest last. */
+  /** The keys last asked for in each asset version, the latest last. */
   readonly #recent = new LRUCache<string, string[]>({ max: MAX_TITLES });
 
   /** What a request for one counts as. */

@@ -8,7 +8,7 @@ import type { TrackState } from './sessions.js';
 export class ReservationTable {
   readonly reservations: FairReservations<TrackState>;
   readonly #estimator: CostEstimator;
-  /** Who is about to have each segment made, or each stretch of a source fetched. */
+  /** Who is about to have each segment made, or each range of a source fetched. */
   readonly #claims = new Map<string, TrackState>();
 
   constructor(estimator: CostEstimator, capacity: PerResource) {

@@ -15,7 +15,7 @@ const MAX_EFFORT = 8;
 
 export type Playable = Rung | AudioTrack;
 
-/** One edition in the policy's terms. A slot is the stretch of one encoded segment, and ladders are priced by the second. */
+/** One asset version in the policy's terms. A slot is the span of one encoded segment, and ladders are priced by the second. */
 export class TitleGraph {
   readonly #name: string;
   readonly #title: Title;
@@ -49,7 +49,7 @@ export class TitleGraph {
     return this.#versions;
   }
 
-  /** Whether it is of the track that stands for the whole source: the pictures, if there are any. */
+  /** Whether it is of the track that stands for the whole source: the video, if there is any. */
   isLead(rendition: Playable): boolean {
     return rendition.kind !== 'audio' || this.#title.rungs.length === 0;
   }

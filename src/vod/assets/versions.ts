@@ -14,10 +14,10 @@ import { Revalidating } from './revalidating.js';
 
 /** Viewers of this many earlier versions of a file can go on with what is cached. */
 const MAX_EARLIER_VERSIONS = 8;
-/** A URL with an unknown edition has the origin asked about its title at most this often. */
+/** A URL with an unknown version id has the origin asked about its title at most this often. */
 const RECHECK_MS = 10_000;
 
-/** One version of one file under one recipe. Nothing made from it ever changes meaning. */
+/** One version of one file under one encoding profile. Nothing made from it ever changes meaning. */
 export interface AssetVersion {
   /** Its name in URLs. */
   id: string;
@@ -45,7 +45,7 @@ export interface AssetVersionsDeps {
   clock: Clock;
 }
 
-/** Knows which edition each path has, looking at the origin no more often than it must. */
+/** Knows which asset version each path has, looking at the origin no more often than it must. */
 export class AssetVersions {
   readonly #deps: AssetVersionsDeps;
   readonly #histories: Revalidating<History>;
@@ -72,12 +72,12 @@ export class AssetVersions {
     return this.#histories.fresh(asset.source.path)?.[0].key === asset.key && !asset.epoch.isRevoked;
   }
 
-  /** The edition that a URL names. An earlier one is still found while the path exists. */
+  /** The asset version that a URL names. An earlier one is still found while the path exists. */
   async find(path: string, id: string): Promise<AssetVersion> {
     const among = async () => (await this.#histories.get(path)).find((asset) => asset.id === id);
     const wasFresh = this.#histories.fresh(path) !== undefined;
     let asset = await among();
-    // Another node may have seen a new version first. Anyone can make up an edition, though.
+    // Another node may have seen a new version first. Anyone can make up an id, though.
     if (!asset && wasFresh && id.endsWith(`-${this.#deps.recipeId}`) && !this.#rechecked.has(path)) {
       this.#rechecked.set(path, true);
       this.invalidate(path);

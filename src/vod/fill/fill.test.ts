@@ -33,7 +33,7 @@ test('a reader never gets two makings spliced together', async () => {
   await expect(restarted('abc', 'abXdef')).rejects.toThrow('other bytes');
 });
 
-test('a holder that has not let go does not keep an ended production in memory', async () => {
+test('a reference that is not released does not keep an ended fill in memory', async () => {
   setFlagsFromString('--expose-gc');
   const weak = new WeakRef(new Fill(async () => ({})));
   const release = weak.deref().retain(0);

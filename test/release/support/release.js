@@ -15,7 +15,7 @@ export const LONG_GOP = 'long GOP.mp4';
 export const SERIES = 'Séries/';
 export const EPISODE = `${SERIES}été #1 日本.mkv`;
 
-/** With which the cache of the HTTP origin was written, so that a recipe other than the default is held too. */
+/** With which the cache of the HTTP origin was written, so that a profile other than the default is held too. */
 export const REMOTE_ENCODING = { ladder: [240, 144], preset: 'ultrafast', 'segment-length': '3s' };
 
 /** A `.jsonl` file is a list, with an item on each line. */
