@@ -110,7 +110,7 @@ test('the debug log follows a request from an edge to the parent that made it, a
     .toEqual(['cache miss', 'queued', 'running transcode']);
   await expect.poll(() => stagesIn(wayOf(root, 'follow-me.prefetch-1'))).toContain('running transcode');
   expect(response.headers.get('server-timing')).not.toContain(String(root.port));
-  expect(edge.output.stderr + root.output.stderr).not.toContain(signed.split('/')[2]);
+  expect(edge.output.stderr + root.output.stderr).not.toContain(/s\/([^/]+)/.exec(signed)[1]);
 });
 
 test('a request that shares a job is told whose it was', async () => {
@@ -130,8 +130,10 @@ test('a request that shares a job is told whose it was', async () => {
     .toBe('first');
 });
 
-test('--log-level warn leaves out the start', async () => {
+test('--log-level warn keeps a warning and leaves out the start and the stop', async () => {
   const weir = await startNode('node', { origin: library, 'log-level': 'warn' });
   await weir.stop();
-  expect(weir.output.stderr).toBe('');
+  expect(linesOf(weir.output.stderr)).toMatchObject([
+    { level: 'warn', msg: expect.stringContaining('admin token') },
+  ]);
 });
