@@ -1,6 +1,7 @@
 import { Demand } from '../policy/demand/demand.js';
 import type { Candidate, Cost, EvictionPolicy } from '../policy/eviction.js';
-import { cheapestSource, cpuToMake, type SegmentPosition, SOURCE } from '../policy/model/graph.js';
+import { cheapestSource, isFirstGeneration } from '../policy/fill/source-choice.js';
+import { cpuToMake, type SegmentPosition, SOURCE } from '../policy/model/graph.js';
 import type { ResourceWeights } from '../policy/model/resource-weights.js';
 import { EVICTION_POLICIES, type PolicyName } from '../policy/policies.js';
 import { SlotTable } from '../policy/rac/slot-table.js';
@@ -48,8 +49,8 @@ export class CacheNode {
     }
     const { versions, version, effort, titleNumber } = rendition;
     const parents = version > 0 ? this.#parents.get(titleNumber, place.slot).parents : 0;
-    const from = parents === 0 ? SOURCE : cheapestSource(versions, parents, version);
-    wanted.isParent = from === SOURCE && canBeParent(rendition);
+    const from = cheapestSource(versions, parents, version);
+    wanted.isParent = isFirstGeneration(from) && canBeParent(rendition);
     return from === SOURCE
       ? wanted.cost
       : { cpuSeconds: cpuToMake(versions, from, version) * effort, originBytes: 0 };

@@ -1,6 +1,7 @@
 import type { Candidate } from '../policy/eviction.js';
+import { chooseSource, isFirstGeneration } from '../policy/fill/source-choice.js';
 import { READY_SECONDS } from '../policy/model/constants.js';
-import { cheapestSource, cpuToMake, type Ladder, SOURCE } from '../policy/model/graph.js';
+import { cpuToMake, type Ladder, SOURCE } from '../policy/model/graph.js';
 import { type CacheUnderTest, LADDER } from './cache-under-test.js';
 import { type BlockRules, SourceReader } from './source-reader.js';
 
@@ -85,12 +86,10 @@ export class SegmentNode {
   #make(title: number, version: number, slot: number): Making {
     const { policy } = this.#cache;
     const { ladder } = this.#library;
-    let parents = 0;
-    for (let higher = 0; higher < version; higher++) {
+    const from = chooseSource(ladder, version, (higher) => {
       const { key, isParent } = this.#segment(title, higher, slot);
-      parents |= Number(isParent === true && policy.has(key)) << higher;
-    }
-    const from = cheapestSource(ladder, parents, version);
+      return isParent === true && policy.has(key);
+    });
     const hasOriginal = !this.#source;
     if (from !== SOURCE) {
       policy.recordUse(this.#segment(title, from, slot), 'input', this.nowSeconds);
@@ -100,10 +99,10 @@ export class SegmentNode {
       this.#fetchOriginal(title, version, slot);
     }
     const isOriginal = hasOriginal && version === 0;
-    const isFirstHand = from === SOURCE || (hasOriginal && from === 0);
+    const isFromOriginal = isFirstGeneration(from, hasOriginal ? 0 : SOURCE);
     const { derive } = this.#rules;
     const segment = this.#segment(title, version, slot);
-    segment.isParent = isOriginal || derive === 'any' || (derive === 'one-step' && isFirstHand);
+    segment.isParent = isOriginal || derive === 'any' || (derive === 'one-step' && isFromOriginal);
     segment.role = isOriginal ? undefined : 'output';
     this.spent.cpuSeconds += cpuToMake(ladder, from, version);
     policy.admit(segment);

@@ -1,3 +1,4 @@
+import { prefetchDepth } from '../policy/fill/prefetch.js';
 import { cpuToMake, SOURCE } from '../policy/model/graph.js';
 import { Events } from './events.js';
 import type { Library, SegmentNode, Spending } from './segment-node.js';
@@ -59,9 +60,11 @@ export function watch({
   const play = ({ title, version, segments }: Viewing) => {
     const taken = sound < 0 ? [version] : [version, sound];
     let slot = 0;
+    let depth = 0;
     const step = () => {
       node.nowSeconds = events.nowSeconds;
-      const last = Math.min(slot + Math.min(slot + 1, ahead), library.sourceBytes.length - 1);
+      depth = prefetchDepth(depth, slot > 0, ahead);
+      const last = Math.min(slot + depth, library.sourceBytes.length - 1);
       tally.uncached.originBytes += library.sourceBytes[slot] ?? 0;
       for (const each of taken) {
         const served = node.serve(title, each, slot, slot === 0 && each === version);

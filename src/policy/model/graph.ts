@@ -62,18 +62,6 @@ export interface Saving {
   sourceReads: number;
 }
 
-/** The held version from which another is cheapest to make, or `SOURCE`. */
-export function cheapestSource(ladder: Ladder, parents: number, wanted: number): number {
-  let best = SOURCE;
-  for (let version = 0; version < wanted; version++) {
-    const seconds = parents & (1 << version) ? cpuToMake(ladder, version, wanted) : Infinity;
-    if (seconds < (best === SOURCE ? Infinity : cpuToMake(ladder, best, wanted))) {
-      best = version;
-    }
-  }
-  return best;
-}
-
 /** The graph's weight: infinite where there is no edge. */
 export function cpuToMake(ladder: Ladder, from: number, wanted: number): number {
   const version = ladder[wanted];

@@ -1,13 +1,7 @@
 import type { Demand } from '../demand/demand.js';
 import type { Cost } from '../eviction.js';
-import {
-  cheapestSource,
-  cpuToMake,
-  marginalSaving,
-  type SegmentPosition,
-  SOURCE,
-  sourceNeed,
-} from '../model/graph.js';
+import { cheapestSource } from '../fill/source-choice.js';
+import { cpuToMake, marginalSaving, type SegmentPosition, SOURCE, sourceNeed } from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
 import type { ResourceWeights } from '../model/resource-weights.js';
 import { type ObjectRow, UNPLACED } from './object-table.js';

@@ -1,6 +1,7 @@
 import type { Demand } from '../demand/demand.js';
+import { cheapestSource } from '../fill/source-choice.js';
 import type { CacheDigest } from '../model/cache-digest.js';
-import { cheapestSource, cpuToMake, SOURCE } from '../model/graph.js';
+import { cpuToMake, SOURCE } from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
 import type { ResourceWeights } from '../model/resource-weights.js';
 import { type Route, secondsToCarry } from '../model/routes.js';

@@ -1,5 +1,6 @@
 import type { Candidate } from '../../policy/eviction.js';
-import { cheapestSource, cpuToMake, type Ladder, SOURCE } from '../../policy/model/graph.js';
+import { chooseSource } from '../../policy/fill/source-choice.js';
+import { cpuToMake, type Ladder, SOURCE } from '../../policy/model/graph.js';
 import { type PerResource, ResourceWeights, shortResource } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
 import { type CacheUnderTest, cacheUnderTest, LADDER, OFFERED } from '../cache-under-test.js';
@@ -208,8 +209,8 @@ class StreamProxy {
     if (policy.has(wanted.key)) {
       return { hit: 'exact', short: undefined };
     }
-    const held = versions.reduce((mask, { key }, each) => mask | (Number(policy.has(key)) << each), 0);
-    const from = cheapestSource(PAPER_LADDER, held, version);
+    // In the paper any cached version may be a source, whatever its generation.
+    const from = chooseSource(PAPER_LADDER, version, (higher) => policy.has(versions[higher]?.key ?? ''));
     const need = {
       cpu: cpuToMake(PAPER_LADDER, from, version),
       network: from === SOURCE ? ORIGINAL_BYTES_PER_SECOND : 0,
