@@ -1,5 +1,5 @@
 import { SetupError } from '../problem.js';
-import { GROUP, Numbering } from './numbering.js';
+import { Numbering } from './numbering.js';
 import { factsOf, type RenditionFacts, segmentOf } from './urls.js';
 
 const MAX_OBJECTS = 100_000_000;
@@ -12,17 +12,6 @@ export interface SeenRendition extends Omit<RenditionFacts, 'title'> {
   objects: number[];
 }
 
-/** A few requests in a row, which are quicker to look up together. Each array is by request. */
-export class RequestGroup {
-  count = 0;
-  readonly keys = new Array<string>(GROUP).fill('');
-  readonly bytes = new Float64Array(GROUP);
-  readonly objects = new Int32Array(GROUP);
-  readonly seconds = new Int32Array(GROUP);
-  readonly sites = new Int32Array(GROUP);
-  readonly clientHashes = new Int32Array(GROUP);
-}
-
 /** The distinct objects of a log, numbered from 0, and the renditions that some are segments of. */
 export class Catalogue {
   readonly renditions: SeenRendition[] = [];
@@ -30,35 +19,21 @@ export class Catalogue {
   readonly #renditionNumbers = new Numbering();
   readonly #titleNumbers = new Numbering();
   #rows = new Float64Array(FIELDS * 1024);
-  /** Keeps the compiler from dropping reads whose only purpose is to fetch. */
-  #touched = 0;
 
   get count(): number {
     return this.#objects.count;
   }
 
-  /** Counts a group's requests, and writes their objects into it. */
-  record({ count, keys, bytes, objects }: RequestGroup, mayBeSegments: boolean): void {
-    let known = this.count;
-    this.#objects.numberAll(keys, count, objects);
-    for (let nth = 0; nth < count && known < this.count; nth++) {
-      if (objects[nth] === known) {
-        this.#add(known++, mayBeSegments ? segmentOf(keys[nth] ?? '') : undefined);
-      }
+  /** Counts a request, and returns its object. */
+  record(key: string, bytes: number, mayBeSegment: boolean): number {
+    const known = this.count;
+    const object = this.#objects.numberOf(key);
+    if (object === known) {
+      this.#add(object, mayBeSegment ? segmentOf(key) : undefined);
     }
-    this.touch(objects, 0, count);
-    for (let nth = 0; nth < count; nth++) {
-      const object = objects[nth] ?? 0;
-      this.#rows[FIELDS * object + LARGEST] = Math.max(bytes[nth] ?? 0, this.largestBytesOf(object));
-      this.#rows[FIELDS * object + REQUESTS] = this.requestsFor(object) + 1;
-    }
-  }
-
-  /** Brings these objects' rows into the processor's cache. Reads in a tight loop wait for memory together. */
-  touch(objects: Int32Array, from: number, to: number): void {
-    for (let at = from; at < to; at++) {
-      this.#touched ^= this.renditionOf(objects[at] ?? 0);
-    }
+    this.#rows[FIELDS * object + LARGEST] = Math.max(bytes, this.largestBytesOf(object));
+    this.#rows[FIELDS * object + REQUESTS] = this.requestsFor(object) + 1;
+    return object;
   }
 
   largestBytesOf(object: number): number {

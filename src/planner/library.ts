@@ -117,7 +117,9 @@ export class Library {
     let slots = 0;
     let last = NONE;
     for (const object of objects) {
-      slots += Number(catalogue.positionOf(object) !== last);
+      if (catalogue.positionOf(object) !== last) {
+        slots++;
+      }
       last = catalogue.positionOf(object);
       catalogue.setPosition(object, slots - 1);
     }

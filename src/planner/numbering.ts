@@ -1,6 +1,5 @@
 import { hashPair } from '../policy/collections/hash.js';
 
-export const GROUP = 64;
 const FIRST_CELLS = 1024;
 const MAX_LOAD = 0.6;
 /** A cell has two hashes, and a number plus one, so that 0 marks it free. */
@@ -12,31 +11,10 @@ const FIELDS = 3;
  */
 export class Numbering {
   count = 0;
-  /** Two for each text in hand. */
-  readonly #hashes = new Int32Array(2 * GROUP);
   #cells = new Int32Array(FIELDS * FIRST_CELLS);
   #mask = FIRST_CELLS - 1;
 
   numberOf(text: string): number {
-    this.#hash(text, 0);
-    return this.#numberAt(0);
-  }
-
-  /** As `numberOf` for each of the first `count` texts, at most `GROUP`. Reads in a tight loop wait for memory together. */
-  numberAll(texts: readonly string[], count: number, into: Int32Array): void {
-    const hashes = this.#hashes;
-    for (let nth = 0; nth < count; nth++) {
-      this.#hash(texts[nth] ?? '', nth);
-    }
-    for (let nth = 0; nth < count; nth++) {
-      into[nth] = this.#cells[FIELDS * this.#homeOf(hashes[2 * nth] ?? 0, hashes[2 * nth + 1] ?? 0)] ?? 0;
-    }
-    for (let nth = 0; nth < count; nth++) {
-      into[nth] = this.#numberAt(nth);
-    }
-  }
-
-  #hash(text: string, nth: number): void {
     const { length } = text;
     let one = 0x811c9dc5 ^ length;
     let other = length;
@@ -47,13 +25,10 @@ export class Numbering {
       other = Math.imul(other + pair, 0xc2b2ae35);
       other ^= other >>> 13;
     }
-    this.#hashes[2 * nth] = one;
-    this.#hashes[2 * nth + 1] = other;
+    return this.#numberOfHashes(one, other);
   }
 
-  #numberAt(nth: number): number {
-    const one = this.#hashes[2 * nth] ?? 0;
-    const other = this.#hashes[2 * nth + 1] ?? 0;
+  #numberOfHashes(one: number, other: number): number {
     const at = this.#find(one, other);
     const known = this.#cells[at + 2] ?? 0;
     if (known > 0) {
@@ -66,13 +41,9 @@ export class Numbering {
     return this.count - 1;
   }
 
-  #homeOf(one: number, other: number): number {
-    return hashPair(one, other) & this.#mask;
-  }
-
   #find(one: number, other: number): number {
     const cells = this.#cells;
-    for (let cell = this.#homeOf(one, other); ; cell = (cell + 1) & this.#mask) {
+    for (let cell = hashPair(one, other) & this.#mask; ; cell = (cell + 1) & this.#mask) {
       const at = FIELDS * cell;
       if (cells[at + 2] === 0 || (cells[at] === one && cells[at + 1] === other)) {
         return at;

@@ -9,7 +9,6 @@ import type { Workload } from './workload.js';
 
 /** Past this share of the heap, the next collection may end the process with no useful word. */
 const MAX_HEAP_SHARE = 0.85;
-const READ_AHEAD = 32;
 
 /** Over the whole log, from an empty cache. */
 export type Metrics = {
@@ -77,12 +76,8 @@ export class Replayer {
     };
     // Policies only compare rates, so a count of requests serves as their clock, whatever the log's times.
     let now = 0;
-    const readsRows = workload.isOfResponses || workload.library.titles > 0;
     for (const { count, objects, bytes, seconds, sites, arrivals } of workload.spool.batches()) {
       for (let at = 0; at < count; at++) {
-        if (readsRows && at % READ_AHEAD === 0) {
-          workload.catalogue.touch(objects, at, Math.min(count, at + READ_AHEAD));
-        }
         const sentBytes = bytes[at] ?? 0;
         const wanted = wantedOf(workload, objects[at] ?? 0, sentBytes, arrivals[at] === 1);
         const cost = serve(wanted, sites[at] ?? 0, now++);

@@ -117,7 +117,7 @@ export class Timeline {
     let best = { step: 0, bytes: 0 };
     for (const step of this.#steps.keys()) {
       let bytes = 0;
-      for (let nth = 0; nth < HOUR_SECONDS / STEP_SECONDS + Number(isShort); nth++) {
+      for (let nth = 0; nth < HOUR_SECONDS / STEP_SECONDS + (isShort ? 1 : 0); nth++) {
         bytes += this.#steps.get(step + nth) ?? 0;
       }
       best = bytes >= best.bytes ? { step, bytes } : best;

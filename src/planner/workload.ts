@@ -1,5 +1,5 @@
 import { hashPair, hashText } from '../policy/collections/hash.js';
-import { Catalogue, NONE, RequestGroup } from './catalogue.js';
+import { Catalogue, NONE } from './catalogue.js';
 import { Library } from './library.js';
 import { type Entry, type Format, NO_STATUS } from './log/entry.js';
 import { type LogSource, type RequestSink, readLog, type Skipped } from './log/read-log.js';
@@ -46,7 +46,6 @@ export async function readWorkload(source: LogSource, reading: Reading, spool: S
     const times = new Times(samples, reading.dateOrder, found.timeUnitSeconds);
     return new Recorder(found.hasSizes, new Timeline(source.name, times), spool, reading.sites);
   });
-  sink.flush();
   const { catalogue, requests, bytes, isOfResponses, logged, blindRanges } = sink;
   const { busyHour, notes } = sink.timeline.finish();
   if (blindRanges > 0) {
@@ -78,7 +77,6 @@ class Recorder implements RequestSink {
   bytes = 0;
   blindRanges = 0;
   isOfResponses = false;
-  readonly #group = new RequestGroup();
   readonly #hasSizes: boolean;
   readonly #spool: Spool;
   readonly #sites: Sites | undefined;
@@ -96,16 +94,11 @@ class Recorder implements RequestSink {
     const { bytes, status, cacheStatus } = entry;
     const part = status === 206 ? this.#partOf(entry) : '';
     const url = objectUrl(entry.key);
-    const group = this.#group;
-    const at = group.count++;
-    group.keys[at] = entry.host === '' && part === '' ? url : entry.host + url + part;
-    group.bytes[at] = bytes;
-    group.seconds[at] = this.timeline.record(entry.time, bytes, line);
-    group.sites[at] = this.#sites?.assign(entry, line) ?? 0;
-    group.clientHashes[at] = hashText(entry.client);
-    if (group.count === group.keys.length) {
-      this.flush();
-    }
+    const key = entry.host === '' && part === '' ? url : entry.host + url + part;
+    const seconds = this.timeline.record(entry.time, bytes, line);
+    const site = this.#sites?.assign(entry, line) ?? 0;
+    const object = this.catalogue.record(key, bytes, this.#hasSizes);
+    this.#spool.add(object, bytes, seconds, site, this.#isArrival(object, entry.client));
     this.requests++;
     this.bytes += bytes;
     this.isOfResponses ||= status !== NO_STATUS;
@@ -118,17 +111,6 @@ class Recorder implements RequestSink {
     }
   }
 
-  flush(): void {
-    const { count, objects, bytes, seconds, sites, clientHashes } = this.#group;
-    this.catalogue.record(this.#group, this.#hasSizes);
-    for (let at = 0; at < count; at++) {
-      const object = objects[at] ?? 0;
-      const isArrival = this.#isArrival(object, clientHashes[at] ?? 0);
-      this.#spool.add(object, bytes[at] ?? 0, seconds[at] ?? 0, sites[at] ?? 0, isArrival);
-    }
-    this.#group.count = 0;
-  }
-
   /** Each range of a file is an object of its own, as in byte-range HLS. */
   #partOf({ range, bytes }: Entry): string {
     if (range === '' || range === '-') {
@@ -138,13 +120,13 @@ class Recorder implements RequestSink {
     return range === 'bytes=0-' ? '' : ` ${range}`;
   }
 
-  #isArrival(object: number, clientHash: number): boolean {
+  #isArrival(object: number, client: string): boolean {
     const index = this.catalogue.renditionOf(object);
     const rendition = index === NONE ? undefined : this.catalogue.renditions[index];
     if (!rendition || rendition.kind === 'audio') {
       return false;
     }
-    const viewing = hashPair(clientHash, rendition.title);
+    const viewing = hashPair(hashText(client), rendition.title);
     const isKnown = this.#viewings[viewing & (VIEWINGS - 1)] === viewing;
     this.#viewings[viewing & (VIEWINGS - 1)] = viewing;
     return !isKnown;

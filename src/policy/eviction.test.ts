@@ -127,7 +127,9 @@ describe.each(Object.keys({ ...EVICTION_POLICIES, ...MEMORY_POLICIES }))('the %s
       const key = now % 2 === 0 ? 'hot' : `once ${now}`;
       policy.recordUse({ key }, 'demand', now);
       if (!policy.has(key)) {
-        misses += Number(key === 'hot' && now > 100);
+        if (key === 'hot' && now > 100) {
+          misses++;
+        }
         policy.admit({ key, sizeBytes: 5, cost });
       }
     }

@@ -47,7 +47,9 @@ export class IntervalServer {
   measure(cycle: number, memoryBytes: number): { cached: number; bytes: number; isOverloaded: boolean } {
     let [cached, bytes] = [0, 0];
     for (const interval of this.#keeper.held) {
-      cached += Number(interval.isCachedAt(cycle));
+      if (interval.isCachedAt(cycle)) {
+        cached++;
+      }
       bytes += interval.bytesAt(cycle);
     }
     if (bytes <= memoryBytes) {

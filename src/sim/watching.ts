@@ -69,8 +69,12 @@ export function watch({
       for (const each of taken) {
         const served = node.serve(title, each, slot, slot === 0 && each === version);
         tally.requests++;
-        tally.exactHits += Number(served === 'held');
-        tally.derivedHits += Number(served === 'derived');
+        if (served === 'held') {
+          tally.exactHits++;
+        }
+        if (served === 'derived') {
+          tally.derivedHits++;
+        }
         tally.uncached.cpuSeconds += cpuToMake(library.ladder, SOURCE, each);
         for (let next = slot + 1; next <= last; next++) {
           node.prepare(title, each, next);

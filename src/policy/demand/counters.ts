@@ -35,11 +35,6 @@ export class Counters {
     return 0;
   }
 
-  /** Brings the hash's bucket into the processor's cache. The result means nothing. */
-  touch(hash: number): number {
-    return this.#hashes[this.#bucketOf(hash)] ?? 0;
-  }
-
   /** @param objectsHeld The table may grow in step with the cache. */
   add(hash: number, amount: number, objectsHeld: number): void {
     const room = this.#counts.length / 2;

@@ -38,7 +38,9 @@ export class DemandBatch {
       ranges: [],
     };
     this.#rows.set(id, row);
-    row.starts += Number(isStart);
+    if (isStart) {
+      row.starts++;
+    }
     if (row.ranges.at(-1) === slot) {
       row.ranges[row.ranges.length - 1] = slot + span;
     } else {

@@ -148,16 +148,6 @@ export class Demand {
     return this.#warmed.size > 0 ? this.#warmed.get(keyHash) : undefined;
   }
 
-  /** Brings what `slotRate` reads into the processor's cache. The result means nothing. */
-  touch(titleHash: number, slot: number): number {
-    return this.#titles.touch(titleHash) ^ this.#titles.touch(slotHash(titleHash, 0, slot));
-  }
-
-  /** As `touch`, for what `objectRate` reads. */
-  touchObject(keyHash: number): number {
-    return this.#objects.touch(keyHash);
-  }
-
   /** Requests a second for a slot, over all versions of one track. */
   slotRate(titleHash: number, track: number, slot: number): number {
     const expected = (this.#titles.count(titleHash) + MIN_COUNT) * this.#retention.at(slot);

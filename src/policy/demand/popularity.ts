@@ -40,10 +40,6 @@ export class Popularity {
     return this.#counters.get(hash) / this.#unit;
   }
 
-  touch(hash: number): number {
-    return this.#counters.touch(hash);
-  }
-
   add(hash: number, objectsHeld: number, requests = 1): void {
     this.#counters.add(hash, requests * this.#unit, objectsHeld);
   }

@@ -170,7 +170,7 @@ export class CacheDigest {
 }
 
 function codeOf(version: number, isParent: boolean): number {
-  return 2 * version + Number(isParent);
+  return 2 * version + (isParent ? 1 : 0);
 }
 
 function pairsOf(ranges: Ranges): [from: number, to: number][] {

@@ -91,7 +91,7 @@ export class ObjectTable {
     view.setFloat32(at + 28, item.originBytes, true);
     view.setInt16(at + 36, item.ladder, true);
     view.setInt8(at + 38, item.version);
-    view.setInt8(at + 39, Number(item.isParent));
+    view.setInt8(at + 39, item.isParent ? 1 : 0);
     view.setFloat32(at + 40, item.missFactor, true);
     this.#link(this.#keys.push(key) - 1);
     if (2 * this.count > this.#heads.length) {

@@ -29,8 +29,6 @@ export class Rac implements EvictionPolicy {
   readonly #slots = new SlotTable();
   readonly #doorkeeper = new Doorkeeper();
   #hand = 0;
-  /** Keeps the compiler from dropping reads whose only purpose is to fetch. */
-  #touched = 0;
   /** The second worst of the last sample, which joins the next. */
   #runnerUp = 0;
 
@@ -210,14 +208,6 @@ export class Rac implements EvictionPolicy {
     this.#hand = (this.#hand + 1) % count;
     for (let nth = 0; nth < samples; nth++) {
       rows.push((this.#hand + Math.floor((nth * count) / samples)) % count);
-    }
-    // In a large cache most of the time goes in waiting for memory. Reads in a tight loop wait together.
-    for (const row of rows) {
-      const { keyHash, titleHash, slot, ladder } = this.#objects.read(row);
-      this.#touched ^=
-        ladder === UNPLACED
-          ? this.#demand.touchObject(keyHash)
-          : this.#demand.touch(titleHash, slot) ^ this.#slots.touch(titleHash, slot);
     }
     return rows;
   }

@@ -26,11 +26,6 @@ export class SlotTable {
     };
   }
 
-  /** Brings the slot's row into the processor's cache. The result means nothing. */
-  touch(titleHash: number, slot: number): number {
-    return this.#cells[FIELDS * (hashPair(titleHash, slot) & this.#mask) + SLOT] ?? 0;
-  }
-
   set(titleHash: number, slot: number, { held, parents, sourceBytes }: SlotState): void {
     const row = this.#find(titleHash, slot);
     const at = FIELDS * row;

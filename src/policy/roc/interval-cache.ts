@@ -59,7 +59,9 @@ export class IntervalCache implements EvictionPolicy {
     if (this.#wanted.has(key)) {
       this.#pin(key);
     }
-    this.overloads += Number(this.pinnedBytes > this.capacityBytes);
+    if (this.pinnedBytes > this.capacityBytes) {
+      this.overloads++;
+    }
     while (this.pinnedBytes > this.capacityBytes && this.intervals.dropLargest()) {
       // Its segments have joined the rest.
     }

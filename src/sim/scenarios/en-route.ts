@@ -133,8 +133,12 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
       sums.requests++;
       sums.cost += cost;
       sums.uncached += findCopy(route, [], { full, version }, routing).cost;
-      sums.exact += Number(isExact);
-      sums.useful += Number(isMade);
+      if (isExact) {
+        sums.exact++;
+      }
+      if (isMade) {
+        sums.useful++;
+      }
       sums.pathCaches += route.length;
     }
     const nowSeconds = nth / (REQUESTS_PER_SECOND_PER_CACHE * setUp.caches);

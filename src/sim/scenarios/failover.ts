@@ -91,7 +91,9 @@ function crashMany(values: Values, policy: string, seed: number, onProgress: (do
     totals.most = Math.max(totals.most, seconds);
     totals.seconds += seconds;
     totals.messages += messages;
-    totals.wrong += Number(electorate.rightful?.elector?.phase !== 'master');
+    if (electorate.rightful?.elector?.phase !== 'master') {
+      totals.wrong++;
+    }
     onProgress((crash + 1) / crashes);
   }
   return {

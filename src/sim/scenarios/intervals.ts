@@ -120,8 +120,12 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
       const film = films[chooseTitle()];
       const chance = new Random(random.below(2 ** 31), 'viewer');
       const isBlocked = server.streams - cachedNow >= values.disk;
-      sums.arrivals += Number(isMeasured());
-      sums.blocked += Number(isMeasured() && isBlocked);
+      if (isMeasured()) {
+        sums.arrivals++;
+      }
+      if (isMeasured() && isBlocked) {
+        sums.blocked++;
+      }
       if (film && !isBlocked) {
         play({ film, zeroCycle: cycle, interval: undefined }, values.length, chance);
       }
@@ -132,7 +136,9 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
       sums.cycles++;
       sums.cached += cached;
       sums.bytes += bytes;
-      sums.overloads += Number(isOverloaded);
+      if (isOverloaded) {
+        sums.overloads++;
+      }
     }
     onProgress(cycle / values.cycles);
     events.after(1, tick);

@@ -135,7 +135,9 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
       server = origin;
       travel(node, server);
     }
-    sums.hits += Number(server !== origin);
+    if (server !== origin) {
+      sums.hits++;
+    }
     const toServer = paths[server];
     const way = toServer ? wayFrom(node, toServer) : [];
     caches.place(

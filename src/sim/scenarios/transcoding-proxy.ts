@@ -156,8 +156,12 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
     for (const tally of tallies) {
       tally.requests++;
       tally.alpha += name === 'rac' ? weights.alpha : name === 'rac-paper' ? weights.networkShare : 0.5;
-      tally.exact += Number(hit === 'exact');
-      tally.useful += Number(hit === 'useful');
+      if (hit === 'exact') {
+        tally.exact++;
+      }
+      if (hit === 'useful') {
+        tally.useful++;
+      }
       tally.blocked[short ?? 'cpu'] += short ? 1 : 0;
     }
     if (stretch.requests >= values.requests / SERIES_POINTS) {

@@ -123,7 +123,7 @@ function layoutOf(rows: readonly Row[], fail: Fail): Layout {
   const isHeader =
     (isAboveNumbers(2) || (isAboveNumbers(0) && isAboveNumbers(1))) &&
     !rest.some((cells) => cells.includes(top[0] ?? '') || cells.includes(top[1] ?? ''));
-  return { columns: [0, 1, 2], first: Math.max(0, start) + Number(isHeader), width: 3 };
+  return { columns: [0, 1, 2], first: Math.max(0, start) + (isHeader ? 1 : 0), width: 3 };
 }
 
 /** Undefined if the row is not a header in words that are known. */
