@@ -1,3 +1,5 @@
+import { shortestPathTree } from './shortest-paths.js';
+
 /** Routes are chosen for an object of this size. */
 const USUAL_BYTES = 1_000_000;
 
@@ -24,32 +26,21 @@ export function secondsToCarry({ delaySeconds, secondsPerByte }: LinkCost, bytes
 
 /** The cheapest way from one node to each that the links lead to, itself included. */
 export function routesFrom(start: string, links: readonly NamedLink[]): Map<string, Route> {
-  const neighbours = new Map<string, [string, LinkCost][]>();
-  for (const link of links) {
-    neighbours.set(link.from, [...(neighbours.get(link.from) ?? []), [link.to, link]]);
-    neighbours.set(link.to, [...(neighbours.get(link.to) ?? []), [link.from, link]]);
+  const linksAt = new Map<string, NamedLink[]>();
+  for (const link of links.flatMap((each) => [each, { ...each, from: each.to, to: each.from }])) {
+    linksAt.set(link.from, [...(linksAt.get(link.from) ?? []), link]);
   }
-  const settled = new Map<string, Route>();
-  const open = new Map<string, Route>([[start, { hops: [], delaySeconds: 0, secondsPerByte: 0 }]]);
-  while (open.size > 0) {
-    const [node, way] = [...open].reduce((best, each) =>
-      secondsToCarry(each[1]) < secondsToCarry(best[1]) ? each : best,
-    );
-    open.delete(node);
-    settled.set(node, way);
-    for (const [next, link] of neighbours.get(node) ?? []) {
-      const longer = {
-        hops: [...way.hops, next],
-        delaySeconds: way.delaySeconds + link.delaySeconds,
-        secondsPerByte: way.secondsPerByte + link.secondsPerByte,
-      };
-      const known = open.get(next);
-      if (!settled.has(next) && (!known || secondsToCarry(longer) < secondsToCarry(known))) {
-        open.set(next, longer);
-      }
-    }
+  const toItself: Route = { hops: [], delaySeconds: 0, secondsPerByte: 0 };
+  const routes = new Map([[start, toItself]]);
+  for (const link of shortestPathTree(start, (node: string) => linksAt.get(node) ?? [], secondsToCarry)) {
+    const before = routes.get(link.from) ?? toItself;
+    routes.set(link.to, {
+      hops: [...before.hops, link.to],
+      delaySeconds: before.delaySeconds + link.delaySeconds,
+      secondsPerByte: before.secondsPerByte + link.secondsPerByte,
+    });
   }
-  return settled;
+  return routes;
 }
 
 /** The ways of a node that reaches each other one directly. @param links From that node. */

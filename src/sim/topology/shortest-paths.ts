@@ -1,4 +1,4 @@
-import { Heap, type Ranked } from '../../policy/collections/heap.js';
+import { shortestPathTree } from '../../policy/model/shortest-paths.js';
 import type { Link, Topology } from './topology.js';
 
 /** The shortest ways from every node to one. All arrays are by node. */
@@ -13,34 +13,24 @@ export interface PathTree {
 /** What a way is shortest by. */
 export type Measure = 'hops' | 'delay';
 
-/** Returns a function that finds the ways to a node, by Dijkstra's algorithm. */
+/** Returns a function that finds the ways to a node. */
 export function pathFinder({ nodes, links }: Topology, measure: Measure): (end: number) => PathTree {
   const linksAt = nodes.map((): Link[] => []);
   for (const { from, to, delayMs } of links) {
     linksAt[from]?.push({ from, to, delayMs });
     linksAt[to]?.push({ from: to, to: from, delayMs });
   }
+  const lengthOf = ({ delayMs }: Link) => (measure === 'hops' ? 1 : delayMs);
   return (end) => {
     const hops = new Float64Array(nodes.length).fill(Infinity);
     const delaysMs = hops.slice();
     const next = new Int32Array(nodes.length).fill(-1);
-    const lengths = measure === 'hops' ? hops : delaysMs;
-    const frontier = new Heap<Ranked & { node: number }>();
     hops[end] = 0;
     delaysMs[end] = 0;
-    frontier.push({ node: end, rank: 0, position: 0, serial: 0 });
-    for (let nearest = frontier.lowest; nearest; nearest = frontier.lowest) {
-      frontier.remove(nearest);
-      const isOutdated = nearest.rank > (lengths[nearest.node] ?? 0);
-      for (const { from, to, delayMs } of isOutdated ? [] : (linksAt[nearest.node] ?? [])) {
-        const rank = nearest.rank + (measure === 'hops' ? 1 : delayMs);
-        if (rank < (lengths[to] ?? 0)) {
-          hops[to] = (hops[from] ?? 0) + 1;
-          delaysMs[to] = (delaysMs[from] ?? 0) + delayMs;
-          next[to] = from;
-          frontier.push({ node: to, rank, position: 0, serial: 0 });
-        }
-      }
+    for (const { from, to, delayMs } of shortestPathTree(end, (node) => linksAt[node] ?? [], lengthOf)) {
+      hops[to] = (hops[from] ?? 0) + 1;
+      delaysMs[to] = (delaysMs[from] ?? 0) + delayMs;
+      next[to] = from;
     }
     return { hops, delaysMs, next };
   };
