@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Electorate } from './electorate.js';
-import { Random } from './random.js';
-import { failover } from './scenarios/failover.js';
+import { Electorate } from '../../sim/electorate.js';
+import { Random } from '../../sim/random.js';
+import { failover } from '../../sim/scenarios/failover.js';
 
 function electorateOf(priorities, delaySeconds) {
   const ranks = priorities.map((priority, index) => ({ priority, name: `node ${index}` }));
