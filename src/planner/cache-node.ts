@@ -41,7 +41,7 @@ export class CacheNode {
     return this.policy.has(wanted.key);
   }
 
-  /** What it takes to make here, from the cheapest source. As in the server, what is derived is no parent. */
+  /** What it takes to make here, from the cheapest source. As in the server, a derived segment is never a source. */
   price(wanted: Wanted): Cost {
     const { rendition, place } = wanted;
     if (!rendition || !place) {

@@ -29,7 +29,7 @@ export interface Rendition extends Omit<SegmentPosition, 'slot' | 'span'> {
 }
 
 /** The log's segments as Weir would make them: in titles, each with a source and a ladder. */
-export class Library {
+export class LogLibrary {
   readonly ladders = new Map<string, Ladder>();
   readonly titles: number;
   /** Of the titles' sources, unless a title shows a higher one. */
@@ -92,8 +92,8 @@ export class Library {
       this.ladders.get(ladder) ??
       renditions.map(({ kind, height }, version) =>
         kind === 'audio'
-          ? soundVersion(top.kind === 'audio' ? 0 : 1)
-          : pictureVersion(version === 0 && isCopied ? undefined : height, sourceHeight),
+          ? audioVersion(top.kind === 'audio' ? 0 : 1)
+          : videoVersion(version === 0 && isCopied ? undefined : height, sourceHeight),
       );
     this.ladders.set(ladder, versions);
     const scale = top.kind === 'source' ? 1 : (sourceHeight / top.height) ** (2 * RATE_EXPONENT);
@@ -161,13 +161,13 @@ function cpuSecondsFor(decodedMegapixels: number, encodedMegapixels: number): nu
   return COSTS.predict({ codec: 'h264', decodedMegapixels, encodedMegapixels });
 }
 
-function soundVersion(track: number): Version {
+function audioVersion(track: number): Version {
   const fromSourceSeconds = cpuSecondsFor(SOUND_MEGAPIXELS, 0);
   return { track, fromSourceSeconds, decodeSeconds: Infinity, encodeSeconds: Infinity };
 }
 
 /** Priced by the second. @param height Unset for a copy of the source's stream. */
-function pictureVersion(height: number | undefined, sourceHeight: number): Version {
+function videoVersion(height: number | undefined, sourceHeight: number): Version {
   const megapixels = (lines: number) => ((16 / 9) * lines * lines * FRAMES_PER_SECOND) / 1e6;
   const decodeSeconds = cpuSecondsFor(megapixels(height ?? sourceHeight), 0);
   if (height === undefined) {

@@ -5,7 +5,7 @@ import type { Ladder, SegmentPosition } from '../policy/model/graph.js';
 import type { ResourceWeights } from '../policy/model/resource-weights.js';
 import { Rac } from '../policy/rac/rac.js';
 import { type MeshNode, MeshView } from '../policy/sequential-add/mesh-view.js';
-import { type PathTree, wayFrom } from '../sim/topology/shortest-paths.js';
+import { type PathTree, pathFrom } from '../sim/topology/shortest-paths.js';
 import { type CacheChoice, CacheNode, objectOf, type Wanted, wantedOf } from './cache-node.js';
 import type { Workload } from './workload.js';
 
@@ -42,7 +42,7 @@ export class Mesh {
     this.#members = paths.map(({ delaysMs, hops }, site) => {
       const node = new CacheNode(workload, choice, weights);
       node.demand.ladders.describe(WHOLE, WHOLE_LADDER);
-      const wayTo = (other: number) => ({
+      const routeTo = (other: number) => ({
         hops: [],
         delaySeconds: (delaysMs[other] ?? 0) / 1000,
         secondsPerByte: (hops[other] ?? 0) * LINK_SECONDS_PER_BYTE,
@@ -54,7 +54,7 @@ export class Mesh {
         holdings: new CacheDigest(),
         cpuCapacity: weights.capacity.cpu,
         load: { isDraining: false },
-        routes: new Map(paths.map((_, other) => [String(other), wayTo(other)])),
+        routes: new Map(paths.map((_, other) => [String(other), routeTo(other)])),
       };
     });
     this.#byDistance = paths.map(({ delaysMs }, site) =>
@@ -91,19 +91,19 @@ export class Mesh {
     this.peers.hits++;
     this.peers.bytes += wanted.sizeBytes;
     this.peers.delayMs += toHolder.delaysMs[site] ?? 0;
-    const keepers = [String(holder)];
+    const cachingNodes = [String(holder)];
     // Without RAC a node has no losses to weigh, so the requester keeps a copy.
-    for (const stop of member.node.policy instanceof Rac ? wayFrom(site, toHolder) : [site]) {
-      const keeper = this.#members[stop];
-      if (keeper && !keeper.node.policy.has(wanted.key) && this.#willKeep(stop, wanted, place, keepers)) {
-        this.#keep(keeper, wanted, place);
-        keepers.push(keeper.name);
+    for (const hop of member.node.policy instanceof Rac ? pathFrom(site, toHolder) : [site]) {
+      const atHop = this.#members[hop];
+      if (atHop && !atHop.node.policy.has(wanted.key) && this.#willKeep(hop, wanted, place, cachingNodes)) {
+        this.#keep(atHop, wanted, place);
+        cachingNodes.push(atHop.name);
       }
     }
     return undefined;
   }
 
-  #willKeep(site: number, wanted: Wanted, place: SegmentPosition, keepers: readonly string[]): boolean {
+  #willKeep(site: number, wanted: Wanted, place: SegmentPosition, cachingNodes: readonly string[]): boolean {
     const node = this.#members[site]?.node;
     const record = node?.demand.ladders.named(place.ladder);
     const cost = node?.price(wanted) ?? wanted.cost;
@@ -120,7 +120,7 @@ export class Mesh {
       record,
     };
     const remakeCost = this.#weights.weigh(this.#weights.alpha, cost.cpuSeconds, cost.originBytes);
-    const keeps = loss === 0 || this.#views[site]?.willKeep(segment, keepers, remakeCost, loss) === true;
+    const keeps = loss === 0 || this.#views[site]?.willKeep(segment, cachingNodes, remakeCost, loss) === true;
     if (!keeps) {
       node.policy.passOver(sizeBytes);
     }

@@ -7,7 +7,7 @@ const FIELDS = 3;
 
 /**
  * Numbers texts from 0, in the order they are first seen. It keeps 64 bits of hash and not the text, which
- * would hold on to the stretch of the log that it was cut from. Nor has it a `Map`'s limit of 2^24 entries.
+ * would hold on to the chunk of the log that it was cut from. Nor has it a `Map`'s limit of 2^24 entries.
  */
 export class Numbering {
   count = 0;

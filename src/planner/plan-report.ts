@@ -1,13 +1,13 @@
 import * as Plot from '@observablehq/plot';
 import { colourAt, draw, type Figure } from '../sim/figure.js';
 import { escapeHtml, figuresHtml, pageOf, tableOf } from '../sim/page.js';
-import type { Plan } from './plan.js';
+import type { CapacityPlan } from './plan.js';
 import type { Metrics } from './replay.js';
 import type { Section, Wording } from './wording.js';
 
 type Curve = [caption: string, unit: string, valueOf: (metrics: Metrics) => number];
 
-export function planReport(plan: Plan, wording: Wording): string {
+export function planReport(plan: CapacityPlan, wording: Wording): string {
   return pageOf(`weir plan ${plan.log.name}`, [
     `<h1>Plan for ${escapeHtml(plan.log.name)}</h1>`,
     `<p>${escapeHtml(wording.summary)}</p>`,
@@ -27,7 +27,7 @@ function sectionOf(section: Section): string {
   return `<h2>${escapeHtml(section.heading)}</h2><ul>${items.join('\n')}</ul>`;
 }
 
-function curvesOf({ log }: Plan): Curve[] {
+function curvesOf({ log }: CapacityPlan): Curve[] {
   const [hasVideo, hasRates] = [log.titles > 0, log.busyHour !== undefined];
   const originShare = (bytes: number) => (100 * bytes) / Math.max(1, log.uncached.originBytes);
   const curves: [boolean, ...Curve][] = [
@@ -46,7 +46,11 @@ function curvesOf({ log }: Plan): Curve[] {
   return curves.filter(([isShown]) => isShown).map(([, ...curve]) => curve);
 }
 
-function figureOf({ results, recommendation }: Plan, wording: Wording, [caption, unit, read]: Curve): Figure {
+function figureOf(
+  { results, recommendation }: CapacityPlan,
+  wording: Wording,
+  [caption, unit, read]: Curve,
+): Figure {
   const data = results.map(({ policy, cacheSize, metrics }) => ({
     line: policy,
     x: cacheSize,

@@ -22,12 +22,12 @@ export interface Question extends Omit<Reading, 'sites'> {
   topology?: Topology | undefined;
 }
 
-export interface Result extends CacheChoice {
+export interface ReplayResult extends CacheChoice {
   metrics: Metrics;
 }
 
 /** What `--json` prints. */
-export interface Plan {
+export interface CapacityPlan {
   scenario: 'plan';
   /** A replay draws nothing at random. */
   seed: 1;
@@ -49,8 +49,8 @@ export interface Plan {
     skippedLines: number;
     skipped: Skipped[];
   };
-  results: Result[];
-  recommendation: Result;
+  results: ReplayResult[];
+  recommendation: ReplayResult;
   cluster: ClusterPlan | undefined;
   assumptions: string[];
 }
@@ -60,7 +60,7 @@ export async function makePlan(
   source: LogSource,
   question: Question,
   onProgress: (done: number) => void = () => {},
-): Promise<Plan> {
+): Promise<CapacityPlan> {
   const { topology, policies } = question;
   if (topology && topology.nodes.length > MAX_SITES) {
     throw new SetupError(
@@ -107,9 +107,9 @@ export async function makePlan(
 }
 
 /** Where another hundredth of the working set stops buying a hundredth of the best saving. */
-function kneeOf(results: readonly Result[], workingSetBytes: number): Result {
+function kneeOf(results: readonly ReplayResult[], workingSetBytes: number): ReplayResult {
   const best = Math.max(...results.map(({ metrics }) => metrics.saving));
-  const merit = ({ metrics, cacheSize }: Result) =>
+  const merit = ({ metrics, cacheSize }: ReplayResult) =>
     share(metrics.saving, best) - Math.min(1, share(cacheSize, workingSetBytes));
   const useful = results.filter(({ metrics }) => metrics.saving > 0 || best <= 0);
   return useful.reduce((knee, each) => (merit(each) > merit(knee) ? each : knee));

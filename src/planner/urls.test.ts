@@ -17,8 +17,8 @@ test.each([
   ['/T/video/avc1/1/seg-7.m4s', '/T/video/avc1/2/seg-7.m4s', '/T/audio/en/mp4a/seg-7.m4s', undefined],
   ['/T.ism/T-video=2000000-7.ts', '/T.ism/T-video=800000-7.ts', '/T.ism/T-audio_eng=64000-7.ts', undefined],
   ['/T/chunk-stream0-00007.m4s', '/T/chunk-stream1-00007.m4s', '/T/chunk-stream2-00007.m4a', undefined],
-])('%s has a title, a rendition and a number', (high, low, sound, height) => {
-  const segments = [high, low, sound, high.replaceAll('T', 'U')].map(segmentOf);
+])('%s has a title, a rendition and a number', (high, low, audio, height) => {
+  const segments = [high, low, audio, high.replaceAll('T', 'U')].map(segmentOf);
   const facts = segments.map(({ rendition }) => factsOf(rendition));
   expect(segments.map(({ number }) => number)).toEqual([7, 7, 7, 7]);
   expect(new Set(segments.map(({ rendition }) => rendition)).size).toBe(4);

@@ -2,7 +2,7 @@ import { share } from '../sim/scenario.js';
 import type { Table } from '../sim/tables.js';
 import type { ClusterPlan, ClusterResult } from './cluster.js';
 import { WEIR_FORMAT } from './log/json-lines.js';
-import type { Plan, Result } from './plan.js';
+import type { CapacityPlan, ReplayResult } from './plan.js';
 import type { Metrics } from './replay.js';
 
 /** Room for bursts within the busy hour. */
@@ -13,10 +13,10 @@ export type Section = { heading: string; sentences: string[] } | Table;
 
 /** A plan in words and tables, for the terminal and the report alike. */
 export class Wording {
-  readonly #plan: Plan;
+  readonly #plan: CapacityPlan;
   readonly #formatBytes: (bytes: number) => string;
 
-  constructor(plan: Plan, formatBytes: (bytes: number) => string) {
+  constructor(plan: CapacityPlan, formatBytes: (bytes: number) => string) {
     this.#plan = plan;
     this.#formatBytes = formatBytes;
   }
@@ -110,12 +110,12 @@ export class Wording {
       ...(lru && policy !== 'lru'
         ? [`Against LRU of the same size: ${this.#difference(metrics, lru.metrics)}.`]
         : []),
-      // Weir's own hits include what it made ahead, which a replay counts as misses.
+      // Weir's own hits include what it prefetched, which a replay counts as misses.
       ...(log.logged && log.format !== WEIR_FORMAT ? [this.#againstLogged(metrics, log.logged)] : []),
     ];
   }
 
-  #diskAdvice({ policy, cacheSize, metrics }: Result): string {
+  #diskAdvice({ policy, cacheSize, metrics }: ReplayResult): string {
     const { results, log } = this.#plan;
     if (metrics.saving <= 0) {
       return log.objects === log.requests

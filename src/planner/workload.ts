@@ -1,6 +1,6 @@
 import { hashPair, hashText } from '../policy/collections/hash.js';
 import { Catalogue, NONE } from './catalogue.js';
-import { Library } from './library.js';
+import { LogLibrary } from './library.js';
 import { type Entry, type Format, NO_STATUS } from './log/entry.js';
 import { type LogSource, type RequestSink, readLog, type Skipped } from './log/read-log.js';
 import { type DateOrder, Times } from './log/times.js';
@@ -9,8 +9,8 @@ import type { Spool } from './spool.js';
 import { type BusyHour, Timeline } from './timeline.js';
 import { objectUrl } from './urls.js';
 
-/** About this many viewings are remembered at once. */
-const VIEWINGS = 2 ** 18;
+/** About this many sessions are remembered at once. */
+const SESSIONS = 2 ** 18;
 const HIT = /hit|^(?:memory|disk|stale|updating|revalidated|true|yes|1)$/i;
 const MISS = /miss|fwd=|pass|^(?:remux|transcode|derived|peer|origin|expired|dynamic|false|no|0)$/i;
 
@@ -31,7 +31,7 @@ export interface Workload extends Traffic {
   format: Format;
   skipped: Skipped[];
   catalogue: Catalogue;
-  library: Library;
+  library: LogLibrary;
   spool: Spool;
   /** Its lines are responses, which may have been cut short, so an object is as large as its largest. */
   isOfResponses: boolean;
@@ -53,7 +53,7 @@ export async function readWorkload(source: LogSource, reading: Reading, spool: S
       `${blindRanges} of the responses are partial (206), and the log does not give their range. Those of one URL and one length are taken as one object.`,
     );
   }
-  const library = new Library(catalogue, reading.segmentSeconds);
+  const library = new LogLibrary(catalogue, reading.segmentSeconds);
   return {
     format,
     skipped,
@@ -81,7 +81,7 @@ class Recorder implements RequestSink {
   readonly #spool: Spool;
   readonly #sites: Sites | undefined;
   /** Hashes of a client and a title. A newer one takes the place of an older. */
-  readonly #viewings = new Int32Array(VIEWINGS);
+  readonly #sessions = new Int32Array(SESSIONS);
 
   constructor(hasSizes: boolean, timeline: Timeline, spool: Spool, sites: Sites | undefined) {
     this.#hasSizes = hasSizes;
@@ -126,9 +126,9 @@ class Recorder implements RequestSink {
     if (!rendition || rendition.kind === 'audio') {
       return false;
     }
-    const viewing = hashPair(hashText(client), rendition.title);
-    const isKnown = this.#viewings[viewing & (VIEWINGS - 1)] === viewing;
-    this.#viewings[viewing & (VIEWINGS - 1)] = viewing;
+    const session = hashPair(hashText(client), rendition.title);
+    const isKnown = this.#sessions[session & (SESSIONS - 1)] === session;
+    this.#sessions[session & (SESSIONS - 1)] = session;
     return !isKnown;
   }
 }

@@ -28,7 +28,7 @@ export interface Candidate extends Subject {
 }
 
 /**
- * Why an object is wanted. Work ahead is none of these.
+ * Why an object is wanted. A prefetch is none of these.
  * - `start`: a viewer's first request in a title.
  * - `demand`: any other request.
  * - `glance`: a request that is no sign of demand yet, such as `HEAD` or a session's first. It may be

@@ -9,7 +9,7 @@ import {
 } from '../policy/mcscp/pmeh.js';
 import { Events } from './events.js';
 
-export interface Network {
+export interface ElectionNetwork {
   heartbeatSeconds: number;
   isAsPrinted: boolean;
   /** How long a message takes, or undefined if it is lost. */
@@ -28,9 +28,9 @@ export class Electorate {
   readonly controllers: readonly Controller[];
   /** Elect messages sent, each to all the others. */
   messages = 0;
-  readonly #network: Network;
+  readonly #network: ElectionNetwork;
 
-  constructor(ranks: readonly Rank[], network: Network) {
+  constructor(ranks: readonly Rank[], network: ElectionNetwork) {
     this.controllers = ranks.map((rank) => ({ rank }));
     this.#network = network;
   }

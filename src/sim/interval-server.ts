@@ -1,6 +1,6 @@
-import { type Film, type Keeper, SimInterval } from './interval-keepers.js';
+import { type Film, type IntervalPolicy, SimInterval } from './interval-policies.js';
 
-export interface Stream {
+export interface SimStream {
   readonly film: Film;
   /** The cycle in which it was, or would have been, at the title's start. */
   zeroCycle: number;
@@ -11,17 +11,17 @@ export interface Stream {
 /** A video server's streams, each of which follows the one before it in its title. */
 export class IntervalServer {
   streams = 0;
-  readonly #keeper: Keeper;
+  readonly #policy: IntervalPolicy;
   readonly #maxLength: number;
   /** Furthest on first. */
-  readonly #byFilm = new Map<Film, Stream[]>();
+  readonly #byFilm = new Map<Film, SimStream[]>();
 
-  constructor(keeper: Keeper, maxLength: number) {
-    this.#keeper = keeper;
+  constructor(policy: IntervalPolicy, maxLength: number) {
+    this.#policy = policy;
     this.#maxLength = maxLength;
   }
 
-  join(stream: Stream, cycle: number): void {
+  join(stream: SimStream, cycle: number): void {
     const line = this.#byFilm.get(stream.film) ?? [];
     this.#byFilm.set(stream.film, line);
     const position = line.findLastIndex(({ zeroCycle }) => zeroCycle <= stream.zeroCycle) + 1;
@@ -32,7 +32,7 @@ export class IntervalServer {
   }
 
   /** @param hasFinished Its follower then plays on from what is held. */
-  leave(stream: Stream, cycle: number, hasFinished: boolean): void {
+  leave(stream: SimStream, cycle: number, hasFinished: boolean): void {
     const line = this.#byFilm.get(stream.film) ?? [];
     const position = line.indexOf(stream);
     line.splice(position, 1);
@@ -46,7 +46,7 @@ export class IntervalServer {
   /** What memory holds in a cycle. If that is too much, the largest intervals drop to disk. */
   measure(cycle: number, memoryBytes: number): { cached: number; bytes: number; isOverloaded: boolean } {
     let [cached, bytes] = [0, 0];
-    for (const interval of this.#keeper.held) {
+    for (const interval of this.#policy.held) {
       if (interval.isCachedAt(cycle)) {
         cached++;
       }
@@ -55,13 +55,13 @@ export class IntervalServer {
     if (bytes <= memoryBytes) {
       return { cached, bytes, isOverloaded: false };
     }
-    this.#keeper.release(
-      [...this.#keeper.held].reduce((a, b) => (b.bytesAt(cycle) > a.bytesAt(cycle) ? b : a)),
+    this.#policy.release(
+      [...this.#policy.held].reduce((a, b) => (b.bytesAt(cycle) > a.bytesAt(cycle) ? b : a)),
     );
     return { ...this.measure(cycle, memoryBytes), isOverloaded: true };
   }
 
-  #pair(line: readonly Stream[], position: number, cycle: number): void {
+  #pair(line: readonly SimStream[], position: number, cycle: number): void {
     const [leader, follower] = [line[position - 1], line[position]];
     if (!follower) {
       return;
@@ -71,13 +71,13 @@ export class IntervalServer {
     const length = leader ? Math.max(1, follower.zeroCycle - leader.zeroCycle) : Infinity;
     if (length <= this.#maxLength) {
       follower.interval = new SimInterval(follower.film, length, follower.zeroCycle, cycle);
-      this.#keeper.offer(follower.interval);
+      this.#policy.offer(follower.interval);
     }
   }
 
-  #unpair(stream: Stream): void {
+  #unpair(stream: SimStream): void {
     if (stream.interval) {
-      this.#keeper.release(stream.interval);
+      this.#policy.release(stream.interval);
       stream.interval = undefined;
     }
   }

@@ -5,7 +5,7 @@ import { cpuToMake, type Ladder, SOURCE } from '../policy/model/graph.js';
 import { type CacheUnderTest, LADDER } from './cache-under-test.js';
 import { type BlockRules, SourceReader } from './source-reader.js';
 
-type Making = 'fromSource' | 'derived';
+type Provenance = 'fromSource' | 'derived';
 
 /** Titles that are alike in all but popularity. */
 export interface Library {
@@ -13,7 +13,7 @@ export interface Library {
   ladder: Ladder;
   /** By version, then by segment. */
   segmentBytes: readonly (readonly number[])[];
-  /** By segment: the stretch of the source that it is made from. */
+  /** By segment: the byte range of the source that it is made from. */
   sourceBytes: readonly number[];
 }
 
@@ -39,7 +39,7 @@ export class SegmentNode {
   readonly #slots: number;
   readonly #segments: (Candidate | undefined)[];
   readonly #source: SourceReader | undefined;
-  readonly #ready = new Map<Candidate, { making: Making; atSeconds: number }>();
+  readonly #prefetched = new Map<Candidate, { provenance: Provenance; atSeconds: number }>();
 
   constructor(cache: CacheUnderTest, library: Library, rules: Rules) {
     this.#cache = cache;
@@ -52,38 +52,41 @@ export class SegmentNode {
       new SourceReader(cache, library.sourceBytes, rules.blocks, (...where) => this.#placeOf(...where));
   }
 
-  /** A viewer asks for a segment. What was made ahead of it counts as made for it. */
-  serve(title: number, version: number, slot: number, isStart: boolean): Making | 'held' {
+  /** A viewer asks for a segment. What was prefetched for it counts as made for it. */
+  serve(title: number, version: number, slot: number, isStart: boolean): Provenance | 'held' {
     const { policy } = this.#cache;
     const segment = this.#segment(title, version, slot);
     policy.recordUse(segment, isStart ? 'start' : 'demand', this.nowSeconds);
-    const ready = this.#ready.get(segment);
-    this.#ready.delete(segment);
+    const prefetched = this.#prefetched.get(segment);
+    this.#prefetched.delete(segment);
     if (policy.has(segment.key)) {
-      return ready?.making ?? 'held';
+      return prefetched?.provenance ?? 'held';
     }
-    if (!ready) {
+    if (!prefetched) {
       return this.#make(title, version, slot);
     }
     policy.admit({ ...segment, history: 'refused' });
-    return ready.making;
+    return prefetched.provenance;
   }
 
-  /** Makes a segment ahead of a viewer. It waits a while for one, whether or not the policy keeps it. */
-  prepare(title: number, version: number, slot: number): void {
-    for (const [segment, { atSeconds }] of this.#ready) {
+  /** A prefetched segment waits a while for its viewer, whether or not the policy keeps it. */
+  prefetch(title: number, version: number, slot: number): void {
+    for (const [segment, { atSeconds }] of this.#prefetched) {
       if (atSeconds > this.nowSeconds - READY_SECONDS) {
         break;
       }
-      this.#ready.delete(segment);
+      this.#prefetched.delete(segment);
     }
     const segment = this.#segment(title, version, slot);
-    if (!this.#cache.policy.has(segment.key) && !this.#ready.has(segment)) {
-      this.#ready.set(segment, { making: this.#make(title, version, slot), atSeconds: this.nowSeconds });
+    if (!this.#cache.policy.has(segment.key) && !this.#prefetched.has(segment)) {
+      this.#prefetched.set(segment, {
+        provenance: this.#make(title, version, slot),
+        atSeconds: this.nowSeconds,
+      });
     }
   }
 
-  #make(title: number, version: number, slot: number): Making {
+  #make(title: number, version: number, slot: number): Provenance {
     const { policy } = this.#cache;
     const { ladder } = this.#library;
     const from = chooseSource(ladder, version, (higher) => {

@@ -25,7 +25,7 @@ const sabreMovie = z.object({
   segment_sizes_bits: z.array(z.array(size).min(1)),
 });
 
-interface Row {
+interface SizeRow {
   where: string;
   sizes: number[];
 }
@@ -56,7 +56,10 @@ export function parseSizeTable(name: string, text: string): SizeTable {
   return empty ? fail(`${empty.where} has a size of 0`) : { name, columns: sizeColumns, segmentSeconds };
 }
 
-function fromJson(text: string, fail: (cause: string) => never): { rows: Row[]; segmentSeconds?: number } {
+function fromJson(
+  text: string,
+  fail: (cause: string) => never,
+): { rows: SizeRow[]; segmentSeconds?: number } {
   let json: unknown;
   try {
     json = JSON.parse(text);
@@ -74,7 +77,10 @@ function fromJson(text: string, fail: (cause: string) => never): { rows: Row[]; 
 }
 
 /** Whatever stands above the first row of numbers is taken for a title and a header. */
-function fromLines(text: string, fail: (cause: string) => never): { rows: Row[]; segmentSeconds?: number } {
+function fromLines(
+  text: string,
+  fail: (cause: string) => never,
+): { rows: SizeRow[]; segmentSeconds?: number } {
   const lines = text
     .split(/\r\n|[\r\n]/)
     .map((line, index) => ({

@@ -12,7 +12,7 @@ export interface BlockRules {
   recentBytes: number;
 }
 
-interface Reader {
+interface OpenReader {
   nextSlot: number;
   offset: number;
   readBytes: number;
@@ -23,12 +23,12 @@ export class SourceReader {
   readonly #cache: CacheUnderTest;
   readonly #blockBytes: number;
   readonly #placeOf: (title: number, version: number, slot: number) => SegmentPosition;
-  /** Where each slot's stretch of the source begins, then where the last ends. */
+  /** Where each slot's byte range of the source begins, then where the last ends. */
   readonly #offsets = [0];
   readonly #fileBytes: number;
   readonly #recent: Lru;
   /** Least recently used first. */
-  readonly #readers = new Map<string, Reader>();
+  readonly #readers = new Map<string, OpenReader>();
 
   constructor(
     cache: CacheUnderTest,
@@ -76,7 +76,7 @@ export class SourceReader {
     return fetched;
   }
 
-  /** @param usedAtSeconds Unset for a block that is only fetched ahead. */
+  /** @param usedAtSeconds Unset for a block that is only read ahead. */
   #take(title: number, index: number, usedAtSeconds: number | undefined): number {
     const { policy, takesOriginals } = this.#cache;
     const block = this.#block(title, index);

@@ -13,7 +13,7 @@ export interface Plan {
   sweepSeeds: number | undefined;
 }
 
-export interface Result extends Outcome {
+export interface PolicyResult extends Outcome {
   policy: string;
 }
 
@@ -32,7 +32,7 @@ export interface Study {
   parameters: Record<string, number | string | null>;
   /** The network of the default point, in words. */
   network?: string | undefined;
-  results: Result[];
+  results: PolicyResult[];
   seeds?: number;
   sweeps?: { parameter: string; points: { value: number | string; results: Estimate[] }[] }[];
 }

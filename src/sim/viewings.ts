@@ -1,6 +1,6 @@
 import { Random, zipfWeights } from './random.js';
 
-/** One viewer, who watches one rendition from the start. */
+/** A playback session of one rendition, from the start. `viewings` is the scenarios' parameter for these. */
 export interface Viewing {
   startSeconds: number;
   title: number;
@@ -10,7 +10,7 @@ export interface Viewing {
 
 export interface Audience {
   viewings: number;
-  /** Viewings a second. */
+  /** Sessions a second. */
   rate: number;
   titles: number;
   segments: number;
@@ -19,7 +19,7 @@ export interface Audience {
   quit: number;
   /** How viewers divide among the renditions. */
   mix: readonly number[];
-  /** A title keeps its rank for this many viewings on average, and then swaps with another. 0 is for ever. */
+  /** A title keeps its rank for this many sessions on average, and then swaps with another. 0 is for ever. */
   lifetime: number;
 }
 
@@ -32,7 +32,7 @@ export function* viewingsOf(audience: Audience, seed: number): Generator<Viewing
   const chooseVersion = random.chooser(audience.mix);
   const byRank = Array.from({ length: titles }, (_, title) => title);
   let [startSeconds, swapsDue] = [0, 0];
-  for (let viewing = 0; viewing < audience.viewings; viewing++) {
+  for (let session = 0; session < audience.viewings; session++) {
     for (swapsDue += lifetime > 0 ? titles / 2 / lifetime : 0; swapsDue >= 1; swapsDue--) {
       const [one, other] = [shifts.below(titles), shifts.below(titles)];
       [byRank[one], byRank[other]] = [byRank[other] ?? other, byRank[one] ?? one];

@@ -10,11 +10,11 @@ export interface Watching {
   node: SegmentNode;
   library: Library;
   viewings: Iterator<Viewing, void>;
-  /** Costs are counted from the arrival of this viewing on. */
+  /** Costs are counted from the arrival of this session on. */
   measureFrom: number;
   /** The time between one viewer's requests. */
   segmentSeconds: number;
-  /** The most segments that are made ahead of a viewer, who earns one with each that it takes. */
+  /** The greatest depth of prefetch, in segments. */
   ahead: number;
   onArrival?(viewings: number): void;
   /** Told what was spent in each of the windows in which the server moves α. */
@@ -30,7 +30,7 @@ export interface Watched extends Spending {
   derivedHits: number;
 }
 
-/** Plays viewings against a node, side by side, and returns what they cost. Each takes the sound too, if there is any. */
+/** Plays sessions against a node, side by side, and returns what they cost. Each takes the audio too, if there is any. */
 export function watch({
   node,
   library,
@@ -55,10 +55,10 @@ export function watch({
     cpuSeconds: node.spent.cpuSeconds - before.cpuSeconds,
     originBytes: node.spent.originBytes - before.originBytes,
   });
-  const sound = library.ladder.findIndex(({ track }) => track > 0);
+  const audio = library.ladder.findIndex(({ track }) => track > 0);
 
   const play = ({ title, version, segments }: Viewing) => {
-    const taken = sound < 0 ? [version] : [version, sound];
+    const taken = audio < 0 ? [version] : [version, audio];
     let slot = 0;
     let depth = 0;
     const step = () => {
@@ -77,7 +77,7 @@ export function watch({
         }
         tally.uncached.cpuSeconds += cpuToMake(library.ladder, SOURCE, each);
         for (let next = slot + 1; next <= last; next++) {
-          node.prepare(title, each, next);
+          node.prefetch(title, each, next);
         }
       }
       if (++slot < segments) {
@@ -88,16 +88,16 @@ export function watch({
   };
 
   const expectNext = () => {
-    const { value: viewing } = viewings.next();
-    if (viewing) {
-      events.after(viewing.startSeconds - events.nowSeconds, () => {
+    const { value: session } = viewings.next();
+    if (session) {
+      events.after(session.startSeconds - events.nowSeconds, () => {
         if (arrived === measureFrom) {
           tally = fresh();
           unmeasured = { ...node.spent };
         }
         onArrival?.(arrived);
         arrived++;
-        play(viewing);
+        play(session);
         expectNext();
       });
     }

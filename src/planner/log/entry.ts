@@ -34,7 +34,7 @@ export interface Format {
   read(line: string, entry: Entry): string | undefined;
 }
 
-/** Why a line cannot be read. Any other cause is of a sound line that a cache has no part in. */
+/** Why a line cannot be read. Any other cause is of a valid line that a cache has no part in. */
 export const FAULTS = {
   shape: 'not in the format of the other lines',
   json: 'not a JSON object',

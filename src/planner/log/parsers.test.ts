@@ -83,7 +83,7 @@ test("a column of sizes reads the same in every country's spelling", () => {
   ]);
 });
 
-test('any text gives requests with sound sizes, or a message', async () => {
+test('any text gives requests with valid sizes, or a message', async () => {
   const word = fc.constantFrom(
     ...'\n\n\n,,; \t"{}#',
     'id',

@@ -40,12 +40,12 @@ export async function readLog<Sink extends RequestSink>(
     const times = sample
       .slice(format.preambleLines, SAMPLE_LINES)
       .flatMap((line) => (format.read(line, trial) ? [] : trial.time));
-    const reader = new Reader(format, open(format, times));
+    const reader = new LogReader(format, open(format, times));
     reader.read(sample);
     return reader;
   };
   let sample: string[] = [];
-  let reader: Reader<Sink> | undefined;
+  let reader: LogReader<Sink> | undefined;
   for await (const lines of linesOf(name, chunks)) {
     if (reader) {
       reader.read(lines);
@@ -58,7 +58,7 @@ export async function readLog<Sink extends RequestSink>(
   return { sink: reader.sink, format: reader.format, skipped: reader.finish(name) };
 }
 
-class Reader<Sink extends RequestSink> {
+class LogReader<Sink extends RequestSink> {
   readonly format: Format;
   readonly sink: Sink;
   readonly #entry = new Entry();
@@ -98,11 +98,11 @@ class Reader<Sink extends RequestSink> {
     const skipped = [...this.#skipped.values()].sort((one, other) => other.lines - one.lines);
     const faults = skipped.filter(({ cause }) => Object.values(FAULTS).includes(cause));
     const unreadable = faults.reduce((sum, { lines }) => sum + lines, 0);
-    const sound = skipped.reduce((sum, { lines }) => sum + lines, this.#requests) - unreadable;
-    if (this.#requests > 0 && unreadable <= sound) {
+    const readable = skipped.reduce((sum, { lines }) => sum + lines, this.#requests) - unreadable;
+    if (this.#requests > 0 && unreadable <= readable) {
       return skipped;
     }
-    const [worst] = unreadable > sound ? faults : skipped;
+    const [worst] = unreadable > readable ? faults : skipped;
     const [example] = worst?.examples ?? [];
     const verdict = this.#requests > 0 ? 'is mostly unreadable' : 'has no request to replay';
     const why = example ? ` Line ${example.line}: ${worst?.cause}: ${example.text}` : '';

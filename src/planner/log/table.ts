@@ -11,7 +11,7 @@ const NUMERIC = /^\d[\d.,]*(e\+?\d+)?$/i;
 const ROUNDED = /^\d[.,]\d+E\+\d\d$/;
 const TOTAL = /^(grand |sub)?totals?:?$/i;
 
-interface Layout {
+interface TableLayout {
   name: string;
   /** The index of the first line below the header, or of the first row. */
   start: number;
@@ -26,7 +26,7 @@ export function headedTable(file: string, sample: readonly string[], choices: Ch
   const layouts = sample.slice(0, MAX_PREAMBLE_LINES).flatMap((line, index) => {
     // W3C logs, such as CloudFront's, list their fields with spaces whatever the rows have.
     const fields = /^#Fields:(.*)/.exec(line)?.[1];
-    return DELIMITERS.flatMap((delimiter): Layout[] => {
+    return DELIMITERS.flatMap((delimiter): TableLayout[] => {
       const names = fields ? cellsOf(fields, ' ') : cellsOf(line.replace(/^#+/, ''), delimiter);
       if (names.length < 2 || names.some((name) => /^\/|^\d[\d.,]*$/.test(name))) {
         return [];
@@ -40,7 +40,7 @@ export function headedTable(file: string, sample: readonly string[], choices: Ch
       return isHeader ? [{ name: 'a table with a header', start: index + 1, delimiter, names, columns }] : [];
     });
   });
-  const score = ({ columns, names }: Layout) => Object.keys(columns).length + names.length / 1000;
+  const score = ({ columns, names }: TableLayout) => Object.keys(columns).length + names.length / 1000;
   // A title may happen to have a word such as "video" in it, but has fewer of them than the header.
   const [best] = layouts
     .filter((layout) => isHeaderOf(sample, layout))
@@ -74,7 +74,7 @@ export function bareTable(file: string, sample: readonly string[], choices: Choi
 }
 
 /** Words set apart by spaces are a header only if most of them are known, or they list a W3C log's fields. */
-function isHeaderOf(sample: readonly string[], { start, delimiter, names, columns }: Layout): boolean {
+function isHeaderOf(sample: readonly string[], { start, delimiter, names, columns }: TableLayout): boolean {
   const isListed = sample[start - 1]?.startsWith('#Fields:') === true;
   return delimiter !== ' ' || isListed || 2 * Object.keys(columns).length > names.length;
 }
@@ -112,7 +112,7 @@ function rowsOf(sample: readonly string[], start: number, delimiter: string, mos
   return rows;
 }
 
-function tableFormat(file: string, sample: readonly string[], layout: Layout, choices: Choices): Format {
+function tableFormat(file: string, sample: readonly string[], layout: TableLayout, choices: Choices): Format {
   const { name, start, delimiter, names, columns } = layout;
   const hasHeader = names.some(Boolean);
   checkColumns(`Line ${hasHeader ? start : start + 1} of ${file}`, names, columns, choices);

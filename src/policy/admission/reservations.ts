@@ -1,10 +1,10 @@
 import { type PerResource, RESOURCES, type Resource, shortResource } from '../model/resource-weights.js';
 
-/** Viewers may reserve this much of each resource. The rest is for seeks, stills and wrong estimates. */
+/** Viewers may reserve this much of each resource. The rest is for seeks, thumbnails and wrong estimates. */
 const RESERVABLE = 0.85;
 /** With less than this reserved, nobody can be harmed, and any viewer is let in however much it needs. */
 const IDLE = 0.1;
-/** CPU seconds a second, up to which a need is cheap: copying, or sound. */
+/** CPU seconds a second, up to which a need is cheap: remuxing, or audio. */
 const CHEAP_CPU = 0.03;
 /** Cheap needs have this much of the CPU to themselves. */
 const CHEAP_SHARE = 0.1;

@@ -1,5 +1,5 @@
 import { hashText } from '../collections/hash.js';
-import { type Link, Queue } from '../collections/queue.js';
+import { Queue, type QueueEntry } from '../collections/queue.js';
 import { Counters } from '../demand/counters.js';
 import type { Candidate, EvictionPolicy, Subject } from '../eviction.js';
 
@@ -104,8 +104,8 @@ export class WTinyLfu implements EvictionPolicy {
   }
 
   /** Those that would make room for the entrant, or itself if they are used as often for their size. */
-  #losersTo(entrant: Link): Link[] {
-    const rivals: Link[] = [];
+  #losersTo(entrant: QueueEntry): QueueEntry[] {
+    const rivals: QueueEntry[] = [];
     const mainBytes = this.#probation.bytes + this.#protected.bytes + entrant.sizeBytes;
     const overBytes = Math.min(
       this.usedBytes - this.capacityBytes,
@@ -124,7 +124,7 @@ export class WTinyLfu implements EvictionPolicy {
     return wins || excessBytes <= 0 ? rivals : [entrant];
   }
 
-  #countOf({ key }: Link): number {
+  #countOf({ key }: QueueEntry): number {
     return this.#counts.get(hashText(key));
   }
 }

@@ -1,6 +1,10 @@
 /**
- * Cost-based cache routing (Li, Feng, Gu, Lu and Chen, Journal of Software 19(4), 2008). A request
- * climbs toward the origin for as long as a copy further up could be cheaper than the best so far.
+ * CCRA and en-route placement: a chain of caches. Li, Feng, Gu, Lu and Chen, Journal of Software 19(4), 2008.
+ * docs/chain.md describes their use in the server.
+ *
+ * - ccra.ts: cost-based cache routing, which picks the copy that serves a request. The request goes upstream
+ *   for as long as a copy there could be cheaper than the best so far.
+ * - en-route-placement.ts: the dynamic programming that picks the nodes that cache the response.
  */
 
 /** What a request carries from node to node. */
@@ -29,7 +33,7 @@ export function offerCopy(search: Search, cpuCost: number, fetchCost = 0): Searc
   return cost < (best?.cost ?? Infinity) ? { alpha, node, distance, best: { node, cost } } : search;
 }
 
-/** The search as it reaches the parent, or undefined if the way there costs as much as the best copy. */
+/** The search as it reaches the parent, or undefined if the route there costs as much as the best copy. */
 export function climb({ alpha, node, distance, best }: Search, linkCost: number): Search | undefined {
   const further = distance + linkCost;
   return alpha * further < (best?.cost ?? Infinity)

@@ -28,24 +28,24 @@ test('a full version is worth the lower ones that it can make, except to a node 
 
 test('running costs grow by each link, and fall to what a kept copy or a held version leaves', () => {
   const copy = { version: 0, alpha: 0.25, cpuCosts: [0, 4, 4] };
-  const stop = { rates: [], held: 0b100, linkCosts: [8, 4, 2], loss: 1 };
+  const hop = { rates: [], held: 0b100, linkCosts: [8, 4, 2], loss: 1 };
   const above = costsAtServer(0.25, [0, 4, 4]);
-  expect(descend(above, stop, copy, false)).toEqual({ costs: [2, 4, 0], missCosts: [2, 1, 0] });
-  expect(descend(above, stop, copy, true)).toEqual({ costs: [0, 3, 0], missCosts: [2, 1, 0] });
+  expect(descend(above, hop, copy, false)).toEqual({ costs: [2, 4, 0], missCosts: [2, 1, 0] });
+  expect(descend(above, hop, copy, true)).toEqual({ costs: [0, 3, 0], missCosts: [2, 1, 0] });
 });
 
 test('a version that cannot be made stays out of reach, even when CPU costs nothing', () => {
   const copy = { version: 1, alpha: 1, cpuCosts: [Infinity, 0] };
-  const stop = { rates: [], held: 0, linkCosts: [8, 4], loss: 1 };
-  expect(descend(costsAtServer(1, copy.cpuCosts), stop, copy, true)).toEqual({
+  const hop = { rates: [], held: 0, linkCosts: [8, 4], loss: 1 };
+  expect(descend(costsAtServer(1, copy.cpuCosts), hop, copy, true)).toEqual({
     costs: [Infinity, 0],
     missCosts: [0, 4],
   });
 });
 
 test('a node with room to spare keeps a copy that gains nothing', () => {
-  const stops = [0, 1].map((loss) => ({ rates: [0], held: 0, linkCosts: [1], loss }));
-  expect(chooseCachingNodes([0], stops, { version: 0, alpha: 0.5, cpuCosts: [0] })).toEqual([0]);
+  const hops = [0, 1].map((loss) => ({ rates: [0], held: 0, linkCosts: [1], loss }));
+  expect(chooseCachingNodes([0], hops, { version: 0, alpha: 0.5, cpuCosts: [0] })).toEqual([0]);
 });
 
 const SIZES = [4, 2, 1];

@@ -24,13 +24,13 @@ export interface Copy {
   cpuCosts: readonly number[];
 }
 
-/** A stop, with what a copy there would save on each request. */
-export interface Site extends Omit<PlacementHop, 'linkCosts'> {
+/** A hop, with what a copy there would save on each request. */
+export interface PlacementSite extends Omit<PlacementHop, 'linkCosts'> {
   missCosts: readonly number[];
 }
 
 export interface Placement {
-  /** Positions in the path, in order. */
+  /** The nodes that cache a copy, as positions in the path, in order. */
   keepers: number[];
   gain: number;
 }
@@ -69,20 +69,20 @@ export function chooseCachingNodes(
   copy: Copy,
 ): number[] {
   let above = atServer;
-  const sites = path.map((stop): Site => {
-    const { costs, missCosts } = descend(above, stop, copy, false);
+  const sites = path.map((hop): PlacementSite => {
+    const { costs, missCosts } = descend(above, hop, copy, false);
     above = costs;
-    return { rates: stop.rates, held: stop.held, loss: stop.loss, missCosts };
+    return { rates: hop.rates, held: hop.held, loss: hop.loss, missCosts };
   });
   const { keepers } = placeCopies(sites, copy.version);
   return path.flatMap(({ loss }, position) => (loss === 0 || keepers.includes(position) ? [position] : []));
 }
 
-/** The dynamic programme. It is exact where lower versions are made only from the full one. */
-export function placeCopies(sites: readonly Site[], version: number): Placement {
-  // For each count of sites from the top: the most that they gain given a copy at the next, and their last keeper.
+/** Placement by dynamic programming. It is exact where lower versions are made only from the full one. */
+export function placeCopies(sites: readonly PlacementSite[], version: number): Placement {
+  // For each count of sites from the top: the most that they gain given a copy at the next, and their last caching node.
   const gains = [0];
-  const lastKeepers = [-1];
+  const lastCachingNodes = [-1];
   for (let count = 1; count <= sites.length; count++) {
     let [most, last, heldBetween] = [0, -1, 0];
     for (let position = count - 1; position >= 0; position--) {
@@ -94,17 +94,22 @@ export function placeCopies(sites: readonly Site[], version: number): Placement 
       }
     }
     gains.push(most);
-    lastKeepers.push(last);
+    lastCachingNodes.push(last);
   }
   const keepers: number[] = [];
-  for (let last = lastKeepers.at(-1) ?? -1; last >= 0; last = lastKeepers[last] ?? -1) {
+  for (let last = lastCachingNodes.at(-1) ?? -1; last >= 0; last = lastCachingNodes[last] ?? -1) {
     keepers.unshift(last);
   }
   return { keepers, gain: gains.at(-1) ?? 0 };
 }
 
-/** @param next The next keeper down, whose requests no longer come this far. */
-function gainAt(site: Site, next: Site | undefined, heldBetween: number, own: number): number {
+/** @param next The next caching node down, whose requests no longer come this far. */
+function gainAt(
+  site: PlacementSite,
+  next: PlacementSite | undefined,
+  heldBetween: number,
+  own: number,
+): number {
   let gain = -site.loss;
   for (let version = 0; version < site.missCosts.length; version++) {
     const isTaken =

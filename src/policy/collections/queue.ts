@@ -1,28 +1,28 @@
-export interface Link {
+export interface QueueEntry {
   readonly key: string;
   readonly sizeBytes: number;
   /** For a policy that counts. */
   uses: number;
-  older: Link | undefined;
-  newer: Link | undefined;
+  older: QueueEntry | undefined;
+  newer: QueueEntry | undefined;
 }
 
 /** Objects in order of age, with their total size. */
 export class Queue {
   bytes = 0;
-  oldest: Link | undefined;
-  readonly #links = new Map<string, Link>();
-  #newest: Link | undefined;
+  oldest: QueueEntry | undefined;
+  readonly #links = new Map<string, QueueEntry>();
+  #newest: QueueEntry | undefined;
 
   get count(): number {
     return this.#links.size;
   }
 
-  get(key: string): Link | undefined {
+  get(key: string): QueueEntry | undefined {
     return this.#links.get(key);
   }
 
-  push({ key, sizeBytes }: Pick<Link, 'key' | 'sizeBytes'>, uses = 0): void {
+  push({ key, sizeBytes }: Pick<QueueEntry, 'key' | 'sizeBytes'>, uses = 0): void {
     const link = { key, sizeBytes, uses, older: undefined, newer: undefined };
     this.#append(link);
     this.#links.set(key, link);
@@ -39,7 +39,7 @@ export class Queue {
     return link !== undefined;
   }
 
-  remove(key: string): Link | undefined {
+  remove(key: string): QueueEntry | undefined {
     const link = this.#links.get(key);
     if (link) {
       this.#unlink(link);
@@ -50,11 +50,11 @@ export class Queue {
   }
 
   /** Removes the oldest. */
-  shift(): Link | undefined {
+  shift(): QueueEntry | undefined {
     return this.oldest && this.remove(this.oldest.key);
   }
 
-  #append(link: Link): void {
+  #append(link: QueueEntry): void {
     link.older = this.#newest;
     link.newer = undefined;
     if (this.#newest) {
@@ -64,7 +64,7 @@ export class Queue {
     this.oldest ??= link;
   }
 
-  #unlink({ older, newer }: Link): void {
+  #unlink({ older, newer }: QueueEntry): void {
     if (older) {
       older.newer = newer;
     } else {

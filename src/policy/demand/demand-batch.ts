@@ -67,7 +67,7 @@ export function* requestsOf(row: DemandRow): Generator<{ request: Request; isSta
   }
 }
 
-/** Adds another node's rows to the picture of that node's demand. Only the ladders' tracks matter there. */
+/** Adds another node's rows to the estimate of that node's demand. Only the ladders' tracks matter there. */
 export function recordRows(demand: Demand, rows: readonly DemandRow[]): void {
   const unpriced = { fromSourceSeconds: 0, decodeSeconds: 0, encodeSeconds: 0 };
   for (const row of rows) {

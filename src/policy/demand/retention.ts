@@ -1,7 +1,7 @@
 /** Positions are told apart exactly up to twice this, and then in this many steps for each doubling. */
 const STEPS = 16;
 const BUCKETS = STEPS * 20;
-/** When this many viewings have been counted, all are halved. */
+/** When this many sessions have been counted, all are halved. */
 const MAX_VIEWINGS = 20_000;
 /** Until viewers show otherwise, half are taken to be left after this many slots. */
 const PRIOR_HALF_SLOTS = 60;

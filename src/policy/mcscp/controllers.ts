@@ -1,4 +1,13 @@
-/** The choice of controllers in MCSCP (Yang, Liao and Zhu, 2007): the nodes nearest the centre of gravity. */
+/**
+ * MCSCP: a cluster's controllers. Yang, Liao and Zhu, Journal of Electronics and Information Technology
+ * 29(8), 2007. docs/failover.md describes its use in the server.
+ *
+ * - controllers.ts: how many controllers there are, and which nodes: those nearest the centre of gravity.
+ * - pmeh.ts: the election of the master among them.
+ * - redirect.ts: the store that the master routes a viewer to.
+ * - rebalance.ts: what the backups replicate, move and trim.
+ * - heat.ts: each title's current viewers, which rebalancing goes by.
+ */
 
 export const MIN_CONTROLLERS = 2;
 /** The group is chosen again when over this share of the stores report a load that has changed by over this much. */
@@ -12,7 +21,7 @@ const [MIN_GAIN, MIN_GAIN_SECONDS] = [0.25, 0.002];
 /** Measured distances wander with load, so over those a master also stays for at least this long. */
 const MIN_TENURE_SECONDS = 600;
 
-export interface Site {
+export interface ControllerSite {
   name: string;
   isEligible: boolean;
   isStore: boolean;
@@ -20,8 +29,8 @@ export interface Site {
   cpuCapacity: number;
 }
 
-export interface Layout {
-  sites: readonly Site[];
+export interface ClusterLayout {
+  sites: readonly ControllerSite[];
   distance(from: string, to: string): number;
   isMeasured: boolean;
 }
@@ -59,7 +68,7 @@ export class GroupChooser {
   }
 
   /** The group in order of priority, if it is time to choose. */
-  consider(layout: Layout, nowSeconds: number): { group: string[]; reason: ChoiceReason } | undefined {
+  consider(layout: ClusterLayout, nowSeconds: number): { group: string[]; reason: ChoiceReason } | undefined {
     const { sites } = layout;
     const members = sites
       .map(
@@ -80,7 +89,7 @@ export class GroupChooser {
     return { group: this.#choose(layout, nowSeconds), reason };
   }
 
-  #reason(sites: readonly Site[], members: string, nowSeconds: number): ChoiceReason | undefined {
+  #reason(sites: readonly ControllerSite[], members: string, nowSeconds: number): ChoiceReason | undefined {
     const last = this.#last;
     if (last?.members !== members) {
       return 'members';
@@ -99,7 +108,7 @@ export class GroupChooser {
     return nowSeconds >= last.atSeconds + EVERY_SECONDS ? 'time' : undefined;
   }
 
-  #choose({ sites: unsorted, distance, isMeasured }: Layout, nowSeconds: number): string[] {
+  #choose({ sites: unsorted, distance, isMeasured }: ClusterLayout, nowSeconds: number): string[] {
     const sites = unsorted.toSorted((one, other) => (one.name < other.name ? 1 : -1));
     const work = workOf(weightsOf(sites), (from, to) =>
       distance(sites[from]?.name ?? '', sites[to]?.name ?? ''),
@@ -116,7 +125,7 @@ export class GroupChooser {
 }
 
 /** They add up to 1. Demand counts for more than capacity once there is a request a second or so. */
-function weightsOf(sites: readonly Site[]): number[] {
+function weightsOf(sites: readonly ControllerSite[]): number[] {
   const capacity = sites.reduce((sum, site) => sum + site.cpuCapacity, 0);
   const demand = sites.reduce((sum, site) => sum + site.requestRate, 0);
   const demandShare = (0.75 * demand) / (demand + 1);

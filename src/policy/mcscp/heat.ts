@@ -7,7 +7,7 @@ const STARTS_SECONDS = 3600;
 const COLD_SECONDS = 0.01;
 const MAX_TITLES = 10_000;
 
-interface Warmth {
+interface TitleActivity {
   /** Seconds of the title that were taken, and viewers who began it, both fading. */
   playedSeconds: number;
   starts: number;
@@ -17,7 +17,7 @@ interface Warmth {
 /** How many are watching each title now, in the whole mesh. Only the titles last asked for are remembered. */
 export class Heat {
   readonly #slotSeconds: number;
-  readonly #titles = new Map<number, Warmth>();
+  readonly #titles = new Map<number, TitleActivity>();
 
   constructor(slotSeconds: number) {
     this.#slotSeconds = slotSeconds;
@@ -56,7 +56,7 @@ export class Heat {
     return this.#fadedTo(titleHash, nowSeconds).playedSeconds < COLD_SECONDS;
   }
 
-  #fadedTo(titleHash: number, nowSeconds: number): Warmth {
+  #fadedTo(titleHash: number, nowSeconds: number): TitleActivity {
     const { playedSeconds = 0, starts = 0, atSeconds = nowSeconds } = this.#titles.get(titleHash) ?? {};
     const fade = (seconds: number) => Math.exp((atSeconds - nowSeconds) / seconds);
     return {

@@ -5,7 +5,7 @@
 
 /** A candidate is master after this many heartbeats: the paper's m. */
 const WIN_BEATS = 3;
-/** A backup stands after this many: the paper's n. */
+/** A backup becomes a candidate after this many: the paper's n. */
 export const QUIET_BEATS = 4;
 
 export interface Rank {
@@ -17,7 +17,7 @@ export type Phase = 'backup' | 'candidate' | 'master';
 
 export interface Elector {
   phase: Phase;
-  /** When a backup stands, or a candidate wins. */
+  /** When a backup becomes a candidate, or a candidate wins. */
   changeAtSeconds: number;
   /** When a candidate or master next sends Elect. */
   electAtSeconds: number;

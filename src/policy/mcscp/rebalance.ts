@@ -1,7 +1,7 @@
 import type { CacheDigest } from '../model/cache-digest.js';
 import { NEAR_SECONDS, rankStores } from './redirect.js';
 
-/** The background work of MCSCP's backups: what to replicate, move and trim. */
+/** Rebalancing, the background work of MCSCP's backups: what to replicate, move and trim. */
 
 /** A title with this many viewers gets a second copy, with four times as many a third, and so on. */
 const HOT_VIEWERS = 4;
@@ -18,7 +18,7 @@ export interface StoreFacts {
 }
 
 export interface Scene {
-  /** Those that are up, and share a recipe. */
+  /** Those that are up, and share an encoding profile. */
   stores: readonly StoreFacts[];
   /** Undefined where the two have no link of their own. */
   delaySeconds(from: string, to: string): number | undefined;

@@ -2,8 +2,8 @@ import { hashPair, hashText } from '../collections/hash.js';
 
 /** Stores whose delays differ by less than this are about as near. Each such step weighs as much as holding the title. */
 export const NEAR_SECONDS = 0.03;
-/** A store that is less taken than this is under no strain. */
-const EASY_LOAD = 0.5;
+/** Load below this does not count against a store. */
+const LOW_LOAD = 0.5;
 
 /** A store, as a place to send one title's viewer. */
 export interface StoreOption {
@@ -21,8 +21,8 @@ export interface StoreOption {
 }
 
 /**
- * The stores that could take the viewer, best first. A title that none holds goes to its own among
- * the near ones, by a hash on which all nodes agree. A full store takes only what it holds.
+ * The stores that could take the viewer, best first. If none holds the title, rendezvous hashing
+ * picks one of the near ones, so that all nodes agree. A full store takes only what it holds.
  */
 export function rankStores<Option extends StoreOption>(
   pathHash: number,
@@ -33,7 +33,7 @@ export function rankStores<Option extends StoreOption>(
     .filter(({ isFull, held }) => !isFull || held > 0)
     .map((store) => {
       const lacking = mostHeld > 0 ? Math.round(4 * (1 - store.held / mostHeld)) / 4 : 1;
-      const strain = 4 * Math.max(0, (store.isFull ? 1 : store.load) - EASY_LOAD);
+      const strain = 4 * Math.max(0, (store.isFull ? 1 : store.load) - LOW_LOAD);
       return {
         store,
         cost: Math.floor(store.delaySeconds / NEAR_SECONDS) + lacking + strain,

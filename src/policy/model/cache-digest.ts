@@ -7,7 +7,7 @@ type Ranges = number[];
 /** All that a node holds of one version of one title: the hashes of the title and its path, the version's code, then its ranges. */
 export type DigestRow = number[];
 
-interface Held {
+interface HeldTitle {
   pathHash: number;
   /** Known only to the node that holds it. */
   name?: string;
@@ -22,7 +22,7 @@ export function hashPath(path: string): number {
 
 /** Which segments a node has on disk, by title and version, as ranges of slots. */
 export class CacheDigest {
-  readonly #titles = new Map<number, Held>();
+  readonly #titles = new Map<number, HeldTitle>();
   /** A file that has been replaced has several. */
   readonly #titlesByPath = new Map<number, Set<number>>();
   /** The codes of each title that `takeChanges` has yet to give. */
@@ -51,7 +51,7 @@ export class CacheDigest {
     this.#changed.set(titleHash, (this.#changed.get(titleHash) ?? new Set<number>()).add(code));
   }
 
-  /** The node has turned out not to have it. */
+  /** Removes a segment that the node has turned out not to have. */
   strike(titleHash: number, version: number, slot: number, span: number): void {
     for (const code of [codeOf(version, false), codeOf(version, true)]) {
       const held = this.#titles.get(titleHash);
@@ -154,7 +154,7 @@ export class CacheDigest {
     this.#titlesByPath.clear();
   }
 
-  #set(titleHash: number, held: Held, code: number, ranges: Ranges): void {
+  #set(titleHash: number, held: HeldTitle, code: number, ranges: Ranges): void {
     const atPath = this.#titlesByPath.get(held.pathHash) ?? new Set<number>();
     if (ranges.length > 0) {
       held.versions.set(code, ranges);

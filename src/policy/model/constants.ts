@@ -1,11 +1,11 @@
-/** The server's figures that the simulator and the planner reckon with too. */
+/** The server's figures that the simulator and the planner use too. */
 
 /** A worker reads this much after a seek, so that hopping through an index stays cheap, and then twice as much each time. */
 export const FIRST_READ_BYTES = 8 * 1024;
 export const LONGEST_READ_BYTES = 2 ** 20;
 /** Fetched beyond a read that goes straight on. */
 export const READ_AHEAD_BLOCKS = 4;
-/** How long what was made ahead waits for its viewer. */
+/** How long a prefetched segment waits for its viewer. */
 export const READY_SECONDS = 20;
 /** A remote origin's, until it has been measured: 100 Mb/s. */
 export const ASSUMED_ORIGIN_BYTES_PER_SECOND = 12_500_000;

@@ -1,6 +1,9 @@
 /**
- * The weighted transcoding graph. A title's time is cut into slots, and each slot has the versions
- * of the title's ladder. Sets of versions are bit masks, by position in the ladder.
+ * The weighted transcoding graph. Two of its words are used throughout policy/, and are stored:
+ * - A `version` is the papers' word for a rendition. As a number it is the rendition's index in its ladder.
+ * - A `slot` is a segment index on the title's common grid. A longer segment covers several slots.
+ *
+ * Sets of versions are bit masks, by that index.
  */
 
 /** Later versions, of a title with many audio tracks, are in no mask. Each of their segments is valued by itself. */
@@ -20,7 +23,7 @@ export function hasVersion(mask: number, version: number): boolean {
 
 /** Costs are CPU seconds for one slot. Making v from u costs u's decode and v's encode. */
 export interface Version {
-  /** A viewer takes one version of each track. Track 0 is the pictures, if there are any. */
+  /** A viewer takes one version of each track. Track 0 is the video, if there is any. */
   track: number;
   fromSourceSeconds: number;
   /** Infinite if nothing can be made from it. */
@@ -45,13 +48,14 @@ export interface SegmentPosition {
   slots: number;
   /** The bytes of the source that it covers. */
   sourceBytes: number;
-  /** How much more CPU this title takes than its ladder says. */
+  /** The title's complexity: the factor by which it takes more CPU than its ladder says. */
   effort: number;
 }
 
 export interface Holding {
+  /** A mask of the cached versions. */
   held: number;
-  /** Those held that others can be made from. */
+  /** The source renditions among them, which lower ones can be made from. These are not parent nodes. */
   parents: number;
 }
 

@@ -2,7 +2,7 @@ const STEP = 0.1;
 const MIN_ALPHA = 0.05;
 const MAX_ALPHA = 0.95;
 /** A resource that is less busy than this is under no pressure. */
-const EASY_UTILISATION = 0.5;
+const LOW_UTILISATION = 0.5;
 
 export const RESOURCES = ['cpu', 'network'] as const;
 export type Resource = (typeof RESOURCES)[number];
@@ -35,7 +35,7 @@ export class ResourceWeights {
 
 /** Pressure from 0 to 1, which rises with queueing and utilisation before anything is blocked. */
 export function pressureOf(signs: { blocked: number; queued: number; utilisation: number }): number {
-  const strain = Math.max(0, signs.utilisation - EASY_UTILISATION);
+  const strain = Math.max(0, signs.utilisation - LOW_UTILISATION);
   return Math.min(1, signs.blocked + signs.queued / 4 + strain);
 }
 

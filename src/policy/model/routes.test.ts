@@ -10,7 +10,7 @@ const link = fc.record({
   secondsPerByte: fc.nat(20).map((seconds) => seconds / 1e6),
 });
 
-test('each way is as cheap as relaxing every link finds, and goes over links that exist', () => {
+test('each route is as cheap as relaxing every link finds, and goes over links that exist', () => {
   fc.assert(
     fc.property(fc.array(link, { maxLength: 12 }), (links) => {
       const both = links.flatMap((each) => [each, { ...each, from: each.to, to: each.from }]);
@@ -25,12 +25,12 @@ test('each way is as cheap as relaxing every link finds, and goes over links tha
       }
       const routes = routesFrom('a', links);
       expect([...routes.keys()].sort()).toEqual([...costs.keys()].sort());
-      for (const [name, way] of routes) {
-        const stops = ['a', ...way.hops];
-        expect(secondsToCarry(way)).toBeCloseTo(costs.get(name));
-        expect(stops.at(-1)).toBe(name);
+      for (const [name, route] of routes) {
+        const nodes = ['a', ...route.hops];
+        expect(secondsToCarry(route)).toBeCloseTo(costs.get(name));
+        expect(nodes.at(-1)).toBe(name);
         expect(
-          way.hops.every((hop, index) => both.some(({ from, to }) => from === stops[index] && to === hop)),
+          route.hops.every((hop, index) => both.some(({ from, to }) => from === nodes[index] && to === hop)),
         ).toBe(true);
       }
     }),

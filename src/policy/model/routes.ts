@@ -24,7 +24,7 @@ export function secondsToCarry({ delaySeconds, secondsPerByte }: LinkCost, bytes
   return delaySeconds + secondsPerByte * bytes;
 }
 
-/** The cheapest way from one node to each that the links lead to, itself included. */
+/** The cheapest route from one node to each that the links lead to, itself included. */
 export function routesFrom(start: string, links: readonly NamedLink[]): Map<string, Route> {
   const linksAt = new Map<string, NamedLink[]>();
   for (const link of links.flatMap((each) => [each, { ...each, from: each.to, to: each.from }])) {
@@ -43,7 +43,7 @@ export function routesFrom(start: string, links: readonly NamedLink[]): Map<stri
   return routes;
 }
 
-/** The ways of a node that reaches each other one directly. @param links From that node. */
+/** The routes of a node that reaches each other one directly. @param links From that node. */
 export function directRoutesFrom(start: string, links: readonly NamedLink[]): Map<string, Route> {
   const routes = links.map(
     ({ to, delaySeconds, secondsPerByte }) =>

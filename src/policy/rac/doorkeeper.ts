@@ -10,8 +10,8 @@ const FLOOD_GLANCES = 20;
 const FLOOD_RATIO = 4;
 
 /**
- * Knows which objects have only been glanced at. Such requests cost a client nothing to make up,
- * so what they bring may take free room, and no other object's.
+ * Knows which objects have had only glances: requests that are no sign of demand, such as `HEAD`. Those cost a
+ * client nothing to make up, so what they bring may take free room, and no other object's.
  */
 export class Doorkeeper {
   /** Whether each is in demand. Empty until the first glance. */
@@ -35,7 +35,7 @@ export class Doorkeeper {
       atSeconds: nowSeconds,
     };
     if (use === 'glance') {
-      // The next segment is made ahead on no better grounds.
+      // The next segment is prefetched on no better grounds.
       for (const hash of isSegment ? [hashOf(subject), hashOf(subject, 1)] : [hashOf(subject)]) {
         this.#mark(hash, this.#markOf(hash) ?? false);
       }

@@ -95,8 +95,8 @@ test('of versions 2, 3 and 5, version 5 goes and then version 2', () => {
   expect([2, 3, 5].flatMap((number) => rac.admit(version(number)))).toEqual([]);
   expect(rac.explain('3').rate).toBeCloseTo(6, 1);
   expect(rac.explain('5').remake).toEqual({ cpuSeconds: 0.006, originBytes: 0 });
-  rac.recordUse({ key: 'dear' }, 'demand', 1000);
-  expect(rac.admit({ key: 'dear', sizeBytes: 100, cost: { cpuSeconds: 1e6, originBytes: 0 } })).toEqual([
+  rac.recordUse({ key: 'expensive' }, 'demand', 1000);
+  expect(rac.admit({ key: 'expensive', sizeBytes: 100, cost: { cpuSeconds: 1e6, originBytes: 0 } })).toEqual([
     '5',
     '2',
   ]);
@@ -219,9 +219,9 @@ test('a block is worth the viewers who still need the source, and a segment save
   const alone = bytesSavedBy(object('t', 1));
   rac.admit(block);
   expect([alone > 0, bytesSavedBy(object('t', 1))]).toEqual([true, 0]);
-  const forSound = bytesSavedBy(block);
+  const forAudio = bytesSavedBy(block);
   rac.admit(object('t', 2));
-  expect(bytesSavedBy(block) / forSound).toBeCloseTo(0.5, 1);
+  expect(bytesSavedBy(block) / forAudio).toBeCloseTo(0.5, 1);
   rac.admit(object('t', 0));
   expect(bytesSavedBy(block)).toBe(0);
   // A download of the file itself still needs it.

@@ -1,3 +1,16 @@
+/**
+ * RAC: what a node keeps. Li, Feng, Li, Gu, Lu and Chen, "A Resource-Adaptive Transcoding Proxy Caching
+ * Strategy", APWeb 2006. docs/rac.md lists the departures from the paper.
+ *
+ * - rac.ts: admission and sampled eviction.
+ * - valuer.ts: an object's value.
+ * - object-table.ts, slot-table.ts: what is cached, by key and by position in a title.
+ * - doorkeeper.ts: keeps requests that are not demand from evicting anything.
+ *
+ * The other algorithms share its transcoding graph (../model/graph.ts), its α (../model/resource-weights.ts)
+ * and its request rates (../demand/). Its reservations of CPU and bandwidth are in ../admission/.
+ */
+
 import { hashText } from '../collections/hash.js';
 import type { Demand } from '../demand/demand.js';
 import type { Candidate, EvictionPolicy, Subject, Use } from '../eviction.js';
@@ -15,10 +28,7 @@ const MAX_SEARCHED = 2 * SAMPLES;
 /** Above any value that demand can give. */
 const WARMED_VALUE = 1e6;
 
-/**
- * Resource-adaptive caching (Li, Feng, Li, Gu, Lu and Chen, APWeb 2006). An object's value is the
- * CPU and bandwidth that would be lost without it, weighed by α, for each byte that it takes.
- */
+/** An object's value is the CPU and bandwidth that would be lost without it, weighted by α, per byte. */
 export class Rac implements EvictionPolicy {
   usedBytes = 0;
   readonly capacityBytes: number;
@@ -141,7 +151,7 @@ export class Rac implements EvictionPolicy {
     return this.valuer.explain(this.#objects.read(row));
   }
 
-  /** An object may be stored before its title is known, and a block may outlive the recipe that placed it. */
+  /** An object may be stored before its title is known, and a block may outlive the encoding profile that placed it. */
   #settle(key: string, place: SegmentPosition): void {
     const row = this.#objects.rowOf(key);
     const item = row === undefined ? undefined : this.#objects.read(row);
@@ -200,7 +210,7 @@ export class Rac implements EvictionPolicy {
     }
   }
 
-  /** Hands spread evenly over the rows go round together, so every object is looked at in its turn. */
+  /** Evenly spaced clock hands advance together, so every object is sampled in its turn. */
   #sample(): number[] {
     const { count } = this;
     const samples = count <= MAX_SEARCHED ? count : SAMPLES;

@@ -12,7 +12,7 @@ const MAX_SLOTS_VALUED = 3;
 
 export type AlphaRule = 'alpha' | 'networkShare';
 
-interface Appraisal {
+interface Savings {
   /** Requests a second for the object itself. For a block, reads by jobs too. */
   rate: number;
   /** What would be spent each second without it, given what else is held. */
@@ -21,7 +21,7 @@ interface Appraisal {
 }
 
 /** Why an object is kept. */
-export interface Explanation extends Appraisal {
+export interface Explanation extends Savings {
   /** What it would cost to make again, from the cheapest source that is held. */
   remake: Cost;
   value: number;
@@ -58,7 +58,7 @@ export class Valuer {
 
   explain(item: ObjectRow): Explanation {
     const isWarmed = this.#demand.warmedAt(item.keyHash) !== undefined;
-    return { ...this.#appraise(item), remake: this.#remakeCost(item), value: this.value(item), isWarmed };
+    return { ...this.#savings(item), remake: this.#remakeCost(item), value: this.value(item), isWarmed };
   }
 
   /** Scales what the object saves, with nothing else held, to what the parent says that misses cost. */
@@ -78,7 +78,7 @@ export class Valuer {
 
   /** The loss each second without it, for each byte that it takes. */
   value(item: ObjectRow): number {
-    const { rate, cpuSecondsPerSecond, originBytesPerSecond } = this.#appraise(item);
+    const { rate, cpuSecondsPerSecond, originBytesPerSecond } = this.#savings(item);
     const weigh = (cpuSeconds: number, originBytes: number) =>
       item.missFactor * this.#weights.weigh(this.alpha, cpuSeconds, originBytes);
     let loss = weigh(cpuSecondsPerSecond, originBytesPerSecond);
@@ -89,7 +89,7 @@ export class Valuer {
     return loss / Math.max(1, item.sizeBytes);
   }
 
-  #appraise({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: ObjectRow): Appraisal {
+  #savings({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: ObjectRow): Savings {
     const record = ladder === UNPLACED ? undefined : this.#demand.ladders.saved[ladder];
     let rate = version === SOURCE ? this.#demand.objectRate(keyHash, record !== undefined) : 0;
     let cpu = record ? 0 : rate * effort;

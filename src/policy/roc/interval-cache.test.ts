@@ -4,8 +4,8 @@ import { Lru } from '../baselines/lru.js';
 import { IntervalCache } from './interval-cache.js';
 
 /** Asks as the store does, and returns whether it was a hit. */
-function ask(memory, viewer, lane, index, now, sizeBytes = 10) {
-  const key = `${lane}/${index}`;
+function ask(memory, viewer, stream, index, now, sizeBytes = 10) {
+  const key = `${stream}/${index}`;
   memory.follow?.(viewer, key, now);
   memory.recordUse({ key }, 'demand', now);
   const isHit = memory.has(key);
@@ -91,13 +91,16 @@ test('however viewers move, memory stays within its size and nothing is pinned o
   fc.assert(
     fc.property(moves, (script) => {
       const memory = new IntervalCache(120);
-      const places = Array.from({ length: 6 }, () => ({ lane: 0, index: 0 }));
+      const places = Array.from({ length: 6 }, () => ({ stream: 0, index: 0 }));
       const held = new Map();
       let now = 0;
       for (const { viewer, move, switches, seconds, sizeBytes } of script) {
         const place = places[viewer];
-        Object.assign(place, { lane: place.lane ^ (switches === 0), index: Math.max(0, place.index + move) });
-        const key = `${place.lane}/${place.index}`;
+        Object.assign(place, {
+          stream: place.stream ^ (switches === 0),
+          index: Math.max(0, place.index + move),
+        });
+        const key = `${place.stream}/${place.index}`;
         now += seconds;
         memory.follow(String(viewer), key, now);
         if (!memory.has(key)) {

@@ -9,10 +9,10 @@ const SEGMENTS_BETWEEN_OFFERS = 4;
 const SIZES_KEPT = 512;
 const MAX_VIEWERS = 20_000;
 /** Renditions that nobody is watching, whose segment sizes are remembered. */
-const MAX_EMPTY_LANES = 1000;
+const MAX_EMPTY_STREAMS = 1000;
 
 /** One rendition of one title. Its segments' keys are its name, a slash and their numbers. */
-interface Lane {
+interface Stream {
   name: string;
   /** By number, in a ring. */
   sizes: Float32Array;
@@ -22,7 +22,7 @@ interface Lane {
 }
 
 interface Viewer {
-  lane: Lane;
+  stream: Stream;
   /** The segment that it asked for last. */
   index: number;
   seenSeconds: number;
@@ -50,8 +50,8 @@ export class Intervals {
   readonly #want: (key: string, change: 1 | -1) => void;
   /** Seen longest ago first. */
   readonly #viewers = new Map<string, Viewer>();
-  readonly #lanes = new Map<string, Lane>();
-  readonly #emptyLanes = new Set<Lane>();
+  readonly #streams = new Map<string, Stream>();
+  readonly #emptyStreams = new Set<Stream>();
 
   /** @param want Told when a segment comes into an interval that is held, and when it leaves it. */
   constructor(memoryBytes: number, want: (key: string, change: 1 | -1) => void) {
@@ -64,19 +64,19 @@ export class Intervals {
   }
 
   noteSize(key: string, sizeBytes: number): void {
-    const { laneName, index } = split(key);
-    const lane = this.#lanes.get(laneName);
-    if (lane && index >= 0 && lane.sizes[index % SIZES_KEPT] !== Math.fround(sizeBytes)) {
-      lane.sizes[index % SIZES_KEPT] = sizeBytes;
-      lane.needs.clear();
+    const { streamName, index } = split(key);
+    const stream = this.#streams.get(streamName);
+    if (stream && index >= 0 && stream.sizes[index % SIZES_KEPT] !== Math.fround(sizeBytes)) {
+      stream.sizes[index % SIZES_KEPT] = sizeBytes;
+      stream.needs.clear();
     }
   }
 
   /** A viewer asks for a segment. Anything but the next in its rendition is a seek or a switch. */
   follow(name: string, key: string, nowSeconds: number): void {
-    const { laneName, index } = split(key);
+    const { streamName, index } = split(key);
     const known = this.#viewers.get(name);
-    const step = known?.lane.name === laneName ? index - known.index : -1;
+    const step = known?.stream.name === streamName ? index - known.index : -1;
     this.#viewers.delete(name);
     if (known && (step === 0 || step === 1)) {
       known.seenSeconds = nowSeconds;
@@ -88,7 +88,7 @@ export class Intervals {
       if (known) {
         this.#leave(known);
       }
-      this.#viewers.set(name, this.#join(laneName, index, nowSeconds));
+      this.#viewers.set(name, this.#join(streamName, index, nowSeconds));
     }
     this.expire(nowSeconds);
   }
@@ -111,16 +111,16 @@ export class Intervals {
   }
 
   #join(name: string, index: number, seenSeconds: number): Viewer {
-    const lane = this.#lanes.get(name) ?? {
+    const stream = this.#streams.get(name) ?? {
       name,
       sizes: new Float32Array(SIZES_KEPT),
       needs: new Map(),
       viewers: new Set(),
     };
-    this.#lanes.set(name, lane);
-    this.#emptyLanes.delete(lane);
+    this.#streams.set(name, stream);
+    this.#emptyStreams.delete(stream);
     const viewer: Viewer = {
-      lane,
+      stream,
       index,
       seenSeconds,
       isStalled: false,
@@ -129,7 +129,7 @@ export class Intervals {
       leads: new Set(),
     };
     const behind = nearest(viewer, (other) => (other.index < index ? index - other.index : Infinity));
-    lane.viewers.add(viewer);
+    stream.viewers.add(viewer);
     if (behind) {
       this.#pair(behind);
     }
@@ -138,18 +138,18 @@ export class Intervals {
   }
 
   #leave(viewer: Viewer): void {
-    const { lane } = viewer;
-    lane.viewers.delete(viewer);
+    const { stream } = viewer;
+    stream.viewers.delete(viewer);
     this.#stall(viewer);
-    if (lane.viewers.size === 0) {
-      this.#emptyLanes.add(lane);
+    if (stream.viewers.size === 0) {
+      this.#emptyStreams.add(stream);
     }
-    for (const oldest of this.#emptyLanes) {
-      if (this.#emptyLanes.size <= MAX_EMPTY_LANES) {
+    for (const oldest of this.#emptyStreams) {
+      if (this.#emptyStreams.size <= MAX_EMPTY_STREAMS) {
         break;
       }
-      this.#emptyLanes.delete(oldest);
-      this.#lanes.delete(oldest.name);
+      this.#emptyStreams.delete(oldest);
+      this.#streams.delete(oldest.name);
     }
   }
 
@@ -187,15 +187,15 @@ export class Intervals {
   }
 
   #pair(follower: Viewer): void {
-    const { index, lane, interval: before } = follower;
+    const { index, stream, interval: before } = follower;
     const leader = nearest(follower, (other) => (other.index >= index ? other.index - index : Infinity));
     follower.segmentsUntilOffer = SEGMENTS_BETWEEN_OFFERS;
     this.#dissolve(before);
     if (leader) {
       // Two who ask for the same segment still need that one.
       const length = Math.max(1, leader.index - index);
-      const need = lane.needs.get(length) ?? windowNeed(lane.sizes, length);
-      lane.needs.set(length, need);
+      const need = stream.needs.get(length) ?? windowNeed(stream.sizes, length);
+      stream.needs.set(length, need);
       if (need.mean > 0 && this.#offer({ need, length, follower, leader }, leader.index)) {
         return;
       }
@@ -228,7 +228,7 @@ export class Intervals {
 
   /** Both ends only move forward. */
   #cover(interval: Interval, from: number, to: number): void {
-    const { name } = interval.follower.lane;
+    const { name } = interval.follower.stream;
     for (let index = Math.max(interval.to, from) + 1; index <= to; index++) {
       this.#want(`${name}/${index}`, 1);
     }
@@ -248,7 +248,7 @@ function slackOf({ length }: Interval): number {
 function nearest(viewer: Viewer, distanceTo: (other: Viewer) => number): Viewer | undefined {
   let best: Viewer | undefined;
   let bestDistance = MAX_LENGTH;
-  for (const other of viewer.lane.viewers) {
+  for (const other of viewer.stream.viewers) {
     const distance = other === viewer || other.isStalled ? Infinity : distanceTo(other);
     if (distance <= bestDistance) {
       [best, bestDistance] = [other, distance];
@@ -257,7 +257,7 @@ function nearest(viewer: Viewer, distanceTo: (other: Viewer) => number): Viewer 
   return best;
 }
 
-function split(key: string): { laneName: string; index: number } {
+function split(key: string): { streamName: string; index: number } {
   const slash = key.lastIndexOf('/');
-  return { laneName: key.slice(0, slash), index: Number(key.slice(slash + 1)) };
+  return { streamName: key.slice(0, slash), index: Number(key.slice(slash + 1)) };
 }

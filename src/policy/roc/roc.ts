@@ -1,3 +1,13 @@
+/**
+ * ROC, resist-overload capability: what stays in memory. Long, Zhong and Wang, "Cache Admission Control
+ * Strategy and Replacement Algorithm for VBR Video Servers with Interval Caching", Acta Electronica Sinica
+ * 30(2), 2002. docs/roc.md lists the departures from the paper.
+ *
+ * - roc.ts: the rule that admits and replaces intervals.
+ * - intervals.ts: pairs viewers into intervals as they play, seek and leave.
+ * - interval-cache.ts: the memory tier's eviction policy, which pins those intervals' segments.
+ */
+
 /** P(Z ≥ T) = 1e-6 for a standard normal Z. */
 export const ROC_THRESHOLD = 4.753424;
 
@@ -13,10 +23,7 @@ export interface Verdict<Interval> {
   replaced?: Interval;
 }
 
-/**
- * Resist-overload capability (Long, Zhong and Wang, 2002): which intervals memory can hold with
- * little chance that together they outgrow it.
- */
+/** Chooses the intervals that memory can hold with little chance that together they outgrow it. */
 export class Roc<Interval extends { readonly need: Need }> {
   readonly held = new Set<Interval>();
   readonly #memoryBytes: number;

@@ -59,8 +59,8 @@ test('a far copy of the segment comes before a near one that has to be converted
 
 test("a node's turn counts the others' demand, and the copies that those before it will keep", () => {
   const { view, segment } = line([5, 1, 1, 0]);
-  const benefitIs = (keepers, benefit) =>
-    [benefit - 0.01, benefit].map((loss) => view.willKeep(segment, keepers, 20, loss));
+  const benefitIs = (cachingNodes, benefit) =>
+    [benefit - 0.01, benefit].map((loss) => view.willKeep(segment, cachingNodes, 20, loss));
   expect(benefitIs(['3'], 12)).toEqual([true, false]);
   expect(benefitIs(['0', '3'], 1)).toEqual([true, false]);
 });

@@ -43,14 +43,14 @@ export class MeshView implements Neighbours {
   readonly #weights: ResourceWeights;
   readonly #others: () => readonly MeshNode[];
 
-  /** @param others The nodes that are up, and have the same recipe. */
+  /** @param others The nodes that are up, and have the same encoding profile. */
   constructor(self: MeshNode, weights: ResourceWeights, others: () => readonly MeshNode[]) {
     this.#self = self;
     this.#weights = weights;
     this.#others = others;
   }
 
-  /** Of carrying so many bytes from a node to this one. Infinite if there is no way. */
+  /** Of carrying so many bytes from a node to this one. Infinite if there is no route. */
   carryCost(name: string, bytes: number): number {
     return this.#carryCost(this.#self, name, bytes);
   }
@@ -69,13 +69,13 @@ export class MeshView implements Neighbours {
 
   /**
    * This node's turn in Sequential Add.
-   * @param keepers The node that will serve it, and those before this one on the path that will keep it.
+   * @param cachingNodes The node that will serve it, and those before this one on the path that will keep it.
    * @param remakeCost Of making it here, from what is here.
    */
-  willKeep(segment: Segment, keepers: readonly string[], remakeCost: number, loss: number): boolean {
+  willKeep(segment: Segment, cachingNodes: readonly string[], remakeCost: number, loss: number): boolean {
     const nodes = [this.#self, ...this.#others()];
     const nearest = this.#nearest(nodes, segment, remakeCost, this.#lastingCopies(segment));
-    for (const name of keepers) {
+    for (const name of cachingNodes) {
       addCopy(nearest, this.#distances(nodes, name, segment));
     }
     return takeTurn(ratesOf(nodes, segment), nearest, this.#distances(nodes, this.#self.name, segment), loss);
@@ -124,7 +124,7 @@ export class MeshView implements Neighbours {
     return copies;
   }
 
-  /** Each node's cost with no copy here. Another's way to the origin is taken to be like this one's. */
+  /** Each node's cost with no copy here. Another's route to the origin is taken to be like this one's. */
   #nearest(
     nodes: readonly MeshNode[],
     segment: Segment,
@@ -150,8 +150,8 @@ export class MeshView implements Neighbours {
   }
 
   #carryCost({ routes }: MeshNode, name: string, bytes: number): number {
-    const way = routes.get(name);
-    return way ? this.#weights.alpha * secondsToCarry(way, bytes) : Infinity;
+    const route = routes.get(name);
+    return route ? this.#weights.alpha * secondsToCarry(route, bytes) : Infinity;
   }
 }
 

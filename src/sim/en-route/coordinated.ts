@@ -5,21 +5,21 @@ import {
   descend,
   type PlacementHop,
 } from '../../policy/ccra/en-route-placement.js';
-import type { CacheDigest, Rendition } from './library.js';
+import type { TitleVersion, VersionMasks } from './library.js';
 import type { Delivery, Placer, SetUp } from './placers.js';
 import { cpuCostAt, type Hop } from './routes.js';
 
 /** A cache that knows what its objects are worth. */
 export interface CostedCache {
-  readonly holdings: CacheDigest;
-  count(wanted: Rendition, hop: Hop, nowSeconds: number): void;
+  readonly holdings: VersionMasks;
+  count(wanted: TitleVersion, hop: Hop, nowSeconds: number): void;
   /** By version. All caches of a network use one unit. */
   ratesOf(title: number): number[];
   lossFor(sizeBytes: number): number;
-  keep(wanted: Rendition, hop: Hop, missCosts: readonly number[]): void;
+  keep(wanted: TitleVersion, hop: Hop, missCosts: readonly number[]): void;
   passOver(sizeBytes: number): void;
   /** It has made a version from its own full one, and may keep it. @param missCost Of making it again. */
-  offerMade(wanted: Rendition, hop: Hop, missCost: number): void;
+  offerMade(wanted: TitleVersion, hop: Hop, missCost: number): void;
 }
 
 /** The serving node places the copies, or with `isLocal` each node on the way down decides alone. */
@@ -41,15 +41,17 @@ export function coordinated(setUp: SetUp, create: () => CostedCache, isLocal: bo
     const copy: Copy = { version: wanted.version, alpha, cpuCosts: wanted.cpuCosts };
     const cpuCosts = wanted.sizesMb.map((_, version) => cpuCostAt(heldAtServer, full, version));
     let above = costsAtServer(alpha, cpuCosts);
-    const keepers = isLocal ? undefined : chooseCachingNodes(above, path, copy);
-    for (const [position, stop] of path.entries()) {
-      const keeps = keepers ? keepers.includes(position) : chooseCachingNodes(above, [stop], copy).length > 0;
-      const { costs, missCosts } = descend(above, stop, copy, keeps);
+    const cachingNodes = isLocal ? undefined : chooseCachingNodes(above, path, copy);
+    for (const [position, node] of path.entries()) {
+      const keeps = cachingNodes
+        ? cachingNodes.includes(position)
+        : chooseCachingNodes(above, [node], copy).length > 0;
+      const { costs, missCosts } = descend(above, node, copy, keeps);
       above = costs;
       if (keeps) {
-        stop.cache.keep(wanted, stop.hop, missCosts);
+        node.cache.keep(wanted, node.hop, missCosts);
       } else {
-        stop.cache.passOver(wanted.sizeBytes);
+        node.cache.passOver(wanted.sizeBytes);
       }
     }
   };

@@ -18,7 +18,7 @@ export const LADDER_PER_MB: Ladder = CLASS_SIZES.map((size, version) => ({
 }));
 
 /** One version of a title. */
-export interface Rendition extends Candidate {
+export interface TitleVersion extends Candidate {
   title: number;
   version: number;
   /** Of each version of its title. */
@@ -28,7 +28,7 @@ export interface Rendition extends Candidate {
 }
 
 /** By title, then by version. */
-export function libraryOf(titles: number, random: Random): Rendition[][] {
+export function libraryOf(titles: number, random: Random): TitleVersion[][] {
   return Array.from({ length: titles }, (_, title) => {
     const fullMb = Math.max(1, Math.round(MEAN_MB + DEVIATION_MB * random.normal()));
     const sizesMb = CLASS_SIZES.map((size) => size * fullMb);
@@ -45,7 +45,7 @@ export function libraryOf(titles: number, random: Random): Rendition[][] {
 }
 
 /** Which versions of each title a cache holds. */
-export class CacheDigest {
+export class VersionMasks {
   /** By title, a mask of versions. */
   readonly masks: Uint8Array;
 
@@ -54,7 +54,7 @@ export class CacheDigest {
   }
 
   /** @param victims Keys, among which the newcomer's may be. */
-  record({ title, version }: Rendition, victims: readonly string[]): void {
+  record({ title, version }: TitleVersion, victims: readonly string[]): void {
     this.masks[title] = (this.masks[title] ?? 0) | (1 << version);
     for (const key of victims) {
       const victim = Math.floor(Number(key) / CLASS_SIZES.length);

@@ -1,14 +1,14 @@
 import { Heap, type Ranked } from '../../policy/collections/heap.js';
 import type { CostedCache } from './coordinated.js';
-import { CacheDigest, CLASS_SHARES, type Rendition } from './library.js';
+import { CLASS_SHARES, type TitleVersion, VersionMasks } from './library.js';
 import type { SetUp } from './placers.js';
 import type { Hop } from './routes.js';
 
 const VERSIONS = CLASS_SHARES.length;
 
 /** Its rank is the paper's normalised cost loss: what it saves, for each byte. */
-interface Held extends Ranked {
-  rendition: Rendition;
+interface NclEntry extends Ranked {
+  rendition: TitleVersion;
   /** For each request for its title. */
   saving: number;
 }
@@ -18,22 +18,22 @@ interface Held extends Ranked {
  * never fade. All caches have counted for equally long, so counts serve as rates.
  */
 export class NclCache implements CostedCache {
-  readonly holdings: CacheDigest;
+  readonly holdings: VersionMasks;
   readonly #capacityBytes: number;
   readonly #byTitle: Uint32Array;
   readonly #byVersion = CLASS_SHARES.map(() => 0);
-  readonly #held = new Map<number, Held>();
-  readonly #heap = new Heap<Held>();
+  readonly #held = new Map<number, NclEntry>();
+  readonly #heap = new Heap<NclEntry>();
   #requests = 0;
   #usedBytes = 0;
 
   constructor({ titles, capacityBytes }: SetUp) {
-    this.holdings = new CacheDigest(titles);
+    this.holdings = new VersionMasks(titles);
     this.#capacityBytes = capacityBytes;
     this.#byTitle = new Uint32Array(titles);
   }
 
-  count({ title, version }: Rendition): void {
+  count({ title, version }: TitleVersion): void {
     const requests = (this.#byTitle[title] ?? 0) + 1;
     this.#byTitle[title] = requests;
     this.#byVersion[version] = (this.#byVersion[version] ?? 0) + 1;
@@ -59,7 +59,7 @@ export class NclCache implements CostedCache {
     let wantedBytes = this.#usedBytes + sizeBytes - this.#capacityBytes;
     let loss = 0;
     // The heap shows only its lowest, so those before the last are taken out to look, and put back.
-    const lifted: Held[] = [];
+    const lifted: NclEntry[] = [];
     for (let held = this.#heap.lowest; held && wantedBytes > 0; held = this.#heap.lowest) {
       loss += held.rank * held.rendition.sizeBytes;
       wantedBytes -= held.rendition.sizeBytes;
@@ -74,7 +74,7 @@ export class NclCache implements CostedCache {
     return loss;
   }
 
-  keep(rendition: Rendition, _: Hop, missCosts: readonly number[]): void {
+  keep(rendition: TitleVersion, _: Hop, missCosts: readonly number[]): void {
     const { title, version, sizeBytes } = rendition;
     const victims: string[] = [];
     this.#usedBytes += sizeBytes;
@@ -101,7 +101,7 @@ export class NclCache implements CostedCache {
     // Nothing fades.
   }
 
-  offerMade(wanted: Rendition, hop: Hop, missCost: number): void {
+  offerMade(wanted: TitleVersion, hop: Hop, missCost: number): void {
     if ((this.ratesOf(wanted.title)[wanted.version] ?? 0) * missCost > this.lossFor(wanted.sizeBytes)) {
       const missCosts = CLASS_SHARES.map((_, version) => (version === wanted.version ? missCost : 0));
       this.keep(wanted, hop, missCosts);

@@ -3,7 +3,7 @@ import { Lru } from '../../policy/baselines/lru.js';
 import { WTinyLfu } from '../../policy/baselines/wtinylfu.js';
 import type { EvictionPolicy } from '../../policy/eviction.js';
 import type { Random } from '../random.js';
-import { CacheDigest, type Rendition } from './library.js';
+import { type TitleVersion, VersionMasks } from './library.js';
 import type { Hop } from './routes.js';
 
 const COPY_CHANCE = 0.2;
@@ -13,8 +13,8 @@ export interface Delivery {
   route: readonly Hop[];
   /** The position in the route that served it. The route's length stands for the origin. */
   server: number;
-  wanted: Rendition;
-  full: Rendition;
+  wanted: TitleVersion;
+  full: TitleVersion;
   /** A cache made it from the full version. */
   isMade: boolean;
   nowSeconds: number;
@@ -58,7 +58,7 @@ function byRule(keeps: Rule, create: (capacityBytes: number) => EvictionPolicy):
   return ({ caches, titles, capacityBytes, random }) => {
     const nodes = Array.from({ length: caches }, () => ({
       policy: create(capacityBytes),
-      holdings: new CacheDigest(titles),
+      holdings: new VersionMasks(titles),
     }));
     return {
       masks: nodes.map(({ holdings }) => holdings.masks),

@@ -5,13 +5,13 @@ import { ResourceWeights } from '../../policy/model/resource-weights.js';
 import { Rac } from '../../policy/rac/rac.js';
 import { LADDER } from '../cache-under-test.js';
 import type { CostedCache } from './coordinated.js';
-import { BYTES_PER_MB, CacheDigest, LADDER_PER_MB, type Rendition } from './library.js';
+import { BYTES_PER_MB, LADDER_PER_MB, type TitleVersion, VersionMasks } from './library.js';
 import type { SetUp } from './placers.js';
 import type { Hop } from './routes.js';
 
 /** The server's cache, with its own account of demand. */
 export class RacCache implements CostedCache {
-  readonly holdings: CacheDigest;
+  readonly holdings: VersionMasks;
   readonly #rac: Rac;
   readonly #demand = new Demand();
 
@@ -20,10 +20,10 @@ export class RacCache implements CostedCache {
     weights.alpha = alpha;
     this.#demand.ladders.describe(LADDER, LADDER_PER_MB);
     this.#rac = new Rac(capacityBytes, this.#demand, weights, 'alpha');
-    this.holdings = new CacheDigest(titles);
+    this.holdings = new VersionMasks(titles);
   }
 
-  count(wanted: Rendition, hop: Hop, nowSeconds: number): void {
+  count(wanted: TitleVersion, hop: Hop, nowSeconds: number): void {
     this.#rac.recordUse(candidateAt(hop, wanted), 'start', nowSeconds);
   }
 
@@ -36,7 +36,7 @@ export class RacCache implements CostedCache {
     return this.#rac.lossFor(sizeBytes);
   }
 
-  keep(wanted: Rendition, hop: Hop, missCosts: readonly number[]): void {
+  keep(wanted: TitleVersion, hop: Hop, missCosts: readonly number[]): void {
     this.holdings.record(wanted, this.#rac.admit({ ...candidateAt(hop, wanted), missCosts }));
   }
 
@@ -44,13 +44,13 @@ export class RacCache implements CostedCache {
     this.#rac.passOver(sizeBytes);
   }
 
-  offerMade(wanted: Rendition, hop: Hop): void {
+  offerMade(wanted: TitleVersion, hop: Hop): void {
     this.holdings.record(wanted, this.#rac.admit(candidateAt(hop, wanted)));
   }
 }
 
 /** A title is one slot. RAC knows one bandwidth, so a further origin's source counts as more bytes. */
-function candidateAt({ delayToOrigin }: Hop, wanted: Rendition): Candidate {
+function candidateAt({ delayToOrigin }: Hop, wanted: TitleVersion): Candidate {
   const { key, sizeBytes, cost, title, version, sizesMb } = wanted;
   const effort = sizesMb[0] ?? 0;
   const sourceBytes = effort * BYTES_PER_MB * delayToOrigin;

@@ -1,16 +1,16 @@
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
-import { pathFinder, wayFrom } from '../topology/shortest-paths.js';
+import { pathFinder, pathFrom } from '../topology/shortest-paths.js';
 import { meanDelayMs, type Topology } from '../topology/topology.js';
-import type { Rendition } from './library.js';
+import type { TitleVersion } from './library.js';
 
 /** A topology, with the nodes that have a part in it. */
-export interface Network {
+export interface CacheNetwork {
   topology: Topology;
   origins: number[];
   caches: number[];
 }
 
-/** A cache on the way to an origin. */
+/** A cache on the route to an origin. */
 export interface Hop {
   /** Its position in the network's `caches`. */
   cache: number;
@@ -26,8 +26,8 @@ export interface Found {
   cost: number;
 }
 
-/** By origin, then by requester: the caches on the quickest way, with delays scaled to a mean for a link. */
-export function routesOf({ topology, origins, caches }: Network, meanDelay: number): Hop[][][] {
+/** By origin, then by requester: the caches on the quickest path, with delays scaled to a mean for a link. */
+export function routesOf({ topology, origins, caches }: CacheNetwork, meanDelay: number): Hop[][][] {
   const scale = meanDelay / (meanDelayMs(topology) || 1);
   const cacheAt = new Map(caches.map((node, cache) => [node, cache]));
   const pathsTo = pathFinder(topology, 'delay');
@@ -35,7 +35,7 @@ export function routesOf({ topology, origins, caches }: Network, meanDelay: numb
     const paths = pathsTo(origin);
     const delayOf = (node = origin) => scale * (paths.delaysMs[node] ?? 0);
     return caches.map((start) =>
-      [...wayFrom(start, paths), origin]
+      [...pathFrom(start, paths), origin]
         .filter((node) => cacheAt.has(node))
         .map((node, index, nodes) => ({
           cache: cacheAt.get(node) ?? 0,
@@ -47,7 +47,7 @@ export function routesOf({ topology, origins, caches }: Network, meanDelay: numb
 }
 
 /** Of making a version at a node that holds a mask of versions. */
-export function cpuCostAt(held: number, full: Rendition, version: number): number {
+export function cpuCostAt(held: number, full: TitleVersion, version: number): number {
   if (held & (1 << version)) {
     return 0;
   }
@@ -58,7 +58,7 @@ export function cpuCostAt(held: number, full: Rendition, version: number): numbe
 export function findCopy(
   route: readonly Hop[],
   masks: readonly Uint8Array[],
-  { full, version }: { full: Rendition; version: number },
+  { full, version }: { full: TitleVersion; version: number },
   { alpha, isLazy }: { alpha: number; isLazy: boolean },
 ): Found {
   let search: Search = beginSearch(alpha);

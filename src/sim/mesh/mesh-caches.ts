@@ -59,9 +59,9 @@ export class MeshCaches {
     return held?.has(object) ?? false;
   }
 
-  /** @param way The nodes that a fetch from `server` passes, the requester first. */
-  place(object: Listing, way: readonly number[], server: number): void {
-    const lacking = way.filter((node) => !this.#held[node]?.has(object));
+  /** @param path The nodes that a fetch from `server` passes, the requester first. */
+  place(object: Listing, path: readonly number[], server: number): void {
+    const lacking = path.filter((node) => !this.#held[node]?.has(object));
     const [requester] = lacking;
     if (requester === undefined || this.#capacity === 0) {
       return;
@@ -76,9 +76,9 @@ export class MeshCaches {
     }
   }
 
-  #addInTurn(object: Listing, way: readonly number[], requester: number): void {
+  #addInTurn(object: Listing, path: readonly number[], requester: number): void {
     const nearest = object.nearestWithout(requester, this.#nearest);
-    for (const node of way) {
+    for (const node of path) {
       const { victim, loss } = this.#roomAt(node);
       const sitsOut = victim && this.#policy === 'sa-damped' && this.#random.uniform() >= DAMPED_CHANCE;
       if (!sitsOut && takeTurn(object.rates, nearest, this.#distances[node] ?? [], loss)) {
@@ -88,9 +88,9 @@ export class MeshCaches {
   }
 
   /** The best choice for the viewers of the path's own nodes. */
-  #placeAlongPath(object: Listing, way: readonly number[], server: number): void {
+  #placeAlongPath(object: Listing, path: readonly number[], server: number): void {
     let rate = 0;
-    const sites = way
+    const sites = path
       .map((node) => {
         rate += object.rates[node] ?? 0;
         const { victim, loss } = this.#roomAt(node);

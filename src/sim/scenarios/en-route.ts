@@ -3,7 +3,7 @@ import { CLASS_SHARES, libraryOf } from '../en-route/library.js';
 import { NclCache } from '../en-route/ncl-cache.js';
 import { BASELINES } from '../en-route/placers.js';
 import { RacCache } from '../en-route/rac-cache.js';
-import { findCopy, type Network, routesOf } from '../en-route/routes.js';
+import { type CacheNetwork, findCopy, routesOf } from '../en-route/routes.js';
 import { Random, zipfWeights } from '../random.js';
 import { count, number, type Outcome, type Scenario, share, TOPOLOGY, type ValuesOf } from '../scenario.js';
 import { grownWaxman, tree } from '../topology/generators.js';
@@ -28,9 +28,9 @@ const parameters = {
   topology: TOPOLOGY,
 };
 
-type Values = ValuesOf<typeof parameters>;
+type EnRouteValues = ValuesOf<typeof parameters>;
 
-export const enRoute: Scenario<Values> = {
+export const enRoute: Scenario<EnRouteValues> = {
   name: 'en-route',
   summary: 'Chains of transcoding caches: which copy serves a request, and who keeps one on the way back',
   credit: 'Li, Feng, Gu, Lu and Chen, Journal of Software 19(4), 2008',
@@ -80,7 +80,7 @@ export const enRoute: Scenario<Values> = {
   run,
 };
 
-function networkOf(values: Values, seed: number): Network {
+function networkOf(values: EnRouteValues, seed: number): CacheNetwork {
   const random = new Random(seed, 'network');
   if (values.depth > 0) {
     const topology = tree(values.caches, values.depth, random);
@@ -97,7 +97,7 @@ function networkOf(values: Values, seed: number): Network {
   return { topology, origins, caches: shuffled.slice(-values.caches) };
 }
 
-function run(values: Values, name: string, seed: number, onProgress: (done: number) => void): Outcome {
+function run(values: EnRouteValues, name: string, seed: number, onProgress: (done: number) => void): Outcome {
   const { alpha, objects, requests } = values;
   const network = networkOf(values, seed);
   const routes = routesOf(network, values.delay);

@@ -22,9 +22,9 @@ const parameters = {
   weight: number(0.8, 0, 1, "of time against messages, in the paper's gain"),
 };
 
-type Values = ValuesOf<typeof parameters>;
+type FailoverValues = ValuesOf<typeof parameters>;
 
-export const failover: Scenario<Values> = {
+export const failover: Scenario<FailoverValues> = {
   name: 'failover',
   summary: 'The master crashes, and the other controllers elect a new one over a lossy network',
   credit: 'PMEH: Yang, Liao and Zhu, Journal of Electronics and Information Technology 29(8), 2007',
@@ -64,7 +64,7 @@ export const failover: Scenario<Values> = {
   },
 };
 
-function crashMany(values: Values, policy: string, seed: number, onProgress: (done: number) => void) {
+function crashMany(values: FailoverValues, policy: string, seed: number, onProgress: (done: number) => void) {
   const { heartbeat, crashes, delay, loss } = values;
   const random = new Random(seed, 'failover');
   const ranks = Array.from({ length: values.controllers }, (_, priority) => ({

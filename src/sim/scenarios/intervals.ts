@@ -1,6 +1,6 @@
 import { Events } from '../events.js';
-import { Film, KEEPERS } from '../interval-keepers.js';
-import { IntervalServer, type Stream } from '../interval-server.js';
+import { Film, INTERVAL_POLICIES } from '../interval-policies.js';
+import { IntervalServer, type SimStream } from '../interval-server.js';
 import { Random, zipfWeights } from '../random.js';
 import {
   bytes,
@@ -39,20 +39,20 @@ const parameters = {
   segment: number(2, 0.1, 60, "the length in seconds of that file's segments, if it does not say"),
 };
 
-type Values = ValuesOf<typeof parameters>;
+type IntervalsValues = ValuesOf<typeof parameters>;
 
 const figures = (figure?: number) => ({
   streams: figure ? `${figure}a` : undefined,
   utilisation: figure ? `${figure}b` : undefined,
 });
 
-export const intervals: Scenario<Values> = {
+export const intervals: Scenario<IntervalsValues> = {
   name: 'intervals',
   summary: "ROC's own experiment: memory holds the stretch between two viewers of one title",
   credit:
     'Long, Zhong and Wang, "Cache Admission Control Strategy and Replacement Algorithm for VBR Video Servers with Interval Caching", Acta Electronica Sinica 30(2), 2002',
   parameters,
-  policies: Object.keys(KEEPERS),
+  policies: Object.keys(INTERVAL_POLICIES),
   metrics: {
     streams: { label: 'Streams served from memory', digits: 1 },
     utilisation: { label: 'Share of memory in use', digits: 3 },
@@ -83,33 +83,38 @@ export const intervals: Scenario<Values> = {
   run,
 };
 
-function run(values: Values, name: string, seed: number, onProgress: (done: number) => void): Outcome {
-  const keeper = KEEPERS[name]?.(values.memory, values.length);
-  if (!keeper) {
+function run(
+  values: IntervalsValues,
+  name: string,
+  seed: number,
+  onProgress: (done: number) => void,
+): Outcome {
+  const policy = INTERVAL_POLICIES[name]?.(values.memory, values.length);
+  if (!policy) {
     throw new RangeError(`There is no policy called ${name}`);
   }
   const random = new Random(seed, 'intervals');
   const films = Array.from({ length: values.titles }, () => filmOf(values, random));
   const chooseTitle = random.chooser(zipfWeights(values.titles, values.zipf));
-  const server = new IntervalServer(keeper, Math.min(values.longest, values.length - 1));
+  const server = new IntervalServer(policy, Math.min(values.longest, values.length - 1));
   const events = new Events();
   const sums = { cycles: 0, cached: 0, bytes: 0, overloads: 0, arrivals: 0, blocked: 0 };
   const isMeasured = () => events.nowSeconds >= values.cycles / 2;
   let cachedNow = 0;
 
   // Each viewer has its own stream of chance, so that all policies meet the same viewers.
-  const play = (stream: Stream, cyclesLeft: number, chance: Random) => {
+  const play = (stream: SimStream, cyclesLeft: number, chance: Random) => {
     const cycle = events.nowSeconds;
     const toEnd = stream.zeroCycle + values.length - cycle;
     const toSeek =
       values.seeks > 0 ? 1 + Math.floor(chance.exponential(values.length / values.seeks)) : Infinity;
-    const stretch = Math.min(toEnd, toSeek, cyclesLeft);
+    const runCycles = Math.min(toEnd, toSeek, cyclesLeft);
     server.join(stream, cycle);
-    events.after(stretch, () => {
-      server.leave(stream, events.nowSeconds, stretch === toEnd);
-      if (stretch < Math.min(toEnd, cyclesLeft)) {
+    events.after(runCycles, () => {
+      server.leave(stream, events.nowSeconds, runCycles === toEnd);
+      if (runCycles < Math.min(toEnd, cyclesLeft)) {
         stream.zeroCycle = events.nowSeconds - chance.below(values.length);
-        play(stream, cyclesLeft - stretch, chance);
+        play(stream, cyclesLeft - runCycles, chance);
       }
     });
   };
@@ -155,7 +160,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
   };
 }
 
-function filmOf(values: Values, random: Random): Film {
+function filmOf(values: IntervalsValues, random: Random): Film {
   const bitsPerSecond =
     LEAST_BITS_PER_SECOND + (MOST_BITS_PER_SECOND - LEAST_BITS_PER_SECOND) * random.uniform();
   const shape = values.sizes
@@ -167,7 +172,7 @@ function filmOf(values: Values, random: Random): Film {
 }
 
 /** Lognormal with a mean of 1, its logarithm following an AR(1) process. */
-function generatedShape({ cv, rho }: Values, random: Random): () => number {
+function generatedShape({ cv, rho }: IntervalsValues, random: Random): () => number {
   const sigma = Math.sqrt(Math.log(1 + cv * cv));
   let level = random.normal();
   return () => {

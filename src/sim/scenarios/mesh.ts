@@ -12,7 +12,7 @@ import {
   type ValuesOf,
 } from '../scenario.js';
 import { waxman } from '../topology/generators.js';
-import { allPaths, wayFrom } from '../topology/shortest-paths.js';
+import { allPaths, pathFrom } from '../topology/shortest-paths.js';
 import { describeTopology, type Topology } from '../topology/topology.js';
 
 const [LINK_CHANCE, LINK_REACH] = [0.2, 0.5];
@@ -32,9 +32,9 @@ const parameters = {
   topology: TOPOLOGY,
 };
 
-type Values = ValuesOf<typeof parameters>;
+type MeshValues = ValuesOf<typeof parameters>;
 
-export const mesh: Scenario<Values> = {
+export const mesh: Scenario<MeshValues> = {
   name: 'mesh',
   summary: 'A mesh of caches: a miss goes to the nearest copy, and the nodes on the way decide who keeps one',
   credit: 'Wang, Wang, Wu and Liu, Journal of Chinese Computer Systems 33(8), 2012',
@@ -94,13 +94,13 @@ export const mesh: Scenario<Values> = {
   run,
 };
 
-function networkOf(values: Values, seed: number): { topology: Topology; origin: number } {
+function networkOf(values: MeshValues, seed: number): { topology: Topology; origin: number } {
   const random = new Random(seed, 'network');
   const topology = values.topology ?? waxman(values.nodes, LINK_CHANCE, LINK_REACH, random);
   return { topology, origin: random.below(topology.nodes.length) };
 }
 
-function run(values: Values, name: string, seed: number, onProgress: (done: number) => void): Outcome {
+function run(values: MeshValues, name: string, seed: number, onProgress: (done: number) => void): Outcome {
   const { topology, origin } = networkOf(values, seed);
   const measure = values.distance === 'delay' ? 'delay' : 'hops';
   const paths = allPaths(topology, measure);
@@ -139,10 +139,10 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
       sums.hits++;
     }
     const toServer = paths[server];
-    const way = toServer ? wayFrom(node, toServer) : [];
+    const path = toServer ? pathFrom(node, toServer) : [];
     caches.place(
       object,
-      way.filter((each) => each !== origin),
+      path.filter((each) => each !== origin),
       server,
     );
   };

@@ -52,11 +52,11 @@ const parameters = {
   offered: OFFERED,
 };
 
-type Values = ValuesOf<typeof parameters>;
+type SegmentsValues = ValuesOf<typeof parameters>;
 
 const BOTH = { cpu: undefined, originBytes: undefined };
 
-export const segments: Scenario<Values> = {
+export const segments: Scenario<SegmentsValues> = {
   name: 'segments',
   summary: 'Adaptive streaming: viewers take segments of one rendition, and most leave early',
   credit: 'RAC, applied to segments',
@@ -93,7 +93,12 @@ export const segments: Scenario<Values> = {
   run,
 };
 
-function run(values: Values, name: string, seed: number, onProgress: (done: number) => void): Outcome {
+function run(
+  values: SegmentsValues,
+  name: string,
+  seed: number,
+  onProgress: (done: number) => void,
+): Outcome {
   const originalPixels = RUNGS[0]?.pixels ?? 0;
   const ladder: Ladder = RUNGS.map(({ pixels }, version) => ({
     track: 0,

@@ -38,7 +38,7 @@ const parameters = {
   offered: OFFERED,
 };
 
-type Values = ValuesOf<typeof parameters>;
+type ProxyValues = ValuesOf<typeof parameters>;
 
 /** Counts of requests by what became of them. */
 class Tally {
@@ -62,7 +62,7 @@ class Tally {
   }
 }
 
-export const transcodingProxy: Scenario<Values> = {
+export const transcodingProxy: Scenario<ProxyValues> = {
   name: 'transcoding-proxy',
   summary: "RAC's own experiment: whole streams reserve CPU and bandwidth, or are blocked",
   credit:
@@ -116,7 +116,7 @@ export const transcodingProxy: Scenario<Values> = {
   run,
 };
 
-function run(values: Values, name: string, seed: number, onProgress: (done: number) => void): Outcome {
+function run(values: ProxyValues, name: string, seed: number, onProgress: (done: number) => void): Outcome {
   const random = new Random(seed, 'transcoding-proxy');
   const titles = Array.from({ length: values.titles }, (_, title) =>
     versionsOf(String(title), values.length * Math.max(0.1, 1 + 0.1 * random.normal())),
@@ -142,7 +142,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
   const proxy = new StreamProxy(cache, weights, events);
   const measured = new Tally();
   const series: Record<string, number>[] = [];
-  let [window, stretch, arrived] = [new Tally(), new Tally(), 0];
+  let [window, period, arrived] = [new Tally(), new Tally(), 0];
   let windowEndSeconds = values.window;
 
   const arrive = () => {
@@ -151,7 +151,7 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
       window = new Tally();
       windowEndSeconds = values.window * (1 + Math.floor(events.nowSeconds / values.window));
     }
-    const tallies = ++arrived > values.requests / 2 ? [window, stretch, measured] : [window, stretch];
+    const tallies = ++arrived > values.requests / 2 ? [window, period, measured] : [window, period];
     const { hit, short } = proxy.request(titles[chooseTitle()] ?? [], chooseClass());
     for (const tally of tallies) {
       tally.requests++;
@@ -164,10 +164,10 @@ function run(values: Values, name: string, seed: number, onProgress: (done: numb
       }
       tally.blocked[short ?? 'cpu'] += short ? 1 : 0;
     }
-    if (stretch.requests >= values.requests / SERIES_POINTS) {
-      const { cpuBlocking, networkBlocking, alpha } = stretch.metrics;
+    if (period.requests >= values.requests / SERIES_POINTS) {
+      const { cpuBlocking, networkBlocking, alpha } = period.metrics;
       series.push({ hours: events.nowSeconds / 3600, cpuBlocking, networkBlocking, alpha });
-      stretch = new Tally();
+      period = new Tally();
       onProgress(arrived / values.requests);
     }
     events.after(random.exponential(1 / values.rate), arrive);

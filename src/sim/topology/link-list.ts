@@ -15,12 +15,12 @@ const NUMBERED_END = /^((node|site|city|router|host|pop|end(point)?) ?)?[ab12uv]
 const DELAY_NAME = /^(one way )?(delay|latency|rtt|ms)\b|^(delay|latency)ms$/;
 const OTHER_UNIT = /\b(s|secs?|seconds?|us|μs|microseconds?|ns)$/;
 
-interface Row {
+interface LinkRow {
   where: string;
   cells: string[];
 }
 
-interface Layout {
+interface LinkColumns {
   columns: [from: number, to: number, delay: number];
   /** The first row that is a link. */
   first: number;
@@ -61,7 +61,7 @@ export function parseLinkList(text: string, fail: Fail): Draft {
   return { nodes: [...numbers.keys()], links };
 }
 
-function rowsOf(text: string, fail: Fail): Row[] {
+function rowsOf(text: string, fail: Fail): LinkRow[] {
   const written = text.split(/\r\n|[\r\n]/, MAX_LINES + 1);
   if (written.length > MAX_LINES) {
     fail(`it has more than ${MAX_LINES} lines`);
@@ -105,7 +105,7 @@ function cellsOf(line: string, delimiter: string | undefined): string[] {
   return cells.map((cell) => cell.trim());
 }
 
-function layoutOf(rows: readonly Row[], fail: Fail): Layout {
+function layoutOf(rows: readonly LinkRow[], fail: Fail): LinkColumns {
   for (const [index, row] of rows.slice(0, HEADER_LINES).entries()) {
     const columns = namedColumns(row, fail);
     if (columns) {
@@ -127,7 +127,7 @@ function layoutOf(rows: readonly Row[], fail: Fail): Layout {
 }
 
 /** Undefined if the row is not a header in words that are known. */
-function namedColumns({ where, cells }: Row, fail: Fail): Layout['columns'] | undefined {
+function namedColumns({ where, cells }: LinkRow, fail: Fail): LinkColumns['columns'] | undefined {
   const names = cells.map((cell) =>
     cell
       .toLowerCase()

@@ -1,19 +1,19 @@
 import { shortestPathTree } from '../../policy/model/shortest-paths.js';
 import type { Link, Topology } from './topology.js';
 
-/** The shortest ways from every node to one. All arrays are by node. */
+/** The shortest paths from every node to one. All arrays are by node. */
 export interface PathTree {
-  /** Infinite where there is no way. */
+  /** Infinite where there is no path. */
   hops: Float64Array;
   delaysMs: Float64Array;
-  /** The next node on the way, and −1 at the end. */
+  /** The next node on the path, and −1 at the end. */
   next: Int32Array;
 }
 
-/** What a way is shortest by. */
+/** What a path is shortest by. */
 export type Measure = 'hops' | 'delay';
 
-/** Returns a function that finds the ways to a node. */
+/** Returns a function that finds the paths to a node. */
 export function pathFinder({ nodes, links }: Topology, measure: Measure): (end: number) => PathTree {
   const linksAt = nodes.map((): Link[] => []);
   for (const { from, to, delayMs } of links) {
@@ -42,11 +42,11 @@ export function allPaths(topology: Topology, measure: Measure): PathTree[] {
   return topology.nodes.map((_, node) => pathsTo(node));
 }
 
-/** The nodes on the way, with the start and without the end. */
-export function wayFrom(start: number, { next }: PathTree): number[] {
-  const way: number[] = [];
+/** The nodes on the path, with the start and without the end. */
+export function pathFrom(start: number, { next }: PathTree): number[] {
+  const path: number[] = [];
   for (let node = start; (next[node] ?? -1) >= 0; node = next[node] ?? -1) {
-    way.push(node);
+    path.push(node);
   }
-  return way;
+  return path;
 }

@@ -62,20 +62,21 @@ export class SimInterval {
 }
 
 /** Decides which intervals memory holds. */
-export interface Keeper {
+export interface IntervalPolicy {
   readonly held: ReadonlySet<SimInterval>;
   offer(interval: SimInterval): unknown;
   release(interval: SimInterval): void;
 }
 
-export const KEEPERS: Record<string, (memoryBytes: number, filmCycles: number) => Keeper> = {
-  roc: (memoryBytes) => new Roc<SimInterval>(memoryBytes),
-  peak: (memoryBytes) => new Peak(memoryBytes),
-  lookahead: (memoryBytes, filmCycles) => new Lookahead(memoryBytes, filmCycles),
-};
+export const INTERVAL_POLICIES: Record<string, (memoryBytes: number, filmCycles: number) => IntervalPolicy> =
+  {
+    roc: (memoryBytes) => new Roc<SimInterval>(memoryBytes),
+    peak: (memoryBytes) => new Peak(memoryBytes),
+    lookahead: (memoryBytes, filmCycles) => new Lookahead(memoryBytes, filmCycles),
+  };
 
 /** Reserves the most that each interval will need, and replaces the greatest product of space and time. */
-class Peak implements Keeper {
+class Peak implements IntervalPolicy {
   readonly held = new Set<SimInterval>();
   readonly #peaks = new Map<SimInterval, number>();
   #freeBytes: number;
@@ -113,7 +114,7 @@ class Peak implements Keeper {
 }
 
 /** Knows every cycle's need in advance, and admits what overloads none. It replaces the largest interval. */
-class Lookahead implements Keeper {
+class Lookahead implements IntervalPolicy {
   readonly held = new Set<SimInterval>();
   readonly #memoryBytes: number;
   /** By cycle, in a ring. What is past is cleared as time goes on. */
