@@ -17,6 +17,7 @@ export interface Reservation {
 }
 
 interface Account {
+  reservations: number;
   viewers: number;
   held: PerResource;
   provisional: PerResource;
@@ -113,11 +114,17 @@ export class FairReservations<Holder> {
 
   #count({ need, address, isProvisional, isLead }: Reservation, sign: 1 | -1): void {
     const account = this.#accounts.get(address) ?? {
+      reservations: 0,
       viewers: 0,
       held: { cpu: 0, network: 0 },
       provisional: { cpu: 0, network: 0 },
     };
-    this.#accounts.set(address, account);
+    account.reservations += sign;
+    if (account.reservations > 0) {
+      this.#accounts.set(address, account);
+    } else {
+      this.#accounts.delete(address);
+    }
     account.viewers += isLead ? sign : 0;
     for (const resource of RESOURCES) {
       account.held[resource] += sign * need[resource];
