@@ -1,14 +1,15 @@
-import { createServer } from 'node:net';
+import { createServer, type Socket } from 'node:net';
+import { at } from './present.js';
 
-const [port, sizeBytes, count] = process.argv.slice(2).map(Number);
+const [port, sizeBytes, count] = [Number(process.argv[2]), Number(process.argv[3]), Number(process.argv[4])];
 const head = Buffer.from(`HTTP/1.1 200 OK\r\ncontent-length: ${sizeBytes}\r\n\r\n`);
 const responses = Array.from({ length: count }, () => Buffer.concat([head, Buffer.alloc(sizeBytes, 1)]));
-const waiting = [];
+const waiting: Socket[] = [];
 let sent = 0;
 
-function answerAll() {
+function answerAll(): void {
   for (const socket of waiting.splice(0)) {
-    socket.write(responses[sent++ % count]);
+    socket.write(at(responses, sent++ % count));
   }
 }
 

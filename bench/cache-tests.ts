@@ -3,10 +3,12 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
-import { freePort } from '../test/support/nats.js';
-import { scratch, startWeir } from '../test/support/weir.js';
+import { z } from 'zod';
+import { freePort } from '#support/nats.js';
+import { scratch, startWeir } from '#support/weir.js';
 import { printTable } from './measure.js';
 import { launch, startNginx, startVarnish } from './peers.js';
+import { present } from './present.js';
 
 /** The HTTP caching conformance suite, against /raw and against nginx and Varnish. */
 
@@ -20,8 +22,23 @@ const ON_LOOPBACK = `
 `;
 const run = promisify(execFile);
 
+const suiteTest = z.object({
+  id: z.string(),
+  kind: z.string().default('required'),
+  depends_on: z.array(z.string()).default([]),
+  browser_only: z.boolean().optional(),
+});
+const suite = z.object({ tests: z.array(suiteTest) });
+/** By a test's id: true, or why it failed. */
+const suiteResults = z.record(z.string(), z.unknown());
+
+interface Cache {
+  url: string;
+  stop(): Promise<unknown>;
+}
+
 /** Each peer has its defaults, but for the settings that bring it nearer to the RFC. */
-const CACHES = {
+const CACHES: Record<string, (originPort: number) => Promise<Cache>> = {
   async Weir(originPort) {
     const weir = await startWeir(`http://127.0.0.1:${originPort}`);
     return { url: `${weir.url}/raw`, stop: weir.stop };
@@ -33,28 +50,34 @@ const CACHES = {
 };
 
 /** As the suite counts: a test passes only if those that it depends on pass too. */
-function score(tests, results, kind) {
-  const passes = (id) =>
-    results[id] === true && (tests.find((test) => test.id === id).depends_on ?? []).every(passes);
-  const relevant = tests.filter((test) => (test.kind ?? 'required') === kind && !test.browser_only);
+function score(tests: z.output<typeof suiteTest>[], results: z.output<typeof suiteResults>, kind: string) {
+  const passes = (id: string): boolean =>
+    results[id] === true &&
+    present(
+      tests.find((test) => test.id === id),
+      id,
+    ).depends_on.every(passes);
+  const relevant = tests.filter((test) => test.kind === kind && !test.browser_only);
   const failed = relevant.map(({ id }) => id).filter((id) => !passes(id));
   return { failed, text: `${relevant.length - failed.length} of ${relevant.length}` };
 }
 
-export async function cacheTests() {
+export async function cacheTests(): Promise<void> {
   const folder = scratch();
   await run('npm', ['install', '--prefix', folder, '--ignore-scripts', '--no-audit', '--no-fund', SUITE]);
   const cwd = join(folder, 'node_modules/http-cache-tests');
-  const load = async (file) => (await import(pathToFileURL(join(cwd, 'tests', file)))).default;
-  const tests = [...(await load('index.mjs')), await load('surrogate-control.mjs')].flatMap(
-    (suite) => suite.tests,
-  );
+  const load = async (file: string): Promise<unknown> =>
+    (await import(pathToFileURL(join(cwd, 'tests', file)).href)).default;
+  const tests = [
+    ...suite.array().parse(await load('index.mjs')),
+    suite.parse(await load('surrogate-control.mjs')),
+  ].flatMap((each) => each.tests);
   const port = await freePort();
   writeFileSync(join(folder, 'loopback.cjs'), ON_LOOPBACK);
   const env = {
     ...process.env,
     npm_config_protocol: 'http',
-    npm_config_port: port,
+    npm_config_port: String(port),
     npm_config_pidfile: join(folder, 'pid'),
   };
   const origin = await launch(
@@ -72,9 +95,10 @@ export async function cacheTests() {
         env: { ...env, npm_config_base: cache.url, npm_package_config_id: '' },
         timeout: 300_000,
       };
-      const results = JSON.parse(
-        (await run(process.execPath, ['--no-warnings', 'cli.mjs'], options).finally(cache.stop)).stdout,
+      const { stdout } = await run(process.execPath, ['--no-warnings', 'cli.mjs'], options).finally(
+        cache.stop,
       );
+      const results = suiteResults.parse(JSON.parse(stdout));
       const required = score(tests, results, 'required');
       rows.push({ Cache: name, Required: required.text, Optimal: score(tests, results, 'optimal').text });
       if (name === 'Weir') {

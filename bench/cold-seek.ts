@@ -1,27 +1,43 @@
 import { execFile } from 'node:child_process';
-import { once } from 'node:events';
 import { copyFileSync, statSync, writeFileSync } from 'node:fs';
-import { get as httpGet } from 'node:http';
+import { get as httpGet, type IncomingMessage } from 'node:http';
 import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import { promisify } from 'node:util';
-import { chirp, ffmpeg, makeClip, STEREO_AAC } from '../test/support/clips.js';
-import { until } from '../test/support/cluster.js';
-import { openStream } from '../test/support/hls.js';
-import { get, make, scratch, startWeir } from '../test/support/weir.js';
+import { keptObjects } from '#src/admin/api/schemas.js';
+import type { Rung, Title } from '#src/media/title.js';
+import { chirp, ffmpeg, makeClip, STEREO_AAC } from '#support/clips.js';
+import { until } from '#support/cluster.js';
+import type { Rendition } from '#support/hls.js';
+import { openStream } from '#support/hls.js';
+import type { Weir } from '#support/weir.js';
+import { get, make, scratch, startWeir } from '#support/weir.js';
 import { printTable, summary } from './measure.js';
+import type { Options } from './options.js';
+import { at, present } from './present.js';
 import { describe, sameEncoding } from './same-encoding.js';
 
 const GENERATED = 'generated 1080p.mp4';
 
+/** Figures without a unit are shares of ffmpeg's. A remuxed rung has none of the optional ones. */
+interface Trial {
+  ownMs: number;
+  peerMs: number;
+  whole: number;
+  floor: number;
+  first?: number;
+  ssimLost?: number;
+  size?: number;
+}
+
 /** The time to one segment in the middle of a title, against ffmpeg started at that point, as Jellyfin does it. */
-export async function coldSeek({ runs, footage }) {
+export async function coldSeek({ runs, footage }: Options): Promise<void> {
   const library = scratch();
-  const picture = ['-f', 'lavfi', '-i', 'testsrc2=s=1920x1080:r=25:d=24,noise=alls=6:allf=t'];
+  const video = ['-f', 'lavfi', '-i', 'testsrc2=s=1920x1080:r=25:d=24,noise=alls=6:allf=t'];
   await makeClip(
     library,
     GENERATED,
-    picture,
+    video,
     chirp({ seconds: 24 }),
     ['-preset', 'superfast', '-b:v', '6M', '-g', '50', '-sc_threshold', '0'],
     STEREO_AAC,
@@ -34,13 +50,10 @@ export async function coldSeek({ runs, footage }) {
     const title = await describe(library, name);
     for (const rung of title.rungs.filter(({ id }) => ['source', '720p', '360p'].includes(id))) {
       const trials = await seekIn(library, name, title, rung, runs);
-      const column = (figure, digits) =>
-        trials.every((trial) => figure in trial)
-          ? summary(
-              trials.map((trial) => trial[figure]),
-              digits,
-            )
-          : '';
+      const column = (figure: keyof Trial, digits?: number) => {
+        const values = trials.flatMap((trial) => trial[figure] ?? []);
+        return values.length === trials.length ? summary(values, digits) : '';
+      };
       rows.push({
         Source: name,
         Rung: rung.id,
@@ -58,25 +71,37 @@ export async function coldSeek({ runs, footage }) {
 }
 
 /** Backwards through the title, so that no seek goes on from the one before. The first only opens it. */
-async function seekIn(library, name, title, rung, runs) {
+async function seekIn(
+  library: string,
+  name: string,
+  title: Title,
+  rung: Rung,
+  runs: number,
+): Promise<Trial[]> {
   const weir = await startWeir(library, { args: ['--admin-token', 'token'] });
-  const trials = [];
+  const trials: Trial[] = [];
   try {
-    const rendition = (await openStream(weir.master(name))).named(rung.id);
-    const cuts = rung.cutTicks ?? title.cutTicks;
+    const rendition = present((await openStream(weir.master(name))).named(rung.id), rung.id);
+    const boundaries = rung.kind === 'remux' ? rung.cutTicks : title.cutTicks;
     const indexes = [...rendition.segments.keys()]
       .slice(0, -1)
       .reverse()
       .slice(0, 2 * runs);
-    await make(rendition.segments.at(-1).url);
+    await make(at(rendition.segments, -1).url);
     for (const index of indexes) {
-      const own = await timedGet(rendition.segments[index].url);
-      const floorMs = await floorOf(weir, name, rung, index, rendition.segments[index].url);
+      const { url } = at(rendition.segments, index);
+      const own = await timedGet(url);
+      const floorMs = await floorOf(weir, name, rung, index, url);
       // From the very frame that Weir began with, on the source's own clock.
       const firstTicks =
         Number(own.body.readBigUInt64BE(own.body.indexOf('tfdt') + 8)) + title.container.zeroTicks;
-      const stretch = ['-ss', `${firstTicks / 90_000}`, '-t', `${(cuts[index + 1] - cuts[index]) / 90_000}`];
-      const input = ['-seek_timestamp', '1', ...stretch, '-i', join(library, name)];
+      const timeRange = [
+        '-ss',
+        `${firstTicks / 90_000}`,
+        '-t',
+        `${(at(boundaries, index + 1) - at(boundaries, index)) / 90_000}`,
+      ];
+      const input = ['-seek_timestamp', '1', ...timeRange, '-i', join(library, name)];
       const output = join(scratch(), 'peer.mp4');
       const beganMs = performance.now();
       await ffmpeg(
@@ -87,7 +112,7 @@ async function seekIn(library, name, title, rung, runs) {
         output,
       );
       const peerMs = performance.now() - beganMs;
-      const quality = rung.kind === 'remux' ? {} : await qualityOf(rendition, own, output, input, rung);
+      const quality = rung.kind === 'remux' ? {} : await qualityOf(rendition, own.body, output, input, rung);
       trials.push({
         ownMs: own.wholeMs,
         peerMs,
@@ -104,44 +129,67 @@ async function seekIn(library, name, title, rung, runs) {
 }
 
 /** An encode's CPU time, spread evenly over the cores. For a copy, its CPU time and the time to send it as a hit. */
-async function floorOf(weir, path, { id, kind }, index, url) {
+async function floorOf(
+  weir: Weir,
+  path: string,
+  { id, kind }: Rung,
+  index: number,
+  url: string,
+): Promise<number> {
   await until(async () => (await weir.metric('weir_active_jobs')) === 0);
   const query = new URLSearchParams({ path, prefix: `${id}/${index}` });
   const { body } = await get(`${weir.url}/api/objects?${query}`, {
     headers: { authorization: 'Bearer token' },
   });
-  const { cpuSeconds } = JSON.parse(body).objects.find(({ name }) => name === `${id}/${index}`).cost;
+  const { objects } = keptObjects.parse(JSON.parse(body.toString()));
+  const { cpuSeconds } = present(
+    objects.find(({ name }) => name === `${id}/${index}`),
+    url,
+  ).cost;
   if (kind !== 'remux') {
     return (1000 * cpuSeconds) / availableParallelism();
   }
   const beganMs = performance.now();
-  await (await once(httpGet(url), 'response'))[0].toArray();
+  await (await request(url)).toArray();
   return 1000 * cpuSeconds + performance.now() - beganMs;
 }
 
-async function timedGet(url) {
+function request(url: string): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => httpGet(url, resolve).once('error', reject));
+}
+
+async function timedGet(url: string) {
   const beganMs = performance.now();
-  const [response] = await once(httpGet(url), 'response');
-  const chunks = [];
-  let firstMs;
+  const response = await request(url);
+  const chunks: Buffer[] = [];
+  let firstMs: number | undefined;
   for await (const chunk of response) {
     firstMs ??= performance.now() - beganMs;
     chunks.push(chunk);
   }
   const wholeMs = performance.now() - beganMs;
-  if (!/fwd=uri-miss; detail/.test(response.headers['cache-status'])) {
+  if (!/fwd=uri-miss; detail/.test(String(response.headers['cache-status']))) {
     throw new Error(`${url} was not cold: ${response.headers['cache-status']}`);
   }
-  return { firstMs, wholeMs, body: Buffer.concat(chunks) };
+  return { firstMs: present(firstMs, `a body from ${url}`), wholeMs, body: Buffer.concat(chunks) };
 }
 
 /** Both against the source, scaled as ffmpeg scales it, and frame by frame. */
-async function qualityOf(rendition, { body }, peerFile, input, { width, height }) {
+async function qualityOf(
+  rendition: Rendition,
+  body: Buffer,
+  peerFile: string,
+  input: string[],
+  { width, height }: Rung,
+) {
   const ownFile = join(scratch(), 'own.mp4');
-  writeFileSync(ownFile, Buffer.concat([(await get(rendition.initUrl)).body, body]));
+  writeFileSync(
+    ownFile,
+    Buffer.concat([(await get(present(rendition.initUrl, 'an init segment'))).body, body]),
+  );
   const numbered = 'settb=1/25,setpts=N';
   const graph = `[0:v]scale=${width}:${height},format=yuv420p,${numbered}[source];[1:v]${numbered}[made];[made][source]ssim=shortest=1`;
-  const ssimOf = async (file) => {
+  const ssimOf = async (file: string) => {
     const { stderr } = await promisify(execFile)('ffmpeg', [
       '-nostdin',
       ...input,
@@ -154,7 +202,7 @@ async function qualityOf(rendition, { body }, peerFile, input, { width, height }
       'null',
       '-',
     ]);
-    return Number(/All:([\d.]+)/.exec(stderr)[1]);
+    return Number(present(/All:([\d.]+)/.exec(stderr), "ffmpeg's SSIM")[1]);
   };
   return {
     ssimLost: (await ssimOf(peerFile)) - (await ssimOf(ownFile)),

@@ -1,11 +1,14 @@
 import { setTimeout } from 'node:timers/promises';
-import { H264 } from '../test/support/clips.js';
-import { meshOf, startNode } from '../test/support/cluster.js';
-import { openStream } from '../test/support/hls.js';
-import { startNats } from '../test/support/nats.js';
-import { startWebOrigin } from '../test/support/web-origin.js';
+import { H264 } from '#support/clips.js';
+import type { ClusterNode } from '#support/cluster.js';
+import { meshOf, startNode } from '#support/cluster.js';
+import type { Stream } from '#support/hls.js';
+import { openStream } from '#support/hls.js';
+import { startNats } from '#support/nats.js';
+import { startWebOrigin } from '#support/web-origin.js';
 import { fetchAs, makeLibrary } from './library.js';
-import { printTable } from './measure.js';
+import { printTable, type Row, sum } from './measure.js';
+import { at, present } from './present.js';
 import { simulateReports } from './report-trial.js';
 
 const VIEWERS_PER_NODE = 10;
@@ -13,7 +16,7 @@ const VIEWERS_PER_NODE = 10;
 const SECONDS = 30;
 
 /** What each node of a mesh sends and receives besides media, while each has ten viewers of titles of their own. */
-export async function controlTraffic() {
+export async function controlTraffic(): Promise<void> {
   const library = await makeLibrary({
     titles: 10 * VIEWERS_PER_NODE,
     size: '320x180',
@@ -50,22 +53,21 @@ export async function controlTraffic() {
   printTable('Control traffic of one node', rows);
 }
 
-async function measure(count, origin) {
+async function measure(count: number, origin: string): Promise<Row> {
   const nats = await startNats();
-  const nodes = [];
+  const nodes: ClusterNode[] = [];
   try {
     for (let number = 0; number < count; number++) {
       nodes.push(await startNode(`node-${number}`, { origin, nats: nats.url, 'origin-bandwidth': '20Mbit' }));
     }
     await meshOf(nodes);
-    const streams = [];
+    const streams: Stream[] = [];
     for (let viewer = 0; viewer < count * VIEWERS_PER_NODE; viewer++) {
-      streams.push(await openStream(nodes[viewer % count].master(`${viewer}.mp4`)));
+      streams.push(await openStream(at(nodes, viewer % count).master(`${viewer}.mp4`)));
     }
-    const mean = async (name, labels) =>
-      (await Promise.all(nodes.map((node) => node.metric(name, labels)))).reduce((sum, each) => sum + each) /
-      count;
-    const read = async () => ({
+    const mean = async (name: string, labels?: Record<string, string>) =>
+      sum(await Promise.all(nodes.map((node) => node.metric(name, labels)))) / count;
+    const read = async (): Promise<Record<string, number>> => ({
       'Sent, kB/s': await mean('weir_nats_bytes_total', { direction: 'sent' }),
       'Received, kB/s': await mean('weir_nats_bytes_total', { direction: 'received' }),
       'Pings, kB/s': await mean('weir_peer_bytes_total'),
@@ -76,18 +78,23 @@ async function measure(count, origin) {
     );
     const [after, elapsedMs] = [await read(), performance.now() - beganMs];
     return Object.fromEntries(
-      Object.keys(after).map((name) => [name, ((after[name] - before[name]) / elapsedMs).toFixed(1)]),
+      Object.entries(after).map(([name, bytes]) => [
+        name,
+        ((bytes - present(before[name], name)) / elapsedMs).toFixed(1),
+      ]),
     );
   } finally {
     await Promise.all([...nodes.map((node) => node.stop()), nats.stop()]);
   }
 }
 
-async function play({ variants, audio }, viewer, beganMs) {
+async function play({ variants, audio }: Stream, viewer: number, beganMs: number): Promise<void> {
   for (let index = 0; index < SECONDS / 2; index++) {
     await setTimeout(Math.max(0, beganMs + 2000 * index - performance.now()));
     await Promise.all(
-      [variants[0], audio[0]].map(({ segments }) => fetchAs(`viewer ${viewer}`, segments[index].url)),
+      [at(variants, 0), at(audio, 0)].map(({ segments }) =>
+        fetchAs(`viewer ${viewer}`, at(segments, index).url),
+      ),
     );
   }
 }

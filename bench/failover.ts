@@ -1,17 +1,19 @@
 import { setTimeout } from 'node:timers/promises';
-import { plainClip } from '../test/support/clips.js';
-import { masterOf, meshOf, startMesh } from '../test/support/cluster.js';
-import { get, scratch } from '../test/support/weir.js';
+import { plainClip } from '#support/clips.js';
+import { masterOf, meshOf, startMesh } from '#support/cluster.js';
+import { get, scratch } from '#support/weir.js';
 import { printTable, summary } from './measure.js';
+import { at } from './present.js';
 
 const KILLS = 20;
 
 /** The time from `kill -9` of the master until both other nodes name a new one, while viewers keep coming to them. */
-export async function failover() {
+export async function failover(): Promise<void> {
   const origin = scratch();
   await plainClip(origin, 'clip.mp4', { seconds: 2 });
   const { nodes, start, stop } = await startMesh({ a: {}, b: {}, c: {} }, { origin });
-  const [seconds, waits] = [[], []];
+  const seconds: number[] = [];
+  const waits: number[] = [];
   let failures = 0;
   try {
     for (let kill = 0; kill < KILLS; kill++) {
@@ -24,8 +26,10 @@ export async function failover() {
       const agreeing = masterOf(living).then(() => seconds.push((performance.now() - killedMs) / 1000));
       for (let request = 0; seconds.length === kill; request++) {
         const beganMs = performance.now();
-        const response = await get(`${living[request % 2].url}/go/v/clip.mp4/master.m3u8`).catch(() => ({}));
-        failures += Number(response.status !== 200);
+        const response = await get(`${at(living, request % 2).url}/go/v/clip.mp4/master.m3u8`).catch(
+          () => undefined,
+        );
+        failures += Number(response?.status !== 200);
         waits.push(performance.now() - beganMs);
         await Promise.race([setTimeout(20), agreeing]);
       }

@@ -2,21 +2,38 @@ import { execFile, execFileSync } from 'node:child_process';
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { H264, heavyClip, makeClip } from '../test/support/clips.js';
-import { until } from '../test/support/cluster.js';
-import { openStream } from '../test/support/hls.js';
-import { childrenOf, get, make, scratch, startWeir } from '../test/support/weir.js';
-import { printTable, summary } from './measure.js';
+import { H264, heavyClip, makeClip } from '#support/clips.js';
+import { until } from '#support/cluster.js';
+import { openStream } from '#support/hls.js';
+import type { Weir } from '#support/weir.js';
+import { childrenOf, get, make, scratch, startWeir } from '#support/weir.js';
+import { printTable, serverPids, summary } from './measure.js';
+import type { Options } from './options.js';
 import { startBareSocket, startNginx, startVarnish } from './peers.js';
+import { at, present } from './present.js';
 
 const [SEGMENTS, CONNECTIONS, VIEWERS] = [20, 32, 1000];
 /** The machine's speed drifts, so a run is several short rounds of each server in turn. */
 const ROUNDS_PER_RUN = 4;
-const SIZES = { '1 MB': ['1280x720', 1e6], '64 kB': ['426x240', 64e3] };
+const SIZES: Record<string, [size: string, bytes: number]> = {
+  '1 MB': ['1280x720', 1e6],
+  '64 kB': ['426x240', 64e3],
+};
 const NGINX = { http: 'sendfile on; tcp_nopush on; keepalive_requests 1000000;' };
 
+interface Server {
+  url: string;
+}
+
+interface Load {
+  viewers: number;
+  seconds: number;
+  connections: number;
+  pinned?: boolean;
+}
+
 /** Requests a second for cached segments, with each server on one core and wrk on another. */
-export async function hits({ runs }) {
+export async function hits({ runs }: Options): Promise<void> {
   const library = scratch();
   for (const [name, [size, bytes]] of Object.entries(SIZES)) {
     const piece = await pieceOf(size, bytes);
@@ -27,31 +44,35 @@ export async function hits({ runs }) {
     await startWeir(library),
     await startWeir(library, { args: ['--memory-size', '0'] }),
   ];
-  const { port } = new URL(weir.url);
+  const port = Number(new URL(weir.url).port);
   const [nginx, varnish] = [await startNginx(port, NGINX), await startVarnish(port)];
   const servers = [weir, fromDisk, nginx, varnish];
   try {
-    const paths = {};
-    for (const name of Object.keys(SIZES)) {
+    const warm = async (name: string) => {
       const { named } = await openStream(weir.master(`${name}.mp4`));
-      paths[name] = named('source').segments.map(({ url }) => new URL(url).pathname);
-      for (const url of servers.flatMap((server) => paths[name].map((path) => server.url + path))) {
+      const paths = present(named('source'), 'source').segments.map(({ url }) => new URL(url).pathname);
+      for (const url of servers.flatMap((server) => paths.map((path) => server.url + path))) {
         await get(url);
       }
-    }
-    const whileEncoding = await latencies(weir, paths['1 MB'], runs);
-    for (const pid of [weir.pid, fromDisk.pid, ...[nginx, varnish].flatMap((peer) => childrenOf(peer.pid))]) {
+      return paths;
+    };
+    const [large, small] = [await warm('1 MB'), await warm('64 kB')];
+    const whileEncoding = await latencies(weir, large, runs);
+    for (const pid of [
+      ...[weir, fromDisk].flatMap(serverPids),
+      ...[nginx, varnish].flatMap((peer) => childrenOf(peer.pid)),
+    ]) {
       pin(pid);
     }
-    const cases = [
-      ['Memory, 1 MB', weir, paths['1 MB'], 1],
-      ['Memory, 64 kB', weir, paths['64 kB'], 1],
-      [`Memory, 64 kB, ${VIEWERS} viewers`, weir, paths['64 kB'], VIEWERS],
-      ['Disk, 1 MB', fromDisk, paths['1 MB'], 1],
+    const cases: [name: string, server: Server, paths: string[], viewers: number][] = [
+      ['Memory, 1 MB', weir, large, 1],
+      ['Memory, 64 kB', weir, small, 1],
+      [`Memory, 64 kB, ${VIEWERS} viewers`, weir, small, VIEWERS],
+      ['Disk, 1 MB', fromDisk, large, 1],
     ];
     const rows = [];
     for (const [name, server, urls, viewers] of cases) {
-      const sizeBytes = (await get(server.url + urls[1])).body.length;
+      const sizeBytes = (await get(server.url + at(urls, 1))).body.length;
       const bare = await startBareSocket(sizeBytes, SEGMENTS);
       pin(bare.pid);
       const figures = await compare([server, nginx, varnish, bare], urls, viewers, runs).finally(bare.stop);
@@ -64,12 +85,12 @@ export async function hits({ runs }) {
   }
 }
 
-function pin(pid) {
+function pin(pid: number): void {
   execFileSync('taskset', ['-a', '-p', '-c', '0', String(pid)]);
 }
 
 /** Two seconds of about that many bytes. The encoder misses its rate in so short a clip, so that is corrected. */
-async function pieceOf(size, bytes) {
+async function pieceOf(size: string, bytes: number): Promise<string> {
   const grain = ['-f', 'lavfi', '-i', `testsrc2=s=${size}:r=25:d=2,noise=alls=30:allf=t`];
   for (let [rate, tries] = [4 * bytes, 0]; ; tries++) {
     const cap = ['-maxrate', `${rate}`, '-bufsize', `${rate}`];
@@ -82,8 +103,8 @@ async function pieceOf(size, bytes) {
   }
 }
 
-async function compare(servers, paths, viewers, runs) {
-  const rates = servers.map(() => []);
+async function compare(servers: Server[], paths: string[], viewers: number, runs: number) {
+  const rates = servers.map((): number[] => []);
   // The first two rounds let each warm up.
   for (let round = -2; round < runs * ROUNDS_PER_RUN; round++) {
     for (const [index, server] of servers.entries()) {
@@ -93,11 +114,11 @@ async function compare(servers, paths, viewers, runs) {
         connections: CONNECTIONS,
         pinned: true,
       });
-      rates[index].push(...(round < 0 ? [] : [rate]));
+      at(rates, index).push(...(round < 0 ? [] : [rate]));
     }
   }
-  const [own, nginx, varnish, bare] = rates;
-  const ratioTo = (other) => summary(own.map((rate, run) => rate / other[run]));
+  const [own, nginx, varnish, bare] = [at(rates, 0), at(rates, 1), at(rates, 2), at(rates, 3)];
+  const ratioTo = (other: number[]) => summary(own.map((rate, run) => rate / at(other, run)));
   return {
     Weir: summary(own, 0),
     nginx: summary(nginx, 0),
@@ -108,17 +129,18 @@ async function compare(servers, paths, viewers, runs) {
   };
 }
 
-async function latencies(weir, paths, runs) {
-  const heavy = (await openStream(weir.master('heavy.mkv'))).variants[0].segments.values();
+async function latencies(weir: Weir, paths: string[], runs: number) {
+  const heavy = at((await openStream(weir.master('heavy.mkv'))).variants, 0).segments.values();
   const tail = async () => (await load(weir, paths, { viewers: 1, seconds: 3, connections: 4 })).tailMs;
-  const [idle, busy] = [[], []];
+  const idle: number[] = [];
+  const busy: number[] = [];
   await tail();
   for (let run = 0; run < runs; run++) {
     idle.push(await tail());
     let isOver = false;
     const encode = async () => {
       while (!isOver) {
-        await make(heavy.next().value.url);
+        await make(present(heavy.next().value, 'a segment left to encode').url);
       }
     };
     const encoding = Promise.all([encode(), encode(), encode()]);
@@ -130,12 +152,12 @@ async function latencies(weir, paths, runs) {
   return {
     Idle: summary(idle),
     'Every worker encoding': summary(busy),
-    Ratio: summary(busy.map((ms, run) => ms / idle[run])),
+    Ratio: summary(busy.map((ms, run) => ms / at(idle, run))),
   };
 }
 
 /** Each viewer takes the segments in order, under a CMCD session of its own. */
-async function load({ url }, paths, { viewers, seconds, connections, pinned }) {
+async function load({ url }: Server, paths: string[], { viewers, seconds, connections, pinned }: Load) {
   const script = join(scratch(), 'requests.lua');
   writeFileSync(
     script,
@@ -152,9 +174,10 @@ async function load({ url }, paths, { viewers, seconds, connections, pinned }) {
     end`,
   );
   const wrk = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '-s', script, url];
-  const [command, ...args] = pinned ? ['taskset', '-c', '1', ...wrk] : wrk;
-  const { stdout } = await promisify(execFile)(command, args);
-  const [rate, tailMs, errors] = stdout.split('RESULT')[1].trim().split(/\s+/).map(Number);
+  const command = pinned ? ['taskset', '-c', '1', ...wrk] : wrk;
+  const { stdout } = await promisify(execFile)(at(command, 0), command.slice(1));
+  const figures = at(stdout.split('RESULT'), 1).trim().split(/\s+/).map(Number);
+  const [rate, tailMs, errors] = [at(figures, 0), at(figures, 1), at(figures, 2)];
   if (errors > 0) {
     throw new Error(`${errors} requests to ${url} failed`);
   }

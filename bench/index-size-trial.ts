@@ -1,12 +1,25 @@
 // node --expose-gc index-size-trial.js POLICY OBJECTS
-import { Demand } from '../dist/policy/demand/demand.js';
-import { ResourceWeights } from '../dist/policy/model/resource-weights.js';
-import { EVICTION_POLICIES } from '../dist/policy/policies.js';
-import { viewingsOf } from '../dist/sim/viewings.js';
-import { contentHash } from '../dist/store/object.js';
+import { Demand } from '#src/policy/demand/demand.js';
+import type { Candidate, EvictionPolicy } from '#src/policy/eviction.js';
+import { ResourceWeights } from '#src/policy/model/resource-weights.js';
+import { EVICTION_POLICIES, POLICY_NAMES } from '#src/policy/policies.js';
+import { viewingsOf } from '#src/sim/viewings.js';
+import { contentHash } from '#src/store/object.js';
+import { at, present } from './present.js';
 
-const [name, objects] = [process.argv[2], Number(process.argv[3])];
-const SLOTS = 300;
+/** What this prints, as JSON. */
+export interface Trial {
+  microseconds: number;
+  bytes: number;
+  objects: number;
+}
+
+const name = present(
+  POLICY_NAMES.find((each) => each === process.argv[2]),
+  'a policy',
+);
+const objects = Number(process.argv[3]);
+const SEGMENTS = 300;
 const VIEWERS = 50;
 const TIMED_ADMISSIONS = 300_000;
 const RENDITIONS = [
@@ -17,49 +30,65 @@ const RENDITIONS = [
   { id: 'a0', sizeBytes: 32_000 },
 ];
 
-function usedBytes() {
-  globalThis.gc();
-  globalThis.gc();
+function usedBytes(): number {
+  const collect = present(globalThis.gc, '--expose-gc');
+  collect();
+  collect();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }
 
-/** Viewers side by side, each taking pictures and sound, over a library many times the cache. */
-function* requests() {
+/** Viewers side by side, each taking video and audio, over a library many times the cache. */
+function* requests(): Generator<Candidate & { isStart: boolean }, never> {
   const audience = {
     viewings: Infinity,
     rate: 1,
     titles: objects / 50,
-    segments: SLOTS,
+    segments: SEGMENTS,
     zipf: 0.8,
     quit: 0.01,
   };
-  const viewings = viewingsOf({ ...audience, mix: [25, 35, 25, 15], lifetime: objects / 50 }, 1);
-  const viewers = Array.from({ length: VIEWERS }, () => ({ segments: 0, slot: 0 }));
+  const sessions = viewingsOf({ ...audience, mix: [25, 35, 25, 15], lifetime: objects / 50 }, 1);
+  const viewers = Array.from({ length: VIEWERS }, () => ({
+    assetVersion: '',
+    rung: 0,
+    segments: 0,
+    segmentIndex: 0,
+  }));
   for (;;) {
     for (const viewer of viewers) {
-      if (viewer.slot === viewer.segments) {
-        Object.assign(viewer, viewings.next().value, { slot: 0 });
-        viewer.edition = contentHash(String(viewer.title));
+      if (viewer.segmentIndex === viewer.segments) {
+        const session = present(sessions.next().value ?? undefined, 'a session');
+        viewer.assetVersion = contentHash(String(session.title));
+        viewer.rung = session.version;
+        viewer.segments = session.segments;
+        viewer.segmentIndex = 0;
       }
-      const { edition, slot } = viewer;
-      for (const version of [viewer.version, 4]) {
-        const { id, sizeBytes } = RENDITIONS[version];
+      const { assetVersion, segmentIndex } = viewer;
+      for (const renditionIndex of [viewer.rung, 4]) {
+        const { id, sizeBytes } = at(RENDITIONS, renditionIndex);
         const place = {
-          title: edition,
+          title: assetVersion,
           ladder: 'l',
-          version,
-          slot,
+          version: renditionIndex,
+          slot: segmentIndex,
           span: 1,
-          slots: SLOTS,
+          slots: SEGMENTS,
           sourceBytes: 2e6,
           effort: 1,
         };
         const cost = { cpuSeconds: 0.5, originBytes: 2e6 };
-        const isStart = slot === 0 && version !== 4;
-        yield { key: `${edition}/${id}/${slot}`, sizeBytes, cost, place, isParent: true, isStart };
+        const isStart = segmentIndex === 0 && renditionIndex !== 4;
+        yield {
+          key: `${assetVersion}/${id}/${segmentIndex}`,
+          sizeBytes,
+          cost,
+          place,
+          isParent: true,
+          isStart,
+        };
       }
-      viewer.slot++;
+      viewer.segmentIndex++;
     }
   }
 }
@@ -83,8 +112,13 @@ const policy = EVICTION_POLICIES[name](Infinity, {
 });
 let now = 0;
 
+/** The server never resizes a policy, so its interface does not offer this. */
+function resize(capacityBytes: number): void {
+  Object.assign(policy, { capacityBytes } satisfies Partial<EvictionPolicy>);
+}
+
 /** Plays requests until that many have missed. Returns the milliseconds spent admitting them. */
-function play(admissions) {
+function play(admissions: number): number {
   let milliseconds = 0;
   for (let admitted = 0; admitted < admissions; ) {
     const request = stream.next().value;
@@ -95,7 +129,7 @@ function play(admissions) {
       policy.admit(request);
       milliseconds += performance.now() - began;
       // The room follows the mean size, so that the number held stays what is being measured.
-      policy.capacityBytes = (policy.usedBytes / policy.count) * objects;
+      resize((policy.usedBytes / policy.count) * objects);
       admitted++;
     }
   }
@@ -104,6 +138,5 @@ function play(admissions) {
 
 play(3 * objects);
 const microseconds = (1000 * play(TIMED_ADMISSIONS)) / TIMED_ADMISSIONS;
-console.log(
-  JSON.stringify({ microseconds, bytes: (usedBytes() - before) / policy.count, objects: policy.count }),
-);
+const trial: Trial = { microseconds, bytes: (usedBytes() - before) / policy.count, objects: policy.count };
+console.log(JSON.stringify(trial));

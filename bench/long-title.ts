@@ -1,10 +1,13 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { chirp, ffmpeg, H264, makeClip, STEREO_AAC } from '../test/support/clips.js';
-import { openStream } from '../test/support/hls.js';
-import { startWebOrigin } from '../test/support/web-origin.js';
-import { get, scratch, startWeir } from '../test/support/weir.js';
-import { peakMegabytes, printTable, summary } from './measure.js';
+import { chirp, ffmpeg, H264, makeClip, STEREO_AAC } from '#support/clips.js';
+import type { Rendition } from '#support/hls.js';
+import { openStream } from '#support/hls.js';
+import { startWebOrigin } from '#support/web-origin.js';
+import { get, scratch, startWeir } from '#support/weir.js';
+import { peakMegabytes, printTable, serverPids, sum, summary } from './measure.js';
+import type { Options } from './options.js';
+import { at, present } from './present.js';
 
 /** What a title's length does to the time, the reading and the memory that it takes to play. */
 
@@ -12,8 +15,15 @@ const LOOP_SECONDS = 60;
 const PLACES = 5;
 const SEGMENTS_PER_PLACE = 6;
 
+interface Trial {
+  masterMs: number;
+  readBytes: number;
+  serverMegabytes: number;
+  workerMegabytes: number;
+}
+
 /** Asks for the master playlist, then plays a little at several places in two renditions. */
-async function play(library, name) {
+async function play(library: string, name: string): Promise<Trial> {
   const weir = await startWeir(library, { args: ['--memory-size', '0'] });
   const started = performance.now();
   await get(weir.master(name));
@@ -21,42 +31,47 @@ async function play(library, name) {
   const readBytes = await weir.metric('weir_origin_bytes_total');
   const stream = await openStream(weir.master(name));
   for (let place = 0; place < PLACES; place++) {
-    const tracks = [stream.named(place % 2 === 0 ? '360p' : 'source'), stream.audio[0]];
+    const tracks = [
+      present(stream.named(place % 2 === 0 ? '360p' : 'source'), 'a rung'),
+      at(stream.audio, 0),
+    ];
     for (let step = 0; step < SEGMENTS_PER_PLACE; step++) {
-      const segmentOf = ({ segments }) => segments[Math.floor((place * segments.length) / PLACES) + step];
+      const segmentOf = ({ segments }: Rendition) =>
+        at(segments, Math.floor((place * segments.length) / PLACES) + step);
       await Promise.all(tracks.map((track) => get(segmentOf(track).url)));
     }
   }
-  const serverMegabytes = peakMegabytes(weir.pid);
+  const serverMegabytes = sum(serverPids(weir).map(peakMegabytes));
   const workerMegabytes = Math.max(...weir.workers().map(peakMegabytes));
   await weir.stop();
   return { masterMs, readBytes, serverMegabytes, workerMegabytes };
 }
 
 /** The bytes that an HTTP origin sends for one minute from the middle, the opening of the title included. */
-async function fetchedForAMinute(library, name) {
+async function fetchedForAMinute(library: string, name: string): Promise<number> {
   const origin = await startWebOrigin(library);
   const weir = await startWeir(origin.url);
   const stream = await openStream(weir.master(name));
-  const tracks = [stream.named('source'), stream.audio[0]];
-  const middle = tracks[0].segments.length >> 1;
-  for (let index = middle; index < middle + 60 / tracks[0].segments[middle].seconds; index++) {
-    await Promise.all(tracks.map(({ segments }) => get(segments[index].url)));
+  const video = present(stream.named('source'), 'source');
+  const tracks = [video, at(stream.audio, 0)];
+  const middle = video.segments.length >> 1;
+  for (let index = middle; index < middle + 60 / at(video.segments, middle).seconds; index++) {
+    await Promise.all(tracks.map(({ segments }) => get(at(segments, index).url)));
   }
   await weir.stop();
   origin.stop();
-  return origin.requests.reduce((sum, { body }) => sum + body.length, 0);
+  return sum(origin.requests.map(({ body }) => body.length));
 }
 
-export async function longTitle({ runs }) {
+export async function longTitle({ runs }: Options): Promise<void> {
   const library = scratch();
-  const picture = ['-f', 'lavfi', '-i', `testsrc2=s=1280x720:r=25:d=${LOOP_SECONDS}`, '-b:v', '1M'];
+  const video = ['-f', 'lavfi', '-i', `testsrc2=s=1280x720:r=25:d=${LOOP_SECONDS}`, '-b:v', '1M'];
   const loop = await makeClip(
     scratch(),
     'loop.mp4',
-    picture.slice(0, 4),
+    video.slice(0, 4),
     chirp({ seconds: LOOP_SECONDS }),
-    picture.slice(4),
+    video.slice(4),
     H264,
     STEREO_AAC,
   );
@@ -73,11 +88,11 @@ export async function longTitle({ runs }) {
         'copy',
         join(library, name),
       );
-      const results = [];
+      const results: Trial[] = [];
       for (let run = 0; run < runs; run++) {
         results.push(await play(library, name));
       }
-      const column = (figure) =>
+      const column = (figure: keyof Trial) =>
         summary(
           results.map((result) => result[figure]),
           0,
@@ -85,7 +100,7 @@ export async function longTitle({ runs }) {
       rows.push({
         Title: name,
         'Size, MB': (statSync(join(library, name)).size / 1e6).toFixed(0),
-        'Read for the master, MB': (results[0].readBytes / 1e6).toFixed(1),
+        'Read for the master, MB': (at(results, 0).readBytes / 1e6).toFixed(1),
         'One minute over HTTP, MB': ((await fetchedForAMinute(library, name)) / 1e6).toFixed(1),
         'Master, ms': column('masterMs'),
         'Server peak, MB': column('serverMegabytes'),

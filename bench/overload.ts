@@ -1,11 +1,14 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
-import { Random } from '../dist/sim/random.js';
-import { openStream } from '../test/support/hls.js';
-import { startWebOrigin } from '../test/support/web-origin.js';
-import { make, startWeir } from '../test/support/weir.js';
+import { Random } from '#src/sim/random.js';
+import type { Stream } from '#support/hls.js';
+import { openStream } from '#support/hls.js';
+import { startWebOrigin } from '#support/web-origin.js';
+import type { Weir } from '#support/weir.js';
+import { make, startWeir } from '#support/weir.js';
 import { fetchAs, makeLibrary } from './library.js';
 import { printTable, summary } from './measure.js';
+import { at } from './present.js';
 
 const WORKERS = Math.min(2, availableParallelism());
 const LOAD = 2;
@@ -18,35 +21,35 @@ const BUFFER_SECONDS = 20;
 
 /**
  * Viewers who each want the top rung of a title of their own arrive at twice the rate that the
- * workers can encode. The peer is the same server with its admission passed by.
+ * workers can encode. The peer is the same server with its admission control bypassed.
  */
-export async function overload() {
+export async function overload(): Promise<void> {
   const codec = ['-c:v', 'mpeg4', '-q:v', '8', '-g', '50'];
   const origin = await startWebOrigin(
     await makeLibrary({ titles: MAX_VIEWERS, size: '1280x720', seconds: TITLE_SECONDS, codec }),
   );
-  const withWeir = async (work) => {
+  const withWeir = async <Result>(work: (weir: Weir) => Promise<Result>) => {
     const weir = await startWeir(origin.url, { args: ['--workers', String(WORKERS)] });
     return work(weir).finally(() => weir.stop());
   };
   origin.meddle = () => void origin.requests.pop();
   try {
-    const viewingCpuSeconds = await withWeir(async (weir) => {
+    const sessionCpuSeconds = await withWeir(async (weir) => {
       const { variants, audio } = await openStream(weir.master('0.mp4'));
-      for (const index of variants[0].segments.keys()) {
+      for (const index of at(variants, 0).segments.keys()) {
         await Promise.all(
-          [variants[0], audio[0]].map(({ segments }) => fetchAs('alone', segments[index].url)),
+          [at(variants, 0), at(audio, 0)].map(({ segments }) => fetchAs('alone', at(segments, index).url)),
         );
       }
       return weir.metric('weir_transcode_cpu_seconds_total');
     });
-    const rate = (LOAD * WORKERS) / viewingCpuSeconds;
+    const rate = (LOAD * WORKERS) / sessionCpuSeconds;
     const rows = [
       await withWeir((weir) => crowd(weir, rate, true)),
       await withWeir((weir) => crowd(weir, rate, false)),
     ];
     printTable(
-      `Overload: a viewing takes ${viewingCpuSeconds.toFixed(1)} CPU s, and ${WORKERS} workers serve them`,
+      `Overload: a session takes ${sessionCpuSeconds.toFixed(1)} CPU s, and ${WORKERS} workers serve them`,
       rows,
     );
   } finally {
@@ -54,18 +57,18 @@ export async function overload() {
   }
 }
 
-async function crowd(weir, rate, hasAdmission) {
+async function crowd(weir: Weir, rate: number, hasAdmission: boolean) {
   const random = new Random(1, 'overload');
   const count = Math.min(MAX_VIEWERS - 1, Math.round(rate * ARRIVAL_SECONDS));
   const arrivals = Array.from({ length: count }, () => random.uniform() * ARRIVAL_SECONDS);
-  const open = (title) => openStream(weir.master(`${title}.mp4`));
+  const open = (title: number) => openStream(weir.master(`${title}.mp4`));
   // HEAD is never refused, and waits for its segment in turn. The playlists are taken while all is quiet.
   const opened = hasAdmission ? [] : await Promise.all(arrivals.map((_, title) => open(title)));
-  const fetcherOf = (viewer) => (url) => (hasAdmission ? fetchAs(viewer, url) : make(url));
-  const cached = (await open(MAX_VIEWERS - 1)).variants.at(-1).segments.at(-1).url;
+  const fetcherOf = (viewer: number) => (url: string) => (hasAdmission ? fetchAs(viewer, url) : make(url));
+  const cached = at(at((await open(MAX_VIEWERS - 1)).variants, -1).segments, -1).url;
   await make(cached);
   const hitTimes = timeHits(cached);
-  const viewings = await Promise.all(
+  const sessions = await Promise.all(
     arrivals.map(async (seconds, title) => {
       await setTimeout(1000 * seconds);
       let hasBegun = false;
@@ -73,22 +76,23 @@ async function crowd(weir, rate, hasAdmission) {
         hasBegun = true;
       };
       return (async () => play(opened[title] ?? (await open(title)), fetcherOf(title), onBegun))().catch(
-        (error) => {
-          if (hasBegun || !/answered 503/.test(error.message)) {
+        (error: unknown) => {
+          if (hasBegun || !/answered 503/.test(String(error))) {
             throw error;
           }
+          return undefined;
         },
       );
     }),
   );
-  const played = viewings.filter(Boolean);
-  const stalledSeconds = played.reduce((sum, viewing) => sum + viewing.stalledSeconds, 0);
+  const played = sessions.filter((session) => session !== undefined);
+  const stalledSeconds = played.reduce((sum, session) => sum + session.stalledSeconds, 0);
   return {
-    ViewerAdmission: hasAdmission ? 'On' : 'Passed by',
+    Admission: hasAdmission ? 'On' : 'Bypassed',
     Viewers: count,
     Refused: count - played.length,
-    'Steered lower': played.filter(({ rung }) => rung !== '720p').length,
-    'Who stalled': played.filter((viewing) => viewing.stalledSeconds > 0).length,
+    'Ladder capped': played.filter(({ rung }) => rung !== '720p').length,
+    'Who stalled': played.filter((session) => session.stalledSeconds > 0).length,
     'Stalled, share of time': (stalledSeconds / (stalledSeconds + played.length * TITLE_SECONDS)).toFixed(3),
     'Start, s': summary(
       played.map(({ startSeconds }) => startSeconds),
@@ -99,13 +103,14 @@ async function crowd(weir, rate, hasAdmission) {
 }
 
 /** A player that keeps to the best rung offered, in real time. */
-async function play({ variants: [video], audio: [sound] }, fetchSegment, onBegun) {
+async function play(stream: Stream, fetchSegment: (url: string) => Promise<unknown>, onBegun: () => void) {
+  const [video, audio] = [at(stream.variants, 0), at(stream.audio, 0)];
   const now = () => performance.now() / 1000;
   const began = now();
   let [startSeconds, stalledSeconds, runsOut] = [0, 0, Infinity];
   for (const [index, { seconds }] of video.segments.entries()) {
     await setTimeout(index < START_SEGMENTS ? 0 : 1000 * (runsOut - BUFFER_SECONDS - now()));
-    await Promise.all([video, sound].map(({ segments }) => fetchSegment(segments[index].url)));
+    await Promise.all([video, audio].map(({ segments }) => fetchSegment(at(segments, index).url)));
     onBegun();
     stalledSeconds += Math.max(0, now() - runsOut);
     runsOut = Math.max(runsOut, now()) + seconds;
@@ -116,7 +121,7 @@ async function play({ variants: [video], audio: [sound] }, fetchSegment, onBegun
   return { rung: video.id, startSeconds, stalledSeconds };
 }
 
-async function timeHits(url) {
+async function timeHits(url: string): Promise<number> {
   const times = [];
   for (
     const endMs = performance.now() + 1000 * ARRIVAL_SECONDS;
@@ -127,5 +132,8 @@ async function timeHits(url) {
     await fetchAs('of a hit', url);
     times.push(performance.now() - beganMs);
   }
-  return times.sort((a, b) => a - b)[Math.floor(0.99 * times.length)];
+  return at(
+    times.sort((a, b) => a - b),
+    Math.floor(0.99 * times.length),
+  );
 }

@@ -1,16 +1,28 @@
-import { spawn } from 'node:child_process';
+import { type SpawnOptions, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { freePort } from '../test/support/nats.js';
-import { scratch } from '../test/support/weir.js';
+import { freePort } from '#support/nats.js';
+import { scratch } from '#support/weir.js';
+import { present } from './present.js';
 
 /** The other caches, on loopback. */
 
+interface Peer {
+  url: string;
+  pid: number;
+  stop(): Promise<void>;
+}
+
 /** Starts a server, and resolves when it answers on its port. */
-export async function launch(port, command, args, options) {
+export async function launch(
+  port: number,
+  command: string,
+  args: string[],
+  options: SpawnOptions = {},
+): Promise<Peer> {
   const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'], ...options });
   const exited = once(child, 'exit');
   const url = `http://127.0.0.1:${port}`;
@@ -21,11 +33,19 @@ export async function launch(port, command, args, options) {
     }
     await setTimeout(100);
   }
-  return { url, pid: child.pid, stop: () => child.kill() && exited };
+  return {
+    url,
+    pid: present(child.pid, `the pid of ${command}`),
+    async stop() {
+      if (child.kill()) {
+        await exited;
+      }
+    },
+  };
 }
 
 /** A folder that a server can still reach after it has dropped its privileges. */
-function openFolder() {
+function openFolder(): string {
   const folder = scratch();
   chmodSync(dirname(folder), 0o755);
   chmodSync(folder, 0o777);
@@ -33,7 +53,10 @@ function openFolder() {
 }
 
 /** @param directives Further ones, for the `http` block and for the proxy. */
-export async function startNginx(originPort, directives) {
+export async function startNginx(
+  originPort: number,
+  directives: { http?: string; proxy?: string },
+): Promise<Peer> {
   const [folder, port] = [openFolder(), await freePort()];
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${folder}/${name};`,
@@ -45,7 +68,7 @@ export async function startNginx(originPort, directives) {
   return launch(port, 'nginx', ['-c', join(folder, 'nginx.conf'), '-e', join(folder, 'error.log')]);
 }
 
-export async function startVarnish(originPort, parameters = []) {
+export async function startVarnish(originPort: number, parameters: string[] = []): Promise<Peer> {
   const port = await freePort();
   const addresses = ['-T', 'none', '-a', `127.0.0.1:${port}`, '-b', `127.0.0.1:${originPort}`];
   const storage = ['-s', 'malloc,512m', '-n', join(openFolder(), 'work')];
@@ -58,7 +81,7 @@ export async function startVarnish(originPort, parameters = []) {
 }
 
 /** The most that Node can do: it answers any read with one of so many bodies, and looks at nothing. */
-export async function startBareSocket(sizeBytes, count) {
+export async function startBareSocket(sizeBytes: number, count: number): Promise<Peer> {
   const port = await freePort();
   const script = fileURLToPath(new URL('bare-socket.js', import.meta.url));
   return launch(port, process.execPath, [script, ...[port, sizeBytes, count].map(String)]);

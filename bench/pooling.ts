@@ -1,11 +1,14 @@
-import { viewingsOf } from '../dist/sim/viewings.js';
-import { H264 } from '../test/support/clips.js';
-import { meshOf, startNode } from '../test/support/cluster.js';
-import { openStream } from '../test/support/hls.js';
-import { startNats } from '../test/support/nats.js';
-import { startWebOrigin } from '../test/support/web-origin.js';
+import { type Viewing, viewingsOf } from '#src/sim/viewings.js';
+import { H264 } from '#support/clips.js';
+import type { ClusterNode } from '#support/cluster.js';
+import { meshOf, startNode } from '#support/cluster.js';
+import { openStream } from '#support/hls.js';
+import { startNats } from '#support/nats.js';
+import { startWebOrigin } from '#support/web-origin.js';
 import { fetchAs, makeLibrary } from './library.js';
-import { printTable, summary } from './measure.js';
+import { printTable, sum, summary } from './measure.js';
+import type { Options } from './options.js';
+import { at, present } from './present.js';
 
 const AUDIENCE = {
   viewings: 150,
@@ -22,10 +25,17 @@ const READINGS_AT = [60, AUDIENCE.viewings];
 const AT_ONCE = 3;
 const NAMES = ['a', 'b', 'c'];
 
-const SHAPES = {
+type StartNodes = (origin: string, natsUrl: string) => Promise<ClusterNode[]>;
+
+interface Reading {
+  cpu: number;
+  megabytes: number;
+}
+
+const SHAPES: Record<string, StartNodes> = {
   lone: (origin) => Promise.all(NAMES.map((name) => startNode(name, { origin }))),
-  async mesh(origin, nats) {
-    const nodes = await Promise.all(NAMES.map((name) => startNode(name, { origin, nats: nats.url })));
+  async mesh(origin, natsUrl) {
+    const nodes = await Promise.all(NAMES.map((name) => startNode(name, { origin, nats: natsUrl })));
     await meshOf(nodes);
     return nodes;
   },
@@ -36,7 +46,7 @@ const SHAPES = {
 };
 
 /** One stream of viewers, dealt in turn to three nodes: alone, in a mesh, and as a parent with two edges. */
-export async function pooling({ runs }) {
+export async function pooling({ runs }: Options): Promise<void> {
   const codec = [...H264, '-crf', '23', '-maxrate', '1500k', '-bufsize', '3000k'];
   const library = await makeLibrary({
     titles: AUDIENCE.titles,
@@ -45,23 +55,25 @@ export async function pooling({ runs }) {
     codec,
   });
   const origin = await startWebOrigin(library);
-  const results = Object.fromEntries(Object.keys(SHAPES).map((shape) => [shape, []]));
+  const results = new Map<string, Reading[][]>();
   try {
     for (let seed = 1; seed <= runs; seed++) {
-      for (const shape of Object.keys(SHAPES)) {
-        results[shape].push(await measure(shape, origin.url, seed));
-        console.error(shape, results[shape].at(-1));
+      for (const [shape, startNodes] of Object.entries(SHAPES)) {
+        const readings = await measure(startNodes, origin.url, seed);
+        results.set(shape, [...(results.get(shape) ?? []), readings]);
+        console.error(shape, readings);
       }
     }
   } finally {
     origin.stop();
   }
-  const rowOf = (shape, reading) => {
-    const of = (name, figure) => results[name].map((readings) => readings[reading][figure]);
-    const ofLone = (figure) =>
-      summary(of(shape, figure).map((value, run) => value / of('lone', figure)[run]));
+  const rowOf = (shape: string, reading: number) => {
+    const of = (name: string, figure: keyof Reading) =>
+      present(results.get(name), name).map((readings) => at(readings, reading)[figure]);
+    const ofLone = (figure: keyof Reading) =>
+      summary(of(shape, figure).map((value, run) => value / at(of('lone', figure), run)));
     return {
-      Viewings: READINGS_AT[reading],
+      Sessions: at(READINGS_AT, reading),
       Shape: shape,
       'Encoding CPU, s': summary(of(shape, 'cpu'), 0),
       'CPU, of lone': ofLone('cpu'),
@@ -75,28 +87,27 @@ export async function pooling({ runs }) {
   );
 }
 
-async function measure(shape, origin, seed) {
+async function measure(startNodes: StartNodes, origin: string, seed: number): Promise<Reading[]> {
   const nats = await startNats();
-  const nodes = await SHAPES[shape](origin, nats);
+  const nodes = await startNodes(origin, nats.url);
   try {
     const all = [...[...viewingsOf(AUDIENCE, seed)].entries()];
-    const watchInTurn = async (viewings) => {
-      for (const [number, { title, version, segments }] of viewings) {
-        const { variants, audio } = await openStream(nodes[number % nodes.length].master(`${title}.mp4`));
-        const { segments: pictures } = variants[Math.min(version, variants.length - 1)];
-        for (let index = 0; index < Math.min(segments, pictures.length); index++) {
+    const watchInTurn = async (sessions: Iterable<[number, Viewing]>) => {
+      for (const [number, { title, version, segments }] of sessions) {
+        const { variants, audio } = await openStream(at(nodes, number % nodes.length).master(`${title}.mp4`));
+        const { segments: video } = at(variants, Math.min(version, variants.length - 1));
+        for (let index = 0; index < Math.min(segments, video.length); index++) {
           await Promise.all(
-            [pictures, audio[0].segments].map((each) => fetchAs(`viewer ${number}`, each[index].url)),
+            [video, at(audio, 0).segments].map((each) => fetchAs(`viewer ${number}`, at(each, index).url)),
           );
         }
       }
     };
-    const total = async (name) =>
-      (await Promise.all(nodes.map((node) => node.metric(name)))).reduce((sum, each) => sum + each);
+    const total = async (name: string) => sum(await Promise.all(nodes.map((node) => node.metric(name))));
     const readings = [];
     for (const [reading, end] of READINGS_AT.entries()) {
-      const viewings = all.slice(READINGS_AT[reading - 1] ?? 0, end).values();
-      await Promise.all(Array.from({ length: AT_ONCE }, () => watchInTurn(viewings)));
+      const sessions = all.slice(READINGS_AT[reading - 1] ?? 0, end).values();
+      await Promise.all(Array.from({ length: AT_ONCE }, () => watchInTurn(sessions)));
       readings.push({
         cpu: await total('weir_transcode_cpu_seconds_total'),
         megabytes: (await total('weir_origin_bytes_total')) / 1e6,

@@ -1,51 +1,69 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { Members } from '../dist/cluster/membership/members.js';
-import { Reporter } from '../dist/cluster/membership/reporter.js';
-import { NO_LOAD, ROLES } from '../dist/cluster/membership/reports.js';
-import { Bus } from '../dist/cluster/transport/bus.js';
-import { Secret } from '../dist/cluster/transport/secret.js';
-import { Demand } from '../dist/policy/demand/demand.js';
-import { CacheDigest } from '../dist/policy/model/cache-digest.js';
-import { contentHash } from '../dist/store/object.js';
+import { pino } from 'pino';
+import type { Identity } from '#src/cluster/membership/identity.js';
+import { Members } from '#src/cluster/membership/members.js';
+import { Reporter } from '#src/cluster/membership/reporter.js';
+import { NO_LOAD, type Profile, ROLES } from '#src/cluster/membership/reports.js';
+import { Bus } from '#src/cluster/transport/bus.js';
+import { Secret } from '#src/cluster/transport/secret.js';
+import { Demand } from '#src/policy/demand/demand.js';
+import { CacheDigest } from '#src/policy/model/cache-digest.js';
+import { contentHash } from '#src/store/object.js';
+import { present } from './present.js';
 
 const LADDER = [0, 1].map((track) => ({ track, fromSourceSeconds: 0, decodeSeconds: 0, encodeSeconds: 0 }));
-const silent = { info() {}, warn() {} };
+const silent = pino({ level: 'silent' });
+
+type Channel = Pick<Bus, 'publish' | 'listen' | 'warn'>;
 
 /**
  * A mesh with no network: the server's own reporters, each fed by its viewers, and one node that
  * reads them all with the server's own code. Figures are for each second of the mesh's time.
  */
-export function simulateReports(count, viewersPerNode, seconds) {
+export function simulateReports(count: number, viewersPerNode: number, seconds: number) {
   const codec = new Bus({}, new Secret('secret'), silent);
-  const listeners = new Map();
+  const listeners = new Map<string, (sealed: Buffer) => void>();
   let [bytes, readingMs] = [0, 0];
-  const reader = {
-    ...silent,
+  const reader: Channel = {
+    warn() {},
     publish() {},
-    listen: (subject, schema, listener) =>
-      listeners.set(subject, (sealed) => listener(codec.unseal(subject, sealed, schema))),
+    listen(subject, schema, listener) {
+      listeners.set(subject, (sealed) =>
+        listener(present(codec.unseal(subject, sealed, schema), 'a readable report')),
+      );
+    },
   };
-  const writer = {
+  const writer: Channel = {
+    warn() {},
     listen() {},
     publish(subject, message) {
       const sealed = codec.seal(subject, message);
       const beganMs = performance.now();
-      listeners.get(subject)(sealed);
+      present(listeners.get(subject), subject)(sealed);
       readingMs += performance.now() - beganMs;
       bytes += sealed.length;
     },
   };
   const nodes = Array.from({ length: count }, (_, number) => nodeOf(number, count, writer));
+  const self: Identity = {
+    id: 'reader',
+    name: 'reader',
+    recipeId: 'recipe00',
+    startedMs: Date.now(),
+    url: 'http://127.0.0.1:40000',
+    roles: [...ROLES],
+    links: [],
+  };
   const before = usedBytes();
-  const members = new Members(reader, { id: 'reader', name: 'reader', recipeId: 'recipe00' }, silent);
+  const members = new Members(reader, self, silent);
   for (const { reporter } of nodes) {
     reporter.report();
   }
   [bytes, readingMs] = [0, 0];
   for (let second = 0; second < seconds; second++) {
     for (const [number, node] of nodes.entries()) {
-      // Each viewer takes a segment of pictures and one of sound every other second.
+      // Each viewer takes a segment of video and one of audio every other second.
       for (let viewer = second % 2; viewer < viewersPerNode; viewer += 2) {
         node.watch(contentHash(`${number}/${viewer}`), second >> 1);
       }
@@ -58,17 +76,17 @@ export function simulateReports(count, viewersPerNode, seconds) {
   return { sent, received: sent * (members.all.length - 1), cpuShare: readingMs / seconds / 1000, megabytes };
 }
 
-function nodeOf(number, count, bus) {
-  const [holdings, demand, name] = [new CacheDigest(), new Demand(), `node-${number}`];
+function nodeOf(number: number, count: number, bus: Channel) {
+  const [digest, demand, name] = [new CacheDigest(), new Demand(), `node-${number}`];
   const ladder = contentHash('ladder');
   demand.ladders.describe(ladder, LADDER);
-  const profile = () => ({
+  const profile = (): Profile => ({
     name,
     url: 'http://127.0.0.1:40000',
     startedMs: Date.now(),
     recipeId: 'recipe00',
     cpuCapacity: 1,
-    roles: ROLES,
+    roles: [...ROLES],
     declaredLinks: [],
     measuredLinks: Array.from({ length: count - 1 }, (_, other) => ({
       from: name,
@@ -79,7 +97,7 @@ function nodeOf(number, count, bus) {
   });
   const reporter = new Reporter(bus, {
     id: contentHash(name).slice(0, 12),
-    holdings,
+    holdings: digest,
     demand,
     profile,
     freeWorkers: () => 1,
@@ -88,17 +106,30 @@ function nodeOf(number, count, bus) {
   });
   return {
     reporter,
-    watch(title, slot) {
-      for (const version of [0, 1]) {
-        const place = { title, version, slot, span: 1, slots: 30 };
-        holdings.mark(`${title}.mp4`, place, true, true);
-        reporter.demand.add(place, demand.ladders.named(ladder), slot + version === 0);
+    watch(title: string, segmentIndex: number) {
+      for (const renditionIndex of [0, 1]) {
+        const position = {
+          title,
+          ladder,
+          version: renditionIndex,
+          slot: segmentIndex,
+          span: 1,
+          slots: 30,
+          sourceBytes: 0,
+          effort: 1,
+        };
+        digest.mark(`${title}.mp4`, position, true, true);
+        reporter.demand.add(
+          position,
+          present(demand.ladders.named(ladder), ladder),
+          segmentIndex + renditionIndex === 0,
+        );
       }
     },
   };
 }
 
-function usedBytes() {
+function usedBytes(): number {
   setFlagsFromString('--expose-gc');
   runInNewContext('gc')();
   const { heapUsed, arrayBuffers } = process.memoryUsage();

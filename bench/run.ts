@@ -18,16 +18,18 @@ import { indexSize } from './index-size.js';
 import { largeLibrary } from './large-library.js';
 import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
+import type { Options } from './options.js';
 import { overload } from './overload.js';
 import { peerHits } from './peer-hits.js';
 import { plan } from './plan.js';
 import { pooling } from './pooling.js';
+import { at, present } from './present.js';
 import { savings } from './savings.js';
 import { startUp } from './start-up.js';
 import { traces } from './traces.js';
 import { watchThrough } from './watch-through.js';
 
-const BENCHMARKS = {
+const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   hits,
   'cold-seek': coldSeek,
   'watch-through': watchThrough,
@@ -71,14 +73,16 @@ if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(Number(values.r
 
 // Debian puts nginx and varnishd where only root's PATH looks.
 process.env.PATH += ':/usr/sbin';
-process.env.TMPDIR = mkdtempSync(join(tmpdir(), 'weir-bench-'));
+const scratchRoot = mkdtempSync(join(tmpdir(), 'weir-bench-'));
+process.env.TMPDIR = scratchRoot;
 try {
   console.log(
-    `${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}. Medians of ${values.runs} runs, with their range.`,
+    `${cpus().length} cores of ${at(cpus(), 0).model}, Node ${process.version}. Medians of ${values.runs} runs, with their range.`,
   );
   for (const name of names) {
-    await BENCHMARKS[name]({ runs: Number(values.runs), footage: values.footage, traceFiles: values.trace });
+    const benchmark = present(BENCHMARKS[name], name);
+    await benchmark({ runs: Number(values.runs), footage: values.footage, traceFiles: values.trace });
   }
 } finally {
-  rmSync(process.env.TMPDIR, { recursive: true, force: true });
+  rmSync(scratchRoot, { recursive: true, force: true });
 }

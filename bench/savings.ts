@@ -1,19 +1,24 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { pressureOf, ResourceWeights } from '../dist/policy/model/resource-weights.js';
-import { cacheUnderTest } from '../dist/sim/cache-under-test.js';
-import { SegmentNode } from '../dist/sim/segment-node.js';
-import { viewingsOf } from '../dist/sim/viewings.js';
-import { watch } from '../dist/sim/watching.js';
-import { BLOCK_BYTES } from '../dist/store/blocks/block-stream.js';
-import { recentBlockBytes } from '../dist/store/blocks/blocks.js';
-import { H264 } from '../test/support/clips.js';
-import { openStream } from '../test/support/hls.js';
-import { startWebOrigin } from '../test/support/web-origin.js';
-import { get, scratch, startWeir } from '../test/support/weir.js';
+import { keptObjects } from '#src/admin/api/schemas.js';
+import { pressureOf, ResourceWeights } from '#src/policy/model/resource-weights.js';
+import type { PolicyName } from '#src/policy/policies.js';
+import { cacheUnderTest } from '#src/sim/cache-under-test.js';
+import { type Library, SegmentNode, type Spending } from '#src/sim/segment-node.js';
+import { type Viewing, viewingsOf } from '#src/sim/viewings.js';
+import { watch } from '#src/sim/watching.js';
+import { BLOCK_BYTES } from '#src/store/blocks/block-stream.js';
+import { recentBlockBytes } from '#src/store/blocks/blocks.js';
+import { H264 } from '#support/clips.js';
+import type { Rendition } from '#support/hls.js';
+import { openStream } from '#support/hls.js';
+import { startWebOrigin } from '#support/web-origin.js';
+import type { Weir } from '#support/weir.js';
+import { get, scratch, startWeir } from '#support/weir.js';
 import { fetchAs, makeLibrary } from './library.js';
-import { printTable } from './measure.js';
+import { printTable, sum } from './measure.js';
+import { at, present } from './present.js';
 
 const AUDIENCE = {
   viewings: 400,
@@ -28,16 +33,20 @@ const AUDIENCE = {
 const MEASURE_FROM = AUDIENCE.viewings / 2;
 const SEED = 1;
 /** Two viewers play at a time, at sixteen times real speed. */
-const LANES = 2;
+const AT_ONCE = 2;
 const SEGMENT_SECONDS = 0.125;
 const CACHE_BYTES = 50e6;
 const ORIGIN_BYTES_PER_SECOND = 10e6;
 const WORKERS = 2;
 const CPU = 'weir_transcode_cpu_seconds_total';
 const ORIGIN = 'weir_origin_bytes_total';
+const FIGURES: [label: string, figure: keyof Spending, unit: number][] = [
+  ['CPU s', 'cpuSeconds', 1],
+  ['Origin MB', 'originBytes', 1e6],
+];
 
 /** One seeded stream of viewers on the real server under RAC and under LRU, beside the simulator's forecast. */
-export async function savings() {
+export async function savings(): Promise<void> {
   const codec = [...H264, '-g', '20', '-crf', '25', '-maxrate', '1200k', '-bufsize', '2400k'];
   const folder = await makeLibrary({
     titles: AUDIENCE.titles,
@@ -53,33 +62,31 @@ export async function savings() {
     config,
     `encoding: {ladder: [360, 288, 216, 144]}\nworkers: ${WORKERS}\nadmin-token: bench\n`,
   );
-  const start = (...args) => startWeir(origin.url, { args: ['--config', config, ...args] });
+  const start = (...args: string[]) => startWeir(origin.url, { args: ['--config', config, ...args] });
   try {
     const library = await calibrate(start, statSync(join(folder, '0.mp4')).size);
-    const [measured, forecast] = [{}, {}];
-    for (const policy of ['lru', 'rac']) {
-      forecast[policy] = simulate(policy, library);
+    const trial = async (policy: PolicyName) => {
+      const forecast = simulate(policy, library);
       const sizes = ['--cache-size', String(CACHE_BYTES), '--memory-size', '0'];
-      measured[policy] = await play(
+      const measured = await play(
         await start('--policy', policy, ...sizes, '--origin-bandwidth', String(ORIGIN_BYTES_PER_SECOND)),
       );
-    }
-    const megabytes = (sizes) =>
-      ((AUDIENCE.titles * sizes.reduce((sum, size) => sum + size)) / 1e6).toFixed(0);
-    const percent = (figure, base) => `${figure > base ? '+' : ''}${(100 * (figure / base - 1)).toFixed(1)}%`;
+      return { policy, forecast, measured };
+    };
+    const [lru, rac] = [await trial('lru'), await trial('rac')];
+    const megabytes = (sizes: readonly number[]) => ((AUDIENCE.titles * sum(sizes)) / 1e6).toFixed(0);
+    const percent = (figure: number, base: number) =>
+      `${figure > base ? '+' : ''}${(100 * (figure / base - 1)).toFixed(1)}%`;
     printTable(
       `Savings: sources of ${megabytes(library.sourceBytes)} MB, renditions of ${megabytes(library.segmentBytes.flat())} MB, a cache of ${CACHE_BYTES / 1e6} MB`,
-      [
-        ['CPU s', 'cpuSeconds', 1],
-        ['Origin MB', 'originBytes', 1e6],
-      ].flatMap(([Figure, figure, unit]) =>
-        ['lru', 'rac'].map((policy) => ({
+      FIGURES.flatMap(([Figure, figure, unit]) =>
+        [lru, rac].map(({ policy, measured, forecast }) => ({
           Figure,
           Policy: policy,
-          Measured: (measured[policy][figure] / unit).toFixed(1),
-          'Against lru': policy === 'lru' ? '' : percent(measured.rac[figure], measured.lru[figure]),
-          Forecast: (forecast[policy][figure] / unit).toFixed(1),
-          'Its error': percent(forecast[policy][figure], measured[policy][figure]),
+          Measured: (measured[figure] / unit).toFixed(1),
+          'Against lru': policy === 'lru' ? '' : percent(measured[figure], lru.measured[figure]),
+          Forecast: (forecast[figure] / unit).toFixed(1),
+          'Its error': percent(forecast[figure], measured[figure]),
         })),
       ),
     );
@@ -88,7 +95,11 @@ export async function savings() {
   }
 }
 
-async function view(weir, name, { title, version, segments }) {
+async function view(
+  weir: Weir,
+  name: string | number,
+  { title, version, segments }: Omit<Viewing, 'startSeconds'>,
+): Promise<void> {
   const { variants, audio } = await openStream(weir.master(`${title}.mp4`));
   if (variants.length !== AUDIENCE.mix.length) {
     throw new Error(
@@ -96,29 +107,29 @@ async function view(weir, name, { title, version, segments }) {
     );
   }
   for (let index = 0; index < segments; index++) {
-    const asking = [variants[version], audio[0]].map((rendition) =>
-      fetchAs(name, rendition.segments[index].url),
+    const asking = [at(variants, version), at(audio, 0)].map((rendition) =>
+      fetchAs(name, at(rendition.segments, index).url),
     );
     await Promise.all([...asking, setTimeout(1000 * SEGMENT_SECONDS)]);
   }
 }
 
-async function play(weir) {
+async function play(weir: Weir): Promise<Spending> {
   const spent = async () => ({ cpuSeconds: await weir.metric(CPU), originBytes: await weir.metric(ORIGIN) });
-  const viewings = [...viewingsOf(AUDIENCE, SEED)].entries();
-  let before;
-  const lane = async () => {
-    for (const [number, viewing] of viewings) {
+  const sessions = [...viewingsOf(AUDIENCE, SEED)].entries();
+  let before: Spending | undefined;
+  const watchInTurn = async () => {
+    for (const [number, session] of sessions) {
       before = number === MEASURE_FROM ? await spent() : before;
-      await view(weir, number, viewing);
+      await view(weir, number, session);
     }
   };
   try {
-    await Promise.all(Array.from({ length: LANES }, lane));
-    const after = await spent();
+    await Promise.all(Array.from({ length: AT_ONCE }, watchInTurn));
+    const [from, to] = [present(before, 'the first reading'), await spent()];
     return {
-      cpuSeconds: after.cpuSeconds - before.cpuSeconds,
-      originBytes: after.originBytes - before.originBytes,
+      cpuSeconds: to.cpuSeconds - from.cpuSeconds,
+      originBytes: to.originBytes - from.originBytes,
     };
   } finally {
     await weir.stop();
@@ -129,29 +140,31 @@ async function play(weir) {
  * Sizes and costs for the simulator, from a server of its own. Each rung is watched once from the
  * source, and the lowest once more from each rung above it.
  */
-async function calibrate(start, fileBytes) {
+async function calibrate(start: () => Promise<Weir>, fileBytes: number): Promise<Library> {
   const weir = await start();
   try {
     let title = 0;
-    const watchAfter = async (parent, version) => {
-      const whole = (rung) =>
+    const watchAfter = async (sourceRung: number | undefined, version: number) => {
+      const whole = (rung: number) =>
         view(weir, `${title} ${rung}`, { title, version: rung, segments: AUDIENCE.segments });
-      await (parent === undefined || whole(parent));
+      await (sourceRung === undefined || whole(sourceRung));
       await whole(version);
       const { variants, audio } = await openStream(weir.master(`${title}.mp4`));
       const { body } = await get(`${weir.url}/api/objects?path=${title++}.mp4`, {
         headers: { authorization: 'Bearer bench' },
       });
-      const objects = new Map(JSON.parse(body).objects.map((object) => [object.name, object]));
-      const [picture, sound] = [variants[version], audio[0]].map(({ id, segments }) => {
-        const made = segments.map((_, index) => objects.get(`${id}/${index}`));
-        const cpuSeconds = made.reduce((sum, { cost }) => sum + cost.cpuSeconds, 0) / made.length;
+      const objects = new Map(
+        keptObjects.parse(JSON.parse(body.toString())).objects.map((object) => [object.name, object]),
+      );
+      const measure = ({ id, segments }: Rendition) => {
+        const made = segments.map((_, index) => present(objects.get(`${id}/${index}`), `${id}/${index}`));
+        const cpuSeconds = sum(made.map(({ cost }) => cost.cpuSeconds)) / made.length;
         return { sizes: made.map(({ sizeBytes }) => sizeBytes), cpuSeconds };
-      });
-      return { ...picture, sound };
+      };
+      return { ...measure(at(variants, version)), audio: measure(at(audio, 0)) };
     };
-    const rungs = [];
-    const derived = [];
+    const rungs: Awaited<ReturnType<typeof watchAfter>>[] = [];
+    const derived: number[] = [];
     const lowest = AUDIENCE.mix.length - 1;
     // The first jobs also pay for starting the workers.
     await watchAfter(undefined, lowest);
@@ -163,19 +176,19 @@ async function calibrate(start, fileBytes) {
     const ladder = rungs.map(({ cpuSeconds }, version) => ({
       track: 0,
       fromSourceSeconds: cpuSeconds,
-      decodeSeconds: derived[version],
-      encodeSeconds: version === 0 ? Infinity : cpuSeconds - rungs[lowest].cpuSeconds,
+      decodeSeconds: at(derived, version),
+      encodeSeconds: version === 0 ? Infinity : cpuSeconds - at(rungs, lowest).cpuSeconds,
     }));
-    const { sound, sizes } = rungs[0];
-    const copiedBytes = sizes.map((size, index) => size + sound.sizes[index]);
-    const scale = fileBytes / copiedBytes.reduce((sum, size) => sum + size);
+    const { audio, sizes } = at(rungs, 0);
+    const copiedBytes = sizes.map((size, index) => size + at(audio.sizes, index));
+    const scale = fileBytes / sum(copiedBytes);
     return {
       titles: AUDIENCE.titles,
       ladder: [
         ...ladder,
-        { track: 1, fromSourceSeconds: sound.cpuSeconds, decodeSeconds: Infinity, encodeSeconds: Infinity },
+        { track: 1, fromSourceSeconds: audio.cpuSeconds, decodeSeconds: Infinity, encodeSeconds: Infinity },
       ],
-      segmentBytes: [...rungs, sound].map((rendition) => rendition.sizes),
+      segmentBytes: [...rungs, audio].map((rendition) => rendition.sizes),
       sourceBytes: copiedBytes.map((size) => Math.round(size * scale)),
     };
   } finally {
@@ -183,7 +196,7 @@ async function calibrate(start, fileBytes) {
   }
 }
 
-function simulate(policy, library) {
+function simulate(policy: PolicyName, library: Library): Spending {
   const weights = new ResourceWeights({ cpu: WORKERS, network: ORIGIN_BYTES_PER_SECOND });
   const cache = cacheUnderTest(policy, {
     capacityBytes: CACHE_BYTES,
@@ -193,20 +206,23 @@ function simulate(policy, library) {
   });
   const blocks = { blockBytes: BLOCK_BYTES, recentBytes: recentBlockBytes(0, WORKERS) };
   const node = new SegmentNode(cache, library, { derive: 'one-step', blocks });
-  const steer = (spent, seconds) => {
-    const on = (amount, capacity) =>
+  const updateAlpha = (spent: Spending, seconds: number) => {
+    const on = (amount: number, capacity: number) =>
       pressureOf({ blocked: 0, queued: 0, utilisation: Math.min(1, amount / seconds / capacity) });
-    weights.steer({
+    weights.updateAlpha({
       cpu: on(spent.cpuSeconds, WORKERS),
       network: on(spent.originBytes, ORIGIN_BYTES_PER_SECOND),
     });
   };
-  const freeAt = Array(LANES).fill(0);
-  const viewings = [...viewingsOf(AUDIENCE, SEED)].map((viewing) => {
-    const [startSeconds] = freeAt.sort((a, b) => a - b);
-    freeAt[0] += viewing.segments * SEGMENT_SECONDS;
-    return { ...viewing, startSeconds };
+  const freeAt = Array<number>(AT_ONCE).fill(0);
+  const sessions = [...viewingsOf(AUDIENCE, SEED)].map((session) => {
+    const startSeconds = at(
+      freeAt.sort((a, b) => a - b),
+      0,
+    );
+    freeAt[0] = startSeconds + session.segments * SEGMENT_SECONDS;
+    return { ...session, startSeconds };
   });
-  const pace = { segmentSeconds: SEGMENT_SECONDS, ahead: 3, onWindow: steer };
-  return watch({ node, library, viewings: viewings.values(), measureFrom: MEASURE_FROM, ...pace });
+  const pace = { segmentSeconds: SEGMENT_SECONDS, ahead: 3, onWindow: updateAlpha };
+  return watch({ node, library, viewings: sessions.values(), measureFrom: MEASURE_FROM, ...pace });
 }

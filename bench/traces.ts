@@ -1,24 +1,32 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { MAIN } from '../test/support/weir.js';
+import type { Plan } from '#src/planner/plan.js';
+import { MAIN } from '#support/weir.js';
 import { demand } from './abuse/witness.js';
 import { printTable } from './measure.js';
+import type { Options } from './options.js';
+import { at } from './present.js';
 
 const CACHE_SHARES = [0.01, 0.1, 0.5];
 
+type Request = [id: string, sizeBytes: number];
+
 /** The planner's LRU against a naive one. A trace's lines are an id, or end in an id and a size. */
-export function traces({ traceFiles }) {
+export function traces({ traceFiles }: Options): void {
   const rows = traceFiles.flatMap((file) => {
     const requests = readFileSync(file, 'utf8')
       .split(/\r?\n/)
       .filter((line) => /^\d/.test(line))
       .map((line) => line.trim().split(line.includes(',') ? ',' : ' '))
-      .map((cells) => (cells.length > 1 ? [cells.at(-2), Number(cells.at(-1))] : [cells[0], 1]));
+      .map(
+        (cells): Request => (cells.length > 1 ? [at(cells, -2), Number(cells.at(-1))] : [at(cells, 0), 1]),
+      );
     const allBytes = [...new Map(requests).values()].reduce((sum, size) => sum + size);
     const sizes = CACHE_SHARES.map((share) => Math.round(share * allBytes));
     const args = [MAIN, 'plan', file, '--policy', 'lru', '--cache-size', sizes.join(), '--json'];
-    return JSON.parse(execFileSync(process.execPath, args)).results.map(({ cacheSize, metrics }) => ({
+    const { results }: Plan = JSON.parse(execFileSync(process.execPath, args, { encoding: 'utf8' }));
+    return results.map(({ cacheSize, metrics }) => ({
       Trace: basename(file),
       Cache: cacheSize,
       Planner: metrics.hitRatio,
@@ -36,8 +44,8 @@ export function traces({ traceFiles }) {
   );
 }
 
-function naiveHits(requests, capacityBytes) {
-  const held = new Map();
+function naiveHits(requests: Request[], capacityBytes: number): number {
+  const held = new Map<string, number>();
   let [hits, usedBytes] = [0, 0];
   for (const [id, size] of requests) {
     const heldSize = held.get(id);

@@ -1,10 +1,13 @@
 import { copyFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { chirp, ffmpeg, makeClip, STEREO_AAC } from '../test/support/clips.js';
-import { openStream } from '../test/support/hls.js';
-import { scratch, startWeir } from '../test/support/weir.js';
+import type { Rung, Title } from '#src/media/title.js';
+import { chirp, ffmpeg, makeClip, STEREO_AAC } from '#support/clips.js';
+import { openStream } from '#support/hls.js';
+import { scratch, startWeir } from '#support/weir.js';
 import { fetchAs } from './library.js';
 import { childCpuSeconds, printTable, summary, weirCpuSeconds } from './measure.js';
+import type { Options } from './options.js';
+import { at, present } from './present.js';
 import { describe, sameEncoding } from './same-encoding.js';
 
 /** The CPU of watching renditions from start to end, cold, against one continuous ffmpeg run for each. */
@@ -12,16 +15,19 @@ import { describe, sameEncoding } from './same-encoding.js';
 const SECONDS = 20;
 const THREE = ['720p', '480p', '360p'];
 
-async function makeSources(library, footage) {
-  const picture = ['-f', 'lavfi', '-i', `testsrc2=s=1920x1080:r=25:d=${SECONDS},noise=alls=6:allf=t`];
-  const make = (name, keyint, ...audio) =>
+async function makeSources(
+  library: string,
+  footage: string[],
+): Promise<[name: string, rungSets: string[][]][]> {
+  const video = ['-f', 'lavfi', '-i', `testsrc2=s=1920x1080:r=25:d=${SECONDS},noise=alls=6:allf=t`];
+  const make = (name: string, keyint: string, audio: string[]) =>
     makeClip(
       library,
       name,
-      picture,
+      video,
       chirp({ seconds: SECONDS }),
       ['-preset', 'superfast', '-b:v', '6M', '-g', keyint, '-sc_threshold', '0'],
-      ...audio,
+      audio,
     );
   const generated = [
     await make('1080p, keyframes every 2 s.mp4', '50', STEREO_AAC),
@@ -38,24 +44,30 @@ async function makeSources(library, footage) {
   ]);
 }
 
-/** Counts the server and its workers from the first request on, the probe included. */
-async function watchInWeir(library, name, rungs) {
+/** Counts all of Weir's processes from the first request on, the probe included. */
+async function watchInWeir(library: string, name: string, rungs: Rung[]): Promise<number> {
   const weir = await startWeir(library);
   const before = weirCpuSeconds(weir);
   const stream = await openStream(weir.master(name));
+  const named = (id: string) => present(stream.named(id), id);
   // Several viewers keep in step, as they would in real time.
   const tracks = rungs.flatMap(({ id }) =>
-    [stream.named(id), ...stream.audio.slice(0, 1)].map((track) => [id, track]),
+    [named(id), ...stream.audio.slice(0, 1)].map((track) => ({ viewer: id, track })),
   );
-  for (const index of stream.named(rungs[0].id).segments.keys()) {
-    await Promise.all(tracks.map(([viewer, track]) => fetchAs(viewer, track.segments[index].url)));
+  for (const index of named(at(rungs, 0).id).segments.keys()) {
+    await Promise.all(tracks.map(({ viewer, track }) => fetchAs(viewer, at(track.segments, index).url)));
   }
   const seconds = weirCpuSeconds(weir) - before;
   await weir.stop();
   return seconds;
 }
 
-function watchInFfmpeg(file, title, rung, outputFile = join(scratch(), 'out.mp4')) {
+function watchInFfmpeg(
+  file: string,
+  title: Title,
+  rung: Rung,
+  outputFile = join(scratch(), 'out.mp4'),
+): Promise<number> {
   const keyframes = [
     '-force_key_frames',
     title.cutTicks
@@ -72,33 +84,37 @@ function watchInFfmpeg(file, title, rung, outputFile = join(scratch(), 'out.mp4'
   return childCpuSeconds(() => ffmpeg('-i', file, ...sameEncoding(rung), ...keyframes, ...audio, ...output));
 }
 
-export async function watchThrough({ runs, footage }) {
+export async function watchThrough({ runs, footage }: Options): Promise<void> {
   const library = scratch();
   const rows = [];
   for (const [name, choices] of await makeSources(library, footage)) {
     const title = await describe(library, name);
     const encoded = title.rungs.filter(({ kind }) => kind === 'encoded');
     const sets = choices.map((ids) => ids.map((id) => encoded.find((rung) => rung.id === id)));
-    for (const rungs of sets.filter((set) => set.every(Boolean))) {
-      const [own, peer, deriving] = [[], [], []];
+    for (const rungs of sets.filter((set) => set.every((rung) => rung !== undefined))) {
+      const own: number[] = [];
+      const peer: number[] = [];
+      const deriving: number[] = [];
       for (let run = 0; run < runs; run++) {
         own.push(await watchInWeir(library, name, rungs));
         const top = join(scratch(), 'top.mp4');
-        peer.push(await watchInFfmpeg(join(library, name), title, rungs[0], top));
-        deriving.push(peer[run]);
+        let peerSeconds = await watchInFfmpeg(join(library, name), title, at(rungs, 0), top);
+        let derivingSeconds = peerSeconds;
         for (const rung of rungs.slice(1)) {
-          peer[run] += await watchInFfmpeg(join(library, name), title, rung);
-          deriving[run] += await watchInFfmpeg(top, title, rung);
+          peerSeconds += await watchInFfmpeg(join(library, name), title, rung);
+          derivingSeconds += await watchInFfmpeg(top, title, rung);
         }
+        peer.push(peerSeconds);
+        deriving.push(derivingSeconds);
       }
       rows.push({
         Source: name,
         Rungs: rungs.map(({ id }) => id).join(', '),
         'Weir, CPU s': summary(own, 1),
         'ffmpeg, CPU s': summary(peer, 1),
-        Ratio: summary(own.map((seconds, run) => seconds / peer[run])),
+        Ratio: summary(own.map((seconds, run) => seconds / at(peer, run))),
         'ffmpeg, deriving':
-          rungs.length > 1 ? summary(deriving.map((seconds, run) => seconds / peer[run])) : '',
+          rungs.length > 1 ? summary(deriving.map((seconds, run) => seconds / at(peer, run))) : '',
       });
     }
   }

@@ -1,20 +1,22 @@
 import { once } from 'node:events';
 import { linkSync } from 'node:fs';
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { H264, makeClip } from '../../test/support/clips.js';
-import { until } from '../../test/support/cluster.js';
-import { get, make, scratch, startWeir } from '../../test/support/weir.js';
-import { printTable } from '../measure.js';
-import { demand, descriptorsOf, ownMegabytes, pathsOf } from './witness.js';
+import { H264, makeClip } from '#support/clips.js';
+import { until } from '#support/cluster.js';
+import type { Weir } from '#support/weir.js';
+import { get, make, scratch, startWeir } from '#support/weir.js';
+import { ownMegabytes, printTable, serverPids, sum } from '../measure.js';
+import { at, present } from '../present.js';
+import { demand, descriptorsOf, pathsOf } from './witness.js';
 
 const [CONNECTIONS, TITLES, MEMORY_BYTES, SECONDS] = [2000, 20, 64e6, 8];
 /** As docs/deploy.md states it. */
 const OVERHEAD_BYTES = 450e6;
 
 /** 2,000 connections that read nothing, then viewers who abort every seek. */
-export async function crowd() {
+export async function crowd(): Promise<void> {
   const library = scratch();
   const grain = ['-f', 'lavfi', '-i', 'testsrc2=s=1280x720:r=25:d=2,noise=alls=40:allf=t'];
   // Segments of 4 MB, so that the kernel's buffers cannot take one whole.
@@ -37,13 +39,14 @@ export async function crowd() {
   const weir = await startWeir(library, { args: ['--memory-size', `${MEMORY_BYTES}`] });
   try {
     const paths = await pathsOf(weir, TITLES);
-    for (const path of paths.source) {
+    const [copied, encoded] = [present(paths.get('source'), 'source'), present(paths.get('360p'), '360p')];
+    for (const path of copied) {
       await make(weir.url + path);
     }
     const cases = {
-      'Slow readers of segments': () => stall(weir, paths.source),
+      'Slow readers of segments': () => stall(weir, copied),
       'Slow readers of /raw': () => stall(weir, ['/raw/0.mp4']),
-      'Seeks that are all aborted': () => abortSeeks(weir, paths['360p']),
+      'Seeks that are all aborted': () => abortSeeks(weir, encoded),
     };
     const rows = [];
     for (const [name, abuse] of Object.entries(cases)) {
@@ -54,18 +57,20 @@ export async function crowd() {
       rows.every((row) => 1e6 * row["The server's peak, MB"] <= MEMORY_BYTES + OVERHEAD_BYTES),
       'It took more memory than is stated',
     );
-    demand((await get(weir.url + paths['360p'][0])).status === 200, 'It no longer plays');
+    demand((await get(weir.url + at(encoded, 0))).status === 200, 'It no longer plays');
   } finally {
     await weir.stop();
   }
 }
 
-async function observe(weir, abuse) {
-  const [before, readings] = [descriptorsOf(weir.pid), []];
-  const timer = setInterval(() => readings.push(ownMegabytes(weir.pid)), 100);
+async function observe(weir: Weir, abuse: () => Promise<number>) {
+  const pids = serverPids(weir);
+  const before = descriptorsOf(weir.pid);
+  const readings: number[] = [];
+  const timer = setInterval(() => readings.push(sum(pids.map(ownMegabytes))), 100);
   const requests = await abuse().finally(() => clearInterval(timer));
   const left = async () => [await weir.metric('weir_active_jobs'), descriptorsOf(weir.pid) - before];
-  // Work ahead outlasts a viewer by 15 s, and reading the metrics takes a connection.
+  // Prefetch outlasts a viewer by 15 s, and reading the metrics takes a connection.
   await until(async () => (await left()).every((count, allowed) => count <= allowed)).catch(async () =>
     demand(false, `Jobs and descriptors left: ${await left()}`),
   );
@@ -77,7 +82,7 @@ async function observe(weir, abuse) {
   };
 }
 
-async function request(weir, path, viewer) {
+async function request(weir: Weir, path: string, viewer: number): Promise<Socket> {
   const socket = connect(Number(new URL(weir.url).port), '127.0.0.1').pause();
   await once(socket, 'connect');
   socket
@@ -86,10 +91,10 @@ async function request(weir, path, viewer) {
   return socket;
 }
 
-async function stall(weir, paths) {
+async function stall(weir: Weir, paths: string[]): Promise<number> {
   const sockets = [];
   for (let number = 0; number < CONNECTIONS; number++) {
-    sockets.push(await request(weir, paths[(7 * number) % paths.length], number));
+    sockets.push(await request(weir, at(paths, (7 * number) % paths.length), number));
   }
   await Promise.all(sockets.map((socket) => once(socket, 'readable')));
   await setTimeout(1000 * SECONDS);
@@ -99,11 +104,11 @@ async function stall(weir, paths) {
   return sockets.length;
 }
 
-async function abortSeeks(weir, paths) {
+async function abortSeeks(weir: Weir, paths: string[]): Promise<number> {
   let count = 0;
-  const seek = async (_, viewer) => {
+  const seek = async (_: unknown, viewer: number) => {
     for (const endMs = performance.now() + 1000 * SECONDS; performance.now() < endMs; ) {
-      const socket = await request(weir, paths[(13 * count++) % paths.length], viewer);
+      const socket = await request(weir, at(paths, (13 * count++) % paths.length), viewer);
       await setTimeout(count % 120);
       socket.destroy();
     }

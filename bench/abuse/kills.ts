@@ -2,20 +2,23 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { open } from 'lmdb';
-import { Random } from '../../dist/sim/random.js';
-import { ObjectFiles } from '../../dist/store/object-files.js';
-import { decodeSpan } from '../../test/support/boxes.js';
-import { H264 } from '../../test/support/clips.js';
-import { until } from '../../test/support/cluster.js';
-import { get, isAlive, scratch, startWeir } from '../../test/support/weir.js';
+import { Random } from '#src/sim/random.js';
+import { ObjectFiles } from '#src/store/object-files.js';
+import type { Entry } from '#src/store/object-index.js';
+import { decodeSpan } from '#support/boxes.js';
+import { H264 } from '#support/clips.js';
+import { until } from '#support/cluster.js';
+import type { Reply } from '#support/weir.js';
+import { get, isAlive, scratch, startWeir } from '#support/weir.js';
 import { makeLibrary } from '../library.js';
-import { printTable } from '../measure.js';
+import { allPids, printTable } from '../measure.js';
+import { at, present } from '../present.js';
 import { demand, digestOf, pathsOf } from './witness.js';
 
 const [KILLS, TITLES, CLIENTS, CACHE_BYTES] = [200, 6, 6, 12e6];
 
 /** `kill -9` at seeded moments, under a load that keeps a small cache turning over. */
-export async function kills() {
+export async function kills(): Promise<void> {
   const library = await makeLibrary({
     titles: TITLES,
     size: '640x360',
@@ -28,26 +31,29 @@ export async function kills() {
       cacheDir,
       args: ['--cache-size', `${CACHE_BYTES}`, '--memory-size', '0', '--policy', 'lru'],
     });
-  const truth = new Map();
+  const truth = new Map<string, Buffer>();
   const first = await start();
   const paths = await pathsOf(first, TITLES);
-  for (const path of Object.values(paths).flat()) {
+  for (const path of [...paths.values()].flat()) {
     truth.set(path, (await get(first.url + path)).body);
   }
   await first.stop();
   const counts = { Kills: KILLS, Responses: 0, 'From disk': 0, Wrong: 0, Errors: 0 };
   for (let kill = 0; kill < KILLS; kill++) {
     const weir = await start();
-    const workers = weir.workers();
-    const ask = async () => {
-      const id = random.uniform() < 0.05 ? '240p' : ['source', 'a0'][random.below(2)];
-      const path = paths[id][random.below(paths[id].length)];
+    const pids = allPids(weir);
+    const ask = async (): Promise<void> => {
+      const id = random.uniform() < 0.05 ? '240p' : at(['source', 'a0'], random.below(2));
+      const choices = present(paths.get(id), id);
+      const path = at(choices, random.below(choices.length));
       const response = await get(weir.url + path).catch(() => undefined);
       if (response) {
         counts.Responses++;
         counts['From disk'] += Number(response.detail === 'disk');
         counts.Errors += Number(response.status !== 200 && response.status !== 503);
-        counts.Wrong += Number(response.status === 200 && !isRight(response, truth.get(path), id));
+        counts.Wrong += Number(
+          response.status === 200 && !isRight(response, present(truth.get(path), path), id),
+        );
         await ask();
       }
     };
@@ -55,7 +61,7 @@ export async function kills() {
     await setTimeout(600 * random.uniform());
     await weir.stop('SIGKILL');
     await asking;
-    await until(() => !workers.some(isAlive));
+    await until(() => !pids.some(isAlive));
     if (kill % 20 === 19) {
       console.error(`${kill + 1} kills`);
     }
@@ -70,18 +76,18 @@ export async function kills() {
 }
 
 /** A copy is always the same bytes. An encode may differ, but must cover the same time and match its ETag. */
-function isRight({ body, headers }, truth, id) {
+function isRight({ body, headers }: Reply, truth: Buffer, id: string): boolean {
   const fitsTag = [null, `"${digestOf(body)}"`].includes(headers.get('etag'));
-  const spanOf = (bytes) => JSON.stringify(decodeSpan(bytes, 90_000));
+  const spanOf = (bytes: Buffer) => JSON.stringify(decodeSpan(bytes, 90_000));
   return fitsTag && (id === '240p' ? spanOf(body) === spanOf(truth) : body.equals(truth));
 }
 
-async function spaceOf(cacheDir) {
+async function spaceOf(cacheDir: string) {
   const root = join(cacheDir, 'objects');
-  const index = open({ path: join(cacheDir, 'index.mdb'), readOnly: true });
+  const index = open<Entry, string>({ path: join(cacheDir, 'index.mdb'), readOnly: true });
   const counted = new Set(index.getKeys().map((key) => new ObjectFiles(root).pathOf(key)));
   await index.close();
-  const files = readdirSync(root, { recursive: true })
+  const files = readdirSync(root, { recursive: true, encoding: 'utf8' })
     .map((name) => join(root, name))
     .filter((path) => statSync(path).isFile());
   return {

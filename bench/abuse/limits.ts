@@ -1,28 +1,31 @@
 import { execFileSync } from 'node:child_process';
-import { OVER_LIMITS, refusalOf } from '../../test/support/over-limits.js';
-import { get, scratch, startWeir } from '../../test/support/weir.js';
-import { peakMegabytes, printTable } from '../measure.js';
+import { OVER_LIMITS, refusalOf } from '#support/over-limits.js';
+import type { Reply } from '#support/weir.js';
+import { get, scratch, startWeir } from '#support/weir.js';
+import { allPids, peakMegabytes, printTable } from '../measure.js';
 import { demand } from './witness.js';
 
 /** Each is less than the largest thing that is refused would take. */
 const [MAX_DATA_BYTES, MAX_MS] = [500e6, 2000];
 
+type Case = [input: string, status: number, ask: () => Promise<Reply>];
+
 /** What is over a stated limit, to processes that the kernel holds to a cap on memory. */
-export async function limits() {
+export async function limits(): Promise<void> {
   const library = scratch();
   for (const [, , makeIn] of OVER_LIMITS) {
     await makeIn(library);
   }
   const weir = await startWeir(library, { args: ['--admin-token', 'token', '--cluster-secret', 'secret'] });
-  const processes = [weir.pid, ...weir.workers()];
+  const processes = allPids(weir);
   for (const pid of processes) {
     execFileSync('prlimit', ['--pid', String(pid), `--data=${MAX_DATA_BYTES}`]);
   }
   const headers = { authorization: 'Bearer token', 'content-type': 'application/json' };
-  const post = (route) => () =>
+  const post = (route: string) => () =>
     get(weir.url + route, { method: 'POST', headers, body: Buffer.alloc(3e6, ' ') });
-  const cases = [
-    ...OVER_LIMITS.map(([name]) => [name, 422, () => refusalOf(weir, name)]),
+  const cases: Case[] = [
+    ...OVER_LIMITS.map(([name]): Case => [name, 422, () => refusalOf(weir, name)]),
     ['A URL of 20 kB', 431, () => get(weir.master('a'.repeat(20_000)))],
     ['3 MB to the API', 400, post('/api/purge')],
     ['3 MB as a peer', 400, post('/peer/1/stat')],

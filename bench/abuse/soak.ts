@@ -1,18 +1,26 @@
 import { setTimeout } from 'node:timers/promises';
-import { Random } from '../../dist/sim/random.js';
-import { H264 } from '../../test/support/clips.js';
-import { openStream } from '../../test/support/hls.js';
-import { startWebOrigin } from '../../test/support/web-origin.js';
-import { get, getAs, startWeir } from '../../test/support/weir.js';
+import { Random } from '#src/sim/random.js';
+import { H264 } from '#support/clips.js';
+import { openStream } from '#support/hls.js';
+import { startWebOrigin } from '#support/web-origin.js';
+import type { Reply, Weir } from '#support/weir.js';
+import { get, getAs, startWeir } from '#support/weir.js';
 import { makeLibrary } from '../library.js';
-import { printTable } from '../measure.js';
-import { demand, descriptorsOf, ownMegabytes } from './witness.js';
+import { ownMegabytes, printTable, sum } from '../measure.js';
+import { at } from '../present.js';
+import { demand, descriptorsOf } from './witness.js';
 
 const [MINUTES, PERIODS, TITLES, CLIENTS] = [20, 5, 40, 4];
 const MAX_GROWTH = 1.05;
+const FLAT_COLUMNS = ['Server, MB', 'Workers, MB'] as const;
 
-/** Viewers, seeks, hang-ups, stills, downloads and purges, over a cache that keeps turning over. */
-export async function soak() {
+interface Counts {
+  requests: number;
+  errors: number;
+}
+
+/** Viewers, seeks, hang-ups, thumbnails, downloads and purges, over a cache that keeps turning over. */
+export async function soak(): Promise<void> {
   const library = await makeLibrary({
     titles: TITLES,
     size: '640x360',
@@ -29,7 +37,7 @@ export async function soak() {
   const counts = { requests: 0, errors: 0 };
   const rows = [];
   let isOver = false;
-  const act = async (_, client) => {
+  const act = async (_: unknown, client: number) => {
     const random = new Random(client, 'soak');
     while (!isOver) {
       await visit(weir, random, counts).catch(() => counts.errors++);
@@ -55,13 +63,15 @@ export async function soak() {
   printTable('A soak. Memory is the median of each period', rows);
   demand(counts.errors === 0, 'Requests failed');
   // The first period is for filling up.
-  for (const column of ['Server, MB', 'Workers, MB']) {
-    demand(rows.at(-1)[column] <= MAX_GROWTH * rows[1][column], `Memory is not flat (${column})`);
+  for (const column of FLAT_COLUMNS) {
+    demand(at(rows, -1)[column] <= MAX_GROWTH * at(rows, 1)[column], `Memory is not flat (${column})`);
   }
 }
 
-async function watchMemory(weir, seconds) {
-  const [server, workers, live] = [[], [], []];
+async function watchMemory(weir: Weir, seconds: number) {
+  const server: number[] = [];
+  const workers: number[] = [];
+  const live: number[] = [];
   for (let second = 0; second < seconds; second += 5) {
     await setTimeout(5000);
     server.push(ownMegabytes(weir.pid));
@@ -69,9 +79,15 @@ async function watchMemory(weir, seconds) {
       (await weir.metric('nodejs_heap_size_used_bytes')) +
         (await weir.metric('nodejs_external_memory_bytes')),
     );
-    workers.push(weir.workers().reduce((sum, pid) => sum + ownMegabytes(pid), 0));
+    workers.push(sum(weir.workers().map(ownMegabytes)));
   }
-  const median = (values) => Math.round(values.toSorted((a, b) => a - b)[values.length >> 1]);
+  const median = (values: number[]) =>
+    Math.round(
+      at(
+        values.toSorted((a, b) => a - b),
+        values.length >> 1,
+      ),
+    );
   return {
     'Server, MB': median(server),
     // Garbage comes and goes, and what is held shows in the least.
@@ -81,10 +97,10 @@ async function watchMemory(weir, seconds) {
   };
 }
 
-async function visit(weir, random, counts) {
+async function visit(weir: Weir, random: Random, counts: Counts): Promise<void> {
   const title = `${Math.floor(TITLES * random.uniform() ** 2)}.mp4`;
   const viewer = `viewer ${random.below(1e9)}`;
-  const note = async (answering) => {
+  const note = async (answering: Promise<Reply>) => {
     const { status } = await answering;
     counts.requests++;
     counts.errors += Number(![200, 206, 503].includes(status));
@@ -106,19 +122,20 @@ async function visit(weir, random, counts) {
     );
   }
   const { variants, audio } = await openStream(weir.master(title));
-  const { segments } = variants[random.below(variants.length)];
+  const { segments } = at(variants, random.below(variants.length));
   for (
     let index = random.below(segments.length), left = 6;
     index < segments.length && left > 0;
     index++, left--
   ) {
     await note(
-      Promise.all([audio[0].segments, segments].map((each) => getAs(viewer, each[index].url))).then(
-        ([, video]) => video,
-      ),
+      Promise.all([
+        getAs(viewer, at(at(audio, 0).segments, index).url),
+        getAs(viewer, at(segments, index).url),
+      ]).then(([, video]) => video),
     );
   }
-  await get(segments[random.below(segments.length)].url, {
+  await get(at(segments, random.below(segments.length)).url, {
     signal: AbortSignal.timeout(random.below(50)),
   }).catch(() => {});
 }

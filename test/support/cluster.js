@@ -9,7 +9,13 @@ import { get, scratch, startWeir } from './weir.js';
 
 export const SECRET = 'a secret for the test cluster';
 
-/** A node of a cluster. The settings go through a file, as `weir.yaml` takes them. */
+/** @typedef {Awaited<ReturnType<typeof startNode>>} ClusterNode */
+
+/**
+ * A node of a cluster. The settings go through a file, as `weir.yaml` takes them.
+ * @param {string} name
+ * @param {{ origin?: string, cacheDir?: string, port?: number, [setting: string]: unknown }} [settings]
+ */
 export async function startNode(name, { origin, cacheDir, port, ...settings } = {}) {
   const file = join(scratch(), 'weir.yaml');
   writeFileSync(file, stringify({ name, 'cluster-secret': SECRET, 'admin-token': 'token', ...settings }));
@@ -63,7 +69,10 @@ export function meshOf(nodes) {
   return Promise.all(nodes.map((node) => until(async () => (await node.nodesUp()).sort().join() === names)));
 }
 
-/** Resolves with the node that they all have as master, which must be one of them. */
+/**
+ * Resolves with the node that they all have as master, which must be one of them.
+ * @returns {Promise<ClusterNode>}
+ */
 export async function masterOf(nodes) {
   let master;
   await until(async () => {
@@ -99,7 +108,9 @@ export function heardOf(node, path, holder, rendition, slot) {
 /** A NATS server and a node for each name, which have found each other. `stop` ends all, and any started later. */
 export async function startMesh(settingsByName, common) {
   const nats = await startNats();
+  /** @type {Promise<ClusterNode>[]} */
   const starting = [];
+  /** @returns {Promise<ClusterNode>} */
   const start = (name, more) => {
     starting.push(startNode(name, { nats: nats.url, ...common, ...settingsByName[name], ...more }));
     return starting.at(-1);

@@ -2,6 +2,10 @@ import { get } from './weir.js';
 
 /** Just enough of an HLS client to walk Weir's playlists. */
 
+/** @typedef {{ seconds: number, url: string }} Segment */
+/** @typedef {{ id: string, url: string, playlist: string, initUrl?: string, segments: Segment[] }} Rendition */
+/** @typedef {Awaited<ReturnType<typeof openStream>>} Stream */
+
 function attributesOf(line) {
   const pairs = line.slice(line.indexOf(':') + 1).match(/[A-Z-]+=(?:"[^"]*"|[^,]+)/g);
   return Object.fromEntries(
@@ -20,6 +24,7 @@ async function text(url) {
   return body.toString();
 }
 
+/** @returns {Promise<Rendition>} */
 async function openRendition(attributes, url) {
   const playlist = await text(url);
   const segments = [...playlist.matchAll(/#EXTINF:([\d.]+),\n(.+)/g)].map(([, seconds, uri]) => ({
@@ -45,6 +50,7 @@ export async function openStream(masterUrl) {
         open(line, attributesOf(line).URI),
       ),
     );
+  /** @type {[Rendition[], Rendition[]]} */
   const [audio, subtitles] = [await media('AUDIO'), await media('SUBTITLES')];
   const named = (id) => [...variants, ...audio].find((rendition) => rendition.id === id);
   return { master, variants, audio, subtitles, named };

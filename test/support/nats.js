@@ -60,6 +60,7 @@ export async function startNatsCluster() {
   return servers;
 }
 
+/** @returns {Promise<number>} */
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');

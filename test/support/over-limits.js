@@ -28,7 +28,10 @@ function enlargeCues(bytes) {
   return Buffer.concat([bytes.subarray(0, cuesEnd), sizeOf(HUGE_INDEX_BYTES)]);
 }
 
-/** For each limit in docs/media.md: a file's name, what its refusal says, and how to make it. */
+/**
+ * For each limit in docs/media.md: a file's name, what its refusal says, and how to make it.
+ * @type {[string, RegExp, (folder: string) => Promise<unknown>][]}
+ */
 export const OVER_LIMITS = [
   ...['wide.mp4', 'wide.ts'].map((name) => [
     name,

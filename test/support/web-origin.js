@@ -9,6 +9,7 @@ import { join } from 'node:path';
  * and `body`, or answer through `response` itself and return true.
  */
 export async function startWebOrigin(folder) {
+  /** @type {{ requests: { body: Buffer }[], meddle?: (exchange: object) => unknown }} */
   const origin = { requests: [], meddle: undefined };
   const contents = new Map();
   const server = createServer(async (request, response) => {

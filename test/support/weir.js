@@ -19,7 +19,14 @@ export function encodePath(path) {
   return path.split('/').map(encodeURIComponent).join('/');
 }
 
-/** Starts the built command as its own process, on a free loopback port. `through` is a command that runs it. */
+/** @typedef {Awaited<ReturnType<typeof startWeir>>} Weir */
+/** @typedef {Awaited<ReturnType<typeof get>>} Reply */
+
+/**
+ * Starts the built command as its own process, on a free loopback port. `through` is a command that runs it.
+ * @param {string | undefined} origin
+ * @param {{ args?: string[], env?: NodeJS.ProcessEnv, cacheDir?: string, main?: string, through?: string[] }} [options]
+ */
 export async function startWeir(
   origin,
   { args = [], env = {}, cacheDir = scratch(), main = MAIN, through = [] } = {},
@@ -41,6 +48,7 @@ export async function startWeir(
   child.stderr.on('data', (chunk) => {
     output.stderr += chunk;
   });
+  /** @type {string} */
   const consoleUrl = await new Promise((resolve, reject) => {
     child.stdout.on('data', (chunk) => {
       output.stdout += chunk;
@@ -57,6 +65,7 @@ export async function startWeir(
     consoleUrl,
     cacheDir,
     output,
+    /** @type {number} */
     pid: child.pid,
     master: (path) => `${url}/v/${encodePath(path)}/master.m3u8`,
     workers: () => childrenOf(child.pid, /worker.main\.js/),
@@ -70,6 +79,7 @@ export async function startWeir(
         .filter((line) => line.split(/[{ ]/)[0] === name && wanted.every((pair) => line.includes(pair)))
         .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
     },
+    /** @returns {Promise<number | null>} */
     async stop(signal = 'SIGTERM') {
       child.kill(signal);
       const [code] = await exited;
@@ -111,6 +121,7 @@ export async function get(url, options) {
   const response = await fetch(url, options);
   const body = Buffer.from(await response.arrayBuffer());
   const detail = /detail=(\w+)/.exec(response.headers.get('cache-status'))?.[1];
+  /** @type {unknown} */
   const problem =
     response.headers.get('content-type') === 'application/problem+json' ? JSON.parse(body) : undefined;
   return { status: response.status, headers: response.headers, body, detail, problem };
