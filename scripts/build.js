@@ -1,11 +1,11 @@
-// Compiles the server and the pages into dist/. The compiler is also the type check.
+// Compiles the server and the pages into dist/. The compiler is also the server's type check.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, readdirSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
-for (const project of ['.', 'web']) {
+for (const project of ['.', 'web/tsconfig.build.json']) {
   try {
     execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project], { stdio: 'inherit' });
   } catch {

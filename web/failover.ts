@@ -22,7 +22,7 @@ export function isAlive(url: string): Promise<boolean> {
  * none, so this asks it for a sign of life while a request is open, and turns away without one.
  *
  * @param onStranded Called when hls.js will not turn. It shuns a node for five minutes after a failure,
- * and when video and sound fail together it blames the second on the healthy node that it has just turned to.
+ * and when video and audio fail together it blames the second on the healthy node that it has just turned to.
  */
 export function watchForSilence(
   player: HlsPlayer,

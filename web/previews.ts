@@ -6,11 +6,11 @@ interface Thumbnail {
   area: number[];
 }
 
-/** The picture and time that show over the seek bar. Nothing is fetched until the bar is first touched. */
+/** The thumbnail and time that show over the seek bar. Nothing is fetched until the bar is first touched. */
 export class Previews {
   readonly #trackUrl: URL;
   readonly #box = element('preview', HTMLDivElement);
-  readonly #picture = element('thumbnail', HTMLDivElement);
+  readonly #image = element('thumbnail', HTMLDivElement);
   #thumbnails: Promise<Thumbnail[]> | undefined;
   #showing: number | undefined;
 
@@ -27,7 +27,7 @@ export class Previews {
       return;
     }
     const [x = 0, y = 0, width = 0, height = 0] = thumbnail?.area ?? [];
-    Object.assign(this.#picture.style, {
+    Object.assign(this.#image.style, {
       width: `${width}px`,
       height: `${height}px`,
       background: thumbnail ? `#000 url("${thumbnail.url}") ${-x}px ${-y}px` : '',

@@ -15,7 +15,7 @@ declare global {
 }
 
 /** A seek deep into a file with one keyframe decodes everything before it. */
-const SEGMENT_PATIENCE_MS = 120_000;
+const SEGMENT_TIMEOUT_MS = 120_000;
 const MAX_START_BITS_PER_SECOND = 20_000_000;
 /** What the browser cannot decode is stepped over, this often, before the page gives up. */
 const MAX_RECOVERIES = 3;
@@ -50,7 +50,7 @@ function sessionId(): string {
   return id;
 }
 
-/** The first picture comes soonest from the original, which needs no encoding, else from a small rung. */
+/** The first frame comes soonest from the original, which needs no encoding, else from a small rung. */
 function quickestLevel(levels: Level[]): number {
   const original = levels.findIndex(
     (level) => isOriginal(level) && level.bitrate <= MAX_START_BITS_PER_SECOND,
@@ -60,11 +60,11 @@ function quickestLevel(levels: Level[]): number {
 }
 
 function attach(startPosition: number): void {
-  const patience = { maxTimeToFirstByteMs: SEGMENT_PATIENCE_MS, maxLoadTimeMs: 2 * SEGMENT_PATIENCE_MS };
+  const timeouts = { maxTimeToFirstByteMs: SEGMENT_TIMEOUT_MS, maxLoadTimeMs: 2 * SEGMENT_TIMEOUT_MS };
   const player = new Hls({
     autoStartLoad: false,
     xhrSetup: (request) => request.setRequestHeader('CMCD-Session', session),
-    fragLoadPolicy: { default: { ...Hls.DefaultConfig.fragLoadPolicy.default, ...patience } },
+    fragLoadPolicy: { default: { ...Hls.DefaultConfig.fragLoadPolicy.default, ...timeouts } },
   });
   // A new source plays at the default rate.
   video.defaultPlaybackRate = video.playbackRate;
@@ -167,7 +167,7 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
   if (window.player !== player) {
     return;
   }
-  if (editionOf(text) !== editionOf(master)) {
+  if (assetVersionIn(text) !== assetVersionIn(master)) {
     // The file was replaced. Carry on from the same place in the new one.
     master = text;
     previews.reset();
@@ -188,7 +188,7 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
 }
 
 /** The first part of its first variant's URI. The rest of a playlist changes as nodes come and go. */
-function editionOf(playlist: string): string | undefined {
+function assetVersionIn(playlist: string): string | undefined {
   return /^[^#/\n]+/m.exec(playlist)?.[0];
 }
 
@@ -205,14 +205,14 @@ function recover(cause: string): void {
 }
 
 async function start(): Promise<void> {
-  // Fetched here first, because a scan may outlast a player's patience and a problem deserves its words.
+  // Fetched here first, because a scan may outlast a player's timeout and a problem deserves its words.
   const response = await fetchMaster();
   if (!response.ok) {
     showProblem(await causeOf(response));
     return;
   }
   master = await response.text();
-  // A browser may still refuse to start with sound until it is clicked.
+  // A browser may still refuse to start with audio until it is clicked.
   video.autoplay = !isEmbedded;
   video.addEventListener('error', () => recover(video.error?.message ?? 'no cause given'));
   if (master.includes('RESOLUTION=')) {

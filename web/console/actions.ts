@@ -1,11 +1,7 @@
 import { post, reasonOf } from './api.js';
 import { button, html } from './dom.js';
 import { bytes, counted } from './format.js';
-
-type WarmEvent =
-  | { event: 'progress'; titleNumber: number; titles: number; done: number; total: number }
-  | { event: 'failed'; title: string; detail: string }
-  | { event: 'finished'; titles: number; failed: number; made: number; cached: number; evicted: number };
+import type { Purged, WarmEvent } from './messages.js';
 
 /** Warm and Purge for a title or folder, and the line on which they report. Leaving the view stops a warming. */
 export function cacheActions(
@@ -53,7 +49,7 @@ export function cacheActions(
         'Purge',
       )
     ) {
-      await post<{ objects: number; bytes: number }>('purge', { path }, signal, (purged) => {
+      await post<Purged>('purge', { path }, signal, (purged) => {
         text.textContent = `Purged ${counted(purged.objects, 'object')}, ${bytes(purged.bytes)}, from this node.`;
       }).catch((error) => {
         text.textContent = reasonOf(error);

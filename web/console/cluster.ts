@@ -1,28 +1,8 @@
 import { poll, read } from './api.js';
 import { card, emptyState, html, update } from './dom.js';
 import { bitRate, number, percent, timeOfDay } from './format.js';
-import { drawTopology, type Link, type Load, type Site } from './topology.js';
-
-interface Member {
-  name: string;
-  url: string;
-  role: string;
-  up: boolean;
-  trouble?: string;
-  load?: Load;
-}
-
-interface Cluster {
-  self: string;
-  master: string | null;
-  controllers: string[];
-  elections: { at: string; master: string | null }[];
-  nats?: 'connected' | 'unreachable';
-  nodes: Member[];
-  parents: { name?: string; url: string; up: boolean; trouble?: string }[];
-  children: string[];
-  links: Link[];
-}
+import type { Cluster, Member } from './messages.js';
+import { drawTopology, type Site } from './topology.js';
 
 /** Often enough to show the second or two without a master. */
 const EVERY_MS = 500;
@@ -30,7 +10,7 @@ const COLUMNS = ['Node', 'Role', 'Viewers', 'Reserved', 'Sending', 'Disk', 'Addr
 
 export function showCluster(main: HTMLElement, signal: AbortSignal): void {
   const state = html('p', { role: 'status', class: 'quiet about' });
-  const [picture, rows, changes] = [html('div'), html('tbody'), html('ul', { class: 'events' })];
+  const [diagram, rows, changes] = [html('div'), html('tbody'), html('ul', { class: 'events' })];
   const head = html(
     'thead',
     {},
@@ -48,7 +28,7 @@ export function showCluster(main: HTMLElement, signal: AbortSignal): void {
   main.append(
     html('div', { class: 'heading' }, html('h1', {}, 'Cluster')),
     state,
-    html('section', { class: 'card' }, picture),
+    html('section', { class: 'card' }, diagram),
     table,
     elections,
   );
@@ -74,7 +54,7 @@ export function showCluster(main: HTMLElement, signal: AbortSignal): void {
       ', and they pool their work.',
     );
     update(state, new Text(summaryOf(cluster)));
-    update(picture, sites.length > 1 ? drawTopology(sites, links, picture.clientWidth) : alone);
+    update(diagram, sites.length > 1 ? drawTopology(sites, links, diagram.clientWidth) : alone);
     update(rows, ...sites.map((site) => rowOf(site, self)));
     update(changes, ...cluster.elections.toReversed().map(changeOf));
     elections.hidden = cluster.elections.length === 0;

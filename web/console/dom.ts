@@ -39,7 +39,7 @@ export function card(heading: string, ...children: Child[]): HTMLElement {
   return html('section', { class: 'card' }, html('h2', {}, heading), ...children);
 }
 
-/** What stands where there is nothing to show yet. */
+/** A placeholder for where there is nothing to show yet. */
 export function emptyState(heading: string, ...advice: Child[]): HTMLElement {
   return html('div', { class: 'empty' }, html('strong', {}, heading), html('p', {}, ...advice));
 }

@@ -2,25 +2,8 @@ import { cacheActions } from './actions.js';
 import { pause, read, reasonOf } from './api.js';
 import { button, emptyState, hrefTo, html } from './dom.js';
 import { bytes, counted, number } from './format.js';
+import type { File, Found, Listing } from './messages.js';
 import { poster } from './posters.js';
-
-interface File {
-  sizeBytes?: number;
-  watch: string;
-}
-
-interface Listing {
-  entries: ({ kind: 'folder'; name: string } | (File & { kind: 'file'; name: string }))[];
-  next?: string;
-}
-
-interface Found {
-  files: (File & { path: string })[];
-  matches: number;
-  searched: number;
-  isComplete: boolean;
-  detail?: string;
-}
 
 const TYPING_MS = 150;
 const LISTING_MS = 700;

@@ -1,17 +1,6 @@
 import type { ChartSpec, Point } from './chart.js';
 import { bitRate, bytes, duration, number } from './format.js';
-
-export interface Sample {
-  atMs: number;
-  viewers: number;
-  alpha: number;
-  jobs: { running: number; queued: number };
-  sentBytes: number;
-  originBytes: number;
-  cpuSeconds: number;
-  saved: { cpuSeconds: number; originBytes: number };
-  responses: Record<string, number>;
-}
+import type { Sample } from './messages.js';
 
 /** Takes a figure that only grows, and gives how fast it grew up to the sample. */
 type RateOf = (total: (sample: Sample) => number) => number;

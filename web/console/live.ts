@@ -2,27 +2,8 @@ import { poll, read } from './api.js';
 import { Chart } from './chart.js';
 import { card, emptyState, html, svg, tile, update } from './dom.js';
 import { bitRate, bytes, counted, duration, number, percent, timeOfDay } from './format.js';
-import { CHARTS, pointsOf, type Sample } from './live-charts.js';
-
-interface History {
-  samples: Sample[];
-  errors: { at: string; level: string; message: string; cause?: string; subject?: string; count: number }[];
-}
-
-interface Status {
-  origin: string;
-  version: string;
-  uptimeSeconds: number;
-  disk: { usedBytes: number; capacityBytes: number };
-}
-
-interface Storage {
-  files: number;
-  ladderBytes?: number;
-  titlesSampled: number;
-  isComplete: boolean;
-  detail?: string;
-}
+import { CHARTS, pointsOf } from './live-charts.js';
+import type { History, Sample, Status, Storage } from './messages.js';
 
 const SPANS = { '10 minutes': 600_000, '1 hour': 3_600_000, '24 hours': 86_400_000 };
 const SAMPLE_MS = 2000;

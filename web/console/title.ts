@@ -4,16 +4,8 @@ import { poll, Refusal, read } from './api.js';
 import { card, emptyState, html, svg, update } from './dom.js';
 import { bytes, percent } from './format.js';
 import { trailTo } from './library.js';
+import type { Copies } from './messages.js';
 import { poster, titleFile } from './posters.js';
-
-interface Copies {
-  watch: string;
-  sizeBytes: number;
-  slots: number;
-  seconds: number;
-  renditions: string[];
-  copies: { node: string; rendition: string; ranges: [number, number][] }[];
-}
 
 export function showTitle(main: HTMLElement, path: string, signal: AbortSignal): void {
   const parts = path.split('/');

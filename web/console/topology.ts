@@ -1,14 +1,6 @@
 import { svg } from './dom.js';
 import { bitRate, counted, number } from './format.js';
-
-export interface Load {
-  viewers: number;
-  sending: number;
-  fetching: Record<string, number>;
-  reserved: number;
-  diskShare: number;
-  isDraining: boolean;
-}
+import type { Load } from './messages.js';
 
 export interface Site {
   name: string;
