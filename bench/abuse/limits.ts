@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { READER_THREADS } from '#src/origin/folder/protocol.js';
 import { OVER_LIMITS, refusalOf } from '#support/over-limits.js';
 import type { Reply } from '#support/weir.js';
 import { get, scratch, startWeir } from '#support/weir.js';
@@ -7,6 +8,8 @@ import { demand } from './witness.js';
 
 /** Each is less than the largest thing that is refused would take. */
 const [MAX_DATA_BYTES, MAX_MS] = [500e6, 2000];
+/** The kernel counts a thread's stack as data even if it is never touched. libuv gives each 8 MiB. */
+const READER_STACK_BYTES = READER_THREADS * 8 * 2 ** 20;
 
 type Case = [input: string, status: number, ask: () => Promise<Reply>];
 
@@ -19,7 +22,8 @@ export async function limits(): Promise<void> {
   const weir = await startWeir(library, { args: ['--admin-token', 'token', '--cluster-secret', 'secret'] });
   const processes = allPids(weir);
   for (const pid of processes) {
-    execFileSync('prlimit', ['--pid', String(pid), `--data=${MAX_DATA_BYTES}`]);
+    const capBytes = MAX_DATA_BYTES + (pid === weir.reader() ? READER_STACK_BYTES : 0);
+    execFileSync('prlimit', ['--pid', String(pid), `--data=${capBytes}`]);
   }
   const headers = { authorization: 'Bearer token', 'content-type': 'application/json' };
   const post = (route: string) => () =>
