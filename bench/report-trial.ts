@@ -1,6 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { pino } from 'pino';
+import { SYSTEM_CLOCK } from '#src/clock.js';
 import type { Identity } from '#src/cluster/membership/identity.js';
 import { Members } from '#src/cluster/membership/members.js';
 import { Reporter } from '#src/cluster/membership/reporter.js';
@@ -22,7 +23,7 @@ type Channel = Pick<Bus, 'publish' | 'listen' | 'warn'>;
  * reads them all with the server's own code. Figures are for each second of the mesh's time.
  */
 export function simulateReports(count: number, viewersPerNode: number, seconds: number) {
-  const codec = new Bus({}, new Secret('secret'), silent);
+  const codec = new Bus({}, new Secret('secret'), silent, SYSTEM_CLOCK);
   const listeners = new Map<string, (sealed: Buffer) => void>();
   let [bytes, readingMs] = [0, 0];
   const reader: Channel = {
@@ -56,7 +57,7 @@ export function simulateReports(count: number, viewersPerNode: number, seconds: 
     links: [],
   };
   const before = usedBytes();
-  const members = new Members(reader, self, silent);
+  const members = new Members({ bus: reader, self, log: silent, clock: SYSTEM_CLOCK, onDemand() {} });
   for (const { reporter } of nodes) {
     reporter.report();
   }
