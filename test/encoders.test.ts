@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { resolveSettings } from '../dist/config/settings.js';
-import { HARDWARE_ENCODERS, recipeId } from '../dist/media/encoding-profile.js';
+import { HARDWARE_ENCODERS, profileId } from '../dist/media/encoding-profile.js';
 import { checkEncoder } from '../dist/media/pool/encoder-check.js';
 import { scratch, startWeir } from './support/weir.js';
 
 test('each hardware encoder has a profile id of its own, and x264 keeps the one that caches were made with', () => {
   const ids = ['x264', ...HARDWARE_ENCODERS].map((encoder) =>
-    recipeId(resolveSettings({ encoder }, {}).encoding),
+    profileId(resolveSettings({ encoder }, {}).encoding),
   );
   expect([ids[0], new Set(ids).size]).toEqual(['428a5613', 5]);
 });

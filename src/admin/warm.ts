@@ -1,6 +1,6 @@
 import { PRIORITY } from '../media/protocol.js';
 import { renditionsOf, segmentCount } from '../media/renditions.js';
-import { spriteOf } from '../media/stills.js';
+import { spriteOf } from '../media/thumbnails.js';
 import { isMediaName } from '../origin/media-types.js';
 import type { Origin } from '../origin/origin.js';
 import { type Skipped, walk } from '../origin/walk.js';

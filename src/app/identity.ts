@@ -4,7 +4,7 @@ import type { Clock } from '../clock.js';
 import type { Identity } from '../cluster/membership/identity.js';
 import { type Load, NO_LOAD, ROLES } from '../cluster/membership/reports.js';
 import type { Settings } from '../config/schema.js';
-import { recipeId } from '../media/encoding-profile.js';
+import { profileId } from '../media/encoding-profile.js';
 import { advertisedUrl } from './address.js';
 
 /** This node, as it describes itself to others. */
@@ -24,7 +24,7 @@ export function localNode(settings: Settings, clock: Clock): LocalNode {
   const self = {
     id: randomBytes(9).toString('base64url'),
     startedMs: clock.wallMs(),
-    recipeId: recipeId(settings.encoding),
+    recipeId: profileId(settings.encoding),
     links: settings.links,
     roles: ROLES.filter((role) => settings.role.includes(role)),
     ...at(settings.port),

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { findLattice, placeBlocks } from './audio-frame-grid.js';
+import { findFrameGrid, placeBlocks } from './audio-frame-grid.js';
 
 /** Frames laid end to end, with their times rounded to milliseconds as Matroska stores them. */
 function track(sizes, rate, firstSample, jitterMs = () => 0) {
@@ -17,8 +17,8 @@ function track(sizes, rate, firstSample, jitterMs = () => 0) {
   });
 }
 
-function expectOneShift(blocks, rate, lattice, windows) {
-  const placed = windows.flatMap((from) => placeBlocks(blocks.slice(from, from + 110), rate, lattice));
+function expectOneShift(blocks, rate, frameGrid, windows) {
+  const placed = windows.flatMap((from) => placeBlocks(blocks.slice(from, from + 110), rate, frameGrid));
   const shifts = [...new Set(placed.map(({ block, startSample }) => startSample - block.at))];
   expect(shifts).toHaveLength(1);
   expect(Math.abs(shifts[0])).toBeLessThan(rate / 200);
@@ -38,7 +38,7 @@ test('every window puts a frame on the same sample, through rounding and jitter'
       windows,
       (rate, size, first, jitter, froms) => {
         const blocks = track(Array(400).fill(size), rate, first, (index) => jitter[index]);
-        expectOneShift(blocks, rate, findLattice(blocks.slice(0, 60), rate), froms);
+        expectOneShift(blocks, rate, findFrameGrid(blocks.slice(0, 60), rate), froms);
       },
     ),
   );
@@ -49,7 +49,7 @@ test('so it does for frames of varying length, as in Vorbis', () => {
   fc.assert(
     fc.property(sizes, fc.nat(5000), windows, (lengths, first, froms) => {
       const blocks = track(lengths, 44_100, first);
-      expectOneShift(blocks, 44_100, findLattice(blocks.slice(0, 60), 44_100, 64), froms);
+      expectOneShift(blocks, 44_100, findFrameGrid(blocks.slice(0, 60), 44_100, 64), froms);
     }),
   );
 });

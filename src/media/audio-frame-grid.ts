@@ -1,16 +1,16 @@
 import { toSamples } from './ticks.js';
-import type { Lattice } from './title.js';
+import type { FrameGrid } from './title.js';
 
 /**
  * Containers round and recorders jitter their timestamps, so two segments that each trusted the
  * first one they saw would meet a few samples apart, with a click. Frames are therefore laid end
- * to end, and each unbroken run is moved onto the lattice that the track's frames lie on. Every
+ * to end, and each unbroken run is moved onto the frame grid that the track's frames lie on. Every
  * segment then finds the same place for a frame, wherever it began to read.
  */
 
 /** Timestamps that stray less than this from the sample count are jitter, not a gap. */
 const GAP_SECONDS = 0.05;
-/** Sound after a real gap is moved by up to half a step. */
+/** Audio after a real gap is moved by up to half a step. */
 const MAX_STEP_SECONDS = 0.064;
 
 export interface AudioBlock {
@@ -27,8 +27,12 @@ export interface Placed<Block> {
 }
 
 /** @param knownStep For codecs whose frames vary in length: what every length is a multiple of. */
-export function findLattice(blocks: readonly AudioBlock[], sampleRate: number, knownStep?: number): Lattice {
-  const [longest = []] = runsOf(blocks, sampleRate).sort((a, b) => b.length - a.length);
+export function findFrameGrid(
+  blocks: readonly AudioBlock[],
+  sampleRate: number,
+  knownStep?: number,
+): FrameGrid {
+  const [longest = []] = splitIntoRuns(blocks, sampleRate).sort((a, b) => b.length - a.length);
   // A track's first and last frames are often trimmed.
   const whole = longest.length > 2 ? longest.slice(1, -1) : longest;
   let step = knownStep ?? (whole.reduce((divisor, block) => gcd(divisor, block.samples), 0) || 1);
@@ -42,9 +46,9 @@ export function findLattice(blocks: readonly AudioBlock[], sampleRate: number, k
 export function placeBlocks<Block extends AudioBlock>(
   blocks: readonly Block[],
   sampleRate: number,
-  { phase, step }: Lattice,
+  { phase, step }: FrameGrid,
 ): Placed<Block>[] {
-  return runsOf(blocks, sampleRate).flatMap((run) => {
+  return splitIntoRuns(blocks, sampleRate).flatMap((run) => {
     const estimate = estimateStart(run, sampleRate);
     if (estimate === undefined) {
       return [];
@@ -63,7 +67,7 @@ export function gcd(a: number, b: number): number {
   return b === 0 ? a : gcd(b, a % b);
 }
 
-function runsOf<Block extends AudioBlock>(blocks: readonly Block[], sampleRate: number): Block[][] {
+function splitIntoRuns<Block extends AudioBlock>(blocks: readonly Block[], sampleRate: number): Block[][] {
   const runs: Block[][] = [];
   let expected: number | undefined;
   for (const block of blocks) {

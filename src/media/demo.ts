@@ -9,8 +9,8 @@ import { errorMessage, SetupError } from '../problem.js';
 export interface DemoClip {
   format: 'mp4' | 'matroska';
   seconds: number;
-  picture: string;
-  sounds: { language: string; label: string; source: string }[];
+  videoSource: string;
+  audioTracks: { language: string; label: string; source: string }[];
 }
 
 const chime = (hertz: number) =>
@@ -20,19 +20,24 @@ const CLIPS: Record<string, DemoClip> = {
   'Test card.mp4': {
     format: 'mp4',
     seconds: 24,
-    picture: 'testsrc2=s=1280x720:r=25',
-    sounds: [{ language: 'und', label: 'Chimes', source: chime(440) }],
+    videoSource: 'testsrc2=s=1280x720:r=25',
+    audioTracks: [{ language: 'und', label: 'Chimes', source: chime(440) }],
   },
   'Two sound tracks.mkv': {
     format: 'matroska',
     seconds: 16,
-    picture: 'testsrc=s=854x480:r=25',
-    sounds: [
+    videoSource: 'testsrc=s=854x480:r=25',
+    audioTracks: [
       { language: 'eng', label: 'Low chimes', source: chime(220) },
       { language: 'deu', label: 'High chimes', source: chime(660) },
     ],
   },
-  'Phone/Portrait.mp4': { format: 'mp4', seconds: 10, picture: 'testsrc2=s=480x854:r=25', sounds: [] },
+  'Phone/Portrait.mp4': {
+    format: 'mp4',
+    seconds: 10,
+    videoSource: 'testsrc2=s=480x854:r=25',
+    audioTracks: [],
+  },
 };
 
 /** Writes whichever demo clips the folder lacks, each in a process of its own, and returns the folder. */

@@ -26,7 +26,7 @@ export const DEFAULT_PROFILE: EncodingProfile = {
   segmentSeconds: 2,
 };
 
-export function recipeId({ ladder, preset, segmentSeconds, hardware }: EncodingProfile): string {
+export function profileId({ ladder, preset, segmentSeconds, hardware }: EncodingProfile): string {
   const facts = JSON.stringify([
     PROFILE_REVISION,
     ladder,

@@ -14,7 +14,7 @@ import type {
   VideoTrack,
 } from './title.js';
 
-/** Sound is read from this long before its segment, for decoders and the encoder to settle. */
+/** Audio is read from this long before its segment, for decoders and the encoder to settle. */
 export const AUDIO_LEAD_IN_TICKS = toTicks(0.6);
 /** The seek points offered to a job, counted back from the nearest. Later ones are for when that fails. */
 const STEPS_BACK = [0, 1, 2, 4, 8, 16, 64];
@@ -33,15 +33,15 @@ export interface SidecarJob {
 }
 
 /** A stretch of one stream, and the way to it. */
-export interface Course {
-  /** Names the stream that is read. A worker's open reader serves any later job of its lane. */
-  lane: string;
+export interface ReadPlan {
+  /** Names the stream that is read. A worker's open reader serves any later job with the same key. */
+  readerKey: string;
   range: SegmentRange;
   /** Where to start reading, best first. After the last comes the start of the file. */
   entries: SeekPoint[];
 }
 
-interface SegmentJobBase extends Course {
+interface SegmentJobBase extends ReadPlan {
   index: number;
   container: Container;
 }
@@ -66,13 +66,13 @@ export interface TextJob extends SegmentJobBase {
   track: TextTrack;
 }
 
-/** A poster or a sprite. Its own course is that of its first shot. */
+/** A poster or a sprite. Its own read plan is that of its first shot. */
 export interface ImageJob extends SegmentJobBase {
   kind: 'image';
   video: VideoTrack;
   tile: Size;
   columns: number;
-  shots: Course[];
+  shots: ReadPlan[];
 }
 
 export type SegmentJob = VideoJob | AudioJob | TextJob | ImageJob;
@@ -88,19 +88,19 @@ export type Provenance = 'remux' | 'transcode' | 'derived';
 export interface SegmentOutcome {
   kind: 'segment';
   making: Provenance;
-  /** The source was unreadable there, and a held picture or silence stands in. Not to be cached. */
+  /** The source was unreadable there, and a held frame or silence stands in. Not to be cached. */
   concealed: boolean;
 }
 
 export type Outcome = { kind: 'title'; title: Title } | SegmentOutcome;
 
-/** @param titleKey Unique to the title's file, version and recipe. */
+/** @param titleKey Unique to the title's file, version and profile. */
 export function planSegment(titleKey: string, title: Title, rendition: Rendition, index: number): SegmentJob {
   const range = segmentRange(title, rendition, index);
   const base = { index, range, container: title.container };
   if (rendition.kind === 'audio') {
     const entries = entriesBefore(title.seekPoints, range.startTicks - AUDIO_LEAD_IN_TICKS);
-    return { ...base, kind: 'audio', lane: `${titleKey}/${rendition.id}`, entries, track: rendition };
+    return { ...base, kind: 'audio', readerKey: `${titleKey}/${rendition.id}`, entries, track: rendition };
   }
   if (rendition.kind === 'text') {
     return planText(titleKey, title, rendition, range);
@@ -109,17 +109,17 @@ export function planSegment(titleKey: string, title: Title, rendition: Rendition
     throw new RangeError('A title without video has no rungs');
   }
   const entries = entriesBefore(title.seekPoints, range.startTicks);
-  const lane = `${titleKey}/${rendition.kind}`;
+  const readerKey = `${titleKey}/${rendition.kind}`;
   const byteAt = (ticks: number) =>
-    title.cutBytes?.[lastAtOrBefore(title.cutTicks, ticks, (cut) => cut)] ?? 0;
+    title.cutBytes?.[lastAtOrBefore(title.cutTicks, ticks, (boundary) => boundary)] ?? 0;
   const sourceBytes = byteAt(range.endTicks) - byteAt(range.startTicks);
-  return { ...base, kind: 'video', lane, entries, video: title.video, rung: rendition, sourceBytes };
+  return { ...base, kind: 'video', readerKey, entries, video: title.video, rung: rendition, sourceBytes };
 }
 
 /** Without a range, for all of the track's cues. */
 export function planText(titleKey: string, title: Title, track: TextTrack, segment?: SegmentRange): TextJob {
   const { startTicks = 0, endTicks = Infinity, isFirst = true, isLast = true } = segment ?? {};
-  // Cues before the first picture and after the last belong to the segments at the ends.
+  // Cues before the first frame and after the last belong to the segments at the ends.
   const range = {
     startTicks: isFirst ? 0 : startTicks,
     endTicks: isLast ? Infinity : endTicks,
@@ -129,7 +129,7 @@ export function planText(titleKey: string, title: Title, track: TextTrack, segme
   const entries = entriesBefore(title.seekPoints, range.startTicks - track.reach.beforeTicks);
   return {
     kind: 'text',
-    lane: `${titleKey}/${track.id}`,
+    readerKey: `${titleKey}/${track.id}`,
     index: 0,
     range,
     container: title.container,
@@ -140,20 +140,20 @@ export function planText(titleKey: string, title: Title, track: TextTrack, segme
 
 /** The same job, reading a cached segment. @param parentId Unique to that segment's bytes. */
 export function deriveFrom(job: VideoJob, rung: Rung, segment: Buffer, parentId: string): VideoJob {
-  return { ...job, lane: `${job.lane}/${parentId}`, entries: [], parent: { rung, segment } };
+  return { ...job, readerKey: `${job.readerKey}/${parentId}`, entries: [], parent: { rung, segment } };
 }
 
 /** Where an open reader has got to. */
 export interface Cursor {
-  lane: string;
+  readerKey: string;
   positionTicks: number;
 }
 
 /** How much reading a job is spared by going on from a cursor; undefined if it would have to seek. */
-export function ticksSaved(job: Course, cursor: Cursor): number | undefined {
+export function ticksSaved(job: ReadPlan, cursor: Cursor): number | undefined {
   const entryTicks = job.entries[0]?.ticks ?? 0;
   const fits = cursor.positionTicks >= entryTicks && cursor.positionTicks <= job.range.startTicks;
-  return cursor.lane === job.lane && fits ? cursor.positionTicks - entryTicks : undefined;
+  return cursor.readerKey === job.readerKey && fits ? cursor.positionTicks - entryTicks : undefined;
 }
 
 /** How the job is expected to make its segment. */

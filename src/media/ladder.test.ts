@@ -10,7 +10,7 @@ const plan = (width, height, facts) =>
   );
 const sizes = (...args) => plan(...args).map(({ width, height }) => `${width}x${height}`);
 
-test('wide, upright and huge pictures are fitted to the same boxes', () => {
+test('wide, upright and huge frames are fitted to the same boxes', () => {
   expect(sizes(1920, 800)).toEqual(['1920x800', '1280x534', '854x356', '640x266', '428x178']);
   expect(sizes(720, 1280)).toEqual(['720x1280', '480x854', '360x640', '240x426']);
   expect(sizes(7680, 4320)[0]).toBe('3840x2160');
@@ -26,7 +26,7 @@ test('only low rungs halve a high frame rate', () => {
   expect([halved(1500), halved(3000)]).toEqual([[false, true, true, true], Array(4).fill(false)]);
 });
 
-test('no picture is upscaled or given an odd side, and rungs fall in size and rate under distinct names', () => {
+test('no frame is upscaled or given an odd side, and rungs fall in size and rate under distinct names', () => {
   const side = fc.integer({ min: 2, max: 8192 });
   fc.assert(
     fc.property(side, side, (width, height) => {

@@ -49,7 +49,7 @@ export function planLadder(facts: LadderFacts, profile: EncodingProfile): Planne
   return rungs.filter((rung, index) => rung.id !== rungs[index - 1]?.id);
 }
 
-/** The encoding that stays within a given peak, whatever the picture. */
+/** The encoding that stays within a given peak, whatever the content. */
 export function encodingWithin(
   peakBitsPerSecond: number,
   facts: LadderFacts,

@@ -2,18 +2,18 @@ import { Problem } from '../problem.js';
 import { toSeconds } from './ticks.js';
 
 /** Holds 8K in either orientation, and 8K spherical video. */
-export const MAX_PICTURE_PIXELS = 8192 * 4352;
-const MAX_PICTURE_SIDE = 8192;
+export const MAX_FRAME_PIXELS = 8192 * 4352;
+const MAX_FRAME_SIDE = 8192;
 const MAX_DURATION_HOURS = 100;
 const MAX_AUDIO_TRACKS = 64;
 /** The largest MP4 `moov` box or Matroska `Cues` element. A two-hour film has about 10 MB. */
 const MAX_INDEX_BYTES = 512 * 2 ** 20;
 
-export function checkPictureSize(width: number, height: number): void {
-  if (Math.max(width, height) > MAX_PICTURE_SIDE || width * height > MAX_PICTURE_PIXELS) {
+export function checkFrameSize(width: number, height: number): void {
+  if (Math.max(width, height) > MAX_FRAME_SIDE || width * height > MAX_FRAME_PIXELS) {
     throw new Problem(
       'over-limit',
-      `The picture is ${width}x${height}. The size limit is ${MAX_PICTURE_SIDE} pixels a side and 8192x4352 in all.`,
+      `The frame is ${width}x${height}. The size limit is ${MAX_FRAME_SIDE} pixels a side and 8192x4352 in all.`,
     );
   }
 }

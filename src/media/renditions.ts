@@ -5,7 +5,7 @@ import type { AudioTrack, Rendition, Rung, Title } from './title.js';
 export const AAC_FRAME_SAMPLES = 1024;
 /** The name, in a subtitle rendition's folder, of all its cues in one file. */
 export const WHOLE_TEXT_FILE = 'all.vtt';
-const CUTS_PER_TEXT_SEGMENT = 5;
+const SEGMENTS_PER_TEXT_SEGMENT = 5;
 
 export interface SegmentRange extends TimeRange {
   isFirst: boolean;
@@ -30,29 +30,29 @@ export function frameRateOf(title: Title, rung: Rung): number {
   return TICKS_PER_SECOND / (title.video?.frameTicks ?? Infinity) / (rung.encoding.halved ? 2 : 1);
 }
 
-function cutsOf(title: Title, rendition: Rendition): number[] {
+function boundariesOf(title: Title, rendition: Rendition): number[] {
   return rendition.kind === 'remux' ? rendition.cutTicks : title.cutTicks;
 }
 
 /** Each subtitle segment reads the file around it, so one spans several of the others. */
 function strideOf(rendition: Rendition): number {
-  return rendition.kind === 'text' ? CUTS_PER_TEXT_SEGMENT : 1;
+  return rendition.kind === 'text' ? SEGMENTS_PER_TEXT_SEGMENT : 1;
 }
 
 export function segmentCount(title: Title, rendition: Rendition): number {
-  return Math.ceil((cutsOf(title, rendition).length - 1) / strideOf(rendition));
+  return Math.ceil((boundariesOf(title, rendition).length - 1) / strideOf(rendition));
 }
 
 export function segmentRange(title: Title, rendition: Rendition, index: number): SegmentRange {
-  const cuts = cutsOf(title, rendition);
+  const boundaries = boundariesOf(title, rendition);
   const first = index * strideOf(rendition);
-  const end = Math.min(first + strideOf(rendition), cuts.length - 1);
-  const startTicks = cuts[first];
-  const endTicks = cuts[end];
+  const end = Math.min(first + strideOf(rendition), boundaries.length - 1);
+  const startTicks = boundaries[first];
+  const endTicks = boundaries[end];
   if (startTicks === undefined || endTicks === undefined || first >= end) {
     throw new RangeError(`Rendition ${rendition.id} has no segment ${index}`);
   }
-  return { startTicks, endTicks, isFirst: index === 0, isLast: end === cuts.length - 1 };
+  return { startTicks, endTicks, isFirst: index === 0, isLast: end === boundaries.length - 1 };
 }
 
 /** Two renditions of a title with the same answer have segments of the same lengths. */
@@ -64,7 +64,7 @@ export function timingOf(rendition: Rendition): string {
 
 /** The segment of a rendition that is playing at a time. */
 export function segmentAt(title: Title, rendition: Rung, ticks: number): number {
-  return lastAtOrBefore(cutsOf(title, rendition), ticks, (cut) => cut);
+  return lastAtOrBefore(boundariesOf(title, rendition), ticks, (boundary) => boundary);
 }
 
 /** Encoded frames lie on a grid from time 0; copied ones keep the source's, so that lips stay in sync. */

@@ -5,7 +5,7 @@ import { cutTimeline, spans, suitsRemux } from './timeline.js';
 const SECOND = 90_000;
 const TARGET = 2 * SECOND;
 
-test('cuts cover any title in pieces near the target, and the remux cuts are keyframes among them', () => {
+test('segment boundaries cover any title in pieces near the target, and those of a remux are keyframes among them', () => {
   const gaps = fc.array(
     fc.oneof(fc.integer({ min: 3000, max: 3 * SECOND }), fc.integer({ min: SECOND, max: 40 * SECOND })),
     { minLength: 1 },
@@ -20,11 +20,16 @@ test('cuts cover any title in pieces near the target, and the remux cuts are key
           lengths.slice(0, index + 1).reduce((sum, length) => sum + length, startTicks),
         );
         const endTicks = times.pop();
-        const { cutTicks, keyCutTicks } = cutTimeline({ startTicks, endTicks }, times, TARGET, frameTicks);
+        const { cutTicks, keyBoundaryTicks } = cutTimeline(
+          { startTicks, endTicks },
+          times,
+          TARGET,
+          frameTicks,
+        );
         expect([cutTicks[0], cutTicks.at(-1)]).toEqual([startTicks, endTicks]);
         expect(cutTicks.every(Number.isInteger)).toBe(true);
-        expect(cutTicks).toEqual(expect.arrayContaining(keyCutTicks));
-        expect(times).toEqual(expect.arrayContaining(keyCutTicks.slice(1, -1)));
+        expect(cutTicks).toEqual(expect.arrayContaining(keyBoundaryTicks));
+        expect(times).toEqual(expect.arrayContaining(keyBoundaryTicks.slice(1, -1)));
         for (const span of spans(cutTicks)) {
           expect(span.endTicks - span.startTicks).toBeGreaterThanOrEqual(
             Math.min(TARGET / 2, endTicks - startTicks),
@@ -36,7 +41,7 @@ test('cuts cover any title in pieces near the target, and the remux cuts are key
   );
 });
 
-test('a long group is split on whole frames, and is too long to remux past twelve and a half seconds', () => {
+test('a long GOP is split on whole frames, and is too long to remux past twelve and a half seconds', () => {
   const timeline = (seconds) => cutTimeline({ startTicks: 0, endTicks: seconds * SECOND }, [], TARGET, 3600);
   expect(timeline(7).cutTicks.map((ticks) => ticks / 3600)).toEqual([0, 44, 88, 131, 175]);
   expect([suitsRemux(timeline(12)), suitsRemux(timeline(13))]).toEqual([true, false]);

@@ -4,15 +4,15 @@ import { type TimeRange, toTicks } from './ticks.js';
 const MAX_REMUX_TICKS = toTicks(12.5);
 
 export interface Timeline {
-  /** The start, the cuts that fall on keyframes, and the end. */
-  keyCutTicks: number[];
+  /** The start, the segment boundaries that fall on keyframes, and the end. */
+  keyBoundaryTicks: number[];
   /** The same, with long spans split further. */
   cutTicks: number[];
 }
 
 /**
  * Cuts a title into pieces of half to one and a half times the target, on keyframes wherever
- * there is one near. Other cuts fall a whole number of frames after a keyframe.
+ * there is one near. Other segment boundaries fall a whole number of frames after a keyframe.
  */
 export function cutTimeline(
   range: TimeRange,
@@ -20,19 +20,21 @@ export function cutTimeline(
   targetTicks: number,
   frameTicks: number,
 ): Timeline {
-  const keyCutTicks = chooseKeyframes(range, keyframeTicks, targetTicks);
+  const keyBoundaryTicks = chooseKeyframes(range, keyframeTicks, targetTicks);
   const stepTicks = frameTicks <= targetTicks / 8 ? frameTicks : 1;
-  const cutTicks = spans(keyCutTicks).flatMap((span) => split(span, targetTicks, stepTicks));
-  return { keyCutTicks, cutTicks: [...cutTicks, range.endTicks] };
+  const cutTicks = spans(keyBoundaryTicks).flatMap((span) => split(span, targetTicks, stepTicks));
+  return { keyBoundaryTicks, cutTicks: [...cutTicks, range.endTicks] };
 }
 
 export function spans(cutTicks: readonly number[]): TimeRange[] {
   return cutTicks.slice(1).map((endTicks, index) => ({ startTicks: cutTicks[index] ?? 0, endTicks }));
 }
 
-export function suitsRemux({ keyCutTicks, cutTicks }: Timeline): boolean {
-  const isUnsplit = keyCutTicks.length === cutTicks.length;
-  return isUnsplit || spans(keyCutTicks).every((span) => span.endTicks - span.startTicks <= MAX_REMUX_TICKS);
+export function suitsRemux({ keyBoundaryTicks, cutTicks }: Timeline): boolean {
+  const isUnsplit = keyBoundaryTicks.length === cutTicks.length;
+  return (
+    isUnsplit || spans(keyBoundaryTicks).every((span) => span.endTicks - span.startTicks <= MAX_REMUX_TICKS)
+  );
 }
 
 /** The index of the last of some ascending items that is not after `ticks`, or -1. */
@@ -57,18 +59,18 @@ export function lastAtOrBefore<Item>(
 
 function chooseKeyframes(range: TimeRange, keyframeTicks: readonly number[], targetTicks: number): number[] {
   const usable = keyframeTicks.filter((ticks) => range.endTicks - ticks >= targetTicks / 2);
-  const cuts = [range.startTicks];
+  const boundaries = [range.startTicks];
   let previous = range.startTicks;
   for (const [index, ticks] of usable.entries()) {
     const ideal = previous + targetTicks;
     const following = usable[index + 1] ?? range.endTicks;
     const farEnough = ticks - previous >= 0.6 * targetTicks;
     if (farEnough && Math.abs(ticks - ideal) <= Math.abs(following - ideal)) {
-      cuts.push(ticks);
+      boundaries.push(ticks);
       previous = ticks;
     }
   }
-  return [...cuts, range.endTicks];
+  return [...boundaries, range.endTicks];
 }
 
 function split({ startTicks, endTicks }: TimeRange, targetTicks: number, stepTicks: number): number[] {

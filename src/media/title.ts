@@ -5,7 +5,7 @@ export interface Title {
   container: Container;
   /** Where encoded segments begin, then where the title ends. */
   cutTicks: number[];
-  /** Roughly where in the file each cut is. Unset where no index says, and taken to be in step with time. */
+  /** Roughly where in the file each boundary is. Unset where no index says, and taken to be in step with time. */
   cutBytes?: number[] | undefined;
   /** Places from which the source can be read, in order. The start of the file is not listed. */
   seekPoints: SeekPoint[];
@@ -66,22 +66,22 @@ export interface VideoTrack {
   stream: number;
   codec: string;
   coded: Size;
-  /** The part of the coded picture that is shown, if the container leaves some out. */
+  /** The part of the coded frame that is shown, if the container leaves some out. */
   crop?: (Size & { left: number; top: number }) | undefined;
   /** Upright and in square pixels. */
   displayed: Size;
-  /** The shape that the bitstream itself gives its first picture, to notice a later change. */
+  /** The shape that the bitstream itself gives its first frame, to notice a later change. */
   bitstreamAspect: number;
-  /** Filters that turn the picture upright. */
+  /** Filters that turn the frame upright. */
   orientation: string[];
   hdr: boolean;
   /** The colour of the encoded rungs. */
   colour: Colour;
   /** The usual time from one frame to the next. Not rounded. */
   frameTicks: number;
-  /** It has so few frames, as a song with one picture has, that a decoder which reorders would never show one. */
+  /** It has so few frames, as a song with one image has, that a decoder which reorders would never show one. */
   isStill: boolean;
-  /** How many pictures the decoder has to hold back to put them in order. */
+  /** How many frames the decoder has to hold back to put them in order. */
   reorderDepth: number;
 }
 
@@ -109,10 +109,10 @@ export interface EncodedRung extends RungBase {
   kind: 'encoded';
 }
 
-/** The source's own H.264. Its `encoding` is for a group that turns out not to stand alone. */
+/** The source's own H.264. Its `encoding` is for a GOP that turns out not to stand alone. */
 export interface RemuxRung extends RungBase {
   kind: 'remux';
-  /** A subset of the title's cuts, all on keyframes. */
+  /** A subset of the title's segment boundaries, all on keyframes. */
   cutTicks: number[];
 }
 
@@ -137,7 +137,7 @@ export interface TextTrack extends TextLabels {
   kind: 'text';
   stream: number;
   codec: string;
-  /** Every cue that shows at a time is stored within this reach of that time's pictures. */
+  /** Every cue that shows at a time is stored within this reach of that time's video. */
   reach: { beforeTicks: number; afterTicks: number };
 }
 
@@ -149,14 +149,14 @@ export interface AudioTrack extends Labels {
   sourceRate: number;
   /** The rate of the rendition. */
   sampleRate: number;
-  lattice: Lattice;
+  lattice: FrameGrid;
   /** Whether the source's AAC frames are served as they are. */
   copied: boolean;
   peakBitsPerSecond: number;
 }
 
 /** The source's frames begin at `phase` plus a multiple of `step`, in its samples from time 0. */
-export interface Lattice {
+export interface FrameGrid {
   phase: number;
   step: number;
 }

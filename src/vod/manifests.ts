@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
 import { masterPlaylist, mediaPlaylist } from '../media/manifest/hls.js';
 import { timingOf } from '../media/renditions.js';
-import { thumbnailTrack } from '../media/stills.js';
+import { thumbnailTrack } from '../media/thumbnails.js';
 import type { Rendition, TextLabels } from '../media/title.js';
 import { contentHash } from '../store/object.js';
 import { type Content, contentOf } from './body.js';

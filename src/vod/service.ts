@@ -1,11 +1,11 @@
 import type { Clock } from '../clock.js';
 import { initSegment } from '../media/cmaf/init.js';
-import { type EncodingProfile, recipeId } from '../media/encoding-profile.js';
+import { type EncodingProfile, profileId } from '../media/encoding-profile.js';
 import { sidecarPlaylist } from '../media/manifest/hls.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
-import type { PosterWish } from '../media/stills.js';
 import type { Sidecar } from '../media/text/sidecars.js';
+import type { PosterWish } from '../media/thumbnails.js';
 import type { Title } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
 import { type Source, stillBeingWritten } from '../origin/source.js';
@@ -91,7 +91,7 @@ export class VodService {
     const { origin, store, blocks, isSupplied, profile, revalidateMs, loadMonitor, clock } = deps;
     this.#deps = deps;
     this.#store = store;
-    this.#versions = new AssetVersions({ ...deps, recipeId: recipeId(profile) });
+    this.#versions = new AssetVersions({ ...deps, recipeId: profileId(profile) });
     const handleMiss: MissHandler = async (spec, fill) => {
       const result = await deps.handleMiss(spec, fill);
       if (spec.segment) {
@@ -121,7 +121,7 @@ export class VodService {
 
   /** Bytes of one version of a file, for another node. */
   async read(path: string, version: string, offset: number, length: number): Promise<Buffer> {
-    const asset = await this.#versions.find(path, `${version}-${recipeId(this.#deps.profile)}`);
+    const asset = await this.#versions.find(path, `${version}-${profileId(this.#deps.profile)}`);
     if (offset + length > asset.source.sizeBytes) {
       throw new Problem('bad-range', 'The range lies outside the file.');
     }

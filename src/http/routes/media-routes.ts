@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { ApiDeps } from '../../admin/api/operation.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
-import type { PosterWish } from '../../media/stills.js';
+import type { PosterWish } from '../../media/thumbnails.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { BufferedBody, StreamingBody } from '../../vod/body.js';

@@ -5,7 +5,7 @@ import { buildFragment, fragmentSequence, type Sample } from './fragment.js';
 const FIRST_FRAGMENT_TICKS = toTicks(0.1);
 const FRAGMENT_TICKS = toTicks(0.5);
 
-export interface CodedPicture {
+export interface CodedFrame {
   data: Buffer;
   /** When it is shown, in ticks. */
   time: number;
@@ -13,15 +13,15 @@ export interface CodedPicture {
 }
 
 /**
- * Packs one segment's pictures into fragments. Decode times are the presentation times in
+ * Packs one segment's frames into fragments. Decode times are the presentation times in
  * ascending order, so a segment's timing needs nothing from its neighbours.
  */
 export class VideoFragmenter {
   readonly #segmentIndex: number;
   readonly #send: (fragment: Buffer) => void;
-  /** The decode times from the first waiting picture on. */
+  /** The decode times from the first waiting frame on. */
   readonly #times: number[] = [];
-  readonly #waiting: CodedPicture[] = [];
+  readonly #waiting: CodedFrame[] = [];
   #fragments = 0;
 
   constructor(segmentIndex: number, send: (fragment: Buffer) => void) {
@@ -34,9 +34,9 @@ export class VideoFragmenter {
     this.#times.push(ticks);
   }
 
-  /** Takes pictures in decode order, and sends a fragment once there are enough. */
-  add(pictures: readonly CodedPicture[]): void {
-    this.#waiting.push(...pictures);
+  /** Takes frames in decode order, and sends a fragment once there are enough. */
+  add(frames: readonly CodedFrame[]): void {
+    this.#waiting.push(...frames);
     const count = Math.min(this.#waiting.length, this.#times.length - 1);
     const ticks = (this.#times[count] ?? 0) - (this.#times[0] ?? 0);
     if (count > 0 && ticks >= (this.#fragments === 0 ? FIRST_FRAGMENT_TICKS : FRAGMENT_TICKS)) {
@@ -44,10 +44,10 @@ export class VideoFragmenter {
     }
   }
 
-  /** Sends the last pictures with whatever is waiting. */
-  finish(pictures: readonly CodedPicture[], endTicks: number): void {
+  /** Sends the last frames with whatever is waiting. */
+  finish(frames: readonly CodedFrame[], endTicks: number): void {
     this.expect(endTicks);
-    this.#waiting.push(...pictures);
+    this.#waiting.push(...frames);
     if (this.#waiting.length > 0) {
       this.#flush(this.#waiting.length);
     }

@@ -21,8 +21,8 @@ export function isParameterSet(unit: Buffer): boolean {
   return nalType(unit) === NAL.sps || nalType(unit) === NAL.pps;
 }
 
-/** Whether it is the first slice of a B picture: `first_mb_in_slice` 0, then `slice_type` 1 or 6. */
-export function startsBPicture(unit: Buffer): boolean {
+/** Whether it is the first slice of a B-frame: `first_mb_in_slice` 0, then `slice_type` 1 or 6. */
+export function startsBFrame(unit: Buffer): boolean {
   const bits = unit[1] ?? 0;
   return nalType(unit) === NAL.slice && (bits >> 4 === 0b1010 || bits >> 2 === 0b100111);
 }
@@ -58,18 +58,18 @@ export function joinUnits(units: readonly Buffer[]): Buffer {
 
 /** The AVCDecoderConfigurationRecord of an 8-bit 4:2:0 stream, if the sets are enough for one. */
 export function buildAvcConfig(parameterSets: readonly Buffer[]): Buffer | undefined {
-  const sequences = parameterSets.filter((unit) => nalType(unit) === NAL.sps);
-  const pictures = parameterSets.filter((unit) => nalType(unit) === NAL.pps);
-  const [first] = sequences;
-  if (!first || first.length < 4 || pictures.length === 0 || sequences.length > 31) {
+  const spsUnits = parameterSets.filter((unit) => nalType(unit) === NAL.sps);
+  const ppsUnits = parameterSets.filter((unit) => nalType(unit) === NAL.pps);
+  const [first] = spsUnits;
+  if (!first || first.length < 4 || ppsUnits.length === 0 || spsUnits.length > 31) {
     return undefined;
   }
   const sized = (units: Buffer[]) => units.flatMap((unit) => [u16(unit.length), unit]);
   return Buffer.concat([
-    Buffer.from([1, ...first.subarray(1, 4), 0xff, 0xe0 | sequences.length]),
-    ...sized(sequences),
-    Buffer.from([pictures.length]),
-    ...sized(pictures),
+    Buffer.from([1, ...first.subarray(1, 4), 0xff, 0xe0 | spsUnits.length]),
+    ...sized(spsUnits),
+    Buffer.from([ppsUnits.length]),
+    ...sized(ppsUnits),
     Buffer.from(first[1] === HIGH_PROFILE ? [0xfd, 0xf8, 0xf8, 0] : []),
   ]);
 }

@@ -26,6 +26,6 @@ test.each([3, 9000])('streams that jump together to %i s run on, in sync', (to) 
 });
 
 test('a stream that only paused keeps its time', () => {
-  const pictures = Array.from({ length: 30 }, (_, second) => [0, second]);
-  expect(mend([[1, 0], ...pictures, [1, 30]]).at(-1)).toBe(30);
+  const video = Array.from({ length: 30 }, (_, second) => [0, second]);
+  expect(mend([[1, 0], ...video, [1, 30]]).at(-1)).toBe(30);
 });

@@ -15,7 +15,7 @@ export interface Mp4Track {
   editEndTime: number;
   /** Whether the edit list splices several stretches, which only a scan can follow. */
   isSpliced: boolean;
-  /** In decode order. Samples past the end of a cut-off file are included. */
+  /** In decode order. Samples past the end of a boundary-off file are included. */
   samples(): Generator<Mp4Sample>;
 }
 

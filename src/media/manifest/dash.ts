@@ -35,7 +35,7 @@ export function dashOpening(title: Title, mirrors: readonly string[]): string {
     (base, index) =>
       ` <BaseURL serviceLocation="${index}" dvb:priority="${index + 1}">${escapeXml(base)}</BaseURL>\n`,
   );
-  return `<?xml version="1.0" encoding="UTF-8"?>\n<${tagOf('MPD', attributes)}>\n${bases.join('')}`;
+  return `<?xml version="1.0" encoding="UTF-8"?>\n<${writeTag('MPD', attributes)}>\n${bases.join('')}`;
 }
 
 /** Over the same segments as the HLS playlists. It grows with the title, and is the same for every viewer. */
@@ -148,13 +148,13 @@ function template(title: Title, edition: string, rendition: Rung | AudioTrack): 
   return element('SegmentTemplate', attributes, element('SegmentTimeline', {}, timeline));
 }
 
-function tagOf(name: string, attributes: Attributes): string {
+function writeTag(name: string, attributes: Attributes): string {
   const present = Object.entries(attributes).filter(([, value]) => value !== undefined);
   return [name, ...present.map(([key, value]) => `${key}="${escapeXml(String(value))}"`)].join(' ');
 }
 
 function element(name: string, attributes: Attributes, children: string[] = []): string[] {
-  const opening = tagOf(name, attributes);
+  const opening = writeTag(name, attributes);
   return children.length === 0
     ? [`<${opening}/>`]
     : [`<${opening}>`, ...children.map((line) => ` ${line}`), `</${name}>`];

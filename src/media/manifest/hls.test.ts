@@ -3,7 +3,7 @@ import { TICKS_PER_SECOND } from '../ticks.js';
 import { masterPlaylist, mediaPlaylist } from './hls.js';
 
 const ticks = (...seconds) => seconds.map((each) => each * TICKS_PER_SECOND);
-const sound = (id, language, isDefault) => ({
+const audioTrack = (id, language, isDefault) => ({
   kind: 'audio',
   id,
   language,
@@ -11,9 +11,14 @@ const sound = (id, language, isDefault) => ({
   sampleRate: 48_000,
   peakBitsPerSecond: 128_000,
 });
-const title = { cutTicks: ticks(0, 2, 4, 6, 8, 10), rungs: [], audio: [sound('a0', 'en', false)], text: [] };
+const title = {
+  cutTicks: ticks(0, 2, 4, 6, 8, 10),
+  rungs: [],
+  audio: [audioTrack('a0', 'en', false)],
+  text: [],
+};
 
-test('pictures and sound all state the target duration of the longest segment', () => {
+test('video and audio all state the target duration of the longest segment', () => {
   const rungs = [{ kind: 'remux', cutTicks: ticks(0, 10) }, { kind: 'encoded' }];
   const targets = [...rungs, ...title.audio].map(
     (each) => mediaPlaylist({ ...title, rungs }, each).match(/DURATION:(\d+)/)[1],
@@ -21,8 +26,8 @@ test('pictures and sound all state the target duration of the longest segment', 
   expect(targets).toEqual(['10', '10', '10']);
 });
 
-test('a player may choose one track of each language by itself, and sound alone is counted once', () => {
-  const audio = [...title.audio, sound('a1', 'en', true), sound('a2', 'de', false)];
+test('a player may choose one track of each language by itself, and audio alone is counted once', () => {
+  const audio = [...title.audio, audioTrack('a1', 'en', true), audioTrack('a2', 'de', false)];
   const playlist = masterPlaylist({ ...title, audio }, 'edition', []);
   expect(playlist.match(/(?<=AUTOSELECT=|BANDWIDTH=)\w+/g)).toEqual(['NO', 'YES', 'YES', '128000']);
 });

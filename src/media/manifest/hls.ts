@@ -35,7 +35,7 @@ function streamTags(
 ): string[] {
   const uri = ({ id }: { id: string }) => `${edition}/${id}/index.m3u8`;
   const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
-  // With no pictures, the variant is the main sound itself, and a group is only needed for a choice.
+  // With no video, the variant is the main audio itself, and a group is only needed for a choice.
   const audio = title.rungs.length > 0 || title.audio.length > 1 ? title.audio : [];
   const audioNames = trackNames(audio);
   const audioTags = audio.map((track, index) =>
@@ -81,31 +81,31 @@ function isChoice<Track extends Pick<TextLabels, 'language'> & { isForced?: bool
 
 export function mediaPlaylist(title: Title, rendition: Rendition): string {
   const isText = rendition.kind === 'text';
-  const segments = lengthsOf(title, rendition).map((seconds, index) => ({
+  const segments = segmentLengths(title, rendition).map((seconds, index) => ({
     seconds,
     uri: `${index}.${isText ? 'vtt' : 'm4s'}`,
   }));
-  // Pictures and sound must all state one target (RFC 8216, 6.2.4).
+  // Video and audio must all state one target (RFC 8216, 6.2.4).
   const alike = isText ? [rendition] : [...title.rungs, ...title.audio];
-  // All of one kind have the same cuts.
+  // All of one kind have the same segment boundaries.
   const kinds = new Map<string, Rendition>(alike.map((each) => [each.kind, each]));
-  const lengths = [...kinds.values()].flatMap((each) => lengthsOf(title, each));
-  return playlistOf(segments, lengths, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
+  const lengths = [...kinds.values()].flatMap((each) => segmentLengths(title, each));
+  return writePlaylist(segments, lengths, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
 }
 
 /** A subtitle file is small, so it is one segment. */
 export function sidecarPlaylist(title: Title): string {
   const seconds = toSeconds(endTicksOf(title));
-  return playlistOf([{ seconds, uri: WHOLE_TEXT_FILE }], [seconds], []);
+  return writePlaylist([{ seconds, uri: WHOLE_TEXT_FILE }], [seconds], []);
 }
 
-function lengthsOf(title: Title, rendition: Rendition): number[] {
+function segmentLengths(title: Title, rendition: Rendition): number[] {
   return Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
     segmentSeconds(title, rendition, index),
   );
 }
 
-function playlistOf(
+function writePlaylist(
   segments: readonly { seconds: number; uri: string }[],
   lengths: number[],
   tags: string[],

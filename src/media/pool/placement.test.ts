@@ -5,17 +5,17 @@ import { place } from './placement.js';
 const SECOND = 90_000;
 const { urgent, prefetch } = PRIORITY;
 
-function task(priority, second, { lane = 'film', keySecond = 0 } = {}) {
+function task(priority, second, { readerKey = 'film', keySecond = 0 } = {}) {
   const range = { startTicks: second * SECOND, endTicks: (second + 2) * SECOND };
   return {
     priority,
     cancelled: false,
-    job: { kind: 'video', lane, range, entries: [{ ticks: keySecond * SECOND }] },
+    job: { kind: 'video', readerKey, range, entries: [{ ticks: keySecond * SECOND }] },
   };
 }
 
 const worker = (tasks = [], cursors = []) => ({ tasks, cursors, isStarted: true });
-const cursorAt = (second) => ({ lane: 'film', positionTicks: second * SECOND });
+const cursorAt = (second) => ({ readerKey: 'film', positionTicks: second * SECOND });
 
 test('a piece deep in a group waits for the worker that is decoding the one before', () => {
   const before = task(prefetch, 20);
@@ -23,21 +23,21 @@ test('a piece deep in a group waits for the worker that is decoding the one befo
 });
 
 test('a viewer does not wait to save a little decoding, but work ahead does', () => {
-  const workers = [worker([task(urgent, 0, { lane: 'other' })], [cursorAt(2)]), worker()];
+  const workers = [worker([task(urgent, 0, { readerKey: 'other' })], [cursorAt(2)]), worker()];
   expect(place(task(urgent, 2), workers)).toEqual({ kind: 'run', worker: workers[1] });
   expect(place(task(prefetch, 2), workers).kind).toBe('wait');
 });
 
 test('a reader that is past the piece, or before its keyframe, is no reason to wait', () => {
-  const workers = [worker([task(urgent, 0, { lane: 'other' })], [cursorAt(50), cursorAt(8)]), worker()];
+  const workers = [worker([task(urgent, 0, { readerKey: 'other' })], [cursorAt(50), cursorAt(8)]), worker()];
   expect(place(task(prefetch, 30, { keySecond: 10 }), workers)).toEqual({ kind: 'run', worker: workers[1] });
 });
 
 test('a viewer takes an idle worker, else pauses work ahead, and never pauses another viewer', () => {
   const [idle, early, busy] = [
     worker(),
-    worker([task(prefetch, 0, { lane: 'a' })]),
-    worker([task(urgent, 0, { lane: 'b' })]),
+    worker([task(prefetch, 0, { readerKey: 'a' })]),
+    worker([task(urgent, 0, { readerKey: 'b' })]),
   ];
   expect(place(task(urgent, 0), [busy, early, idle]).worker).toBe(idle);
   expect(place(task(urgent, 0), [busy, early]).worker).toBe(early);

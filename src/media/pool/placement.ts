@@ -50,13 +50,14 @@ export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(
       return { kind: 'wait', behind: lead.behind };
     }
   }
-  const hasLane = ({ cursors }: Worker) => isSegmentJob(job) && cursors.some(({ lane }) => lane === job.lane);
+  const hasReader = ({ cursors }: Worker) =>
+    isSegmentJob(job) && cursors.some(({ readerKey }) => readerKey === job.readerKey);
   const [worker] = workers
     .filter(admits)
     .sort(
       (a, b) =>
         a.tasks.length - b.tasks.length ||
-        Number(hasLane(b)) - Number(hasLane(a)) ||
+        Number(hasReader(b)) - Number(hasReader(a)) ||
         Number(b.isStarted) - Number(a.isStarted),
     );
   return worker ? { kind: 'run', worker } : { kind: 'wait' };
@@ -69,7 +70,9 @@ export function hasRoom({ tasks }: { tasks: readonly PlacedJob[] }, priority: Pr
 
 function leadsInto(earlier: Job, job: Job): boolean {
   const areSegments = isSegmentJob(earlier) && isSegmentJob(job);
-  return areSegments && earlier.lane === job.lane && earlier.range.endTicks === job.range.startTicks;
+  return (
+    areSegments && earlier.readerKey === job.readerKey && earlier.range.endTicks === job.range.startTicks
+  );
 }
 
 /** The readers on a worker that the job could go on from, now or when the job using one ends. */
@@ -79,9 +82,12 @@ function leadsOn<Task extends PlacedJob, Worker extends WorkerState<Task>>(worke
     if (task.job.kind !== 'video' && task.job.kind !== 'audio') {
       return [];
     }
-    const { lane, range } = task.job;
+    const { readerKey, range } = task.job;
     return [
-      { cursor: { lane, positionTicks: task.cancelled ? range.startTicks : range.endTicks }, behind: task },
+      {
+        cursor: { readerKey, positionTicks: task.cancelled ? range.startTicks : range.endTicks },
+        behind: task,
+      },
     ];
   });
   return [...parked, ...inUse].flatMap(({ cursor, behind }) => {

@@ -24,11 +24,11 @@ const SAMPLE_BYTES = 64 * 1024;
  * in the file, so it is taken from the language, and guessed from the words only where that leaves a choice.
  */
 export function decodeText(bytes: Buffer, language?: string): string {
-  const text = iconv.decode(bytes, unicodeEncodingOf(bytes) ?? legacyEncodingOf(bytes, language));
+  const text = iconv.decode(bytes, detectUnicodeEncoding(bytes) ?? guessLegacyEncoding(bytes, language));
   return text.replace(/[\uFEFF\0]/g, '');
 }
 
-function unicodeEncodingOf(bytes: Buffer): string | undefined {
+function detectUnicodeEncoding(bytes: Buffer): string | undefined {
   const head = bytes.subarray(0, 4096);
   const mark = head.toString('hex', 0, 4);
   const marked = Object.entries({
@@ -56,7 +56,7 @@ function isMostlyUtf8(bytes: Buffer): boolean {
   return foreign.split('\uFFFD').length - 1 <= foreign.length / 4;
 }
 
-function legacyEncodingOf(bytes: Buffer, language: string | undefined): string {
+function guessLegacyEncoding(bytes: Buffer, language: string | undefined): string {
   const primary = language?.split('-')[0] ?? '';
   const usual = CODE_PAGES.find(([languages]) => languages.split(' ').includes(primary))?.[1];
   // Times, tags and style tables would only drown the words.

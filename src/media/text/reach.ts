@@ -1,4 +1,4 @@
-import type { Group } from '../index/gops.js';
+import type { Gop } from '../index/gops.js';
 import { toTicks } from '../ticks.js';
 import { lastAtOrBefore } from '../timeline.js';
 import type { TextTrack } from '../title.js';
@@ -15,15 +15,15 @@ export interface StoredCue {
 }
 
 /** How far around a stretch of time one has to read to meet every cue that shows in it. */
-export function reachOf(cues: readonly StoredCue[], groups: readonly Group[]): TextTrack['reach'] {
+export function measureReach(cues: readonly StoredCue[], gops: readonly Gop[]): TextTrack['reach'] {
   let beforeTicks = cues.length > 0 ? 0 : UNKNOWN_REACH_TICKS;
   let afterTicks = 0;
   for (const { ticks, durationTicks, byte } of cues) {
-    // A muxer may store a cue well away from the pictures of its moment.
-    const index = lastAtOrBefore(groups, byte, (group) => group.byte);
-    const [from, until] = [groups[index]?.ticks ?? -Infinity, groups[index + 1]?.ticks ?? Infinity];
+    // A muxer may store a cue well away from the video of its moment.
+    const index = lastAtOrBefore(gops, byte, (gop) => gop.byte);
+    const [from, until] = [gops[index]?.ticks ?? -Infinity, gops[index + 1]?.ticks ?? Infinity];
     const storedTicks = ticks >= from && ticks <= until ? ticks : undefined;
-    const earliest = storedTicks ?? Math.min(ticks, groups[Math.max(0, index)]?.ticks ?? ticks);
+    const earliest = storedTicks ?? Math.min(ticks, gops[Math.max(0, index)]?.ticks ?? ticks);
     beforeTicks = Math.max(beforeTicks, ticks + (durationTicks || ASSUMED_CUE_TICKS) - earliest);
     afterTicks = Math.max(
       afterTicks,

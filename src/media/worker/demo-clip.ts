@@ -83,8 +83,8 @@ function advance(track: Track): void {
 Log.setLevel(AV_LOG_ERROR);
 check(output.allocOutputContext2(null, clip.format, `file:${file}`), 'create a demo clip');
 const tracks = [
-  addTrack(`${clip.picture}:d=${clip.seconds},format=yuv420p,buffersink`, openVideoEncoder),
-  ...clip.sounds.map(({ source, language, label }) =>
+  addTrack(`${clip.videoSource}:d=${clip.seconds},format=yuv420p,buffersink`, openVideoEncoder),
+  ...clip.audioTracks.map(({ source, language, label }) =>
     addTrack(
       `${source}:d=${clip.seconds},aformat=sample_fmts=s16:channel_layouts=stereo,asetnsamples=1024,abuffersink`,
       (sink) => openAacEncoder(sink.buffersinkGetSampleRate()),

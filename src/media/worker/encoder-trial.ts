@@ -5,7 +5,7 @@ import { HARDWARE_ENCODERS } from '../encoding-profile.js';
 import { check, newFrame } from './libav/libav.js';
 import { H264Encoder } from './video/h264-encoder.js';
 
-/** A process that encodes a few pictures with the encoder that it is given, and prints why if it cannot. */
+/** A process that encodes a few frames with the encoder that it is given, and prints why if it cannot. */
 
 const [WIDTH, HEIGHT, FRAMES, FRAME_TICKS] = [640, 360, 10, 3600];
 
@@ -15,7 +15,7 @@ function tryEncoder(name: string | undefined): void {
   const video = { frameTicks: FRAME_TICKS, colour: { primaries: 1, transfer: 1, matrix: 1 }, isStill: false };
   const encoder = new H264Encoder({ width: WIDTH, height: HEIGHT, encoding }, video, 1);
   const frame = Object.assign(newFrame(), { width: WIDTH, height: HEIGHT, format: AV_PIX_FMT_YUV420P });
-  check(frame.getBuffer(), 'make a picture');
+  check(frame.getBuffer(), 'make a frame');
   const packets = Array.from({ length: FRAMES }, (_, index) =>
     encoder.push(Object.assign(frame, { pts: BigInt(index * FRAME_TICKS) })),
   );

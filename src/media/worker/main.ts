@@ -34,7 +34,7 @@ function send(message: FromWorker): void {
   process.send?.(message);
 }
 
-function stepsOf(job: Job, context: JobContext): Steps<Outcome> {
+function startJob(job: Job, context: JobContext): Steps<Outcome> {
   if (job.kind === 'sidecar') {
     return convertSidecar(job, socket.bytesOf(job.sizeBytes), context);
   }
@@ -47,7 +47,7 @@ function receive(message: ToWorker): void {
   const { id } = message;
   const task = tasks.get(id);
   if (message.type === 'run') {
-    const steps = stepsOf(message.job, {
+    const steps = startJob(message.job, {
       threads: message.threads,
       sendFragment: (bytes) => send({ type: 'fragment', id, bytes }),
       reportScan: () => send({ type: 'scanning', id }),

@@ -2,10 +2,10 @@ import { type Cursor, type SegmentJob, ticksSaved } from '../job.js';
 import { toTicks } from '../ticks.js';
 
 const MAX_READERS = 8;
-const MAX_READERS_PER_LANE = 3;
+const MAX_READERS_PER_KEY = 3;
 /** Longer than a playing viewer waits between two requests. */
 const IDLE_MS = 30_000;
-/** A reader this far into a group is left to the viewer who brought it there. */
+/** A reader this far into a GOP is left to the viewer who brought it there. */
 const INVESTED_TICKS = toTicks(4);
 
 export interface Reader extends Cursor {
@@ -30,11 +30,11 @@ export class Readers {
 
   /** Hands out the reader that is nearest before the job, else one that may be moved. */
   take(job: SegmentJob): Reader | undefined {
-    const inLane = this.#parked.filter(({ reader }) => reader.lane === job.lane);
+    const sameKey = this.#parked.filter(({ reader }) => reader.readerKey === job.readerKey);
     const saving = ({ reader }: Parked) => ticksSaved(job, reader) ?? -1;
-    const [nearest] = inLane.filter((parked) => saving(parked) >= 0).sort((a, b) => saving(b) - saving(a));
-    const movable = inLane.find(
-      ({ investedTicks }) => investedTicks <= INVESTED_TICKS || inLane.length >= MAX_READERS_PER_LANE,
+    const [nearest] = sameKey.filter((parked) => saving(parked) >= 0).sort((a, b) => saving(b) - saving(a));
+    const movable = sameKey.find(
+      ({ investedTicks }) => investedTicks <= INVESTED_TICKS || sameKey.length >= MAX_READERS_PER_KEY,
     );
     const chosen = nearest ?? movable;
     return chosen && this.#remove(chosen);
@@ -63,6 +63,8 @@ export class Readers {
   }
 
   #announce(): void {
-    this.#onChange(this.#parked.map(({ reader: { lane, positionTicks } }) => ({ lane, positionTicks })));
+    this.#onChange(
+      this.#parked.map(({ reader: { readerKey, positionTicks } }) => ({ readerKey, positionTicks })),
+    );
   }
 }

@@ -1,6 +1,6 @@
 import type { SourceBytes } from '../index/bytes.js';
 import type { AudioJob, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
-import { SoundDecoder } from './audio/audio-decoder.js';
+import { AudioDecoder } from './audio/audio-decoder.js';
 import { AudioReader } from './audio/audio-reader.js';
 import { aacCopier, copyAudio, encodeAudio } from './audio/audio-segment.js';
 import type { Pcm } from './audio/pcm.js';
@@ -45,7 +45,7 @@ function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reade
   if (job.kind === 'audio') {
     return job.track.copied
       ? new AudioReader(job, new Demuxer(bytes, job.container, job.track.stream), aacCopier)
-      : openSoundReader(job, bytes);
+      : openDecodingReader(job, bytes);
   }
   if (job.kind === 'text') {
     return new TextReader(job, new Demuxer(bytes, job.container, job.track.stream));
@@ -63,14 +63,14 @@ function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reade
     : new VideoReader(job, feed, threads);
 }
 
-function openSoundReader(job: AudioJob, bytes: SourceBytes): AudioReader<Pcm> {
+function openDecodingReader(job: AudioJob, bytes: SourceBytes): AudioReader<Pcm> {
   const { track } = job;
   const demuxer = new Demuxer(bytes, job.container, track.stream);
   try {
     return new AudioReader(
       job,
       demuxer,
-      new SoundDecoder(demuxer.stream(track.stream).codecpar, track.sourceRate),
+      new AudioDecoder(demuxer.stream(track.stream).codecpar, track.sourceRate),
     );
   } catch (error) {
     demuxer.close();
@@ -88,7 +88,7 @@ function* run(
     if (!job.track.copied) {
       return yield* encodeAudio(job, reader, context);
     }
-    return (yield* copyAudio(job, reader, context)) ? COPIED : yield* encodeSoundInstead(job, bytes, context);
+    return (yield* copyAudio(job, reader, context)) ? COPIED : yield* encodeAudioInstead(job, bytes, context);
   }
   if (job.kind === 'video' && reader instanceof VideoReader) {
     return yield* encodeVideo(job, reader, context);
@@ -103,10 +103,10 @@ function* run(
   if (job.kind === 'image' && reader instanceof VideoReader) {
     return yield* makeImage(job, reader, context);
   }
-  throw new TypeError(`Lane ${job.lane} has a reader of another kind`);
+  throw new TypeError(`Reader key ${job.readerKey} has a reader of another kind`);
 }
 
-/** Stands in for a remuxed segment whose groups turned out to be open or damaged. */
+/** Stands in for a remuxed segment whose GOPs turned out to be open or damaged. */
 function* encodeInstead(job: VideoJob, bytes: SourceBytes, context: JobContext): Steps<SegmentOutcome> {
   const reader = new VideoReader(job, new SourceFeed(bytes, job.container, job.video), context.threads);
   try {
@@ -116,9 +116,9 @@ function* encodeInstead(job: VideoJob, bytes: SourceBytes, context: JobContext):
   }
 }
 
-/** Stands in for copied sound with frames that a browser would refuse. */
-function* encodeSoundInstead(job: AudioJob, bytes: SourceBytes, context: JobContext): Steps<SegmentOutcome> {
-  const reader = openSoundReader(job, bytes);
+/** Stands in for copied audio with frames that a browser would refuse. */
+function* encodeAudioInstead(job: AudioJob, bytes: SourceBytes, context: JobContext): Steps<SegmentOutcome> {
+  const reader = openDecodingReader(job, bytes);
   try {
     return yield* encodeAudio(job, reader, context);
   } finally {

@@ -12,12 +12,12 @@ const USUAL_CUE_TICKS = toTicks(4);
 
 /** Reads an embedded subtitle track. It seeks for every segment, and is only kept to save opening the file. */
 export class TextReader implements Reader {
-  readonly lane: string;
+  readonly readerKey: string;
   readonly positionTicks = Infinity;
   readonly #demuxer: Demuxer;
 
   constructor(job: TextJob, demuxer: Demuxer) {
-    this.lane = job.lane;
+    this.readerKey = job.readerKey;
     this.#demuxer = demuxer;
   }
 
@@ -26,7 +26,7 @@ export class TextReader implements Reader {
     const { track, range, container } = job;
     const demuxer = this.#demuxer;
     const indexedAlone = demuxer.traits.index === 'mp4';
-    // Elsewhere the pictures are read too, to tell how far the file has got when there is no cue.
+    // Elsewhere the video is read too, to tell how far the file has got when there is no cue.
     demuxer.select(indexedAlone ? [track.stream] : [track.stream, container.seekStream]);
     const entry = indexedAlone ? { ticks: range.startTicks } : job.entries[0];
     if (!entry || !demuxer.seek(indexedAlone ? track.stream : container.seekStream, entry)) {

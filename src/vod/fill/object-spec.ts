@@ -1,8 +1,8 @@
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
-import { type PosterWish, posterOf, type Still, spriteOf, withinFrame } from '../../media/stills.js';
 import type { Sidecar } from '../../media/text/sidecars.js';
+import { type ImagePlan, type PosterWish, posterOf, spriteOf, withinFrame } from '../../media/thumbnails.js';
 import type { Rendition, TextTrack, Title, VideoTrack } from '../../media/title.js';
 import type { Cost, Subject } from '../../policy/eviction.js';
 import { Problem } from '../../problem.js';
@@ -24,7 +24,7 @@ export type Work =
   | { kind: 'segment'; segment: SegmentRef }
   | { kind: 'text'; title: Title; track: TextTrack }
   | { kind: 'sidecar'; language: Sidecar['language'] }
-  | { kind: 'still'; title: Title; video: VideoTrack; still: Still };
+  | { kind: 'still'; title: Title; video: VideoTrack; still: ImagePlan };
 
 /** An object that a worker can make: where it is kept, and how to make it if it is not there. */
 export interface ObjectSpec extends Subject {
@@ -105,7 +105,12 @@ export function specFor(
 }
 
 /** One that is cached under its exact time is used. Otherwise all times within a frame share one. */
-function posterFor({ asset, title }: OpenTitle, video: VideoTrack, wish: PosterWish, store: Store): Still {
+function posterFor(
+  { asset, title }: OpenTitle,
+  video: VideoTrack,
+  wish: PosterWish,
+  store: Store,
+): ImagePlan {
   const exact = posterOf(title, video, wish);
   return store.tierOf(`${asset.key}/${exact.name}`)
     ? exact

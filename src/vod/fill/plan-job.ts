@@ -7,7 +7,7 @@ import {
   type SegmentJob,
 } from '../../media/job.js';
 import { segmentAt, segmentRange } from '../../media/renditions.js';
-import { planStill } from '../../media/stills.js';
+import { planImage } from '../../media/thumbnails.js';
 import type { Rung } from '../../media/title.js';
 import type { Store } from '../../store/store.js';
 import type { AssetVersion } from '../assets/versions.js';
@@ -28,7 +28,7 @@ export function planJob({ asset, work }: ObjectSpec, store: Store, mayHold: MayH
     case 'sidecar':
       return { kind: 'sidecar', sizeBytes, language: work.language };
     case 'still':
-      return planStill(workerKey(asset), work.title, work.video, work.still);
+      return planImage(workerKey(asset), work.title, work.video, work.still);
   }
 }
 

@@ -32,7 +32,7 @@ export function openAacEncoder(sampleRate: number): CodecContext {
   return openCodec(Codec.findEncoderByName(FF_ENCODER_LIBFDK_AAC), configure, {});
 }
 
-/** Encodes `frameCount` frames from sound that has `SETTLING_FRAMES` more on each side. */
+/** Encodes `frameCount` frames from audio that has `SETTLING_FRAMES` more on each side. */
 export function* encodeAac(pcm: Pcm, sampleRate: number, frameCount: number): Steps<Buffer[]> {
   const encoder = openAacEncoder(sampleRate);
   const frames: Buffer[] = [];

@@ -20,7 +20,7 @@ export interface BlockMaker<Content> {
 }
 
 /** Decodes to stereo at the source's own rate, so that no sample moves. */
-export class SoundDecoder implements BlockMaker<Pcm> {
+export class AudioDecoder implements BlockMaker<Pcm> {
   /** The first frame's, if it was not given. A stream that changes rate is converted back to it. */
   sampleRate: number | undefined;
   readonly #decoder: CodecContext;

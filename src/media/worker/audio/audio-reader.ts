@@ -8,12 +8,12 @@ import type { Block, BlockMaker } from './audio-decoder.js';
 
 const LEAD_OUT_TICKS = toTicks(0.2);
 /**
- * How far from the pictures of the same moment a file may store its sound. Without a bound, each
+ * How far from the video of the same moment a file may store its audio. Without a bound, each
  * segment after the end of a short track would read to the end of the file looking for more.
  */
 const MAX_INTERLEAVE_TICKS = toTicks(12);
 
-export interface Sound<Content> {
+export interface AudioSpan<Content> {
   blocks: Placed<Block<Content>>[];
   /** How much of the range is in packets that were refused. */
   lostTicks: number;
@@ -21,7 +21,7 @@ export interface Sound<Content> {
 
 /** A place in an audio track. It keeps the blocks that the next segment needs as its lead-in. */
 export class AudioReader<Content> implements Reader {
-  readonly lane: string;
+  readonly readerKey: string;
   positionTicks = 0;
   readonly #demuxer: Demuxer;
   readonly #maker: BlockMaker<Content>;
@@ -33,7 +33,7 @@ export class AudioReader<Content> implements Reader {
   #afterLoss = false;
 
   constructor(job: AudioJob, demuxer: Demuxer, maker: BlockMaker<Content>) {
-    this.lane = job.lane;
+    this.readerKey = job.readerKey;
     this.#demuxer = demuxer;
     this.#maker = maker;
     const indexedAlone = demuxer.traits.index === 'mp4';
@@ -41,7 +41,7 @@ export class AudioReader<Content> implements Reader {
   }
 
   /** The blocks of the job's range, with some before and after it. */
-  *read(job: AudioJob): Steps<Sound<Content>> {
+  *read(job: AudioJob): Steps<AudioSpan<Content>> {
     const { range, track } = job;
     const fromTicks = range.startTicks - AUDIO_LEAD_IN_TICKS;
     const resumes = ticksSaved(job, this) !== undefined;
@@ -89,7 +89,7 @@ export class AudioReader<Content> implements Reader {
         (first?.stream !== job.track.stream || first.ticks === undefined) &&
         this.#readTicks < fromTicks
       );
-      // Sound that is stored ahead of its pictures lies before the keyframe that was sought.
+      // Audio that is stored ahead of its video lies before the keyframe that was sought.
       const inTime = first?.stream === job.track.stream && (first.ticks ?? Infinity) <= fromTicks;
       if (inTime || indexedAlone || entry.ticks <= fromTicks - MAX_INTERLEAVE_TICKS) {
         return;

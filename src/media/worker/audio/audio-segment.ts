@@ -19,8 +19,8 @@ export const aacCopier: BlockMaker<Buffer> = {
     if (!read || !content) {
       return [];
     }
-    const isSound = isChannelPair(content) && !read.isCorrupt;
-    return isSound ? [{ ticks: read.ticks, samples: AAC_FRAME_SAMPLES, content }] : undefined;
+    const isIntact = isChannelPair(content) && !read.isCorrupt;
+    return isIntact ? [{ ticks: read.ticks, samples: AAC_FRAME_SAMPLES, content }] : undefined;
   },
   reset() {},
   close() {},

@@ -73,7 +73,7 @@ function stereoFrame(
   });
 }
 
-/** Converts any sound to planar float stereo at a rate. A downmix is scaled so that it cannot clip. */
+/** Converts any audio to planar float stereo at a rate. A downmix is scaled so that it cannot clip. */
 export function stereoFilter(sampleRate: number, firstTwoChannels = false): FrameFilter {
   const pick = firstTwoChannels ? ['pan=stereo|c0=c0|c1=c1'] : [];
   return new FrameFilter(() => [...pick, `aresample=${sampleRate}:osf=fltp:ochl=stereo:rematrix_maxval=1`]);

@@ -18,7 +18,7 @@ import { Problem } from '../../../problem.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { fromCluster } from '../../index/matroska.js';
 import { withoutBoxes } from '../../index/mp4.js';
-import { checkPictureSize } from '../../limits.js';
+import { checkFrameSize } from '../../limits.js';
 import { TICKS_PER_SECOND } from '../../ticks.js';
 import type { ClockShift, Container, SeekPoint, TrackBox } from '../../title.js';
 import { type FormatTraits, shortName, traitsOf } from './formats.js';
@@ -43,8 +43,8 @@ export interface SourcePacket {
   isCorrupt: boolean;
 }
 
-/** The stream that is the film. Cover art, chapter pictures and thumbnails are video streams too. */
-export function mainVideoOf(streams: readonly Stream[]): Stream | undefined {
+/** The stream that is the film. Cover art, chapter images and thumbnails are video streams too. */
+export function chooseMainVideo(streams: readonly Stream[]): Stream | undefined {
   const isArtwork = (stream: Stream) =>
     stream.disposition & (AV_DISPOSITION_ATTACHED_PIC | AV_DISPOSITION_TIMED_THUMBNAILS);
   const rank = (stream: Stream) =>
@@ -136,7 +136,7 @@ export class Demuxer {
       errors = code < 0 ? errors + 1 : 0;
       const selected = code < 0 ? undefined : this.#selected.get(this.#packet.streamIndex);
       const read = selected && this.#packet.size > 0 ? this.#describe(selected) : undefined;
-      // In an MP4, a corrupt packet is one that the end of a cut-off file runs through.
+      // In an MP4, a corrupt packet is one that the end of a boundary-off file runs through.
       if (read && !(read.isCorrupt && this.traits.index === 'mp4')) {
         return read;
       }
@@ -197,8 +197,8 @@ export class Demuxer {
     try {
       if (!this.#container) {
         // Before libav decodes anything.
-        const video = mainVideoOf(input.context.streams ?? [])?.codecpar;
-        checkPictureSize(video?.width ?? 0, video?.height ?? 0);
+        const video = chooseMainVideo(input.context.streams ?? [])?.codecpar;
+        checkFrameSize(video?.width ?? 0, video?.height ?? 0);
       }
       if (!(this.#container && traitsOf(this.#container.format)?.selfDescribing)) {
         input.checked(input.context.findStreamInfoSync(null));

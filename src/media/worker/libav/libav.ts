@@ -10,7 +10,7 @@ import {
   Rational,
 } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
-import { MAX_PICTURE_PIXELS } from '../../limits.js';
+import { MAX_FRAME_PIXELS } from '../../limits.js';
 import { TICKS_PER_SECOND } from '../../ticks.js';
 
 /** Small conveniences over node-av's one-to-one bindings. */
@@ -77,9 +77,9 @@ export function openDecoder(parameters: CodecParameters, threads: number): Codec
     context.pktTimebase = TICK_BASE;
     context.threadCount = threads;
   };
-  // The header's size was checked, but a later picture may claim another. Decoders pad their sides.
+  // The header's size was checked, but a later frame may claim another. Decoders pad their sides.
   return openCodec(Codec.findDecoder(parameters.codecId), configure, {
-    max_pixels: MAX_PICTURE_PIXELS * 1.25,
+    max_pixels: MAX_FRAME_PIXELS * 1.25,
   });
 }
 

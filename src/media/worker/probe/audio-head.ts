@@ -1,12 +1,12 @@
 import { AV_CODEC_ID_AAC, AV_CODEC_ID_VORBIS, AV_PROFILE_AAC_LOW } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
-import { type AudioBlock, findLattice } from '../../audio-frame-grid.js';
+import { type AudioBlock, findFrameGrid } from '../../audio-frame-grid.js';
 import { aacConfig } from '../../cmaf/init.js';
 import { AAC_FRAME_SAMPLES } from '../../renditions.js';
 import type { AudioTrack } from '../../title.js';
-import { SoundDecoder } from '../audio/audio-decoder.js';
+import { AudioDecoder } from '../audio/audio-decoder.js';
 import type { SourcePacket } from '../libav/demuxer.js';
-import { labelsOf } from './text-tracks.js';
+import { readLabels } from './text-tracks.js';
 
 const SAMPLED_SECONDS = 1.5;
 const MAX_SAMPLED_PACKETS = 2000;
@@ -21,14 +21,14 @@ export interface AudioFacts {
 /** Learns what it can from an audio track's first frames. */
 export class AudioHead {
   readonly #stream: Stream;
-  readonly #decoder: SoundDecoder;
+  readonly #decoder: AudioDecoder;
   readonly #blocks: AudioBlock[] = [];
   #samples = 0;
   #packets = 0;
 
   constructor(stream: Stream) {
     this.#stream = stream;
-    this.#decoder = new SoundDecoder(stream.codecpar);
+    this.#decoder = new AudioDecoder(stream.codecpar);
   }
 
   get wantsMore(): boolean {
@@ -52,13 +52,13 @@ export class AudioHead {
     if (sourceRate <= 0 || (this.#packets > 0 && blocks.length === 0)) {
       return undefined;
     }
-    const knownStep = blocks.length > 0 ? knownStepOf(this.#stream) : codecpar.frameSize || 1;
+    const knownStep = blocks.length > 0 ? findKnownStep(this.#stream) : codecpar.frameSize || 1;
     const fits = blocks.length > 0 && isStereoAac(codecpar, sourceRate);
     const track = {
       kind: 'audio' as const,
       stream: index,
       codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
-      ...labelsOf(this.#stream),
+      ...readLabels(this.#stream),
       sourceRate,
       sampleRate: sourceRate % 11_025 === 0 ? 44_100 : 48_000,
     };
@@ -70,7 +70,7 @@ export class AudioHead {
           ...block,
           ticks: block.ticks === undefined ? undefined : block.ticks - zeroTicks,
         }));
-        const lattice = findLattice(shifted, sourceRate, fits ? AAC_FRAME_SAMPLES : knownStep);
+        const lattice = findFrameGrid(shifted, sourceRate, fits ? AAC_FRAME_SAMPLES : knownStep);
         return { ...track, lattice, copied: fits };
       },
     };
@@ -88,7 +88,7 @@ function isStereoAac(parameters: CodecParameters, sampleRate: number): boolean {
   return isPlain && config !== undefined && aacConfig(sampleRate)?.equals(config) === true;
 }
 
-function knownStepOf({ codecpar, timeBase }: Stream): number | undefined {
+function findKnownStep({ codecpar, timeBase }: Stream): number | undefined {
   // libav cuts PCM into packets from wherever it was sought, and times them to the sample.
   const isExactPcm =
     avGetCodecName(codecpar.codecId)?.startsWith('pcm_') && timeBase.den === codecpar.sampleRate;

@@ -3,27 +3,27 @@ import type { Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { checkAudioTrackCount } from '../../limits.js';
 import { toTicks } from '../../ticks.js';
-import { type Demuxer, mainVideoOf } from '../libav/demuxer.js';
+import { chooseMainVideo, type Demuxer } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import { type AudioFacts, AudioHead } from './audio-head.js';
 import { findTextTracks, type TextFacts } from './text-tracks.js';
 import { type VideoFacts, VideoHead } from './video-head.js';
 
 /** How long to wait for an audio track's first packet. */
-const PATIENCE_TICKS = toTicks(15);
+const FIRST_PACKET_TIMEOUT_TICKS = toTicks(15);
 
 export interface Head {
   video: VideoFacts | undefined;
   audio: AudioFacts[];
   text: TextFacts[];
-  /** The video's stream, else the first audio's. Cuts and seeks go by it. */
+  /** The video's stream, else the first audio's. Segment boundaries and seeks go by it. */
   mainStream: number;
   streams: number[];
 }
 
 /** Chooses the tracks, and decodes the beginning of each in one pass. Headers are not trusted. */
 export function* readHead(demuxer: Demuxer): Steps<Head> {
-  const videoStream = mainVideoOf(demuxer.streams);
+  const videoStream = chooseMainVideo(demuxer.streams);
   const audioStreams = demuxer.streams.filter((stream) => stream.codecpar.codecType === AVMEDIA_TYPE_AUDIO);
   checkAudioTrackCount(audioStreams.length);
   const heads = new Map<number, VideoHead | AudioHead>();
@@ -69,7 +69,7 @@ function* feed(
     const head = read && heads.get(read.stream);
     firstTicks ??= read?.ticks;
     const waitedTicks = (read?.ticks ?? read?.decodeTicks ?? 0) - (firstTicks ?? 0);
-    if (!read || (waitedTicks > PATIENCE_TICKS && !head?.wantsMore && !video?.wantsMore)) {
+    if (!read || (waitedTicks > FIRST_PACKET_TIMEOUT_TICKS && !head?.wantsMore && !video?.wantsMore)) {
       return;
     }
     if (head?.wantsMore) {

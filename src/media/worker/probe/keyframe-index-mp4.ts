@@ -1,7 +1,7 @@
 import { findBox } from '../../cmaf/box.js';
 import { SAMPLE_ENTRY_BYTES } from '../../cmaf/fragment.js';
 import type { SourceBytes } from '../../index/bytes.js';
-import { GroupCollector } from '../../index/gops.js';
+import { GopCollector } from '../../index/gops.js';
 import { findMovieBox, listTracks, type Mp4Track, readMp4Track } from '../../index/mp4.js';
 import { checkDuration } from '../../limits.js';
 import { AAC_FRAME_SAMPLES } from '../../renditions.js';
@@ -10,15 +10,19 @@ import type { TrackBox } from '../../title.js';
 import type { Demuxer } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
-import { type Survey, sampleKeyframes } from './keyframe-index.js';
+import { type KeyframeIndex, sampleKeyframes } from './keyframe-index.js';
 import type { VideoFacts } from './video-head.js';
 
 const SAMPLES_PER_STEP = 4096;
 /** No segment of a title of ordinary length is shorter than this. */
 const PEAK_WINDOW_FRAMES = 40;
 
-/** Surveys an MP4 from its tables. Returns undefined if they cannot be followed, and a scan is due. */
-export function* surveyMp4(demuxer: Demuxer, head: Head, bytes: SourceBytes): Steps<Survey | undefined> {
+/** Indexes an MP4 from its tables. Returns undefined if they cannot be followed, and a scan is due. */
+export function* indexMp4(
+  demuxer: Demuxer,
+  head: Head,
+  bytes: SourceBytes,
+): Steps<KeyframeIndex | undefined> {
   const movieBox = findMovieBox(bytes);
   const moov = movieBox?.read();
   const trackOf = (stream: number) => moov && readMp4Track(bytes, moov, demuxer.stream(stream).id);
@@ -26,7 +30,7 @@ export function* surveyMp4(demuxer: Demuxer, head: Head, bytes: SourceBytes): St
     const track = trackOf(head.mainStream);
     const main = head.video
       ? track && (yield* indexVideo(track, head.video, bytes.sizeBytes))
-      : new GroupCollector();
+      : new GopCollector();
     if (!main) {
       return undefined;
     }
@@ -64,12 +68,8 @@ function locateTracks(demuxer: Demuxer, moov: Buffer, moovByte: number): TrackBo
   return boxes.length === tracks.length && !findBox(moov, 'mvex') ? boxes : undefined;
 }
 
-function* indexVideo(
-  track: Mp4Track,
-  video: VideoFacts,
-  fileBytes: number,
-): Steps<GroupCollector | undefined> {
-  const index = new GroupCollector();
+function* indexVideo(track: Mp4Track, video: VideoFacts, fileBytes: number): Steps<GopCollector | undefined> {
+  const index = new GopCollector();
   const ticksPerUnit = TICKS_PER_SECOND / track.timescale;
   let offsetUnits: number | undefined;
   let count = 0;

@@ -1,16 +1,20 @@
 import { SAMPLE_ENTRY_BYTES } from '../../cmaf/fragment.js';
 import type { SourceBytes } from '../../index/bytes.js';
-import { type Group, MIN_GROUP_TICKS } from '../../index/gops.js';
+import { type Gop, MIN_GOP_TICKS } from '../../index/gops.js';
 import { type Cue, readCues, type TrackKind } from '../../index/matroska.js';
 import { toTicks } from '../../ticks.js';
 import type { Demuxer } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
-import { type Survey, sampleKeyframes, scanPackets } from './keyframe-index.js';
+import { type KeyframeIndex, sampleKeyframes, scanPackets } from './keyframe-index.js';
 
-/** Surveys that take keyframes from an index and the end from the last packets. Undefined calls for a scan. */
+/** Indexers that take keyframes from an index and the end from the last packets. Undefined calls for a scan. */
 
-export function* surveyMatroska(demuxer: Demuxer, head: Head, bytes: SourceBytes): Steps<Survey | undefined> {
+export function* indexMatroska(
+  demuxer: Demuxer,
+  head: Head,
+  bytes: SourceBytes,
+): Steps<KeyframeIndex | undefined> {
   const index = readCues(bytes);
   const cuesOf = (kind: TrackKind, stream: number) => {
     const { codecType } = demuxer.stream(stream).codecpar;
@@ -22,18 +26,18 @@ export function* surveyMatroska(demuxer: Demuxer, head: Head, bytes: SourceBytes
   const cues = cuesOf(head.video ? 'video' : 'audio', head.mainStream);
   const lastCue = cues.at(-1);
   const tail = lastCue && (yield* scanFrom(demuxer, head, lastCue.ticks));
-  const [firstOfTail] = tail?.main.groups ?? [];
+  const [firstOfTail] = tail?.main.gops ?? [];
   if (!tail || !firstOfTail) {
     return undefined;
   }
   const before = [...(head.video ? [head.video.firstPacket] : []), ...cues].filter(
     (cue) => cue.ticks < firstOfTail.ticks,
   );
-  const groups = [
-    ...groupsBetween(before, firstOfTail, head.video?.track.frameTicks ?? Infinity),
-    ...tail.main.groups,
+  const gops = [
+    ...gopsBetween(before, firstOfTail, head.video?.track.frameTicks ?? Infinity),
+    ...tail.main.gops,
   ];
-  const main = { groups, endTicks: tail.main.endTicks, isClean: tail.main.isClean };
+  const main = { gops, endTicks: tail.main.endTicks, isClean: tail.main.isClean };
   main.isClean &&= yield* sampleKeyframes(demuxer, head, main);
   return {
     ...tail,
@@ -43,28 +47,28 @@ export function* surveyMatroska(demuxer: Demuxer, head: Head, bytes: SourceBytes
 }
 
 /** For containers whose index only libav reads. Without keyframes to cut on, nothing is remuxed. */
-export function* surveyOpaque(demuxer: Demuxer, head: Head): Steps<Survey | undefined> {
+export function* indexOpaque(demuxer: Demuxer, head: Head): Steps<KeyframeIndex | undefined> {
   const tail = yield* scanFrom(demuxer, head, Math.max(0, demuxer.claimedEndTicks - toTicks(3)));
   return (
     tail && {
       ...tail,
       textCues: undefined,
-      main: { groups: [], endTicks: tail.main.endTicks, isClean: false },
+      main: { gops: [], endTicks: tail.main.endTicks, isClean: false },
     }
   );
 }
 
-function* scanFrom(demuxer: Demuxer, head: Head, ticks: number): Steps<Survey | undefined> {
+function* scanFrom(demuxer: Demuxer, head: Head, ticks: number): Steps<KeyframeIndex | undefined> {
   demuxer.select(head.streams);
   const tail = demuxer.seek(head.mainStream, { ticks }) ? yield* scanPackets(demuxer, head) : undefined;
   return Number.isFinite(tail?.main.endTicks) ? tail : undefined;
 }
 
 /** The bytes from one cue to the next include the other tracks, so each size is an upper bound. */
-function groupsBetween(cues: readonly Cue[], end: Cue, frameTicks: number): Group[] {
+function gopsBetween(cues: readonly Cue[], end: Cue, frameTicks: number): Gop[] {
   const kept: Cue[] = [];
   for (const cue of cues) {
-    if (cue.ticks >= (kept.at(-1)?.ticks ?? -Infinity) + MIN_GROUP_TICKS) {
+    if (cue.ticks >= (kept.at(-1)?.ticks ?? -Infinity) + MIN_GOP_TICKS) {
       kept.push(cue);
     }
   }

@@ -1,5 +1,5 @@
 import { ClockMender } from '../../index/clock.js';
-import { GroupCollector, type TrackIndex } from '../../index/gops.js';
+import { GopCollector, type TrackIndex } from '../../index/gops.js';
 import { checkDuration } from '../../limits.js';
 import type { StoredCue } from '../../text/reach.js';
 import type { ClockShift, TrackBox } from '../../title.js';
@@ -8,8 +8,8 @@ import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
 
 /** A source's extent and keyframes, in its own time. */
-export interface Survey {
-  /** Of the main stream. No groups means that libav can seek, but does not say where to. */
+export interface KeyframeIndex {
+  /** Of the main stream. No GOPs means that libav can seek, but does not say where to. */
   main: TrackIndex;
   /** When the last of all tracks ends. */
   endTicks: number;
@@ -21,9 +21,9 @@ export interface Survey {
   audioBitsPerSecond?: Map<number, number>;
 }
 
-/** Surveys the packets from the demuxer's position to the end of the file. */
-export function* scanPackets(demuxer: Demuxer, head: Head): Steps<Survey> {
-  const main = new GroupCollector();
+/** Indexes the packets from the demuxer's position to the end of the file. */
+export function* scanPackets(demuxer: Demuxer, head: Head): Steps<KeyframeIndex> {
+  const main = new GopCollector();
   const clock = new ClockMender();
   const frameTicks = Math.round(head.video?.track.frameTicks ?? 0);
   const textCues = new Map(head.text.map(({ stream }): [number, StoredCue[]] => [stream, []]));
@@ -56,7 +56,7 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<Survey> {
           sizeBytes: read.packet.size,
           isHidden: read.isHidden,
         });
-        checkDuration(ticks - (main.groups[0]?.ticks ?? ticks));
+        checkDuration(ticks - (main.gops[0]?.ticks ?? ticks));
       }
       endTicks = read.isHidden ? endTicks : Math.max(endTicks, ticks + durationTicks);
     }
@@ -66,17 +66,17 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<Survey> {
 }
 
 /** Reads a few keyframes that an index names, to see that they are what it says. */
-export function* sampleKeyframes(demuxer: Demuxer, head: Head, { groups }: TrackIndex): Steps<boolean> {
-  const places = [0, 1, 2, groups.length >> 1, groups.length - 1];
+export function* sampleKeyframes(demuxer: Demuxer, head: Head, { gops }: TrackIndex): Steps<boolean> {
+  const places = [0, 1, 2, gops.length >> 1, gops.length - 1];
   demuxer.select([head.mainStream]);
-  for (const group of [...new Set(places)].flatMap((place) => groups[place] ?? [])) {
-    let read = demuxer.seek(head.mainStream, { ticks: group.ticks }) ? demuxer.read() : undefined;
-    // In a fragmented MP4, libav lands a group early.
-    while (read?.ticks !== undefined && read.ticks < group.ticks) {
+  for (const gop of [...new Set(places)].flatMap((place) => gops[place] ?? [])) {
+    let read = demuxer.seek(head.mainStream, { ticks: gop.ticks }) ? demuxer.read() : undefined;
+    // In a fragmented MP4, libav lands a GOP early.
+    while (read?.ticks !== undefined && read.ticks < gop.ticks) {
       read = demuxer.read();
       yield;
     }
-    if (read?.ticks !== group.ticks || !head.video?.browserStream?.startsCleanly(read)) {
+    if (read?.ticks !== gop.ticks || !head.video?.browserStream?.startsCleanly(read)) {
       return false;
     }
     yield;

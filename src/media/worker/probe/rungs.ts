@@ -1,6 +1,6 @@
 import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
-import { type Group, peakBitsPerSecond } from '../../index/gops.js';
+import { type Gop, peakBitsPerSecond } from '../../index/gops.js';
 import { encodingWithin, type LadderFacts, planLadder } from '../../ladder.js';
 import { toSeconds } from '../../ticks.js';
 import { spans, suitsRemux, type Timeline } from '../../timeline.js';
@@ -10,10 +10,10 @@ import { H264Encoder } from '../video/h264-encoder.js';
 /** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
 const MAX_REMUX_BITS_PER_SECOND = 80_000_000;
 
-/** The source's H.264 with its groups, if they are all clean. */
+/** The source's H.264 with its GOPs, if they are all clean. */
 export interface RemuxCandidate {
   avcConfig: Buffer;
-  groups: readonly Group[];
+  gops: readonly Gop[];
 }
 
 /** Settles the ladder, with each rung's parameter sets, so that init segments need no job. */
@@ -23,11 +23,11 @@ export function buildRungs(
   candidate: RemuxCandidate | undefined,
   profile: EncodingProfile,
 ): Rung[] {
-  const groups = candidate?.groups.map((group) => ({
-    ...group,
-    sizeBytes: group.sizeBytes + FRAGMENT_HEADER_BYTES,
+  const gops = candidate?.gops.map((gop) => ({
+    ...gop,
+    sizeBytes: gop.sizeBytes + FRAGMENT_HEADER_BYTES,
   }));
-  const peak = groups && suitsRemux(timeline) ? peakBitsPerSecond(groups, timeline.keyCutTicks) : Infinity;
+  const peak = gops && suitsRemux(timeline) ? peakBitsPerSecond(gops, timeline.keyBoundaryTicks) : Infinity;
   const shortestTicks = spans(timeline.cutTicks).reduce(
     (shortest, span) => Math.min(shortest, span.endTicks - span.startTicks),
     Infinity,
@@ -55,7 +55,7 @@ export function buildRungs(
     peakBitsPerSecond: declared,
     avcConfig: candidate.avcConfig.toString('base64'),
     encoding: encodingWithin(declared, facts, profile),
-    cutTicks: timeline.keyCutTicks,
+    cutTicks: timeline.keyBoundaryTicks,
   };
   return [remux, ...encoded];
 }

@@ -8,7 +8,7 @@ const MAX_TEXT_TRACKS = 100;
 
 export type TextFacts = Omit<TextTrack, 'reach'>;
 
-export function labelsOf(stream: Stream): Omit<Labels, 'id'> {
+export function readLabels(stream: Stream): Omit<Labels, 'id'> {
   const { metadata } = stream;
   return {
     language: languageTag(metadata?.get('language')),
@@ -17,7 +17,7 @@ export function labelsOf(stream: Stream): Omit<Labels, 'id'> {
   };
 }
 
-/** Subtitles that are pictures, as on discs, are left out. */
+/** Bitmap subtitles, as on discs, are left out. */
 export function findTextTracks(streams: readonly Stream[]): TextFacts[] {
   const codecOf = (stream: Stream) => avGetCodecName(stream.codecpar.codecId) ?? '';
   return streams
@@ -28,7 +28,7 @@ export function findTextTracks(streams: readonly Stream[]): TextFacts[] {
       id: `s${ordinal}`,
       stream: stream.index,
       codec: codecOf(stream),
-      ...labelsOf(stream),
+      ...readLabels(stream),
       isForced: stream.hasDisposition(AV_DISPOSITION_FORCED),
     }));
 }

@@ -9,19 +9,19 @@ import {
   nalType,
   readFraming,
   splitUnits,
-  startsBPicture,
+  startsBFrame,
 } from '../../codecs/avc.js';
-import { checkPictureSize } from '../../limits.js';
+import { checkFrameSize } from '../../limits.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { VideoTrack } from '../../title.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
-import { type Appearance, appearanceOf, aspectOf, pixelFormatOf } from '../video/appearance.js';
+import { type Appearance, aspectOf, pixelFormatOf, readAppearance } from '../video/appearance.js';
 
 const SAMPLED_PACKETS = 60;
 const MAX_STILL_FRAMES = 8;
-/** A recording may begin anywhere in a long group. */
-const MAX_PACKETS_BEFORE_PICTURE = 3000;
+/** A recording may begin anywhere in a long GOP. */
+const MAX_PACKETS_BEFORE_FRAME = 3000;
 /** Baseline, Main and High. */
 const BROWSER_PROFILES = [66, 77, 100];
 const MAX_BROWSER_LEVEL = 52;
@@ -41,21 +41,21 @@ export interface VideoFacts {
   browserStream: BrowserStream | undefined;
 }
 
-/** Learns what it can from a video track's first packets and first picture. */
+/** Learns what it can from a video track's first packets and first frame. */
 export class VideoHead {
   readonly #stream: Stream;
   readonly #decoder: CodecContext;
   readonly #framing: AvcFraming | undefined;
   readonly #times: number[] = [];
   #firstPacket: VideoFacts['firstPacket'] | undefined;
-  #picture: { ticks: number; appearance: Appearance; suitsBrowsers: boolean } | undefined;
+  #firstFrame: { ticks: number; appearance: Appearance; suitsBrowsers: boolean } | undefined;
   #packets = 0;
   #untimed = false;
-  #hasBPictures = false;
+  #hasBFrames = false;
 
   constructor(stream: Stream) {
     const { codecpar } = stream;
-    checkPictureSize(codecpar.width, codecpar.height);
+    checkFrameSize(codecpar.width, codecpar.height);
     if (!Codec.findDecoder(codecpar.codecId)) {
       const codec = codecpar.codecTagString || avGetCodecName(codecpar.codecId);
       throw new Problem('not-media', `Weir has no decoder for the video codec ${codec}.`);
@@ -67,7 +67,7 @@ export class VideoHead {
   }
 
   get wantsMore(): boolean {
-    return this.#packets < (this.#picture ? SAMPLED_PACKETS : MAX_PACKETS_BEFORE_PICTURE);
+    return this.#packets < (this.#firstFrame ? SAMPLED_PACKETS : MAX_PACKETS_BEFORE_FRAME);
   }
 
   add(read: SourcePacket): void {
@@ -83,38 +83,35 @@ export class VideoHead {
     }
     if (this.#framing) {
       const units = unitsOf(read, this.#framing);
-      this.#hasBPictures ||= units.some(startsBPicture);
+      this.#hasBFrames ||= units.some(startsBFrame);
       if (this.#framing.parameterSets.length === 0) {
         this.#framing.parameterSets = units.filter(isParameterSet);
       }
     }
-    if (!this.#picture) {
+    if (!this.#firstFrame) {
       this.#look(decode(this.#decoder, read.packet).frames);
     }
   }
 
   finish(): VideoFacts {
-    if (!this.#picture) {
+    if (!this.#firstFrame) {
       this.#look(decode(this.#decoder, null).frames);
     }
-    if (!this.#picture || !this.#firstPacket) {
-      throw new Problem(
-        'damaged',
-        'No picture could be decoded. The file is damaged, or still being copied.',
-      );
+    if (!this.#firstFrame || !this.#firstPacket) {
+      throw new Problem('damaged', 'No frame could be decoded. The file is damaged, or still being copied.');
     }
     const { codecpar, index } = this.#stream;
     const track = {
       stream: index,
       codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
-      ...this.#picture.appearance,
+      ...this.#firstFrame.appearance,
       frameTicks: usualFrameTicks(this.#times),
       isStill: this.#packets <= MAX_STILL_FRAMES,
       reorderDepth: Math.max(codecpar.videoDelay, this.#decoder.hasBFrames),
     };
     const wouldStall = track.isStill && track.reorderDepth > 0;
-    const browserStream = this.#picture.suitsBrowsers && !wouldStall ? this.#browserStream() : undefined;
-    return { track, startTicks: this.#picture.ticks, firstPacket: this.#firstPacket, browserStream };
+    const browserStream = this.#firstFrame.suitsBrowsers && !wouldStall ? this.#browserStream() : undefined;
+    return { track, startTicks: this.#firstFrame.ticks, firstPacket: this.#firstPacket, browserStream };
   }
 
   close(): void {
@@ -124,22 +121,25 @@ export class VideoHead {
   #look(frames: Frame[]): void {
     for (const frame of frames) {
       const ticks = knownTime(frame.bestEffortTimestamp) ?? this.#firstPacket?.ticks;
-      if (!this.#picture && ticks !== undefined) {
-        const appearance = appearanceOf(this.#stream, frame);
-        this.#picture = { ticks, appearance, suitsBrowsers: suitsBrowsers(frame, appearance) };
+      if (!this.#firstFrame && ticks !== undefined) {
+        const appearance = readAppearance(this.#stream, frame);
+        this.#firstFrame = { ticks, appearance, suitsBrowsers: suitsBrowsers(frame, appearance) };
       }
       frame.free();
     }
-    checkPictureSize(this.#picture?.appearance.coded.width ?? 0, this.#picture?.appearance.coded.height ?? 0);
+    checkFrameSize(
+      this.#firstFrame?.appearance.coded.width ?? 0,
+      this.#firstFrame?.appearance.coded.height ?? 0,
+    );
   }
 
   #browserStream(): BrowserStream | undefined {
     const framing = this.#framing;
     const avcConfig = framing && buildAvcConfig(framing.parameterSets);
     const [, profile = 0, , level = 0] = avcConfig ?? [];
-    // B pictures whose times never go back were muxed with decode times in place of their own.
+    // B-frames whose times never go back were muxed with decode times in place of their own.
     const reordered = this.#times.some((ticks, index) => ticks < (this.#times[index - 1] ?? ticks));
-    const timesAreTrue = !this.#untimed && (reordered || !this.#hasBPictures);
+    const timesAreTrue = !this.#untimed && (reordered || !this.#hasBFrames);
     if (
       !framing ||
       !avcConfig ||

@@ -15,7 +15,7 @@ import type { Frame, IRational, Stream } from 'node-av/lib';
 import { avGetPixFmtName } from 'node-av/lib';
 import type { Colour, Size, VideoTrack } from '../../title.js';
 
-/** How a source's pictures are meant to be seen: shape, orientation and colour. */
+/** How a source's frames are meant to be seen: shape, orientation and colour. */
 
 export type Appearance = Pick<
   VideoTrack,
@@ -24,14 +24,14 @@ export type Appearance = Pick<
 
 const BT709: Colour = { primaries: AVCOL_PRI_BT709, transfer: AVCOL_TRC_BT709, matrix: AVCOL_SPC_BT709 };
 
-export function appearanceOf(stream: Stream, frame: Frame): Appearance {
+export function readAppearance(stream: Stream, frame: Frame): Appearance {
   const coded = { width: frame.width, height: frame.height };
   const pixelAspect = ratio(stream.sampleAspectRatio) ?? ratio(frame.sampleAspectRatio) ?? 1;
   const matrix =
     stream.codecpar.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ??
     frame.getSideData(AV_FRAME_DATA_DISPLAYMATRIX);
   const orientation = matrix ? uprightFilters(matrix) : [];
-  const crop = cropOf(stream, coded);
+  const crop = readCrop(stream, coded);
   const { width, height } = crop ?? coded;
   const wide = Math.max(1, Math.round(width * pixelAspect));
   const displayed = turnsSideways(orientation) ? { width: height, height: wide } : { width: wide, height };
@@ -41,7 +41,7 @@ export function appearanceOf(stream: Stream, frame: Frame): Appearance {
 }
 
 /** The container's own crop. A sliver is ignored, since it is not worth giving up a remux for. */
-function cropOf({ codecpar }: Stream, coded: Size): VideoTrack['crop'] {
+function readCrop({ codecpar }: Stream, coded: Size): VideoTrack['crop'] {
   const sides = codecpar.getCodedSideData(AV_PKT_DATA_FRAME_CROPPING) ?? [];
   const [top = 0, bottom = 0, left = 0, right = 0] = new Uint32Array(Uint8Array.from(sides).buffer);
   const [width, height] = [coded.width - left - right, coded.height - top - bottom];
@@ -73,7 +73,7 @@ function isPixelFormat(
   return frame.width > 0;
 }
 
-/** Undefined for the 0:1 that means unknown, and for a ratio that no real picture has. */
+/** Undefined for the 0:1 that means unknown, and for a ratio that no real frame has. */
 function ratio({ num, den }: IRational): number | undefined {
   return num / den >= 0.1 && num / den <= 10 ? num / den : undefined;
 }

@@ -4,22 +4,22 @@ import type { SegmentOutcome, VideoJob } from '../../job.js';
 import { toTicks } from '../../ticks.js';
 import type { JobContext, Steps } from '../steps.js';
 import { H264Encoder } from './h264-encoder.js';
-import type { Picture } from './video-decoder.js';
+import type { DecodedFrame } from './video-decoder.js';
 import type { VideoReader } from './video-reader.js';
 
-/** A segment begins with the first frame this soon after its cut, or else repeats the one on show. */
-const CUT_TOLERANCE_TICKS = toTicks(0.05);
+/** A segment begins with the first frame this soon after its boundary, or else repeats the one on show. */
+const BOUNDARY_TOLERANCE_TICKS = toTicks(0.05);
 /** An index can end a little before the frames do. */
 const LAST_SEGMENT_OVERRUN_TICKS = toTicks(1);
-/** A picture held longer than this over undecodable packets is a stand-in. */
+/** A frame held longer than this over undecodable packets is a stand-in. */
 const CONCEALMENT_TICKS = toTicks(0.5);
 
 /** Scaling down to this share of the pixels smooths block edges as well as the decoder would. */
 const HASTY_PIXEL_SHARE = 0.5;
 
-/** Both neighbours of a cut apply this to the same frame, so they meet exactly. */
+/** Both neighbours of a boundary apply this to the same frame, so they meet exactly. */
 function boundaryAt(cutTicks: number, nextTicks: number | undefined): number {
-  return nextTicks !== undefined && nextTicks - cutTicks < CUT_TOLERANCE_TICKS ? nextTicks : cutTicks;
+  return nextTicks !== undefined && nextTicks - cutTicks < BOUNDARY_TOLERANCE_TICKS ? nextTicks : cutTicks;
 }
 
 export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
@@ -29,8 +29,8 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   const scaler = reader.scalerFor(job, context.threads);
   const fragments = new VideoFragmenter(job.index, context.sendFragment);
   const encoder = new H264Encoder(job.rung, job.video, context.threads);
-  const show = (picture: Picture, ticks: number) => {
-    const frame = scaler.scale(picture.frame, ticks);
+  const show = (decoded: DecodedFrame, ticks: number) => {
+    const frame = scaler.scale(decoded.frame, ticks);
     try {
       fragments.expect(ticks);
       fragments.add(encoder.push(frame));
@@ -39,7 +39,7 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
     }
   };
   try {
-    const { endTicks, concealed } = yield* showPictures(job, reader, show);
+    const { endTicks, concealed } = yield* showFrames(job, reader, show);
     fragments.finish(encoder.push(null), endTicks);
     return { kind: 'segment', making: job.parent ? 'derived' : 'transcode', concealed };
   } finally {
@@ -47,38 +47,38 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   }
 }
 
-/** Calls `show` for each picture of the segment, at least once. */
-function* showPictures(
+/** Calls `show` for each frame of the segment, at least once. */
+function* showFrames(
   { range, rung, video }: VideoJob,
   reader: VideoReader,
-  show: (picture: Picture, ticks: number) => void,
+  show: (decoded: DecodedFrame, ticks: number) => void,
 ): Steps<{ endTicks: number; concealed: boolean }> {
   const limitTicks = range.endTicks + (range.isLast ? LAST_SEGMENT_OVERRUN_TICKS : 0);
-  const followsLongLoss = (next: Picture | undefined) =>
+  const followsLongLoss = (next: DecodedFrame | undefined) =>
     reader.hasLossAhead &&
     (next?.ticks ?? range.endTicks) - (reader.shown?.ticks ?? range.startTicks) > CONCEALMENT_TICKS;
   let next = yield* reader.peek();
   let concealed = followsLongLoss(next);
   let lastTicks = -Infinity;
   if (next?.ticks !== boundaryAt(range.startTicks, next?.ticks)) {
-    // Before the first picture of a title whose sound starts earlier, that picture is held.
+    // Before the first frame of a title whose audio starts earlier, that frame is held.
     const held = reader.shown ?? next;
     if (!held) {
-      throw new Problem('damaged', 'No picture could be decoded for this part of the file.');
+      throw new Problem('damaged', 'No frame could be decoded for this part of the file.');
     }
     show(held, range.startTicks);
     lastTicks = range.startTicks;
   }
   while (next && next.ticks < limitTicks) {
-    const picture = next;
+    const decoded = next;
     reader.take();
     next = yield* reader.peek();
     concealed ||= followsLongLoss(next);
     // Going by time, not by count, spares a frame that stays on show where the rate drops.
     const brief = next !== undefined && next.ticks - lastTicks < 2.5 * video.frameTicks;
     if (!(rung.encoding.halved && brief)) {
-      show(picture, picture.ticks);
-      lastTicks = picture.ticks;
+      show(decoded, decoded.ticks);
+      lastTicks = decoded.ticks;
     }
     yield;
   }

@@ -22,8 +22,8 @@ import { check, newFrame } from '../libav/libav.js';
 
 /** Not all of them have a mode of constant quality under a cap, so they aim at this share of the cap. */
 const AIMED_SHARE = 0.7;
-/** Longer than any segment, so that only its first picture is a keyframe. */
-const GROUP_FRAMES = 3000;
+/** Longer than any segment, so that only its first frame is a keyframe. */
+const GOP_FRAMES = 3000;
 const VAAPI_SURFACES = 20;
 
 const CODECS = {
@@ -35,11 +35,11 @@ const CODECS = {
 
 let vaapiDevice: HardwareDeviceContext | undefined;
 
-/** The way of pictures into a hardware encoder. Decoding and scaling stay on the CPU. */
+/** The way of frames into a hardware encoder. Decoding and scaling stay on the CPU. */
 export class HardwareInput {
   readonly codec: Codec | null;
   readonly #toNv12 = new FrameFilter(() => ['format=nv12']);
-  /** VAAPI alone takes no pictures from main memory. */
+  /** VAAPI alone takes no frames from main memory. */
   readonly #surfaces: HardwareFramesContext | undefined;
 
   constructor(encoder: HardwareEncoder, size: Size) {
@@ -48,7 +48,7 @@ export class HardwareInput {
   }
 
   static optionsFor(maxBitsPerSecond: number): Record<string, number> {
-    return { b: Math.round(AIMED_SHARE * maxBitsPerSecond), g: GROUP_FRAMES };
+    return { b: Math.round(AIMED_SHARE * maxBitsPerSecond), g: GOP_FRAMES };
   }
 
   configure(context: CodecContext): void {
@@ -60,9 +60,7 @@ export class HardwareInput {
 
   /** The frame stays the caller's, and so are those returned. */
   convert(frame: Frame): Frame[] {
-    return this.#toNv12
-      .push(frame)
-      .map((picture) => (this.#surfaces ? uploaded(picture, this.#surfaces) : picture));
+    return this.#toNv12.push(frame).map((nv12) => (this.#surfaces ? uploaded(nv12, this.#surfaces) : nv12));
   }
 
   close(): void {
@@ -100,18 +98,18 @@ function vaapiSurfaces({ width, height }: Size): HardwareFramesContext {
   return surfaces;
 }
 
-/** Frees the picture. */
-function uploaded(picture: Frame, surfaces: HardwareFramesContext): Frame {
+/** Frees the frame. */
+function uploaded(nv12: Frame, surfaces: HardwareFramesContext): Frame {
   const surface = newFrame();
   try {
     check(surfaces.getBuffer(surface), 'get a VAAPI surface');
-    check(surfaces.transferDataSync(surface, picture), 'send a picture to the device');
-    surface.pts = picture.pts;
+    check(surfaces.transferDataSync(surface, nv12), 'send a frame to the device');
+    surface.pts = nv12.pts;
     return surface;
   } catch (error) {
     surface.free();
     throw error;
   } finally {
-    picture.free();
+    nv12.free();
   }
 }

@@ -11,7 +11,7 @@ import type { VideoReader } from './video-reader.js';
 /** On libav's scale from 2, the best, to 31. */
 const JPEG_QUANTISER = 4;
 
-/** One JPEG of the pictures on show at some times, in rows. */
+/** One JPEG of the frames on show at some times, in rows. */
 export function* makeImage(job: ImageJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
   const scaler = new Scaler(job.video, job.tile, false, 1);
   const layout = `${job.columns}x${Math.ceil(job.shots.length / job.columns)}`;
@@ -27,12 +27,12 @@ export function* makeImage(job: ImageJob, reader: VideoReader, context: JobConte
     for (const [index, shot] of job.shots.entries()) {
       yield* reader.moveTo(shot, context.threads);
       const next = yield* reader.peek();
-      const picture = next?.ticks === shot.range.startTicks ? next : (reader.shown ?? next);
-      if (!picture) {
-        throw new Problem('damaged', 'No picture could be decoded for this part of the file.');
+      const decoded = next?.ticks === shot.range.startTicks ? next : (reader.shown ?? next);
+      if (!decoded) {
+        throw new Problem('damaged', 'No frame could be decoded for this part of the file.');
       }
-      concealed ||= picture !== next && reader.hasLossAhead;
-      const tile = scaler.scale(picture.frame, index);
+      concealed ||= decoded !== next && reader.hasLossAhead;
+      const tile = scaler.scale(decoded.frame, index);
       sheets.push(...tiler.push(tile));
       tile.free();
     }

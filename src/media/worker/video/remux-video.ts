@@ -1,4 +1,4 @@
-import { type CodedPicture, VideoFragmenter } from '../../cmaf/video-fragments.js';
+import { type CodedFrame, VideoFragmenter } from '../../cmaf/video-fragments.js';
 import { type AvcFraming, joinUnits, NAL, nalType, readFraming, splitUnits } from '../../codecs/avc.js';
 import type { VideoJob } from '../../job.js';
 import type { SourcePacket } from '../libav/demuxer.js';
@@ -9,22 +9,22 @@ import type { SourceFeed } from './video-feed.js';
 /** The keyframe after a segment is read too, to see that the segment ends cleanly. */
 const NEXT_KEYFRAME_FACTOR = 1.25;
 
-interface SourcePicture extends CodedPicture {
+interface SourceFrame extends CodedFrame {
   /** Well framed, timed, visible and undamaged. */
-  isSound: boolean;
+  isIntact: boolean;
 }
 
-/** Copies the source's H.264, a whole number of closed groups at a time. */
+/** Copies the source's H.264, a whole number of closed GOPs at a time. */
 export class RemuxReader implements Reader {
-  readonly lane: string;
+  readonly readerKey: string;
   positionTicks = Infinity;
   readonly #feed: SourceFeed;
   readonly #framing: AvcFraming;
   /** The keyframe at `positionTicks`, which was read to find the end of the segment before. */
-  #pending: SourcePicture | undefined;
+  #pending: SourceFrame | undefined;
 
   constructor(job: VideoJob, feed: SourceFeed) {
-    this.lane = job.lane;
+    this.readerKey = job.readerKey;
     this.#feed = feed;
     this.#framing = readFraming(feed.extradata);
   }
@@ -34,45 +34,45 @@ export class RemuxReader implements Reader {
    * a Matroska file's keyframes, so this is where every one is checked.
    */
   *remux({ range, entries, index, sourceBytes }: VideoJob, context: JobContext): Steps<boolean> {
-    let picture = this.positionTicks === range.startTicks ? this.#pending : undefined;
+    let frame = this.positionTicks === range.startTicks ? this.#pending : undefined;
     this.positionTicks = Infinity;
     for (const entry of [...entries, undefined]) {
-      if (picture && picture.time <= range.startTicks) {
+      if (frame && frame.time <= range.startTicks) {
         break;
       }
       const isThere = this.#feed.seek(entry);
       this.#feed.expect(Math.ceil(sourceBytes * NEXT_KEYFRAME_FACTOR));
-      picture = isThere ? this.#read() : undefined;
+      frame = isThere ? this.#read() : undefined;
     }
-    while (picture && !(picture.isKey && picture.time >= range.startTicks)) {
-      if (picture.time >= range.endTicks) {
+    while (frame && !(frame.isKey && frame.time >= range.startTicks)) {
+      if (frame.time >= range.endTicks) {
         return false;
       }
-      picture = this.#read();
+      frame = this.#read();
       yield;
     }
-    // The first picture is shown from the start of the title, even if the sound begins before it.
-    if (!picture || !(range.isFirst || picture.time === range.startTicks)) {
+    // The first frame is shown from the start of the title, even if the audio begins before it.
+    if (!frame || !(range.isFirst || frame.time === range.startTicks)) {
       return false;
     }
-    const pictures = [{ ...picture, time: range.startTicks }];
-    for (picture = this.#read(); picture && picture.time < range.endTicks; picture = this.#read()) {
-      pictures.push(picture);
+    const frames = [{ ...frame, time: range.startTicks }];
+    for (frame = this.#read(); frame && frame.time < range.endTicks; frame = this.#read()) {
+      frames.push(frame);
       yield;
     }
-    const times = pictures.map(({ time }) => time).sort((a, b) => a - b);
-    const endsCleanly = range.isLast ? !picture : picture?.isKey && picture.time === range.endTicks;
+    const times = frames.map(({ time }) => time).sort((a, b) => a - b);
+    const endsCleanly = range.isLast ? !frame : frame?.isKey && frame.time === range.endTicks;
     const ordered = times[0] === range.startTicks && new Set(times).size === times.length;
-    if (!endsCleanly || !ordered || !pictures.every(({ isSound }) => isSound)) {
+    if (!endsCleanly || !ordered || !frames.every(({ isIntact }) => isIntact)) {
       return false;
     }
-    this.#pending = picture;
+    this.#pending = frame;
     this.positionTicks = range.endTicks;
     const fragments = new VideoFragmenter(index, context.sendFragment);
     for (const time of times) {
       fragments.expect(time);
     }
-    fragments.finish(pictures, range.endTicks);
+    fragments.finish(frames, range.endTicks);
     return true;
   }
 
@@ -80,13 +80,13 @@ export class RemuxReader implements Reader {
     this.#feed.close();
   }
 
-  #read(): SourcePicture | undefined {
+  #read(): SourceFrame | undefined {
     const read = this.#feed.read();
-    return read && toPicture(read, this.#framing);
+    return read && toSourceFrame(read, this.#framing);
   }
 }
 
-function toPicture(read: SourcePacket, framing: AvcFraming): SourcePicture {
+function toSourceFrame(read: SourcePacket, framing: AvcFraming): SourceFrame {
   const sample = read.packet.data ?? Buffer.alloc(0);
   const units = splitUnits(sample, framing.lengthBytes) ?? [];
   const types = units.map(nalType);
@@ -99,6 +99,6 @@ function toPicture(read: SourcePacket, framing: AvcFraming): SourcePicture {
     data: isAsItShouldBe ? sample : joinUnits(kept),
     time: read.ticks ?? read.decodeTicks ?? -Infinity,
     isKey,
-    isSound: hasSlice && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
+    isIntact: hasSlice && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
   };
 }

@@ -7,13 +7,13 @@ import { aspectOf, isRgb, turnsSideways } from './appearance.js';
 
 const TONE_MAP = 'tonemapx=tonemap=bt2390:desat=0:t=bt709:m=bt709:p=bt709:r=tv:format=yuv420p';
 
-/** Makes a rung's pictures from decoded ones: its size, upright, 8-bit, limited range, SDR. */
+/** Makes a rung's frames from decoded ones: its size, upright, 8-bit, limited range, SDR. */
 export class Scaler {
   readonly size: Size;
   readonly threads: number;
   readonly #filter: FrameFilter;
 
-  /** @param finished Whether the pictures come from an encoded rung, and only need another size. */
+  /** @param finished Whether the frames come from an encoded rung, and only need another size. */
   constructor(video: VideoTrack, size: Size, finished: boolean, threads: number) {
     this.size = size;
     this.threads = threads;
@@ -41,7 +41,7 @@ export class Scaler {
   scale(frame: Frame, ticks: number): Frame {
     const [scaled] = this.#filter.push(frame);
     if (!scaled) {
-      throw new Problem('damaged', 'A picture could not be scaled.');
+      throw new Problem('damaged', 'A frame could not be scaled.');
     }
     scaled.pts = BigInt(ticks);
     // Otherwise x264 would copy the source's choice of frame types.

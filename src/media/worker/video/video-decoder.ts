@@ -10,13 +10,13 @@ const MAX_FAILURES_IN_A_ROW = 300;
 /** One frame out for each frame in, at the same time. bwdif doubles the time base. */
 const DEINTERLACE = ['bwdif=mode=send_frame:deint=interlaced', `settb=1/${TICKS_PER_SECOND}`];
 
-export interface Picture {
+export interface DecodedFrame {
   frame: Frame;
   ticks: number;
 }
 
-/** Turns packets into progressive pictures whose times only rise. */
-export class PictureDecoder {
+/** Turns packets into progressive frames whose times only rise. */
+export class VideoDecoder {
   /** The time of the latest packet that failed to decode. */
   lossTicks = -Infinity;
   readonly threads: number;
@@ -36,11 +36,11 @@ export class PictureDecoder {
   }
 
   /**
-   * Takes null at the end of the stream. The caller frees the pictures' frames.
-   * @param isUnwanted The packet is decoded only if other pictures are predicted from it.
+   * Takes null at the end of the stream. The caller frees each `frame`.
+   * @param isUnwanted The packet is decoded only if other frames are predicted from it.
    */
-  push(packet: Packet | null, isUnwanted = false): Picture[] {
-    // Deinterlacing looks at a picture's neighbours, and only a picture shows whether it is needed.
+  push(packet: Packet | null, isUnwanted = false): DecodedFrame[] {
+    // Deinterlacing looks at a frame's neighbours, and only a frame shows whether it is needed.
     const isProgressive = this.#lastTicks !== undefined && !this.#interlaced;
     if (this.#isSkipping !== (isUnwanted && isProgressive)) {
       this.#isSkipping = !this.#isSkipping;
@@ -64,7 +64,7 @@ export class PictureDecoder {
     return progressive.map((frame) => ({ frame, ticks: Number(frame.pts) }));
   }
 
-  /** Pictures that no other is predicted from then go without deblocking, so the loss cannot spread. */
+  /** Non-reference frames then go without deblocking, so the loss cannot spread. */
   setHasty(isHasty: boolean): void {
     this.#decoder.setOption('skip_loop_filter', isHasty ? 'noref' : 'default');
   }

@@ -19,8 +19,8 @@ export interface VideoPacket {
 export interface VideoFeed {
   /** When its last frame ends, if that is known exactly. */
   readonly endTicks?: number;
-  /** Whether every packet has its own time, and a picture that is marked as no reference surely is none. */
-  readonly maySkipPictures: boolean;
+  /** Whether every packet has its own time, and a frame that is marked as non-reference surely is one. */
+  readonly maySkipNonReference: boolean;
   openDecoder(threads: number): CodecContext;
   /** With no point, goes to the start. Returns whether it could. */
   seek(point: SeekPoint | undefined): boolean;
@@ -29,7 +29,7 @@ export interface VideoFeed {
 }
 
 export class SourceFeed implements VideoFeed {
-  readonly maySkipPictures: boolean;
+  readonly maySkipNonReference: boolean;
   readonly #demuxer: Demuxer;
   readonly #video: VideoTrack;
 
@@ -37,9 +37,9 @@ export class SourceFeed implements VideoFeed {
     this.#video = video;
     this.#demuxer = new Demuxer(bytes, container, video.stream);
     this.#demuxer.select([video.stream]);
-    // With several temporal layers, an HEVC picture that its own layer does not need may serve a higher one.
+    // With several temporal layers, an HEVC frame that its own layer does not need may serve a higher one.
     const hasOneLayer = this.extradata[0] === 1 && (((this.extradata[21] ?? 0) >> 3) & 7) === 1;
-    this.maySkipPictures =
+    this.maySkipNonReference =
       this.#demuxer.traits.selfDescribing === true &&
       (video.codec === 'h264' || (video.codec === 'hevc' && hasOneLayer));
   }
@@ -77,7 +77,7 @@ export class SourceFeed implements VideoFeed {
 }
 
 export class SegmentFeed implements VideoFeed {
-  readonly maySkipPictures = true;
+  readonly maySkipNonReference = true;
   readonly endTicks: number;
   readonly #parameters = new CodecParameters();
   readonly #packet = newPacket();

@@ -24,7 +24,7 @@ test.each([
   ['H.264', 'clip.mp4', ['-c:v', 'libx264', '-x264-params', 'bframes=3:b-adapt=0']],
   ['HEVC', 'clip.mkv', ['-c:v', 'libx265', '-x265-params', 'log-level=none:bframes=3:b-adapt=0']],
 ])(
-  'pictures of %s that are skipped on the way to a place change none that is shown',
+  'frames of %s that are skipped on the way to a place change none that is shown',
   async (_, name, codec) => {
     const file = readFileSync(await makeClip(scratch(), name, MOVING, codec));
     const bytes = {
@@ -38,17 +38,17 @@ test.each([
     const open = () => new VideoReader(job, new SourceFeed(bytes, job.container, job.video), 2);
     const describe = ({ ticks, frame }) => [ticks, createHash('sha1').update(frame.toBuffer()).digest('hex')];
     /** The one on show, and those after it. */
-    const picturesFrom = (reader, frame, count) => {
+    const framesFrom = (reader, frame, count) => {
       finish(reader.moveTo(at(frame), 2));
-      const pictures = [reader.shown && describe(reader.shown)];
-      while (pictures.length < count) {
-        pictures.push(describe(finish(reader.peek())));
+      const frames = [reader.shown && describe(reader.shown)];
+      while (frames.length < count) {
+        frames.push(describe(finish(reader.peek())));
         reader.take();
       }
       reader.close();
-      return pictures;
+      return frames;
     };
-    const all = picturesFrom(open(), 0, 75);
+    const all = framesFrom(open(), 0, 75);
 
     const counted = open();
     const shown = new Set();
@@ -59,7 +59,7 @@ test.each([
     expect(shown.size).toBeLessThan(40);
 
     for (let frame = 40; frame < 48; frame++) {
-      expect(picturesFrom(open(), frame, 8)).toEqual(all.slice(frame, frame + 8));
+      expect(framesFrom(open(), frame, 8)).toEqual(all.slice(frame, frame + 8));
     }
     // A job that was cancelled on its way leaves the reader to any that starts at its position or later.
     for (let steps = 8; steps < 24; steps++) {
@@ -69,7 +69,7 @@ test.each([
         way.next();
       }
       const frame = Math.ceil(reader.positionTicks / FRAME_TICKS);
-      expect(picturesFrom(reader, frame, 8).slice(1)).toEqual(all.slice(frame + 1, frame + 8));
+      expect(framesFrom(reader, frame, 8).slice(1)).toEqual(all.slice(frame + 1, frame + 8));
     }
   },
 );

@@ -1,23 +1,23 @@
-import { type Course, type ImageJob, ticksSaved, type VideoJob } from '../../job.js';
+import { type ImageJob, type ReadPlan, ticksSaved, type VideoJob } from '../../job.js';
 import type { SeekPoint } from '../../title.js';
 import type { Reader } from '../readers.js';
 import type { Steps } from '../steps.js';
 import { Scaler } from './scaler.js';
-import { type Picture, PictureDecoder } from './video-decoder.js';
+import { type DecodedFrame, VideoDecoder } from './video-decoder.js';
 import type { VideoFeed } from './video-feed.js';
 
-/** A place in a stream of pictures. It outlives its job, so that the next piece goes on from there. */
+/** A place in a stream of frames. It outlives its job, so that the next piece goes on from there. */
 export class VideoReader implements Reader {
-  readonly lane: string;
-  /** Every picture taken or skipped so far is before this time. */
+  readonly readerKey: string;
+  /** Every frame taken or skipped so far is before this time. */
   positionTicks = 0;
-  /** The last picture taken. */
-  shown: Picture | undefined;
+  /** The last frame taken. */
+  shown: DecodedFrame | undefined;
   readonly #feed: VideoFeed;
   readonly #frameTicks: number;
-  #decoder: PictureDecoder;
+  #decoder: VideoDecoder;
   #scaler: Scaler | undefined;
-  #upcoming: Picture[] = [];
+  #upcoming: DecodedFrame[] = [];
   #ended = false;
   #awaitingKey = false;
   #keyTicks = -Infinity;
@@ -26,11 +26,11 @@ export class VideoReader implements Reader {
   #nearestTicks = -Infinity;
 
   constructor(job: VideoJob | ImageJob, feed: VideoFeed, threads: number) {
-    this.lane = job.lane;
+    this.readerKey = job.readerKey;
     this.#feed = feed;
     this.#frameTicks = job.video.frameTicks;
     try {
-      this.#decoder = new PictureDecoder(feed.openDecoder(threads), job.video.frameTicks, threads);
+      this.#decoder = new VideoDecoder(feed.openDecoder(threads), job.video.frameTicks, threads);
     } catch (error) {
       feed.close();
       throw error;
@@ -41,7 +41,7 @@ export class VideoReader implements Reader {
     return this.#feed.endTicks;
   }
 
-  /** Whether packets after the picture on show have failed to decode. */
+  /** Whether packets after the frame on show have failed to decode. */
   get hasLossAhead(): boolean {
     return this.#decoder.lossTicks > (this.shown?.ticks ?? -Infinity);
   }
@@ -60,19 +60,19 @@ export class VideoReader implements Reader {
     return this.#scaler;
   }
 
-  /** Leaves `shown` at the last picture before the job's range, if there is one. */
-  *moveTo(job: Course, threads: number, isHasty = false): Steps<void> {
+  /** Leaves `shown` at the last frame before the job's range, if there is one. */
+  *moveTo(job: ReadPlan, threads: number, isHasty = false): Steps<void> {
     const { startTicks } = job.range;
     const saved = ticksSaved(job, this);
     // A decoder's threads can only change where it starts afresh, which at a keyframe costs little.
     const rethreads = !saved && threads !== this.#decoder.threads;
     if (rethreads) {
-      const decoder = new PictureDecoder(this.#feed.openDecoder(threads), this.#frameTicks, threads);
+      const decoder = new VideoDecoder(this.#feed.openDecoder(threads), this.#frameTicks, threads);
       this.#decoder.close();
       this.#decoder = decoder;
     }
     this.#decoder.setHasty(isHasty);
-    this.#goalTicks = this.#feed.maySkipPictures ? startTicks : -Infinity;
+    this.#goalTicks = this.#feed.maySkipNonReference ? startTicks : -Infinity;
     if (saved === undefined || rethreads) {
       yield* this.#seek(job.entries, startTicks);
     }
@@ -82,7 +82,7 @@ export class VideoReader implements Reader {
     this.positionTicks = startTicks;
   }
 
-  *peek(): Steps<Picture | undefined> {
+  *peek(): Steps<DecodedFrame | undefined> {
     while (this.#upcoming.length === 0 && !this.#ended) {
       this.#decodeOnePacket();
       yield;
@@ -90,7 +90,7 @@ export class VideoReader implements Reader {
     return this.#upcoming[0];
   }
 
-  /** Makes the picture that `peek` gave the one on show. */
+  /** Makes the frame that `peek` gave the one on show. */
   take(): void {
     this.shown?.frame.free();
     this.shown = this.#upcoming.shift();
@@ -98,7 +98,7 @@ export class VideoReader implements Reader {
   }
 
   close(): void {
-    this.#dropPictures();
+    this.#dropFrames();
     this.#scaler?.close();
     this.#decoder.close();
     this.#feed.close();
@@ -107,13 +107,13 @@ export class VideoReader implements Reader {
   *#seek(entries: readonly SeekPoint[], startTicks: number): Steps<void> {
     this.positionTicks = Infinity;
     for (const entry of [...entries, undefined]) {
-      this.#dropPictures();
+      this.#dropFrames();
       this.#decoder.reset();
       this.#ended = false;
       this.#awaitingKey = entry !== undefined;
       this.#keyTicks = -Infinity;
       this.#nearestTicks = -Infinity;
-      // An index can name a frame that the decoder cannot start from, so only a picture proves a seek.
+      // An index can name a frame that the decoder cannot start from, so only a frame proves a seek.
       const first = this.#feed.seek(entry) ? yield* this.peek() : undefined;
       if (first && first.ticks <= startTicks) {
         break;
@@ -133,26 +133,26 @@ export class VideoReader implements Reader {
     }
     this.#ended = !read;
     const ticks = read?.ticks ?? Infinity;
-    // The last picture before the goal may have to be held into the segment. Earlier ones are never seen.
+    // The last frame before the goal may have to be held into the segment. Earlier ones are never seen.
     const isUnwanted = ticks < this.#nearestTicks && this.#nearestTicks < this.#goalTicks;
     if (isUnwanted) {
       // The job may be cancelled, and one that starts earlier must not go on from here.
       this.positionTicks = Math.max(this.positionTicks, this.#nearestTicks);
     }
     this.#nearestTicks = ticks < this.#goalTicks ? Math.max(this.#nearestTicks, ticks) : this.#nearestTicks;
-    for (const picture of this.#decoder.push(read?.packet ?? null, isUnwanted)) {
-      // The leading frames of an open group lack their references after a seek.
-      if (picture.ticks < this.#keyTicks) {
-        picture.frame.free();
+    for (const decoded of this.#decoder.push(read?.packet ?? null, isUnwanted)) {
+      // The leading frames of an open GOP lack their references after a seek.
+      if (decoded.ticks < this.#keyTicks) {
+        decoded.frame.free();
       } else {
-        this.#upcoming.push(picture);
+        this.#upcoming.push(decoded);
       }
     }
   }
 
-  #dropPictures(): void {
-    for (const picture of [this.shown, ...this.#upcoming]) {
-      picture?.frame.free();
+  #dropFrames(): void {
+    for (const decoded of [this.shown, ...this.#upcoming]) {
+      decoded?.frame.free();
     }
     this.shown = undefined;
     this.#upcoming = [];

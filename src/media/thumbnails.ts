@@ -19,8 +19,8 @@ const POSTER_DECODE_TICKS = toTicks(2);
 /** A source with few frames may still have bursts of them. */
 const MAX_POSTER_STEP_TICKS = toTicks(0.1);
 
-export interface Still {
-  /** Unique among the title's stills. */
+export interface ImagePlan {
+  /** Unique among the title's posters and sprites. */
   name: string;
   tile: Size;
   ticks: number[];
@@ -32,7 +32,7 @@ export interface PosterWish {
 }
 
 /** By default from a tenth of the way in, past most fades and leaders. Never upscaled. */
-export function posterOf(title: Title, { displayed }: VideoTrack, wish: PosterWish): Still {
+export function posterOf(title: Title, { displayed }: VideoTrack, wish: PosterWish): ImagePlan {
   const endTicks = endTicksOf(title);
   const tenth = Math.round(endTicks / 10);
   const keyTicks = keyframeBefore(title, tenth);
@@ -51,7 +51,7 @@ export function withinFrame({ frameTicks }: VideoTrack, wish: PosterWish): Poste
 }
 
 /** Undefined past the last sprite. */
-export function spriteOf(title: Title, video: VideoTrack, index: number): Still | undefined {
+export function spriteOf(title: Title, video: VideoTrack, index: number): ImagePlan | undefined {
   const { tile, stepTicks, count } = thumbnailGrid(title, video);
   const first = index * THUMBNAILS_PER_SPRITE;
   const ticks = Array.from({ length: Math.min(THUMBNAILS_PER_SPRITE, count - first) }, (_, nth) => {
@@ -84,20 +84,20 @@ export function thumbnailTrack(
   return `WEBVTT\n\n${cues.join('')}`;
 }
 
-export function planStill(
+export function planImage(
   titleKey: string,
   title: Title,
   video: VideoTrack,
-  { tile, ticks }: Still,
+  { tile, ticks }: ImagePlan,
 ): ImageJob {
   const shots = ticks.map((startTicks) => ({
-    lane: `${titleKey}/stills`,
+    readerKey: `${titleKey}/images`,
     range: { startTicks, endTicks: startTicks + 1, isFirst: false, isLast: false },
     entries: entriesBefore(title.seekPoints, startTicks),
   }));
   const [first] = shots;
   if (!first) {
-    throw new RangeError('A still needs a time');
+    throw new RangeError('An image needs a time');
   }
   const columns = Math.min(COLUMNS, shots.length);
   return { ...first, kind: 'image', index: 0, container: title.container, video, tile, columns, shots };
