@@ -7,6 +7,7 @@ const plan = (width, height, facts) =>
   planLadder(
     { displayed: { width, height }, frameTicks: 3600, shortestSegmentSeconds: 2, ...facts },
     DEFAULT_PROFILE,
+    'h264',
   );
 const sizes = (...args) => plan(...args).map(({ width, height }) => `${width}x${height}`);
 

@@ -1,4 +1,6 @@
 import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/model/constants.js';
+import { encodedRungId } from './codecs/rendition-ids.js';
+import type { VideoCodecName } from './codecs/table.js';
 import type { EncodingProfile } from './encoding-profile.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { Encoding, Size } from './title.js';
@@ -25,19 +27,26 @@ export interface LadderFacts {
 
 export interface PlannedRung extends Size {
   id: string;
+  codec: VideoCodecName;
   encoding: Encoding;
   peakBitsPerSecond: number;
 }
 
-/** The encoded rungs, best first. */
-export function planLadder(facts: LadderFacts, profile: EncodingProfile): PlannedRung[] {
+/** One codec's encoded rungs, best first. */
+export function planLadder(
+  facts: LadderFacts,
+  profile: EncodingProfile,
+  codec: VideoCodecName,
+): PlannedRung[] {
   const { displayed, remuxBitsPerSecond } = facts;
   const heights = [...profile.ladder].sort((a, b) => b - a);
   const topScale = Math.min(1, scaleToFit(displayed, heights[0] ?? Infinity));
-  const top = planRung(topScale, facts, profile, false);
+  const top = planRung(topScale, facts, profile, codec, false);
   const lower = heights
     .filter((height) => scaleToFit(displayed, height) <= topScale * MAX_SCALE_BELOW_TOP)
-    .map((height) => planRung(scaleToFit(displayed, height), facts, profile, height <= MAX_HALVED_HEIGHT));
+    .map((height) =>
+      planRung(scaleToFit(displayed, height), facts, profile, codec, height <= MAX_HALVED_HEIGHT),
+    );
   // A disc's 30 Mb/s is out of many viewers' reach, and they should not have to lose pixels for it.
   const isOutOfReach = (remuxBitsPerSecond ?? Infinity) > 2 * top.peakBitsPerSecond;
   const needsTop = isOutOfReach || topScale <= MAX_SCALE_BELOW_TOP;
@@ -72,6 +81,7 @@ function planRung(
   scale: number,
   facts: LadderFacts,
   profile: EncodingProfile,
+  codec: VideoCodecName,
   mayHalve: boolean,
 ): PlannedRung {
   const width = evenSide(facts.displayed.width, scale);
@@ -85,7 +95,14 @@ function planRung(
   const cap = Math.max(MIN_BITS_PER_SECOND, usual / 3, Math.min(usual, belowSource));
   const encoding = { ...encodingAt(cap, profile, halved), hardware: profile.hardware };
   const peak = encoding.maxBitsPerSecond * burstFactor(facts, profile) + BOX_BITS_PER_SECOND;
-  return { id: `${Math.min(width, height)}p`, width, height, encoding, peakBitsPerSecond: Math.ceil(peak) };
+  return {
+    id: encodedRungId({ width, height }, codec),
+    codec,
+    width,
+    height,
+    encoding,
+    peakBitsPerSecond: Math.ceil(peak),
+  };
 }
 
 function encodingAt(bitsPerSecond: number, profile: EncodingProfile, halved: boolean): Encoding {

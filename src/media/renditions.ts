@@ -1,8 +1,8 @@
+import { AUDIO_CODECS, VIDEO_CODECS } from './codecs/table.js';
 import { TICKS_PER_SECOND, type TimeRange, toSamples, toSeconds } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
 import type { AudioTrack, Rendition, Rung, Title } from './title.js';
 
-export const AAC_FRAME_SAMPLES = 1024;
 /** The name, in a subtitle rendition's folder, of all its cues in one file. */
 export const WHOLE_TEXT_FILE = 'all.vtt';
 const SEGMENTS_PER_TEXT_SEGMENT = 5;
@@ -12,7 +12,7 @@ export interface SegmentRange extends TimeRange {
   isLast: boolean;
 }
 
-/** An audio segment's stretch of the rendition's samples: whole AAC frames, the end not included. */
+/** An audio segment's stretch of the rendition's samples: whole codec frames, the end not included. */
 export interface SampleRange {
   startSample: number;
   endSample: number;
@@ -28,6 +28,26 @@ export function endTicksOf(title: Title): number {
 
 export function frameRateOf(title: Title, rung: Rung): number {
   return TICKS_PER_SECOND / (title.video?.frameTicks ?? Infinity) / (rung.encoding.halved ? 2 : 1);
+}
+
+/** As in RFC 6381. */
+export function codecString(rendition: Rung | AudioTrack): string {
+  return rendition.kind === 'audio'
+    ? AUDIO_CODECS[rendition.codec].codecString
+    : VIDEO_CODECS[rendition.codec].codecString(Buffer.from(rendition.config, 'base64'));
+}
+
+/** The rungs whose segments may be decoded in place of the source to make a rendition, smallest first. */
+export function derivationSources(title: Title, rendition: Rendition): Rung[] {
+  if (rendition.kind !== 'encoded') {
+    return [];
+  }
+  // With a ladder for each codec, a rung that is listed earlier may be smaller.
+  const isEnough = (rung: Rung) => rung.kind === 'remux' || rung.height >= rendition.height;
+  return title.rungs
+    .slice(0, title.rungs.indexOf(rendition))
+    .filter((rung) => VIDEO_CODECS[rung.codec].isDerivationSource && isEnough(rung))
+    .reverse();
 }
 
 function boundariesOf(title: Title, rendition: Rendition): number[] {
@@ -58,7 +78,7 @@ export function segmentRange(title: Title, rendition: Rendition, index: number):
 /** Two renditions of a title with the same answer have segments of the same lengths. */
 export function timingOf(rendition: Rendition): string {
   return rendition.kind === 'audio'
-    ? `audio ${rendition.sampleRate} ${rendition.copied ? rendition.lattice.phase : 0}`
+    ? `audio ${rendition.codec} ${rendition.sampleRate} ${rendition.copied ? rendition.frameGrid.phase : 0}`
     : rendition.kind;
 }
 
@@ -69,13 +89,14 @@ export function segmentAt(title: Title, rendition: Rung, ticks: number): number 
 
 /** Encoded frames lie on a grid from time 0; copied ones keep the source's, so that lips stay in sync. */
 export function sampleRange(track: AudioTrack, range: SegmentRange): SampleRange {
-  const phase = track.copied ? track.lattice.phase : 0;
-  const frameAt = (ticks: number) => (toSamples(ticks, track.sampleRate) - phase) / AAC_FRAME_SAMPLES;
+  const { frameSamples } = AUDIO_CODECS[track.codec];
+  const phase = track.copied ? track.frameGrid.phase : 0;
+  const frameAt = (ticks: number) => (toSamples(ticks, track.sampleRate) - phase) / frameSamples;
   const first = range.isFirst ? 0 : Math.round(frameAt(range.startTicks));
   const end = range.isLast ? Math.ceil(frameAt(range.endTicks) - 0.01) : Math.round(frameAt(range.endTicks));
   return {
-    startSample: phase + first * AAC_FRAME_SAMPLES,
-    endSample: phase + Math.max(end, first + 1) * AAC_FRAME_SAMPLES,
+    startSample: phase + first * frameSamples,
+    endSample: phase + Math.max(end, first + 1) * frameSamples,
   };
 }
 

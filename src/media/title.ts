@@ -1,3 +1,4 @@
+import type { AudioCodecName, VideoCodecName } from './codecs/table.js';
 import type { HardwareEncoder } from './encoding-profile.js';
 
 /** What a probe learns of one version of one file. It is plain data, and is stored as JSON. */
@@ -90,8 +91,9 @@ interface RungBase extends Size {
   id: string;
   /** No segment is larger than this allows. */
   peakBitsPerSecond: number;
-  /** The AVCDecoderConfigurationRecord of the init segment, in base64. */
-  avcConfig: string;
+  codec: VideoCodecName;
+  /** The decoder configuration record of the init segment, in base64. */
+  config: string;
   encoding: Encoding;
 }
 
@@ -109,7 +111,7 @@ export interface EncodedRung extends RungBase {
   kind: 'encoded';
 }
 
-/** The source's own H.264. Its `encoding` is for a GOP that turns out not to stand alone. */
+/** The source's own stream. Its `encoding` is for a GOP that turns out not to stand alone. */
 export interface RemuxRung extends RungBase {
   kind: 'remux';
   /** A subset of the title's segment boundaries, all on keyframes. */
@@ -144,13 +146,16 @@ export interface TextTrack extends TextLabels {
 export interface AudioTrack extends Labels {
   kind: 'audio';
   stream: number;
-  codec: string;
+  codec: AudioCodecName;
+  channels: number;
+  /** libav's name for the source's codec. */
+  sourceCodec: string;
   /** The rate at which the source decodes. */
   sourceRate: number;
   /** The rate of the rendition. */
   sampleRate: number;
-  lattice: FrameGrid;
-  /** Whether the source's AAC frames are served as they are. */
+  frameGrid: FrameGrid;
+  /** Whether the source's frames are served as they are. */
   copied: boolean;
   peakBitsPerSecond: number;
 }

@@ -1,5 +1,6 @@
 import { COPY_MEGAPIXELS, SOUND_MEGAPIXELS } from '../policy/model/constants.js';
 import type { Work } from '../policy/model/cost-model.js';
+import { VIDEO_CODECS } from './codecs/table.js';
 import { frameRateOf } from './renditions.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { AudioTrack, Rung, Title } from './title.js';
@@ -8,7 +9,7 @@ import type { AudioTrack, Rung, Title } from './title.js';
 export function workPerSecond(title: Title, rendition: Rung | AudioTrack, parent?: Rung): Work {
   const { video } = title;
   if (rendition.kind === 'audio' && !rendition.copied) {
-    return { codec: rendition.codec, decodedMegapixels: SOUND_MEGAPIXELS, encodedMegapixels: 0 };
+    return { codec: rendition.sourceCodec, decodedMegapixels: SOUND_MEGAPIXELS, encodedMegapixels: 0 };
   }
   if (rendition.kind !== 'encoded' || !video) {
     return { codec: `copied ${rendition.kind}`, decodedMegapixels: COPY_MEGAPIXELS, encodedMegapixels: 0 };
@@ -16,8 +17,10 @@ export function workPerSecond(title: Title, rendition: Rung | AudioTrack, parent
   const megapixelsOf = (rung: Rung) => (rung.width * rung.height * frameRateOf(title, rung)) / 1e6;
   const sourceMegapixels =
     (video.coded.width * video.coded.height * TICKS_PER_SECOND) / video.frameTicks / 1e6;
+  const decoder = parent ? parent.codec : `${video.codec}${video.hdr ? ' hdr' : ''}`;
+  const encoder = `${rendition.encoding.hardware ?? rendition.encoding.preset}${VIDEO_CODECS[rendition.codec].idSuffix}`;
   return {
-    codec: `${parent ? 'h264' : video.codec}${video.hdr && !parent ? ' hdr' : ''} ${rendition.encoding.hardware ?? rendition.encoding.preset}`,
+    codec: `${decoder} ${encoder}`,
     decodedMegapixels: parent ? megapixelsOf(parent) : sourceMegapixels,
     encodedMegapixels: megapixelsOf(rendition),
   };

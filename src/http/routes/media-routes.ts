@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { ApiDeps } from '../../admin/api/operation.js';
+import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import type { PosterWish } from '../../media/thumbnails.js';
 import { encodePath } from '../../origin/path.js';
@@ -117,7 +118,7 @@ export function addMediaRoutes(
     }
     const grant = authorize(signer, reply, parts);
     const { path, limit, seconds } = grant;
-    const type = contentType ?? (/^a\d/.test(renditionId) ? 'audio/mp4' : 'video/mp4');
+    const type = contentType ?? segmentContentType(renditionId);
     // A subtitle file beside the video may change on its own.
     const cacheControl = file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER;
     // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.

@@ -1,9 +1,8 @@
+import { AUDIO_CODECS, VIDEO_CODECS } from '../codecs/table.js';
 import { TICKS_PER_SECOND } from '../ticks.js';
 import type { AudioTrack, Rung } from '../title.js';
 import { ascii, box, fullBox, u16, u32, zeros } from './box.js';
 import { TRACK_ID } from './fragment.js';
-
-export const AAC_CODEC = 'mp4a.40.2';
 
 const IDENTITY_MATRIX = u32(0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000);
 const UNDETERMINED_LANGUAGE = 0x55c4;
@@ -38,12 +37,6 @@ export function initSegment(rendition: Rung | AudioTrack): Buffer {
   ]);
 }
 
-/** The AudioSpecificConfig of stereo AAC-LC in frames of 1024, at the two rates that are served. */
-export function aacConfig(sampleRate: number): Buffer | undefined {
-  const frequencyIndex = { 48000: 3, 44100: 4 }[sampleRate];
-  return frequencyIndex === undefined ? undefined : u16((2 << 11) | (frequencyIndex << 7) | (2 << 3));
-}
-
 function trackBox(track: TrackDescription): Buffer {
   const header = fullBox(
     'tkhd',
@@ -72,10 +65,11 @@ function trackBox(track: TrackDescription): Buffer {
   return box('trak', header, media);
 }
 
-function describeVideo({ width, height, avcConfig }: Rung): TrackDescription {
+function describeVideo({ width, height, codec: name, config }: Rung): TrackDescription {
+  const codec = VIDEO_CODECS[name];
   const dotsPerInch = 72 << 16;
   const sampleEntry = box(
-    'avc1',
+    codec.sampleEntry,
     u16(0, 0, 0, 1),
     zeros(16),
     u16(width, height),
@@ -83,30 +77,22 @@ function describeVideo({ width, height, avcConfig }: Rung): TrackDescription {
     u16(1),
     zeros(32),
     u16(24, 0xffff),
-    box('avcC', Buffer.from(avcConfig, 'base64')),
+    codec.configBox(Buffer.from(config, 'base64')),
   );
   const mediaHeader = fullBox('vmhd', 0, 1, zeros(8));
   return { handler: 'vide', timescale: TICKS_PER_SECOND, width, height, mediaHeader, sampleEntry };
 }
 
-function describeAudio({ sampleRate, peakBitsPerSecond }: AudioTrack): TrackDescription {
-  const mpeg4AudioStream = Buffer.from([0x40, 0x15, 0, 0, 0]);
-  const specific = descriptor(5, aacConfig(sampleRate) ?? zeros(0));
-  const decoder = descriptor(4, mpeg4AudioStream, u32(peakBitsPerSecond, 0), specific);
-  const stream = descriptor(3, zeros(3), decoder, descriptor(6, Buffer.from([2])));
+function describeAudio(track: AudioTrack): TrackDescription {
+  const { channels, sampleRate } = track;
+  const codec = AUDIO_CODECS[track.codec];
   const sampleEntry = box(
-    'mp4a',
+    codec.sampleEntry,
     u16(0, 0, 0, 1),
     zeros(8),
-    u16(2, 16, 0, 0, sampleRate, 0),
-    fullBox('esds', 0, 0, stream),
+    u16(channels, 16, 0, 0, sampleRate, 0),
+    codec.configBox(track),
   );
   const mediaHeader = fullBox('smhd', 0, 0, zeros(4));
   return { handler: 'soun', timescale: sampleRate, width: 0, height: 0, mediaHeader, sampleEntry };
-}
-
-/** An MPEG-4 descriptor of under 128 bytes. */
-function descriptor(tag: number, ...parts: Buffer[]): Buffer {
-  const body = Buffer.concat(parts);
-  return Buffer.concat([Buffer.from([tag, body.length]), body]);
 }

@@ -74,10 +74,6 @@ export function buildAvcConfig(parameterSets: readonly Buffer[]): Buffer | undef
   ]);
 }
 
-export function avcCodecString(config: Buffer): string {
-  return `avc1.${config.toString('hex', 1, 4)}`;
-}
-
 function splitByLength(sample: Buffer, lengthBytes: number): Buffer[] | undefined {
   const units: Buffer[] = [];
   let offset = 0;

@@ -1,6 +1,6 @@
-import { AAC_CODEC } from '../cmaf/init.js';
-import { avcCodecString } from '../codecs/avc.js';
+import { groupByCodec } from '../codecs/table.js';
 import {
+  codecString,
   endTicksOf,
   frameRateOf,
   sampleRange,
@@ -45,7 +45,8 @@ export function dashPeriod(title: Title, edition: string, sidecars: readonly Tex
   const subtitles = [...title.text, ...sidecars];
   const textNames = subtitleNames(subtitles);
   const sets = [
-    ...(title.rungs.length > 0 ? [videoSet(title, edition)] : []),
+    // A player switches within a set, and cannot do so between codecs.
+    ...groupByCodec(title.rungs).map((rungs) => videoSet(title, edition, rungs)),
     ...title.audio.map((track, index) =>
       audioSet(title, edition, track, audioNames[index] ?? '', track === main),
     ),
@@ -57,15 +58,15 @@ export function dashPeriod(title: Title, edition: string, sidecars: readonly Tex
   return ` ${element('Period', { id: 0, start: 'PT0S' }, numbered).join('\n ')}\n`;
 }
 
-function videoSet(title: Title, edition: string): [Attributes, string[]] {
-  const aligned = title.rungs.every((rung) => segmentCount(title, rung) === title.cutTicks.length - 1);
-  const representations = title.rungs.flatMap((rung) => {
+function videoSet(title: Title, edition: string, rungs: readonly Rung[]): [Attributes, string[]] {
+  const aligned = rungs.every((rung) => segmentCount(title, rung) === title.cutTicks.length - 1);
+  const representations = rungs.flatMap((rung) => {
     const rate = frameRateOf(title, rung);
     const isWhole = Math.abs(rate - Math.round(rate)) < 0.001;
     const attributes = {
       id: rung.id,
       bandwidth: rung.peakBitsPerSecond,
-      codecs: avcCodecString(Buffer.from(rung.avcConfig, 'base64')),
+      codecs: codecString(rung),
       width: rung.width,
       height: rung.height,
       sar: '1:1',
@@ -89,10 +90,13 @@ function audioSet(
   const attributes = {
     id: track.id,
     bandwidth: track.peakBitsPerSecond,
-    codecs: AAC_CODEC,
+    codecs: codecString(track),
     audioSamplingRate: track.sampleRate,
   };
-  const channels = element('AudioChannelConfiguration', { schemeIdUri: CHANNEL_SCHEME, value: 2 });
+  const channels = element('AudioChannelConfiguration', {
+    schemeIdUri: CHANNEL_SCHEME,
+    value: track.channels,
+  });
   return [
     {
       contentType: 'audio',

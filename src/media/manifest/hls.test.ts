@@ -5,6 +5,8 @@ import { masterPlaylist, mediaPlaylist } from './hls.js';
 const ticks = (...seconds) => seconds.map((each) => each * TICKS_PER_SECOND);
 const audioTrack = (id, language, isDefault) => ({
   kind: 'audio',
+  codec: 'aac',
+  channels: 2,
   id,
   language,
   isDefault,

@@ -1,11 +1,16 @@
-import { AAC_CODEC } from '../cmaf/init.js';
-import { avcCodecString } from '../codecs/avc.js';
-import { endTicksOf, frameRateOf, segmentCount, segmentSeconds, WHOLE_TEXT_FILE } from '../renditions.js';
+import { AUDIO_CODECS, groupByCodec } from '../codecs/table.js';
+import {
+  codecString,
+  endTicksOf,
+  frameRateOf,
+  segmentCount,
+  segmentSeconds,
+  WHOLE_TEXT_FILE,
+} from '../renditions.js';
 import { toSeconds } from '../ticks.js';
 import type { AudioTrack, Rendition, Rung, TextLabels, Title } from '../title.js';
 import { subtitleNames, trackNames } from './track-names.js';
 
-const AUDIO_GROUP = 'audio';
 const TEXT_GROUP = 'subtitles';
 const HEADER = ['#EXTM3U', '#EXT-X-VERSION:7', '#EXT-X-INDEPENDENT-SEGMENTS'];
 
@@ -26,6 +31,14 @@ export function masterPlaylist(
   return lines([...HEADER, ...copies]);
 }
 
+/** The audio renditions of one codec. Every rung is listed once with each group. */
+interface AudioGroup {
+  tracks: readonly AudioTrack[];
+  main: AudioTrack;
+  /** Unset where the variant is the audio itself and there is no other track to choose. */
+  id: string | undefined;
+}
+
 /** @param suffix Sets the groups of one copy apart from another's. */
 function streamTags(
   title: Title,
@@ -34,18 +47,7 @@ function streamTags(
   suffix: string,
 ): string[] {
   const uri = ({ id }: { id: string }) => `${edition}/${id}/index.m3u8`;
-  const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
-  // With no video, the variant is the main audio itself, and a group is only needed for a choice.
-  const audio = title.rungs.length > 0 || title.audio.length > 1 ? title.audio : [];
-  const audioNames = trackNames(audio);
-  const audioTags = audio.map((track, index) =>
-    mediaTag('AUDIO', AUDIO_GROUP + suffix, audioNames[index], track.language, {
-      DEFAULT: yesOrNo(track === main),
-      AUTOSELECT: yesOrNo(isChoice(track, audio, main)),
-      CHANNELS: quoted('2'),
-      URI: quoted(uri(track)),
-    }),
-  );
+  const groups = audioGroups(title, suffix);
   const subtitles = [...title.text, ...sidecars];
   const textNames = subtitleNames(subtitles);
   const shown = subtitles.find((track) => track.isDefault);
@@ -57,12 +59,37 @@ function streamTags(
       URI: quoted(uri(track)),
     }),
   );
-  const carried = title.rungs.length > 0 || !main ? title.rungs : [main];
-  const variants = carried.flatMap((rendition) => [
-    variantTag(title, rendition, audio, subtitles.length > 0, suffix),
-    uri(rendition),
-  ]);
-  return [...audioTags, ...textTags, ...variants];
+  const textGroup = subtitles.length > 0 ? TEXT_GROUP + suffix : undefined;
+  const variants = (groups.length > 0 ? groups : [undefined]).flatMap((audio) => {
+    const carried = title.rungs.length > 0 || !audio ? title.rungs : [audio.main];
+    return carried.flatMap((rendition) => [variantTag(title, rendition, audio, textGroup), uri(rendition)]);
+  });
+  return [...groups.flatMap((group) => audioTags(group, uri)), ...textTags, ...variants];
+}
+
+function audioGroups(title: Title, suffix: string): AudioGroup[] {
+  return groupByCodec(title.audio).flatMap((tracks) => {
+    const main = tracks.find((track) => track.isDefault) ?? tracks[0];
+    const isListed = title.rungs.length > 0 || tracks.length > 1;
+    return main
+      ? { tracks, main, id: isListed ? AUDIO_CODECS[main.codec].hlsGroup + suffix : undefined }
+      : [];
+  });
+}
+
+function audioTags({ tracks, main, id }: AudioGroup, uri: (track: AudioTrack) => string): string[] {
+  if (id === undefined) {
+    return [];
+  }
+  const names = trackNames(tracks);
+  return tracks.map((track, index) =>
+    mediaTag('AUDIO', id, names[index], track.language, {
+      DEFAULT: yesOrNo(track === main),
+      AUTOSELECT: yesOrNo(isChoice(track, tracks, main)),
+      CHANNELS: quoted(String(track.channels)),
+      URI: quoted(uri(track)),
+    }),
+  );
 }
 
 /** Of the tracks that a player cannot tell apart, it may choose one by itself: the default, or else the first. */
@@ -136,27 +163,19 @@ function mediaTag(
 function variantTag(
   title: Title,
   rendition: Rung | AudioTrack,
-  audio: readonly AudioTrack[],
-  hasText: boolean,
-  suffix: string,
+  audio: AudioGroup | undefined,
+  textGroup: string | undefined,
 ): string {
   const rung = rendition.kind === 'audio' ? undefined : rendition;
-  const audioBitsPerSecond = Math.max(0, ...audio.map((track) => track.peakBitsPerSecond));
-  const codecs = [
-    rung && avcCodecString(Buffer.from(rung.avcConfig, 'base64')),
-    title.audio.length > 0 && AAC_CODEC,
-  ];
+  const audioBitsPerSecond = Math.max(0, ...(audio?.tracks ?? []).map((track) => track.peakBitsPerSecond));
+  const codecs = [rung, audio?.main].flatMap((each) => (each ? codecString(each) : []));
   return tag('EXT-X-STREAM-INF', {
-    BANDWIDTH: String(
-      rung
-        ? rung.peakBitsPerSecond + audioBitsPerSecond
-        : Math.max(rendition.peakBitsPerSecond, audioBitsPerSecond),
-    ),
-    CODECS: quoted(codecs.filter(Boolean).join(',')),
+    BANDWIDTH: String((rung?.peakBitsPerSecond ?? 0) + audioBitsPerSecond),
+    CODECS: quoted(codecs.join(',')),
     RESOLUTION: rung && `${rung.width}x${rung.height}`,
     'FRAME-RATE': rung && frameRateOf(title, rung).toFixed(3),
-    AUDIO: audio.length > 0 ? quoted(AUDIO_GROUP + suffix) : undefined,
-    SUBTITLES: hasText ? quoted(TEXT_GROUP + suffix) : undefined,
+    AUDIO: audio?.id && quoted(audio.id),
+    SUBTITLES: textGroup && quoted(textGroup),
     // Only a remux would carry the source's captions, and they would vanish at a switch.
     'CLOSED-CAPTIONS': rung && 'NONE',
   });

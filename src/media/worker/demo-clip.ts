@@ -15,7 +15,7 @@ import {
   Log,
 } from 'node-av/lib';
 import type { DemoClip } from '../demo.js';
-import { openAacEncoder } from './audio/aac.js';
+import { openAacEncoder } from './audio/aac-encoder.js';
 import { check, newFrame, newPacket, openCodec } from './libav/libav.js';
 
 /** A process that writes one demo clip and exits: `demo-clip.js FILE CLIP_AS_JSON`. */

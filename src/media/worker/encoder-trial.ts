@@ -21,7 +21,7 @@ function tryEncoder(name: string | undefined): void {
   );
   const all = [...packets.flat(), ...encoder.push(null)];
   if (
-    encoder.avcConfig === '' ||
+    encoder.config === '' ||
     all.length !== FRAMES ||
     !all[0]?.isKey ||
     all.some(({ data }) => data.length === 0)

@@ -2,7 +2,7 @@ import type { SourceBytes } from '../index/bytes.js';
 import type { AudioJob, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
 import { AudioDecoder } from './audio/audio-decoder.js';
 import { AudioReader } from './audio/audio-reader.js';
-import { aacCopier, copyAudio, encodeAudio } from './audio/audio-segment.js';
+import { copyAudio, encodeAudio, frameCopier } from './audio/audio-segment.js';
 import type { Pcm } from './audio/pcm.js';
 import { Demuxer } from './libav/demuxer.js';
 import type { Reader, Readers } from './readers.js';
@@ -44,7 +44,11 @@ export function* makeSegment(
 function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reader {
   if (job.kind === 'audio') {
     return job.track.copied
-      ? new AudioReader(job, new Demuxer(bytes, job.container, job.track.stream), aacCopier)
+      ? new AudioReader(
+          job,
+          new Demuxer(bytes, job.container, job.track.stream),
+          frameCopier(job.track.codec),
+        )
       : openDecodingReader(job, bytes);
   }
   if (job.kind === 'text') {

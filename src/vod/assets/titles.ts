@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../clock.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
+import { parseTitle } from '../../media/stored-title.js';
 import type { Title } from '../../media/title.js';
 import type { CacheStatus } from '../../store/cache-status.js';
 import type { Store } from '../../store/store.js';
@@ -43,7 +44,7 @@ export class Titles {
       return { title: known, cacheStatus: { hit: true, detail: 'memory' } };
     }
     const { body, cacheStatus } = await this.#refusals.remembering(id, () => this.#load(asset, requester));
-    const title: Title = this.#parsed.get(id) ?? JSON.parse(body.toString());
+    const title = this.#parsed.get(id) ?? parseTitle(body);
     this.#parsed.set(id, title, { size: body.length });
     return { title, cacheStatus };
   }

@@ -6,7 +6,7 @@ import {
   planText,
   type SegmentJob,
 } from '../../media/job.js';
-import { segmentAt, segmentRange } from '../../media/renditions.js';
+import { derivationSources, segmentAt, segmentRange } from '../../media/renditions.js';
 import { planImage } from '../../media/thumbnails.js';
 import type { Rung } from '../../media/title.js';
 import type { Store } from '../../store/store.js';
@@ -37,8 +37,7 @@ export function* cachedSourceRenditions(
   { asset, title, rendition, index }: SegmentRef,
   store: Store,
 ): Generator<{ rung: Rung; index: number; key: string }, undefined> {
-  const higher = rendition.kind === 'encoded' ? title.rungs.slice(0, title.rungs.indexOf(rendition)) : [];
-  for (const rung of higher.reverse()) {
+  for (const rung of derivationSources(title, rendition)) {
     const covering = segmentAt(title, rung, segmentRange(title, rendition, index).startTicks);
     const key = segmentKey(asset, rung, covering);
     if (store.factsOf(key)?.making === firstGenerationOf(rung)) {

@@ -62,7 +62,7 @@ export class AudioReader<Content> implements Reader {
     );
     this.positionTicks = range.endTicks;
     return {
-      blocks: placeBlocks(this.#blocks, track.sourceRate, track.lattice),
+      blocks: placeBlocks(this.#blocks, track.sourceRate, track.frameGrid),
       lostTicks,
     };
   }

@@ -1,10 +1,11 @@
 import { gcd } from '../../audio-frame-grid.js';
 import { buildFragment, fragmentSequence } from '../../cmaf/fragment.js';
+import { AUDIO_CODECS, type AudioCodecName } from '../../codecs/table.js';
 import type { AudioJob, SegmentOutcome } from '../../job.js';
-import { AAC_FRAME_SAMPLES, sampleRange } from '../../renditions.js';
+import { sampleRange } from '../../renditions.js';
 import { toTicks } from '../../ticks.js';
+import { AUDIO_ENCODERS } from '../codecs.js';
 import type { JobContext, Steps } from '../steps.js';
-import { encodeAac, SETTLING_FRAMES, SILENT_FRAME } from './aac.js';
 import type { BlockMaker } from './audio-decoder.js';
 import type { AudioReader } from './audio-reader.js';
 import { overlay, type Pcm, resample, silence } from './pcm.js';
@@ -12,27 +13,21 @@ import { overlay, type Pcm, resample, silence } from './pcm.js';
 /** Damage that covers this much of a segment makes it a stand-in. */
 const CONCEALMENT_TICKS = toTicks(0.5);
 
-/** Passes AAC frames on as they are. */
-export const aacCopier: BlockMaker<Buffer> = {
-  push(read) {
-    const content = read?.isHidden ? undefined : read?.packet.data;
-    if (!read || !content) {
-      return [];
-    }
-    const isIntact = isChannelPair(content) && !read.isCorrupt;
-    return isIntact ? [{ ticks: read.ticks, samples: AAC_FRAME_SAMPLES, content }] : undefined;
-  },
-  reset() {},
-  close() {},
-};
-
-/**
- * A remuxed broadcast may turn to mono or 5.1 under a stereo header, which stops a browser. Those
- * begin with a single channel, as the zeros of an unwritten file seem to.
- */
-function isChannelPair(frame: Buffer): boolean {
-  const [channelPair, data, fill] = [1, 4, 6];
-  return [channelPair, data, fill].includes((frame[0] ?? 0) >> 5);
+/** Passes a codec's frames on as they are. */
+export function frameCopier(codec: AudioCodecName): BlockMaker<Buffer> {
+  const { copy, frameSamples } = AUDIO_CODECS[codec];
+  return {
+    push(read) {
+      const content = read?.isHidden ? undefined : read?.packet.data;
+      if (!read || !content) {
+        return [];
+      }
+      const isIntact = copy.acceptsFrame(content) && !read.isCorrupt;
+      return isIntact ? [{ ticks: read.ticks, samples: frameSamples, content }] : undefined;
+    },
+    reset() {},
+    close() {},
+  };
 }
 
 /** Returns false, having sent nothing, if some frame in the range cannot be copied. */
@@ -42,17 +37,18 @@ export function* copyAudio(job: AudioJob, reader: AudioReader<Buffer>, context: 
     return false;
   }
   const { startSample, endSample } = sampleRange(job.track, job.range);
+  const { copy, frameSamples } = AUDIO_CODECS[job.track.codec];
   const frames = Array.from(
-    { length: (endSample - startSample) / AAC_FRAME_SAMPLES },
-    (): Buffer => SILENT_FRAME,
+    { length: (endSample - startSample) / frameSamples },
+    (): Buffer => copy.silentFrame,
   );
   for (const placed of blocks) {
-    const slot = Math.round((placed.startSample - startSample) / AAC_FRAME_SAMPLES);
+    const slot = Math.round((placed.startSample - startSample) / frameSamples);
     if (slot >= 0 && slot < frames.length) {
       frames[slot] = placed.block.content;
     }
   }
-  context.sendFragment(packFrames(job.index, startSample, frames));
+  context.sendFragment(packFrames(job, startSample, frames));
   return true;
 }
 
@@ -62,10 +58,12 @@ export function* encodeAudio(
   context: JobContext,
 ): Steps<SegmentOutcome> {
   const { blocks, lostTicks } = yield* reader.read(job);
-  const { sourceRate, sampleRate } = job.track;
+  const { codec, sourceRate, sampleRate } = job.track;
+  const { frameSamples } = AUDIO_CODECS[codec];
+  const encoder = AUDIO_ENCODERS[codec];
   const { startSample, endSample } = sampleRange(job.track, job.range);
-  const firstSample = startSample - SETTLING_FRAMES * AAC_FRAME_SAMPLES;
-  const wanted = silence(endSample - firstSample + SETTLING_FRAMES * AAC_FRAME_SAMPLES);
+  const firstSample = startSample - encoder.settlingFrames * frameSamples;
+  const wanted = silence(endSample - firstSample + encoder.settlingFrames * frameSamples);
 
   // The window opens where a sample of each rate coincides, so every segment resamples in phase.
   const periodsPerSecond = gcd(sourceRate, sampleRate);
@@ -78,15 +76,16 @@ export function* encodeAudio(
   }
   overlay(wanted, sourceRate === sampleRate ? window : resample(window, sourceRate, sampleRate), -skipped);
 
-  const frames = yield* encodeAac(wanted, sampleRate, (endSample - startSample) / AAC_FRAME_SAMPLES);
-  context.sendFragment(packFrames(job.index, startSample, frames));
+  const frames = yield* encoder.encode(wanted, sampleRate, (endSample - startSample) / frameSamples);
+  context.sendFragment(packFrames(job, startSample, frames));
   return { kind: 'segment', making: 'transcode', concealed: lostTicks >= CONCEALMENT_TICKS };
 }
 
-function packFrames(segmentIndex: number, startSample: number, frames: readonly Buffer[]): Buffer {
+function packFrames(job: AudioJob, startSample: number, frames: readonly Buffer[]): Buffer {
+  const { frameSamples } = AUDIO_CODECS[job.track.codec];
   const samples = frames.map((data, index) => {
-    const time = startSample + index * AAC_FRAME_SAMPLES;
-    return { data, decodeTime: time, presentationTime: time, duration: AAC_FRAME_SAMPLES, isSync: true };
+    const time = startSample + index * frameSamples;
+    return { data, decodeTime: time, presentationTime: time, duration: frameSamples, isSync: true };
   });
-  return buildFragment(fragmentSequence(segmentIndex, 0), samples);
+  return buildFragment(fragmentSequence(job.index, 0), samples);
 }

@@ -1,8 +1,7 @@
-import { AV_CODEC_ID_AAC, AV_CODEC_ID_VORBIS, AV_PROFILE_AAC_LOW } from 'node-av/constants';
+import { AV_CODEC_ID_VORBIS } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
 import { type AudioBlock, findFrameGrid } from '../../audio-frame-grid.js';
-import { aacConfig } from '../../cmaf/init.js';
-import { AAC_FRAME_SAMPLES } from '../../renditions.js';
+import { AUDIO_CODECS, type AudioCodecName, findAudioCopyCodec } from '../../codecs/table.js';
 import type { AudioTrack } from '../../title.js';
 import { AudioDecoder } from '../audio/audio-decoder.js';
 import type { SourcePacket } from '../libav/demuxer.js';
@@ -15,7 +14,12 @@ export interface AudioFacts {
   stream: number;
   /** Unknown for a track that begins long after the others. */
   startTicks: number | undefined;
-  describe(zeroTicks: number): Omit<AudioTrack, 'id' | 'peakBitsPerSecond'>;
+  describe(
+    zeroTicks: number,
+  ): Omit<
+    AudioTrack,
+    'kind' | 'id' | 'codec' | 'channels' | 'sampleRate' | 'copied' | 'peakBitsPerSecond'
+  > & { copyCodec: AudioCodecName | undefined };
 }
 
 /** Learns what it can from an audio track's first frames. */
@@ -53,15 +57,16 @@ export class AudioHead {
       return undefined;
     }
     const knownStep = blocks.length > 0 ? findKnownStep(this.#stream) : codecpar.frameSize || 1;
-    const fits = blocks.length > 0 && isStereoAac(codecpar, sourceRate);
-    const track = {
-      kind: 'audio' as const,
-      stream: index,
-      codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
-      ...readLabels(this.#stream),
-      sourceRate,
-      sampleRate: sourceRate % 11_025 === 0 ? 44_100 : 48_000,
+    const codec = avGetCodecName(codecpar.codecId) ?? 'unknown';
+    const parameters = {
+      codec,
+      profile: codecpar.profile,
+      sampleRate: sourceRate,
+      extradata: codecpar.extradata ?? undefined,
     };
+    const copyCodec = blocks.length > 0 ? findAudioCopyCodec(parameters) : undefined;
+    const step = copyCodec ? AUDIO_CODECS[copyCodec].frameSamples : knownStep;
+    const track = { stream: index, sourceCodec: codec, ...readLabels(this.#stream), sourceRate, copyCodec };
     return {
       stream: index,
       startTicks: blocks.find((block) => block.ticks !== undefined)?.ticks,
@@ -70,8 +75,7 @@ export class AudioHead {
           ...block,
           ticks: block.ticks === undefined ? undefined : block.ticks - zeroTicks,
         }));
-        const lattice = findFrameGrid(shifted, sourceRate, fits ? AAC_FRAME_SAMPLES : knownStep);
-        return { ...track, lattice, copied: fits };
+        return { ...track, frameGrid: findFrameGrid(shifted, sourceRate, step) };
       },
     };
   }
@@ -79,13 +83,6 @@ export class AudioHead {
   close(): void {
     this.#decoder.close();
   }
-}
-
-/** AAC in ADTS has no extradata and is never copied: a broadcast may change its channels at any frame. */
-function isStereoAac(parameters: CodecParameters, sampleRate: number): boolean {
-  const config = parameters.extradata?.subarray(0, 2);
-  const isPlain = parameters.codecId === AV_CODEC_ID_AAC && parameters.profile === AV_PROFILE_AAC_LOW;
-  return isPlain && config !== undefined && aacConfig(sampleRate)?.equals(config) === true;
 }
 
 function findKnownStep({ codecpar, timeBase }: Stream): number | undefined {

@@ -1,10 +1,10 @@
 import { findBox } from '../../cmaf/box.js';
 import { SAMPLE_ENTRY_BYTES } from '../../cmaf/fragment.js';
+import { AUDIO_CODECS } from '../../codecs/table.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { GopCollector } from '../../index/gops.js';
 import { findMovieBox, listTracks, type Mp4Track, readMp4Track } from '../../index/mp4.js';
 import { checkDuration } from '../../limits.js';
-import { AAC_FRAME_SAMPLES } from '../../renditions.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { TrackBox } from '../../title.js';
 import type { Demuxer } from '../libav/demuxer.js';
@@ -39,12 +39,13 @@ export function* indexMp4(
     const audioBitsPerSecond = new Map<number, number>();
     for (const audio of head.audio) {
       endTicks = Math.max(endTicks, yield* findAudioEnd(demuxer, audio.stream));
-      const { copied, sampleRate } = audio.describe(0);
-      const table = copied ? trackOf(audio.stream) : undefined;
-      if (table) {
+      const { copyCodec, sourceRate } = audio.describe(0);
+      const table = copyCodec && trackOf(audio.stream);
+      if (copyCodec && table) {
+        const { frameSamples } = AUDIO_CODECS[copyCodec];
         audioBitsPerSecond.set(
           audio.stream,
-          Math.ceil(((yield* peakFrameBytes(table)) * 8 * sampleRate) / AAC_FRAME_SAMPLES),
+          Math.ceil(((yield* peakFrameBytes(table)) * 8 * sourceRate) / frameSamples),
         );
       }
     }

@@ -3,7 +3,7 @@ import { GopCollector, type TrackIndex } from '../../index/gops.js';
 import { checkDuration } from '../../limits.js';
 import type { StoredCue } from '../../text/reach.js';
 import type { ClockShift, TrackBox } from '../../title.js';
-import type { Demuxer } from '../libav/demuxer.js';
+import type { Demuxer, SourcePacket } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
 
@@ -46,7 +46,7 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<KeyframeIndex>
         : 0;
       const ticks = ownTicks + shift;
       if (isMain) {
-        main.isClean &&= !read.isKey || head.video?.browserStream?.startsCleanly(read) === true;
+        main.isClean &&= !read.isKey || startsCleanly(head, read);
         const isKey = read.isKey || !head.video;
         main.add({
           ticks,
@@ -76,10 +76,14 @@ export function* sampleKeyframes(demuxer: Demuxer, head: Head, { gops }: TrackIn
       read = demuxer.read();
       yield;
     }
-    if (read?.ticks !== gop.ticks || !head.video?.browserStream?.startsCleanly(read)) {
+    if (read?.ticks !== gop.ticks || !startsCleanly(head, read)) {
       return false;
     }
     yield;
   }
   return true;
+}
+
+function startsCleanly({ video }: Head, read: SourcePacket): boolean {
+  return video?.copy?.startsCleanly(read.packet.data ?? Buffer.alloc(0)) === true;
 }

@@ -1,4 +1,6 @@
 import { Problem } from '../../../problem.js';
+import { audioRenditionId } from '../../codecs/rendition-ids.js';
+import { AUDIO_CODECS, ENCODED_AUDIO_CODECS } from '../../codecs/table.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { bytesAtBoundaries } from '../../index/gops.js';
@@ -8,7 +10,6 @@ import { measureReach } from '../../text/reach.js';
 import { toTicks } from '../../ticks.js';
 import { cutTimeline } from '../../timeline.js';
 import type { AudioTrack, Container, Title } from '../../title.js';
-import { ENCODED_PEAK_BITS_PER_SECOND } from '../audio/aac.js';
 import { Demuxer } from '../libav/demuxer.js';
 import type { JobContext, Steps } from '../steps.js';
 import { type Head, readHead } from './head.js';
@@ -19,8 +20,6 @@ import { buildRungs } from './rungs.js';
 
 /** Players step over a gap this short at the start. After a longer one, the first frame is shown early. */
 const MAX_LATE_VIDEO_TICKS = toTicks(0.5);
-/** The most that stereo AAC can take, 6144 bits a channel in each frame, and the boxes. */
-const MAX_AAC_BITS_PER_SECOND = 584_000;
 
 export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): Steps<Outcome> {
   if (bytes.sizeBytes === 0) {
@@ -101,19 +100,27 @@ function assemble(
     gops.length > 0
       ? later.map(({ ticks, byte }) => (seeksByByte ? { ticks, byte } : { ticks }))
       : timeline.cutTicks.slice(1, -1).map((ticks) => ({ ticks }));
-  const stream =
-    keyframeIndex.main.isClean && gops[0]?.ticks === videoStartTicks ? video?.browserStream : undefined;
-  const rungs = video
-    ? buildRungs(video.track, timeline, stream && { avcConfig: stream.avcConfig, gops }, profile)
-    : [];
-  const audio = head.audio.map((facts, ordinal): AudioTrack => {
-    const track = facts.describe(zeroTicks);
-    const copiedPeak = keyframeIndex.audioBitsPerSecond?.get(facts.stream) ?? MAX_AAC_BITS_PER_SECOND;
-    return {
-      ...track,
-      id: `a${ordinal}`,
-      peakBitsPerSecond: track.copied ? copiedPeak : ENCODED_PEAK_BITS_PER_SECOND,
-    };
+  const stream = keyframeIndex.main.isClean && gops[0]?.ticks === videoStartTicks ? video?.copy : undefined;
+  const rungs = video ? buildRungs(video.track, timeline, stream && { ...stream, gops }, profile) : [];
+  const audio = head.audio.flatMap((facts, ordinal) => {
+    const { copyCodec, ...track } = facts.describe(zeroTicks);
+    return [...new Set([...ENCODED_AUDIO_CODECS, ...(copyCodec ? [copyCodec] : [])])].map(
+      (codec): AudioTrack => {
+        const entry = AUDIO_CODECS[codec];
+        const copied = codec === copyCodec;
+        const copiedPeak = keyframeIndex.audioBitsPerSecond?.get(facts.stream) ?? entry.copy.maxBitsPerSecond;
+        return {
+          ...track,
+          kind: 'audio',
+          id: audioRenditionId(ordinal, codec),
+          codec,
+          channels: entry.channels,
+          sampleRate: entry.sampleRateFor(track.sourceRate),
+          copied,
+          peakBitsPerSecond: copied ? copiedPeak : entry.encodedPeakBitsPerSecond,
+        };
+      },
+    );
   });
   const text = head.text.map((track) => ({
     ...track,

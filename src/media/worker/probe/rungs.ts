@@ -1,18 +1,21 @@
 import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
+import { remuxRungId } from '../../codecs/rendition-ids.js';
+import { LADDER_CODECS, type VideoCodecName } from '../../codecs/table.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
 import { type Gop, peakBitsPerSecond } from '../../index/gops.js';
 import { encodingWithin, type LadderFacts, planLadder } from '../../ladder.js';
 import { toSeconds } from '../../ticks.js';
 import { spans, suitsRemux, type Timeline } from '../../timeline.js';
 import type { EncodedRung, Rung, VideoTrack } from '../../title.js';
-import { H264Encoder } from '../video/h264-encoder.js';
+import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 
 /** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
 const MAX_REMUX_BITS_PER_SECOND = 80_000_000;
 
-/** The source's H.264 with its GOPs, if they are all clean. */
+/** The source's stream with its GOPs, if they are all clean. */
 export interface RemuxCandidate {
-  avcConfig: Buffer;
+  codec: VideoCodecName;
+  config: Buffer;
   gops: readonly Gop[];
 }
 
@@ -38,11 +41,13 @@ export function buildRungs(
     shortestSegmentSeconds: toSeconds(shortestTicks),
     remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
   };
-  const encoded = planLadder(facts, profile).map((planned): EncodedRung => {
-    const encoder = new H264Encoder(planned, video, 1);
-    encoder.close();
-    return { kind: 'encoded', ...planned, avcConfig: encoder.avcConfig };
-  });
+  const encoded = LADDER_CODECS.flatMap((codec) => planLadder(facts, profile, codec)).map(
+    (planned): EncodedRung => {
+      const encoder = LIBAV_VIDEO_CODECS[planned.codec].openEncoder(planned, video, 1);
+      encoder.close();
+      return { kind: 'encoded', ...planned, config: encoder.config };
+    },
+  );
   if (!candidate || facts.remuxBitsPerSecond === undefined) {
     return encoded;
   }
@@ -50,10 +55,11 @@ export function buildRungs(
   const declared = Math.ceil(Math.max(peak, 1.2 * (encoded[0]?.peakBitsPerSecond ?? 0)));
   const remux: Rung = {
     kind: 'remux',
-    id: 'source',
+    id: remuxRungId(candidate.codec),
+    codec: candidate.codec,
     ...video.coded,
     peakBitsPerSecond: declared,
-    avcConfig: candidate.avcConfig.toString('base64'),
+    config: candidate.config.toString('base64'),
     encoding: encodingWithin(declared, facts, profile),
     cutTicks: timeline.keyBoundaryTicks,
   };

@@ -1,16 +1,8 @@
-import { AV_CODEC_ID_H264, AV_FRAME_FLAG_INTERLACED, AV_PKT_DATA_ENCRYPTION_INFO } from 'node-av/constants';
+import { AV_FRAME_FLAG_INTERLACED, AV_PKT_DATA_ENCRYPTION_INFO } from 'node-av/constants';
 import { avGetCodecName, Codec, type CodecContext, type Frame, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
-import {
-  type AvcFraming,
-  buildAvcConfig,
-  isParameterSet,
-  NAL,
-  nalType,
-  readFraming,
-  splitUnits,
-  startsBFrame,
-} from '../../codecs/avc.js';
+import type { CopyableStream, StreamInspector } from '../../codecs/codec.js';
+import { findVideoCopyCodec, VIDEO_CODECS, type VideoCodecName } from '../../codecs/table.js';
 import { checkFrameSize } from '../../limits.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { VideoTrack } from '../../title.js';
@@ -22,15 +14,10 @@ const SAMPLED_PACKETS = 60;
 const MAX_STILL_FRAMES = 8;
 /** A recording may begin anywhere in a long GOP. */
 const MAX_PACKETS_BEFORE_FRAME = 3000;
-/** Baseline, Main and High. */
-const BROWSER_PROFILES = [66, 77, 100];
-const MAX_BROWSER_LEVEL = 52;
 
-/** The source's H.264, where browsers can play it as it is. */
-export interface BrowserStream {
-  avcConfig: Buffer;
-  /** Whether a segment could begin with this packet and the init segment alone. */
-  startsCleanly(read: SourcePacket): boolean;
+/** The source's stream, where players can take it as it is. */
+export interface CopyCandidate extends CopyableStream {
+  codec: VideoCodecName;
 }
 
 export interface VideoFacts {
@@ -38,20 +25,20 @@ export interface VideoFacts {
   startTicks: number;
   /** The first packet that has a time, to match an index against. */
   firstPacket: { ticks: number; byte: number };
-  browserStream: BrowserStream | undefined;
+  copy: CopyCandidate | undefined;
 }
 
 /** Learns what it can from a video track's first packets and first frame. */
 export class VideoHead {
   readonly #stream: Stream;
   readonly #decoder: CodecContext;
-  readonly #framing: AvcFraming | undefined;
+  /** Unset for a codec that is never copied. */
+  readonly #copy: { codec: VideoCodecName; inspector: StreamInspector } | undefined;
   readonly #times: number[] = [];
   #firstPacket: VideoFacts['firstPacket'] | undefined;
-  #firstFrame: { ticks: number; appearance: Appearance; suitsBrowsers: boolean } | undefined;
+  #firstFrame: { ticks: number; appearance: Appearance; isCopyable: boolean } | undefined;
   #packets = 0;
   #untimed = false;
-  #hasBFrames = false;
 
   constructor(stream: Stream) {
     const { codecpar } = stream;
@@ -62,8 +49,9 @@ export class VideoHead {
     }
     this.#stream = stream;
     this.#decoder = openDecoder(codecpar, 1);
-    const isAvc = codecpar.codecId === AV_CODEC_ID_H264;
-    this.#framing = isAvc ? readFraming(codecpar.extradata ?? Buffer.alloc(0)) : undefined;
+    const codec = findVideoCopyCodec(avGetCodecName(codecpar.codecId) ?? '');
+    const extradata = codecpar.extradata ?? Buffer.alloc(0);
+    this.#copy = codec && { codec, inspector: VIDEO_CODECS[codec].copy.inspect(extradata) };
   }
 
   get wantsMore(): boolean {
@@ -81,13 +69,7 @@ export class VideoHead {
       this.#times.push(ticks);
       this.#firstPacket ??= { ticks, byte: read.byte };
     }
-    if (this.#framing) {
-      const units = unitsOf(read, this.#framing);
-      this.#hasBFrames ||= units.some(startsBFrame);
-      if (this.#framing.parameterSets.length === 0) {
-        this.#framing.parameterSets = units.filter(isParameterSet);
-      }
-    }
+    this.#copy?.inspector.add(read.packet.data ?? Buffer.alloc(0));
     if (!this.#firstFrame) {
       this.#look(decode(this.#decoder, read.packet).frames);
     }
@@ -110,8 +92,8 @@ export class VideoHead {
       reorderDepth: Math.max(codecpar.videoDelay, this.#decoder.hasBFrames),
     };
     const wouldStall = track.isStill && track.reorderDepth > 0;
-    const browserStream = this.#firstFrame.suitsBrowsers && !wouldStall ? this.#browserStream() : undefined;
-    return { track, startTicks: this.#firstFrame.ticks, firstPacket: this.#firstPacket, browserStream };
+    const copy = this.#firstFrame.isCopyable && !wouldStall ? this.#copyCandidate() : undefined;
+    return { track, startTicks: this.#firstFrame.ticks, firstPacket: this.#firstPacket, copy };
   }
 
   close(): void {
@@ -123,7 +105,8 @@ export class VideoHead {
       const ticks = knownTime(frame.bestEffortTimestamp) ?? this.#firstPacket?.ticks;
       if (!this.#firstFrame && ticks !== undefined) {
         const appearance = readAppearance(this.#stream, frame);
-        this.#firstFrame = { ticks, appearance, suitsBrowsers: suitsBrowsers(frame, appearance) };
+        const isCopyable = this.#copy !== undefined && playsAsCoded(this.#copy.codec, frame, appearance);
+        this.#firstFrame = { ticks, appearance, isCopyable };
       }
       frame.free();
     }
@@ -133,44 +116,28 @@ export class VideoHead {
     );
   }
 
-  #browserStream(): BrowserStream | undefined {
-    const framing = this.#framing;
-    const avcConfig = framing && buildAvcConfig(framing.parameterSets);
-    const [, profile = 0, , level = 0] = avcConfig ?? [];
-    // B-frames whose times never go back were muxed with decode times in place of their own.
-    const reordered = this.#times.some((ticks, index) => ticks < (this.#times[index - 1] ?? ticks));
-    const timesAreTrue = !this.#untimed && (reordered || !this.#hasBFrames);
-    if (
-      !framing ||
-      !avcConfig ||
-      !BROWSER_PROFILES.includes(profile) ||
-      level > MAX_BROWSER_LEVEL ||
-      !timesAreTrue
-    ) {
+  #copyCandidate(): CopyCandidate | undefined {
+    const stream = this.#copy?.inspector.finish();
+    if (!this.#copy || !stream) {
       return undefined;
     }
-    const isKnown = (unit: Buffer) => framing.parameterSets.some((known) => known.equals(unit));
-    return {
-      avcConfig,
-      startsCleanly(read) {
-        const units = unitsOf(read, framing);
-        const sameSequence = units.filter((unit) => nalType(unit) === NAL.sps).every(isKnown);
-        return sameSequence && units.some((unit) => nalType(unit) === NAL.idr);
-      },
-    };
+    // B-frames whose times never go back were muxed with decode times in place of their own.
+    const reordered = this.#times.some((ticks, index) => ticks < (this.#times[index - 1] ?? ticks));
+    const timesAreTrue = !this.#untimed && (reordered || !stream.reordersFrames);
+    return timesAreTrue ? { ...stream, codec: this.#copy.codec } : undefined;
   }
 }
 
-function unitsOf(read: SourcePacket, framing: AvcFraming): Buffer[] {
-  return splitUnits(read.packet.data ?? Buffer.alloc(0), framing.lengthBytes) ?? [];
-}
-
-function suitsBrowsers(frame: Frame, { coded, crop, displayed, orientation, hdr }: Appearance): boolean {
+/** Whether a player shows the frame rightly with no filter of ours. */
+function playsAsCoded(
+  codec: VideoCodecName,
+  frame: Frame,
+  { coded, crop, displayed, orientation, hdr }: Appearance,
+): boolean {
   const isSquare = (aspect: number) => Math.abs(aspect / (coded.width / coded.height) - 1) < 0.01;
   return (
-    /^yuvj?420p$/.test(pixelFormatOf(frame)) &&
+    VIDEO_CODECS[codec].copy.acceptsFrames({ pixelFormat: pixelFormatOf(frame), hdr }) &&
     !frame.hasFlags(AV_FRAME_FLAG_INTERLACED) &&
-    !hdr &&
     !crop &&
     orientation.length === 0 &&
     isSquare(displayed.width / displayed.height) &&

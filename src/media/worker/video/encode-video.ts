@@ -2,8 +2,8 @@ import { Problem } from '../../../problem.js';
 import { VideoFragmenter } from '../../cmaf/video-fragments.js';
 import type { SegmentOutcome, VideoJob } from '../../job.js';
 import { toTicks } from '../../ticks.js';
+import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import type { JobContext, Steps } from '../steps.js';
-import { H264Encoder } from './h264-encoder.js';
 import type { DecodedFrame } from './video-decoder.js';
 import type { VideoReader } from './video-reader.js';
 
@@ -28,7 +28,7 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   yield* reader.moveTo(job, context.threads, isHasty);
   const scaler = reader.scalerFor(job, context.threads);
   const fragments = new VideoFragmenter(job.index, context.sendFragment);
-  const encoder = new H264Encoder(job.rung, job.video, context.threads);
+  const encoder = LIBAV_VIDEO_CODECS[job.rung.codec].openEncoder(job.rung, job.video, context.threads);
   const show = (decoded: DecodedFrame, ticks: number) => {
     const frame = scaler.scale(decoded.frame, ticks);
     try {

@@ -2,7 +2,7 @@ import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PIX_FMT_YUV420P, FF_ENCODER_LIBX264 } f
 import { Codec, type CodecContext, type Frame, Rational } from 'node-av/lib';
 import { buildAvcConfig, joinUnits, NAL, nalType, readFraming, splitUnits } from '../../codecs/avc.js';
 import { TICKS_PER_SECOND } from '../../ticks.js';
-import type { Encoding, Size, VideoTrack } from '../../title.js';
+import type { EncoderSource, EncoderTarget, VideoEncoder } from '../encoder.js';
 import { type EncodedPacket, encode, openCodec, TICK_BASE } from '../libav/libav.js';
 import { HardwareInput, onDevice } from './hardware.js';
 
@@ -12,26 +12,13 @@ const MAX_DECLARED_FRAME_RATE = 120;
 /** Sources all but always use 0, so parameter sets sent under this id do not replace the source's. */
 const GUEST_PARAMETER_SET_ID = 7;
 
-export interface EncoderTarget extends Size {
-  encoding: Encoding;
-  kind?: 'encoded' | 'remux';
-  /** What the init segment holds, once that is settled. */
-  avcConfig?: string;
-}
-
-/** One segment's encode. */
-export class H264Encoder {
-  /** The AVCDecoderConfigurationRecord that its output needs, in base64. */
-  readonly avcConfig: string;
+export class H264Encoder implements VideoEncoder {
+  readonly config: string;
   readonly #context: CodecContext;
   readonly #hardware: HardwareInput | undefined;
   readonly #inBandSets: Buffer[];
 
-  constructor(
-    target: EncoderTarget,
-    video: Pick<VideoTrack, 'frameTicks' | 'colour' | 'isStill'>,
-    threads: number,
-  ) {
+  constructor(target: EncoderTarget, video: EncoderSource, threads: number) {
     const { encoding } = target;
     const name = encoding.hardware;
     const hardware = name && onDevice(() => new HardwareInput(name, target));
@@ -74,12 +61,11 @@ export class H264Encoder {
       });
     this.#context = hardware ? onDevice(open, () => hardware.close()) : open();
     const { parameterSets } = readFraming(this.#context.extraData ?? Buffer.alloc(0));
-    this.avcConfig = buildAvcConfig(parameterSets)?.toString('base64') ?? '';
+    this.config = buildAvcConfig(parameterSets)?.toString('base64') ?? '';
     // The init segment may be the source's, or have come from another release of x264.
-    this.#inBandSets = this.avcConfig === target.avcConfig ? [] : parameterSets;
+    this.#inBandSets = this.config === target.config ? [] : parameterSets;
   }
 
-  /** Takes null at the end. The packets' data are MP4 samples. */
   push(frame: Frame | null): EncodedPacket[] {
     const packets = this.#hardware ? onDevice(() => this.#encode(frame)) : this.#encode(frame);
     return packets.map((packet) => {

@@ -1,5 +1,6 @@
 import { type CodedFrame, VideoFragmenter } from '../../cmaf/video-fragments.js';
-import { type AvcFraming, joinUnits, NAL, nalType, readFraming, splitUnits } from '../../codecs/avc.js';
+import type { RepackagedSample } from '../../codecs/codec.js';
+import { VIDEO_CODECS } from '../../codecs/table.js';
 import type { VideoJob } from '../../job.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import type { Reader } from '../readers.js';
@@ -10,23 +11,23 @@ import type { SourceFeed } from './video-feed.js';
 const NEXT_KEYFRAME_FACTOR = 1.25;
 
 interface SourceFrame extends CodedFrame {
-  /** Well framed, timed, visible and undamaged. */
+  /** Well formed, timed, visible and undamaged. */
   isIntact: boolean;
 }
 
-/** Copies the source's H.264, a whole number of closed GOPs at a time. */
+/** Copies the source's video, a whole number of closed GOPs at a time. */
 export class RemuxReader implements Reader {
   readonly readerKey: string;
   positionTicks = Infinity;
   readonly #feed: SourceFeed;
-  readonly #framing: AvcFraming;
+  readonly #repackage: (packet: Buffer) => RepackagedSample;
   /** The keyframe at `positionTicks`, which was read to find the end of the segment before. */
   #pending: SourceFrame | undefined;
 
   constructor(job: VideoJob, feed: SourceFeed) {
     this.readerKey = job.readerKey;
     this.#feed = feed;
-    this.#framing = readFraming(feed.extradata);
+    this.#repackage = VIDEO_CODECS[job.rung.codec].copy.repackager(feed.extradata);
   }
 
   /**
@@ -82,23 +83,15 @@ export class RemuxReader implements Reader {
 
   #read(): SourceFrame | undefined {
     const read = this.#feed.read();
-    return read && toSourceFrame(read, this.#framing);
+    return read && toSourceFrame(read, this.#repackage(read.packet.data ?? Buffer.alloc(0)));
   }
 }
 
-function toSourceFrame(read: SourcePacket, framing: AvcFraming): SourceFrame {
-  const sample = read.packet.data ?? Buffer.alloc(0);
-  const units = splitUnits(sample, framing.lengthBytes) ?? [];
-  const types = units.map(nalType);
-  const isKey = types.includes(NAL.idr);
-  const hasSlice = isKey || types.includes(NAL.slice);
-  const kept = units.filter((unit) => nalType(unit) !== NAL.delimiter && nalType(unit) !== NAL.filler);
-  const isAsItShouldBe =
-    framing.lengthBytes === 4 && kept.reduce((sum, unit) => sum + 4 + unit.length, 0) === sample.length;
+function toSourceFrame(read: SourcePacket, { data, isKey, hasFrame }: RepackagedSample): SourceFrame {
   return {
-    data: isAsItShouldBe ? sample : joinUnits(kept),
+    data,
     time: read.ticks ?? read.decodeTicks ?? -Infinity,
     isKey,
-    isIntact: hasSlice && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
+    isIntact: hasFrame && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
   };
 }

@@ -1,4 +1,4 @@
-import { AV_CODEC_ID_H264, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
+import { AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
 import { type CodecContext, CodecParameters, type Packet } from 'node-av/lib';
 import { boxesIn } from '../../cmaf/box.js';
 import { TRACK_ID } from '../../cmaf/fragment.js';
@@ -6,6 +6,7 @@ import type { SourceBytes } from '../../index/bytes.js';
 import { FragmentReader, NO_DEFAULTS } from '../../index/mp4-fragments.js';
 import type { Mp4Sample } from '../../index/mp4-tables.js';
 import type { Container, Rung, SeekPoint, VideoTrack } from '../../title.js';
+import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import { Demuxer } from '../libav/demuxer.js';
 import { newPacket, openDecoder } from '../libav/libav.js';
 
@@ -94,8 +95,8 @@ export class SegmentFeed implements VideoFeed {
     this.endTicks = this.#samples.reduce((ticks, sample) => ticks + sample.duration, startTicks);
     this.#parameters.alloc();
     this.#parameters.codecType = AVMEDIA_TYPE_VIDEO;
-    this.#parameters.codecId = AV_CODEC_ID_H264;
-    this.#parameters.extradata = Buffer.from(rung.avcConfig, 'base64');
+    this.#parameters.codecId = LIBAV_VIDEO_CODECS[rung.codec].codecId;
+    this.#parameters.extradata = Buffer.from(rung.config, 'base64');
     this.#parameters.videoDelay = rung.kind === 'remux' ? reorderDepth : 0;
   }
 

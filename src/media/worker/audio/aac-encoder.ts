@@ -5,18 +5,17 @@ import {
   FF_ENCODER_LIBFDK_AAC,
 } from 'node-av/constants';
 import { Codec, type CodecContext, Rational } from 'node-av/lib';
-import { AAC_FRAME_SAMPLES } from '../../renditions.js';
+import { STEREO_AAC } from '../../codecs/aac.js';
+import type { AudioEncoder } from '../encoder.js';
 import { encode, openCodec } from '../libav/libav.js';
 import type { Steps } from '../steps.js';
 import { type Pcm, toIntegerFrame } from './pcm.js';
 
 const BITS_PER_SECOND = 128_000;
-/** With the bit reservoir and the boxes, a segment of a second or more stays under this. */
-export const ENCODED_PEAK_BITS_PER_SECOND = 150_000;
-/** Frames encoded on each side of a segment and dropped, so that the encoder has settled at the joins. */
-export const SETTLING_FRAMES = 6;
-/** A channel pair with no spectral data. */
-export const SILENT_FRAME = Buffer.from([0x21, 0x10, 0x04, 0x60, 0x8c, 0x1c]);
+const SETTLING_FRAMES = 6;
+const FRAME_SAMPLES = STEREO_AAC.frameSamples;
+
+export const STEREO_AAC_ENCODER: AudioEncoder = { settlingFrames: SETTLING_FRAMES, encode: encodeAac };
 
 export function openAacEncoder(sampleRate: number): CodecContext {
   const configure = (context: CodecContext) => {
@@ -32,17 +31,14 @@ export function openAacEncoder(sampleRate: number): CodecContext {
   return openCodec(Codec.findEncoderByName(FF_ENCODER_LIBFDK_AAC), configure, {});
 }
 
-/** Encodes `frameCount` frames from audio that has `SETTLING_FRAMES` more on each side. */
-export function* encodeAac(pcm: Pcm, sampleRate: number, frameCount: number): Steps<Buffer[]> {
+function* encodeAac(pcm: Pcm, sampleRate: number, frameCount: number): Steps<Buffer[]> {
   const encoder = openAacEncoder(sampleRate);
   const frames: Buffer[] = [];
   try {
-    for (let from = 0; frames.length < frameCount; from += AAC_FRAME_SAMPLES) {
-      const frame = toIntegerFrame(pcm, from, AAC_FRAME_SAMPLES, sampleRate);
+    for (let from = 0; frames.length < frameCount; from += FRAME_SAMPLES) {
+      const frame = toIntegerFrame(pcm, from, FRAME_SAMPLES, sampleRate);
       try {
-        const packets = encode(encoder, frame).filter(
-          ({ time }) => time >= SETTLING_FRAMES * AAC_FRAME_SAMPLES,
-        );
+        const packets = encode(encoder, frame).filter(({ time }) => time >= SETTLING_FRAMES * FRAME_SAMPLES);
         frames.push(...packets.map(({ data }) => data));
       } finally {
         frame.free();

@@ -1,0 +1,87 @@
+/** What the server and the workers need to know of an output codec. None of it may load libav. */
+
+export interface VideoCodec {
+  /** Ends the ids of its rungs, and so keeps them apart from another codec's. It is part of URLs. */
+  idSuffix: string;
+  /** The type of its sample entry in an init segment. */
+  sampleEntry: string;
+  /** @param config The decoder configuration record, as in `Rung.config`. */
+  configBox(config: Buffer): Buffer;
+  /** As in RFC 6381, for `CODECS` and `@codecs`. */
+  codecString(config: Buffer): string;
+  /** Whether its cached segments may be decoded in place of the source, to make a lower rung. */
+  isDerivationSource: boolean;
+  copy: VideoCopyRules;
+}
+
+/** Whether and how a source's stream in this codec is copied. `extradata` is libav's. */
+export interface VideoCopyRules {
+  /** libav's name for the source's codec. */
+  sourceCodec: string;
+  /** Whether players show such frames as they are meant. */
+  acceptsFrames(frames: { pixelFormat: string; hdr: boolean }): boolean;
+  inspect(extradata: Buffer): StreamInspector;
+  /** Gives the function that turns a source's packet into an MP4 sample. */
+  repackager(extradata: Buffer): (packet: Buffer) => RepackagedSample;
+}
+
+/** Is shown a stream's first packets, in decode order. */
+export interface StreamInspector {
+  add(packet: Buffer): void;
+  /** Undefined if players cannot take the stream as it is. */
+  finish(): CopyableStream | undefined;
+}
+
+export interface CopyableStream {
+  config: Buffer;
+  /** Whether some frames are shown in another order than they are decoded. */
+  reordersFrames: boolean;
+  /** Whether a segment could begin with this packet and the init segment alone. */
+  startsCleanly(packet: Buffer): boolean;
+}
+
+export interface RepackagedSample {
+  data: Buffer;
+  /** Whether decoding can begin here, by the bitstream and not by the container's flag. */
+  isKey: boolean;
+  /** False for a packet that is malformed, or has only headers. */
+  hasFrame: boolean;
+}
+
+/** One codec in one channel layout, since players choose between layouts as they do between codecs. */
+export interface AudioCodec {
+  /** Ends the ids of its renditions, and so keeps them apart from another codec's. It is part of URLs. */
+  idSuffix: string;
+  /** The `GROUP-ID` of its renditions in HLS. */
+  hlsGroup: string;
+  channels: number;
+  frameSamples: number;
+  /** The type of its sample entry in an init segment. */
+  sampleEntry: string;
+  configBox(rendition: { sampleRate: number; peakBitsPerSecond: number }): Buffer;
+  /** As in RFC 6381, for `CODECS` and `@codecs`. */
+  codecString: string;
+  /** The rate of the rendition of a source. A stream that is copied must keep its own. */
+  sampleRateFor(sourceRate: number): number;
+  /** No encoded segment of a second or more passes this, with its boxes. */
+  encodedPeakBitsPerSecond: number;
+  copy: AudioCopyRules;
+}
+
+export interface AudioCopyRules {
+  acceptsStream(stream: AudioStreamParameters): boolean;
+  /** A segment with a frame that is refused is encoded. */
+  acceptsFrame(frame: Buffer): boolean;
+  /** Fills the gaps between copied frames. */
+  silentFrame: Buffer;
+  /** Declared where no index tells the stream's own rate. */
+  maxBitsPerSecond: number;
+}
+
+/** A source's stream as libav describes it. */
+export interface AudioStreamParameters {
+  codec: string;
+  profile: number;
+  sampleRate: number;
+  extradata: Buffer | undefined;
+}

@@ -1,0 +1,89 @@
+import { box } from '../cmaf/box.js';
+import {
+  type AvcFraming,
+  buildAvcConfig,
+  isParameterSet,
+  joinUnits,
+  NAL,
+  nalType,
+  readFraming,
+  splitUnits,
+  startsBFrame,
+} from './avc.js';
+import type { CopyableStream, RepackagedSample, StreamInspector, VideoCodec } from './codec.js';
+
+/** Baseline, Main and High. */
+const BROWSER_PROFILES = [66, 77, 100];
+const MAX_BROWSER_LEVEL = 52;
+
+export const H264: VideoCodec = {
+  idSuffix: '',
+  sampleEntry: 'avc1',
+  configBox: (config) => box('avcC', config),
+  codecString: (config) => `avc1.${config.toString('hex', 1, 4)}`,
+  isDerivationSource: true,
+  copy: {
+    sourceCodec: 'h264',
+    acceptsFrames: ({ pixelFormat, hdr }) => /^yuvj?420p$/.test(pixelFormat) && !hdr,
+    inspect: (extradata) => new AvcInspector(extradata),
+    repackager(extradata) {
+      const framing = readFraming(extradata);
+      return (packet) => repackage(packet, framing);
+    },
+  },
+};
+
+class AvcInspector implements StreamInspector {
+  readonly #framing: AvcFraming;
+  #hasBFrames = false;
+
+  constructor(extradata: Buffer) {
+    this.#framing = readFraming(extradata);
+  }
+
+  add(packet: Buffer): void {
+    const units = this.#split(packet);
+    this.#hasBFrames ||= units.some(startsBFrame);
+    if (this.#framing.parameterSets.length === 0) {
+      this.#framing.parameterSets = units.filter(isParameterSet);
+    }
+  }
+
+  finish(): CopyableStream | undefined {
+    const config = buildAvcConfig(this.#framing.parameterSets);
+    const [, profile = 0, , level = 0] = config ?? [];
+    if (!config || !BROWSER_PROFILES.includes(profile) || level > MAX_BROWSER_LEVEL) {
+      return undefined;
+    }
+    return {
+      config,
+      reordersFrames: this.#hasBFrames,
+      startsCleanly: (packet) => this.#startsCleanly(packet),
+    };
+  }
+
+  #startsCleanly(packet: Buffer): boolean {
+    const units = this.#split(packet);
+    const isKnown = (unit: Buffer) => this.#framing.parameterSets.some((known) => known.equals(unit));
+    const sameSequence = units.filter((unit) => nalType(unit) === NAL.sps).every(isKnown);
+    return sameSequence && units.some((unit) => nalType(unit) === NAL.idr);
+  }
+
+  #split(packet: Buffer): Buffer[] {
+    return splitUnits(packet, this.#framing.lengthBytes) ?? [];
+  }
+}
+
+function repackage(packet: Buffer, { lengthBytes }: AvcFraming): RepackagedSample {
+  const units = splitUnits(packet, lengthBytes) ?? [];
+  const types = units.map(nalType);
+  const isKey = types.includes(NAL.idr);
+  const kept = units.filter((unit) => nalType(unit) !== NAL.delimiter && nalType(unit) !== NAL.filler);
+  const isSampleAlready =
+    lengthBytes === 4 && kept.reduce((sum, unit) => sum + 4 + unit.length, 0) === packet.length;
+  return {
+    data: isSampleAlready ? packet : joinUnits(kept),
+    isKey,
+    hasFrame: isKey || types.includes(NAL.slice),
+  };
+}

@@ -1,0 +1,25 @@
+import { AV_CODEC_ID_H264, type AVCodecID } from 'node-av/constants';
+import type { AudioCodecName, VideoCodecName } from '../codecs/table.js';
+import { STEREO_AAC_ENCODER } from './audio/aac-encoder.js';
+import type { AudioEncoder, EncoderSource, EncoderTarget, VideoEncoder } from './encoder.js';
+import { H264Encoder } from './video/h264-encoder.js';
+
+/**
+ * The half of the codec table that needs libav. A codec that is only copied has an encoder too,
+ * for the segments that turn out not to be copyable.
+ */
+
+interface LibavVideoCodec {
+  /** Finds the decoder of its cached segments. */
+  codecId: AVCodecID;
+  openEncoder(target: EncoderTarget, video: EncoderSource, threads: number): VideoEncoder;
+}
+
+export const LIBAV_VIDEO_CODECS: Record<VideoCodecName, LibavVideoCodec> = {
+  h264: {
+    codecId: AV_CODEC_ID_H264,
+    openEncoder: (target, video, threads) => new H264Encoder(target, video, threads),
+  },
+};
+
+export const AUDIO_ENCODERS: Record<AudioCodecName, AudioEncoder> = { aac: STEREO_AAC_ENCODER };

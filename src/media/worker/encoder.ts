@@ -1,0 +1,32 @@
+import type { Frame } from 'node-av/lib';
+import type { Encoding, Size, VideoTrack } from '../title.js';
+import type { Pcm } from './audio/pcm.js';
+import type { EncodedPacket } from './libav/libav.js';
+import type { Steps } from './steps.js';
+
+/** What a codec's encoder has to do. */
+
+export interface EncoderTarget extends Size {
+  encoding: Encoding;
+  kind?: 'encoded' | 'remux';
+  /** What the init segment holds, once that is settled. */
+  config?: string;
+}
+
+export type EncoderSource = Pick<VideoTrack, 'frameTicks' | 'colour' | 'isStill'>;
+
+/** One segment's encode. Its output has to play under the target's `config`, even where that is the source's. */
+export interface VideoEncoder {
+  /** The decoder configuration record of its own output, in base64. It must not depend on the content. */
+  readonly config: string;
+  /** Takes null at the end. The packets' data are MP4 samples. */
+  push(frame: Frame | null): EncodedPacket[];
+  close(): void;
+}
+
+export interface AudioEncoder {
+  /** Frames encoded on each side of a segment and dropped, so that the encoder has settled at the joins. */
+  settlingFrames: number;
+  /** Encodes `frameCount` frames from audio that has `settlingFrames` more on each side. */
+  encode(pcm: Pcm, sampleRate: number, frameCount: number): Steps<Buffer[]>;
+}
