@@ -31,7 +31,7 @@ export function copiesOf({ asset, title, graph }: OpenTitle, store: Store, { own
   );
   return {
     sizeBytes: title.container.sizeBytes,
-    slots: title.cutTicks.length - 1,
+    slots: title.boundaryTicks.length - 1,
     seconds: toSeconds(endTicksOf(title)),
     renditions: versions.map(({ id }) => id),
     copies: copies.filter(({ ranges }) => ranges.length > 0),

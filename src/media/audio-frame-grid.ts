@@ -1,5 +1,5 @@
+import type { FrameGrid } from './source-info.js';
 import { toSamples } from './ticks.js';
-import type { FrameGrid } from './title.js';
 
 /**
  * Containers round and recorders jitter their timestamps, so two segments that each trusted the

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 
 /**
- * Raise this when new segments would not fit stored ones, or when `Title` changes shape. Nothing
- * else about a release changes segment URLs, so an upgrade keeps the cache.
+ * Raise this when new segments would not fit stored ones. Nothing else
+ * about a release changes segment URLs, so an upgrade keeps the cache.
  */
 const PROFILE_REVISION = 1;
 

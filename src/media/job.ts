@@ -1,18 +1,9 @@
 import type { EncodingProfile } from './encoding-profile.js';
 import { type SegmentRange, segmentRange } from './renditions.js';
+import type { Container, SeekPoint, Size, VideoTrack } from './source-info.js';
 import { toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
-import type {
-  AudioTrack,
-  Container,
-  Rendition,
-  Rung,
-  SeekPoint,
-  Size,
-  TextTrack,
-  Title,
-  VideoTrack,
-} from './title.js';
+import type { AudioTrack, ProbeResult, Rendition, Rung, TextTrack, Title } from './title.js';
 
 /** Audio is read from this long before its segment, for decoders and the encoder to settle. */
 export const AUDIO_LEAD_IN_TICKS = toTicks(0.6);
@@ -92,7 +83,7 @@ export interface SegmentOutcome {
   concealed: boolean;
 }
 
-export type Outcome = { kind: 'title'; title: Title } | SegmentOutcome;
+export type Outcome = { kind: 'title'; probe: ProbeResult } | SegmentOutcome;
 
 /** @param titleKey Unique to the title's file, version and profile. */
 export function planSegment(titleKey: string, title: Title, rendition: Rendition, index: number): SegmentJob {
@@ -111,7 +102,7 @@ export function planSegment(titleKey: string, title: Title, rendition: Rendition
   const entries = entriesBefore(title.seekPoints, range.startTicks);
   const readerKey = `${titleKey}/${rendition.kind}`;
   const byteAt = (ticks: number) =>
-    title.cutBytes?.[lastAtOrBefore(title.cutTicks, ticks, (boundary) => boundary)] ?? 0;
+    title.boundaryBytes?.[lastAtOrBefore(title.boundaryTicks, ticks, (boundary) => boundary)] ?? 0;
   const sourceBytes = byteAt(range.endTicks) - byteAt(range.startTicks);
   return { ...base, kind: 'video', readerKey, entries, video: title.video, rung: rendition, sourceBytes };
 }

@@ -2,8 +2,9 @@ import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/model/constant
 import { encodedRungId } from './codecs/rendition-ids.js';
 import type { VideoCodecName } from './codecs/table.js';
 import type { EncodingProfile } from './encoding-profile.js';
+import type { Size } from './source-info.js';
 import { TICKS_PER_SECOND } from './ticks.js';
-import type { Encoding, Size } from './title.js';
+import type { Encoding } from './title.js';
 
 /** A rung this close to the one above it would cost as much to make and look the same. */
 const MAX_SCALE_BELOW_TOP = 0.87;

@@ -23,7 +23,7 @@ export function renditionsOf(title: Title): Rendition[] {
 }
 
 export function endTicksOf(title: Title): number {
-  return title.cutTicks.at(-1) ?? 0;
+  return title.boundaryTicks.at(-1) ?? 0;
 }
 
 export function frameRateOf(title: Title, rung: Rung): number {
@@ -51,7 +51,7 @@ export function derivationSources(title: Title, rendition: Rendition): Rung[] {
 }
 
 function boundariesOf(title: Title, rendition: Rendition): number[] {
-  return rendition.kind === 'remux' ? rendition.cutTicks : title.cutTicks;
+  return rendition.kind === 'remux' ? rendition.boundaryTicks : title.boundaryTicks;
 }
 
 /** Each subtitle segment reads the file around it, so one spans several of the others. */

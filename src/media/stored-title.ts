@@ -1,39 +1,124 @@
-import { AUDIO_CODECS } from './codecs/table.js';
-import type { AudioTrack, FrameGrid, Rung, Title } from './title.js';
+import type { EncodingProfile } from './encoding-profile.js';
+import { planTimeline, present } from './presentation.js';
+import type { Container, FrameGrid, SeekPoint, SourceAudio, VideoCopy, VideoTrack } from './source-info.js';
+import type { AudioTrack, Encoding, Labels, ProbeResult, Rung, TextTrack } from './title.js';
 
-/** A title as it is kept in the cache and sent to peers: format 1. Released nodes read these spellings. */
-type StoredTitle = Omit<Title, 'rungs' | 'audio'> & { rungs: StoredRung[]; audio: StoredAudio[] };
-type Respelled<Each> = Each extends Rung ? Omit<Each, 'codec' | 'config'> & { avcConfig: string } : never;
-type StoredRung = Respelled<Rung>;
-type StoredAudio = Omit<AudioTrack, 'codec' | 'channels' | 'sourceCodec' | 'frameGrid'> & {
+/**
+ * A probe's result as it is kept in the cache and sent to peers: format 1. Released nodes write it
+ * and serve from it as it stands, so it spells out the full presentation, and fields may only be added.
+ */
+interface StoredTitle {
+  container: Container;
+  cutTicks: number[];
+  cutBytes?: number[] | undefined;
+  seekPoints: SeekPoint[];
+  video?: VideoTrack | undefined;
+  rungs: StoredRung[];
+  audio: StoredAudio[];
+  text: TextTrack[];
+  /** Released nodes leave it out. Their remux rung stands in, though it may declare more than the stream's rate. */
+  copyableAvc?: Pick<StoredRung, 'avcConfig' | 'peakBitsPerSecond'> | undefined;
+}
+
+interface StoredRung {
+  kind: 'encoded' | 'remux';
+  id: string;
+  width: number;
+  height: number;
+  peakBitsPerSecond: number;
+  avcConfig: string;
+  encoding: Encoding;
+  /** Of a remux rung. */
+  cutTicks?: number[] | undefined;
+}
+
+interface StoredAudio extends Labels {
+  kind: 'audio';
+  stream: number;
+  /** The source's. */
   codec: string;
+  sourceRate: number;
+  sampleRate: number;
   lattice: FrameGrid;
-};
+  copied: boolean;
+  peakBitsPerSecond: number;
+}
 
-export function serializeTitle(title: Title): Buffer {
+/**
+ * A released node takes all of `rungs` for H.264 and all of `audio` for stereo AAC. These types stop
+ * the build when the table gains a codec, which has to be stored under a field of its own.
+ */
+type Avc<Video> = Video & { codec: 'h264' };
+type StereoAac = AudioTrack & { codec: 'aac' };
+
+export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Buffer {
+  const title = present(probe, profile);
+  const { videoCopy } = probe.source;
   const stored: StoredTitle = {
-    ...title,
-    rungs: title.rungs.map(({ codec: _codec, config, ...rung }) => ({ ...rung, avcConfig: config })),
-    audio: title.audio.map(({ codec: _codec, channels: _channels, sourceCodec, frameGrid, ...track }) => ({
-      ...track,
-      codec: sourceCodec,
-      lattice: frameGrid,
-    })),
+    container: title.container,
+    cutTicks: title.boundaryTicks,
+    cutBytes: title.boundaryBytes,
+    seekPoints: title.seekPoints,
+    video: title.video,
+    rungs: title.rungs.map(storeRung),
+    audio: title.audio.map(storeAudio),
+    text: title.text,
+    copyableAvc: videoCopy && storeVideoCopy(videoCopy),
   };
   return Buffer.from(JSON.stringify(stored));
 }
 
-export function parseTitle(body: Buffer): Title {
+/** Presenting the result under the same profile gives exactly the renditions that are stored. */
+export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult {
   const stored: StoredTitle = JSON.parse(body.toString());
+  const { container, cutTicks, cutBytes, seekPoints, video, rungs } = stored;
+  const range = { startTicks: cutTicks[0] ?? 0, endTicks: cutTicks.at(-1) ?? 0 };
+  const copy = stored.copyableAvc ?? rungs.find(({ kind }) => kind === 'remux');
+  // Where the probe found no keyframes, the seek points are only the segment boundaries.
+  const fitsGrid = () =>
+    planTimeline({ range, keyframeTicks: [], video }, profile).boundaryTicks.join() === cutTicks.join();
+  const hasKeyframes = video && (cutBytes || copy || !fitsGrid());
   return {
-    ...stored,
-    rungs: stored.rungs.map(({ avcConfig, ...rung }) => ({ ...rung, codec: 'h264', config: avcConfig })),
-    audio: stored.audio.map(({ codec, lattice, ...track }) => ({
-      ...track,
-      codec: 'aac',
-      channels: AUDIO_CODECS.aac.channels,
-      sourceCodec: codec,
-      frameGrid: lattice,
-    })),
+    source: {
+      container,
+      range,
+      keyframeTicks: hasKeyframes ? seekPoints.map(({ ticks }) => ticks) : [],
+      seekPoints,
+      byteMap: cutBytes && { ticks: cutTicks, bytes: cutBytes },
+      video,
+      videoCopy: copy && { codec: 'h264', config: copy.avcConfig, peakBitsPerSecond: copy.peakBitsPerSecond },
+      audio: stored.audio.map(parseAudio),
+      text: stored.text.map(({ kind: _kind, id: _id, ...track }) => track),
+    },
+    encodedRungs: rungs.flatMap(({ kind, avcConfig, ...rung }) =>
+      kind === 'encoded' ? { ...rung, kind, codec: 'h264', config: avcConfig } : [],
+    ),
   };
+}
+
+function storeRung(rung: Avc<Rung>): StoredRung {
+  const { kind, id, width, height, peakBitsPerSecond, config, encoding } = rung;
+  const cutTicks = rung.kind === 'remux' ? rung.boundaryTicks : undefined;
+  return { kind, id, width, height, peakBitsPerSecond, avcConfig: config, encoding, cutTicks };
+}
+
+function storeVideoCopy({ config, peakBitsPerSecond }: Avc<VideoCopy>): StoredTitle['copyableAvc'] {
+  return { avcConfig: config, peakBitsPerSecond };
+}
+
+function storeAudio({
+  codec: _codec,
+  channels: _channels,
+  sourceCodec,
+  frameGrid,
+  ...track
+}: StereoAac): StoredAudio {
+  return { ...track, codec: sourceCodec, lattice: frameGrid };
+}
+
+function parseAudio(stored: StoredAudio): SourceAudio {
+  const { stream, codec, language, label, isDefault, sourceRate, lattice, copied, peakBitsPerSecond } =
+    stored;
+  const copy: SourceAudio['copy'] = copied ? { codec: 'aac', peakBitsPerSecond } : undefined;
+  return { stream, sourceCodec: codec, language, label, isDefault, sourceRate, frameGrid: lattice, copy };
 }

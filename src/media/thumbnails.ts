@@ -1,10 +1,11 @@
 import { entriesBefore, type ImageJob } from './job.js';
 import { evenSide } from './ladder.js';
 import { endTicksOf } from './renditions.js';
+import type { Size, VideoTrack } from './source-info.js';
 import { timestamp } from './text/webvtt.js';
 import { toSeconds, toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
-import type { Size, Title, VideoTrack } from './title.js';
+import type { Title } from './title.js';
 
 /** Posters, and the sprites of a seek bar. */
 

@@ -20,17 +20,17 @@ test('segment boundaries cover any title in pieces near the target, and those of
           lengths.slice(0, index + 1).reduce((sum, length) => sum + length, startTicks),
         );
         const endTicks = times.pop();
-        const { cutTicks, keyBoundaryTicks } = cutTimeline(
+        const { boundaryTicks, keyBoundaryTicks } = cutTimeline(
           { startTicks, endTicks },
           times,
           TARGET,
           frameTicks,
         );
-        expect([cutTicks[0], cutTicks.at(-1)]).toEqual([startTicks, endTicks]);
-        expect(cutTicks.every(Number.isInteger)).toBe(true);
-        expect(cutTicks).toEqual(expect.arrayContaining(keyBoundaryTicks));
+        expect([boundaryTicks[0], boundaryTicks.at(-1)]).toEqual([startTicks, endTicks]);
+        expect(boundaryTicks.every(Number.isInteger)).toBe(true);
+        expect(boundaryTicks).toEqual(expect.arrayContaining(keyBoundaryTicks));
         expect(times).toEqual(expect.arrayContaining(keyBoundaryTicks.slice(1, -1)));
-        for (const span of spans(cutTicks)) {
+        for (const span of spans(boundaryTicks)) {
           expect(span.endTicks - span.startTicks).toBeGreaterThanOrEqual(
             Math.min(TARGET / 2, endTicks - startTicks),
           );
@@ -43,6 +43,6 @@ test('segment boundaries cover any title in pieces near the target, and those of
 
 test('a long GOP is split on whole frames, and is too long to remux past twelve and a half seconds', () => {
   const timeline = (seconds) => cutTimeline({ startTicks: 0, endTicks: seconds * SECOND }, [], TARGET, 3600);
-  expect(timeline(7).cutTicks.map((ticks) => ticks / 3600)).toEqual([0, 44, 88, 131, 175]);
+  expect(timeline(7).boundaryTicks.map((ticks) => ticks / 3600)).toEqual([0, 44, 88, 131, 175]);
   expect([suitsRemux(timeline(12)), suitsRemux(timeline(13))]).toEqual([true, false]);
 });

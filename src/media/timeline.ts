@@ -7,7 +7,7 @@ export interface Timeline {
   /** The start, the segment boundaries that fall on keyframes, and the end. */
   keyBoundaryTicks: number[];
   /** The same, with long spans split further. */
-  cutTicks: number[];
+  boundaryTicks: number[];
 }
 
 /**
@@ -22,16 +22,18 @@ export function cutTimeline(
 ): Timeline {
   const keyBoundaryTicks = chooseKeyframes(range, keyframeTicks, targetTicks);
   const stepTicks = frameTicks <= targetTicks / 8 ? frameTicks : 1;
-  const cutTicks = spans(keyBoundaryTicks).flatMap((span) => split(span, targetTicks, stepTicks));
-  return { keyBoundaryTicks, cutTicks: [...cutTicks, range.endTicks] };
+  const boundaryTicks = spans(keyBoundaryTicks).flatMap((span) => split(span, targetTicks, stepTicks));
+  return { keyBoundaryTicks, boundaryTicks: [...boundaryTicks, range.endTicks] };
 }
 
-export function spans(cutTicks: readonly number[]): TimeRange[] {
-  return cutTicks.slice(1).map((endTicks, index) => ({ startTicks: cutTicks[index] ?? 0, endTicks }));
+export function spans(boundaryTicks: readonly number[]): TimeRange[] {
+  return boundaryTicks
+    .slice(1)
+    .map((endTicks, index) => ({ startTicks: boundaryTicks[index] ?? 0, endTicks }));
 }
 
-export function suitsRemux({ keyBoundaryTicks, cutTicks }: Timeline): boolean {
-  const isUnsplit = keyBoundaryTicks.length === cutTicks.length;
+export function suitsRemux({ keyBoundaryTicks, boundaryTicks }: Timeline): boolean {
+  const isUnsplit = keyBoundaryTicks.length === boundaryTicks.length;
   return (
     isUnsplit || spans(keyBoundaryTicks).every((span) => span.endTicks - span.startTicks <= MAX_REMUX_TICKS)
   );

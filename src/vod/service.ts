@@ -2,6 +2,7 @@ import type { Clock } from '../clock.js';
 import { initSegment } from '../media/cmaf/init.js';
 import { type EncodingProfile, profileId } from '../media/encoding-profile.js';
 import { sidecarPlaylist } from '../media/manifest/hls.js';
+import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
 import type { Sidecar } from '../media/text/sidecars.js';
@@ -158,10 +159,8 @@ export class VodService {
       this.open(path, requesterOf(client)),
       this.#sidecars.list(path),
     ]);
-    const offered = {
-      ...found,
-      title: { ...found.title, rungs: this.admission.offer(found, client.viewer) },
-    };
+    const rungIds = this.admission.offer(found, client.viewer).map(({ id }) => id);
+    const offered = { ...found, title: present(found.title.probe, this.#deps.profile, { rungIds }) };
     return { ...this.manifests[format](offered, sidecars, mirrors), cacheStatus: found.cacheStatus };
   }
 

@@ -1,4 +1,4 @@
-import type { Size } from '../title.js';
+import type { Size } from '../source-info.js';
 import { AUDIO_CODECS, type AudioCodecName, VIDEO_CODECS, type VideoCodecName } from './table.js';
 
 /** The names of renditions in URLs and cache keys. */

@@ -1,5 +1,5 @@
+import type { ClockShift } from '../source-info.js';
 import { toTicks } from '../ticks.js';
-import type { ClockShift } from '../title.js';
 
 const MAX_STEP_FORWARD_TICKS = toTicks(10);
 const MAX_STEP_BACK_TICKS = toTicks(0.5);

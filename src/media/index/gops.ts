@@ -58,16 +58,16 @@ export class GopCollector implements TrackIndex {
 }
 
 /** The highest rate among the spans between segment boundaries, counting each GOP in the span where it begins. */
-export function peakBitsPerSecond(gops: readonly Gop[], cutTicks: readonly number[]): number {
+export function peakBitsPerSecond(gops: readonly Gop[], boundaryTicks: readonly number[]): number {
   let peak = 0;
   let next = 0;
-  for (let boundary = 1; boundary < cutTicks.length; boundary++) {
-    const endTicks = cutTicks[boundary] ?? 0;
+  for (let boundary = 1; boundary < boundaryTicks.length; boundary++) {
+    const endTicks = boundaryTicks[boundary] ?? 0;
     let bytes = 0;
     for (let gop = gops[next]; gop && gop.ticks < endTicks; gop = gops[++next]) {
       bytes += gop.sizeBytes;
     }
-    peak = Math.max(peak, (8 * bytes * toTicks(1)) / (endTicks - (cutTicks[boundary - 1] ?? 0)));
+    peak = Math.max(peak, (8 * bytes * toTicks(1)) / (endTicks - (boundaryTicks[boundary - 1] ?? 0)));
   }
   return Math.ceil(peak);
 }
@@ -75,7 +75,7 @@ export function peakBitsPerSecond(gops: readonly Gop[], cutTicks: readonly numbe
 /** Where in the file each boundary is, taking a GOP's bytes to be spread evenly over its time. It never goes back. */
 export function bytesAtBoundaries(
   gops: readonly Gop[],
-  cutTicks: readonly number[],
+  boundaryTicks: readonly number[],
   fileBytes: number,
 ): number[] | undefined {
   const last = gops.at(-1);
@@ -83,9 +83,9 @@ export function bytesAtBoundaries(
     return undefined;
   }
   // The other tracks take room too, and after them may come the index.
-  const end = { ticks: cutTicks.at(-1) ?? 0, byte: Math.min(fileBytes, last.byte + 2 * last.sizeBytes) };
+  const end = { ticks: boundaryTicks.at(-1) ?? 0, byte: Math.min(fileBytes, last.byte + 2 * last.sizeBytes) };
   let [next, reached] = [1, 0];
-  return cutTicks.map((ticks) => {
+  return boundaryTicks.map((ticks) => {
     while ((gops[next]?.ticks ?? Infinity) <= ticks) {
       next++;
     }

@@ -59,7 +59,7 @@ export function dashPeriod(title: Title, edition: string, sidecars: readonly Tex
 }
 
 function videoSet(title: Title, edition: string, rungs: readonly Rung[]): [Attributes, string[]] {
-  const aligned = rungs.every((rung) => segmentCount(title, rung) === title.cutTicks.length - 1);
+  const aligned = rungs.every((rung) => segmentCount(title, rung) === title.boundaryTicks.length - 1);
   const representations = rungs.flatMap((rung) => {
     const rate = frameRateOf(title, rung);
     const isWhole = Math.abs(rate - Math.round(rate)) < 0.001;

@@ -14,14 +14,14 @@ const audioTrack = (id, language, isDefault) => ({
   peakBitsPerSecond: 128_000,
 });
 const title = {
-  cutTicks: ticks(0, 2, 4, 6, 8, 10),
+  boundaryTicks: ticks(0, 2, 4, 6, 8, 10),
   rungs: [],
   audio: [audioTrack('a0', 'en', false)],
   text: [],
 };
 
 test('video and audio all state the target duration of the longest segment', () => {
-  const rungs = [{ kind: 'remux', cutTicks: ticks(0, 10) }, { kind: 'encoded' }];
+  const rungs = [{ kind: 'remux', boundaryTicks: ticks(0, 10) }, { kind: 'encoded' }];
   const targets = [...rungs, ...title.audio].map(
     (each) => mediaPlaylist({ ...title, rungs }, each).match(/DURATION:(\d+)/)[1],
   );

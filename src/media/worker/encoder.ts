@@ -1,5 +1,6 @@
 import type { Frame } from 'node-av/lib';
-import type { Encoding, Size, VideoTrack } from '../title.js';
+import type { Size, VideoTrack } from '../source-info.js';
+import type { Encoding } from '../title.js';
 import type { Pcm } from './audio/pcm.js';
 import type { EncodedPacket } from './libav/libav.js';
 import type { Steps } from './steps.js';

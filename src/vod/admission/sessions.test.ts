@@ -12,7 +12,7 @@ function openTitle() {
   const versions = ['720p', '360p'].map((id) => ({ id, kind: 'encoded' }));
   const found = {
     asset: { key: 'film' },
-    title: { cutTicks: Array.from({ length: 20 }, (_, cut) => cut * 180_000) },
+    title: { boundaryTicks: Array.from({ length: 20 }, (_, cut) => cut * 180_000) },
     graph: { versions, isLead: () => true },
   };
   return (version, index) => ({ ...found, rendition: versions[version], index });

@@ -24,7 +24,7 @@ export class TitleGraph {
   readonly #versions: Playable[];
   readonly #ladderName: string;
   /** Where in the source each slot begins, then where the last ends. */
-  readonly #cutBytes: readonly number[];
+  readonly #boundaryBytes: readonly number[];
   #ladder: Ladder;
   #effort = 1;
 
@@ -40,7 +40,8 @@ export class TitleGraph {
     });
     this.#ladderName = contentHash(shape.join());
     const bytesPerTick = title.container.sizeBytes / endTicksOf(title);
-    this.#cutBytes = title.cutBytes ?? title.cutTicks.map((ticks) => Math.round(ticks * bytesPerTick));
+    this.#boundaryBytes =
+      title.boundaryBytes ?? title.boundaryTicks.map((ticks) => Math.round(ticks * bytesPerTick));
     this.#ladder = this.#price();
   }
 
@@ -55,9 +56,9 @@ export class TitleGraph {
   }
 
   placeOf(rendition: Playable, index: number): SegmentPosition {
-    const { cutTicks } = this.#title;
+    const { boundaryTicks } = this.#title;
     const { startTicks, endTicks } = segmentRange(this.#title, rendition, index);
-    const slotAt = (ticks: number) => lastAtOrBefore(cutTicks, ticks, (cut) => cut);
+    const slotAt = (ticks: number) => lastAtOrBefore(boundaryTicks, ticks, (cut) => cut);
     const [slot, end] =
       rendition.kind === 'remux' ? [slotAt(startTicks), slotAt(endTicks)] : [index, index + 1];
     const span = Math.max(1, end - slot);
@@ -67,15 +68,15 @@ export class TitleGraph {
       version: this.#versions.indexOf(rendition),
       slot,
       span,
-      slots: cutTicks.length - 1,
-      sourceBytes: (this.#cutBytes[end] ?? 0) - (this.#cutBytes[slot] ?? 0),
+      slots: boundaryTicks.length - 1,
+      sourceBytes: (this.#boundaryBytes[end] ?? 0) - (this.#boundaryBytes[slot] ?? 0),
       effort: (this.#effort * toSeconds(endTicks - startTicks)) / span,
     };
   }
 
   /** Undefined for the file's two ends, which hold the index that every job needs. */
   placeOfBytes(start: number, end: number): SegmentPosition | undefined {
-    const cuts = this.#cutBytes;
+    const cuts = this.#boundaryBytes;
     if (start <= (cuts[0] ?? 0) || end >= (cuts.at(-1) ?? 0)) {
       return undefined;
     }
@@ -86,7 +87,7 @@ export class TitleGraph {
   }
 
   sourceOffsetOf({ slot }: SegmentPosition): number {
-    return this.#cutBytes[slot] ?? 0;
+    return this.#boundaryBytes[slot] ?? 0;
   }
 
   cpuSecondsOf({ version, effort, span }: SegmentPosition, parent?: Rung): number {

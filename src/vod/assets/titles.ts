@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../clock.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
-import { parseTitle } from '../../media/stored-title.js';
+import { present } from '../../media/presentation.js';
+import { parseProbe } from '../../media/stored-title.js';
 import type { Title } from '../../media/title.js';
 import type { CacheStatus } from '../../store/cache-status.js';
 import type { Store } from '../../store/store.js';
@@ -44,7 +45,7 @@ export class Titles {
       return { title: known, cacheStatus: { hit: true, detail: 'memory' } };
     }
     const { body, cacheStatus } = await this.#refusals.remembering(id, () => this.#load(asset, requester));
-    const title = this.#parsed.get(id) ?? parseTitle(body);
+    const title = this.#parsed.get(id) ?? present(parseProbe(body, this.#profile), this.#profile);
     this.#parsed.set(id, title, { size: body.length });
     return { title, cacheStatus };
   }

@@ -1,6 +1,6 @@
 import { expectedProvenance, isSegmentJob, type Job } from '../../media/job.js';
 import type { WorkerPool } from '../../media/pool/pool.js';
-import { serializeTitle } from '../../media/stored-title.js';
+import { serializeProbe } from '../../media/stored-title.js';
 import { contentHash } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
 import type { Fill, FillResult } from './fill.js';
@@ -53,8 +53,8 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
     });
     fill.attach(ticket);
     const { outcome, cpuSeconds, sourceBytes } = await ticket.result;
-    if (outcome.kind === 'title') {
-      fill.append(serializeTitle(outcome.title));
+    if (outcome.kind === 'title' && job.kind === 'probe') {
+      fill.append(serializeProbe(outcome.probe, job.profile));
     }
     const making = outcome.kind === 'segment' && isSegmentJob(job) ? outcome.making : 'origin';
     fill.describe({ making, detail: making, isChunked });

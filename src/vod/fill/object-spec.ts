@@ -1,9 +1,10 @@
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
+import type { VideoTrack } from '../../media/source-info.js';
 import type { Sidecar } from '../../media/text/sidecars.js';
 import { type ImagePlan, type PosterWish, posterOf, spriteOf, withinFrame } from '../../media/thumbnails.js';
-import type { Rendition, TextTrack, Title, VideoTrack } from '../../media/title.js';
+import type { Rendition, TextTrack, Title } from '../../media/title.js';
 import type { Cost, Subject } from '../../policy/eviction.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';

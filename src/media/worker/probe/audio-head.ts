@@ -2,7 +2,7 @@ import { AV_CODEC_ID_VORBIS } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
 import { type AudioBlock, findFrameGrid } from '../../audio-frame-grid.js';
 import { AUDIO_CODECS, type AudioCodecName, findAudioCopyCodec } from '../../codecs/table.js';
-import type { AudioTrack } from '../../title.js';
+import type { SourceAudio } from '../../source-info.js';
 import { AudioDecoder } from '../audio/audio-decoder.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import { readLabels } from './text-tracks.js';
@@ -14,12 +14,9 @@ export interface AudioFacts {
   stream: number;
   /** Unknown for a track that begins long after the others. */
   startTicks: number | undefined;
-  describe(
-    zeroTicks: number,
-  ): Omit<
-    AudioTrack,
-    'kind' | 'id' | 'codec' | 'channels' | 'sampleRate' | 'copied' | 'peakBitsPerSecond'
-  > & { copyCodec: AudioCodecName | undefined };
+  /** Set if its frames can be served as they are. */
+  copyCodec: AudioCodecName | undefined;
+  describe(zeroTicks: number): Omit<SourceAudio, 'copy'>;
 }
 
 /** Learns what it can from an audio track's first frames. */
@@ -66,10 +63,11 @@ export class AudioHead {
     };
     const copyCodec = blocks.length > 0 ? findAudioCopyCodec(parameters) : undefined;
     const step = copyCodec ? AUDIO_CODECS[copyCodec].frameSamples : knownStep;
-    const track = { stream: index, sourceCodec: codec, ...readLabels(this.#stream), sourceRate, copyCodec };
+    const track = { stream: index, sourceCodec: codec, ...readLabels(this.#stream), sourceRate };
     return {
       stream: index,
       startTicks: blocks.find((block) => block.ticks !== undefined)?.ticks,
+      copyCodec,
       describe(zeroTicks) {
         const shifted = blocks.map((block) => ({
           ...block,

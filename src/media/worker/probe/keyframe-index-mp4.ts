@@ -5,8 +5,8 @@ import type { SourceBytes } from '../../index/bytes.js';
 import { GopCollector } from '../../index/gops.js';
 import { findMovieBox, listTracks, type Mp4Track, readMp4Track } from '../../index/mp4.js';
 import { checkDuration } from '../../limits.js';
+import type { TrackBox } from '../../source-info.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
-import type { TrackBox } from '../../title.js';
 import type { Demuxer } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
@@ -39,9 +39,10 @@ export function* indexMp4(
     const audioBitsPerSecond = new Map<number, number>();
     for (const audio of head.audio) {
       endTicks = Math.max(endTicks, yield* findAudioEnd(demuxer, audio.stream));
-      const { copyCodec, sourceRate } = audio.describe(0);
+      const { copyCodec } = audio;
       const table = copyCodec && trackOf(audio.stream);
       if (copyCodec && table) {
+        const { sourceRate } = audio.describe(0);
         const { frameSamples } = AUDIO_CODECS[copyCodec];
         audioBitsPerSecond.set(
           audio.stream,

@@ -1,8 +1,8 @@
 import { ClockMender } from '../../index/clock.js';
 import { GopCollector, type TrackIndex } from '../../index/gops.js';
 import { checkDuration } from '../../limits.js';
+import type { ClockShift, TrackBox } from '../../source-info.js';
 import type { StoredCue } from '../../text/reach.js';
-import type { ClockShift, TrackBox } from '../../title.js';
 import type { Demuxer, SourcePacket } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';

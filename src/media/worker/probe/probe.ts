@@ -1,22 +1,25 @@
 import { Problem } from '../../../problem.js';
-import { audioRenditionId } from '../../codecs/rendition-ids.js';
-import { AUDIO_CODECS, ENCODED_AUDIO_CODECS } from '../../codecs/table.js';
+import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
+import { AUDIO_CODECS } from '../../codecs/table.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
 import type { SourceBytes } from '../../index/bytes.js';
-import { bytesAtBoundaries } from '../../index/gops.js';
+import { bytesAtBoundaries, type Gop, peakBitsPerSecond } from '../../index/gops.js';
 import type { Outcome, ProbeJob } from '../../job.js';
 import { checkDuration } from '../../limits.js';
+import { planTimeline } from '../../presentation.js';
+import type { Container, SourceAudio, SourceInfo, VideoCopy } from '../../source-info.js';
 import { measureReach } from '../../text/reach.js';
 import { toTicks } from '../../ticks.js';
-import { cutTimeline } from '../../timeline.js';
-import type { AudioTrack, Container, Title } from '../../title.js';
+import type { Timeline } from '../../timeline.js';
 import { Demuxer } from '../libav/demuxer.js';
 import type { JobContext, Steps } from '../steps.js';
+import type { AudioFacts } from './audio-head.js';
+import { prepareEncodedRungs } from './encoded-rungs.js';
 import { type Head, readHead } from './head.js';
 import { type KeyframeIndex, scanPackets } from './keyframe-index.js';
 import { indexMp4 } from './keyframe-index-mp4.js';
 import { indexMatroska, indexOpaque } from './keyframe-index-seekable.js';
-import { buildRungs } from './rungs.js';
+import type { CopyCandidate } from './video-head.js';
 
 /** Players step over a gap this short at the start. After a longer one, the first frame is shown early. */
 const MAX_LATE_VIDEO_TICKS = toTicks(0.5);
@@ -40,10 +43,8 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
       trackBoxes: keyframeIndex.trackBoxes,
       seekStream: head.mainStream,
     };
-    return {
-      kind: 'title',
-      title: assemble(container, head, keyframeIndex, seeksByByte, job.profile),
-    };
+    const source = describeSource(container, head, keyframeIndex, seeksByByte, job.profile);
+    return { kind: 'title', probe: { source, encodedRungs: prepareEncodedRungs(source, job.profile) } };
   } finally {
     demuxer.close();
   }
@@ -73,13 +74,14 @@ function* scanWholeFile(demuxer: Demuxer, head: Head, context: JobContext): Step
   return yield* scanPackets(demuxer, head);
 }
 
-function assemble(
+/** @param profile Says only how finely rates and places in the file are measured: segment by segment. */
+function describeSource(
   container: Container,
   head: Head,
   keyframeIndex: KeyframeIndex,
   seeksByByte: boolean,
   profile: EncodingProfile,
-): Title {
+): SourceInfo {
   const { zeroTicks } = container;
   const { video } = head;
   const videoStartTicks = video ? video.startTicks - zeroTicks : 0;
@@ -90,43 +92,47 @@ function assemble(
   checkDuration(endTicks);
   const gops = keyframeIndex.main.gops.map((gop) => ({ ...gop, ticks: gop.ticks - zeroTicks }));
   const later = gops.filter((gop) => gop.ticks > videoStartTicks && gop.ticks < endTicks);
-  const timeline = cutTimeline(
-    { startTicks: videoStartTicks <= MAX_LATE_VIDEO_TICKS ? videoStartTicks : 0, endTicks },
-    video ? later.map((gop) => gop.ticks) : [],
-    toTicks(profile.segmentSeconds),
-    video?.track.frameTicks ?? 1,
-  );
+  const range = { startTicks: videoStartTicks <= MAX_LATE_VIDEO_TICKS ? videoStartTicks : 0, endTicks };
+  const keyframeTicks = video ? later.map((gop) => gop.ticks) : [];
+  const timeline = planTimeline({ range, keyframeTicks, video: video?.track }, profile);
   const seekPoints =
     gops.length > 0
       ? later.map(({ ticks, byte }) => (seeksByByte ? { ticks, byte } : { ticks }))
-      : timeline.cutTicks.slice(1, -1).map((ticks) => ({ ticks }));
-  const stream = keyframeIndex.main.isClean && gops[0]?.ticks === videoStartTicks ? video?.copy : undefined;
-  const rungs = video ? buildRungs(video.track, timeline, stream && { ...stream, gops }, profile) : [];
-  const audio = head.audio.flatMap((facts, ordinal) => {
-    const { copyCodec, ...track } = facts.describe(zeroTicks);
-    return [...new Set([...ENCODED_AUDIO_CODECS, ...(copyCodec ? [copyCodec] : [])])].map(
-      (codec): AudioTrack => {
-        const entry = AUDIO_CODECS[codec];
-        const copied = codec === copyCodec;
-        const copiedPeak = keyframeIndex.audioBitsPerSecond?.get(facts.stream) ?? entry.copy.maxBitsPerSecond;
-        return {
-          ...track,
-          kind: 'audio',
-          id: audioRenditionId(ordinal, codec),
-          codec,
-          channels: entry.channels,
-          sampleRate: entry.sampleRateFor(track.sourceRate),
-          copied,
-          peakBitsPerSecond: copied ? copiedPeak : entry.encodedPeakBitsPerSecond,
-        };
-      },
-    );
-  });
-  const text = head.text.map((track) => ({
-    ...track,
-    reach: measureReach(keyframeIndex.textCues?.get(track.stream) ?? [], keyframeIndex.main.gops),
-  }));
-  const { cutTicks } = timeline;
-  const cutBytes = bytesAtBoundaries(gops, cutTicks, container.sizeBytes);
-  return { container, cutTicks, cutBytes, seekPoints, video: video?.track, rungs, audio, text };
+      : timeline.boundaryTicks.slice(1, -1).map((ticks) => ({ ticks }));
+  const bytes = bytesAtBoundaries(gops, timeline.boundaryTicks, container.sizeBytes);
+  const copy = keyframeIndex.main.isClean && gops[0]?.ticks === videoStartTicks ? video?.copy : undefined;
+  return {
+    container,
+    range,
+    keyframeTicks,
+    seekPoints,
+    byteMap: bytes && { ticks: timeline.boundaryTicks, bytes },
+    video: video?.track,
+    videoCopy: copy && describeVideoCopy(copy, gops, timeline),
+    audio: head.audio.map((facts) => describeAudio(facts, zeroTicks, keyframeIndex)),
+    text: head.text.map((track) => ({
+      ...track,
+      reach: measureReach(keyframeIndex.textCues?.get(track.stream) ?? [], keyframeIndex.main.gops),
+    })),
+  };
+}
+
+function describeVideoCopy(
+  { codec, config }: CopyCandidate,
+  gops: readonly Gop[],
+  timeline: Timeline,
+): VideoCopy {
+  const boxed = gops.map((gop) => ({ ...gop, sizeBytes: gop.sizeBytes + FRAGMENT_HEADER_BYTES }));
+  return {
+    codec,
+    config: config.toString('base64'),
+    peakBitsPerSecond: peakBitsPerSecond(boxed, timeline.keyBoundaryTicks),
+  };
+}
+
+function describeAudio(facts: AudioFacts, zeroTicks: number, keyframeIndex: KeyframeIndex): SourceAudio {
+  const codec = facts.copyCodec;
+  const measured = keyframeIndex.audioBitsPerSecond?.get(facts.stream);
+  const copy = codec && { codec, peakBitsPerSecond: measured ?? AUDIO_CODECS[codec].copy.maxBitsPerSecond };
+  return { ...facts.describe(zeroTicks), copy };
 }

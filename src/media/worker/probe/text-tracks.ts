@@ -1,14 +1,14 @@
 import { AV_DISPOSITION_DEFAULT, AV_DISPOSITION_FORCED } from 'node-av/constants';
 import { avGetCodecName, type Stream } from 'node-av/lib';
 import { languageTag } from '../../manifest/track-names.js';
+import type { SourceText, TrackLabels } from '../../source-info.js';
 import { PACKET_READERS } from '../../text/cue-text.js';
-import type { Labels, TextTrack } from '../../title.js';
 
 const MAX_TEXT_TRACKS = 100;
 
-export type TextFacts = Omit<TextTrack, 'reach'>;
+export type TextFacts = Omit<SourceText, 'reach'>;
 
-export function readLabels(stream: Stream): Omit<Labels, 'id'> {
+export function readLabels(stream: Stream): TrackLabels {
   const { metadata } = stream;
   return {
     language: languageTag(metadata?.get('language')),
@@ -23,9 +23,7 @@ export function findTextTracks(streams: readonly Stream[]): TextFacts[] {
   return streams
     .filter((stream) => Object.hasOwn(PACKET_READERS, codecOf(stream)))
     .slice(0, MAX_TEXT_TRACKS)
-    .map((stream, ordinal) => ({
-      kind: 'text',
-      id: `s${ordinal}`,
+    .map((stream) => ({
       stream: stream.index,
       codec: codecOf(stream),
       ...readLabels(stream),

@@ -13,7 +13,7 @@ import {
 } from 'node-av/constants';
 import type { Frame, IRational, Stream } from 'node-av/lib';
 import { avGetPixFmtName } from 'node-av/lib';
-import type { Colour, Size, VideoTrack } from '../../title.js';
+import type { Colour, Size, VideoTrack } from '../../source-info.js';
 
 /** How a source's frames are meant to be seen: shape, orientation and colour. */
 

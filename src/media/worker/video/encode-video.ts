@@ -18,8 +18,10 @@ const CONCEALMENT_TICKS = toTicks(0.5);
 const HASTY_PIXEL_SHARE = 0.5;
 
 /** Both neighbours of a boundary apply this to the same frame, so they meet exactly. */
-function boundaryAt(cutTicks: number, nextTicks: number | undefined): number {
-  return nextTicks !== undefined && nextTicks - cutTicks < BOUNDARY_TOLERANCE_TICKS ? nextTicks : cutTicks;
+function boundaryAt(boundaryTicks: number, nextTicks: number | undefined): number {
+  return nextTicks !== undefined && nextTicks - boundaryTicks < BOUNDARY_TOLERANCE_TICKS
+    ? nextTicks
+    : boundaryTicks;
 }
 
 export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {

@@ -16,7 +16,7 @@ import {
 } from 'node-av/lib';
 import { isProblem, Problem } from '../../../problem.js';
 import type { HardwareEncoder } from '../../encoding-profile.js';
-import type { Size } from '../../title.js';
+import type { Size } from '../../source-info.js';
 import { FrameFilter } from '../libav/filter.js';
 import { check, newFrame } from '../libav/libav.js';
 

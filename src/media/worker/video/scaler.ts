@@ -1,7 +1,7 @@
 import { AV_PICTURE_TYPE_NONE } from 'node-av/constants';
 import type { Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
-import type { Size, VideoTrack } from '../../title.js';
+import type { Size, VideoTrack } from '../../source-info.js';
 import { FrameFilter } from '../libav/filter.js';
 import { aspectOf, isRgb, turnsSideways } from './appearance.js';
 

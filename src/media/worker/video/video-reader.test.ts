@@ -5,6 +5,7 @@ import { makeClip } from '../../../../test/support/clips.js';
 import { scratch } from '../../../../test/support/weir.js';
 import { DEFAULT_PROFILE } from '../../encoding-profile.js';
 import { planSegment } from '../../job.js';
+import { present } from '../../presentation.js';
 import { probe } from '../probe/probe.js';
 import { SourceFeed } from './video-feed.js';
 import { VideoReader } from './video-reader.js';
@@ -32,7 +33,8 @@ test.each([
       read: (offset, length) => file.subarray(offset, offset + length),
     };
     const probing = { kind: 'probe', sizeBytes: file.length, profile: DEFAULT_PROFILE };
-    const { title } = finish(probe(probing, bytes, { threads: 1, reportScan() {} }));
+    const outcome = finish(probe(probing, bytes, { threads: 1, reportScan() {} }));
+    const title = present(outcome.probe, DEFAULT_PROFILE);
     const job = planSegment('title', title, title.rungs[0], 0);
     const at = (frame) => ({ ...job, range: { ...job.range, startTicks: frame * FRAME_TICKS } });
     const open = () => new VideoReader(job, new SourceFeed(bytes, job.container, job.video), 2);

@@ -1,5 +1,5 @@
 import { type ImageJob, type ReadPlan, ticksSaved, type VideoJob } from '../../job.js';
-import type { SeekPoint } from '../../title.js';
+import type { SeekPoint } from '../../source-info.js';
 import type { Reader } from '../readers.js';
 import type { Steps } from '../steps.js';
 import { Scaler } from './scaler.js';

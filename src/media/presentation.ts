@@ -1,0 +1,127 @@
+import { audioRenditionId, remuxRungId } from './codecs/rendition-ids.js';
+import { AUDIO_CODECS, ENCODED_AUDIO_CODECS } from './codecs/table.js';
+import type { EncodingProfile } from './encoding-profile.js';
+import { encodingWithin, type LadderFacts } from './ladder.js';
+import type { ByteMap, SourceAudio, SourceInfo, VideoTrack } from './source-info.js';
+import { toSeconds, toTicks } from './ticks.js';
+import { cutTimeline, lastAtOrBefore, spans, suitsRemux, type Timeline } from './timeline.js';
+import type { AudioTrack, ProbeResult, RemuxRung, Rung, Title } from './title.js';
+
+/** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
+const MAX_REMUX_BITS_PER_SECOND = 80_000_000;
+
+/** How one viewer's presentation differs from the full one. Its renditions stay the same, and share the cache. */
+export interface PresentationOptions {
+  /** The rungs to offer. By default, all. */
+  rungIds?: readonly string[];
+}
+
+/** A timeline grows with the title, and every request for a manifest is presented. */
+const fullPresentations = new WeakMap<ProbeResult, { profile: EncodingProfile; title: Title }>();
+
+/**
+ * Makes the timeline and the renditions on offer, without reading the source.
+ * @param profile The one that the probe ran under, which its encoded rungs were planned for.
+ */
+export function present(
+  probe: ProbeResult,
+  profile: EncodingProfile,
+  { rungIds }: PresentationOptions = {},
+): Title {
+  const known = fullPresentations.get(probe);
+  const title = known?.profile === profile ? known.title : presentInFull(probe, profile);
+  fullPresentations.set(probe, { profile, title });
+  return rungIds ? { ...title, rungs: title.rungs.filter(({ id }) => rungIds.includes(id)) } : title;
+}
+
+export function planTimeline(
+  { range, keyframeTicks, video }: Pick<SourceInfo, 'range' | 'keyframeTicks' | 'video'>,
+  profile: EncodingProfile,
+): Timeline {
+  return cutTimeline(range, keyframeTicks, toTicks(profile.segmentSeconds), video?.frameTicks ?? 1);
+}
+
+export function ladderFacts({ videoCopy }: SourceInfo, video: VideoTrack, timeline: Timeline): LadderFacts {
+  const peak = videoCopy && suitsRemux(timeline) ? videoCopy.peakBitsPerSecond : Infinity;
+  const shortestTicks = spans(timeline.boundaryTicks).reduce(
+    (shortest, span) => Math.min(shortest, span.endTicks - span.startTicks),
+    Infinity,
+  );
+  return {
+    displayed: video.displayed,
+    frameTicks: video.frameTicks,
+    shortestSegmentSeconds: toSeconds(shortestTicks),
+    remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
+  };
+}
+
+function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
+  const { container, seekPoints, byteMap, video, audio, text } = probe.source;
+  const timeline = planTimeline(probe.source, profile);
+  const { boundaryTicks } = timeline;
+  const remux = planRemuxRung(probe, timeline, profile);
+  const rungs: Rung[] = remux ? [remux, ...probe.encodedRungs] : probe.encodedRungs;
+  return {
+    probe,
+    container,
+    boundaryTicks,
+    boundaryBytes: byteMap && boundaryTicks.map((ticks) => byteAt(byteMap, ticks)),
+    seekPoints,
+    video,
+    rungs,
+    audio: audio.flatMap(planAudioRenditions),
+    text: text.map((track, ordinal) => ({ ...track, kind: 'text', id: `s${ordinal}` })),
+  };
+}
+
+function byteAt(map: ByteMap, ticks: number): number {
+  return map.bytes[lastAtOrBefore(map.ticks, ticks, (each) => each)] ?? 0;
+}
+
+function planRemuxRung(
+  { source, encodedRungs }: ProbeResult,
+  timeline: Timeline,
+  profile: EncodingProfile,
+): RemuxRung | undefined {
+  const { video, videoCopy } = source;
+  if (!video || !videoCopy) {
+    return undefined;
+  }
+  const facts = ladderFacts(source, video, timeline);
+  if (facts.remuxBitsPerSecond === undefined) {
+    return undefined;
+  }
+  // Players take the variant with the most bandwidth for the best.
+  const declared = Math.ceil(
+    Math.max(facts.remuxBitsPerSecond, 1.2 * (encodedRungs[0]?.peakBitsPerSecond ?? 0)),
+  );
+  return {
+    kind: 'remux',
+    id: remuxRungId(videoCopy.codec),
+    codec: videoCopy.codec,
+    ...video.coded,
+    peakBitsPerSecond: declared,
+    config: videoCopy.config,
+    encoding: encodingWithin(declared, facts, profile),
+    boundaryTicks: timeline.keyBoundaryTicks,
+  };
+}
+
+/** One for each codec that is encoded, and one for the source's own if that is another and can be copied. */
+function planAudioRenditions({ copy, ...track }: SourceAudio, ordinal: number): AudioTrack[] {
+  const codecs = new Set(copy ? [...ENCODED_AUDIO_CODECS, copy.codec] : ENCODED_AUDIO_CODECS);
+  return [...codecs].map((codec) => {
+    const entry = AUDIO_CODECS[codec];
+    const copied = codec === copy?.codec;
+    return {
+      ...track,
+      kind: 'audio',
+      id: audioRenditionId(ordinal, codec),
+      codec,
+      channels: entry.channels,
+      sampleRate: entry.sampleRateFor(track.sourceRate),
+      copied,
+      peakBitsPerSecond: copied ? copy.peakBitsPerSecond : entry.encodedPeakBitsPerSecond,
+    };
+  });
+}

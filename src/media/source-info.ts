@@ -1,0 +1,135 @@
+import type { AudioCodecName, VideoCodecName } from './codecs/table.js';
+import type { TimeRange } from './ticks.js';
+
+/** What a probe learns of one version of one file, however it is presented. Times are the title's, from 0. */
+export interface SourceInfo {
+  container: Container;
+  /** What can be played. It begins after 0 where the video begins a little after the audio. */
+  range: TimeRange;
+  /** Where the video's GOPs begin, after the first. Empty where the container does not say. */
+  keyframeTicks: number[];
+  /** Places from which the source can be read, in order. The start of the file is not listed. */
+  seekPoints: SeekPoint[];
+  /** Unset where no index says. */
+  byteMap?: ByteMap | undefined;
+  video?: VideoTrack | undefined;
+  videoCopy?: VideoCopy | undefined;
+  /** In the source's order. */
+  audio: SourceAudio[];
+  text: SourceText[];
+}
+
+/** Roughly where in the file some ascending times are. */
+export interface ByteMap {
+  ticks: number[];
+  bytes: number[];
+}
+
+/** The source's video, if players can take it as it is and its GOPs stand alone. */
+export interface VideoCopy {
+  codec: VideoCodecName;
+  /** The decoder configuration record, in base64. */
+  config: string;
+  /** Over any run of GOPs that makes a segment, with its boxes. */
+  peakBitsPerSecond: number;
+}
+
+export interface Container {
+  /** The short name of libav's demuxer. */
+  format: string;
+  sizeBytes: number;
+  /** The source's own time at the title's time 0. */
+  zeroTicks: number;
+  /** Corrections for a broadcast or DVD clock that jumps, in file order. */
+  clockShifts: ClockShift[];
+  /** For an MP4: where the `trak` box of each stream begins. */
+  trackBoxes?: TrackBox[];
+  /** The stream that seek points belong to. */
+  seekStream: number;
+}
+
+export interface TrackBox {
+  stream: number;
+  id: number;
+  byte: number;
+}
+
+export interface ClockShift {
+  stream: number;
+  fromByte: number;
+  /** Added to every timestamp of the stream from that byte until its next shift. */
+  ticks: number;
+}
+
+export interface SeekPoint {
+  ticks: number;
+  /** Set for containers in which seeking by time is a guess. */
+  byte?: number;
+}
+
+export interface Size {
+  width: number;
+  height: number;
+}
+
+/** ITU-T H.273 code points, as libav and H.264 number them. */
+export interface Colour {
+  primaries: number;
+  transfer: number;
+  matrix: number;
+}
+
+export interface VideoTrack {
+  stream: number;
+  codec: string;
+  coded: Size;
+  /** The part of the coded frame that is shown, if the container leaves some out. */
+  crop?: (Size & { left: number; top: number }) | undefined;
+  /** Upright and in square pixels. */
+  displayed: Size;
+  /** The shape that the bitstream itself gives its first frame, to notice a later change. */
+  bitstreamAspect: number;
+  /** Filters that turn the frame upright. */
+  orientation: string[];
+  hdr: boolean;
+  /** The colour of the encoded rungs. */
+  colour: Colour;
+  /** The usual time from one frame to the next. Not rounded. */
+  frameTicks: number;
+  /** It has so few frames, as a song with one image has, that a decoder which reorders would never show one. */
+  isStill: boolean;
+  /** How many frames the decoder has to hold back to put them in order. */
+  reorderDepth: number;
+}
+
+export interface TrackLabels {
+  /** A BCP 47 tag. */
+  language?: string;
+  label?: string;
+  isDefault: boolean;
+}
+
+export interface SourceAudio extends TrackLabels {
+  stream: number;
+  /** libav's name for it. */
+  sourceCodec: string;
+  /** The rate at which the source decodes. */
+  sourceRate: number;
+  frameGrid: FrameGrid;
+  /** Set if its frames can be served as they are. */
+  copy?: { codec: AudioCodecName; peakBitsPerSecond: number } | undefined;
+}
+
+/** The source's frames begin at `phase` plus a multiple of `step`, in its samples from time 0. */
+export interface FrameGrid {
+  phase: number;
+  step: number;
+}
+
+export interface SourceText extends TrackLabels {
+  stream: number;
+  codec: string;
+  isForced: boolean;
+  /** Every cue that shows at a time is stored within this reach of that time's video. */
+  reach: { beforeTicks: number; afterTicks: number };
+}
