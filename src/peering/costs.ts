@@ -13,7 +13,7 @@ import type { ObjectFacts } from '../store/object.js';
 import type { Store } from '../store/store.js';
 import type { Playable } from '../vod/assets/title-graph.js';
 import { type ObjectSpec, type PlayableRef, segmentKey } from '../vod/fill/object-spec.js';
-import { cachedSourceRenditions } from '../vod/fill/plan-job.js';
+import { findSourceSegment } from '../vod/fill/plan-job.js';
 import { USUAL_SHARE_OF_PEAK } from '../vod/ladder-sizes.js';
 
 /** The spec of a video or audio segment that the cluster's policies track. */
@@ -52,8 +52,8 @@ export class SegmentCosts {
 
   /** Of making it from a higher rendition that is here, the wait for a worker included. Infinite if there is none. */
   deriveCost({ segment, place }: Placed): number {
-    const [parent] = cachedSourceRenditions(segment, this.#deps.store);
-    return parent ? this.#withWait(segment.graph.cpuSecondsOf(place, parent.rung)) : Infinity;
+    const source = findSourceSegment(segment, this.#deps.store);
+    return source ? this.#withWait(segment.graph.cpuSecondsOf(place, source.rung)) : Infinity;
   }
 
   sourceCost({ segment, place }: Placed): { cpuCost: number; fetchCost: number } {
@@ -101,23 +101,23 @@ export class SegmentCosts {
       if (version === place.version || this.#holds(spec, rendition)) {
         return 0;
       }
-      const [parent] =
+      const source =
         rendition.kind === 'encoded'
-          ? cachedSourceRenditions({ ...segment, rendition, index: place.slot }, this.#deps.store)
-          : [];
+          ? findSourceSegment({ ...segment, rendition, index: place.slot }, this.#deps.store)
+          : undefined;
       return (
-        segment.graph.cpuSecondsOf({ ...place, version }, parent?.rung) / this.#deps.weights.capacity.cpu
+        segment.graph.cpuSecondsOf({ ...place, version }, source?.rung) / this.#deps.weights.capacity.cpu
       );
     });
   }
 
   copyOf(spec: Placed, making: ObjectFacts['making'], alpha: number): Copy {
     const { segment, place } = spec;
-    const parent =
+    const source =
       segment.rendition.kind !== 'audio' && isFirstGeneration(making) ? segment.rendition : undefined;
     const cpuCosts = versionsOf(spec).map((_, version) =>
-      parent
-        ? segment.graph.cpuSecondsOf({ ...place, version }, parent) / this.#deps.weights.capacity.cpu
+      source
+        ? segment.graph.cpuSecondsOf({ ...place, version }, source) / this.#deps.weights.capacity.cpu
         : Infinity,
     );
     return { version: place.version, alpha, cpuCosts: cpuCosts.with(place.version, 0) };

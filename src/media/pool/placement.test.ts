@@ -22,7 +22,7 @@ test('a piece deep in a group waits for the worker that is decoding the one befo
   expect(place(task(urgent, 22), [worker(), worker([before])])).toEqual({ kind: 'wait', behind: before });
 });
 
-test('a viewer does not wait to save a little decoding, but work ahead does', () => {
+test('a viewer does not wait to save a little decoding, but prefetch does', () => {
   const workers = [worker([task(urgent, 0, { readerKey: 'other' })], [cursorAt(2)]), worker()];
   expect(place(task(urgent, 2), workers)).toEqual({ kind: 'run', worker: workers[1] });
   expect(place(task(prefetch, 2), workers).kind).toBe('wait');
@@ -33,7 +33,7 @@ test('a reader that is past the piece, or before its keyframe, is no reason to w
   expect(place(task(prefetch, 30, { keySecond: 10 }), workers)).toEqual({ kind: 'run', worker: workers[1] });
 });
 
-test('a viewer takes an idle worker, else pauses work ahead, and never pauses another viewer', () => {
+test('a viewer takes an idle worker, else pauses prefetch, and never pauses another viewer', () => {
   const [idle, early, busy] = [
     worker(),
     worker([task(prefetch, 0, { readerKey: 'a' })]),

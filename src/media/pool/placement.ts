@@ -26,7 +26,7 @@ export type Placement<Worker, Task> =
 
 /**
  * Chooses a job's worker. In a long group of pictures only the worker that decoded the piece
- * before can go on cheaply, and any other would start again from the keyframe. Work ahead is
+ * before can go on cheaply, and any other would start again from the keyframe. Prefetch is
  * in no hurry, so it always goes in order on one reader.
  */
 export function place<Task extends PlacedJob, Worker extends WorkerState<Task>>(

@@ -5,12 +5,12 @@ import { PRIORITY, type Priority } from '../protocol.js';
 import { toSeconds } from '../ticks.js';
 
 const MAX_THREADS_PER_JOB = 16;
-/** Work ahead aims to make a second of video in this many seconds. */
+/** Prefetch aims to make a second of video in this many seconds. */
 const AHEAD_SECONDS_PER_SECOND = 0.5;
 
 /**
  * Says how many threads a job gets. Threads shorten the wait but cost about a tenth more CPU, so
- * a waiting viewer gets every free core and work ahead only as many as keep it ahead.
+ * a waiting viewer gets every free core and prefetch only as many as keep it ahead.
  */
 export class ThreadBudget {
   readonly #cores: number;
@@ -46,7 +46,7 @@ function encodesVideo(job: Job): job is VideoJob {
 function costKey({ video, rung, parent }: VideoJob): string {
   const input = parent?.rung ?? video.coded;
   return [
-    parent ? 'h264' : video.codec,
+    parent?.rung.codec ?? video.codec,
     input.width,
     input.height,
     rung.width,

@@ -2,7 +2,7 @@
 const HALF_LIVES = [1, 2, 4, 8, 16, 64, 256, 4096];
 const FIRST_CHOICE = 3;
 const MAX_SUBJECTS = 4096;
-/** A half-life is judged on about this many of its latest forecasts. */
+/** A half-life is admitted on about this many of its latest forecasts. */
 const JUDGED_FORECASTS = 2000;
 /** How much better another must have forecast, in nats, to take over. */
 const MARGIN = 3;

@@ -4,9 +4,9 @@ import type { PerResource } from '../../policy/model/resource-weights.js';
 import type { Blocks } from '../../store/blocks/blocks.js';
 import type { Store } from '../../store/store.js';
 import { type PlayableRef, segmentKey } from '../fill/object-spec.js';
-import { cachedSourceRenditions } from '../fill/plan-job.js';
+import { findSourceSegment } from '../fill/plan-job.js';
 
-/** A need is the mean over this much of the title, from where the viewer is. */
+/** An estimate is the mean over this much of the title, from where the viewer is. */
 const HORIZON_SECONDS = 40;
 /** The last few seconds of a title are spread over this long, since a player can wait that out. */
 const MIN_HORIZON_SECONDS = 4;
@@ -45,9 +45,9 @@ export class CostEstimator {
       if (this.#isSupplied(place)) {
         continue;
       }
-      const [parent] = cachedSourceRenditions({ ...ref, index }, this.#store);
-      cpuSeconds += graph.cpuSecondsOf(place, parent?.rung);
-      const slots = parent || isBlockHeld(graph.sourceOffsetOf(place)) ? 0 : place.span;
+      const source = findSourceSegment({ ...ref, index }, this.#store);
+      cpuSeconds += graph.cpuSecondsOf(place, source?.rung);
+      const slots = source || isBlockHeld(graph.sourceOffsetOf(place)) ? 0 : place.span;
       for (let slot = place.slot; slot < place.slot + slots; slot++) {
         originBytes += isClaimed(`${asset.key}/${slot}`) ? 0 : place.sourceBytes / place.span;
       }

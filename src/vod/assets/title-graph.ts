@@ -45,6 +45,11 @@ export class TitleGraph {
     this.#ladder = this.#price();
   }
 
+  /** The CPU that each rendition takes, from the source and from each higher one, as now estimated. */
+  get ladder(): Ladder {
+    return this.#ladder;
+  }
+
   /** In the order of its ladder. */
   get versions(): readonly Playable[] {
     return this.#versions;
@@ -90,8 +95,8 @@ export class TitleGraph {
     return this.#boundaryBytes[slot] ?? 0;
   }
 
-  cpuSecondsOf({ version, effort, span }: SegmentPosition, parent?: Rung): number {
-    return cpuToMake(this.#ladder, parent ? this.#versions.indexOf(parent) : SOURCE, version) * effort * span;
+  cpuSecondsOf({ version, effort, span }: SegmentPosition, source?: Rung): number {
+    return cpuToMake(this.#ladder, source ? this.#versions.indexOf(source) : SOURCE, version) * effort * span;
   }
 
   /** Fits the codec's costs, and this title's own effort, to a job that has run. */

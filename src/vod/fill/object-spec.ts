@@ -20,7 +20,7 @@ export type ObjectRef =
   | ({ kind: 'poster' } & PosterWish);
 
 /** What has to be done to make an object. `planJob` turns it into a worker's job. */
-export type Work =
+export type ObjectWork =
   | { kind: 'probe'; profile: EncodingProfile }
   | { kind: 'segment'; segment: SegmentRef }
   | { kind: 'text'; title: Title; track: TextTrack }
@@ -32,7 +32,7 @@ export interface ObjectSpec extends Subject {
   asset: AssetVersion;
   /** How another node is asked for it. */
   ref: ObjectRef;
-  work: Work;
+  work: ObjectWork;
   /** Who first asked for it, if a client of this node did. */
   owner?: JobOwner | undefined;
   /** Set for video and audio. */

@@ -9,6 +9,7 @@ import {
 import { derivationSources, segmentAt, segmentRange } from '../../media/renditions.js';
 import { planImage } from '../../media/thumbnails.js';
 import type { Rung } from '../../media/title.js';
+import { chooseSource } from '../../policy/fill/source-choice.js';
 import type { Store } from '../../store/store.js';
 import type { AssetVersion } from '../assets/versions.js';
 import { type ObjectSpec, type SegmentRef, segmentKey } from './object-spec.js';
@@ -32,30 +33,48 @@ export function planJob({ asset, work }: ObjectSpec, store: Store, mayHold: MayH
   }
 }
 
-/** The cached segments that this one can be made from, smallest first. One that was itself derived cannot serve. */
-export function* cachedSourceRenditions(
-  { asset, title, rendition, index }: SegmentRef,
+/** A cached segment of a higher rung, which a job can decode in place of the source. */
+export interface SourceSegment {
+  rung: Rung;
+  index: number;
+  key: string;
+}
+
+/** The one from which this segment is cheapest to make, if any. One that was itself derived cannot serve. */
+export function findSourceSegment(
+  { asset, title, graph, rendition, index }: SegmentRef,
   store: Store,
-): Generator<{ rung: Rung; index: number; key: string }, undefined> {
-  for (const rung of derivationSources(title, rendition)) {
-    const covering = segmentAt(title, rung, segmentRange(title, rendition, index).startTicks);
-    const key = segmentKey(asset, rung, covering);
-    if (store.factsOf(key)?.making === firstGenerationOf(rung)) {
-      yield { rung, index: covering, key };
-    }
+): SourceSegment | undefined {
+  if (rendition.kind !== 'encoded') {
+    return undefined;
   }
+  const { startTicks } = segmentRange(title, rendition, index);
+  const cached = derivationSources(title, rendition)
+    .map((rung) => {
+      const covering = segmentAt(title, rung, startTicks);
+      return { rung, index: covering, key: segmentKey(asset, rung, covering) };
+    })
+    .filter(({ rung, key }) => store.factsOf(key)?.making === firstGenerationOf(rung));
+  const cachedAt = (version: number) => cached.find(({ rung }) => rung === graph.versions[version]);
+  const wanted = graph.versions.indexOf(rendition);
+  return cachedAt(chooseSource(graph.ladder, wanted, (version) => cachedAt(version) !== undefined));
 }
 
 async function planCheapest(ref: SegmentRef, store: Store, mayHold: MayHold): Promise<SegmentJob> {
   const job = planSegment(workerKey(ref.asset), ref.title, ref.rendition, ref.index);
-  for (const { rung, index, key } of cachedSourceRenditions(ref, store)) {
-    const source = (await store.get(key))?.object;
-    if (job.kind === 'video' && source?.making === firstGenerationOf(rung) && mayHold(source.body.length)) {
-      store.recordUse({ key, place: ref.graph.placeOf(rung, index) }, 'input');
-      return deriveFrom(job, rung, source.body, source.hash);
-    }
+  const source = findSourceSegment(ref, store);
+  // It may have been evicted, replaced or damaged since it was found.
+  const object = source && (await store.get(source.key))?.object;
+  if (
+    job.kind !== 'video' ||
+    !source ||
+    object?.making !== firstGenerationOf(source.rung) ||
+    !mayHold(object.body.length)
+  ) {
+    return job;
   }
-  return job;
+  store.recordUse({ key: source.key, place: ref.graph.placeOf(source.rung, source.index) }, 'input');
+  return deriveFrom(job, source.rung, object.body, object.hash);
 }
 
 function firstGenerationOf(rung: Rung): Provenance {

@@ -1,16 +1,15 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../clock.js';
 import type { JobOwner } from '../../media/pool/queue.js';
-import { segmentCount } from '../../media/renditions.js';
+import { derivationSources, segmentCount } from '../../media/renditions.js';
+import { prefetchDepth } from '../../policy/fill/prefetch.js';
 import type { Store } from '../../store/store.js';
 import type { Trace } from '../../trace.js';
 import type { LoadMonitor } from '../admission/load-monitor.js';
 import { type ObjectSpec, type PlayableRef, segmentKey, segmentSpec } from './object-spec.js';
-import { cachedSourceRenditions } from './plan-job.js';
+import { findSourceSegment } from './plan-job.js';
 import type { ReadThroughCache } from './read-through.js';
 
-/** How many segments are made ahead. A viewer earns one for each that it takes in order. */
-const MAX_SEGMENTS_AHEAD = 3;
 /** A viewer who has asked for nothing in this long has paused or left. */
 const IDLE_MS = 15_000;
 /** A viewer this near behind a segment is taken to reach it. */
@@ -51,8 +50,8 @@ export class Prefetcher {
     const { asset, title, rendition, index } = ref;
     const key = `${asset.key}/${rendition.kind === 'audio' ? 'audio' : 'video'}/${viewer}`;
     const before = this.#windows.get(key);
-    const inOrder = before?.ref.rendition.id === rendition.id && before.ref.index === index - 1;
-    const depth = inOrder ? Math.min(before.depth + 1, MAX_SEGMENTS_AHEAD) : 1;
+    const isInOrder = before?.ref.rendition.id === rendition.id && before.ref.index === index - 1;
+    const depth = prefetchDepth(before?.depth ?? 0, isInOrder);
     const releases: (() => void)[] = [];
     const { isShedding } = this.#loadMonitor;
     for (let next = index + 1; next <= index + depth && next < segmentCount(title, rendition); next++) {
@@ -84,17 +83,15 @@ export class Prefetcher {
   /** The segment in the highest rung that another viewer is about to need. With that made first, the source is decoded once. */
   #comingSourceRendition(ref: PlayableRef): ObjectSpec | undefined {
     const { asset, title, rendition, index } = ref;
-    const rankOf = ({ id }: PlayableRef['rendition']) => title.rungs.findIndex((rung) => rung.id === id);
-    let highest = rendition;
-    for (const { ref: other } of rendition.kind === 'encoded' ? (this.#byAsset.get(asset.key) ?? []) : []) {
-      const isComing = other.index <= index && index - other.index <= MAX_SEGMENTS_BEHIND;
-      highest = isComing && rankOf(other.rendition) < rankOf(highest) ? other.rendition : highest;
-    }
-    const source = { ...ref, rendition: title.rungs[rankOf(highest)] ?? rendition };
-    // One that would itself be derived cannot serve.
-    return highest === rendition || cachedSourceRenditions(ref, this.#store).next().value
-      ? undefined
-      : segmentSpec(source);
+    const others = rendition.kind === 'encoded' ? [...(this.#byAsset.get(asset.key) ?? [])] : [];
+    const coming = others
+      .filter(({ ref: other }) => other.index <= index && index - other.index <= MAX_SEGMENTS_BEHIND)
+      .map(({ ref: other }) => other.rendition.id);
+    const highest = derivationSources(title, rendition).findLast(({ id }) => coming.includes(id));
+    // With a source already cached, that one would itself be derived, and so could not serve.
+    return highest && !findSourceSegment(ref, this.#store)
+      ? segmentSpec({ ...ref, rendition: highest })
+      : undefined;
   }
 
   #release(window: PrefetchWindow): void {

@@ -173,7 +173,7 @@ export class Demuxer {
   rewind(): void {
     const [first] = this.#selected.values();
     const beforeAnything = { ticks: -(2 ** 40) };
-    // An MP4 is dear to open again and exact to seek. With the others it is the reverse.
+    // An MP4 is expensive to open again and exact to seek. With the others it is the reverse.
     if (!this.#atStart && !(this.traits.index === 'mp4' && this.seek(first?.stream ?? 0, beforeAnything))) {
       this.#reopen(this.#bytes);
       this.#atStart = true;
