@@ -82,7 +82,7 @@ async function seekIn(
   const trials: Trial[] = [];
   try {
     const rendition = present((await openStream(weir.master(name))).named(rung.id), rung.id);
-    const boundaries = rung.kind === 'remux' ? rung.cutTicks : title.cutTicks;
+    const boundaries = rung.kind === 'remux' ? rung.boundaryTicks : title.boundaryTicks;
     const indexes = [...rendition.segments.keys()]
       .slice(0, -1)
       .reverse()

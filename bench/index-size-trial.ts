@@ -3,7 +3,7 @@ import { Demand } from '#src/policy/demand/demand.js';
 import type { Candidate, EvictionPolicy } from '#src/policy/eviction.js';
 import { ResourceWeights } from '#src/policy/model/resource-weights.js';
 import { EVICTION_POLICIES, POLICY_NAMES } from '#src/policy/policies.js';
-import { viewingsOf } from '#src/sim/viewings.js';
+import { generateSessions } from '#src/sim/sessions.js';
 import { contentHash } from '#src/store/object.js';
 import { at, present } from './present.js';
 
@@ -48,7 +48,7 @@ function* requests(): Generator<Candidate & { isStart: boolean }, never> {
     zipf: 0.8,
     quit: 0.01,
   };
-  const sessions = viewingsOf({ ...audience, mix: [25, 35, 25, 15], lifetime: objects / 50 }, 1);
+  const sessions = generateSessions({ ...audience, mix: [25, 35, 25, 15], lifetime: objects / 50 }, 1);
   const viewers = Array.from({ length: VIEWERS }, () => ({
     assetVersion: '',
     rung: 0,
@@ -84,7 +84,7 @@ function* requests(): Generator<Candidate & { isStart: boolean }, never> {
           sizeBytes,
           cost,
           place,
-          isParent: true,
+          canBeSource: true,
           isStart,
         };
       }

@@ -1,7 +1,7 @@
 import type { EvictionPolicy } from '#src/policy/eviction.js';
 import { MEMORY_POLICIES } from '#src/policy/policies.js';
 import { IntervalCache } from '#src/policy/roc/interval-cache.js';
-import { viewingsOf } from '#src/sim/viewings.js';
+import { generateSessions } from '#src/sim/sessions.js';
 import { H264 } from '#support/clips.js';
 import type { Segment } from '#support/hls.js';
 import { openStream } from '#support/hls.js';
@@ -81,7 +81,7 @@ export async function memoryHits(): Promise<void> {
 
 /** Over the second half of the rounds. */
 async function hitRatio(quit: number, isHit: IsHit): Promise<number> {
-  const sessions = [...viewingsOf({ ...AUDIENCE, quit }, 1)];
+  const sessions = [...generateSessions({ ...AUDIENCE, quit }, 1)];
   let [hits, requests] = [0, 0];
   for (let round = 0; round < ROUNDS; round++) {
     for (const [viewer, { startSeconds, title, segments }] of sessions.entries()) {

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Plan } from '#src/planner/plan.js';
+import type { CapacityPlan } from '#src/planner/plan.js';
 import { Random, zipfWeights } from '#src/sim/random.js';
 import { MAIN, scratch } from '#support/weir.js';
 import { printTable, summary } from './measure.js';
@@ -69,7 +69,7 @@ function trial(file: string, policy: string, size: string) {
   if (status !== 0) {
     throw new Error(stderr);
   }
-  const { log, results }: Plan = JSON.parse(stdout);
+  const { log, results }: CapacityPlan = JSON.parse(stdout);
   const usage: NodeJS.ResourceUsage = JSON.parse(at(stderr.trim().split('\n'), -1));
   return {
     ...log,

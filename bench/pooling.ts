@@ -1,4 +1,4 @@
-import { type Viewing, viewingsOf } from '#src/sim/viewings.js';
+import { generateSessions, type Session } from '#src/sim/sessions.js';
 import { H264 } from '#support/clips.js';
 import type { ClusterNode } from '#support/cluster.js';
 import { meshOf, startNode } from '#support/cluster.js';
@@ -91,8 +91,8 @@ async function measure(startNodes: StartNodes, origin: string, seed: number): Pr
   const nats = await startNats();
   const nodes = await startNodes(origin, nats.url);
   try {
-    const all = [...[...viewingsOf(AUDIENCE, seed)].entries()];
-    const watchInTurn = async (sessions: Iterable<[number, Viewing]>) => {
+    const all = [...[...generateSessions(AUDIENCE, seed)].entries()];
+    const watchInTurn = async (sessions: Iterable<[number, Session]>) => {
       for (const [number, { title, version, segments }] of sessions) {
         const { variants, audio } = await openStream(at(nodes, number % nodes.length).master(`${title}.mp4`));
         const { segments: video } = at(variants, Math.min(version, variants.length - 1));

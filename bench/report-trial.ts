@@ -98,7 +98,7 @@ function nodeOf(number: number, count: number, bus: Channel) {
   });
   const reporter = new Reporter(bus, {
     id: contentHash(name).slice(0, 12),
-    holdings: digest,
+    digest: digest,
     demand,
     profile,
     freeWorkers: () => 1,

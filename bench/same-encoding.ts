@@ -1,5 +1,8 @@
 import { join } from 'node:path';
 import { open } from 'lmdb';
+import { DEFAULT_PROFILE } from '#src/media/encoding-profile.js';
+import { present as presentTitle } from '#src/media/presentation.js';
+import { parseProbe } from '#src/media/stored-title.js';
 import type { Rung, Title } from '#src/media/title.js';
 import { ObjectFiles } from '#src/store/object-files.js';
 import { get, startWeir } from '#support/weir.js';
@@ -11,12 +14,12 @@ export async function describe(library: string, name: string): Promise<Title> {
   await get(weir.master(name));
   await weir.stop();
   const index = open<unknown, string>({ path: join(weir.cacheDir, 'index.mdb'), readOnly: true });
-  const [key] = index.getKeys();
+  const key = [...index.getKeys()].find((each) => each.endsWith('/title'));
   await index.close();
   const body = await new ObjectFiles(join(weir.cacheDir, 'objects')).read(
     present(key, `the probe of ${name}`),
   );
-  return JSON.parse(body.toString());
+  return presentTitle(parseProbe(body, DEFAULT_PROFILE), DEFAULT_PROFILE);
 }
 
 /** ffmpeg's arguments for a rung's size, preset, CRF and rate cap. */

@@ -5,9 +5,9 @@ import { keptObjects } from '#src/admin/api/schemas.js';
 import { pressureOf, ResourceWeights } from '#src/policy/model/resource-weights.js';
 import type { PolicyName } from '#src/policy/policies.js';
 import { cacheUnderTest } from '#src/sim/cache-under-test.js';
+import { watch } from '#src/sim/playback.js';
 import { type Library, SegmentNode, type Spending } from '#src/sim/segment-node.js';
-import { type Viewing, viewingsOf } from '#src/sim/viewings.js';
-import { watch } from '#src/sim/watching.js';
+import { generateSessions, type Session } from '#src/sim/sessions.js';
 import { BLOCK_BYTES } from '#src/store/blocks/block-stream.js';
 import { recentBlockBytes } from '#src/store/blocks/blocks.js';
 import { H264 } from '#support/clips.js';
@@ -98,7 +98,7 @@ export async function savings(): Promise<void> {
 async function view(
   weir: Weir,
   name: string | number,
-  { title, version, segments }: Omit<Viewing, 'startSeconds'>,
+  { title, version, segments }: Omit<Session, 'startSeconds'>,
 ): Promise<void> {
   const { variants, audio } = await openStream(weir.master(`${title}.mp4`));
   if (variants.length !== AUDIENCE.mix.length) {
@@ -116,7 +116,7 @@ async function view(
 
 async function play(weir: Weir): Promise<Spending> {
   const spent = async () => ({ cpuSeconds: await weir.metric(CPU), originBytes: await weir.metric(ORIGIN) });
-  const sessions = [...viewingsOf(AUDIENCE, SEED)].entries();
+  const sessions = [...generateSessions(AUDIENCE, SEED)].entries();
   let before: Spending | undefined;
   const watchInTurn = async () => {
     for (const [number, session] of sessions) {
@@ -215,7 +215,7 @@ function simulate(policy: PolicyName, library: Library): Spending {
     });
   };
   const freeAt = Array<number>(AT_ONCE).fill(0);
-  const sessions = [...viewingsOf(AUDIENCE, SEED)].map((session) => {
+  const sessions = [...generateSessions(AUDIENCE, SEED)].map((session) => {
     const startSeconds = at(
       freeAt.sort((a, b) => a - b),
       0,
@@ -224,5 +224,5 @@ function simulate(policy: PolicyName, library: Library): Spending {
     return { ...session, startSeconds };
   });
   const pace = { segmentSeconds: SEGMENT_SECONDS, ahead: 3, onWindow: updateAlpha };
-  return watch({ node, library, viewings: sessions.values(), measureFrom: MEASURE_FROM, ...pace });
+  return watch({ node, library, sessions: sessions.values(), measureFrom: MEASURE_FROM, ...pace });
 }

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import type { Plan } from '#src/planner/plan.js';
+import type { CapacityPlan } from '#src/planner/plan.js';
 import { MAIN } from '#support/weir.js';
 import { demand } from './abuse/witness.js';
 import { printTable } from './measure.js';
@@ -25,7 +25,7 @@ export function traces({ traceFiles }: Options): void {
     const allBytes = [...new Map(requests).values()].reduce((sum, size) => sum + size);
     const sizes = CACHE_SHARES.map((share) => Math.round(share * allBytes));
     const args = [MAIN, 'plan', file, '--policy', 'lru', '--cache-size', sizes.join(), '--json'];
-    const { results }: Plan = JSON.parse(execFileSync(process.execPath, args, { encoding: 'utf8' }));
+    const { results }: CapacityPlan = JSON.parse(execFileSync(process.execPath, args, { encoding: 'utf8' }));
     return results.map(({ cacheSize, metrics }) => ({
       Trace: basename(file),
       Cache: cacheSize,

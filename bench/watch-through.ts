@@ -70,7 +70,7 @@ function watchInFfmpeg(
 ): Promise<number> {
   const keyframes = [
     '-force_key_frames',
-    title.cutTicks
+    title.boundaryTicks
       .slice(0, -1)
       .map((ticks) => (ticks / 90_000).toFixed(3))
       .join(),

@@ -8,7 +8,7 @@ import { type OpenTitle, segmentKey } from '../vod/fill/object-spec.js';
 
 export interface Holders {
   ownName: string;
-  others: readonly { name: string; holdings: CacheDigest }[];
+  others: readonly { name: string; digest: CacheDigest }[];
 }
 
 /** Where a title's segments are: on this node's disk as it is now, and on others' as last reported. */
@@ -22,11 +22,11 @@ export function copiesOf({ asset, title, graph }: OpenTitle, store: Store, { own
       }
     }
   }
-  const copies = [{ name: ownName, holdings: own }, ...others].flatMap(({ name, holdings }) =>
+  const copies = [{ name: ownName, digest: own }, ...others].flatMap(({ name, digest }) =>
     versions.map(({ id }, version) => ({
       node: name,
       rendition: id,
-      ranges: holdings.rangesOf(hashText(asset.key), version),
+      ranges: digest.rangesOf(hashText(asset.key), version),
     })),
   );
   return {

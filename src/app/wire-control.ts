@@ -91,7 +91,7 @@ function wireReporter(deps: ControlDeps): Reporter {
   const { self, load, bus, state, members, topology, digest, demand, store, pool, gauge, onDemand } = deps;
   const reporter = new Reporter(bus, {
     id: self.id,
-    holdings: digest,
+    digest: digest,
     demand,
     profile: () => ({
       name: self.name,

@@ -29,11 +29,11 @@ export function wireMembership(settings: Settings, secret: Secret, client: PeerC
   const digest = new CacheDigest();
   const ownNode = {
     ...self,
-    holdings: digest,
+    digest: digest,
     demand,
     cpuCapacity: weights.capacity.cpu,
     load,
-    isInventoried: true,
+    hasFullDigest: true,
     get name() {
       return self.name;
     },

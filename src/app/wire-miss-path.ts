@@ -6,7 +6,7 @@ import { type Exclusions, withExclusions } from '../origin/exclusions.js';
 import type { Origin } from '../origin/origin.js';
 import { Chain } from '../peering/chain/chain.js';
 import { UpstreamDemand } from '../peering/chain/upstream-demand.js';
-import { type RawQuestion, UpstreamOrigin } from '../peering/chain/upstream-origin.js';
+import { type RelayedRawRequest, UpstreamOrigin } from '../peering/chain/upstream-origin.js';
 import { SegmentCosts, type SegmentCostsDeps } from '../peering/costs.js';
 import { PeerFetcher } from '../peering/fetcher.js';
 import { Mesh } from '../peering/mesh/mesh.js';
@@ -110,7 +110,7 @@ async function openPurgeLog({ store, folder, clock, log }: MissPathDeps): Promis
 function directAccess(origin: Origin) {
   return {
     origin,
-    answerRaw: (request: RawQuestion) =>
+    answerRaw: (request: RelayedRawRequest) =>
       rawResponseFor(new FolderFiles(origin), request, (listener) => listener()),
   };
 }

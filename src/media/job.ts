@@ -44,7 +44,7 @@ export interface VideoJob extends SegmentJobBase {
   /** How much of the source the range takes up, or 0 if that is not known. */
   sourceBytes: number;
   /** A segment of a higher rung that covers the range, to decode in place of the source. */
-  parent?: { rung: Rung; segment: Buffer };
+  derivedFrom?: { rung: Rung; segment: Buffer };
 }
 
 export interface AudioJob extends SegmentJobBase {
@@ -131,7 +131,7 @@ export function planText(titleKey: string, title: Title, track: TextTrack, segme
 
 /** The same job, reading a cached segment. @param parentId Unique to that segment's bytes. */
 export function deriveFrom(job: VideoJob, rung: Rung, segment: Buffer, parentId: string): VideoJob {
-  return { ...job, readerKey: `${job.readerKey}/${parentId}`, entries: [], parent: { rung, segment } };
+  return { ...job, readerKey: `${job.readerKey}/${parentId}`, entries: [], derivedFrom: { rung, segment } };
 }
 
 /** Where an open reader has got to. */
@@ -155,7 +155,7 @@ export function expectedProvenance(job: SegmentJob): Provenance {
   if (job.kind !== 'video') {
     return job.kind === 'text' ? 'remux' : 'transcode';
   }
-  if (job.parent) {
+  if (job.derivedFrom) {
     return 'derived';
   }
   return job.rung.kind === 'remux' ? 'remux' : 'transcode';

@@ -27,28 +27,29 @@ export interface ImagePlan {
   ticks: number[];
 }
 
-export interface PosterWish {
+export interface PosterOptions {
   seconds?: number | undefined;
   width?: number | undefined;
 }
 
 /** By default from a tenth of the way in, past most fades and leaders. Never upscaled. */
-export function posterOf(title: Title, { displayed }: VideoTrack, wish: PosterWish): ImagePlan {
+export function posterOf(title: Title, { displayed }: VideoTrack, poster: PosterOptions): ImagePlan {
   const endTicks = endTicksOf(title);
   const tenth = Math.round(endTicks / 10);
   const keyTicks = keyframeBefore(title, tenth);
   const usual = keyTicks > 0 ? keyTicks : Math.min(tenth, POSTER_DECODE_TICKS);
-  const ticks = wish.seconds === undefined ? usual : Math.min(toTicks(wish.seconds), endTicks - 1);
-  const width = Math.min(Math.max(wish.width ?? DEFAULT_POSTER_WIDTH, MIN_POSTER_WIDTH), displayed.width);
+  const ticks = poster.seconds === undefined ? usual : Math.min(toTicks(poster.seconds), endTicks - 1);
+  const width = Math.min(Math.max(poster.width ?? DEFAULT_POSTER_WIDTH, MIN_POSTER_WIDTH), displayed.width);
   const tile = scaled(displayed, width / displayed.width);
   return { name: `poster/${ticks}/${tile.width}`, tile, ticks: [ticks] };
 }
 
 /** Moves a time to the middle of its frame, where no rounding of timestamps can make it another's. */
-export function withinFrame({ frameTicks }: VideoTrack, wish: PosterWish): PosterWish {
+export function withinFrame({ frameTicks }: VideoTrack, poster: PosterOptions): PosterOptions {
   const stepTicks = Math.min(frameTicks, MAX_POSTER_STEP_TICKS);
-  const frame = wish.seconds === undefined ? undefined : Math.floor((toTicks(wish.seconds) + 1) / stepTicks);
-  return frame === undefined ? wish : { ...wish, seconds: toSeconds((frame + 0.5) * stepTicks) };
+  const frame =
+    poster.seconds === undefined ? undefined : Math.floor((toTicks(poster.seconds) + 1) / stepTicks);
+  return frame === undefined ? poster : { ...poster, seconds: toSeconds((frame + 0.5) * stepTicks) };
 }
 
 /** Undefined past the last sprite. */

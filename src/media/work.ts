@@ -1,4 +1,4 @@
-import { COPY_MEGAPIXELS, SOUND_MEGAPIXELS } from '../policy/model/constants.js';
+import { AUDIO_MEGAPIXELS, COPY_MEGAPIXELS } from '../policy/model/constants.js';
 import type { Work } from '../policy/model/cost-model.js';
 import { VIDEO_CODECS } from './codecs/table.js';
 import { frameRateOf } from './renditions.js';
@@ -6,10 +6,10 @@ import { TICKS_PER_SECOND } from './ticks.js';
 import type { AudioTrack, Rung, Title } from './title.js';
 
 /** The work of making one second of a rendition, from the source or from a higher rung. */
-export function workPerSecond(title: Title, rendition: Rung | AudioTrack, parent?: Rung): Work {
+export function workPerSecond(title: Title, rendition: Rung | AudioTrack, derivedFrom?: Rung): Work {
   const { video } = title;
   if (rendition.kind === 'audio' && !rendition.copied) {
-    return { codec: rendition.sourceCodec, decodedMegapixels: SOUND_MEGAPIXELS, encodedMegapixels: 0 };
+    return { codec: rendition.sourceCodec, decodedMegapixels: AUDIO_MEGAPIXELS, encodedMegapixels: 0 };
   }
   if (rendition.kind !== 'encoded' || !video) {
     return { codec: `copied ${rendition.kind}`, decodedMegapixels: COPY_MEGAPIXELS, encodedMegapixels: 0 };
@@ -17,11 +17,11 @@ export function workPerSecond(title: Title, rendition: Rung | AudioTrack, parent
   const megapixelsOf = (rung: Rung) => (rung.width * rung.height * frameRateOf(title, rung)) / 1e6;
   const sourceMegapixels =
     (video.coded.width * video.coded.height * TICKS_PER_SECOND) / video.frameTicks / 1e6;
-  const decoder = parent ? parent.codec : `${video.codec}${video.hdr ? ' hdr' : ''}`;
+  const decoder = derivedFrom ? derivedFrom.codec : `${video.codec}${video.hdr ? ' hdr' : ''}`;
   const encoder = `${rendition.encoding.hardware ?? rendition.encoding.preset}${VIDEO_CODECS[rendition.codec].idSuffix}`;
   return {
     codec: `${decoder} ${encoder}`,
-    decodedMegapixels: parent ? megapixelsOf(parent) : sourceMegapixels,
+    decodedMegapixels: derivedFrom ? megapixelsOf(derivedFrom) : sourceMegapixels,
     encodedMegapixels: megapixelsOf(rendition),
   };
 }

@@ -1,11 +1,11 @@
 import type { WorkerPool } from '../media/pool/pool.js';
 import { segmentSeconds } from '../media/renditions.js';
-import type { Copy, PlacementHop } from '../policy/ccra/en-route-placement.js';
+import type { PlacedCopy, PlacementHop } from '../policy/ccra/en-route-placement.js';
 import { hashText } from '../policy/collections/hash.js';
 import type { Demand } from '../policy/demand/demand.js';
 import { MAX_VERSIONS, type SegmentPosition } from '../policy/model/graph.js';
 import type { ResourceWeights } from '../policy/model/resource-weights.js';
-import { type LinkCost, secondsToCarry } from '../policy/model/routes.js';
+import { type LinkCost, transferSeconds } from '../policy/model/routes.js';
 import type { Segment } from '../policy/sequential-add/mesh-view.js';
 import type { Blocks } from '../store/blocks/blocks.js';
 import { isFirstGeneration } from '../store/candidate.js';
@@ -89,7 +89,7 @@ export class SegmentCosts {
         Math.max(this.#deps.demand.versionRate(titleHash, ladder, version, slot), fromBelow(version)),
       ),
       held: versions.reduce((mask, each, version) => mask | (this.#holds(spec, each) ? 1 << version : 0), 0),
-      linkCosts: versions.map((each) => secondsToCarry(link, this.sizeOf(spec, each))),
+      linkCosts: versions.map((each) => transferSeconds(link, this.sizeOf(spec, each))),
       loss: this.lossFor(spec),
     };
   }
@@ -111,7 +111,7 @@ export class SegmentCosts {
     });
   }
 
-  copyOf(spec: Placed, making: ObjectFacts['making'], alpha: number): Copy {
+  copyOf(spec: Placed, making: ObjectFacts['making'], alpha: number): PlacedCopy {
     const { segment, place } = spec;
     const source =
       segment.rendition.kind !== 'audio' && isFirstGeneration(making) ? segment.rendition : undefined;

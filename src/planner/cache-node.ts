@@ -50,7 +50,7 @@ export class CacheNode {
     const { versions, version, effort, titleNumber } = rendition;
     const parents = version > 0 ? this.#parents.get(titleNumber, place.slot).parents : 0;
     const from = cheapestSource(versions, parents, version);
-    wanted.isParent = isFirstGeneration(from) && canBeParent(rendition);
+    wanted.canBeSource = isFirstGeneration(from) && isSourceRendition(rendition);
     return from === SOURCE
       ? wanted.cost
       : { cpuSeconds: cpuToMake(versions, from, version) * effort, originBytes: 0 };
@@ -58,7 +58,7 @@ export class CacheNode {
 
   /** Offers it to the policy, and returns the keys that go. */
   keep(wanted: Wanted): string[] {
-    if (wanted.isParent && wanted.rendition && wanted.place) {
+    if (wanted.canBeSource && wanted.rendition && wanted.place) {
       this.#mark(wanted.rendition, wanted.place.slot, true);
     }
     const victims = this.policy.admit(wanted);
@@ -66,7 +66,7 @@ export class CacheNode {
     for (let nth = 0; library.titles > 0 && nth < victims.length; nth++) {
       const object = objectOf(victims[nth] ?? '');
       const rendition = library.renditionOf(object);
-      if (rendition && canBeParent(rendition)) {
+      if (rendition && isSourceRendition(rendition)) {
         this.#mark(rendition, catalogue.positionOf(object) | 0, false);
       }
     }
@@ -98,7 +98,7 @@ export function wantedOf(workload: Workload, object: number, sentBytes: number, 
     },
     place,
     role: rendition && 'output',
-    isParent: false,
+    canBeSource: false,
     rendition,
     isStart: lead?.track === 0 && (isArrival || place?.slot === 0),
   };
@@ -120,6 +120,6 @@ function placeOf(
   return { title, ladder, version, slot, span: 1, slots, sourceBytes, effort };
 }
 
-function canBeParent({ versions, version }: Rendition): boolean {
+function isSourceRendition({ versions, version }: Rendition): boolean {
   return version + 1 < versions.length && (versions[version + 1]?.encodeSeconds ?? Infinity) < Infinity;
 }

@@ -1,8 +1,8 @@
 import {
+  AUDIO_MEGAPIXELS,
   COPY_MEGAPIXELS,
   FULL_HD_BITS_PER_SECOND,
   RATE_EXPONENT,
-  SOUND_MEGAPIXELS,
 } from '../policy/model/constants.js';
 import { CostModel } from '../policy/model/cost-model.js';
 import { type Ladder, MAX_VERSIONS, type SegmentPosition, type Version } from '../policy/model/graph.js';
@@ -162,7 +162,7 @@ function cpuSecondsFor(decodedMegapixels: number, encodedMegapixels: number): nu
 }
 
 function audioVersion(track: number): Version {
-  const fromSourceSeconds = cpuSecondsFor(SOUND_MEGAPIXELS, 0);
+  const fromSourceSeconds = cpuSecondsFor(AUDIO_MEGAPIXELS, 0);
   return { track, fromSourceSeconds, decodeSeconds: Infinity, encodeSeconds: Infinity };
 }
 

@@ -51,7 +51,7 @@ export class Mesh {
         name: String(site),
         node,
         demand: node.demand,
-        holdings: new CacheDigest(),
+        digest: new CacheDigest(),
         cpuCapacity: weights.capacity.cpu,
         load: { isDraining: false },
         routes: new Map(paths.map((_, other) => [String(other), routeTo(other)])),
@@ -127,19 +127,19 @@ export class Mesh {
     return keeps;
   }
 
-  #keep({ node, holdings }: Member, wanted: Wanted, place: SegmentPosition): void {
+  #keep({ node, digest }: Member, wanted: Wanted, place: SegmentPosition): void {
     const victims = node.keep(wanted);
     if (!(node.policy instanceof Rac)) {
       return;
     }
-    holdings.mark(place.title, place, wanted.isParent === true, true);
+    digest.mark(place.title, place, wanted.canBeSource === true, true);
     for (const key of victims) {
       const victim = wantedOf(this.#workload, objectOf(key), 0, false);
       const { title, version, slot, span } = victim.place ?? wholePlace(victim);
-      holdings.strike(hashText(title), version, slot, span);
+      digest.remove(hashText(title), version, slot, span);
     }
     // Every node reads these holdings directly, so their changes go nowhere.
-    holdings.takeChanges(Infinity);
+    digest.takeChanges(Infinity);
   }
 }
 

@@ -16,7 +16,7 @@ import { type Reading, readWorkload, type Workload } from './workload.js';
 /** The sizes tried by default, as shares of the working set. */
 const SHARES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1];
 
-export interface Question extends Omit<Reading, 'sites'> {
+export interface PlanOptions extends Omit<Reading, 'sites'> {
   policies: readonly PolicyName[];
   cacheSizes?: readonly number[] | undefined;
   topology?: Topology | undefined;
@@ -58,7 +58,7 @@ export interface CapacityPlan {
 /** @param onProgress Takes the share of the replaying that is done. */
 export async function makePlan(
   source: LogSource,
-  question: Question,
+  question: PlanOptions,
   onProgress: (done: number) => void = () => {},
 ): Promise<CapacityPlan> {
   const { topology, policies } = question;

@@ -59,7 +59,7 @@ function play(policy, script, afterEach) {
     const subject = subjectOf(number);
     let victims = [];
     if (action === 'admit') {
-      victims = policy.admit({ ...subject, sizeBytes, cost, role, isParent: true });
+      victims = policy.admit({ ...subject, sizeBytes, cost, role, canBeSource: true });
     } else if (action === 'forget') {
       policy.forget(subject.key);
     } else {

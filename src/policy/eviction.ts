@@ -20,7 +20,7 @@ export interface Candidate extends Subject {
   /** Whether it is only read by jobs, or only sent to viewers. Unset for what is both, or neither. */
   role?: 'original' | 'output' | undefined;
   /** Lower renditions can be made from it. */
-  isParent?: boolean | undefined;
+  canBeSource?: boolean | undefined;
   /** By version, the weighted seconds that it saves each request, where a parent would serve a miss. */
   missCosts?: readonly number[] | undefined;
   /** It was held before a restart, or was refused a while ago. Neither is a sign that the cache is turning over. */

@@ -1,6 +1,6 @@
 import type { Candidate } from '../policy/eviction.js';
 import { chooseSource, isFirstGeneration } from '../policy/fill/source-choice.js';
-import { READY_SECONDS } from '../policy/model/constants.js';
+import { PREFETCH_TTL_SECONDS } from '../policy/model/constants.js';
 import { cpuToMake, type Ladder, SOURCE } from '../policy/model/graph.js';
 import { type CacheUnderTest, LADDER } from './cache-under-test.js';
 import { type BlockRules, SourceReader } from './source-reader.js';
@@ -72,7 +72,7 @@ export class SegmentNode {
   /** A prefetched segment waits a while for its viewer, whether or not the policy keeps it. */
   prefetch(title: number, version: number, slot: number): void {
     for (const [segment, { atSeconds }] of this.#prefetched) {
-      if (atSeconds > this.nowSeconds - READY_SECONDS) {
+      if (atSeconds > this.nowSeconds - PREFETCH_TTL_SECONDS) {
         break;
       }
       this.#prefetched.delete(segment);
@@ -90,8 +90,8 @@ export class SegmentNode {
     const { policy } = this.#cache;
     const { ladder } = this.#library;
     const from = chooseSource(ladder, version, (higher) => {
-      const { key, isParent } = this.#segment(title, higher, slot);
-      return isParent === true && policy.has(key);
+      const { key, canBeSource } = this.#segment(title, higher, slot);
+      return canBeSource === true && policy.has(key);
     });
     const hasOriginal = !this.#source;
     if (from !== SOURCE) {
@@ -105,7 +105,7 @@ export class SegmentNode {
     const isFromOriginal = isFirstGeneration(from, hasOriginal ? 0 : SOURCE);
     const { derive } = this.#rules;
     const segment = this.#segment(title, version, slot);
-    segment.isParent = isOriginal || derive === 'any' || (derive === 'one-step' && isFromOriginal);
+    segment.canBeSource = isOriginal || derive === 'any' || (derive === 'one-step' && isFromOriginal);
     segment.role = isOriginal ? undefined : 'output';
     this.spent.cpuSeconds += cpuToMake(ladder, from, version);
     policy.admit(segment);
@@ -117,7 +117,7 @@ export class SegmentNode {
     const original = this.#segment(title, 0, slot);
     this.spent.originBytes += original.cost.originBytes;
     if (forVersion > 0 && takesOriginals) {
-      original.isParent = true;
+      original.canBeSource = true;
       original.role = 'original';
       policy.recordUse(original, 'input', this.nowSeconds);
       policy.admit(original);
@@ -138,7 +138,7 @@ export class SegmentNode {
       cost: { cpuSeconds: cpuToMake(ladder, SOURCE, version), originBytes: place.sourceBytes },
       place,
       role: undefined,
-      isParent: false,
+      canBeSource: false,
     };
     this.#segments[index] = segment;
     return segment;

@@ -22,7 +22,7 @@ export function candidateOf(
     cost: isRecord ? RECORD_COST : cost,
     place,
     role: place?.version === SOURCE ? 'original' : isMade ? 'output' : undefined,
-    isParent: isFirstGeneration(making),
+    canBeSource: isFirstGeneration(making),
     missCosts,
   };
 }

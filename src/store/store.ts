@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { type Clock, nowSeconds } from '../clock.js';
-import type { Request } from '../policy/demand/demand.js';
+import type { SegmentRequest } from '../policy/demand/demand.js';
 import type { Cost, EvictionPolicy, IntervalUsage, Subject, Use } from '../policy/eviction.js';
 import type { CacheDigest } from '../policy/model/cache-digest.js';
 import { MAX_VERSIONS, type SegmentPosition, SOURCE } from '../policy/model/graph.js';
@@ -26,7 +26,10 @@ export interface Purged {
   bytes: number;
 }
 
-export type DemandWatcher = (request: Request & Pick<SegmentPosition, 'ladder'>, isStart: boolean) => void;
+export type DemandWatcher = (
+  request: SegmentRequest & Pick<SegmentPosition, 'ladder'>,
+  isStart: boolean,
+) => void;
 
 export interface StoreOptions {
   folder: string;

@@ -6,7 +6,7 @@ import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
 import type { Sidecar } from '../media/text/sidecars.js';
-import type { PosterWish } from '../media/thumbnails.js';
+import type { PosterOptions } from '../media/thumbnails.js';
 import type { Title } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
 import { type Source, stillBeingWritten } from '../origin/source.js';
@@ -169,10 +169,10 @@ export class VodService {
     return { ...this.manifests.thumbnails(found), cacheStatus: found.cacheStatus };
   }
 
-  async poster(path: string, wish: PosterWish, client: Client): Promise<BufferedBody | StreamingBody> {
+  async poster(path: string, poster: PosterOptions, client: Client): Promise<BufferedBody | StreamingBody> {
     const requester = requesterOf(client, PRIORITY.background);
-    const spec = specFor(await this.open(path, requester), { kind: 'poster', ...wish }, this.#store);
-    const isDefault = wish.seconds === undefined && wish.width === undefined;
+    const spec = specFor(await this.open(path, requester), { kind: 'poster', ...poster }, this.#store);
+    const isDefault = poster.seconds === undefined && poster.width === undefined;
     return this.#obtainWhole(
       spec,
       requester,

@@ -5,7 +5,7 @@ import { formatBytes, parseBytes, parseMilliseconds } from '../../config/quantit
 import { unknown } from '../../config/unknown-name.js';
 import { type Choices, ROLES } from '../../planner/log/columns.js';
 import { DATE_ORDERS } from '../../planner/log/times.js';
-import { makePlan, type Question } from '../../planner/plan.js';
+import { makePlan, type PlanOptions } from '../../planner/plan.js';
 import { type Section, Wording } from '../../planner/wording.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
 import { errorCode, SetupError } from '../../problem.js';
@@ -92,7 +92,7 @@ async function questionOf({
   topology,
   dateOrder,
   segmentSeconds,
-}: PlanFlags): Promise<Question> {
+}: PlanFlags): Promise<PlanOptions> {
   const policies = policy.split(',').map((name) => oneOf(name, 'a policy', POLICY_NAMES));
   return {
     policies: [...new Set(policies)],

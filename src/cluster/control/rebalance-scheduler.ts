@@ -5,9 +5,9 @@ import type { Heat } from '../../policy/mcscp/heat.js';
 import {
   isWorthTrimming,
   movesOf,
+  type RebalanceInput,
   type RebalanceTask,
   replicationOf,
-  type Scene,
   trimOf,
 } from '../../policy/mcscp/rebalance.js';
 import { SUBJECTS } from '../membership/reports.js';
@@ -85,7 +85,7 @@ export class RebalanceScheduler {
     return this.#isInCharge && this.#deps.bytesPerSecond > 0 && !this.#deps.state.stores.some(isWaiting);
   }
 
-  #sceneOf(recipeId: string): Scene {
+  #inputFor(recipeId: string): RebalanceInput {
     const { state } = this.#deps;
     return {
       stores: state.stores.filter((store) => store.recipeId === recipeId),
@@ -96,20 +96,20 @@ export class RebalanceScheduler {
   async #round(): Promise<void> {
     const { state, heat } = this.#deps;
     for (const store of this.#isInCharge ? state.stores : []) {
-      if (store.load.isDraining && store.isInventoried) {
+      if (store.load.isDraining && store.hasFullDigest) {
         await this.#drain(store);
       }
     }
     const isTrimDue = this.#deps.clock.now() >= this.#trimAtMs;
     let spentMs = 0;
     for (const recipeId of new Set(this.#isFree ? state.stores.map((store) => store.recipeId) : [])) {
-      const [scene, nowSeconds] = [this.#sceneOf(recipeId), this.#deps.clock.now() / MS_PER_SECOND];
+      const [input, nowSeconds] = [this.#inputFor(recipeId), this.#deps.clock.now() / MS_PER_SECOND];
       await this.#goThrough(heat.titles, (titleHash) =>
-        replicationOf(titleHash, heat.viewersOf(titleHash, nowSeconds), scene),
+        replicationOf(titleHash, heat.viewersOf(titleHash, nowSeconds), input),
       );
-      for (const store of isTrimDue ? scene.stores.filter(isWorthTrimming) : []) {
-        spentMs += await this.#goThrough(store.holdings.titles, (titleHash) =>
-          trimOf(titleHash, heat.isCold(titleHash, nowSeconds), store, scene),
+      for (const store of isTrimDue ? input.stores.filter(isWorthTrimming) : []) {
+        spentMs += await this.#goThrough(store.digest.titles, (titleHash) =>
+          trimOf(titleHash, heat.isCold(titleHash, nowSeconds), store, input),
         );
       }
     }
@@ -159,7 +159,7 @@ export class RebalanceScheduler {
     const nodes = state.heard;
     const demandFor = (titleHash: number) =>
       nodes.reduce((sum, { demand }) => sum + demand.slotRate(titleHash, 0, 0), 0);
-    const titles = (progress.isOver ? [] : store.holdings.titles)
+    const titles = (progress.isOver ? [] : store.digest.titles)
       .map((titleHash) => ({ titleHash, rate: demandFor(titleHash) }))
       .sort((one, other) => other.rate - one.rate);
     const goesOn = () => {
@@ -169,7 +169,7 @@ export class RebalanceScheduler {
     const streaks = new Map<string, { refusals: number; failures: number }>();
     for (const [index, { titleHash }] of titles.entries()) {
       progress.titlesLeft = titles.length - index;
-      const moves = movesOf(titleHash, store, this.#sceneOf(store.recipeId));
+      const moves = movesOf(titleHash, store, this.#inputFor(store.recipeId));
       let isAnswered = moves === undefined;
       for (const move of (bytesPerSecond > 0 && moves) || []) {
         const { refusals = 0, failures = 0 } = streaks.get(move.store) ?? {};

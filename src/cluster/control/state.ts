@@ -12,10 +12,10 @@ export interface NodeRow extends Pick<Identity, 'id' | 'name' | 'url' | 'recipeI
   roles: readonly Role[];
   cpuCapacity: number;
   load: Load;
-  holdings: CacheDigest;
+  digest: CacheDigest;
   demand: Demand;
   /** Whether its digest is known in full. */
-  isInventoried: boolean;
+  hasFullDigest: boolean;
 }
 
 /** What a controller steers by. Every node keeps its own copy from the reports, so a backup has nothing to fetch. */

@@ -133,13 +133,13 @@ export class ViewerRouter {
   #rank(path: string, at: string, stores: readonly NodeRow[], heedsFullness: boolean): NodeRow[] {
     const pathHash = hashPath(path);
     const options = stores.map((store) => {
-      const { name, cpuCapacity, holdings, load } = store;
+      const { name, cpuCapacity, digest, load } = store;
       const isGathering = this.#gathering.get(pathHash) === name && !load.isFull;
       return {
         store,
         name,
         cpuCapacity,
-        held: Math.max(holdings.slotsAtPath(pathHash), Number(isGathering)),
+        held: Math.max(digest.slotsAtPath(pathHash), Number(isGathering)),
         delaySeconds: this.#deps.state.delaySeconds(at, name),
         load: load.reserved,
         viewers: load.viewers + (this.#onTheirWay.get(name) ?? 0),

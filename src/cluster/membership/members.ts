@@ -31,13 +31,13 @@ const FIRST_WINDOW_SECONDS = 60;
 /** Another node of the mesh. */
 export interface Member extends Profile {
   readonly id: string;
-  readonly holdings: CacheDigest;
+  readonly digest: CacheDigest;
   readonly demand: Demand;
   readonly meter: LinkMeter;
   readonly load: Load;
   freeWorkers: number;
   /** Whether its inventory has come. */
-  isInventoried: boolean;
+  hasFullDigest: boolean;
   /** It has said goodbye. */
   hasLeft: boolean;
   /** Whether its reports are coming. */
@@ -126,7 +126,7 @@ export class Members {
     member.freeWorkers = message.freeWorkers;
     member.hasLeft = message.isLeaving === true;
     Object.assign(member.load, message.load);
-    member.holdings.apply(message.holdings);
+    member.digest.apply(message.holdings);
     member.demand.passTime(nowSeconds(this.#deps.clock));
     member.demand.advance(Math.max(0, message.turnovers - (member.turnovers ?? message.turnovers)));
     member.turnovers = message.turnovers;
@@ -144,12 +144,12 @@ export class Members {
     const member = this.#meet(id, profile);
     if (member) {
       if (part === 0) {
-        member.holdings.clear();
+        member.digest.clear();
         member.nextPart = 0;
       }
-      member.holdings.apply(holdings);
+      member.digest.apply(holdings);
       member.number = part === member.nextPart++ && isLast ? number : undefined;
-      member.isInventoried = member.number !== undefined;
+      member.hasFullDigest = member.number !== undefined;
     }
   }
 
@@ -178,13 +178,13 @@ export class Members {
     const member: Known = {
       ...profile,
       id,
-      holdings: new CacheDigest(),
+      digest: new CacheDigest(),
       demand,
       meter: namesake?.url === profile.url ? namesake.meter : new LinkMeter(this.#deps.clock),
       load: { ...NO_LOAD },
       freeWorkers: 0,
       hasLeft: false,
-      isInventoried: false,
+      hasFullDigest: false,
       isHeard: true,
       lastError: undefined,
       silentTicks: 0,

@@ -17,7 +17,7 @@ const SOON_MS = 50;
 
 export interface Reported {
   id: string;
-  holdings: CacheDigest;
+  digest: CacheDigest;
   demand: Demand;
   profile(): Profile;
   freeWorkers(): number;
@@ -53,14 +53,14 @@ export class Reporter {
   }
 
   report(isLeaving?: true): void {
-    const { id, holdings, demand, profile, freeWorkers, load } = this.#self;
+    const { id, digest, demand, profile, freeWorkers, load } = this.#self;
     const message: Report = {
       id,
       number: ++this.#number,
       freeWorkers: freeWorkers(),
       load: load(),
       turnovers: Number(demand.turnovers.toFixed(3)),
-      holdings: holdings.takeChanges(MAX_HOLDING_NUMBERS),
+      holdings: digest.takeChanges(MAX_HOLDING_NUMBERS),
       demand: this.demand.take(),
       profile: this.#isProfileDue || this.#number % PROFILE_EVERY_REPORTS === 0 ? profile() : undefined,
       isLeaving,
@@ -82,7 +82,7 @@ export class Reporter {
   }
 
   #sendInventory(to: string): void {
-    const { id, holdings } = this.#self;
+    const { id, digest } = this.#self;
     const profile = this.#self.profile();
     let part = 0;
     let rows: DigestRow[] = [];
@@ -98,7 +98,7 @@ export class Reporter {
       });
       [rows, numbers] = [[], 0];
     };
-    for (const row of holdings.rows()) {
+    for (const row of digest.rows()) {
       rows.push(row);
       numbers += row.length;
       if (numbers >= MAX_HOLDING_NUMBERS) {

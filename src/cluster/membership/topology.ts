@@ -144,8 +144,8 @@ export class MeshTopology {
     const others = members
       .filter(({ name }) => own.has(name))
       .map((member) => {
-        const { name, holdings, demand, cpuCapacity, load, measuredLinks } = member;
-        return { name, holdings, demand, cpuCapacity, load, member, routes: routesOf(name, measuredLinks) };
+        const { name, digest, demand, cpuCapacity, load, measuredLinks } = member;
+        return { name, digest, demand, cpuCapacity, load, member, routes: routesOf(name, measuredLinks) };
       });
     const table = { own, others, isMeasured: declared.length === 0 };
     this.#routed = table.isMeasured ? undefined : { shape, table };

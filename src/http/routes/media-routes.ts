@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { ApiDeps } from '../../admin/api/operation.js';
 import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
-import type { PosterWish } from '../../media/thumbnails.js';
+import type { PosterOptions } from '../../media/thumbnails.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { BufferedBody, StreamingBody } from '../../vod/body.js';
@@ -60,7 +60,7 @@ export function addMediaRoutes(
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
     'thumbnails.vtt': (path, reply) => vod.thumbnails(path, clientOf(reply)),
-    'poster.jpg': (path, reply) => vod.poster(path, posterWishOf(reply.request.url), clientOf(reply)),
+    'poster.jpg': (path, reply) => vod.poster(path, parsePosterOptions(reply.request.url), clientOf(reply)),
   };
   const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
     ['index.m3u8', (address, reply) => vod.playlist(address, clientOf(reply))],
@@ -150,7 +150,7 @@ export function titlePartsOf(parts: readonly string[]): string[] {
   return parts.slice(0, TITLE_FILES.some((name) => name === parts.at(-1)) ? -1 : -3);
 }
 
-function posterWishOf(url: string): PosterWish {
+function parsePosterOptions(url: string): PosterOptions {
   const query = new URLSearchParams(url.split('?')[1]);
   const numberOf = (name: string, pattern: RegExp, expected: string) => {
     const value = query.get(name);

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { FileChanged } from '../../origin/origin.js';
 import { checkPath } from '../../origin/path.js';
 import { isSafe } from '../../origin/remote/client.js';
-import type { RawQuestion } from '../../peering/chain/upstream-origin.js';
+import type { RelayedRawRequest } from '../../peering/chain/upstream-origin.js';
 import type { OnClose } from '../../peering/response.js';
 import { Problem } from '../../problem.js';
 import type { RawAnswer, RawRequest, RawSource, Seekable } from '../../proxy/answer.js';
@@ -43,7 +43,7 @@ export function rawResponse(
 /** The same for a cache below this one, to which a range outside the file is an answer like any other. */
 export async function rawResponseFor(
   source: RawSource,
-  { target, method, headers }: RawQuestion,
+  { target, method, headers }: RelayedRawRequest,
   onClose: OnClose,
 ): Promise<RawResponse> {
   const url = canonicalUrl(`/raw/${target}`);

@@ -43,10 +43,10 @@ function encodesVideo(job: Job): job is VideoJob {
   return job.kind === 'video' && expectedProvenance(job) !== 'remux';
 }
 
-function costKey({ video, rung, parent }: VideoJob): string {
-  const input = parent?.rung ?? video.coded;
+function costKey({ video, rung, derivedFrom }: VideoJob): string {
+  const input = derivedFrom?.rung ?? video.coded;
   return [
-    parent?.rung.codec ?? video.codec,
+    derivedFrom?.rung.codec ?? video.codec,
     input.width,
     input.height,
     rung.width,

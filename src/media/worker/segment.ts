@@ -25,7 +25,7 @@ export function* makeSegment(
 ): Steps<SegmentOutcome> {
   const reader = readers.take(job) ?? openReader(job, bytes, context.threads);
   // An encoded parent covers this piece alone, so its reader would serve no other job.
-  let keep = !(job.kind === 'video' && job.parent?.rung.kind === 'encoded');
+  let keep = !(job.kind === 'video' && job.derivedFrom?.rung.kind === 'encoded');
   try {
     return yield* run(job, reader, bytes, context);
   } catch (error) {
@@ -54,10 +54,10 @@ function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reade
   if (job.kind === 'text') {
     return new TextReader(job, new Demuxer(bytes, job.container, job.track.stream));
   }
-  if (job.kind === 'video' && job.parent) {
+  if (job.kind === 'video' && job.derivedFrom) {
     return new VideoReader(
       job,
-      new SegmentFeed(job.parent.rung, job.parent.segment, job.video.reorderDepth),
+      new SegmentFeed(job.derivedFrom.rung, job.derivedFrom.segment, job.video.reorderDepth),
       threads,
     );
   }

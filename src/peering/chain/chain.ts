@@ -5,7 +5,7 @@ import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { type ChainRoute, MAX_HOPS, type PlacementDecision } from '../../cluster/transport/protocol.js';
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
 import { chooseCachingNodes, costsAtServer, descend } from '../../policy/ccra/en-route-placement.js';
-import { secondsToCarry } from '../../policy/model/routes.js';
+import { transferSeconds } from '../../policy/model/routes.js';
 import { isProblem, Problem } from '../../problem.js';
 import type { ObjectFacts } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
@@ -128,7 +128,7 @@ export class Chain {
       const onward =
         search &&
         placed &&
-        climb(search, secondsToCarry(parents.linkTo(parent), segmentCosts.sizeOf(placed)));
+        climb(search, transferSeconds(parents.linkTo(parent), segmentCosts.sizeOf(placed)));
       const outcome = search && !onward ? 'declined' : await this.#ask(parent, spec, fill, below, onward);
       if (typeof outcome === 'object') {
         return outcome;

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { type Clock, nowSeconds } from '../../clock.js';
-import type { Demand, Request } from '../../policy/demand/demand.js';
+import type { Demand, SegmentRequest } from '../../policy/demand/demand.js';
 import { type DemandBatch, type DemandRow, requestsOf } from '../../policy/demand/demand-batch.js';
 import type { SegmentPosition } from '../../policy/model/graph.js';
 import type { LadderRecord } from '../../policy/model/ladders.js';
@@ -54,7 +54,7 @@ export class UpstreamDemand {
     }
   }
 
-  #note(request: Request, record: LadderRecord | undefined, half: 'fetched' | 'asked'): void {
+  #note(request: SegmentRequest, record: LadderRecord | undefined, half: 'fetched' | 'asked'): void {
     const { title, version, span } = request;
     for (let slot = request.slot; this.#upward && record && slot < request.slot + span; slot++) {
       const id = `${title}/${version}/${slot}`;

@@ -26,7 +26,7 @@ const MAX_OPEN_SOURCES = 1000;
 /** Stands for the library's top where a URL is needed. Nothing is ever sent there. */
 const BASE = 'http://library.invalid/';
 
-export interface RawQuestion {
+export interface RelayedRawRequest {
   /** Percent-encoded, with its query. */
   target: string;
   method: 'GET' | 'HEAD';
@@ -35,7 +35,7 @@ export interface RawQuestion {
 
 /** A response under `/raw`, with the request's conditions and range applied. */
 export type AnswerRaw = (
-  question: RawQuestion,
+  question: RelayedRawRequest,
 ) => Promise<{ status: number; fields: Fields; payload: AsyncIterable<Buffer> }>;
 
 /** The origin that this node was given besides its parents. */
@@ -106,7 +106,11 @@ export class UpstreamOrigin implements Origin, Remote {
     const headers = Object.fromEntries(
       Object.entries(request.headers).map(([name, value]) => [name, String(value)]),
     );
-    const question: RawQuestion = { target, method: request.method === 'HEAD' ? 'HEAD' : 'GET', headers };
+    const question: RelayedRawRequest = {
+      target,
+      method: request.method === 'HEAD' ? 'HEAD' : 'GET',
+      headers,
+    };
     return this.#first(
       async ({ url }, options) => {
         const { head, body, close } = await this.#client.ask(url, RAW, question, options);
@@ -195,7 +199,7 @@ export class UpstreamOrigin implements Origin, Remote {
 
 async function forwardDirectly(
   { origin: { remote }, answerRaw }: Direct,
-  question: RawQuestion,
+  question: RelayedRawRequest,
   request: OriginRequest,
 ): Promise<OriginResponse> {
   const { target, headers } = question;

@@ -1,6 +1,6 @@
 import type { MeshTopology } from '../../cluster/membership/topology.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
-import type { Copy, MeshView } from '../../policy/sequential-add/mesh-view.js';
+import type { MeshView, PeerCopy } from '../../policy/sequential-add/mesh-view.js';
 import type { LoadMonitor } from '../../vod/admission/load-monitor.js';
 import type { Fill } from '../../vod/fill/fill.js';
 import type { ObjectSpec } from '../../vod/fill/object-spec.js';
@@ -49,7 +49,7 @@ export class MeshChoices {
     spec: Placed,
     { priority }: Fill,
     avoid: readonly string[],
-  ): Pick<Copy, 'name' | 'isExact'> | undefined {
+  ): Pick<PeerCopy, 'name' | 'isExact'> | undefined {
     const { topology, view, segmentCosts, loadMonitor } = this.#deps;
     const isShort = priority === PRIORITY.prefetch ? loadMonitor.isShedding : this.isShortFor(spec, priority);
     const idle = topology.reachable.filter(
@@ -61,9 +61,9 @@ export class MeshChoices {
         ? cost < this.fetchLimit(spec) && !avoid.includes(name)
         : (cost < ownCost || isShort) && idle.some((node) => node.name === name),
     );
-    const carryCost = ({ name }: { name: string }) => view.carryCost(name, segmentCosts.sizeOf(spec));
+    const transferCost = ({ name }: { name: string }) => view.transferCost(name, segmentCosts.sizeOf(spec));
     const canHandOver = isShort && isEncoded(spec);
-    const [nearest] = canHandOver ? idle.sort((one, other) => carryCost(one) - carryCost(other)) : [];
+    const [nearest] = canHandOver ? idle.sort((one, other) => transferCost(one) - transferCost(other)) : [];
     const chosen = copy ?? (nearest && { name: nearest.name, isExact: false });
     // Until its next report, so that a burst of jobs is spread.
     for (const { member } of idle.filter(({ name }) => name === chosen?.name && !chosen.isExact)) {
@@ -95,7 +95,7 @@ export class MeshChoices {
     return isExpensive ? POOLING_FACTOR * Math.max(ownCost, MIN_COST) : ownCost;
   }
 
-  copiesOf(spec: ObjectSpec): Copy[] {
+  copiesOf(spec: ObjectSpec): PeerCopy[] {
     const segment = isPlaced(spec) ? this.#deps.segmentCosts.segmentOf(spec) : undefined;
     return segment ? this.#deps.view.copiesOf(segment) : [];
   }

@@ -65,7 +65,7 @@ export class Mesh {
   /** Whether another node holds the segment. */
   isSupplied({ title, version, slot }: SegmentPosition): boolean {
     const titleHash = hashText(title);
-    return this.#deps.topology.reachable.some(({ holdings }) => holdings.has(titleHash, version, slot));
+    return this.#deps.topology.reachable.some(({ digest }) => digest.has(titleHash, version, slot));
   }
 
   /** For this node's own miss. */
@@ -73,7 +73,7 @@ export class Mesh {
     const { self, topology, rangeOwners, view, segmentCosts, chain, upstreamDemand } = this.#deps;
     const limit = this.#choices.fetchLimit(spec);
     const isWorthAsking = (name: string) =>
-      view.carryCost(name, isPlaced(spec) ? segmentCosts.sizeOf(spec) : 0) < limit;
+      view.transferCost(name, isPlaced(spec) ? segmentCosts.sizeOf(spec) : 0) < limit;
     if (!topology.reachable.some(({ name }) => isWorthAsking(name))) {
       return chain.handleMiss(spec, fill);
     }
@@ -183,7 +183,7 @@ export class Mesh {
       const result = await this.#send(spec, fill, topology.routes.get(target)?.hops ?? [], relayed);
       if (!result && relayed.errand === 'copy' && spec.place) {
         const { title, version, slot, span } = spec.place;
-        members.named(target)?.holdings.strike(hashText(title), version, slot, span);
+        members.named(target)?.digest.remove(hashText(title), version, slot, span);
       }
       if (!result) {
         this.counts.fallbacks++;

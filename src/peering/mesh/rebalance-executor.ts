@@ -47,8 +47,8 @@ export class RebalanceExecutor {
 
   /** The next page of this node's own objects of a title. */
   async page(titleHash: number, after: string | undefined): Promise<Page> {
-    const { holdings, demand } = this.#state.self;
-    const name = holdings.nameOf(titleHash);
+    const { digest, demand } = this.#state.self;
+    const name = digest.nameOf(titleHash);
     const entries = name === undefined ? [] : await this.#store.list(`${name}/`, after, PAGE_OBJECTS);
     const ladderName = entries.find(({ place }) => place)?.place?.ladder ?? '';
     return {
@@ -128,12 +128,12 @@ export class RebalanceExecutor {
         if (kind === 'replicate') {
           store.recordUse({ key, place }, 'warm');
         }
-        const slotsBefore = self.holdings.slotsOf(titleHash);
+        const slotsBefore = self.digest.slotsOf(titleHash);
         store.put(epoch, key, body, facts);
         // A segment that only pushes out another of its title is no gain.
         const isKept =
           place && isTracked(place.version)
-            ? self.holdings.slotsOf(titleHash) > slotsBefore
+            ? self.digest.slotsOf(titleHash) > slotsBefore
             : store.isOnDisk(key);
         if (isKept) {
           refusals = 0;
@@ -152,6 +152,6 @@ export class RebalanceExecutor {
   }
 }
 
-function holds({ holdings }: NodeRow, titleHash: number, { version, slot }: SegmentPosition): boolean {
-  return holdings.has(titleHash, version, slot);
+function holds({ digest }: NodeRow, titleHash: number, { version, slot }: SegmentPosition): boolean {
+  return digest.has(titleHash, version, slot);
 }

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
-  type Copy,
   chooseCachingNodes,
   costsAtServer,
   descend,
+  type PlacedCopy,
   type PlacementHop,
   placeCopies,
 } from './en-route-placement.js';
@@ -60,7 +60,7 @@ interface Node {
 }
 
 /** What all viewers pay each second, each served by the cheapest copy at or above its node, plus the losses. */
-function totalCost(nodes: Node[], { alpha, version: placed }: Copy, keepers: number[]): number {
+function totalCost(nodes: Node[], { alpha, version: placed }: PlacedCopy, keepers: number[]): number {
   const held = nodes.map((node, at) => node.held | (keepers.includes(at) ? 1 << placed : 0));
   let total = keepers.reduce((sum, at) => sum + nodes[at].loss, 0);
   for (const [viewer, { own }] of nodes.entries()) {

@@ -16,7 +16,7 @@ export interface PlacementHop {
 }
 
 /** What is on its way down. */
-export interface Copy {
+export interface PlacedCopy {
   version: number;
   /** The requester's weight of the network against CPU. */
   alpha: number;
@@ -47,7 +47,7 @@ export function costsAtServer(alpha: number, cpuCosts: readonly number[]): numbe
 export function descend(
   above: readonly number[],
   { held, linkCosts }: PlacementHop,
-  { alpha, cpuCosts }: Copy,
+  { alpha, cpuCosts }: PlacedCopy,
   keeps: boolean,
 ): { costs: number[]; missCosts: number[] } {
   const costs: number[] = [];
@@ -66,7 +66,7 @@ export function descend(
 export function chooseCachingNodes(
   atServer: readonly number[],
   path: readonly PlacementHop[],
-  copy: Copy,
+  copy: PlacedCopy,
 ): number[] {
   let above = atServer;
   const sites = path.map((hop): PlacementSite => {

@@ -1,6 +1,6 @@
 import { isTracked } from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
-import type { Demand, Request } from './demand.js';
+import type { Demand, SegmentRequest } from './demand.js';
 
 /** Demand beyond this between two reports is not passed on. */
 const MAX_RANGES = 4000;
@@ -23,7 +23,7 @@ export class DemandBatch {
   readonly #rows = new Map<string, DemandRow>();
   #ranges = 0;
 
-  add({ title, version, slot, span, slots }: Request, record: LadderRecord, isStart: boolean): void {
+  add({ title, version, slot, span, slots }: SegmentRequest, record: LadderRecord, isStart: boolean): void {
     if (this.#ranges >= MAX_RANGES || !isTracked(version)) {
       return;
     }
@@ -57,7 +57,7 @@ export class DemandBatch {
   }
 }
 
-export function* requestsOf(row: DemandRow): Generator<{ request: Request; isStart: boolean }> {
+export function* requestsOf(row: DemandRow): Generator<{ request: SegmentRequest; isStart: boolean }> {
   const { title, version, slots, ranges } = row;
   let starts = row.starts;
   for (let index = 0; index < ranges.length; index += 2) {

@@ -16,7 +16,7 @@ const INPUT_BIT = 1 << 28;
 const TRACK_SHIFT = 28;
 
 /** A request for one segment. */
-export type Request = Pick<SegmentPosition, 'title' | 'version' | 'slot' | 'span' | 'slots'>;
+export type SegmentRequest = Pick<SegmentPosition, 'title' | 'version' | 'slot' | 'span' | 'slots'>;
 
 /** This is a stored format: see docs/cache.md. */
 export interface SavedDemand {
@@ -104,7 +104,7 @@ export class Demand {
     }
   }
 
-  recordSegment(place: Request, record: LadderRecord, isStart: boolean): void {
+  recordSegment(place: SegmentRequest, record: LadderRecord, isStart: boolean): void {
     const titleHash = hashText(place.title);
     const track = record.ladder[place.version]?.track ?? 0;
     if (isStart) {

@@ -13,11 +13,11 @@ const FULL_DISK_SHARE = 0.8;
 export interface StoreFacts {
   name: string;
   cpuCapacity: number;
-  holdings: CacheDigest;
+  digest: CacheDigest;
   load: { reserved: number; viewers: number; diskShare: number; isDraining: boolean };
 }
 
-export interface Scene {
+export interface RebalanceInput {
   /** Those that are up, and share an encoding profile. */
   stores: readonly StoreFacts[];
   /** Undefined where the two have no link of their own. */
@@ -36,19 +36,23 @@ function copiesWanted(viewers: number): number {
   return 1 + Math.floor(Math.sqrt(viewers / HOT_VIEWERS));
 }
 
-export function replicationOf(titleHash: number, viewers: number, scene: Scene): RebalanceTask | undefined {
-  const staying = scene.stores.filter(({ load }) => !load.isDraining);
+export function replicationOf(
+  titleHash: number,
+  viewers: number,
+  input: RebalanceInput,
+): RebalanceTask | undefined {
+  const staying = input.stores.filter(({ load }) => !load.isDraining);
   const best = copiesWanted(viewers) > 1 ? bestHolder(titleHash, staying) : undefined;
   if (!best) {
     return undefined;
   }
-  const slots = best.holdings.slotsOf(titleHash);
+  const slots = best.digest.slotsOf(titleHash);
   const lacking = staying.filter(
-    ({ holdings }) => best.holdings.slotsOf(titleHash, [holdings]) > (1 - WHOLE_SHARE) * slots,
+    ({ digest }) => best.digest.slotsOf(titleHash, [digest]) > (1 - WHOLE_SHARE) * slots,
   );
   const target =
     staying.length - lacking.length < copiesWanted(viewers)
-      ? targetsFor(titleHash, best, lacking, scene)[0]
+      ? targetsFor(titleHash, best, lacking, input)[0]
       : undefined;
   return target && { kind: 'replicate', titleHash, store: target.name, other: best.name };
 }
@@ -57,15 +61,19 @@ export function replicationOf(titleHash: number, viewers: number, scene: Scene):
  * For a title of a store that is being drained: the moves to try in turn. Undefined if the others
  * have all its segments, and empty if none could take them.
  */
-export function movesOf(titleHash: number, from: StoreFacts, scene: Scene): RebalanceTask[] | undefined {
-  const staying = scene.stores.filter(({ load }) => !load.isDraining);
+export function movesOf(
+  titleHash: number,
+  from: StoreFacts,
+  input: RebalanceInput,
+): RebalanceTask[] | undefined {
+  const staying = input.stores.filter(({ load }) => !load.isDraining);
   const isNeeded =
-    from.holdings.slotsOf(
+    from.digest.slotsOf(
       titleHash,
-      staying.map(({ holdings }) => holdings),
+      staying.map(({ digest }) => digest),
     ) > 0;
   return isNeeded
-    ? targetsFor(titleHash, from, staying, scene).map(({ name }) => ({
+    ? targetsFor(titleHash, from, staying, input).map(({ name }) => ({
         kind: 'move',
         titleHash,
         store: name,
@@ -83,43 +91,48 @@ export function trimOf(
   titleHash: number,
   isCold: boolean,
   store: StoreFacts,
-  scene: Scene,
+  input: RebalanceInput,
 ): RebalanceTask | undefined {
-  const staying = scene.stores.filter(({ load }) => !load.isDraining);
+  const staying = input.stores.filter(({ load }) => !load.isDraining);
   const keeper = isCold ? bestHolder(titleHash, staying) : undefined;
   if (
     !keeper ||
     keeper.name === store.name ||
-    (scene.delaySeconds(store.name, keeper.name) ?? Infinity) >= NEAR_SECONDS
+    (input.delaySeconds(store.name, keeper.name) ?? Infinity) >= NEAR_SECONDS
   ) {
     return undefined;
   }
-  const isShared = store.holdings.slotsOf(titleHash, [keeper.holdings]) < store.holdings.slotsOf(titleHash);
+  const isShared = store.digest.slotsOf(titleHash, [keeper.digest]) < store.digest.slotsOf(titleHash);
   return isShared ? { kind: 'trim', titleHash, store: store.name, other: keeper.name } : undefined;
 }
 
 /** Ties go by name, so that two stores never each give way to the other. */
 function bestHolder(titleHash: number, stores: readonly StoreFacts[]): StoreFacts | undefined {
   const holders = stores
-    .map((store) => ({ store, slots: store.holdings.slotsOf(titleHash) }))
+    .map((store) => ({ store, slots: store.digest.slotsOf(titleHash) }))
     .filter(({ slots }) => slots > 0);
   holders.sort((one, other) => other.slots - one.slots || (one.store.name < other.store.name ? -1 : 1));
   return holders[0]?.store;
 }
 
 /** Where the title's viewers would be sent if its holder were gone. */
-function targetsFor(titleHash: number, from: StoreFacts, stores: readonly StoreFacts[], scene: Scene) {
-  const options = stores.flatMap(({ name, cpuCapacity, holdings, load }) => {
-    const delaySeconds = scene.delaySeconds(name, from.name);
+function targetsFor(
+  titleHash: number,
+  from: StoreFacts,
+  stores: readonly StoreFacts[],
+  input: RebalanceInput,
+) {
+  const options = stores.flatMap(({ name, cpuCapacity, digest, load }) => {
+    const delaySeconds = input.delaySeconds(name, from.name);
     const facts = {
       name,
       cpuCapacity,
-      held: holdings.slotsOf(titleHash),
+      held: digest.slotsOf(titleHash),
       load: load.reserved,
       viewers: load.viewers,
       isFull: false,
     };
     return delaySeconds === undefined ? [] : [{ ...facts, delaySeconds }];
   });
-  return rankStores(from.holdings.pathHashOf(titleHash), options);
+  return rankStores(from.digest.pathHashOf(titleHash), options);
 }

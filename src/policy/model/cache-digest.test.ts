@@ -10,7 +10,7 @@ const change = fc.record({
   version: fc.nat(2),
   slot: fc.nat(SLOTS - 4),
   span: fc.integer({ min: 1, max: 4 }),
-  isParent: fc.boolean(),
+  canBeSource: fc.boolean(),
   isHeld: fc.boolean(),
   isReported: fc.boolean(),
 });
@@ -24,10 +24,10 @@ test('ranges say what a set of slots would, here and at a node that hears only t
         new CacheDigest(),
         new Set(),
       ];
-      for (const { isParent, isHeld, isReported, ...place } of changes) {
-        own.mark('path', place, isParent, isHeld);
+      for (const { canBeSource, isHeld, isReported, ...place } of changes) {
+        own.mark('path', place, canBeSource, isHeld);
         for (let slot = place.slot; slot < place.slot + place.span; slot++) {
-          naive[isHeld ? 'add' : 'delete']([place.title, place.version, slot, isParent].join());
+          naive[isHeld ? 'add' : 'delete']([place.title, place.version, slot, canBeSource].join());
         }
         heard.apply(isReported ? own.takeChanges(1) : []);
       }
@@ -35,9 +35,10 @@ test('ranges say what a set of slots would, here and at a node that hears only t
       inventoried.apply([...own.rows()]);
       for (const title of ['one', 'two']) {
         for (let slot = 0; slot < SLOTS; slot++) {
-          const mask = (isParent) =>
+          const mask = (canBeSource) =>
             [0, 1, 2].reduce(
-              (sum, version) => sum + (naive.has([title, version, slot, isParent].join()) ? 1 << version : 0),
+              (sum, version) =>
+                sum + (naive.has([title, version, slot, canBeSource].join()) ? 1 << version : 0),
               0,
             );
           const expected = { held: mask(true) | mask(false), parents: mask(true) };
@@ -57,21 +58,21 @@ test('ranges say what a set of slots would, here and at a node that hears only t
 });
 
 test('a title watched through is one range', () => {
-  const holdings = new CacheDigest();
+  const digest = new CacheDigest();
   for (let slot = 0; slot < 3600; slot++) {
-    holdings.mark('path', { title: 'film', version: 1, slot, span: 1 }, true, true);
+    digest.mark('path', { title: 'film', version: 1, slot, span: 1 }, true, true);
   }
-  expect(holdings.takeChanges(Infinity)).toEqual([[hashText('film'), hashText('path'), 3, 0, 3600]]);
-  expect(holdings.takeChanges(Infinity)).toEqual([]);
+  expect(digest.takeChanges(Infinity)).toEqual([[hashText('film'), hashText('path'), 3, 0, 3600]]);
+  expect(digest.takeChanges(Infinity)).toEqual([]);
 });
 
 test('a version past the masks is neither held nor reported as demand', () => {
-  const [holdings, batch] = [new CacheDigest(), new DemandBatch()];
+  const [digest, batch] = [new CacheDigest(), new DemandBatch()];
   const place = (version) => ({ title: 'film', version, slot: 0, span: 1, slots: 1 });
   for (const version of [0, 33]) {
-    holdings.mark('film.mkv', place(version), false, true);
+    digest.mark('film.mkv', place(version), false, true);
     batch.add(place(version), { name: 'ladder', ladder: [] }, false);
   }
-  expect([0, 1, 32, 33].filter((version) => holdings.has(hashText('film'), version, 0))).toEqual([0]);
+  expect([0, 1, 32, 33].filter((version) => digest.has(hashText('film'), version, 0))).toEqual([0]);
   expect(batch.take().map(({ version }) => version)).toEqual([0]);
 });

@@ -35,13 +35,13 @@ export class CacheDigest {
   mark(
     path: string,
     { title, version, slot, span }: SegmentPosition,
-    isParent: boolean,
+    canBeSource: boolean,
     isHeld: boolean,
   ): void {
     if (!isTracked(version)) {
       return;
     }
-    const [titleHash, code] = [hashText(title), codeOf(version, isParent)];
+    const [titleHash, code] = [hashText(title), codeOf(version, canBeSource)];
     const held = this.#titles.get(titleHash) ?? {
       pathHash: hashPath(path),
       name: title,
@@ -52,7 +52,7 @@ export class CacheDigest {
   }
 
   /** Removes a segment that the node has turned out not to have. */
-  strike(titleHash: number, version: number, slot: number, span: number): void {
+  remove(titleHash: number, version: number, slot: number, span: number): void {
     for (const code of [codeOf(version, false), codeOf(version, true)]) {
       const held = this.#titles.get(titleHash);
       if (held) {
@@ -80,7 +80,7 @@ export class CacheDigest {
   rangesOf(titleHash: number, version: number): [from: number, to: number][] {
     const versions = this.#titles.get(titleHash)?.versions;
     return [false, true]
-      .flatMap((isParent) => pairsOf(versions?.get(codeOf(version, isParent)) ?? []))
+      .flatMap((canBeSource) => pairsOf(versions?.get(codeOf(version, canBeSource)) ?? []))
       .sort(([one], [other]) => one - other);
   }
 
@@ -169,8 +169,8 @@ export class CacheDigest {
   }
 }
 
-function codeOf(version: number, isParent: boolean): number {
-  return 2 * version + (isParent ? 1 : 0);
+function codeOf(version: number, canBeSource: boolean): number {
+  return 2 * version + (canBeSource ? 1 : 0);
 }
 
 function pairsOf(ranges: Ranges): [from: number, to: number][] {

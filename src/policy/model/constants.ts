@@ -6,7 +6,7 @@ export const LONGEST_READ_BYTES = 2 ** 20;
 /** Fetched beyond a read that goes straight on. */
 export const READ_AHEAD_BLOCKS = 4;
 /** How long a prefetched segment waits for its viewer. */
-export const READY_SECONDS = 20;
+export const PREFETCH_TTL_SECONDS = 20;
 /** A remote origin's, until it has been measured: 100 Mb/s. */
 export const ASSUMED_ORIGIN_BYTES_PER_SECOND = 12_500_000;
 export const DEFAULT_CONTROLLERS = 3;
@@ -16,4 +16,4 @@ export const FULL_HD_BITS_PER_SECOND = 5_000_000;
 export const RATE_EXPONENT = 0.83;
 /** A second of work without pixels, as the megapixels that take about as long to decode. */
 export const COPY_MEGAPIXELS = 1;
-export const SOUND_MEGAPIXELS = 5;
+export const AUDIO_MEGAPIXELS = 5;

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { routesFrom, secondsToCarry } from './routes.js';
+import { routesFrom, transferSeconds } from './routes.js';
 
 const NAMES = [...'abcdef'];
 const link = fc.record({
@@ -19,7 +19,7 @@ test('each route is as cheap as relaxing every link finds, and goes over links t
         if (costs.has(each.from)) {
           costs.set(
             each.to,
-            Math.min(costs.get(each.to) ?? Infinity, costs.get(each.from) + secondsToCarry(each)),
+            Math.min(costs.get(each.to) ?? Infinity, costs.get(each.from) + transferSeconds(each)),
           );
         }
       }
@@ -27,7 +27,7 @@ test('each route is as cheap as relaxing every link finds, and goes over links t
       expect([...routes.keys()].sort()).toEqual([...costs.keys()].sort());
       for (const [name, route] of routes) {
         const nodes = ['a', ...route.hops];
-        expect(secondsToCarry(route)).toBeCloseTo(costs.get(name));
+        expect(transferSeconds(route)).toBeCloseTo(costs.get(name));
         expect(nodes.at(-1)).toBe(name);
         expect(
           route.hops.every((hop, index) => both.some(({ from, to }) => from === nodes[index] && to === hop)),

@@ -20,7 +20,7 @@ export interface Route extends LinkCost {
   hops: string[];
 }
 
-export function secondsToCarry({ delaySeconds, secondsPerByte }: LinkCost, bytes = USUAL_BYTES): number {
+export function transferSeconds({ delaySeconds, secondsPerByte }: LinkCost, bytes = USUAL_BYTES): number {
   return delaySeconds + secondsPerByte * bytes;
 }
 
@@ -32,7 +32,7 @@ export function routesFrom(start: string, links: readonly NamedLink[]): Map<stri
   }
   const toItself: Route = { hops: [], delaySeconds: 0, secondsPerByte: 0 };
   const routes = new Map([[start, toItself]]);
-  for (const link of shortestPathTree(start, (node: string) => linksAt.get(node) ?? [], secondsToCarry)) {
+  for (const link of shortestPathTree(start, (node: string) => linksAt.get(node) ?? [], transferSeconds)) {
     const before = routes.get(link.from) ?? toItself;
     routes.set(link.to, {
       hops: [...before.hops, link.to],

@@ -17,7 +17,7 @@ export interface ObjectRow {
   span: number;
   ladder: number;
   version: number;
-  isParent: boolean;
+  canBeSource: boolean;
   /** With a place, a factor on its ladder's costs. Without, its own CPU seconds. */
   effort: number;
   originBytes: number;
@@ -67,7 +67,7 @@ export class ObjectTable {
       originBytes: view.getFloat32(at + 28, true),
       ladder: view.getInt16(at + 36, true),
       version: view.getInt8(at + 38),
-      isParent: view.getInt8(at + 39) === 1,
+      canBeSource: view.getInt8(at + 39) === 1,
       missFactor: view.getFloat32(at + 40, true),
     };
   }
@@ -91,7 +91,7 @@ export class ObjectTable {
     view.setFloat32(at + 28, item.originBytes, true);
     view.setInt16(at + 36, item.ladder, true);
     view.setInt8(at + 38, item.version);
-    view.setInt8(at + 39, item.isParent ? 1 : 0);
+    view.setInt8(at + 39, item.canBeSource ? 1 : 0);
     view.setFloat32(at + 40, item.missFactor, true);
     this.#link(this.#keys.push(key) - 1);
     if (2 * this.count > this.#heads.length) {

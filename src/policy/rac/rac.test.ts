@@ -55,7 +55,7 @@ function paperCache(capacity, alpha) {
     key: String(number),
     sizeBytes: SIZES[number - 1],
     cost: free,
-    isParent: true,
+    canBeSource: true,
     place: {
       title: 't',
       ladder: 'paper',
@@ -158,7 +158,13 @@ function cache(capacity) {
 
 function object(title, version, slot = 0, sizeBytes = 10) {
   const place = { title, ladder: 'l', version, slot, span: 1, slots: 4, sourceBytes: 50, effort: 1 };
-  return { key: `${title}/${version}/${slot}`, sizeBytes, cost: free, place, isParent: version !== SOURCE };
+  return {
+    key: `${title}/${version}/${slot}`,
+    sizeBytes,
+    cost: free,
+    place,
+    canBeSource: version !== SOURCE,
+  };
 }
 
 test('each victim is the least valuable of what is left, with its siblings valued afresh', () => {

@@ -159,9 +159,9 @@ export class Rac implements EvictionPolicy {
       item &&
       (item.ladder === UNPLACED || (item.version === SOURCE && item.titleHash !== hashText(place.title)))
     ) {
-      const { sizeBytes, isParent, effort, originBytes } = item;
+      const { sizeBytes, canBeSource, effort, originBytes } = item;
       this.forget(key);
-      this.#add({ key, sizeBytes, isParent, place, cost: { cpuSeconds: effort, originBytes } });
+      this.#add({ key, sizeBytes, canBeSource, place, cost: { cpuSeconds: effort, originBytes } });
     }
   }
 
@@ -169,7 +169,7 @@ export class Rac implements EvictionPolicy {
     return place && place.version < MAX_VERSIONS ? this.#demand.ladders.named(place.ladder) : undefined;
   }
 
-  #add({ key, sizeBytes, cost, place: given, isParent = false, missCosts }: Candidate): void {
+  #add({ key, sizeBytes, cost, place: given, canBeSource = false, missCosts }: Candidate): void {
     const record = this.#ladderOf(given);
     const place = record && given;
     const item = {
@@ -182,9 +182,9 @@ export class Rac implements EvictionPolicy {
       originBytes: Math.fround(place?.sourceBytes ?? cost.originBytes),
       ladder: record?.number ?? UNPLACED,
       version: place?.version ?? SOURCE,
-      isParent,
+      canBeSource,
       missFactor:
-        record && place && missCosts ? this.valuer.missFactor(record, place, isParent, missCosts) : 1,
+        record && place && missCosts ? this.valuer.missFactor(record, place, canBeSource, missCosts) : 1,
     };
     this.#objects.add(key, item);
     this.#mark(item, 1);
@@ -195,7 +195,10 @@ export class Rac implements EvictionPolicy {
     this.#objects.remove(row);
   }
 
-  #mark({ sizeBytes, titleHash, slot, span, version, isParent, originBytes }: ObjectRow, sign: 1 | -1): void {
+  #mark(
+    { sizeBytes, titleHash, slot, span, version, canBeSource, originBytes }: ObjectRow,
+    sign: 1 | -1,
+  ): void {
     this.usedBytes += sign * sizeBytes;
     for (let each = slot; each < slot + span; each++) {
       const state = this.#slots.get(titleHash, each);
@@ -204,7 +207,7 @@ export class Rac implements EvictionPolicy {
       } else {
         const bit = 1 << version;
         state.held = sign > 0 ? state.held | bit : state.held & ~bit;
-        state.parents = sign > 0 && isParent ? state.parents | bit : state.parents & ~bit;
+        state.parents = sign > 0 && canBeSource ? state.parents | bit : state.parents & ~bit;
       }
       this.#slots.set(titleHash, each, state);
     }

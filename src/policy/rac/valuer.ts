@@ -65,11 +65,11 @@ export class Valuer {
   missFactor(
     { ladder, shares }: LadderRecord,
     place: SegmentPosition,
-    isParent: boolean,
+    canBeSource: boolean,
     missCosts: readonly number[],
   ): number {
     const held = 1 << place.version;
-    const saving = marginalSaving(ladder, shares, { held, parents: isParent ? held : 0 }, place.version);
+    const saving = marginalSaving(ladder, shares, { held, parents: canBeSource ? held : 0 }, place.version);
     const cpuSeconds = saving.cpuSeconds * place.effort * place.span;
     const alone = this.#weights.weigh(this.alpha, cpuSeconds, saving.sourceReads * place.sourceBytes);
     const told = missCosts.reduce((sum, cost, version) => sum + cost * (shares[version] ?? 0), 0);

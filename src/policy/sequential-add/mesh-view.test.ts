@@ -23,7 +23,7 @@ function line(rates) {
   }));
   const nodes = rates.map((rate, index) => ({
     name: `${index}`,
-    holdings: new CacheDigest(),
+    digest: new CacheDigest(),
     demand: Object.assign(new Demand(), { versionRate: () => rate }),
     cpuCapacity: 1,
     load: { isDraining: false },
@@ -49,8 +49,8 @@ function line(rates) {
 
 test('a far copy of the segment comes before a near one that has to be converted', () => {
   const { nodes, view, segment } = line([0, 0, 0, 0]);
-  nodes[0].holdings.mark('path', place(0), true, true);
-  nodes[3].holdings.mark('path', place(1), true, true);
+  nodes[0].digest.mark('path', place(0), true, true);
+  nodes[3].digest.mark('path', place(1), true, true);
   expect(view.copiesOf(segment)).toEqual([
     { name: '3', isExact: true, cost: 2 },
     { name: '0', isExact: false, cost: 6 },
@@ -69,7 +69,7 @@ test('the loss from an eviction is what all would lose, down to the next nearest
   const { nodes, view, segment } = line([5, 1, 1, 0]);
   const loss = () => view.lossWithout(segment, { loss: 20, rate: 1, remakeCost: 20 });
   expect(loss()).toBe(5 * 19 + 20 + 19);
-  nodes[3].holdings.mark('path', place(1), true, true);
+  nodes[3].digest.mark('path', place(1), true, true);
   expect(loss()).toBe(5 * 2 + 2);
 });
 

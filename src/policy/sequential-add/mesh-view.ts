@@ -4,7 +4,7 @@ import type { CacheDigest } from '../model/cache-digest.js';
 import { cpuToMake, SOURCE } from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
 import type { ResourceWeights } from '../model/resource-weights.js';
-import { type Route, secondsToCarry } from '../model/routes.js';
+import { type Route, transferSeconds } from '../model/routes.js';
 import type { ObjectRow } from '../rac/object-table.js';
 import type { Neighbours } from '../rac/valuer.js';
 import { addCopy, benefitOf, takeTurn } from './sequential-add.js';
@@ -12,7 +12,7 @@ import { addCopy, benefitOf, takeTurn } from './sequential-add.js';
 /** What one node knows of another, or of itself. */
 export interface MeshNode {
   name: string;
-  holdings: CacheDigest;
+  digest: CacheDigest;
   demand: Demand;
   /** CPU seconds a second. */
   cpuCapacity: number;
@@ -31,7 +31,7 @@ export type Segment = Pick<
 };
 
 /** A node that holds a segment, or a higher one to make it from. Costs are weighted seconds. */
-export interface Copy {
+export interface PeerCopy {
   name: string;
   isExact: boolean;
   cost: number;
@@ -51,17 +51,17 @@ export class MeshView implements Neighbours {
   }
 
   /** Of carrying so many bytes from a node to this one. Infinite if there is no route. */
-  carryCost(name: string, bytes: number): number {
-    return this.#carryCost(this.#self, name, bytes);
+  transferCost(name: string, bytes: number): number {
+    return this.#transferCost(this.#self, name, bytes);
   }
 
   /** The other nodes' copies, cheapest first. */
-  copiesOf(segment: Segment): Copy[] {
+  copiesOf(segment: Segment): PeerCopy[] {
     return this.#usableCopies(segment, this.#others())
       .map(({ name, isExact, cost }) => ({
         name,
         isExact,
-        cost: cost + this.carryCost(name, segment.sizeBytes),
+        cost: cost + this.transferCost(name, segment.sizeBytes),
       }))
       .filter(({ cost }) => cost < Infinity)
       .sort((one, other) => one.cost - other.cost);
@@ -100,7 +100,7 @@ export class MeshView implements Neighbours {
     return forItself + (isReplaceable ? 0 : Math.max(0, alone.loss - alone.rate * alone.remakeCost));
   }
 
-  #lastingCopies(segment: Segment): Copy[] {
+  #lastingCopies(segment: Segment): PeerCopy[] {
     return this.#usableCopies(
       segment,
       this.#others().filter(({ load }) => !load.isDraining),
@@ -111,10 +111,10 @@ export class MeshView implements Neighbours {
   #usableCopies(
     { titleHash, slot, span, version, effort, record }: Segment,
     nodes: readonly MeshNode[],
-  ): Copy[] {
-    const copies: Copy[] = [];
-    for (const { name, holdings, cpuCapacity } of nodes) {
-      const { held, parents } = holdings.at(titleHash, slot);
+  ): PeerCopy[] {
+    const copies: PeerCopy[] = [];
+    for (const { name, digest, cpuCapacity } of nodes) {
+      const { held, parents } = digest.at(titleHash, slot);
       const from = held & (1 << version) ? version : cheapestSource(record.ladder, parents, version);
       if (from !== SOURCE) {
         const seconds = (cpuToMake(record.ladder, from, version) * effort * span) / cpuCapacity;
@@ -129,7 +129,7 @@ export class MeshView implements Neighbours {
     nodes: readonly MeshNode[],
     segment: Segment,
     remakeCost: number,
-    copies: readonly Copy[],
+    copies: readonly PeerCopy[],
   ): Float64Array {
     const { record, version, effort, span, originBytes, sizeBytes } = segment;
     const cpuSeconds = cpuToMake(record.ladder, SOURCE, version) * effort * span;
@@ -139,19 +139,19 @@ export class MeshView implements Neighbours {
     );
     return Float64Array.from(nodes, (node) =>
       copies.reduce(
-        (least, { name, cost }) => Math.min(least, cost + this.#carryCost(node, name, sizeBytes)),
+        (least, { name, cost }) => Math.min(least, cost + this.#transferCost(node, name, sizeBytes)),
         node === this.#self ? remakeCost : fromSource,
       ),
     );
   }
 
   #distances(nodes: readonly MeshNode[], to: string, { sizeBytes }: Segment): number[] {
-    return nodes.map((node) => this.#carryCost(node, to, sizeBytes));
+    return nodes.map((node) => this.#transferCost(node, to, sizeBytes));
   }
 
-  #carryCost({ routes }: MeshNode, name: string, bytes: number): number {
+  #transferCost({ routes }: MeshNode, name: string, bytes: number): number {
     const route = routes.get(name);
-    return route ? this.#weights.alpha * secondsToCarry(route, bytes) : Infinity;
+    return route ? this.#weights.alpha * transferSeconds(route, bytes) : Infinity;
   }
 }
 

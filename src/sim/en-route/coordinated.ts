@@ -1,8 +1,8 @@
 import {
-  type Copy,
   chooseCachingNodes,
   costsAtServer,
   descend,
+  type PlacedCopy,
   type PlacementHop,
 } from '../../policy/ccra/en-route-placement.js';
 import type { TitleVersion, VersionMasks } from './library.js';
@@ -38,7 +38,7 @@ export function coordinated(setUp: SetUp, create: () => CostedCache, isLocal: bo
         path.push({ cache, hop, rates: cache.ratesOf(wanted.title), held, linkCosts, loss });
       }
     }
-    const copy: Copy = { version: wanted.version, alpha, cpuCosts: wanted.cpuCosts };
+    const copy: PlacedCopy = { version: wanted.version, alpha, cpuCosts: wanted.cpuCosts };
     const cpuCosts = wanted.sizesMb.map((_, version) => cpuCostAt(heldAtServer, full, version));
     let above = costsAtServer(alpha, cpuCosts);
     const cachingNodes = isLocal ? undefined : chooseCachingNodes(above, path, copy);

@@ -64,5 +64,5 @@ function candidateAt({ delayToOrigin }: Hop, wanted: TitleVersion): Candidate {
     sourceBytes,
     effort,
   };
-  return { key, sizeBytes, cost, place, isParent: version === 0 };
+  return { key, sizeBytes, cost, place, canBeSource: version === 0 };
 }

@@ -2,6 +2,7 @@ import type { Ladder } from '../../policy/model/graph.js';
 import { ResourceWeights } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
 import { cacheUnderTest, OFFERED } from '../cache-under-test.js';
+import { watch } from '../playback.js';
 import {
   bytes,
   choice,
@@ -13,8 +14,7 @@ import {
   type ValuesOf,
 } from '../scenario.js';
 import { SegmentNode } from '../segment-node.js';
-import { viewingsOf } from '../viewings.js';
-import { watch } from '../watching.js';
+import { generateSessions } from '../sessions.js';
 
 const SEGMENT_SECONDS = 2;
 const RUNGS = [
@@ -127,7 +127,7 @@ function run(
   const watched = watch({
     node: new SegmentNode(cache, library, rules),
     library,
-    viewings: viewingsOf({ ...values, mix: RUNGS.map((rung) => rung.share) }, seed),
+    sessions: generateSessions({ ...values, mix: RUNGS.map((rung) => rung.share) }, seed),
     measureFrom: Math.floor(values.viewings / 2),
     segmentSeconds: SEGMENT_SECONDS,
     ahead: values.ahead,

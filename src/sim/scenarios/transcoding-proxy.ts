@@ -186,7 +186,7 @@ function versionsOf(title: string, seconds: number): Candidate[] {
     cost: { cpuSeconds: seconds * cpuToMake(PAPER_LADDER, SOURCE, version), originBytes: sourceBytes },
     place: { title, ladder: LADDER, version, slot: 0, span: 1, slots: 1, sourceBytes, effort: seconds },
     role: version === 0 ? undefined : 'output',
-    isParent: true,
+    canBeSource: true,
   }));
 }
 

@@ -106,7 +106,7 @@ export class TitleGraph {
     }
     const work =
       job.kind === 'video'
-        ? workPerSecond(this.#title, job.rung, job.parent?.rung)
+        ? workPerSecond(this.#title, job.rung, job.derivedFrom?.rung)
         : workPerSecond(this.#title, job.track);
     const cpuPerSecond = cpuSeconds / toSeconds(job.range.endTicks - job.range.startTicks);
     // A last segment of a few frames is all overhead.

@@ -3,7 +3,13 @@ import type { JobOwner } from '../../media/pool/queue.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
 import type { VideoTrack } from '../../media/source-info.js';
 import type { Sidecar } from '../../media/text/sidecars.js';
-import { type ImagePlan, type PosterWish, posterOf, spriteOf, withinFrame } from '../../media/thumbnails.js';
+import {
+  type ImagePlan,
+  type PosterOptions,
+  posterOf,
+  spriteOf,
+  withinFrame,
+} from '../../media/thumbnails.js';
 import type { Rendition, TextTrack, Title } from '../../media/title.js';
 import type { Cost, Subject } from '../../policy/eviction.js';
 import { Problem } from '../../problem.js';
@@ -17,7 +23,7 @@ export type ObjectRef =
   | { kind: 'segment'; renditionId: string; index: number }
   | { kind: 'text'; renditionId: string }
   | { kind: 'sprite'; index: number }
-  | ({ kind: 'poster' } & PosterWish);
+  | ({ kind: 'poster' } & PosterOptions);
 
 /** What has to be done to make an object. `planJob` turns it into a worker's job. */
 export type ObjectWork =
@@ -109,13 +115,13 @@ export function specFor(
 function posterFor(
   { asset, title }: OpenTitle,
   video: VideoTrack,
-  wish: PosterWish,
+  poster: PosterOptions,
   store: Store,
 ): ImagePlan {
-  const exact = posterOf(title, video, wish);
+  const exact = posterOf(title, video, poster);
   return store.tierOf(`${asset.key}/${exact.name}`)
     ? exact
-    : posterOf(title, video, withinFrame(video, wish));
+    : posterOf(title, video, withinFrame(video, poster));
 }
 
 export function renditionIn(title: Title, renditionId: string): Rendition | undefined {

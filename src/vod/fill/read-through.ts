@@ -3,7 +3,7 @@ import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { Cancelled } from '../../media/pool/task.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
-import { READY_SECONDS } from '../../policy/model/constants.js';
+import { PREFETCH_TTL_SECONDS } from '../../policy/model/constants.js';
 import type { Hit, Store } from '../../store/store.js';
 import { type Trace, UNTRACED } from '../../trace.js';
 import type { BufferedBody, StreamingBody } from '../body.js';
@@ -59,7 +59,7 @@ export class ReadThroughCache {
     this.#prefetched = new LRUCache({
       maxSize: MAX_PREFETCHED_BYTES,
       sizeCalculation: ({ body }) => Math.max(1, body.length),
-      ttl: READY_SECONDS * MS_PER_SECOND,
+      ttl: PREFETCH_TTL_SECONDS * MS_PER_SECOND,
       ttlAutopurge: true,
       perf: deps.clock,
     });

@@ -25,7 +25,7 @@ function boundaryAt(boundaryTicks: number, nextTicks: number | undefined): numbe
 }
 
 export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
-  const input = job.parent?.rung ?? job.video.coded;
+  const input = job.derivedFrom?.rung ?? job.video.coded;
   const isHasty = job.rung.width * job.rung.height <= HASTY_PIXEL_SHARE * input.width * input.height;
   yield* reader.moveTo(job, context.threads, isHasty);
   const scaler = reader.scalerFor(job, context.threads);
@@ -43,7 +43,7 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   try {
     const { endTicks, concealed } = yield* showFrames(job, reader, show);
     fragments.finish(encoder.push(null), endTicks);
-    return { kind: 'segment', making: job.parent ? 'derived' : 'transcode', concealed };
+    return { kind: 'segment', making: job.derivedFrom ? 'derived' : 'transcode', concealed };
   } finally {
     encoder.close();
   }

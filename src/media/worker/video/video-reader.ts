@@ -55,7 +55,7 @@ export class VideoReader implements Reader {
       this.#scaler.size.height !== height
     ) {
       this.#scaler?.close();
-      this.#scaler = new Scaler(job.video, job.rung, job.parent?.rung.kind === 'encoded', threads);
+      this.#scaler = new Scaler(job.video, job.rung, job.derivedFrom?.rung.kind === 'encoded', threads);
     }
     return this.#scaler;
   }

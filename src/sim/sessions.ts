@@ -1,7 +1,7 @@
 import { Random, zipfWeights } from './random.js';
 
 /** A playback session of one rendition, from the start. `viewings` is the scenarios' parameter for these. */
-export interface Viewing {
+export interface Session {
   startSeconds: number;
   title: number;
   version: number;
@@ -24,7 +24,7 @@ export interface Audience {
 }
 
 /** The same for every policy, and for the real server in the benchmarks. */
-export function* viewingsOf(audience: Audience, seed: number): Generator<Viewing, void> {
+export function* generateSessions(audience: Audience, seed: number): Generator<Session, void> {
   const { titles, segments, quit, lifetime } = audience;
   const random = new Random(seed, 'viewings');
   const shifts = new Random(seed, 'shifts');

@@ -2,21 +2,21 @@ import { prefetchDepth } from '../policy/fill/prefetch.js';
 import { cpuToMake, SOURCE } from '../policy/model/graph.js';
 import { Events } from './events.js';
 import type { Library, SegmentNode, Spending } from './segment-node.js';
-import type { Viewing } from './viewings.js';
+import type { Session } from './sessions.js';
 
 const WINDOW_SECONDS = 2;
 
 export interface Watching {
   node: SegmentNode;
   library: Library;
-  viewings: Iterator<Viewing, void>;
+  sessions: Iterator<Session, void>;
   /** Costs are counted from the arrival of this session on. */
   measureFrom: number;
   /** The time between one viewer's requests. */
   segmentSeconds: number;
   /** The greatest depth of prefetch, in segments. */
   ahead: number;
-  onArrival?(viewings: number): void;
+  onArrival?(sessions: number): void;
   /** Told what was spent in each of the windows in which the server moves α. */
   onWindow?(spent: Spending, seconds: number): void;
 }
@@ -34,7 +34,7 @@ export interface Watched extends Spending {
 export function watch({
   node,
   library,
-  viewings,
+  sessions,
   measureFrom,
   segmentSeconds,
   ahead,
@@ -57,7 +57,7 @@ export function watch({
   });
   const audio = library.ladder.findIndex(({ track }) => track > 0);
 
-  const play = ({ title, version, segments }: Viewing) => {
+  const play = ({ title, version, segments }: Session) => {
     const taken = audio < 0 ? [version] : [version, audio];
     let slot = 0;
     let depth = 0;
@@ -88,7 +88,7 @@ export function watch({
   };
 
   const expectNext = () => {
-    const { value: session } = viewings.next();
+    const { value: session } = sessions.next();
     if (session) {
       events.after(session.startSeconds - events.nowSeconds, () => {
         if (arrived === measureFrom) {
