@@ -14,7 +14,7 @@ export async function describe(library: string, name: string): Promise<Title> {
   await get(weir.master(name));
   await weir.stop();
   const index = open<unknown, string>({ path: join(weir.cacheDir, 'index.mdb'), readOnly: true });
-  const key = [...index.getKeys()].find((each) => each.endsWith('/title'));
+  const key = [...index.getKeys()].find((each) => each.includes('/title'));
   await index.close();
   const body = await new ObjectFiles(join(weir.cacheDir, 'objects')).read(
     present(key, `the probe of ${name}`),

@@ -72,7 +72,7 @@ export class Warmer {
     for (const [index, title] of titles.entries()) {
       try {
         const found = await this.#vod.open(title, requesterUntil(signal, PRIORITY.prefetch));
-        this.#store.recordUse({ key: titleKey(found.asset) }, 'warm');
+        this.#store.recordUse({ key: titleKey(found.asset, found.title.probe.revision) }, 'warm');
         const stages = this.#specsOf(found);
         const total = stages.flat(2).length;
         let done = 0;

@@ -2,7 +2,8 @@ import { audioRenditionId, remuxRungId } from './codecs/rendition-ids.js';
 import { AUDIO_CODECS, ENCODED_AUDIO_CODECS } from './codecs/table.js';
 import type { EncodingProfile } from './encoding-profile.js';
 import { encodingWithin, type LadderFacts } from './ladder.js';
-import type { ByteMap, SourceAudio, SourceInfo, VideoTrack } from './source-info.js';
+import { revisionSuffix } from './revisions.js';
+import type { ByteMap, Container, SourceAudio, SourceInfo, VideoTrack } from './source-info.js';
 import { toSeconds, toTicks } from './ticks.js';
 import { cutTimeline, lastAtOrBefore, spans, suitsRemux, type Timeline } from './timeline.js';
 import type { AudioTrack, ProbeResult, RemuxRung, Rung, Title } from './title.js';
@@ -69,8 +70,12 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
     seekPoints,
     video,
     rungs,
-    audio: audio.flatMap(planAudioRenditions),
-    text: text.map((track, ordinal) => ({ ...track, kind: 'text', id: `s${ordinal}` })),
+    audio: audio.flatMap((track, ordinal) => planAudioRenditions(track, ordinal, container)),
+    text: text.map((track, ordinal) => ({
+      ...track,
+      kind: 'text',
+      id: `s${ordinal}${revisionSuffix(container, track)}`,
+    })),
   };
 }
 
@@ -97,7 +102,7 @@ function planRemuxRung(
   );
   return {
     kind: 'remux',
-    id: remuxRungId(videoCopy.codec),
+    id: remuxRungId(videoCopy.codec) + revisionSuffix(source.container, videoCopy),
     codec: videoCopy.codec,
     ...video.coded,
     peakBitsPerSecond: declared,
@@ -108,7 +113,11 @@ function planRemuxRung(
 }
 
 /** One for each codec that is encoded, and one for the source's own if that is another and can be copied. */
-function planAudioRenditions({ copy, ...track }: SourceAudio, ordinal: number): AudioTrack[] {
+function planAudioRenditions(
+  { copy, ...track }: SourceAudio,
+  ordinal: number,
+  container: Container,
+): AudioTrack[] {
   const codecs = new Set(copy ? [...ENCODED_AUDIO_CODECS, copy.codec] : ENCODED_AUDIO_CODECS);
   return [...codecs].map((codec) => {
     const entry = AUDIO_CODECS[codec];
@@ -116,7 +125,7 @@ function planAudioRenditions({ copy, ...track }: SourceAudio, ordinal: number): 
     return {
       ...track,
       kind: 'audio',
-      id: audioRenditionId(ordinal, codec),
+      id: audioRenditionId(ordinal, codec) + revisionSuffix(container, track),
       codec,
       channels: entry.channels,
       sampleRate: entry.sampleRateFor(track.sourceRate),

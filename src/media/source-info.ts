@@ -1,4 +1,5 @@
 import type { AudioCodecName, VideoCodecName } from './codecs/table.js';
+import type { Revised } from './revisions.js';
 import type { TimeRange } from './ticks.js';
 
 /** What a probe learns of one version of one file, however it is presented. Times are the title's, from 0. */
@@ -26,7 +27,7 @@ export interface ByteMap {
 }
 
 /** The source's video, if players can take it as it is and its GOPs stand alone. */
-export interface VideoCopy {
+export interface VideoCopy extends Revised {
   codec: VideoCodecName;
   /** The decoder configuration record, in base64. */
   config: string;
@@ -34,7 +35,8 @@ export interface VideoCopy {
   peakBitsPerSecond: number;
 }
 
-export interface Container {
+/** Its revision is that of the timeline, on which every rendition depends. */
+export interface Container extends Revised {
   /** The short name of libav's demuxer. */
   format: string;
   sizeBytes: number;
@@ -79,7 +81,10 @@ export interface Colour {
   matrix: number;
 }
 
-export interface VideoTrack {
+/** Its revision is that of all that is decoded from it: encoded rungs, posters and sprites. */
+export interface VideoTrack extends Revised {
+  /** For a correction to posters and sprites alone. */
+  imageRevision?: number | undefined;
   stream: number;
   codec: string;
   coded: Size;
@@ -109,7 +114,7 @@ export interface TrackLabels {
   isDefault: boolean;
 }
 
-export interface SourceAudio extends TrackLabels {
+export interface SourceAudio extends TrackLabels, Revised {
   stream: number;
   /** libav's name for it. */
   sourceCodec: string;
@@ -126,7 +131,7 @@ export interface FrameGrid {
   step: number;
 }
 
-export interface SourceText extends TrackLabels {
+export interface SourceText extends TrackLabels, Revised {
   stream: number;
   codec: string;
   isForced: boolean;

@@ -1,5 +1,6 @@
 import type { EncodingProfile } from './encoding-profile.js';
 import { planTimeline, present } from './presentation.js';
+import { FIRST_REVISION } from './revisions.js';
 import type { Container, FrameGrid, SeekPoint, SourceAudio, VideoCopy, VideoTrack } from './source-info.js';
 import type { AudioTrack, Encoding, Labels, ProbeResult, Rung, TextTrack } from './title.js';
 
@@ -8,6 +9,8 @@ import type { AudioTrack, Encoding, Labels, ProbeResult, Rung, TextTrack } from 
  * and serve from it as it stands, so it spells out the full presentation, and fields may only be added.
  */
 interface StoredTitle {
+  /** Unset for the first. */
+  revision?: number | undefined;
   container: Container;
   cutTicks: number[];
   cutBytes?: number[] | undefined;
@@ -17,7 +20,7 @@ interface StoredTitle {
   audio: StoredAudio[];
   text: TextTrack[];
   /** Released nodes leave it out. Their remux rung stands in, though it may declare more than the stream's rate. */
-  copyableAvc?: Pick<StoredRung, 'avcConfig' | 'peakBitsPerSecond'> | undefined;
+  copyableAvc?: (Omit<VideoCopy, 'codec' | 'config'> & Pick<StoredRung, 'avcConfig'>) | undefined;
 }
 
 interface StoredRung {
@@ -55,6 +58,7 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
   const title = present(probe, profile);
   const { videoCopy } = probe.source;
   const stored: StoredTitle = {
+    revision: probe.revision > FIRST_REVISION ? probe.revision : undefined,
     container: title.container,
     cutTicks: title.boundaryTicks,
     cutBytes: title.boundaryBytes,
@@ -73,12 +77,13 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
   const stored: StoredTitle = JSON.parse(body.toString());
   const { container, cutTicks, cutBytes, seekPoints, video, rungs } = stored;
   const range = { startTicks: cutTicks[0] ?? 0, endTicks: cutTicks.at(-1) ?? 0 };
-  const copy = stored.copyableAvc ?? rungs.find(({ kind }) => kind === 'remux');
+  const videoCopy = parseVideoCopy(stored);
   // Where the probe found no keyframes, the seek points are only the segment boundaries.
   const fitsGrid = () =>
     planTimeline({ range, keyframeTicks: [], video }, profile).boundaryTicks.join() === cutTicks.join();
-  const hasKeyframes = video && (cutBytes || copy || !fitsGrid());
+  const hasKeyframes = video && (cutBytes || videoCopy || !fitsGrid());
   return {
+    revision: stored.revision ?? FIRST_REVISION,
     source: {
       container,
       range,
@@ -86,7 +91,7 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
       seekPoints,
       byteMap: cutBytes && { ticks: cutTicks, bytes: cutBytes },
       video,
-      videoCopy: copy && { codec: 'h264', config: copy.avcConfig, peakBitsPerSecond: copy.peakBitsPerSecond },
+      videoCopy,
       audio: stored.audio.map(parseAudio),
       text: stored.text.map(({ kind: _kind, id: _id, ...track }) => track),
     },
@@ -102,8 +107,17 @@ function storeRung(rung: Avc<Rung>): StoredRung {
   return { kind, id, width, height, peakBitsPerSecond, avcConfig: config, encoding, cutTicks };
 }
 
-function storeVideoCopy({ config, peakBitsPerSecond }: Avc<VideoCopy>): StoredTitle['copyableAvc'] {
-  return { avcConfig: config, peakBitsPerSecond };
+function storeVideoCopy({ codec: _codec, config, ...copy }: Avc<VideoCopy>): StoredTitle['copyableAvc'] {
+  return { ...copy, avcConfig: config };
+}
+
+function parseVideoCopy({ copyableAvc, rungs }: StoredTitle): VideoCopy | undefined {
+  if (copyableAvc) {
+    const { avcConfig, ...copy } = copyableAvc;
+    return { ...copy, codec: 'h264', config: avcConfig };
+  }
+  const rung = rungs.find(({ kind }) => kind === 'remux');
+  return rung && { codec: 'h264', config: rung.avcConfig, peakBitsPerSecond: rung.peakBitsPerSecond };
 }
 
 function storeAudio({
@@ -116,9 +130,16 @@ function storeAudio({
   return { ...track, codec: sourceCodec, lattice: frameGrid };
 }
 
-function parseAudio(stored: StoredAudio): SourceAudio {
-  const { stream, codec, language, label, isDefault, sourceRate, lattice, copied, peakBitsPerSecond } =
-    stored;
+function parseAudio({
+  kind: _kind,
+  id: _id,
+  sampleRate: _sampleRate,
+  codec,
+  lattice,
+  copied,
+  peakBitsPerSecond,
+  ...track
+}: StoredAudio): SourceAudio {
   const copy: SourceAudio['copy'] = copied ? { codec: 'aac', peakBitsPerSecond } : undefined;
-  return { stream, sourceCodec: codec, language, label, isDefault, sourceRate, frameGrid: lattice, copy };
+  return { ...track, sourceCodec: codec, frameGrid: lattice, copy };
 }

@@ -1,6 +1,7 @@
 import { entriesBefore, type ImageJob } from './job.js';
 import { evenSide } from './ladder.js';
 import { endTicksOf } from './renditions.js';
+import { imageSuffix } from './revisions.js';
 import type { Size, VideoTrack } from './source-info.js';
 import { timestamp } from './text/webvtt.js';
 import { toSeconds, toTicks } from './ticks.js';
@@ -41,7 +42,7 @@ export function posterOf(title: Title, { displayed }: VideoTrack, poster: Poster
   const ticks = poster.seconds === undefined ? usual : Math.min(toTicks(poster.seconds), endTicks - 1);
   const width = Math.min(Math.max(poster.width ?? DEFAULT_POSTER_WIDTH, MIN_POSTER_WIDTH), displayed.width);
   const tile = scaled(displayed, width / displayed.width);
-  return { name: `poster/${ticks}/${tile.width}`, tile, ticks: [ticks] };
+  return { name: `poster${imageSuffix(title)}/${ticks}/${tile.width}`, tile, ticks: [ticks] };
 }
 
 /** Moves a time to the middle of its frame, where no rounding of timestamps can make it another's. */
@@ -62,7 +63,7 @@ export function spriteOf(title: Title, video: VideoTrack, index: number): ImageP
     // A keyframe within the thumbnail's stretch costs one frame to decode.
     return Math.max(startTicks, keyframeBefore(title, endTicks - 1));
   });
-  return first < count ? { name: `sprite/${index}`, tile, ticks } : undefined;
+  return first < count ? { name: `sprite${imageSuffix(title)}/${index}`, tile, ticks } : undefined;
 }
 
 /** @param spriteUri Gives a sprite's URI from its number. */

@@ -13,6 +13,8 @@ import type {
 
 /** All that needs libav to find out about one version of one file, under one profile. */
 export interface ProbeResult {
+  /** `PROBE_REVISION` of the release that probed it. */
+  revision: number;
   source: SourceInfo;
   /** Best first for each codec. Only the encoder can give their parameter sets. */
   encodedRungs: EncodedRung[];

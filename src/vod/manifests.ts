@@ -2,16 +2,25 @@ import { LRUCache } from 'lru-cache';
 import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
 import { masterPlaylist, mediaPlaylist } from '../media/manifest/hls.js';
 import { timingOf } from '../media/renditions.js';
+import { imageSuffix } from '../media/revisions.js';
 import { thumbnailTrack } from '../media/thumbnails.js';
-import type { Rendition, TextLabels } from '../media/title.js';
+import type { Rendition, TextLabels, Title } from '../media/title.js';
 import { contentHash } from '../store/object.js';
 import { type Content, contentOf } from './body.js';
 import { type OpenTitle, videoOf } from './fill/object-spec.js';
 
 /** The folder of an asset version that holds its sprites. */
-export const SPRITE_FOLDER = 'thumbnails';
+const SPRITE_FOLDER = 'thumbnails';
 /** A two-hour film's playlist takes 90 KB, and one at the limit of length 4.6 MB. */
 const MAX_BYTES = 32 * 2 ** 20;
+
+export function spriteFolder(title: Title): string {
+  return SPRITE_FOLDER + imageSuffix(title);
+}
+
+export function isSpriteFolder(name: string): boolean {
+  return name.startsWith(SPRITE_FOLDER);
+}
 
 /** Writes a title's manifests and playlists. Those that grow with its length are written once, and kept. */
 export class Manifests {
@@ -27,7 +36,7 @@ export class Manifests {
   }
 
   dash({ asset, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
-    const key = JSON.stringify([asset.key, title.rungs.map(({ id }) => id), sidecars]);
+    const key = JSON.stringify([asset.key, title.probe.revision, title.rungs.map(({ id }) => id), sidecars]);
     const period = this.#once(key, () => dashPeriod(title, asset.id, sidecars));
     // A mirror's URL has the viewer's token in it.
     const opening = dashOpening(title, mirrors);
@@ -38,12 +47,14 @@ export class Manifests {
   }
 
   playlist({ asset, title }: OpenTitle, rendition: Rendition): Content {
-    return this.#once(`${asset.key} ${timingOf(rendition)}`, () => mediaPlaylist(title, rendition));
+    return this.#once(`${asset.key} ${title.probe.revision} ${timingOf(rendition)}`, () =>
+      mediaPlaylist(title, rendition),
+    );
   }
 
   thumbnails({ asset, title }: OpenTitle): Content {
-    return this.#once(`${asset.key} thumbnails`, () =>
-      thumbnailTrack(title, videoOf(title), (index) => `${asset.id}/${SPRITE_FOLDER}/${index}.jpg`),
+    return this.#once(`${asset.key} ${title.probe.revision} thumbnails`, () =>
+      thumbnailTrack(title, videoOf(title), (index) => `${asset.id}/${spriteFolder(title)}/${index}.jpg`),
     );
   }
 

@@ -5,6 +5,7 @@ import { sidecarPlaylist } from '../media/manifest/hls.js';
 import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
+import { FIRST_REVISION, PROBE_REVISION } from '../media/revisions.js';
 import type { Sidecar } from '../media/text/sidecars.js';
 import type { PosterOptions } from '../media/thumbnails.js';
 import type { Title } from '../media/title.js';
@@ -43,7 +44,7 @@ import {
 import { Prefetcher } from './fill/prefetcher.js';
 import { ReadThroughCache, type Requester } from './fill/read-through.js';
 import { LadderSizes } from './ladder-sizes.js';
-import { Manifests } from './manifests.js';
+import { Manifests, spriteFolder } from './manifests.js';
 import { type Client, type PlaybackDeps, play, requesterOf } from './playback.js';
 
 export interface VodDeps {
@@ -133,8 +134,12 @@ export class VodService {
   async spec(path: string, editionId: string, ref: ObjectRef, requester: Requester): Promise<ObjectSpec> {
     const asset = await this.#findVersion(path, editionId, requester.trace);
     return ref.kind === 'title'
-      ? titleSpec(asset, this.#deps.profile)
-      : specFor(await this.#titleOf(asset, requester), ref, this.#store);
+      ? titleSpec(asset, this.#deps.profile, Math.min(ref.revision ?? FIRST_REVISION, PROBE_REVISION))
+      : specFor(
+          await this.#titleOf(asset, requester, 'renditionId' in ref ? ref.renditionId : undefined),
+          ref,
+          this.#store,
+        );
   }
 
   /** The title as it is now. If it is replaced during its probe, the new one is tried once. */
@@ -186,10 +191,11 @@ export class VodService {
     client: Client,
   ): Promise<BufferedBody | StreamingBody> {
     const requester = requesterOf(client, PRIORITY.background);
-    return this.#obtainWhole(
-      specFor(await this.#locate(address, requester), { kind: 'sprite', index }, this.#store),
-      requester,
-    );
+    const found = await this.#locate(address, requester);
+    if (spriteFolder(found.title) !== address.renditionId) {
+      missing('such sprites');
+    }
+    return this.#obtainWhole(specFor(found, { kind: 'sprite', index }, this.#store), requester);
   }
 
   async playlist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
@@ -270,18 +276,25 @@ export class VodService {
     return this.invalidateOnError(spec.asset, this.cache.obtain(spec, requester));
   }
 
-  async #locate({ path, editionId }: RenditionAddress, requester: Requester): Promise<Found> {
-    return this.#titleOf(await this.#findVersion(path, editionId, requester.trace), requester);
+  async #locate({ path, editionId, renditionId }: RenditionAddress, requester: Requester): Promise<Found> {
+    return this.#titleOf(await this.#findVersion(path, editionId, requester.trace), requester, renditionId);
   }
 
   #findVersion(path: string, id: string, trace: Trace): Promise<AssetVersion> {
     return trace.time('source', () => this.#versions.find(path, id));
   }
 
-  async #titleOf(asset: AssetVersion, requester: Requester): Promise<Found> {
+  /** @param folder The rendition or the folder of sprites that a URL names, if it does. */
+  async #titleOf(asset: AssetVersion, requester: Requester, folder?: string): Promise<Found> {
+    const hasFolder = (title: Title) =>
+      renditionIn(title, folder ?? '') !== undefined || spriteFolder(title) === folder;
+    const find = () =>
+      folder === undefined
+        ? this.#titles.open(asset, requester)
+        : this.#titles.having(asset, hasFolder, requester);
     const { title, cacheStatus } = await requester.trace.time(
       'title',
-      () => this.invalidateOnError(asset, this.#titles.get(asset, requester)),
+      () => this.invalidateOnError(asset, find()),
       (found) => found.cacheStatus.detail,
     );
     const { costs, demand, blocks } = this.#deps;

@@ -28,9 +28,13 @@ async function expectLinks(base, { documents, hashes, seconds, dashTemplates }) 
   });
 }
 
+/** A title that an earlier release probed is probed once more when it is opened. Nothing else may be made. */
 async function jobsOf(node) {
-  return (await node.metric('weir_active_jobs')) + (await node.metric('weir_jobs_total'));
+  await expect.poll(() => node.metric('weir_active_jobs')).toBe(0);
+  return (await node.metric('weir_jobs_total')) - (await probesOf(node));
 }
+
+const probesOf = (node) => node.metric('weir_jobs_total', { kind: 'probe' });
 
 describe('the cache folder that 0.1.0 filled from a folder', () => {
   let node;
@@ -84,10 +88,11 @@ describe('the cache folder that 0.1.0 filled from a folder', () => {
 
   test('gives each title the same URLs and segment lengths when it is probed afresh', async () => {
     await node.api('purge', { path: '/' });
+    const probesBefore = await probesOf(node);
     for (const title of local.titles) {
       await expectLinks(titleUrl(node, title.path, title.token), title);
     }
-    expect(await jobsOf(node)).toBe(local.titles.length);
+    expect([await jobsOf(node), (await probesOf(node)) - probesBefore]).toEqual([0, local.titles.length]);
   });
 });
 

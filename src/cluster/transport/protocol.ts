@@ -113,7 +113,8 @@ export const RAW = operation(
 
 /** One of an asset version's objects. */
 const item = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('title') }),
+  /** A node that does not know the revision answers with its own. */
+  z.object({ kind: z.literal('title'), revision: count.optional() }),
   z.object({ kind: z.literal('segment'), renditionId: word, index: count }),
   z.object({ kind: z.literal('text'), renditionId: word }),
   z.object({ kind: z.literal('sprite'), index: count }),

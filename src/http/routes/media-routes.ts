@@ -7,7 +7,7 @@ import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { BufferedBody, StreamingBody } from '../../vod/body.js';
 import type { ResolvedRendition } from '../../vod/fast-hits.js';
-import { SPRITE_FOLDER } from '../../vod/manifests.js';
+import { isSpriteFolder } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
 import type { RenditionAddress } from '../../vod/service.js';
 import { authorize, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
@@ -67,9 +67,9 @@ export function addMediaRoutes(
     ['init.mp4', (address, reply) => vod.init(address, clientOf(reply))],
     [WHOLE_TEXT_FILE, (address, reply) => vod.wholeText(address, clientOf(reply))],
   ]);
-  const numbered = (file: string, renditionId: string | undefined): Fetch<RenditionAddress> | undefined => {
+  const numbered = (file: string, renditionId: string): Fetch<RenditionAddress> | undefined => {
     const { index, extension } = numberedFile(file) ?? {};
-    if (index === undefined || (extension === 'jpg') !== (renditionId === SPRITE_FOLDER)) {
+    if (index === undefined || (extension === 'jpg') !== isSpriteFolder(renditionId)) {
       return undefined;
     }
     return extension === 'jpg'

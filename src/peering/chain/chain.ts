@@ -3,6 +3,7 @@ import type { Identity } from '../../cluster/membership/identity.js';
 import type { Parent, Parents } from '../../cluster/membership/parents.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { type ChainRoute, MAX_HOPS, type PlacementDecision } from '../../cluster/transport/protocol.js';
+import { isRevisedId } from '../../media/revisions.js';
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
 import { chooseCachingNodes, costsAtServer, descend } from '../../policy/ccra/en-route-placement.js';
 import { transferSeconds } from '../../policy/model/routes.js';
@@ -197,6 +198,10 @@ export class Chain {
       this.#decisions.delete(fill);
       if (error instanceof PeerFailure) {
         parents.markDown(parent, error);
+      }
+      // A parent of an earlier release does not know a corrected rendition.
+      if (isProblem(error, 'not-found') && 'renditionId' in spec.ref && isRevisedId(spec.ref.renditionId)) {
+        return 'failed';
       }
       // What the parent says of the file itself would be found here too, at greater cost.
       return isProblem(error, ...NODE_FAILURES) ? 'failed' : Promise.reject(error);

@@ -1,6 +1,8 @@
 import { expectedProvenance, isSegmentJob, type Job } from '../../media/job.js';
 import type { WorkerPool } from '../../media/pool/pool.js';
+import { isRevisedSince } from '../../media/revisions.js';
 import { serializeProbe } from '../../media/stored-title.js';
+import { Problem } from '../../problem.js';
 import { contentHash } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
 import type { Fill, FillResult } from './fill.js';
@@ -54,6 +56,10 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
     fill.attach(ticket);
     const { outcome, cpuSeconds, sourceBytes } = await ticket.result;
     if (outcome.kind === 'title' && job.kind === 'probe') {
+      // An older node would make a corrected rendition in its own wrong way, under the new URLs.
+      if (spec.work.kind === 'probe' && isRevisedSince(spec.work.revision, outcome.probe.source)) {
+        throw new Problem('conflict', 'This node is of a later release, which treats the file differently.');
+      }
       fill.append(serializeProbe(outcome.probe, job.profile));
     }
     const making = outcome.kind === 'segment' && isSegmentJob(job) ? outcome.making : 'origin';

@@ -1,6 +1,7 @@
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
+import { FIRST_REVISION, revisionSuffix } from '../../media/revisions.js';
 import type { VideoTrack } from '../../media/source-info.js';
 import type { Sidecar } from '../../media/text/sidecars.js';
 import {
@@ -19,7 +20,7 @@ import type { AssetVersion } from '../assets/versions.js';
 
 /** Names one of an asset version's objects. Nodes send this to each other, so its shape is part of the peer protocol. */
 export type ObjectRef =
-  | { kind: 'title' }
+  | { kind: 'title'; revision?: number | undefined }
   | { kind: 'segment'; renditionId: string; index: number }
   | { kind: 'text'; renditionId: string }
   | { kind: 'sprite'; index: number }
@@ -27,7 +28,7 @@ export type ObjectRef =
 
 /** What has to be done to make an object. `planJob` turns it into a worker's job. */
 export type ObjectWork =
-  | { kind: 'probe'; profile: EncodingProfile }
+  | { kind: 'probe'; profile: EncodingProfile; revision: number }
   | { kind: 'segment'; segment: SegmentRef }
   | { kind: 'text'; title: Title; track: TextTrack }
   | { kind: 'sidecar'; language: Sidecar['language'] }
@@ -78,12 +79,17 @@ export function segmentSpec({ asset, title, graph, rendition, index }: SegmentRe
   return { asset, key, ref, work: { kind: 'segment', segment }, segment, place, uncached };
 }
 
-export function titleKey(asset: AssetVersion): string {
-  return `${asset.key}/title`;
+export function titleKey(asset: AssetVersion, revision: number): string {
+  return `${asset.key}/title${revisionSuffix({ revision })}`;
 }
 
-export function titleSpec(asset: AssetVersion, profile: EncodingProfile): ObjectSpec {
-  return { asset, key: titleKey(asset), ref: { kind: 'title' }, work: { kind: 'probe', profile } };
+export function titleSpec(
+  asset: AssetVersion,
+  profile: EncodingProfile,
+  revision = FIRST_REVISION,
+): ObjectSpec {
+  const key = titleKey(asset, revision);
+  return { asset, key, ref: { kind: 'title', revision }, work: { kind: 'probe', profile, revision } };
 }
 
 /** Throws if the title has no such thing. */

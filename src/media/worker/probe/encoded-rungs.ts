@@ -2,6 +2,7 @@ import { LADDER_CODECS } from '../../codecs/table.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
 import { planLadder } from '../../ladder.js';
 import { ladderFacts, planTimeline } from '../../presentation.js';
+import { revisionSuffix } from '../../revisions.js';
 import type { SourceInfo } from '../../source-info.js';
 import type { EncodedRung } from '../../title.js';
 import { LIBAV_VIDEO_CODECS } from '../codecs.js';
@@ -16,6 +17,7 @@ export function prepareEncodedRungs(source: SourceInfo, profile: EncodingProfile
   return LADDER_CODECS.flatMap((codec) => planLadder(facts, profile, codec)).map((planned) => {
     const encoder = LIBAV_VIDEO_CODECS[planned.codec].openEncoder(planned, video, 1);
     encoder.close();
-    return { kind: 'encoded', ...planned, config: encoder.config };
+    const id = planned.id + revisionSuffix(source.container, video);
+    return { kind: 'encoded', ...planned, id, config: encoder.config };
   });
 }

@@ -7,6 +7,7 @@ import { bytesAtBoundaries, type Gop, peakBitsPerSecond } from '../../index/gops
 import type { Outcome, ProbeJob } from '../../job.js';
 import { checkDuration } from '../../limits.js';
 import { planTimeline } from '../../presentation.js';
+import { PROBE_REVISION } from '../../revisions.js';
 import type { Container, SourceAudio, SourceInfo, VideoCopy } from '../../source-info.js';
 import { measureReach } from '../../text/reach.js';
 import { toTicks } from '../../ticks.js';
@@ -44,7 +45,8 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
       seekStream: head.mainStream,
     };
     const source = describeSource(container, head, keyframeIndex, seeksByByte, job.profile);
-    return { kind: 'title', probe: { source, encodedRungs: prepareEncodedRungs(source, job.profile) } };
+    const encodedRungs = prepareEncodedRungs(source, job.profile);
+    return { kind: 'title', probe: { revision: PROBE_REVISION, source, encodedRungs } };
   } finally {
     demuxer.close();
   }
