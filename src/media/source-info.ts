@@ -97,6 +97,8 @@ export interface VideoTrack extends Revised {
   /** Filters that turn the frame upright. */
   orientation: string[];
   hdr: boolean;
+  /** The CEA-608 channels, 1 to 4, that the source's video carries, and so every rung. */
+  captionChannels?: number[] | undefined;
   /** The colour of the encoded rungs. */
   colour: Colour;
   /** The usual time from one frame to the next. Not rounded. */
@@ -112,6 +114,8 @@ export interface TrackLabels {
   language?: string;
   label?: string;
   isDefault: boolean;
+  /** Unset for ordinary audio or subtitles. `sdh` is for the deaf and hard of hearing. */
+  role?: 'description' | 'commentary' | 'sdh' | undefined;
 }
 
 export interface SourceAudio extends TrackLabels, Revised {
