@@ -49,7 +49,7 @@ interface StoredAudio extends Labels {
 
 /**
  * A released node takes all of `rungs` for H.264 and all of `audio` for stereo AAC. These types stop
- * the build when the table gains a codec, which has to be stored under a field of its own.
+ * the build when the table gains a codec, which has to be kept out of those two lists.
  */
 type Avc<Video> = Video & { codec: 'h264' };
 type StereoAac = AudioTrack & { codec: 'aac' };

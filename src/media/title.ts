@@ -88,6 +88,7 @@ export interface TextTrack extends TextLabels, SourceText {
   kind: 'text';
 }
 
+/** An audio rendition: one of the source's tracks in one codec. */
 export interface AudioTrack extends Labels, Omit<SourceAudio, 'copy'> {
   kind: 'audio';
   codec: AudioCodecName;

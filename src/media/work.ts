@@ -1,6 +1,6 @@
 import { AUDIO_MEGAPIXELS, COPY_MEGAPIXELS } from '../policy/model/constants.js';
 import type { Work } from '../policy/model/cost-model.js';
-import { VIDEO_CODECS } from './codecs/table.js';
+import { AUDIO_CODECS, VIDEO_CODECS } from './codecs/table.js';
 import { frameRateOf } from './renditions.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { AudioTrack, Rung, Title } from './title.js';
@@ -9,7 +9,8 @@ import type { AudioTrack, Rung, Title } from './title.js';
 export function workPerSecond(title: Title, rendition: Rung | AudioTrack, derivedFrom?: Rung): Work {
   const { video } = title;
   if (rendition.kind === 'audio' && !rendition.copied) {
-    return { codec: rendition.sourceCodec, decodedMegapixels: AUDIO_MEGAPIXELS, encodedMegapixels: 0 };
+    const codec = rendition.sourceCodec + AUDIO_CODECS[rendition.codec].idSuffix;
+    return { codec, decodedMegapixels: AUDIO_MEGAPIXELS, encodedMegapixels: 0 };
   }
   if (rendition.kind !== 'encoded' || !video) {
     return { codec: `copied ${rendition.kind}`, decodedMegapixels: COPY_MEGAPIXELS, encodedMegapixels: 0 };

@@ -20,12 +20,14 @@ import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation }
 import { traceOf } from '../tracing.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
 
+type ExtensionOf<File> = File extends `${string}.${infer Extension}` ? Extension : never;
+
 const CONTENT_TYPES: Record<string, string> = {
   m3u8: 'application/vnd.apple.mpegurl',
   mpd: 'application/dash+xml',
   vtt: 'text/vtt; charset=utf-8',
   jpg: 'image/jpeg',
-};
+} satisfies Record<ExtensionOf<(typeof TITLE_FILES)[number]>, string>;
 /** What is under an asset version is fixed, because its id names the file's version and the encoding profile. */
 const FOR_EVER = 'public, max-age=31536000, immutable';
 /** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */

@@ -40,16 +40,18 @@ export function dashOpening(title: Title, mirrors: readonly string[]): string {
 
 /** Over the same segments as the HLS playlists. It grows with the title, and is the same for every viewer. */
 export function dashPeriod(title: Title, edition: string, sidecars: readonly TextLabels[]): string {
-  const main = title.audio.find((track) => track.isDefault) ?? title.audio[0];
-  const audioNames = trackNames(title.audio);
   const subtitles = [...title.text, ...sidecars];
   const textNames = subtitleNames(subtitles);
   const sets = [
     // A player switches within a set, and cannot do so between codecs.
     ...groupByCodec(title.rungs).map((rungs) => videoSet(title, edition, rungs)),
-    ...title.audio.map((track, index) =>
-      audioSet(title, edition, track, audioNames[index] ?? '', track === main),
-    ),
+    ...groupByCodec(title.audio).flatMap((tracks) => {
+      const main = tracks.find((track) => track.isDefault) ?? tracks[0];
+      const names = trackNames(tracks);
+      return tracks.map((track, index) =>
+        audioSet(title, edition, track, names[index] ?? '', track === main),
+      );
+    }),
     ...subtitles.map((track, index) => textSet(edition, track, textNames[index] ?? '')),
   ];
   const numbered = sets.flatMap(([attributes, children], id) =>

@@ -5,6 +5,7 @@ import {
   frameRateOf,
   segmentCount,
   segmentSeconds,
+  timingOf,
   WHOLE_TEXT_FILE,
 } from '../renditions.js';
 import { toSeconds } from '../ticks.js';
@@ -114,9 +115,8 @@ export function mediaPlaylist(title: Title, rendition: Rendition): string {
   }));
   // Video and audio must all state one target (RFC 8216, 6.2.4).
   const alike = isText ? [rendition] : [...title.rungs, ...title.audio];
-  // All of one kind have the same segment boundaries.
-  const kinds = new Map<string, Rendition>(alike.map((each) => [each.kind, each]));
-  const lengths = [...kinds.values()].flatMap((each) => segmentLengths(title, each));
+  const timings = new Map<string, Rendition>(alike.map((each) => [timingOf(each), each]));
+  const lengths = [...timings.values()].flatMap((each) => segmentLengths(title, each));
   return writePlaylist(segments, lengths, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
 }
 

@@ -28,6 +28,9 @@ export interface VideoEncoder {
 export interface AudioEncoder {
   /** Frames encoded on each side of a segment and dropped, so that the encoder has settled at the joins. */
   settlingFrames: number;
-  /** Encodes `frameCount` frames from audio that has `settlingFrames` more on each side. */
+  /**
+   * Encodes `frameCount` frames from audio that has `settlingFrames` more on each side. There is no edit
+   * list, so the first frame must begin exactly at the segment's first sample, whatever the encoder's delay.
+   */
   encode(pcm: Pcm, sampleRate: number, frameCount: number): Steps<Buffer[]>;
 }
