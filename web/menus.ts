@@ -3,7 +3,7 @@ import type { Level } from 'hls.js';
 import { element } from './page.js';
 
 export function isOriginal({ uri }: Level): boolean {
-  return uri.endsWith('/source/index.m3u8');
+  return /\/source(-r\d+)?\/index\.m3u8$/.test(uri);
 }
 
 /** What the viewer has chosen in each menu, by its label. It outlasts a player, which may have to start afresh. */

@@ -32,8 +32,10 @@ const previews = new Previews(titleUrl('thumbnails.vtt'));
 const isEmbedded = window.self !== window.top;
 /** A CMCD session, by which the server tells this viewer from others at the same address. */
 const session = `sid="${sessionId()}"`;
+/** hls.js switches by time, so it can take short segments even where the original's are long. */
+const MASTER_FILE = Hls.isSupported() ? 'master.m3u8?segments=fine' : 'master.m3u8';
 /** At the node that last answered. */
-let masterUrl = titleUrl('master.m3u8').href;
+let masterUrl = titleUrl(MASTER_FILE).href;
 let master = '';
 let recoveries = 0;
 let startSeconds = 0;
@@ -103,7 +105,7 @@ function restartAt(seconds: number): void {
 /** When the node has died, the others that its playlist named are tried. */
 async function fetchAtAnyNode(): Promise<Response> {
   const mirrors = master.match(/^https?:.*\/(?=[^/]+\/[^/]+\/index\.m3u8$)/gm) ?? [];
-  for (const url of new Set([masterUrl, ...mirrors.map((base) => `${base}master.m3u8`)])) {
+  for (const url of new Set([masterUrl, ...mirrors.map((base) => base + MASTER_FILE)])) {
     if (mirrors.length > 0 && !(await isAlive(url))) {
       continue;
     }

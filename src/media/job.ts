@@ -43,6 +43,8 @@ export interface VideoJob extends SegmentJobBase {
   rung: Rung;
   /** How much of the source the range takes up, or 0 if that is not known. */
   sourceBytes: number;
+  /** Only the range's first frame is encoded, and lasts for all of it. */
+  isIFrame?: boolean;
   /** A segment of a higher rung that covers the range, to decode in place of the source. */
   derivedFrom?: { rung: Rung; segment: Buffer };
 }

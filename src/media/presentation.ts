@@ -66,6 +66,8 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
     probe,
     container,
     boundaryTicks,
+    alignedTicks:
+      remux && remux.boundaryTicks.length < boundaryTicks.length ? remux.boundaryTicks : undefined,
     boundaryBytes: byteMap && boundaryTicks.map((ticks) => byteAt(byteMap, ticks)),
     seekPoints,
     video,
@@ -96,7 +98,7 @@ function planRemuxRung(
   if (facts.remuxBitsPerSecond === undefined) {
     return undefined;
   }
-  // Players take the variant with the most bandwidth for the best.
+  // A GOP that has to be encoded instead must look no worse than the best encoded rung.
   const declared = Math.ceil(
     Math.max(facts.remuxBitsPerSecond, 1.2 * (encodedRungs[0]?.peakBitsPerSecond ?? 0)),
   );
@@ -109,6 +111,7 @@ function planRemuxRung(
     config: videoCopy.config,
     encoding: encodingWithin(declared, facts, profile),
     boundaryTicks: timeline.keyBoundaryTicks,
+    measured: videoCopy,
   };
 }
 

@@ -33,6 +33,8 @@ export interface VideoCopy extends Revised {
   config: string;
   /** Over any run of GOPs that makes a segment, with its boxes. */
   peakBitsPerSecond: number;
+  /** Unset in a title of the first revision. */
+  averageBitsPerSecond?: number | undefined;
 }
 
 /** Its revision is that of the timeline, on which every rendition depends. */

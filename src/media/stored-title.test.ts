@@ -40,5 +40,7 @@ test('a shorter ladder comes from the same facts, and leaves the full one and it
   const full = present(probe, DEFAULT_PROFILE);
   expect(ids(full.rungs)).toEqual(['source', '360p', '240p']);
   expect(short).toEqual({ ...full, rungs: [full.rungs[0], full.rungs[2]] });
-  expect(masterPlaylist(short, 'version', []).match(/(?<=^version\/)\w+/gm)).toEqual(['source', '240p']);
+  expect(
+    masterPlaylist({ title: short, folder: 'version', sidecars: [] }).match(/(?<=^version\/)\w+/gm),
+  ).toEqual(['source', '240p']);
 });

@@ -8,6 +8,7 @@ import type {
   SourceInfo,
   SourceText,
   TrackLabels,
+  VideoCopy,
   VideoTrack,
 } from './source-info.js';
 
@@ -27,6 +28,8 @@ export interface Title {
   container: Container;
   /** Where encoded segments begin, then where the title ends. */
   boundaryTicks: number[];
+  /** The copied rung's boundaries, if they are fewer. See `aligned-segments.ts`. */
+  alignedTicks?: number[] | undefined;
   /** Roughly where in the file each boundary is. Unset where no index says, and taken to be in step with time. */
   boundaryBytes?: number[] | undefined;
   /** Places from which the source can be read, in order. The start of the file is not listed. */
@@ -69,6 +72,8 @@ export interface RemuxRung extends RungBase {
   kind: 'remux';
   /** A subset of the title's segment boundaries, all on keyframes. */
   boundaryTicks: number[];
+  /** The stream's own rates. Its `peakBitsPerSecond` also has room for a GOP that is encoded instead. */
+  measured: Pick<VideoCopy, 'peakBitsPerSecond' | 'averageBitsPerSecond'>;
 }
 
 export type Rung = EncodedRung | RemuxRung;

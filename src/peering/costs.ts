@@ -1,3 +1,4 @@
+import { USUAL_SHARE_OF_PEAK } from '../media/manifest/bandwidth.js';
 import type { WorkerPool } from '../media/pool/pool.js';
 import { segmentSeconds } from '../media/renditions.js';
 import type { PlacedCopy, PlacementHop } from '../policy/ccra/en-route-placement.js';
@@ -14,7 +15,6 @@ import type { Store } from '../store/store.js';
 import type { Playable } from '../vod/assets/title-graph.js';
 import { type ObjectSpec, type PlayableRef, segmentKey } from '../vod/fill/object-spec.js';
 import { findSourceSegment } from '../vod/fill/plan-job.js';
-import { USUAL_SHARE_OF_PEAK } from '../vod/ladder-sizes.js';
 
 /** The spec of a video or audio segment that the cluster's policies track. */
 export type Placed = ObjectSpec & { segment: PlayableRef; place: SegmentPosition };

@@ -12,6 +12,8 @@ export interface BufferedBody extends Content {
   key?: string;
   /** A frozen frame or silence stands in for part of it, so no cache may keep it. */
   isConcealed?: boolean | undefined;
+  /** It was put together for this response, which alone holds it in memory. */
+  isJoined?: boolean;
 }
 
 export interface StreamingBody {

@@ -1,12 +1,11 @@
 import { LRUCache } from 'lru-cache';
+import { USUAL_SHARE_OF_PEAK } from '../media/manifest/bandwidth.js';
 import { endTicksOf, segmentSeconds } from '../media/renditions.js';
 import { toSeconds } from '../media/ticks.js';
 import type { Title } from '../media/title.js';
 import type { PlayableRef } from './fill/object-spec.js';
 
-/** A segment that is not made yet is taken to reach this share of its rendition's peak rate. */
-export const USUAL_SHARE_OF_PEAK = 0.6;
-/** That guess counts as this many bytes of segments. */
+/** The usual share counts as this many bytes of segments. */
 const GUESS_BYTES = 1e6;
 
 /** Estimates what encoding a library's whole ladder in advance would take, from the titles that have been opened. */

@@ -1,10 +1,12 @@
 import { LRUCache } from 'lru-cache';
+import type { Segmentation } from '../media/aligned-segments.js';
 import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
-import { masterPlaylist, mediaPlaylist } from '../media/manifest/hls.js';
+import { masterPlaylist } from '../media/manifest/hls.js';
+import { alignedPlaylist, iFramePlaylist, mediaPlaylist } from '../media/manifest/hls-media.js';
 import { timingOf } from '../media/renditions.js';
 import { imageSuffix } from '../media/revisions.js';
 import { thumbnailTrack } from '../media/thumbnails.js';
-import type { Rendition, TextLabels, Title } from '../media/title.js';
+import type { EncodedRung, Rendition, TextLabels, Title } from '../media/title.js';
 import { contentHash } from '../store/object.js';
 import { type Content, contentOf } from './body.js';
 import { type OpenTitle, videoOf } from './fill/object-spec.js';
@@ -22,6 +24,13 @@ export function isSpriteFolder(name: string): boolean {
   return name.startsWith(SPRITE_FOLDER);
 }
 
+export interface ManifestOptions {
+  sidecars: readonly TextLabels[];
+  /** The URLs of the title's folder on other nodes. */
+  mirrors: readonly string[];
+  segmentation: Segmentation;
+}
+
 /** Writes a title's manifests and playlists. Those that grow with its length are written once, and kept. */
 export class Manifests {
   /** How many of those have been written. */
@@ -31,13 +40,16 @@ export class Manifests {
     sizeCalculation: ({ body }, key) => body.buffer.byteLength + key.length,
   });
 
-  hls({ asset, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
-    return contentOf(masterPlaylist(title, asset.id, sidecars, mirrors));
+  hls({ asset, title }: OpenTitle, { sidecars, mirrors, segmentation }: ManifestOptions): Content {
+    return contentOf(masterPlaylist({ title, folder: asset.id, sidecars, segmentation }, mirrors));
   }
 
-  dash({ asset, title }: OpenTitle, sidecars: readonly TextLabels[], mirrors: readonly string[]): Content {
-    const key = JSON.stringify([asset.key, title.probe.revision, title.rungs.map(({ id }) => id), sidecars]);
-    const period = this.#once(key, () => dashPeriod(title, asset.id, sidecars));
+  dash(found: OpenTitle, { sidecars, mirrors, segmentation }: ManifestOptions): Content {
+    const { asset, title } = found;
+    const name = JSON.stringify([title.rungs.map(({ id }) => id), sidecars, segmentation]);
+    const period = this.#once(found, name, () =>
+      dashPeriod({ title, folder: asset.id, sidecars, segmentation }),
+    );
     // A mirror's URL has the viewer's token in it.
     const opening = dashOpening(title, mirrors);
     return {
@@ -46,19 +58,27 @@ export class Manifests {
     };
   }
 
-  playlist({ asset, title }: OpenTitle, rendition: Rendition): Content {
-    return this.#once(`${asset.key} ${title.probe.revision} ${timingOf(rendition)}`, () =>
-      mediaPlaylist(title, rendition),
-    );
+  playlist(found: OpenTitle, rendition: Rendition): Content {
+    return this.#once(found, timingOf(rendition), () => mediaPlaylist(found.title, rendition));
   }
 
-  thumbnails({ asset, title }: OpenTitle): Content {
-    return this.#once(`${asset.key} ${title.probe.revision} thumbnails`, () =>
+  alignedPlaylist(found: OpenTitle): Content {
+    return this.#once(found, 'aligned', () => alignedPlaylist(found.title));
+  }
+
+  iFramePlaylist(found: OpenTitle, rung: EncodedRung): Content {
+    return this.#once(found, 'i-frames', () => iFramePlaylist(found.title, rung));
+  }
+
+  thumbnails(found: OpenTitle): Content {
+    const { asset, title } = found;
+    return this.#once(found, 'thumbnails', () =>
       thumbnailTrack(title, videoOf(title), (index) => `${asset.id}/${spriteFolder(title)}/${index}.jpg`),
     );
   }
 
-  #once(key: string, write: () => string): Content {
+  #once({ asset, title }: OpenTitle, name: string, write: () => string): Content {
+    const key = `${asset.key} ${title.probe.revision} ${name}`;
     let content = this.#kept.get(key);
     if (!content) {
       content = contentOf(write());

@@ -1,14 +1,15 @@
 import type { Clock } from '../clock.js';
+import { alignedSegment } from '../media/aligned-segments.js';
 import { initSegment } from '../media/cmaf/init.js';
 import { type EncodingProfile, profileId } from '../media/encoding-profile.js';
-import { sidecarPlaylist } from '../media/manifest/hls.js';
+import { sidecarPlaylist } from '../media/manifest/hls-media.js';
 import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
 import { FIRST_REVISION, PROBE_REVISION } from '../media/revisions.js';
 import type { Sidecar } from '../media/text/sidecars.js';
 import type { PosterOptions } from '../media/thumbnails.js';
-import type { Title } from '../media/title.js';
+import type { EncodedRung, Title } from '../media/title.js';
 import type { Origin } from '../origin/origin.js';
 import { type Source, stillBeingWritten } from '../origin/source.js';
 import type { Demand } from '../policy/demand/demand.js';
@@ -23,6 +24,7 @@ import { CostEstimator, type IsSupplied } from './admission/cost-estimator.js';
 import type { LoadMonitor } from './admission/load-monitor.js';
 import { PosterDemand } from './admission/poster-demand.js';
 import { ViewerAdmission } from './admission/viewer-admission.js';
+import { playRun } from './aligned-playback.js';
 import { SidecarSubtitles } from './assets/sidecar-subtitles.js';
 import { TitleGraph } from './assets/title-graph.js';
 import { Titles } from './assets/titles.js';
@@ -32,6 +34,7 @@ import { FastHits, type ResolvedRendition } from './fast-hits.js';
 import type { FillTable, MissHandler } from './fill/fill-table.js';
 import type { Hits } from './fill/hits.js';
 import {
+  iFrameSpec,
   missing,
   type ObjectRef,
   type ObjectSpec,
@@ -44,7 +47,7 @@ import {
 import { Prefetcher } from './fill/prefetcher.js';
 import { ReadThroughCache, type Requester } from './fill/read-through.js';
 import { LadderSizes } from './ladder-sizes.js';
-import { Manifests, spriteFolder } from './manifests.js';
+import { type ManifestOptions, Manifests, spriteFolder } from './manifests.js';
 import { type Client, type PlaybackDeps, play, requesterOf } from './playback.js';
 
 export interface VodDeps {
@@ -86,6 +89,8 @@ export class VodService {
   readonly #graphs = new WeakMap<Title, TitleGraph>();
   readonly #versions: AssetVersions;
   readonly #titles: Titles;
+  /** For what other nodes are not asked for. */
+  readonly #localCache: ReadThroughCache;
   readonly #sidecars: SidecarSubtitles;
   readonly #playback: PlaybackDeps;
 
@@ -103,8 +108,15 @@ export class VodService {
     };
     this.cache = new ReadThroughCache({ ...deps, handleMiss });
     this.#titles = new Titles(store, this.cache, profile, clock);
-    const localCache = new ReadThroughCache({ ...deps, handleMiss: deps.transcodeLocally });
-    this.#sidecars = new SidecarSubtitles(origin, store, this.#versions, localCache, revalidateMs, clock);
+    this.#localCache = new ReadThroughCache({ ...deps, handleMiss: deps.transcodeLocally });
+    this.#sidecars = new SidecarSubtitles(
+      origin,
+      store,
+      this.#versions,
+      this.#localCache,
+      revalidateMs,
+      clock,
+    );
     this.admission = new ViewerAdmission(new CostEstimator(store, blocks, isSupplied), loadMonitor, clock);
     const prefetcher = new Prefetcher(store, this.cache, loadMonitor, clock);
     this.#playback = { store, admission: this.admission, cache: this.cache, prefetcher };
@@ -157,7 +169,7 @@ export class VodService {
     path: string,
     format: 'hls' | 'dash',
     client: Client,
-    mirrors: readonly string[],
+    options: Omit<ManifestOptions, 'sidecars'>,
   ): Promise<BufferedBody> {
     await client.trace.time('source', () => this.confirm(path));
     const [found, sidecars] = await Promise.all([
@@ -166,7 +178,7 @@ export class VodService {
     ]);
     const rungIds = this.admission.offer(found, client.viewer).map(({ id }) => id);
     const offered = { ...found, title: present(found.title.probe, this.#deps.profile, { rungIds }) };
-    return { ...this.manifests[format](offered, sidecars, mirrors), cacheStatus: found.cacheStatus };
+    return { ...this.manifests[format](offered, { ...options, sidecars }), cacheStatus: found.cacheStatus };
   }
 
   async thumbnails(path: string, client: Client): Promise<BufferedBody> {
@@ -208,6 +220,53 @@ export class VodService {
       ? this.manifests.playlist(found, rendition)
       : contentOf(sidecarPlaylist(found.title));
     return { ...content, cacheStatus: found.cacheStatus };
+  }
+
+  async alignedPlaylist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
+    const found = await this.#locateRung(address, client);
+    const content = found.title.alignedTicks
+      ? this.manifests.alignedPlaylist(found)
+      : missing('such playlist');
+    return { ...content, cacheStatus: found.cacheStatus };
+  }
+
+  /** @param mayBuffer Whether there is memory to join cached segments into one body. */
+  async alignedSegment(
+    address: RenditionAddress,
+    index: number,
+    client: Client,
+    mayBuffer: boolean,
+  ): Promise<BufferedBody | StreamingBody> {
+    const { asset, title, graph, rendition } = await this.#locateRung(address, client);
+    const run = alignedSegment(title, index) ?? missing(`segment ${index} in that rendition`);
+    const playPart = (part: number, partClient: Client) =>
+      this.invalidateOnError(
+        asset,
+        play(this.#playback, { asset, title, graph, rendition, index: part }, partClient),
+      );
+    return playRun(run.firstIndex, run.endIndex, playPart, client, mayBuffer);
+  }
+
+  async iFramePlaylist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
+    const found = await this.#locateRung(address, client);
+    return { ...this.manifests.iFramePlaylist(found, found.rendition), cacheStatus: found.cacheStatus };
+  }
+
+  async iFrame(
+    address: RenditionAddress,
+    index: number,
+    client: Client,
+  ): Promise<BufferedBody | StreamingBody> {
+    const found = await this.#locateRung(address, client);
+    if (index >= segmentCount(found.title, found.rendition)) {
+      missing(`I-frame ${index} in that rendition`);
+    }
+    const spec = iFrameSpec(found, found.rendition, index);
+    this.#store.recordUse(spec);
+    return this.invalidateOnError(
+      spec.asset,
+      this.#localCache.obtain(spec, requesterOf(client, PRIORITY.background)),
+    );
   }
 
   async init(address: RenditionAddress, client: Client): Promise<BufferedBody> {
@@ -278,6 +337,12 @@ export class VodService {
 
   async #locate({ path, editionId, renditionId }: RenditionAddress, requester: Requester): Promise<Found> {
     return this.#titleOf(await this.#findVersion(path, editionId, requester.trace), requester, renditionId);
+  }
+
+  async #locateRung(address: RenditionAddress, client: Client): Promise<Found & { rendition: EncodedRung }> {
+    const found = await this.#locate(address, requesterOf(client));
+    const rendition = renditionIn(found.title, address.renditionId);
+    return rendition?.kind === 'encoded' ? { ...found, rendition } : missing('such rendition');
   }
 
   #findVersion(path: string, id: string, trace: Trace): Promise<AssetVersion> {

@@ -6,7 +6,7 @@ import { get } from './weir.js';
 /** @typedef {{ id: string, url: string, playlist: string, initUrl?: string, segments: Segment[] }} Rendition */
 /** @typedef {Awaited<ReturnType<typeof openStream>>} Stream */
 
-function attributesOf(line) {
+export function attributesOf(line) {
   const pairs = line.slice(line.indexOf(':') + 1).match(/[A-Z-]+=(?:"[^"]*"|[^,]+)/g);
   return Object.fromEntries(
     pairs.map((pair) => {
@@ -25,7 +25,7 @@ async function text(url) {
 }
 
 /** @returns {Promise<Rendition>} */
-async function openRendition(attributes, url) {
+export async function openRendition(attributes, url) {
   const playlist = await text(url);
   const segments = [...playlist.matchAll(/#EXTINF:([\d.]+),\n(.+)/g)].map(([, seconds, uri]) => ({
     seconds: Number(seconds),
@@ -36,7 +36,7 @@ async function openRendition(attributes, url) {
   return { ...attributes, id: url.split('/').at(-2), url, playlist, initUrl, segments };
 }
 
-/** Only the renditions of the node that was asked, and not those that it names on others. */
+/** Only the renditions of the node that was asked, and not those that it names on others. The best variant comes first. */
 export async function openStream(masterUrl) {
   const master = await text(masterUrl);
   const own = master.replace(/^(#EXT-X-STREAM-INF:.+\nhttp.+|.+URI="http.+)\n/gm, '');
@@ -44,6 +44,7 @@ export async function openStream(masterUrl) {
   const variants = await Promise.all(
     [...own.matchAll(/^(#EXT-X-STREAM-INF:.+)\n(.+)/gm)].map(([, line, uri]) => open(line, uri)),
   );
+  variants.sort((one, other) => Number(other.BANDWIDTH) - Number(one.BANDWIDTH));
   const media = (type) =>
     Promise.all(
       (own.match(new RegExp(`^#EXT-X-MEDIA:TYPE=${type}.+`, 'gm')) ?? []).map((line) =>

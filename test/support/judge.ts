@@ -80,12 +80,22 @@ export async function numbersOf(...input) {
     'rawvideo',
     '-',
   );
+  return {
+    numbers: boardNumbers(stdout, 9),
+    errors: errors.split('\n').filter((line) => line && !line.includes('muxer')),
+  };
+}
+
+/** @param side Of each grey, square frame: a multiple of three. */
+export function boardNumbers(frames, side) {
+  const middleOf = (third) => Math.floor(((third + 0.5) * side) / 3);
   const numbers = [];
-  for (let frame = 0; frame < stdout.length; frame += 81) {
-    const isLight = (cell) => stdout[frame + 27 * Math.floor(cell / 3) + 3 * (cell % 3) + 10] > 100;
+  for (let frame = 0; frame < frames.length; frame += side * side) {
+    const isLight = (cell) =>
+      frames[frame + side * middleOf(Math.floor(cell / 3)) + middleOf(cell % 3)] > 100;
     numbers.push([0, 1, 2, 3, 4, 5, 6, 7, 8].reduce((sum, cell) => sum + (isLight(cell) ? 2 ** cell : 0), 0));
   }
-  return { numbers, errors: errors.split('\n').filter((line) => line && !line.includes('muxer')) };
+  return numbers;
 }
 
 export async function sourcePictures(file) {

@@ -1,6 +1,8 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { ApiDeps } from '../../admin/api/operation.js';
+import { ALIGNED_PLAYLIST, SEGMENTATIONS, type Segmentation } from '../../media/aligned-segments.js';
 import { segmentContentType } from '../../media/codecs/rendition-ids.js';
+import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import type { PosterOptions } from '../../media/thumbnails.js';
 import { encodePath } from '../../origin/path.js';
@@ -56,7 +58,10 @@ export function addMediaRoutes(
     (path, reply) => {
       const route = `${signedPrefix(signer, tokenOf(reply))}/v/${encodePath(path)}/`;
       const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
-      return vod.manifest(path, format, clientOf(reply), mirrors);
+      return vod.manifest(path, format, clientOf(reply), {
+        mirrors,
+        segmentation: parseSegmentation(reply.request.url),
+      });
     };
   const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
     'master.m3u8': manifest('hls'),
@@ -66,13 +71,22 @@ export function addMediaRoutes(
   };
   const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
     ['index.m3u8', (address, reply) => vod.playlist(address, clientOf(reply))],
+    [ALIGNED_PLAYLIST, (address, reply) => vod.alignedPlaylist(address, clientOf(reply))],
+    [I_FRAME_PLAYLIST, (address, reply) => vod.iFramePlaylist(address, clientOf(reply))],
     ['init.mp4', (address, reply) => vod.init(address, clientOf(reply))],
     [WHOLE_TEXT_FILE, (address, reply) => vod.wholeText(address, clientOf(reply))],
   ]);
   const numbered = (file: string, renditionId: string): Fetch<RenditionAddress> | undefined => {
-    const { index, extension } = numberedFile(file) ?? {};
+    const [prefix = ''] = /^(aligned|iframe)-(?=\d+\.m4s$)/.exec(file) ?? [];
+    const { index, extension } = numberedFile(file.slice(prefix.length)) ?? {};
     if (index === undefined || (extension === 'jpg') !== isSpriteFolder(renditionId)) {
       return undefined;
+    }
+    if (prefix === 'aligned-') {
+      return (address, reply) => vod.alignedSegment(address, index, clientOf(reply), !sendBuffers.isFull);
+    }
+    if (prefix === 'iframe-') {
+      return (address, reply) => vod.iFrame(address, index, clientOf(reply));
     }
     return extension === 'jpg'
       ? (address, reply) => vod.sprite(address, index, clientOf(reply))
@@ -100,7 +114,7 @@ export function addMediaRoutes(
       isFromDisk && sendBuffers.isFull
         ? (start: number, end: number) => store.stream(key, hash, start, end)
         : undefined;
-    const onHeld = isFromDisk ? () => sendBuffers.hold(reply.raw, body) : undefined;
+    const onHeld = isFromDisk || content.isJoined ? () => sendBuffers.hold(reply.raw, body) : undefined;
     return sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
   };
 
@@ -150,6 +164,15 @@ function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): s
 /** The title's own parts, from all those after `/v/`. */
 export function titlePartsOf(parts: readonly string[]): string[] {
   return parts.slice(0, TITLE_FILES.some((name) => name === parts.at(-1)) ? -1 : -3);
+}
+
+function parseSegmentation(url: string): Segmentation {
+  const given = new URLSearchParams(url.split('?')[1]).get('segments') ?? 'aligned';
+  const segmentation = SEGMENTATIONS.find((name) => name === given);
+  if (!segmentation) {
+    throw new Problem('bad-request', `segments must be ${SEGMENTATIONS.join(' or ')}.`);
+  }
+  return segmentation;
 }
 
 function parsePosterOptions(url: string): PosterOptions {

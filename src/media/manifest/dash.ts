@@ -1,3 +1,4 @@
+import { alignedSegments, isListedAligned } from '../aligned-segments.js';
 import { groupByCodec } from '../codecs/table.js';
 import {
   codecString,
@@ -9,10 +10,13 @@ import {
   WHOLE_TEXT_FILE,
 } from '../renditions.js';
 import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
-import type { AudioTrack, Rung, TextLabels, Title } from '../title.js';
+import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
+import { declaredBandwidth } from './bandwidth.js';
+import type { Listing } from './listing.js';
 import { subtitleNames, trackNames } from './track-names.js';
 
 const ROLE_SCHEME = 'urn:mpeg:dash:role:2011';
+const CAPTION_SCHEME = 'urn:scte:dash:cc:cea-608:2015';
 const CHANNEL_SCHEME = 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011';
 
 type Attributes = Record<string, string | number | boolean | undefined>;
@@ -39,20 +43,19 @@ export function dashOpening(title: Title, mirrors: readonly string[]): string {
 }
 
 /** Over the same segments as the HLS playlists. It grows with the title, and is the same for every viewer. */
-export function dashPeriod(title: Title, edition: string, sidecars: readonly TextLabels[]): string {
+export function dashPeriod(listing: Listing): string {
+  const { title, folder, sidecars } = listing;
   const subtitles = [...title.text, ...sidecars];
   const textNames = subtitleNames(subtitles);
   const sets = [
     // A player switches within a set, and cannot do so between codecs.
-    ...groupByCodec(title.rungs).map((rungs) => videoSet(title, edition, rungs)),
+    ...groupByCodec(title.rungs).map((rungs) => videoSet(listing, rungs)),
     ...groupByCodec(title.audio).flatMap((tracks) => {
       const main = tracks.find((track) => track.isDefault) ?? tracks[0];
       const names = trackNames(tracks);
-      return tracks.map((track, index) =>
-        audioSet(title, edition, track, names[index] ?? '', track === main),
-      );
+      return tracks.map((track, index) => audioSet(listing, track, names[index] ?? '', track === main));
     }),
-    ...subtitles.map((track, index) => textSet(edition, track, textNames[index] ?? '')),
+    ...subtitles.map((track, index) => textSet(folder, track, textNames[index] ?? '')),
   ];
   const numbered = sets.flatMap(([attributes, children], id) =>
     element('AdaptationSet', { id, ...attributes }, children),
@@ -60,31 +63,58 @@ export function dashPeriod(title: Title, edition: string, sidecars: readonly Tex
   return ` ${element('Period', { id: 0, start: 'PT0S' }, numbered).join('\n ')}\n`;
 }
 
-function videoSet(title: Title, edition: string, rungs: readonly Rung[]): [Attributes, string[]] {
-  const aligned = rungs.every((rung) => segmentCount(title, rung) === title.boundaryTicks.length - 1);
+function videoSet(listing: Listing, rungs: readonly Rung[]): [Attributes, string[]] {
+  const { title, segmentation } = listing;
   const representations = rungs.flatMap((rung) => {
-    const rate = frameRateOf(title, rung);
-    const isWhole = Math.abs(rate - Math.round(rate)) < 0.001;
     const attributes = {
       id: rung.id,
-      bandwidth: rung.peakBitsPerSecond,
+      bandwidth: declaredBandwidth(title, rung).peak,
       codecs: codecString(rung),
       width: rung.width,
       height: rung.height,
       sar: '1:1',
-      frameRate: isWhole ? Math.round(rate) : `${Math.round(rate * 1001)}/1001`,
+      frameRate: frameRateFraction(frameRateOf(title, rung)),
     };
-    return element('Representation', attributes, template(title, edition, rung));
+    return element('Representation', attributes, template(listing, rung));
   });
+  const channels = title.video?.captionChannels ?? [];
+  const captions = { schemeIdUri: CAPTION_SCHEME, value: channels.map((each) => `CC${each}=und`).join(';') };
+  const attributes = {
+    contentType: 'video',
+    mimeType: 'video/mp4',
+    maxWidth: Math.max(...rungs.map(({ width }) => width)),
+    maxHeight: Math.max(...rungs.map(({ height }) => height)),
+    maxFrameRate: frameRateFraction(Math.max(...rungs.map((rung) => frameRateOf(title, rung)))),
+    segmentAlignment: segmentation === 'aligned' || title.alignedTicks === undefined,
+    startWithSAP: 1,
+  };
   return [
-    { contentType: 'video', mimeType: 'video/mp4', segmentAlignment: aligned, startWithSAP: 1 },
-    representations,
+    attributes,
+    [...(channels.length > 0 ? element('Accessibility', captions) : []), ...representations],
   ];
 }
 
+/** Whole, NTSC's 1000/1001 of a whole rate, or else to a thousandth. */
+export function frameRateFraction(rate: number): string {
+  const isNearWhole = (value: number, tolerance: number) =>
+    Math.round(value) > 0 && Math.abs(value - Math.round(value)) < tolerance;
+  if (isNearWhole(rate, 0.001)) {
+    return String(Math.round(rate));
+  }
+  if (isNearWhole(rate * 1.001, 0.002)) {
+    return `${1000 * Math.round(rate * 1.001)}/1001`;
+  }
+  const thousandths = Math.max(1, Math.round(rate * 1000));
+  const divisor = greatestCommonDivisor(thousandths, 1000);
+  return `${thousandths / divisor}/${1000 / divisor}`;
+}
+
+function greatestCommonDivisor(one: number, other: number): number {
+  return other === 0 ? one : greatestCommonDivisor(other, one % other);
+}
+
 function audioSet(
-  title: Title,
-  edition: string,
+  listing: Listing,
   track: AudioTrack,
   name: string,
   isMain: boolean,
@@ -103,40 +133,61 @@ function audioSet(
     {
       contentType: 'audio',
       mimeType: 'audio/mp4',
-      lang: track.language,
+      lang: track.language ?? 'und',
       segmentAlignment: true,
       startWithSAP: 1,
     },
     [
-      ...labelAndRole(name, isMain ? 'main' : 'alternate'),
-      ...element('Representation', attributes, [...channels, ...template(title, edition, track)]),
+      ...labelAndRoles(name, isMain ? 'main' : 'alternate', track),
+      ...element('Representation', attributes, [...channels, ...template(listing, track)]),
     ],
   ];
 }
 
 /** One whole file, which is the only form of plain WebVTT that every DASH player takes. */
-function textSet(edition: string, track: TextLabels, name: string): [Attributes, string[]] {
-  const file = `<BaseURL>${edition}/${track.id}/${WHOLE_TEXT_FILE}</BaseURL>`;
+function textSet(folder: string, track: TextLabels, name: string): [Attributes, string[]] {
+  const file = `<BaseURL>${folder}/${track.id}/${WHOLE_TEXT_FILE}</BaseURL>`;
   return [
-    { contentType: 'text', mimeType: 'text/vtt', lang: track.language },
+    { contentType: 'text', mimeType: 'text/vtt', lang: track.language ?? 'und' },
     [
-      ...labelAndRole(name, track.isForced ? 'forced-subtitle' : 'subtitle'),
+      ...labelAndRoles(name, track.isForced ? 'forced-subtitle' : 'subtitle', track),
       ...element('Representation', { id: track.id, bandwidth: 256 }, [file]),
     ],
   ];
 }
 
-function labelAndRole(name: string, role: string): string[] {
-  return [`<Label>${escapeXml(name)}</Label>`, ...element('Role', { schemeIdUri: ROLE_SCHEME, value: role })];
+/** @param usual What the track is, whatever else it is for. */
+function labelAndRoles(name: string, usual: string, { role }: Labels): string[] {
+  const special = role === 'sdh' ? 'caption' : role;
+  const descriptor = (kind: string, value: string) => element(kind, { schemeIdUri: ROLE_SCHEME, value });
+  return [
+    `<Label>${escapeXml(name)}</Label>`,
+    ...(special && special !== 'commentary' ? descriptor('Accessibility', special) : []),
+    ...descriptor('Role', usual),
+    ...(special ? descriptor('Role', special) : []),
+  ];
 }
 
-function template(title: Title, edition: string, rendition: Rung | AudioTrack): string[] {
-  const runs: { t: number | undefined; d: number; r: number }[] = [];
-  for (let index = 0; index < segmentCount(title, rendition); index++) {
+/** In the rendition's timescale. */
+function segmentTimes(
+  { title, segmentation }: Listing,
+  rendition: Rung | AudioTrack,
+): [start: number, end: number][] {
+  if (isListedAligned(title, rendition, segmentation)) {
+    return alignedSegments(title).map(({ startTicks, endTicks }) => [startTicks, endTicks]);
+  }
+  return Array.from({ length: segmentCount(title, rendition) }, (_, index) => {
     const range = segmentRange(title, rendition, index);
     const samples = rendition.kind === 'audio' ? sampleRange(rendition, range) : undefined;
-    const start = samples?.startSample ?? range.startTicks;
-    const d = (samples?.endSample ?? range.endTicks) - start;
+    return samples ? [samples.startSample, samples.endSample] : [range.startTicks, range.endTicks];
+  });
+}
+
+function template(listing: Listing, rendition: Rung | AudioTrack): string[] {
+  const { title, folder, segmentation } = listing;
+  const runs: { t: number | undefined; d: number; r: number }[] = [];
+  for (const [start, end] of segmentTimes(listing, rendition)) {
+    const d = end - start;
     const run = runs.at(-1);
     if (run?.d === d) {
       run.r++;
@@ -146,8 +197,8 @@ function template(title: Title, edition: string, rendition: Rung | AudioTrack): 
   }
   const attributes = {
     timescale: rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND,
-    initialization: `${edition}/${rendition.id}/init.mp4`,
-    media: `${edition}/${rendition.id}/$Number$.m4s`,
+    initialization: `${folder}/${rendition.id}/init.mp4`,
+    media: `${folder}/${rendition.id}/${isListedAligned(title, rendition, segmentation) ? 'aligned-' : ''}$Number$.m4s`,
     startNumber: 0,
   };
   const timeline = runs.flatMap((run) => element('S', { ...run, r: run.r || undefined }));

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { TICKS_PER_SECOND } from '../ticks.js';
-import { masterPlaylist, mediaPlaylist } from './hls.js';
+import { masterPlaylist } from './hls.js';
+import { mediaPlaylist } from './hls-media.js';
 
 const ticks = (...seconds) => seconds.map((each) => each * TICKS_PER_SECOND);
 const audioTrack = (id, language, isDefault) => ({
@@ -30,6 +31,6 @@ test('video and audio all state the target duration of the longest segment', () 
 
 test('a player may choose one track of each language by itself, and audio alone is counted once', () => {
   const audio = [...title.audio, audioTrack('a1', 'en', true), audioTrack('a2', 'de', false)];
-  const playlist = masterPlaylist({ ...title, audio }, 'edition', []);
-  expect(playlist.match(/(?<=AUTOSELECT=|BANDWIDTH=)\w+/g)).toEqual(['NO', 'YES', 'YES', '128000']);
+  const playlist = masterPlaylist({ title: { ...title, audio }, folder: 'version', sidecars: [] });
+  expect(playlist.match(/(?<=AUTOSELECT=|:BANDWIDTH=)\w+/g)).toEqual(['NO', 'YES', 'YES', '128000']);
 });

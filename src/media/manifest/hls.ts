@@ -1,35 +1,33 @@
+import { ALIGNED_PLAYLIST, isListedAligned } from '../aligned-segments.js';
 import { AUDIO_CODECS, groupByCodec } from '../codecs/table.js';
-import {
-  codecString,
-  endTicksOf,
-  frameRateOf,
-  segmentCount,
-  segmentSeconds,
-  timingOf,
-  WHOLE_TEXT_FILE,
-} from '../renditions.js';
-import { toSeconds } from '../ticks.js';
-import type { AudioTrack, Rendition, Rung, TextLabels, Title } from '../title.js';
+import { I_FRAME_PLAYLIST, iFrameRung } from '../i-frames.js';
+import { codecString, frameRateOf } from '../renditions.js';
+import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
+import { declaredBandwidth, iFrameBandwidth } from './bandwidth.js';
+import { HEADER, lines, quoted, tag, yesOrNo } from './hls-syntax.js';
+import type { Listing } from './listing.js';
 import { subtitleNames, trackNames } from './track-names.js';
 
 const TEXT_GROUP = 'subtitles';
-const HEADER = ['#EXTM3U', '#EXT-X-VERSION:7', '#EXT-X-INDEPENDENT-SEGMENTS'];
+const CAPTION_GROUP = 'captions';
+const UNDETERMINED_LANGUAGE = 'und';
+
+/** Apple's media characteristics. */
+const CHARACTERISTICS: Record<NonNullable<Labels['role']>, string> = {
+  description: 'public.accessibility.describes-video',
+  sdh: 'public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound',
+  commentary: 'public.auxiliary-content',
+};
 
 /**
- * @param edition The folder, beside the master playlist, that holds this title's renditions.
  * @param mirrors The URLs of the title's folder on other nodes. Each gets a copy of every variant, to which
  * a player turns when the first fails.
  */
-export function masterPlaylist(
-  title: Title,
-  edition: string,
-  sidecars: readonly TextLabels[],
-  mirrors: readonly string[] = [],
-): string {
+export function masterPlaylist(listing: Listing, mirrors: readonly string[] = []): string {
   const copies = ['', ...mirrors].flatMap((base, index) =>
-    streamTags(title, base + edition, sidecars, index > 0 ? `-${index}` : ''),
+    streamTags({ ...listing, folder: base + listing.folder }, index > 0 ? `-${index}` : ''),
   );
-  return lines([...HEADER, ...copies]);
+  return lines([...HEADER, ...captionTags(listing.title), ...copies, ...iFrameTags(listing)]);
 }
 
 /** The audio renditions of one codec. Every rung is listed once with each group. */
@@ -41,19 +39,14 @@ interface AudioGroup {
 }
 
 /** @param suffix Sets the groups of one copy apart from another's. */
-function streamTags(
-  title: Title,
-  edition: string,
-  sidecars: readonly TextLabels[],
-  suffix: string,
-): string[] {
-  const uri = ({ id }: { id: string }) => `${edition}/${id}/index.m3u8`;
+function streamTags({ title, folder, sidecars, segmentation }: Listing, suffix: string): string[] {
+  const uri = ({ id }: { id: string }, file = 'index.m3u8') => `${folder}/${id}/${file}`;
   const groups = audioGroups(title, suffix);
   const subtitles = [...title.text, ...sidecars];
   const textNames = subtitleNames(subtitles);
   const shown = subtitles.find((track) => track.isDefault);
   const textTags = subtitles.map((track, index) =>
-    mediaTag('SUBTITLES', TEXT_GROUP + suffix, textNames[index], track.language, {
+    mediaTag('SUBTITLES', TEXT_GROUP + suffix, textNames[index], track, {
       DEFAULT: yesOrNo(track === shown),
       AUTOSELECT: yesOrNo(isChoice(track, subtitles, shown)),
       FORCED: yesOrNo(track.isForced),
@@ -62,10 +55,19 @@ function streamTags(
   );
   const textGroup = subtitles.length > 0 ? TEXT_GROUP + suffix : undefined;
   const variants = (groups.length > 0 ? groups : [undefined]).flatMap((audio) => {
-    const carried = title.rungs.length > 0 || !audio ? title.rungs : [audio.main];
-    return carried.flatMap((rendition) => [variantTag(title, rendition, audio, textGroup), uri(rendition)]);
+    const carried = title.rungs.length > 0 || !audio ? middleFirst(title.rungs) : [audio.main];
+    return carried.flatMap((rendition) => [
+      variantTag(title, rendition, audio, textGroup),
+      isListedAligned(title, rendition, segmentation) ? uri(rendition, ALIGNED_PLAYLIST) : uri(rendition),
+    ]);
   });
   return [...groups.flatMap((group) => audioTags(group, uri)), ...textTags, ...variants];
+}
+
+/** A native player begins with the first variant, before it knows its bandwidth. */
+function middleFirst(rungs: readonly Rung[]): Rung[] {
+  const middle = Math.floor((rungs.length - 1) / 2);
+  return [...rungs.slice(middle, middle + 1), ...rungs.filter((_, index) => index !== middle)];
 }
 
 function audioGroups(title: Title, suffix: string): AudioGroup[] {
@@ -84,7 +86,7 @@ function audioTags({ tracks, main, id }: AudioGroup, uri: (track: AudioTrack) =>
   }
   const names = trackNames(tracks);
   return tracks.map((track, index) =>
-    mediaTag('AUDIO', id, names[index], track.language, {
+    mediaTag('AUDIO', id, names[index], track, {
       DEFAULT: yesOrNo(track === main),
       AUTOSELECT: yesOrNo(isChoice(track, tracks, main)),
       CHANNELS: quoted(String(track.channels)),
@@ -93,71 +95,69 @@ function audioTags({ tracks, main, id }: AudioGroup, uri: (track: AudioTrack) =>
   );
 }
 
-/** Of the tracks that a player cannot tell apart, it may choose one by itself: the default, or else the first. */
-function isChoice<Track extends Pick<TextLabels, 'language'> & { isForced?: boolean }>(
+function captionTags({ video }: Title): string[] {
+  return (video?.captionChannels ?? []).map((channel, index) =>
+    mediaTag(
+      'CLOSED-CAPTIONS',
+      CAPTION_GROUP,
+      `CC${channel}`,
+      {},
+      {
+        DEFAULT: 'NO',
+        AUTOSELECT: yesOrNo(index === 0),
+        'INSTREAM-ID': quoted(`CC${channel}`),
+      },
+    ),
+  );
+}
+
+function iFrameTags({ title, folder }: Listing): string[] {
+  const rung = iFrameRung(title);
+  if (!rung) {
+    return [];
+  }
+  return [
+    tag('EXT-X-I-FRAME-STREAM-INF', {
+      BANDWIDTH: String(iFrameBandwidth(title, rung)),
+      CODECS: quoted(codecString(rung)),
+      RESOLUTION: `${rung.width}x${rung.height}`,
+      URI: quoted(`${folder}/${rung.id}/${I_FRAME_PLAYLIST}`),
+    }),
+  ];
+}
+
+/**
+ * Of the tracks that a player cannot tell apart, it may choose one by itself: the default, or else the first.
+ * Nobody wants a commentary unasked.
+ */
+function isChoice<Track extends Pick<TextLabels, 'language' | 'role'> & { isForced?: boolean }>(
   track: Track,
   all: readonly Track[],
   main: Track | undefined,
 ): boolean {
-  return (
-    track ===
-    [main, ...all].find(
-      (each) => each && each.language === track.language && each.isForced === track.isForced,
-    )
-  );
-}
-
-export function mediaPlaylist(title: Title, rendition: Rendition): string {
-  const isText = rendition.kind === 'text';
-  const segments = segmentLengths(title, rendition).map((seconds, index) => ({
-    seconds,
-    uri: `${index}.${isText ? 'vtt' : 'm4s'}`,
-  }));
-  // Video and audio must all state one target (RFC 8216, 6.2.4).
-  const alike = isText ? [rendition] : [...title.rungs, ...title.audio];
-  const timings = new Map<string, Rendition>(alike.map((each) => [timingOf(each), each]));
-  const lengths = [...timings.values()].flatMap((each) => segmentLengths(title, each));
-  return writePlaylist(segments, lengths, isText ? [] : ['#EXT-X-MAP:URI="init.mp4"']);
-}
-
-/** A subtitle file is small, so it is one segment. */
-export function sidecarPlaylist(title: Title): string {
-  const seconds = toSeconds(endTicksOf(title));
-  return writePlaylist([{ seconds, uri: WHOLE_TEXT_FILE }], [seconds], []);
-}
-
-function segmentLengths(title: Title, rendition: Rendition): number[] {
-  return Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
-    segmentSeconds(title, rendition, index),
-  );
-}
-
-function writePlaylist(
-  segments: readonly { seconds: number; uri: string }[],
-  lengths: number[],
-  tags: string[],
-): string {
-  const longest = lengths.reduce((most, seconds) => Math.max(most, seconds), 1);
-  const targetSeconds = Math.round(Number(longest.toFixed(6)));
-  return lines([
-    ...HEADER,
-    `#EXT-X-TARGETDURATION:${targetSeconds}`,
-    '#EXT-X-PLAYLIST-TYPE:VOD',
-    ...tags,
-    ...segments.map(({ seconds, uri }) => `#EXTINF:${seconds.toFixed(6)},\n${uri}`),
-    '#EXT-X-ENDLIST',
-  ]);
+  const isAlike = (other: Track | undefined) =>
+    other &&
+    other.language === track.language &&
+    other.isForced === track.isForced &&
+    other.role === track.role;
+  return track === main || (track.role !== 'commentary' && track === [main, ...all].find(isAlike));
 }
 
 function mediaTag(
   type: string,
   group: string,
   name: string | undefined,
-  language: string | undefined,
+  { language, role }: Pick<Labels, 'language' | 'role'>,
   rest: Record<string, string>,
 ): string {
-  const names = { NAME: quoted(name ?? ''), LANGUAGE: language && quoted(language) };
-  return tag('EXT-X-MEDIA', { TYPE: type, 'GROUP-ID': quoted(group), ...names, ...rest });
+  return tag('EXT-X-MEDIA', {
+    TYPE: type,
+    'GROUP-ID': quoted(group),
+    NAME: quoted(name ?? ''),
+    LANGUAGE: quoted(language ?? UNDETERMINED_LANGUAGE),
+    CHARACTERISTICS: role && quoted(CHARACTERISTICS[role]),
+    ...rest,
+  });
 }
 
 function variantTag(
@@ -167,33 +167,18 @@ function variantTag(
   textGroup: string | undefined,
 ): string {
   const rung = rendition.kind === 'audio' ? undefined : rendition;
-  const audioBitsPerSecond = Math.max(0, ...(audio?.tracks ?? []).map((track) => track.peakBitsPerSecond));
+  const withAudio = (rate: 'peak' | 'average') =>
+    (rung ? declaredBandwidth(title, rung)[rate] : 0) +
+    Math.max(0, ...(audio?.tracks ?? []).map((track) => declaredBandwidth(title, track)[rate]));
   const codecs = [rung, audio?.main].flatMap((each) => (each ? codecString(each) : []));
   return tag('EXT-X-STREAM-INF', {
-    BANDWIDTH: String((rung?.peakBitsPerSecond ?? 0) + audioBitsPerSecond),
+    BANDWIDTH: String(withAudio('peak')),
+    'AVERAGE-BANDWIDTH': String(withAudio('average')),
     CODECS: quoted(codecs.join(',')),
     RESOLUTION: rung && `${rung.width}x${rung.height}`,
     'FRAME-RATE': rung && frameRateOf(title, rung).toFixed(3),
     AUDIO: audio?.id && quoted(audio.id),
     SUBTITLES: textGroup && quoted(textGroup),
-    // Only a remux would carry the source's captions, and they would vanish at a switch.
-    'CLOSED-CAPTIONS': rung && 'NONE',
+    'CLOSED-CAPTIONS': rung && (title.video?.captionChannels?.length ? quoted(CAPTION_GROUP) : 'NONE'),
   });
-}
-
-function tag(name: string, attributes: Record<string, string | undefined>): string {
-  const present = Object.entries(attributes).filter(([, value]) => value !== undefined);
-  return `#${name}:${present.map(([key, value]) => `${key}=${value}`).join(',')}`;
-}
-
-function yesOrNo(value: boolean): string {
-  return value ? 'YES' : 'NO';
-}
-
-function quoted(text: string): string {
-  return `"${text}"`;
-}
-
-function lines(all: string[]): string {
-  return `${all.join('\n')}\n`;
 }

@@ -40,7 +40,7 @@ export class ThreadBudget {
 }
 
 function encodesVideo(job: Job): job is VideoJob {
-  return job.kind === 'video' && expectedProvenance(job) !== 'remux';
+  return job.kind === 'video' && !job.isIFrame && expectedProvenance(job) !== 'remux';
 }
 
 function costKey({ video, rung, derivedFrom }: VideoJob): string {

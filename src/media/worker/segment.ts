@@ -8,6 +8,7 @@ import { Demuxer } from './libav/demuxer.js';
 import type { Reader, Readers } from './readers.js';
 import type { JobContext, Steps } from './steps.js';
 import { TextReader } from './text-segment.js';
+import { encodeIFrame } from './video/encode-i-frame.js';
 import { encodeVideo } from './video/encode-video.js';
 import { makeImage } from './video/image.js';
 import { RemuxReader } from './video/remux-video.js';
@@ -95,7 +96,7 @@ function* run(
     return (yield* copyAudio(job, reader, context)) ? COPIED : yield* encodeAudioInstead(job, bytes, context);
   }
   if (job.kind === 'video' && reader instanceof VideoReader) {
-    return yield* encodeVideo(job, reader, context);
+    return yield* job.isIFrame ? encodeIFrame(job, reader, context) : encodeVideo(job, reader, context);
   }
   if (job.kind === 'video' && reader instanceof RemuxReader) {
     const copied = yield* reader.remux(job, context);

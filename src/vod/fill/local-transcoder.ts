@@ -34,7 +34,7 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
   async function make(spec: ObjectSpec, job: Job, fill: Fill): Promise<FillResult> {
     const { key, asset, place, uncached } = spec;
     const expected = isSegmentJob(job) ? expectedProvenance(job) : 'origin';
-    const isChunked = job.kind === 'video' && job.rung.kind === 'encoded';
+    const isChunked = job.kind === 'video' && job.rung.kind === 'encoded' && !job.isIFrame;
     fill.describe({ making: expected, detail: expected, isChunked });
     fill.enter('queued');
     const ticket = pool.submit({

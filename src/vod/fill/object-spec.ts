@@ -11,7 +11,7 @@ import {
   spriteOf,
   withinFrame,
 } from '../../media/thumbnails.js';
-import type { Rendition, TextTrack, Title } from '../../media/title.js';
+import type { EncodedRung, Rendition, TextTrack, Title } from '../../media/title.js';
 import type { Cost, Subject } from '../../policy/eviction.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
@@ -30,6 +30,7 @@ export type ObjectRef =
 export type ObjectWork =
   | { kind: 'probe'; profile: EncodingProfile; revision: number }
   | { kind: 'segment'; segment: SegmentRef }
+  | { kind: 'i-frame'; title: Title; rung: EncodedRung; index: number }
   | { kind: 'text'; title: Title; track: TextTrack }
   | { kind: 'sidecar'; language: Sidecar['language'] }
   | { kind: 'still'; title: Title; video: VideoTrack; still: ImagePlan };
@@ -77,6 +78,17 @@ export function segmentSpec({ asset, title, graph, rendition, index }: SegmentRe
   const originBytes = graph.isLead(rendition) ? place.sourceBytes : 0;
   const uncached = { cpuSeconds: graph.cpuSecondsOf(place), originBytes };
   return { asset, key, ref, work: { kind: 'segment', segment }, segment, place, uncached };
+}
+
+/** For this node's own workers. The peer protocol has no name for it. */
+export function iFrameSpec({ asset, title }: OpenTitle, rung: EncodedRung, index: number): ObjectSpec {
+  const ref = { kind: 'segment', renditionId: rung.id, index } as const;
+  return {
+    asset,
+    ref,
+    key: `${asset.key}/i-frame/${rung.id}/${index}`,
+    work: { kind: 'i-frame', title, rung, index },
+  };
 }
 
 export function titleKey(asset: AssetVersion, revision: number): string {

@@ -1,3 +1,4 @@
+import { planIFrame } from '../../media/i-frames.js';
 import {
   deriveFrom,
   type Job,
@@ -24,6 +25,8 @@ export function planJob({ asset, work }: ObjectSpec, store: Store, mayHold: MayH
       return { kind: 'probe', sizeBytes, profile: work.profile };
     case 'segment':
       return planCheapest(work.segment, store, mayHold);
+    case 'i-frame':
+      return planIFrame(workerKey(asset), work.title, work.rung, work.index);
     case 'text':
       return planText(workerKey(asset), work.title, work.track);
     case 'sidecar':

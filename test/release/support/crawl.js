@@ -7,15 +7,15 @@ export function titleUrl(node, path, token) {
 
 /**
  * All that a title's manifests lead to, relative to the title's URL.
- * `documents` are written for each request, and `objects` are stored.
+ * Every rung is listed in its own segments, as the release listed it. `documents` are written for each request, and `objects` are stored.
  */
 export async function crawl(base) {
   const text = async (file) => (await get(base + file)).body.toString();
   const relative = (url) => url.slice(base.length);
-  const { variants, audio, subtitles } = await openStream(`${base}master.m3u8`);
+  const { variants, audio, subtitles } = await openStream(`${base}master.m3u8?segments=fine`);
   const renditions = [...variants, ...audio, ...subtitles];
   const segments = renditions.flatMap((rendition) => rendition.segments);
-  const manifest = await text('manifest.mpd');
+  const manifest = await text('manifest.mpd?segments=fine');
   const sprites = (await text('thumbnails.vtt')).match(/^.+\.jpg(?=#)/gm) ?? [];
   const wholeTexts = manifest.match(/(?<=<BaseURL>)[^<]+\.vtt/g) ?? [];
   return {

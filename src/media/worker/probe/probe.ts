@@ -125,10 +125,12 @@ function describeVideoCopy(
   timeline: Timeline,
 ): VideoCopy {
   const boxed = gops.map((gop) => ({ ...gop, sizeBytes: gop.sizeBytes + FRAGMENT_HEADER_BYTES }));
+  const ends = timeline.keyBoundaryTicks.toSpliced(1, timeline.keyBoundaryTicks.length - 2);
   return {
     codec,
     config: config.toString('base64'),
     peakBitsPerSecond: peakBitsPerSecond(boxed, timeline.keyBoundaryTicks),
+    averageBitsPerSecond: peakBitsPerSecond(boxed, ends),
   };
 }
 

@@ -1,0 +1,38 @@
+import { toSeconds } from '../ticks.js';
+import { spans } from '../timeline.js';
+import type { AudioTrack, EncodedRung, Rung, Title } from '../title.js';
+
+/** A segment that is not made yet is taken to reach this share of its rendition's peak rate. */
+export const USUAL_SHARE_OF_PEAK = 0.6;
+/** By this much the copied rung is declared above the best encoded one, at least. */
+const RANKING_BITS_PER_SECOND = 1000;
+
+/** What a manifest says of a rendition, in bits a second. */
+export interface Bandwidth {
+  peak: number;
+  average: number;
+}
+
+export function declaredBandwidth(title: Title, rendition: Rung | AudioTrack): Bandwidth {
+  const { peakBitsPerSecond } = rendition;
+  if (rendition.kind === 'audio') {
+    return { peak: peakBitsPerSecond, average: peakBitsPerSecond };
+  }
+  if (rendition.kind === 'encoded') {
+    return { peak: peakBitsPerSecond, average: Math.round(USUAL_SHARE_OF_PEAK * peakBitsPerSecond) };
+  }
+  // Most players take the variant with the most bandwidth for the best, and would pass over a thrifty source.
+  const below = title.rungs.filter(({ kind }) => kind === 'encoded').map((rung) => rung.peakBitsPerSecond);
+  const { measured } = rendition;
+  const peak = Math.max(measured.peakBitsPerSecond, ...below.map((rate) => rate + RANKING_BITS_PER_SECOND));
+  return { peak, average: Math.min(peak, measured.averageBitsPerSecond ?? measured.peakBitsPerSecond) };
+}
+
+/** One frame for each segment, and no frame is larger than the rate buffer. */
+export function iFrameBandwidth(title: Title, { encoding }: EncodedRung): number {
+  const shortestTicks = spans(title.boundaryTicks).reduce(
+    (shortest, { startTicks, endTicks }) => Math.min(shortest, endTicks - startTicks),
+    Infinity,
+  );
+  return Math.ceil(encoding.bufferBits / Math.max(1, toSeconds(shortestTicks)));
+}

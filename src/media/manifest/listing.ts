@@ -1,0 +1,11 @@
+import type { Segmentation } from '../aligned-segments.js';
+import type { TextLabels, Title } from '../title.js';
+
+/** What a manifest lists. */
+export interface Listing {
+  title: Title;
+  /** The folder, beside the manifest, that holds the title's renditions. */
+  folder: string;
+  sidecars: readonly TextLabels[];
+  segmentation: Segmentation;
+}
