@@ -159,7 +159,7 @@ test('warm makes everything in a folder with a progress bar, names what fails, a
     new Set(await Promise.all([...urls, new URL('poster.jpg', weir.master('Show 2/1.mp4'))].map(make))),
   ).toEqual(new Set(['memory']));
   expect((await run('warm', 'Show 2/1.mp4')).stdout).toContain('0 objects made, 8 already cached');
-  expect((await run('status')).stdout).toMatch(/^Weir \S+ at http.*\nDisk +\S+ kB of 10 GB, 10 objects/s);
+  expect((await run('status')).stdout).toMatch(/^Weir \S+ at http.*\nDisk +\S+ kB of 10 GB, 11 objects/s);
 });
 
 test('a command that cannot act says why in one line', async () => {

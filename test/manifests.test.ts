@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { board, chirp, H264, makeClip, STEREO_AAC } from './support/clips.js';
 import { attributesOf, openRendition, openStream } from './support/hls.js';
@@ -127,4 +129,24 @@ test("an I-frame playlist has each segment's first frame, as a keyframe that las
   expect(`${stream.width}x${stream.height}`).toBe(attributes.RESOLUTION);
   expect((await numbersOf('-i', served.file)).numbers).toEqual([0, 10, 20, 30, 40, 50, 60, 70, 80]);
   expect(peakBitsPerSecond(served)).toBeLessThan(Number(attributes.BANDWIDTH));
+});
+
+test('a DASH period begins with a first frame that comes late, and its audio and cues move with it', async () => {
+  const late = ['-itsoffset', '0.4', ...board({ size: '160x90', rate: 5, seconds: 2 })];
+  await makeClip(
+    library,
+    'late.mkv',
+    late,
+    chirp({ seconds: 2 }),
+    H264,
+    '-c:a',
+    'flac',
+    '-vsync',
+    'passthrough',
+  );
+  writeFileSync(join(library, 'late.srt'), '1\n00:00:01,000 --> 00:00:02,000\nHello\n');
+  const manifest = (await get(beside('late.mkv', 'manifest.mpd'))).body.toString();
+  expect(manifest.match(/(?<=presentationTimeOffset=")\d+/g)).toEqual(['36000', '19200']);
+  const cues = await get(beside('late.mkv', /(?<=<BaseURL>)[^<]+/.exec(manifest)[0]));
+  expect(cues.body.toString()).toContain('00:00:00.600 --> 00:00:01.600\nHello');
 });

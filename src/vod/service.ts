@@ -1,8 +1,10 @@
+import { buffer } from 'node:stream/consumers';
 import type { Clock } from '../clock.js';
 import { alignedSegment } from '../media/aligned-segments.js';
 import { initSegment } from '../media/cmaf/init.js';
 import { type EncodingProfile, profileId } from '../media/encoding-profile.js';
 import { sidecarPlaylist } from '../media/manifest/hls-media.js';
+import { inPeriodTime } from '../media/manifest/period-text.js';
 import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
@@ -286,6 +288,14 @@ export class VodService {
           requesterOf(client, PRIORITY.background),
         )
       : this.#sidecars.webVtt(found.asset.epoch, await this.#sidecarAt(address), requesterOf(client));
+  }
+
+  /** The same cues, for a DASH period that begins late. */
+  async periodText(address: RenditionAddress, client: Client): Promise<BufferedBody> {
+    const { title } = await this.#locate(address, requesterOf(client));
+    const text = await this.wholeText(address, client);
+    const body = 'body' in text ? text.body : await buffer(text.fragments);
+    return { ...contentOf(inPeriodTime(body.toString(), title)), cacheStatus: text.cacheStatus };
   }
 
   async segment(

@@ -135,7 +135,7 @@ export async function playInFirefox(url, seekSeconds) {
 /** The number of each frame that GStreamer shows, as fast as it can, and the heights that it decoded. */
 export async function playInGstreamer(url, startSeconds = 0) {
   const file = join(scratch(), 'frames');
-  const size = 'video/x-raw,format=GRAY8,width=36,height=36,pixel-aspect-ratio=1/1';
+  const size = 'video/x-raw,format=GRAY8,width=36,height=36';
   const sink = `videoconvert ! videoscale add-borders=false method=nearest-neighbour ! ${size} ! filesink location=${file}`;
   const { stdout } = await promisify(execFile)(
     'gst-play-1.0',

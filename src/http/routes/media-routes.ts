@@ -3,6 +3,7 @@ import type { ApiDeps } from '../../admin/api/operation.js';
 import { ALIGNED_PLAYLIST, SEGMENTATIONS, type Segmentation } from '../../media/aligned-segments.js';
 import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
+import { PERIOD_TEXT_FILE } from '../../media/manifest/period-text.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import type { PosterOptions } from '../../media/thumbnails.js';
 import { encodePath } from '../../origin/path.js';
@@ -74,6 +75,7 @@ export function addMediaRoutes(
     [ALIGNED_PLAYLIST, (address, reply) => vod.alignedPlaylist(address, clientOf(reply))],
     [I_FRAME_PLAYLIST, (address, reply) => vod.iFramePlaylist(address, clientOf(reply))],
     ['init.mp4', (address, reply) => vod.init(address, clientOf(reply))],
+    [PERIOD_TEXT_FILE, (address, reply) => vod.periodText(address, clientOf(reply))],
     [WHOLE_TEXT_FILE, (address, reply) => vod.wholeText(address, clientOf(reply))],
   ]);
   const numbered = (file: string, renditionId: string): Fetch<RenditionAddress> | undefined => {
@@ -136,7 +138,7 @@ export function addMediaRoutes(
     const { path, limit, seconds } = grant;
     const type = contentType ?? segmentContentType(renditionId);
     // A subtitle file beside the video may change on its own.
-    const cacheControl = file === WHOLE_TEXT_FILE ? 'no-cache' : FOR_EVER;
+    const cacheControl = file === WHOLE_TEXT_FILE || file === PERIOD_TEXT_FILE ? 'no-cache' : FOR_EVER;
     // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.
     const goodUntilMs = seconds < Infinity ? performance.now() + Math.min(seconds, 1) * 1000 : Infinity;
     const onResolved = (resolved: ResolvedRendition) => {

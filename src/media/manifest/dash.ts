@@ -7,12 +7,12 @@ import {
   sampleRange,
   segmentCount,
   segmentRange,
-  WHOLE_TEXT_FILE,
 } from '../renditions.js';
 import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
 import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
 import { declaredBandwidth } from './bandwidth.js';
 import type { Listing } from './listing.js';
+import { periodStartTicks, periodTextFile } from './period-text.js';
 import { subtitleNames, trackNames } from './track-names.js';
 
 const ROLE_SCHEME = 'urn:mpeg:dash:role:2011';
@@ -32,7 +32,7 @@ export function dashOpening(title: Title, mirrors: readonly string[]): string {
     'xmlns:dvb': mirrors.length > 0 ? 'urn:dvb:dash:dash-extensions:2014-1' : undefined,
     profiles: 'urn:mpeg:dash:profile:isoff-live:2011',
     type: 'static',
-    mediaPresentationDuration: `PT${toSeconds(endTicksOf(title)).toFixed(3)}S`,
+    mediaPresentationDuration: `PT${toSeconds(endTicksOf(title) - periodStartTicks(title)).toFixed(3)}S`,
     minBufferTime: 'PT4S',
   };
   const bases = (mirrors.length > 0 ? ['./', ...mirrors] : []).map(
@@ -44,7 +44,7 @@ export function dashOpening(title: Title, mirrors: readonly string[]): string {
 
 /** Over the same segments as the HLS playlists. It grows with the title, and is the same for every viewer. */
 export function dashPeriod(listing: Listing): string {
-  const { title, folder, sidecars } = listing;
+  const { title, sidecars } = listing;
   const subtitles = [...title.text, ...sidecars];
   const textNames = subtitleNames(subtitles);
   const sets = [
@@ -55,7 +55,7 @@ export function dashPeriod(listing: Listing): string {
       const names = trackNames(tracks);
       return tracks.map((track, index) => audioSet(listing, track, names[index] ?? '', track === main));
     }),
-    ...subtitles.map((track, index) => textSet(folder, track, textNames[index] ?? '')),
+    ...subtitles.map((track, index) => textSet(listing, track, textNames[index] ?? '')),
   ];
   const numbered = sets.flatMap(([attributes, children], id) =>
     element('AdaptationSet', { id, ...attributes }, children),
@@ -145,8 +145,8 @@ function audioSet(
 }
 
 /** One whole file, which is the only form of plain WebVTT that every DASH player takes. */
-function textSet(folder: string, track: TextLabels, name: string): [Attributes, string[]] {
-  const file = `<BaseURL>${folder}/${track.id}/${WHOLE_TEXT_FILE}</BaseURL>`;
+function textSet({ title, folder }: Listing, track: TextLabels, name: string): [Attributes, string[]] {
+  const file = `<BaseURL>${folder}/${track.id}/${periodTextFile(title)}</BaseURL>`;
   return [
     { contentType: 'text', mimeType: 'text/vtt', lang: track.language ?? 'und' },
     [
@@ -195,8 +195,11 @@ function template(listing: Listing, rendition: Rung | AudioTrack): string[] {
       runs.push({ t: run ? undefined : start, d, r: 0 });
     }
   }
+  const timescale = rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND;
   const attributes = {
-    timescale: rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND,
+    timescale,
+    // With a gap at the start dash.js seeks, and so drops a subtitle file that is still on its way.
+    presentationTimeOffset: Math.round(toSeconds(periodStartTicks(title)) * timescale) || undefined,
     initialization: `${folder}/${rendition.id}/init.mp4`,
     media: `${folder}/${rendition.id}/${isListedAligned(title, rendition, segmentation) ? 'aligned-' : ''}$Number$.m4s`,
     startNumber: 0,
