@@ -1,4 +1,5 @@
 import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/model/constants.js';
+import { CAPTION_BITS_PER_SECOND } from './codecs/captions.js';
 import { encodedRungId } from './codecs/rendition-ids.js';
 import type { VideoCodecName } from './codecs/table.js';
 import type { EncodingProfile } from './encoding-profile.js';
@@ -11,6 +12,9 @@ const MAX_SCALE_BELOW_TOP = 0.87;
 const FULL_HD_PIXELS = 1920 * 1080;
 const MIN_BITS_PER_SECOND = 150_000;
 const HIGH_FRAME_RATE = 47.9;
+const MAX_FRAME_RATE = 60;
+/** A recorder's uneven clock, or rounded timestamps, may put a measured rate this far over the true one. */
+const FRAME_RATE_TOLERANCE = 1;
 /** Rungs up to this height halve a high frame rate. */
 const MAX_HALVED_HEIGHT = 480;
 /** x264 starts every encode with its rate buffer this full. */
@@ -22,8 +26,10 @@ export interface LadderFacts {
   displayed: Size;
   frameTicks: number;
   shortestSegmentSeconds: number;
-  /** Set when the source's own stream is served as the top rung. */
+  /** Set when the source's own stream can be copied. It is then the top rung, unless it is withheld. */
   remuxBitsPerSecond?: number;
+  isRemuxWithheld?: boolean;
+  hasCaptions?: boolean;
 }
 
 export interface PlannedRung extends Size {
@@ -31,6 +37,8 @@ export interface PlannedRung extends Size {
   codec: VideoCodecName;
   encoding: Encoding;
   peakBitsPerSecond: number;
+  /** It takes the place of a copy that is withheld. */
+  replacesRemux?: boolean;
 }
 
 /** One codec's encoded rungs, best first. */
@@ -56,6 +64,10 @@ export function planLadder(
     ({ width, height }) => Math.abs(width / height / (displayed.width / displayed.height) - 1) < 0.02,
   );
   const rungs = needsTop ? [top, ...shapely] : shapely;
+  if (!needsTop && facts.isRemuxWithheld) {
+    const uncapped = { ...facts, remuxBitsPerSecond: undefined };
+    rungs.unshift({ ...planRung(topScale, uncapped, profile, codec, false), replacesRemux: true });
+  }
   return rungs.filter((rung, index) => rung.id !== rungs[index - 1]?.id);
 }
 
@@ -65,8 +77,18 @@ export function encodingWithin(
   facts: LadderFacts,
   profile: EncodingProfile,
 ): Encoding {
-  const maxBitsPerSecond = (peakBitsPerSecond - BOX_BITS_PER_SECOND) / burstFactor(facts, profile);
+  const maxBitsPerSecond = (peakBitsPerSecond - overheadBitsPerSecond(facts)) / burstFactor(facts, profile);
   return encodingAt(Math.max(BOX_BITS_PER_SECOND, maxBitsPerSecond), profile, false);
+}
+
+/** One frame in this many is kept. */
+export function frameStepOf({ frameStep, halved }: Encoding): number {
+  return frameStep ?? (halved ? 2 : 1);
+}
+
+/** The least step that leaves at most 60 frames a second. A whole number, so that motion stays even. */
+export function frameStepWithinLimit(frameTicks: number): number {
+  return Math.max(1, Math.ceil((TICKS_PER_SECOND / frameTicks - FRAME_RATE_TOLERANCE) / MAX_FRAME_RATE));
 }
 
 function scaleToFit({ width, height }: Size, boxHeight: number): number {
@@ -87,15 +109,19 @@ function planRung(
 ): PlannedRung {
   const width = evenSide(facts.displayed.width, scale);
   const height = evenSide(facts.displayed.height, scale);
-  const highRate = TICKS_PER_SECOND / facts.frameTicks >= HIGH_FRAME_RATE;
-  const halved = highRate && mayHalve;
-  const rateFactor = highRate && !halved ? 1.5 : 1;
+  const sourceRate = TICKS_PER_SECOND / facts.frameTicks;
+  const halved = sourceRate >= HIGH_FRAME_RATE && mayHalve;
+  const leastStep = frameStepWithinLimit(facts.frameTicks);
+  const rateFactor = sourceRate / leastStep >= HIGH_FRAME_RATE && !halved ? 1.5 : 1;
   const usual = FULL_HD_BITS_PER_SECOND * ((width * height) / FULL_HD_PIXELS) ** RATE_EXPONENT * rateFactor;
   // Players choose by bandwidth, so a rung under a thrifty source has to be thriftier still.
   const belowSource = ((facts.remuxBitsPerSecond ?? Infinity) * scale ** 1.5) / burstFactor(facts, profile);
   const cap = Math.max(MIN_BITS_PER_SECOND, usual / 3, Math.min(usual, belowSource));
   const encoding = { ...encodingAt(cap, profile, halved), hardware: profile.hardware };
-  const peak = encoding.maxBitsPerSecond * burstFactor(facts, profile) + BOX_BITS_PER_SECOND;
+  if (leastStep > frameStepOf(encoding)) {
+    encoding.frameStep = leastStep;
+  }
+  const peak = encoding.maxBitsPerSecond * burstFactor(facts, profile) + overheadBitsPerSecond(facts);
   return {
     id: encodedRungId({ width, height }, codec),
     codec,
@@ -110,6 +136,11 @@ function encodingAt(bitsPerSecond: number, profile: EncodingProfile, halved: boo
   const maxBitsPerSecond = 1000 * Math.floor(bitsPerSecond / 1000);
   const bufferBits = Math.round(maxBitsPerSecond * bufferSeconds(profile));
   return { preset: profile.preset, maxBitsPerSecond, bufferBits, halved };
+}
+
+/** What a segment holds besides the encoder's output. */
+function overheadBitsPerSecond({ hasCaptions }: LadderFacts): number {
+  return BOX_BITS_PER_SECOND + (hasCaptions ? CAPTION_BITS_PER_SECOND : 0);
 }
 
 function bufferSeconds(profile: EncodingProfile): number {

@@ -53,6 +53,8 @@ export function ladderFacts({ videoCopy }: SourceInfo, video: VideoTrack, timeli
     frameTicks: video.frameTicks,
     shortestSegmentSeconds: toSeconds(shortestTicks),
     remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
+    isRemuxWithheld: videoCopy?.isWithheld,
+    hasCaptions: video.captionChannels !== undefined,
   };
 }
 
@@ -91,7 +93,7 @@ function planRemuxRung(
   profile: EncodingProfile,
 ): RemuxRung | undefined {
   const { video, videoCopy } = source;
-  if (!video || !videoCopy) {
+  if (!video || !videoCopy || videoCopy.isWithheld) {
     return undefined;
   }
   const facts = ladderFacts(source, video, timeline);

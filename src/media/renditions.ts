@@ -1,4 +1,5 @@
 import { AUDIO_CODECS, VIDEO_CODECS } from './codecs/table.js';
+import { frameStepOf } from './ladder.js';
 import { TICKS_PER_SECOND, type TimeRange, toSamples, toSeconds } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
 import type { AudioTrack, Rendition, Rung, Title } from './title.js';
@@ -27,7 +28,7 @@ export function endTicksOf(title: Title): number {
 }
 
 export function frameRateOf(title: Title, rung: Rung): number {
-  return TICKS_PER_SECOND / (title.video?.frameTicks ?? Infinity) / (rung.encoding.halved ? 2 : 1);
+  return TICKS_PER_SECOND / (title.video?.frameTicks ?? Infinity) / frameStepOf(rung.encoding);
 }
 
 /** As in RFC 6381. */

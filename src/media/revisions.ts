@@ -35,6 +35,7 @@ export function imageSuffix({ container, video }: Pick<SourceInfo, 'container' |
 
 /** Whether a node of an earlier revision would get any rendition of the source wrong. */
 export function isRevisedSince(revision: number, source: SourceInfo): boolean {
-  const parts = [source.container, source.video, source.videoCopy, ...source.audio, ...source.text];
+  const rungs = { revision: source.video?.rungRevision };
+  const parts = [source.container, source.video, rungs, source.videoCopy, ...source.audio, ...source.text];
   return parts.some((part) => (part?.revision ?? FIRST_REVISION) > revision);
 }

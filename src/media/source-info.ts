@@ -35,6 +35,8 @@ export interface VideoCopy extends Revised {
   peakBitsPerSecond: number;
   /** Unset in a title of the first revision. */
   averageBitsPerSecond?: number | undefined;
+  /** It is too fast for players, or joined from unlike streams. It is not offered, but its rate still caps the lower rungs'. */
+  isWithheld?: boolean | undefined;
 }
 
 /** Its revision is that of the timeline, on which every rendition depends. */
@@ -83,10 +85,15 @@ export interface Colour {
   matrix: number;
 }
 
+/** The field order of frames that are not marked as interlaced, or `fields` where each picture is one field. */
+export type Interlacing = 'top-first' | 'bottom-first' | 'fields';
+
 /** Its revision is that of all that is decoded from it: encoded rungs, posters and sprites. */
 export interface VideoTrack extends Revised {
   /** For a correction to posters and sprites alone. */
   imageRevision?: number | undefined;
+  /** For a correction to the encoded rungs that carry captions or are held to 60 frames a second, and nothing else. */
+  rungRevision?: number | undefined;
   stream: number;
   codec: string;
   coded: Size;
@@ -109,6 +116,10 @@ export interface VideoTrack extends Revised {
   isStill: boolean;
   /** How many frames the decoder has to hold back to put them in order. */
   reorderDepth: number;
+  /** Unset where the frames' own flags say all. */
+  interlacing?: Interlacing | undefined;
+  /** Of an old x264 whose bugs the decoder has to imitate. Only the stream's first packet names it. */
+  x264Build?: number | undefined;
 }
 
 export interface TrackLabels {

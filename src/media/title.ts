@@ -61,6 +61,8 @@ export interface Encoding {
   bufferBits: number;
   /** Whether every other frame of a high rate is dropped. */
   halved: boolean;
+  /** One frame in this many is kept. Set where halving, or not, would leave more than 60 a second. */
+  frameStep?: number | undefined;
 }
 
 export interface EncodedRung extends RungBase {

@@ -5,7 +5,13 @@ import { u16, u32 } from '../cmaf/box.js';
 export const NAL = { slice: 1, idr: 5, sei: 6, sps: 7, pps: 8, delimiter: 9, filler: 12 } as const;
 
 const START_CODE = Buffer.from([0, 0, 1]);
-const HIGH_PROFILE = 100;
+export const PROFILE = { baseline: 66, main: 77, high: 100, cavlc444: 44, predictive444: 244 } as const;
+/** x264 wrote 4:4:4 and lossless streams against the standard before this build. */
+const FIRST_SOUND_444_BUILD = 151;
+/** And it predicted some B-frames of any stream so. */
+const FIRST_SOUND_DIRECT_BUILD = 34;
+const SEI_BUFFERING_PERIOD = 0;
+const SEI_PICTURE_TIMING = 1;
 
 export interface AvcFraming {
   /** The width of each unit's length prefix, or 0 for start codes. */
@@ -25,6 +31,21 @@ export function isParameterSet(unit: Buffer): boolean {
 export function startsBFrame(unit: Buffer): boolean {
   const bits = unit[1] ?? 0;
   return nalType(unit) === NAL.slice && (bits >> 4 === 0b1010 || bits >> 2 === 0b100111);
+}
+
+/** The build that x264's signature names, if a decoder has to know it to decode a stream of this profile. */
+export function faultyX264Build(units: readonly Buffer[], profile: number): number | undefined {
+  const texts = units.filter((unit) => nalType(unit) === NAL.sei).map((unit) => unit.toString('latin1'));
+  const build = Number(/x264 - core (\d+)/.exec(texts.join())?.[1]);
+  const is444 = profile === PROFILE.predictive444 || profile === PROFILE.cavlc444;
+  return build > 0 && build < (is444 ? FIRST_SOUND_444_BUILD : FIRST_SOUND_DIRECT_BUILD) ? build : undefined;
+}
+
+/** Whether it is an SEI unit with picture timing, in which a stream says for each frame how it was scanned. */
+export function hasPictureTiming(unit: Buffer): boolean {
+  // Only a buffering period may come before it.
+  const typeAt = unit[1] === SEI_BUFFERING_PERIOD ? 3 + (unit[2] ?? 0) : 1;
+  return nalType(unit) === NAL.sei && unit[typeAt] === SEI_PICTURE_TIMING;
 }
 
 /** Reads libav's extradata, which is a configuration record or a piece of byte stream. */
@@ -70,7 +91,7 @@ export function buildAvcConfig(parameterSets: readonly Buffer[]): Buffer | undef
     ...sized(spsUnits),
     Buffer.from([ppsUnits.length]),
     ...sized(ppsUnits),
-    Buffer.from(first[1] === HIGH_PROFILE ? [0xfd, 0xf8, 0xf8, 0] : []),
+    Buffer.from(first[1] === PROFILE.high ? [0xfd, 0xf8, 0xf8, 0] : []),
   ]);
 }
 

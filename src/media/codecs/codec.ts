@@ -21,8 +21,8 @@ export interface VideoCopyRules {
   /** Whether players show such frames as they are meant. */
   acceptsFrames(frames: { pixelFormat: string; hdr: boolean }): boolean;
   inspect(extradata: Buffer): StreamInspector;
-  /** Gives the function that turns a source's packet into an MP4 sample. */
-  repackager(extradata: Buffer): (packet: Buffer) => RepackagedSample;
+  /** Gives the function that turns a source's packet into an MP4 sample, for an init segment with `config`. */
+  repackager(extradata: Buffer, config: Buffer): (packet: Buffer) => RepackagedSample;
 }
 
 /** Is shown a stream's first packets, in decode order. */
@@ -38,6 +38,8 @@ export interface CopyableStream {
   reordersFrames: boolean;
   /** Whether a segment could begin with this packet and the init segment alone. */
   startsCleanly(packet: Buffer): boolean;
+  /** False for a packet that begins a stream of another size, profile or level than `config` declares. */
+  fitsConfig(packet: Buffer): boolean;
 }
 
 export interface RepackagedSample {
@@ -46,6 +48,8 @@ export interface RepackagedSample {
   isKey: boolean;
   /** False for a packet that is malformed, or has only headers. */
   hasFrame: boolean;
+  /** As `CopyableStream.fitsConfig`. */
+  fitsConfig: boolean;
 }
 
 /** One codec in one channel layout, since players choose between layouts as they do between codecs. */

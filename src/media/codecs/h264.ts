@@ -26,9 +26,10 @@ export const H264: VideoCodec = {
     sourceCodec: 'h264',
     acceptsFrames: ({ pixelFormat, hdr }) => /^yuvj?420p$/.test(pixelFormat) && !hdr,
     inspect: (extradata) => new AvcInspector(extradata),
-    repackager(extradata) {
-      const framing = readFraming(extradata);
-      return (packet) => repackage(packet, framing);
+    repackager(extradata, config) {
+      const { lengthBytes } = readFraming(extradata);
+      const { parameterSets } = readFraming(config);
+      return (packet) => repackage(packet, { lengthBytes, parameterSets });
     },
   },
 };
@@ -59,14 +60,13 @@ class AvcInspector implements StreamInspector {
       config,
       reordersFrames: this.#hasBFrames,
       startsCleanly: (packet) => this.#startsCleanly(packet),
+      fitsConfig: (packet) => keepsSequence(this.#split(packet), this.#framing),
     };
   }
 
   #startsCleanly(packet: Buffer): boolean {
     const units = this.#split(packet);
-    const isKnown = (unit: Buffer) => this.#framing.parameterSets.some((known) => known.equals(unit));
-    const sameSequence = units.filter((unit) => nalType(unit) === NAL.sps).every(isKnown);
-    return sameSequence && units.some((unit) => nalType(unit) === NAL.idr);
+    return keepsSequence(units, this.#framing) && units.some((unit) => nalType(unit) === NAL.idr);
   }
 
   #split(packet: Buffer): Buffer[] {
@@ -74,7 +74,13 @@ class AvcInspector implements StreamInspector {
   }
 }
 
-function repackage(packet: Buffer, { lengthBytes }: AvcFraming): RepackagedSample {
+function keepsSequence(units: readonly Buffer[], { parameterSets }: AvcFraming): boolean {
+  const isKnown = (unit: Buffer) => parameterSets.some((known) => known.equals(unit));
+  return units.filter((unit) => nalType(unit) === NAL.sps).every(isKnown);
+}
+
+function repackage(packet: Buffer, framing: AvcFraming): RepackagedSample {
+  const { lengthBytes } = framing;
   const units = splitUnits(packet, lengthBytes) ?? [];
   const types = units.map(nalType);
   const isKey = types.includes(NAL.idr);
@@ -85,5 +91,6 @@ function repackage(packet: Buffer, { lengthBytes }: AvcFraming): RepackagedSampl
     data: isSampleAlready ? packet : joinUnits(kept),
     isKey,
     hasFrame: isKey || types.includes(NAL.slice),
+    fitsConfig: keepsSequence(units, framing),
   };
 }

@@ -20,8 +20,8 @@ export type EncoderSource = Pick<VideoTrack, 'frameTicks' | 'colour' | 'isStill'
 export interface VideoEncoder {
   /** The decoder configuration record of its own output, in base64. It must not depend on the content. */
   readonly config: string;
-  /** Takes null at the end. The packets' data are MP4 samples. */
-  push(frame: Frame | null): EncodedPacket[];
+  /** Takes null at the end, and with a frame the `cc_data` that it is to carry. The packets' data are MP4 samples. */
+  push(frame: Frame | null, captions?: Buffer): EncodedPacket[];
   close(): void;
 }
 

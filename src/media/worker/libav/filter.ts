@@ -12,7 +12,7 @@ import { TICKS_PER_SECOND } from '../../ticks.js';
 import { check, hasNoMore, newFrame } from './libav.js';
 
 /** The source filter that takes frames like this one. */
-function sourceFor(frame: Frame): string {
+export function sourceFor(frame: Frame): string {
   if (frame.width > 0) {
     const { num, den } = frame.sampleAspectRatio;
     const shape = `video_size=${frame.width}x${frame.height}:pixel_aspect=${num}/${den || 1}`;

@@ -71,7 +71,11 @@ export function openCodec(
 }
 
 /** A decoder for packets whose times are in ticks. */
-export function openDecoder(parameters: CodecParameters, threads: number): CodecContext {
+export function openDecoder(
+  parameters: CodecParameters,
+  threads: number,
+  options: Record<string, string | number> = {},
+): CodecContext {
   const configure = (context: CodecContext) => {
     check(context.parametersToContext(parameters), 'read the codec parameters');
     context.pktTimebase = TICK_BASE;
@@ -79,6 +83,7 @@ export function openDecoder(parameters: CodecParameters, threads: number): Codec
   };
   // The header's size was checked, but a later frame may claim another. Decoders pad their sides.
   return openCodec(Codec.findDecoder(parameters.codecId), configure, {
+    ...options,
     max_pixels: MAX_FRAME_PIXELS * 1.25,
   });
 }

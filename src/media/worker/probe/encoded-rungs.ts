@@ -14,10 +14,16 @@ export function prepareEncodedRungs(source: SourceInfo, profile: EncodingProfile
     return [];
   }
   const facts = ladderFacts(source, video, planTimeline(source, profile));
-  return LADDER_CODECS.flatMap((codec) => planLadder(facts, profile, codec)).map((planned) => {
-    const encoder = LIBAV_VIDEO_CODECS[planned.codec].openEncoder(planned, video, 1);
-    encoder.close();
-    const id = planned.id + revisionSuffix(source.container, video);
-    return { kind: 'encoded', ...planned, id, config: encoder.config };
-  });
+  return LADDER_CODECS.flatMap((codec) => planLadder(facts, profile, codec)).map(
+    ({ replacesRemux, ...planned }) => {
+      const encoder = LIBAV_VIDEO_CODECS[planned.codec].openEncoder(planned, video, 1);
+      encoder.close();
+      const isCorrected = video.captionChannels !== undefined || planned.encoding.frameStep !== undefined;
+      const own = { revision: isCorrected ? video.rungRevision : undefined };
+      const id =
+        planned.id +
+        revisionSuffix(source.container, video, own, replacesRemux ? source.videoCopy : undefined);
+      return { kind: 'encoded', ...planned, id, config: encoder.config };
+    },
+  );
 }

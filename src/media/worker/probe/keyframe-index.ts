@@ -46,6 +46,7 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<KeyframeIndex>
         : 0;
       const ticks = ownTicks + shift;
       if (isMain) {
+        head.video?.captions.addPacket(read.packet);
         main.isClean &&= !read.isKey || startsCleanly(head, read);
         const isKey = read.isKey || !head.video;
         main.add({

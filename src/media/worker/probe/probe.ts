@@ -21,6 +21,7 @@ import { type KeyframeIndex, scanPackets } from './keyframe-index.js';
 import { indexMp4 } from './keyframe-index-mp4.js';
 import { indexMatroska, indexOpaque } from './keyframe-index-seekable.js';
 import type { CopyCandidate } from './video-head.js';
+import { describeWholeVideo } from './whole-video.js';
 
 /** Players step over a gap this short at the start. After a longer one, the first frame is shown early. */
 const MAX_LATE_VIDEO_TICKS = toTicks(0.5);
@@ -44,7 +45,9 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
       trackBoxes: keyframeIndex.trackBoxes,
       seekStream: head.mainStream,
     };
-    const source = describeSource(container, head, keyframeIndex, seeksByByte, job.profile);
+    const indexedVideo = { index: keyframeIndex.main, isScanned: !indexed, seeksByByte };
+    const video = head.video && (yield* describeWholeVideo(demuxer, bytes, head.video, indexedVideo));
+    const source = describeSource(container, { ...head, video }, keyframeIndex, seeksByByte, job.profile);
     const encodedRungs = prepareEncodedRungs(source, job.profile);
     return { kind: 'title', probe: { revision: PROBE_REVISION, source, encodedRungs } };
   } finally {
@@ -120,7 +123,7 @@ function describeSource(
 }
 
 function describeVideoCopy(
-  { codec, config }: CopyCandidate,
+  { codec, config, correction }: CopyCandidate,
   gops: readonly Gop[],
   timeline: Timeline,
 ): VideoCopy {
@@ -131,6 +134,7 @@ function describeVideoCopy(
     config: config.toString('base64'),
     peakBitsPerSecond: peakBitsPerSecond(boxed, timeline.keyBoundaryTicks),
     averageBitsPerSecond: peakBitsPerSecond(boxed, ends),
+    ...correction,
   };
 }
 

@@ -1,23 +1,29 @@
 import { AV_FRAME_FLAG_INTERLACED, AV_PKT_DATA_ENCRYPTION_INFO } from 'node-av/constants';
 import { avGetCodecName, Codec, type CodecContext, type Frame, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
+import { faultyX264Build, hasPictureTiming, readFraming, splitUnits } from '../../codecs/avc.js';
 import type { CopyableStream, StreamInspector } from '../../codecs/codec.js';
 import { findVideoCopyCodec, VIDEO_CODECS, type VideoCodecName } from '../../codecs/table.js';
 import { checkFrameSize } from '../../limits.js';
-import type { VideoTrack } from '../../source-info.js';
+import type { VideoCopy, VideoTrack } from '../../source-info.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
 import { type Appearance, aspectOf, pixelFormatOf, readAppearance } from '../video/appearance.js';
+import { CaptionFinder } from './caption-finder.js';
+import { fieldOrderOf, isField, wovenAppearance } from './interlacing.js';
 
 const SAMPLED_PACKETS = 60;
 const MAX_STILL_FRAMES = 8;
 /** A recording may begin anywhere in a long GOP. */
 const MAX_PACKETS_BEFORE_FRAME = 3000;
+/** Each of their frames says how it was scanned. A film on a DVD is progressive, whatever its container says. */
+const SCAN_STATING_CODECS = ['mpeg1video', 'mpeg2video', 'vc1'];
 
 /** The source's stream, where players can take it as it is. */
 export interface CopyCandidate extends CopyableStream {
   codec: VideoCodecName;
+  correction?: Pick<VideoCopy, 'revision' | 'isWithheld'>;
 }
 
 export interface VideoFacts {
@@ -26,12 +32,18 @@ export interface VideoFacts {
   /** The first packet that has a time, to match an index against. */
   firstPacket: { ticks: number; byte: number };
   copy: CopyCandidate | undefined;
+  /** Is to be shown every further packet that the probe reads. */
+  captions: CaptionFinder;
+  /** libav gives it a field order, though its frames are not marked as interlaced. */
+  mayBeInterlaced: boolean;
 }
 
 /** Learns what it can from a video track's first packets and first frame. */
 export class VideoHead {
   readonly #stream: Stream;
+  readonly #codec: string;
   readonly #decoder: CodecContext;
+  readonly #captions: CaptionFinder;
   /** Unset for a codec that is never copied. */
   readonly #copy: { codec: VideoCodecName; inspector: StreamInspector } | undefined;
   readonly #times: number[] = [];
@@ -39,6 +51,9 @@ export class VideoHead {
   #firstFrame: { ticks: number; appearance: Appearance; isCopyable: boolean } | undefined;
   #packets = 0;
   #untimed = false;
+  #x264Build: number | undefined;
+  #statesScan: boolean;
+  #hasFields = false;
 
   constructor(stream: Stream) {
     const { codecpar } = stream;
@@ -48,8 +63,11 @@ export class VideoHead {
       throw new Problem('not-media', `Weir has no decoder for the video codec ${codec}.`);
     }
     this.#stream = stream;
+    this.#codec = avGetCodecName(codecpar.codecId) ?? 'unknown';
+    this.#captions = new CaptionFinder(this.#codec);
+    this.#statesScan = SCAN_STATING_CODECS.includes(this.#codec);
     this.#decoder = openDecoder(codecpar, 1);
-    const codec = findVideoCopyCodec(avGetCodecName(codecpar.codecId) ?? '');
+    const codec = findVideoCopyCodec(this.#codec);
     const extradata = codecpar.extradata ?? Buffer.alloc(0);
     this.#copy = codec && { codec, inspector: VIDEO_CODECS[codec].copy.inspect(extradata) };
   }
@@ -70,7 +88,9 @@ export class VideoHead {
       this.#firstPacket ??= { ticks, byte: read.byte };
     }
     this.#copy?.inspector.add(read.packet.data ?? Buffer.alloc(0));
+    this.#captions.addPacket(read.packet);
     if (!this.#firstFrame) {
+      this.#readAvcMessages(read);
       this.#look(decode(this.#decoder, read.packet).frames);
     }
   }
@@ -83,21 +103,46 @@ export class VideoHead {
       throw new Problem('damaged', 'No frame could be decoded. The file is damaged, or still being copied.');
     }
     const { codecpar, index } = this.#stream;
-    const track = {
+    const track: VideoTrack = {
       stream: index,
-      codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
+      codec: this.#codec,
       ...this.#firstFrame.appearance,
       frameTicks: usualFrameTicks(this.#times),
       isStill: this.#packets <= MAX_STILL_FRAMES,
       reorderDepth: Math.max(codecpar.videoDelay, this.#decoder.hasBFrames),
+      ...(this.#x264Build && { x264Build: this.#x264Build, revision: 2 }),
+      ...(this.#hasFields && {
+        ...wovenAppearance(this.#firstFrame.appearance),
+        interlacing: 'fields',
+        revision: 2,
+      }),
     };
     const wouldStall = track.isStill && track.reorderDepth > 0;
-    const copy = this.#firstFrame.isCopyable && !wouldStall ? this.#copyCandidate() : undefined;
-    return { track, startTicks: this.#firstFrame.ticks, firstPacket: this.#firstPacket, copy };
+    const copy =
+      this.#firstFrame.isCopyable && !wouldStall && !track.x264Build ? this.#copyCandidate() : undefined;
+    return {
+      track,
+      startTicks: this.#firstFrame.ticks,
+      firstPacket: this.#firstPacket,
+      copy,
+      captions: this.#captions,
+      mayBeInterlaced: !this.#statesScan && fieldOrderOf(codecpar) !== undefined,
+    };
   }
 
   close(): void {
     this.#decoder.freeContext();
+  }
+
+  #readAvcMessages({ packet }: SourcePacket): void {
+    if (this.#codec === 'h264') {
+      const { extradata, profile } = this.#stream.codecpar;
+      const { lengthBytes } = readFraming(extradata ?? Buffer.alloc(0));
+      const units = splitUnits(packet.data ?? Buffer.alloc(0), lengthBytes) ?? [];
+      // libav keeps constraint flags above the profile's own byte.
+      this.#x264Build ??= faultyX264Build(units, profile & 0xff);
+      this.#statesScan ||= units.some(hasPictureTiming);
+    }
   }
 
   #look(frames: Frame[]): void {
@@ -107,7 +152,10 @@ export class VideoHead {
         const appearance = readAppearance(this.#stream, frame);
         const isCopyable = this.#copy !== undefined && playsAsCoded(this.#copy.codec, frame, appearance);
         this.#firstFrame = { ticks, appearance, isCopyable };
+        this.#statesScan ||= frame.hasFlags(AV_FRAME_FLAG_INTERLACED);
+        this.#hasFields = isField(this.#codec, frame, appearance);
       }
+      this.#captions.addFrame(frame);
       frame.free();
     }
     checkFrameSize(

@@ -1,10 +1,12 @@
+import type { Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { VideoFragmenter } from '../../cmaf/video-fragments.js';
 import type { SegmentOutcome, VideoJob } from '../../job.js';
+import { frameStepOf } from '../../ladder.js';
 import { toTicks } from '../../ticks.js';
 import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import type { JobContext, Steps } from '../steps.js';
-import type { DecodedFrame } from './video-decoder.js';
+import type { DecodedFrame } from './deinterlacer.js';
 import type { VideoReader } from './video-reader.js';
 
 /** A segment begins with the first frame this soon after its boundary, or else repeats the one on show. */
@@ -16,6 +18,12 @@ const CONCEALMENT_TICKS = toTicks(0.5);
 
 /** Scaling down to this share of the pixels smooths block edges as well as the decoder would. */
 const HASTY_PIXEL_SHARE = 0.5;
+
+interface FrameSink {
+  show(decoded: DecodedFrame, ticks: number): void;
+  /** Adds a frame's captions to the frame on show, which is itself or the one that stays in its place. */
+  caption(decoded: DecodedFrame): void;
+}
 
 /** Both neighbours of a boundary apply this to the same frame, so they meet exactly. */
 function boundaryAt(boundaryTicks: number, nextTicks: number | undefined): number {
@@ -31,31 +39,50 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   const scaler = reader.scalerFor(job, context.threads);
   const fragments = new VideoFragmenter(job.index, context.sendFragment);
   const encoder = LIBAV_VIDEO_CODECS[job.rung.codec].openEncoder(job.rung, job.video, context.threads);
-  const show = (decoded: DecodedFrame, ticks: number) => {
-    const frame = scaler.scale(decoded.frame, ticks);
-    try {
-      fragments.expect(ticks);
-      fragments.add(encoder.push(frame));
-    } finally {
-      frame.free();
+  const hasCaptions = job.video.captionChannels !== undefined;
+  let onShow: { frame: Frame; captions: Buffer[] } | undefined;
+  const encodeOnShow = () => {
+    if (onShow) {
+      fragments.add(encoder.push(onShow.frame, hasCaptions ? Buffer.concat(onShow.captions) : undefined));
+      onShow.frame.free();
+      onShow = undefined;
     }
   };
+  const sink: FrameSink = {
+    show(decoded, ticks) {
+      encodeOnShow();
+      onShow = { frame: scaler.scale(decoded.frame, ticks), captions: [] };
+      fragments.expect(ticks);
+      // With captions it has to wait for those of the frames that are dropped after it.
+      if (!hasCaptions) {
+        encodeOnShow();
+      }
+    },
+    caption({ captions }) {
+      if (captions) {
+        onShow?.captions.push(captions);
+      }
+    },
+  };
   try {
-    const { endTicks, concealed } = yield* showFrames(job, reader, show);
+    const { endTicks, concealed } = yield* showFrames(job, reader, sink);
+    encodeOnShow();
     fragments.finish(encoder.push(null), endTicks);
     return { kind: 'segment', making: job.derivedFrom ? 'derived' : 'transcode', concealed };
   } finally {
+    onShow?.frame.free();
     encoder.close();
   }
 }
 
-/** Calls `show` for each frame of the segment, at least once. */
+/** Shows each frame of the segment, and at least one. */
 function* showFrames(
   { range, rung, video }: VideoJob,
   reader: VideoReader,
-  show: (decoded: DecodedFrame, ticks: number) => void,
+  sink: FrameSink,
 ): Steps<{ endTicks: number; concealed: boolean }> {
   const limitTicks = range.endTicks + (range.isLast ? LAST_SEGMENT_OVERRUN_TICKS : 0);
+  const frameStep = frameStepOf(rung.encoding);
   const followsLongLoss = (next: DecodedFrame | undefined) =>
     reader.hasLossAhead &&
     (next?.ticks ?? range.endTicks) - (reader.shown?.ticks ?? range.startTicks) > CONCEALMENT_TICKS;
@@ -68,7 +95,7 @@ function* showFrames(
     if (!held) {
       throw new Problem('damaged', 'No frame could be decoded for this part of the file.');
     }
-    show(held, range.startTicks);
+    sink.show(held, range.startTicks);
     lastTicks = range.startTicks;
   }
   while (next && next.ticks < limitTicks) {
@@ -76,12 +103,17 @@ function* showFrames(
     reader.take();
     next = yield* reader.peek();
     concealed ||= followsLongLoss(next);
+    // The last frame is kept, unless that would take the rung past 60 frames a second.
+    const lastEndTicks = rung.encoding.frameStep
+      ? (reader.endTicks ?? decoded.ticks + video.frameTicks)
+      : Infinity;
     // Going by time, not by count, spares a frame that stays on show where the rate drops.
-    const brief = next !== undefined && next.ticks - lastTicks < 2.5 * video.frameTicks;
-    if (!(rung.encoding.halved && brief)) {
-      show(decoded, decoded.ticks);
+    const brief = (next?.ticks ?? lastEndTicks) - lastTicks < (frameStep + 0.5) * video.frameTicks;
+    if (!(frameStep > 1 && brief)) {
+      sink.show(decoded, decoded.ticks);
       lastTicks = decoded.ticks;
     }
+    sink.caption(decoded);
     yield;
   }
   if (range.isLast) {

@@ -11,7 +11,7 @@ import type { SourceFeed } from './video-feed.js';
 const NEXT_KEYFRAME_FACTOR = 1.25;
 
 interface SourceFrame extends CodedFrame {
-  /** Well formed, timed, visible and undamaged. */
+  /** Well formed, timed, visible, undamaged, and of the stream that the init segment describes. */
   isIntact: boolean;
 }
 
@@ -27,7 +27,10 @@ export class RemuxReader implements Reader {
   constructor(job: VideoJob, feed: SourceFeed) {
     this.readerKey = job.readerKey;
     this.#feed = feed;
-    this.#repackage = VIDEO_CODECS[job.rung.codec].copy.repackager(feed.extradata);
+    this.#repackage = VIDEO_CODECS[job.rung.codec].copy.repackager(
+      feed.extradata,
+      Buffer.from(job.rung.config, 'base64'),
+    );
   }
 
   /**
@@ -87,11 +90,14 @@ export class RemuxReader implements Reader {
   }
 }
 
-function toSourceFrame(read: SourcePacket, { data, isKey, hasFrame }: RepackagedSample): SourceFrame {
+function toSourceFrame(
+  read: SourcePacket,
+  { data, isKey, hasFrame, fitsConfig }: RepackagedSample,
+): SourceFrame {
   return {
     data,
     time: read.ticks ?? read.decodeTicks ?? -Infinity,
     isKey,
-    isIntact: hasFrame && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
+    isIntact: hasFrame && fitsConfig && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
   };
 }

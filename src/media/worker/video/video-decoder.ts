@@ -1,19 +1,11 @@
-import { AV_FRAME_FLAG_INTERLACED } from 'node-av/constants';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
-import { TICKS_PER_SECOND } from '../../ticks.js';
-import { FrameFilter } from '../libav/filter.js';
 import { decode, knownTime } from '../libav/libav.js';
+import { type DecodedFrame, type Deinterlacer, openDeinterlacer } from './deinterlacer.js';
+import type { VideoFeed } from './video-feed.js';
 
 /** Shorter damage is played through. About ten seconds of frames. */
 const MAX_FAILURES_IN_A_ROW = 300;
-/** One frame out for each frame in, at the same time. bwdif doubles the time base. */
-const DEINTERLACE = ['bwdif=mode=send_frame:deint=interlaced', `settb=1/${TICKS_PER_SECOND}`];
-
-export interface DecodedFrame {
-  frame: Frame;
-  ticks: number;
-}
 
 /** Turns packets into progressive frames whose times only rise. */
 export class VideoDecoder {
@@ -21,18 +13,17 @@ export class VideoDecoder {
   lossTicks = -Infinity;
   readonly threads: number;
   readonly #decoder: CodecContext;
-  readonly #deinterlacer: FrameFilter;
+  readonly #deinterlacer: Deinterlacer;
   readonly #frameTicks: number;
-  #interlaced = false;
   #isSkipping = false;
   #lastTicks: number | undefined;
   #failures = 0;
 
-  constructor(decoder: CodecContext, frameTicks: number, threads: number) {
+  constructor(feed: VideoFeed, frameTicks: number, threads: number) {
     this.threads = threads;
-    this.#decoder = decoder;
+    this.#decoder = feed.openDecoder(threads);
     this.#frameTicks = frameTicks;
-    this.#deinterlacer = new FrameFilter(() => DEINTERLACE, threads);
+    this.#deinterlacer = openDeinterlacer(feed.interlacing, threads);
   }
 
   /**
@@ -41,7 +32,7 @@ export class VideoDecoder {
    */
   push(packet: Packet | null, isUnwanted = false): DecodedFrame[] {
     // Deinterlacing looks at a frame's neighbours, and only a frame shows whether it is needed.
-    const isProgressive = this.#lastTicks !== undefined && !this.#interlaced;
+    const isProgressive = this.#lastTicks !== undefined && !this.#deinterlacer.isActive;
     if (this.#isSkipping !== (isUnwanted && isProgressive)) {
       this.#isSkipping = !this.#isSkipping;
       this.#decoder.setOption('skip_frame', this.#isSkipping ? 'noref' : 'default');
@@ -61,7 +52,7 @@ export class VideoDecoder {
     if (!packet) {
       progressive.push(...this.#deinterlacer.drain());
     }
-    return progressive.map((frame) => ({ frame, ticks: Number(frame.pts) }));
+    return progressive;
   }
 
   /** Non-reference frames then go without deblocking, so the loss cannot spread. */
@@ -83,7 +74,7 @@ export class VideoDecoder {
     this.#decoder.freeContext();
   }
 
-  #accept(frame: Frame): Frame[] {
+  #accept(frame: Frame): DecodedFrame[] {
     const last = this.#lastTicks;
     // AVI and MPEG program streams leave some frames without a time.
     const ticks =
@@ -94,14 +85,6 @@ export class VideoDecoder {
     }
     this.#lastTicks = ticks;
     frame.pts = BigInt(Math.round(ticks));
-    this.#interlaced ||= frame.hasFlags(AV_FRAME_FLAG_INTERLACED);
-    if (!this.#interlaced) {
-      return [frame];
-    }
-    try {
-      return this.#deinterlacer.push(frame);
-    } finally {
-      frame.free();
-    }
+    return this.#deinterlacer.push(frame);
   }
 }

@@ -5,7 +5,7 @@ import { TRACK_ID } from '../../cmaf/fragment.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { FragmentReader, NO_DEFAULTS } from '../../index/mp4-fragments.js';
 import type { Mp4Sample } from '../../index/mp4-tables.js';
-import type { Container, SeekPoint, VideoTrack } from '../../source-info.js';
+import type { Container, Interlacing, SeekPoint, VideoTrack } from '../../source-info.js';
 import type { Rung } from '../../title.js';
 import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import { Demuxer } from '../libav/demuxer.js';
@@ -23,6 +23,7 @@ export interface VideoFeed {
   readonly endTicks?: number;
   /** Whether every packet has its own time, and a frame that is marked as non-reference surely is one. */
   readonly maySkipNonReference: boolean;
+  readonly interlacing?: Interlacing | undefined;
   openDecoder(threads: number): CodecContext;
   /** With no point, goes to the start. Returns whether it could. */
   seek(point: SeekPoint | undefined): boolean;
@@ -41,9 +42,14 @@ export class SourceFeed implements VideoFeed {
     this.#demuxer.select([video.stream]);
     // With several temporal layers, an HEVC frame that its own layer does not need may serve a higher one.
     const hasOneLayer = this.extradata[0] === 1 && (((this.extradata[21] ?? 0) >> 3) & 7) === 1;
+    // The HEVC decoder would hand a skipped frame's captions to the next one.
     this.maySkipNonReference =
       this.#demuxer.traits.selfDescribing === true &&
-      (video.codec === 'h264' || (video.codec === 'hevc' && hasOneLayer));
+      (video.codec === 'h264' || (video.codec === 'hevc' && hasOneLayer && !video.captionChannels));
+  }
+
+  get interlacing(): Interlacing | undefined {
+    return this.#video.interlacing;
   }
 
   get extradata(): Buffer {
@@ -54,7 +60,8 @@ export class SourceFeed implements VideoFeed {
     const { codecpar } = this.#demuxer.stream(this.#video.stream);
     // Left to find this out for itself, the H.264 decoder drops the first frames that come out of order.
     codecpar.videoDelay = this.#video.reorderDepth;
-    return openDecoder(codecpar, threads);
+    const { x264Build } = this.#video;
+    return openDecoder(codecpar, threads, x264Build ? { x264_build: x264Build } : {});
   }
 
   seek(point: SeekPoint | undefined): boolean {

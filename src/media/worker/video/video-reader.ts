@@ -2,8 +2,9 @@ import { type ImageJob, type ReadPlan, ticksSaved, type VideoJob } from '../../j
 import type { SeekPoint } from '../../source-info.js';
 import type { Reader } from '../readers.js';
 import type { Steps } from '../steps.js';
+import type { DecodedFrame } from './deinterlacer.js';
 import { Scaler } from './scaler.js';
-import { type DecodedFrame, VideoDecoder } from './video-decoder.js';
+import { VideoDecoder } from './video-decoder.js';
 import type { VideoFeed } from './video-feed.js';
 
 /** A place in a stream of frames. It outlives its job, so that the next piece goes on from there. */
@@ -30,7 +31,7 @@ export class VideoReader implements Reader {
     this.#feed = feed;
     this.#frameTicks = job.video.frameTicks;
     try {
-      this.#decoder = new VideoDecoder(feed.openDecoder(threads), job.video.frameTicks, threads);
+      this.#decoder = new VideoDecoder(feed, job.video.frameTicks, threads);
     } catch (error) {
       feed.close();
       throw error;
@@ -67,7 +68,7 @@ export class VideoReader implements Reader {
     // A decoder's threads can only change where it starts afresh, which at a keyframe costs little.
     const rethreads = !saved && threads !== this.#decoder.threads;
     if (rethreads) {
-      const decoder = new VideoDecoder(this.#feed.openDecoder(threads), this.#frameTicks, threads);
+      const decoder = new VideoDecoder(this.#feed, this.#frameTicks, threads);
       this.#decoder.close();
       this.#decoder = decoder;
     }

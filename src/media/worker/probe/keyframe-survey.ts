@@ -1,0 +1,143 @@
+import { AV_PKT_DATA_NEW_EXTRADATA } from 'node-av/constants';
+import type { CodecParameters, Packet } from 'node-av/lib';
+import { sequenceHeaderReader } from '../../codecs/sequence-header.js';
+import type { Gop, TrackIndex } from '../../index/gops.js';
+import type { Size } from '../../source-info.js';
+import type { Demuxer, SourcePacket } from '../libav/demuxer.js';
+import { decode, openDecoder } from '../libav/libav.js';
+import type { Steps } from '../steps.js';
+import { aspectOf } from '../video/appearance.js';
+import type { VideoFacts } from './video-head.js';
+
+/** Each may be a request to a remote origin. */
+const SAMPLED_KEYFRAMES = 16;
+/** Up to this size, all of a video's keyframes cost about as much to fetch as a sample of a film's. */
+const SMALL_VIDEO_BYTES = 8 * 1024 * 1024;
+const SAMPLED_KEYFRAMES_OF_SMALL_VIDEO = 256;
+/** A seek can land a GOP early. */
+const MAX_PACKETS_BEFORE_KEYFRAME = 1000;
+/** About a second of frames. */
+const CAPTION_PACKETS = 30;
+
+export interface FrameShape extends Size {
+  /** As `bitstreamAspect`. */
+  aspect: number;
+}
+
+/** What keyframes from all over a video say of it. */
+export interface KeyframeSurvey {
+  /** The shape at each, and for how long it is taken to hold. */
+  stretches: { shape: FrameShape; durationTicks: number }[];
+  /**
+   * `joined` if a keyframe has other parameter sets than the copy's init segment. `unknown` if
+   * keyframes bring their own and not all were read.
+   */
+  sequence: 'single' | 'joined' | 'unknown';
+}
+
+/** Also shows what it reads to the video's caption finder. */
+export function* surveyKeyframes(
+  demuxer: Demuxer,
+  video: VideoFacts,
+  { gops, endTicks }: TrackIndex,
+  seeksByByte: boolean,
+): Steps<KeyframeSurvey> {
+  const { track, copy, captions } = video;
+  const { extradata } = demuxer.stream(track.stream).codecpar;
+  const readHeader = sequenceHeaderReader(track.codec, extradata ?? Buffer.alloc(0));
+  const survey: KeyframeSurvey = { stretches: [], sequence: 'single' };
+  if (!readHeader || gops.length < 2) {
+    return survey;
+  }
+  const headerOf = (packet: Packet, data: Buffer) =>
+    (packet.getSideData(AV_PKT_DATA_NEW_EXTRADATA) ?? readHeader(data)).toString('hex');
+  const keyframeOf = (gop: Gop) => readKeyframe(demuxer, track.stream, gop, seeksByByte);
+  demuxer.select([track.stream]);
+
+  // Most MP4 and Matroska files keep one header for all, and are spared the reads.
+  let hasHeaders = false;
+  for (const gop of [0, gops.length >> 1, gops.length - 1].flatMap((place) => gops[place] ?? [])) {
+    const read: SourcePacket | undefined = hasHeaders ? undefined : yield* keyframeOf(gop);
+    hasHeaders ||= read !== undefined && headerOf(read.packet, read.packet.data ?? Buffer.alloc(0)) !== '';
+  }
+  const sampled = hasHeaders || captions.isCarried ? sampleEvenly(gops) : [];
+  if (hasHeaders && sampled.length < gops.length) {
+    survey.sequence = 'unknown';
+  }
+
+  const shapes = new Map<string, FrameShape>();
+  let shape: FrameShape = { ...track.coded, aspect: track.bitstreamAspect };
+  for (const [index, gop] of sampled.entries()) {
+    const read = yield* keyframeOf(gop);
+    if (!read) {
+      continue;
+    }
+    const data = read.packet.data ?? Buffer.alloc(0);
+    const header = headerOf(read.packet, data);
+    if (header !== '') {
+      const { codecpar } = demuxer.stream(track.stream);
+      shape = shapes.get(header) ?? (index === 0 ? shape : decodeShape(codecpar, read.packet)) ?? shape;
+      shapes.set(header, shape);
+    }
+    survey.stretches.push({ shape, durationTicks: (sampled[index + 1]?.ticks ?? endTicks) - gop.ticks });
+    if (copy && !copy.fitsConfig(data)) {
+      survey.sequence = 'joined';
+    }
+    captions.addPacket(read.packet);
+    for (let count = 0; captions.isCarried && count < CAPTION_PACKETS; count++) {
+      const next = demuxer.read();
+      if (!next) {
+        break;
+      }
+      captions.addPacket(next.packet);
+      yield;
+    }
+    yield;
+  }
+  return survey;
+}
+
+/** The first and the last are among them. */
+function sampleEvenly(gops: readonly Gop[]): Gop[] {
+  const isSmall = gops.reduce((sum, gop) => sum + gop.sizeBytes, 0) <= SMALL_VIDEO_BYTES;
+  const count = Math.min(gops.length, isSmall ? SAMPLED_KEYFRAMES_OF_SMALL_VIDEO : SAMPLED_KEYFRAMES);
+  const places = Array.from({ length: count }, (_, nth) => (nth * (gops.length - 1)) / (count - 1));
+  return places.flatMap((place) => gops[Math.round(place)] ?? []);
+}
+
+function* readKeyframe(
+  demuxer: Demuxer,
+  stream: number,
+  { ticks, byte }: Gop,
+  seeksByByte: boolean,
+): Steps<SourcePacket | undefined> {
+  const isThere = demuxer.seek(stream, seeksByByte ? { ticks, byte } : { ticks });
+  for (let count = 0; isThere && count < MAX_PACKETS_BEFORE_KEYFRAME; count++) {
+    const read = demuxer.read();
+    // Where a clock jumps, the index's times are not the packets'.
+    if (!read || (read.isKey && (seeksByByte || (read.ticks ?? ticks) >= ticks))) {
+      return read;
+    }
+    yield;
+  }
+  return undefined;
+}
+
+/** Undefined for a keyframe that does not decode alone. */
+function decodeShape(parameters: CodecParameters, keyframe: Packet): FrameShape | undefined {
+  const decoder = openDecoder(parameters, 1);
+  try {
+    const frames = [...decode(decoder, keyframe).frames, ...decode(decoder, null).frames];
+    const shapes = frames.map((frame) => ({
+      width: frame.width,
+      height: frame.height,
+      aspect: aspectOf(frame),
+    }));
+    for (const frame of frames) {
+      frame.free();
+    }
+    return shapes[0];
+  } finally {
+    decoder.freeContext();
+  }
+}

@@ -1,0 +1,89 @@
+import type { SourceBytes } from '../../index/bytes.js';
+import type { TrackIndex } from '../../index/gops.js';
+import { frameStepWithinLimit } from '../../ladder.js';
+import type { Size, VideoTrack } from '../../source-info.js';
+import type { Demuxer } from '../libav/demuxer.js';
+import type { Steps } from '../steps.js';
+import { turnsSideways } from '../video/appearance.js';
+import { statedFieldOrder } from './interlacing.js';
+import { type FrameShape, type KeyframeSurvey, surveyKeyframes } from './keyframe-survey.js';
+import type { VideoFacts } from './video-head.js';
+
+/** A larger size that is shown for less of the time is not worth upscaling all the rest. */
+const MIN_LARGER_SHARE = 0.1;
+/** With fewer pixels than this many times the first frame's, it would not make a rung of its own. */
+const MIN_LARGER_PIXELS = 1.3;
+
+export interface IndexedVideo {
+  index: TrackIndex;
+  isScanned: boolean;
+  seeksByByte: boolean;
+}
+
+/** Corrects what a video's first frames suggest by what the container and the rest of the video say. */
+export function* describeWholeVideo(
+  demuxer: Demuxer,
+  bytes: SourceBytes,
+  video: VideoFacts,
+  { index, isScanned, seeksByByte }: IndexedVideo,
+): Steps<VideoFacts> {
+  const survey = yield* surveyKeyframes(demuxer, video, index, seeksByByte);
+  const track = { ...video.track, captionChannels: video.captions.channels(isScanned) };
+
+  const larger = track.crop || track.interlacing ? undefined : largerShape(survey, track.coded);
+  if (larger) {
+    Object.assign(track, resized(track, larger), { revision: 2 });
+  }
+  const stated = video.mayBeInterlaced ? statedFieldOrder(bytes, demuxer.format, track.stream) : undefined;
+  if (stated) {
+    track.interlacing = stated;
+    track.revision = 2;
+  }
+  const isTooFast = frameStepWithinLimit(track.frameTicks) > 1;
+  if (isTooFast || track.captionChannels) {
+    track.rungRevision = 2;
+  }
+
+  const copy = larger || stated ? undefined : video.copy;
+  // A scan has held every keyframe against the init segment already.
+  const sequence = isScanned ? 'single' : survey.sequence;
+  if (copy && (isTooFast || sequence !== 'single')) {
+    // Where the sequence is unknown, a GOP that was not read may have to be encoded in its place.
+    const correction = { revision: 2, isWithheld: isTooFast || sequence === 'joined' };
+    return { ...video, track, copy: { ...copy, correction } };
+  }
+  return { ...video, track, copy };
+}
+
+/** The largest shape that the video reaches or passes for a fair share of its time, if the first is clearly smaller. */
+function largerShape({ stretches }: KeyframeSurvey, first: Size): FrameShape | undefined {
+  const pixels = ({ width, height }: Size) => width * height;
+  const totalTicks = stretches.reduce((sum, { durationTicks }) => sum + durationTicks, 0);
+  let ticks = 0;
+  for (const { shape, durationTicks } of stretches.toSorted((a, b) => pixels(b.shape) - pixels(a.shape))) {
+    ticks += durationTicks;
+    if (ticks >= MIN_LARGER_SHARE * totalTicks) {
+      return pixels(shape) >= MIN_LARGER_PIXELS * pixels(first) ? shape : undefined;
+    }
+  }
+  return undefined;
+}
+
+function resized(
+  { displayed, orientation, bitstreamAspect }: VideoTrack,
+  { width, height, aspect }: FrameShape,
+): Pick<VideoTrack, 'coded' | 'displayed' | 'bitstreamAspect'> {
+  const turned = (size: Size) =>
+    turnsSideways(orientation) ? { width: size.height, height: size.width } : size;
+  const first = turned(displayed);
+  // Whatever stretch the container adds to the bitstream's own shape applies here too.
+  const stretch = first.width / first.height / bitstreamAspect;
+  return {
+    coded: { width, height },
+    displayed: turned({
+      width: Math.round(height * aspect * (Math.abs(stretch - 1) < 0.01 ? 1 : stretch)),
+      height,
+    }),
+    bitstreamAspect: aspect,
+  };
+}
