@@ -105,13 +105,13 @@ test('the live view shows viewers, savings, storage against the whole ladder, an
       .locator('dd')
       .first()
       .textContent();
-  await expect
-    .poll(
-      async () => (await Promise.all(['one', 'two'].map((name) => getAs(name, url)))) && figure('Viewers'),
-    )
-    .toMatch(/^[2-3]$/);
-  await expect.poll(() => figure('CPU saved')).toMatch(/^(?!0 s)[\d.]+ s$/);
-  await page.getByRole('img', { name: /^Responses a second: memory (?!0,)/ }).waitFor();
+  // The figures are of the latest second, so the viewers go on asking.
+  const whileWatched = (read) =>
+    expect.poll(async () => (await Promise.all(['one', 'two'].map((name) => getAs(name, url)))) && read());
+  await whileWatched(() => figure('Viewers')).toMatch(/^[2-3]$/);
+  await whileWatched(() => figure('CPU saved')).toMatch(/^(?!0 s)[\d.]+ s$/);
+  const responses = page.getByRole('img', { name: /^Responses a second: memory (?!0,)/ });
+  await whileWatched(() => responses.isVisible()).toBe(true);
   await shows(page, /The cache takes \S+ of that. An estimate for 3 files/);
   expect(await page.locator('.events').textContent()).toMatch(/warning.*not.*<b>broken\.mp4/i);
   expect(faults).toEqual([]);

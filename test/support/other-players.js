@@ -41,11 +41,15 @@ async function playThrough(url, seekSeconds) {
         player.setRepresentationForTypeById('video', 'source');
       }
     });
+    const hasText = new Promise((resolve) =>
+      player.on('fragmentLoadingCompleted', ({ request }) => request.mediaType === 'text' && resolve()),
+    );
     player.initialize(video, url, false);
+    await Promise.all([hasText, next('canplay')]);
   } else {
     video.src = url;
+    await next('canplay');
   }
-  await next('canplay');
   video.playbackRate = 4;
   await Promise.all([next('ended'), video.play()]);
   const frames = video.getVideoPlaybackQuality().totalVideoFrames;
@@ -142,7 +146,7 @@ export async function playInGstreamer(url, startSeconds = 0) {
     [
       ...['--use-playbin3', '--no-interactive', '--verbose', '--flags=video+audio+text'],
       ...['--videosink', sink, '--audiosink', 'fakesink'],
-      ...(startSeconds > 0 ? ['--accurate-seeks', '--start-position', String(startSeconds)] : []),
+      ...(startSeconds > 0 ? ['--start-position', String(startSeconds)] : []),
       url,
     ],
     { timeout: 100_000, maxBuffer: 2 ** 26 },
