@@ -88,8 +88,8 @@ export function withExclusions(origin: Origin, exclusions: Exclusions): Origin {
         next,
       };
     },
-    async namesIn(folder, prefix) {
-      return (await origin.namesIn(folder, prefix))?.filter((name) => isKept(folder, name));
+    async namesIn(folder, prefix, anyCase) {
+      return (await origin.namesIn(folder, prefix, anyCase))?.filter((name) => isKept(folder, name));
     },
   };
 }

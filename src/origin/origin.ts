@@ -11,8 +11,11 @@ export interface Origin {
   stat(path: string, known?: FileState): Promise<OriginFile>;
   /** One page of a folder's media and subfolders. `''` is the top. */
   list(folder: string, cursor?: string): Promise<Listing>;
-  /** The names of the files in a folder that begin with a prefix, or undefined if it cannot be listed. */
-  namesIn(folder: string, prefix: string): Promise<string[] | undefined>;
+  /**
+   * The names of a folder's files and subfolders that begin with a prefix, or undefined if it cannot be listed.
+   * @param anyCase More prefixes, whose letter case does not matter. A parent of release 0.1.0 ignores them.
+   */
+  namesIn(folder: string, prefix: string, anyCase?: string[]): Promise<string[] | undefined>;
   /** Every byte that is read passes through it. */
   readonly limiter: BandwidthLimiter;
   /** Set for an origin across a network, whose bytes are worth caching. */

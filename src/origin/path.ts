@@ -13,6 +13,20 @@ export function joinPath(folder: string, name: string): string {
   return folder === '' ? name : `${folder}/${name}`;
 }
 
+/** The same for two names that differ only in letter case or Unicode form. */
+function foldCase(name: string): string {
+  return name.normalize().toUpperCase();
+}
+
+/** Tells the names that `Origin.namesIn` is asked for. */
+export function prefixMatcher(prefix: string, anyCase: readonly string[] = []): (name: string) => boolean {
+  const [exact, folded] = [prefix.normalize(), anyCase.map(foldCase)];
+  return (name) => {
+    const foldedName = foldCase(name);
+    return name.normalize().startsWith(exact) || folded.some((each) => foldedName.startsWith(each));
+  };
+}
+
 /** This also covers `.` and `..`. */
 export function isHidden(name: string): boolean {
   return name.startsWith('.');

@@ -101,8 +101,8 @@ export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
       body: [await vod.read(pathOf(path), version, offset, length)],
     })),
     handling(LIST, async ({ folder, cursor }) => ({ head: await origin.list(folderOf(folder), cursor) })),
-    handling(NAMES, async ({ folder, prefix }) => ({
-      head: { names: await origin.namesIn(folderOf(folder), prefix) },
+    handling(NAMES, async ({ folder, prefix, anyCase }) => ({
+      head: { names: await origin.namesIn(folderOf(folder), prefix, anyCase) },
     })),
     handling(RAW, async (question, onClose) => {
       const { status, fields, payload } = await answerRaw(question, onClose);

@@ -97,7 +97,7 @@ export const LIST = operation(
 
 export const NAMES = operation(
   'names',
-  z.object({ folder: path, prefix: path }),
+  z.object({ folder: path, prefix: path, anyCase: z.array(path).max(4).optional() }),
   z.object({ names: z.array(path).optional() }),
 );
 

@@ -74,8 +74,8 @@ export class FolderOrigin implements Origin {
     return this.#reader.call('list', folder, cursor);
   }
 
-  namesIn(folder: string, prefix: string): Promise<string[]> {
-    return this.#reader.call('namesIn', folder, prefix);
+  namesIn(folder: string, prefix: string, anyCase: string[] = []): Promise<string[]> {
+    return this.#reader.call('namesIn', folder, prefix, anyCase);
   }
 
   async #check(folder: string, ifMissing: string): Promise<void> {

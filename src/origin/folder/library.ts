@@ -7,7 +7,7 @@ import { errorCode, isProblem, Problem } from '../../problem.js';
 import { pageOf, sortEntries } from '../listing.js';
 import { isMediaName } from '../media-types.js';
 import type { ListEntry, Listing, SkippedEntry } from '../origin.js';
-import { isHidden, joinPath, noSuchFile } from '../path.js';
+import { isHidden, joinPath, noSuchFile, prefixMatcher } from '../path.js';
 import {
   type ByteString,
   findEntry,
@@ -121,8 +121,8 @@ export class Library implements Operations {
     return { entries: described.filter((entry) => entry !== undefined && 'kind' in entry), skipped, next };
   }
 
-  async namesIn(folder: string, prefix: string): Promise<string[]> {
-    const hasPrefix = (name: string) => name.normalize().startsWith(prefix.normalize());
+  async namesIn(folder: string, prefix: string, anyCase: string[]): Promise<string[]> {
+    const hasPrefix = prefixMatcher(prefix, anyCase);
     const entries = await this.#entriesOf(withSeparator(await this.#resolve(folder)));
     return entries.flatMap(({ name, bytes }) => [name, toEscapedText(bytes)].find(hasPrefix) ?? []);
   }

@@ -3,7 +3,7 @@ import { isProblem, Problem } from '../../problem.js';
 import { pageOf, sortEntries } from '../listing.js';
 import { isMediaName } from '../media-types.js';
 import type { ListEntry, Listing, Origin } from '../origin.js';
-import { encodePath, isHidden } from '../path.js';
+import { encodePath, isHidden, prefixMatcher } from '../path.js';
 import { RemoteOrigin } from './remote-origin.js';
 
 /** Long enough for the titles of one folder that are opened together to share a fetch. */
@@ -51,15 +51,13 @@ export class HttpOrigin extends RemoteOrigin implements Origin {
     };
   }
 
-  async namesIn(folder: string, prefix: string): Promise<string[] | undefined> {
+  async namesIn(folder: string, prefix: string, anyCase?: string[]): Promise<string[] | undefined> {
     const links = await this.#links(folder).catch((error) =>
       isProblem(error, 'not-found', 'origin-refused') ? [] : Promise.reject(error),
     );
-    const names = links.filter(
-      ({ name, isFile }) => isFile && name.normalize().startsWith(prefix.normalize()),
-    );
+    const names = links.map(({ name }) => name).filter(prefixMatcher(prefix, anyCase));
     // A page that does not even link to the title is not an index.
-    return names.length > 0 ? names.map(({ name }) => name) : undefined;
+    return names.length > 0 ? names : undefined;
   }
 
   /** @param isPaging A later page goes on in the index that the first was cut from. */

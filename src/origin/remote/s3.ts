@@ -4,7 +4,7 @@ import { isProblem, Problem, SetupError } from '../../problem.js';
 import { PAGE_ENTRIES } from '../listing.js';
 import { isMediaName } from '../media-types.js';
 import type { ListEntry, Listing, Origin } from '../origin.js';
-import { encodePath, isHidden, noSuchFile } from '../path.js';
+import { encodePath, isHidden, noSuchFile, prefixMatcher } from '../path.js';
 import { RemoteOrigin } from './remote-origin.js';
 import { type AwsIdentity, signS3, strictlyEncoded } from './sigv4.js';
 
@@ -65,15 +65,16 @@ export class S3Origin extends RemoteOrigin implements Origin {
     return { entries: entries.filter(({ kind, name }) => kind === 'folder' || isMediaName(name)), next };
   }
 
-  async namesIn(folder: string, prefix: string): Promise<string[] | undefined> {
+  /** S3 matches a prefix exactly, so in a folder of more than one page only the usual letter cases are found. */
+  async namesIn(folder: string, prefix: string, anyCase: string[] = []): Promise<string[] | undefined> {
     try {
-      let page = await this.#listPage(folder, prefix, undefined);
-      const entries = [...page.entries];
-      for (let pages = 1; page.next && pages < MAX_NAME_PAGES; pages++) {
-        page = await this.#listPage(folder, prefix, page.next);
-        entries.push(...page.entries);
+      const first = anyCase.length > 0 ? await this.#listPage(folder, '', undefined) : undefined;
+      if (first && !first.next) {
+        return first.entries.map(({ name }) => name).filter(prefixMatcher(prefix, anyCase));
       }
-      return entries.filter(({ kind }) => kind === 'file').map(({ name }) => name);
+      const spellings = [...new Set([prefix, ...anyCase.flatMap(usualCases)])];
+      const names = await Promise.all(spellings.map((each) => this.#namesBeginning(folder, each)));
+      return [...new Set(names.flat())];
     } catch (error) {
       // A policy may allow reading and not listing.
       return isProblem(error, 'origin-refused') ? undefined : Promise.reject(error);
@@ -82,6 +83,16 @@ export class S3Origin extends RemoteOrigin implements Origin {
 
   protected override urlOf(target: string): URL {
     return super.urlOf(strictlyEncoded(target));
+  }
+
+  async #namesBeginning(folder: string, prefix: string): Promise<string[]> {
+    let page = await this.#listPage(folder, prefix, undefined);
+    const entries = [...page.entries];
+    for (let pages = 1; page.next && pages < MAX_NAME_PAGES; pages++) {
+      page = await this.#listPage(folder, prefix, page.next);
+      entries.push(...page.entries);
+    }
+    return entries.map(({ name }) => name);
   }
 
   async #listPage(folder: string, namePrefix: string, cursor: string | undefined) {
@@ -113,6 +124,11 @@ export class S3Origin extends RemoteOrigin implements Origin {
       isEmpty: entries.length === 0 && !NextContinuationToken,
     };
   }
+}
+
+function usualCases(text: string): string[] {
+  const lower = text.toLowerCase();
+  return [lower, text.toUpperCase(), lower.replace(/^./u, (initial) => initial.toUpperCase())];
 }
 
 function parseListing(text: string) {

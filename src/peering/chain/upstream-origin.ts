@@ -94,11 +94,11 @@ export class UpstreamOrigin implements Origin, Remote {
     );
   }
 
-  namesIn(folder: string, prefix: string): Promise<string[] | undefined> {
+  namesIn(folder: string, prefix: string, anyCase?: string[]): Promise<string[] | undefined> {
     return this.#first(
       async ({ url }, options) =>
-        (await this.#client.call(url, NAMES, { folder, prefix }, options)).head.names,
-      ({ origin }) => origin.namesIn(folder, prefix),
+        (await this.#client.call(url, NAMES, { folder, prefix, anyCase }, options)).head.names,
+      ({ origin }) => origin.namesIn(folder, prefix, anyCase),
     );
   }
 
