@@ -6,6 +6,8 @@ export const MAX_FRAME_PIXELS = 8192 * 4352;
 const MAX_FRAME_SIDE = 8192;
 const MAX_DURATION_HOURS = 100;
 const MAX_AUDIO_TRACKS = 64;
+/** Later ones are left out. */
+export const MAX_CHAPTERS = 1000;
 /** The largest MP4 `moov` box or Matroska `Cues` element. A two-hour film has about 10 MB. */
 const MAX_INDEX_BYTES = 512 * 2 ** 20;
 

@@ -18,6 +18,14 @@ export interface SourceInfo {
   /** In the source's order. */
   audio: SourceAudio[];
   text: SourceText[];
+  /** In order of time, each lasting until the next. Unset if there are none. */
+  chapters?: Chapter[] | undefined;
+}
+
+export interface Chapter {
+  startTicks: number;
+  /** One line of plain text. */
+  title?: string | undefined;
 }
 
 /** Roughly where in the file some ascending times are. */
@@ -152,6 +160,8 @@ export interface SourceText extends TrackLabels, Revised {
   stream: number;
   codec: string;
   isForced: boolean;
+  /** Of ASS: a style in its header sets italic, bold, underline or a place. */
+  isStyled?: boolean | undefined;
   /** Every cue that shows at a time is stored within this reach of that time's video. */
   reach: { beforeTicks: number; afterTicks: number };
 }

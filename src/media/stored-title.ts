@@ -1,7 +1,15 @@
 import type { EncodingProfile } from './encoding-profile.js';
 import { planTimeline, present } from './presentation.js';
 import { FIRST_REVISION } from './revisions.js';
-import type { Container, FrameGrid, SeekPoint, SourceAudio, VideoCopy, VideoTrack } from './source-info.js';
+import type {
+  Chapter,
+  Container,
+  FrameGrid,
+  SeekPoint,
+  SourceAudio,
+  VideoCopy,
+  VideoTrack,
+} from './source-info.js';
 import type { AudioTrack, Encoding, Labels, ProbeResult, Rung, TextTrack } from './title.js';
 
 /**
@@ -19,6 +27,7 @@ interface StoredTitle {
   rungs: StoredRung[];
   audio: StoredAudio[];
   text: TextTrack[];
+  chapters?: Chapter[] | undefined;
   /** Released nodes leave it out. Their remux rung stands in, though it may declare more than the stream's rate. */
   copyableAvc?: (Omit<VideoCopy, 'codec' | 'config'> & Pick<StoredRung, 'avcConfig'>) | undefined;
 }
@@ -67,6 +76,7 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
     rungs: title.rungs.map(storeRung),
     audio: title.audio.map(storeAudio),
     text: title.text,
+    chapters: probe.source.chapters,
     copyableAvc: videoCopy && storeVideoCopy(videoCopy),
   };
   return Buffer.from(JSON.stringify(stored));
@@ -94,6 +104,7 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
       videoCopy,
       audio: stored.audio.map(parseAudio),
       text: stored.text.map(({ kind: _kind, id: _id, ...track }) => track),
+      chapters: stored.chapters,
     },
     encodedRungs: rungs.flatMap(({ kind, avcConfig, ...rung }) =>
       kind === 'encoded' ? { ...rung, kind, codec: 'h264', config: avcConfig } : [],

@@ -17,6 +17,7 @@ const ID = {
   trackEntry: 0xae,
   trackNumber: 0xd7,
   trackType: 0x83,
+  codecId: 0x86,
   cluster: 0x1f43b675,
   timestamp: 0xe7,
   checksum: 0xbf,
@@ -75,7 +76,7 @@ function readHeader(bytes: Buffer, offset = 0): Header | undefined {
   };
 }
 
-function* children(parent: Buffer, id: number): Generator<Buffer> {
+export function* children(parent: Buffer, id: number): Generator<Buffer> {
   let offset = 0;
   for (let header = readHeader(parent); header; header = readHeader(parent, offset)) {
     const start = offset + header.headerBytes;
@@ -86,9 +87,15 @@ function* children(parent: Buffer, id: number): Generator<Buffer> {
   }
 }
 
-function numberIn(parent: Buffer, id: number): number | undefined {
+export function numberIn(parent: Buffer, id: number): number | undefined {
   const [body] = children(parent, id);
   return body && unsigned(body);
+}
+
+/** A string may be padded with zeros. */
+export function textIn(parent: Buffer, id: number): string | undefined {
+  const [body] = children(parent, id);
+  return body?.toString().split('\0', 1)[0];
 }
 
 /** The body of the element at a byte, if it is the one expected and is all there. */
@@ -106,7 +113,10 @@ function readElement(bytes: SourceBytes, byte: number | undefined, id: number): 
 }
 
 /** Where the top-level elements are: those before the first cluster, and those a `SeekHead` names. */
-function locateElements(bytes: SourceBytes): {
+function locateElements(
+  bytes: SourceBytes,
+  wanted: number = ID.cues,
+): {
   segmentByte: number;
   places: Map<number, number>;
   headBytes: number;
@@ -128,13 +138,25 @@ function locateElements(bytes: SourceBytes): {
     }
   }
   // The first SeekHead may only point to a second.
-  for (let hop = 0; hop < 2 && !places.has(ID.cues); hop++) {
+  for (let hop = 0; hop < 2 && !places.has(wanted); hop++) {
     const seekHead = readElement(bytes, places.get(ID.seekHead), ID.seekHead);
     for (const seek of seekHead ? children(seekHead, ID.seek) : []) {
       places.set(numberIn(seek, ID.seekId) ?? 0, segmentByte + (numberIn(seek, ID.seekPosition) ?? 0));
     }
   }
   return { segmentByte, places, headBytes: byte };
+}
+
+/** The body of a top-level element. Empty if the file has none. */
+export function readTopLevel(bytes: SourceBytes, id: number): Buffer {
+  return readElement(bytes, locateElements(bytes, id).places.get(id), id) ?? Buffer.alloc(0);
+}
+
+/** Of the tracks of one kind, in order. */
+export function readCodecIds(bytes: SourceBytes, kind: TrackKind): string[] {
+  return [...children(readTopLevel(bytes, ID.tracks), ID.trackEntry)]
+    .filter((entry) => numberIn(entry, ID.trackType) === TRACK_TYPE[kind])
+    .map((entry) => textIn(entry, ID.codecId) ?? '');
 }
 
 /**

@@ -11,6 +11,8 @@ import { type Mp4Sample, tableSamples } from './mp4-tables.js';
 
 export interface Mp4Track {
   timescale: number;
+  /** The presentation time at which the edit list begins. */
+  editStartTime: number;
   /** Samples from this presentation time on are hidden by the edit list. */
   editEndTime: number;
   /** Whether the edit list splices several stretches, which only a scan can follow. */
@@ -19,32 +21,41 @@ export interface Mp4Track {
   samples(): Generator<Mp4Sample>;
 }
 
-interface TopLevelBox {
+export interface StoredBox {
   type: string;
   byte: number;
   bodyByte: number;
+  endByte: number;
   read(): Buffer;
 }
 
-function* topLevelBoxes(bytes: SourceBytes): Generator<TopLevelBox> {
-  let next = 0;
-  for (;;) {
+/** The boxes in a file or, given one, in a box, without reading their bodies. */
+export function* storedBoxes(bytes: SourceBytes, parent?: StoredBox): Generator<StoredBox> {
+  const end = parent?.endByte ?? bytes.sizeBytes;
+  let next = parent?.bodyByte ?? 0;
+  while (next < end) {
     const byte = next;
-    const header = readBoxHeader(bytes.read(byte, 16), bytes.sizeBytes - byte);
-    if (!header || byte + header.sizeBytes > bytes.sizeBytes) {
+    const header = readBoxHeader(bytes.read(byte, 16), end - byte);
+    if (!header || byte + header.sizeBytes > end) {
       return;
     }
     const read = () => {
       checkIndexSize(header.sizeBytes);
       return bytes.read(byte + header.headerBytes, header.sizeBytes - header.headerBytes);
     };
-    yield { type: header.type, byte, bodyByte: byte + header.headerBytes, read };
+    yield {
+      type: header.type,
+      byte,
+      bodyByte: byte + header.headerBytes,
+      endByte: byte + header.sizeBytes,
+      read,
+    };
     next += header.sizeBytes;
   }
 }
 
-export function findMovieBox(bytes: SourceBytes): TopLevelBox | undefined {
-  for (const box of topLevelBoxes(bytes)) {
+export function findMovieBox(bytes: SourceBytes): StoredBox | undefined {
+  for (const box of storedBoxes(bytes)) {
     if (box.type === 'moov') {
       return box;
     }
@@ -110,6 +121,7 @@ export function readMp4Track(bytes: SourceBytes, moov: Buffer, trackId: number):
   const trims = edit && edit.movieDuration > 0 && !isFragmented;
   return {
     timescale,
+    editStartTime: edit?.mediaTime ?? 0,
     editEndTime: trims
       ? edit.mediaTime + Math.round((edit.movieDuration * timescale) / movieTimescale)
       : Infinity,
@@ -121,7 +133,7 @@ export function readMp4Track(bytes: SourceBytes, moov: Buffer, trackId: number):
         yield sample;
       }
       const fragments = new FragmentReader(trackId, readTrackDefaults(moov, trackId), decodeTime);
-      for (const box of isFragmented ? topLevelBoxes(bytes) : []) {
+      for (const box of isFragmented ? storedBoxes(bytes) : []) {
         if (box.type === 'moof') {
           yield* fragments.samples(box.read(), box.byte);
         }

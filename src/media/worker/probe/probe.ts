@@ -15,6 +15,7 @@ import type { Timeline } from '../../timeline.js';
 import { Demuxer } from '../libav/demuxer.js';
 import type { JobContext, Steps } from '../steps.js';
 import type { AudioFacts } from './audio-head.js';
+import { readChapters } from './chapters.js';
 import { prepareEncodedRungs } from './encoded-rungs.js';
 import { type Head, readHead } from './head.js';
 import { type KeyframeIndex, scanPackets } from './keyframe-index.js';
@@ -48,6 +49,7 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     const indexedVideo = { index: keyframeIndex.main, isScanned: !indexed, seeksByByte };
     const video = head.video && (yield* describeWholeVideo(demuxer, bytes, head.video, indexedVideo));
     const source = describeSource(container, { ...head, video }, keyframeIndex, seeksByByte, job.profile);
+    source.chapters = readChapters(bytes, source);
     const encodedRungs = prepareEncodedRungs(source, job.profile);
     return { kind: 'title', probe: { revision: PROBE_REVISION, source, encodedRungs } };
   } finally {
