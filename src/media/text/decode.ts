@@ -1,8 +1,9 @@
 import { analyse } from 'chardet';
 import iconv from 'iconv-lite';
+import { likeliestCodePage } from './code-page.js';
 
-/** The code pages that subtitles in a language are saved in, likeliest first. */
-const CODE_PAGES: [languages: string, encodings: string[]][] = [
+/** The code pages that an embedded track in a language may be in, likeliest first. */
+const PACKET_CODE_PAGES: [languages: string, encodings: string[]][] = [
   ['en de fr es it pt nl da sv no nb fi is ca eu gl id ms', ['windows-1252']],
   ['pl cs sk hu sl hr bs ro sq', ['windows-1250', 'ISO-8859-2']],
   ['ru uk bg be mk', ['windows-1251', 'KOI8-R', 'ISO-8859-5']],
@@ -24,8 +25,19 @@ const SAMPLE_BYTES = 64 * 1024;
  * in the file, so it is taken from the language, and guessed from the words only where that leaves a choice.
  */
 export function decodeText(bytes: Buffer, language?: string): string {
-  const text = iconv.decode(bytes, detectUnicodeEncoding(bytes) ?? guessLegacyEncoding(bytes, language));
-  return text.replace(/[\uFEFF\0]/g, '');
+  return decodeAs(bytes, detectUnicodeEncoding(bytes) ?? likeliestCodePage(foreignLines(bytes), language));
+}
+
+/**
+ * One cue of an embedded track, which ought to be UTF-8. Its segments are immutable and a probe does
+ * not read the cues, so no revision could follow a change to this guess.
+ */
+export function decodePacket(bytes: Buffer, language?: string): string {
+  return decodeAs(bytes, detectUnicodeEncoding(bytes) ?? guessPacketEncoding(bytes, language));
+}
+
+function decodeAs(bytes: Buffer, encoding: string): string {
+  return iconv.decode(bytes, encoding).replace(/[\uFEFF\0]/g, '');
 }
 
 function detectUnicodeEncoding(bytes: Buffer): string | undefined {
@@ -56,17 +68,22 @@ function isMostlyUtf8(bytes: Buffer): boolean {
   return foreign.split('\uFFFD').length - 1 <= foreign.length / 4;
 }
 
-function guessLegacyEncoding(bytes: Buffer, language: string | undefined): string {
+function guessPacketEncoding(bytes: Buffer, language: string | undefined): string {
   const primary = language?.split('-')[0] ?? '';
-  const usual = CODE_PAGES.find(([languages]) => languages.split(' ').includes(primary))?.[1];
-  // Times, tags and style tables would only drown the words.
-  const words = bytes
-    .toString('latin1', 0, 4 * SAMPLE_BYTES)
-    .split(/[\r\n]+/)
-    .filter((line) => /[\x80-\xff]/.test(line))
-    .map((line) => line.replace(/^Dialogue:(?:[^,]*,){9}/, ''));
-  const guesses = analyse(Buffer.from(words.join(' '), 'latin1').subarray(0, SAMPLE_BYTES))
+  const usual = PACKET_CODE_PAGES.find(([languages]) => languages.split(' ').includes(primary))?.[1];
+  const guesses = analyse(Buffer.from(foreignLines(bytes).join(' '), 'latin1').subarray(0, SAMPLE_BYTES))
     .map(({ name }) => ({ 'ISO-8859-1': 'windows-1252', 'ISO-8859-9': 'windows-1254' })[String(name)] ?? name)
     .filter((name) => !name.startsWith('UTF') && name !== 'ASCII' && iconv.encodingExists(name));
   return guesses.find((name) => usual?.includes(name) ?? true) ?? usual?.[0] ?? 'windows-1252';
+}
+
+/** The lines that are not ASCII, a character for each byte. Times and tables would only drown their words. */
+function foreignLines(bytes: Buffer): string[] {
+  const text = bytes.toString('latin1');
+  const start = text.lastIndexOf('\n', text.search(/[\x80-\xff]/)) + 1;
+  return text
+    .slice(start, start + 4 * SAMPLE_BYTES)
+    .split(/[\r\n]+/)
+    .filter((line) => /[\x80-\xff]/.test(line))
+    .map((line) => line.replace(/^Dialogue:(?:[^,]*,){9}/, ''));
 }

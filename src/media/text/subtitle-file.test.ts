@@ -43,6 +43,11 @@ test('ASS gives its dialogue in order, once, without drawings or comments', () =
   ]);
 });
 
+test("words after the last name in ASS's format line do not cost it its cues", () => {
+  const text = '[Events]\nFormat: Start, End, Text edited, 2019\nDialogue: 0:00:01.00,0:00:02.00,Yes, you';
+  expect(cuesOf(text)).toEqual(['00:00:01.000 --> 00:00:02.000\nYes, you']);
+});
+
 test('whatever a cue says, it stays one cue of text', () => {
   const words = fc.string({
     unit: fc.constantFrom(...'<>&{}\\/ \n-ai', '-->', '<b>', '</i>', '\\N', '<img src=x>'),

@@ -1,10 +1,10 @@
 import { toTicks } from '../ticks.js';
-import { fromAss, fromMarkup } from './cue-text.js';
+import { AssStyles } from './ass-styles.js';
+import { fromAss, fromMarkup, placeSettings } from './cue-text.js';
 import type { TextCue } from './webvtt.js';
 
 const TIME = String.raw`(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[.,:]\d{1,6})?`;
 const TIMING = new RegExp(String.raw`^(${TIME})\s{0,9}[-\u2013\u2014]{1,3} ?>\s{0,9}(${TIME})(.*)`);
-const SETTING = /^(line|position|size|align|vertical):[\w.%,-]{1,30}$/;
 const USUAL_ASS_FIELDS = 'layer,start,end,style,name,marginl,marginr,marginv,effect,text'.split(',');
 
 /** Reads SubRip, WebVTT, ASS or SSA, whatever the file is called. What cannot be read as a cue is passed over. */
@@ -44,12 +44,11 @@ function parseTimedBlocks(lines: readonly string[]): TextCue[] {
       body.length = body.findLastIndex(Boolean);
     }
     const content = fromMarkup(body.join('\n'));
-    const settings = rest.split(/\s+/).filter((setting) => SETTING.test(setting));
     return {
       startTicks: ticksOf(start),
       endTicks: ticksOf(end),
       ...content,
-      settings: settings.join(' ') || content.settings,
+      settings: placeSettings(rest) ?? content.settings,
     };
   });
 }
@@ -58,6 +57,10 @@ function parseAss(lines: readonly string[]): TextCue[] {
   const events = lines.slice(lines.findIndex((line) => /^\[events\]$/i.test(line)));
   const format = events.find((line) => /^format:/i.test(line))?.slice('format:'.length);
   const fields = format?.split(',').map((field) => field.trim().toLowerCase()) ?? USUAL_ASS_FIELDS;
+  // The text is the last field, whatever follows its name.
+  const named = fields.findIndex((field) => field.startsWith('text'));
+  const textField = named < 0 ? fields.length - 1 : named;
+  const styles = AssStyles.of(lines);
   return events
     .filter((line) => /^dialogue:/i.test(line))
     .map((line) => {
@@ -66,7 +69,7 @@ function parseAss(lines: readonly string[]): TextCue[] {
       return {
         startTicks: time('start'),
         endTicks: time('end'),
-        ...fromAss(values.slice(fields.length - 1).join(',')),
+        ...fromAss(values.slice(textField).join(','), styles, values[fields.indexOf('style')]),
       };
     })
     .filter(({ startTicks, endTicks }) => Number.isSafeInteger(startTicks) && Number.isSafeInteger(endTicks));

@@ -1,9 +1,7 @@
 import type { Clock } from '../../clock.js';
-import { findSidecars, likelySidecarNames, type Sidecar, stemOf } from '../../media/text/sidecars.js';
-import { isMediaName } from '../../origin/media-types.js';
+import type { Sidecar } from '../../media/text/sidecars.js';
 import type { Origin } from '../../origin/origin.js';
 import { joinPath, splitPath } from '../../origin/path.js';
-import { isOutage } from '../../origin/remote/retry.js';
 import { isProblem, Problem } from '../../problem.js';
 import { readRecord, writeRecord } from '../../store/metadata-records.js';
 import { contentHash } from '../../store/object.js';
@@ -14,6 +12,8 @@ import type { ObjectSpec } from '../fill/object-spec.js';
 import type { ReadThroughCache, Requester } from '../fill/read-through.js';
 import { Refusals } from './refusals.js';
 import { Revalidating } from './revalidating.js';
+import { SidecarKeys } from './sidecar-keys.js';
+import { searchSidecars } from './sidecar-search.js';
 import type { AssetVersions } from './versions.js';
 
 /** A film's dialogue takes 100 KB, and heavy typesetting a few MB. */
@@ -26,6 +26,7 @@ export class SidecarSubtitles {
   readonly #versions: AssetVersions;
   readonly #cache: ReadThroughCache;
   readonly #refusals: Refusals;
+  readonly #keys: SidecarKeys;
   readonly #lists: Revalidating<Sidecar[]>;
 
   /** @param cache Of this node's own workers. Other nodes are not asked for these. */
@@ -38,6 +39,7 @@ export class SidecarSubtitles {
     clock: Clock,
   ) {
     this.#refusals = new Refusals(clock);
+    this.#keys = new SidecarKeys(store);
     this.#cache = cache;
     this.#origin = origin;
     this.#store = store;
@@ -50,7 +52,7 @@ export class SidecarSubtitles {
       loadPersisted: async (epoch) =>
         (await readRecord<Sidecar[]>(store, recordKey(epoch))) ??
         (origin.isStalled?.(epoch.title) ? [] : undefined),
-      revalidate: (epoch) => this.#revalidate(epoch),
+      revalidate: (epoch, before) => this.#revalidate(epoch, before),
     });
   }
 
@@ -75,7 +77,7 @@ export class SidecarSubtitles {
     const spec: ObjectSpec = {
       // It is stored, and purged, with the video.
       asset: { ...asset, epoch },
-      key: `${asset.key}/vtt/${contentHash(epoch.title)}`,
+      key: await this.#keys.keyOf(asset, epoch.title, sidecar),
       ref: { kind: 'text', renditionId: sidecar.id },
       work: { kind: 'sidecar', language: sidecar.language },
     };
@@ -90,18 +92,8 @@ export class SidecarSubtitles {
       });
   }
 
-  async #revalidate(epoch: PurgeEpoch): Promise<Sidecar[]> {
-    const { folder, name } = splitPath(epoch.title);
-    const listed = await this.#origin.namesIn(folder, stemOf(name));
-    const candidates = findSidecars(name, listed ?? likelySidecarNames(name), isMediaName);
-    // A guess needs confirming, and a folder's entry may be a link that leads out.
-    const isThere = ({ fileName }: Sidecar) =>
-      this.#origin.stat(joinPath(folder, fileName)).then(
-        () => true,
-        (error) => isOutage(error) && Promise.reject(error),
-      );
-    const confirmed = listed && this.#origin.remote ? undefined : await Promise.all(candidates.map(isThere));
-    const sidecars = candidates.filter((_, index) => confirmed?.[index] ?? true);
+  async #revalidate(epoch: PurgeEpoch, before: readonly Sidecar[] = []): Promise<Sidecar[]> {
+    const sidecars = await searchSidecars(this.#origin, epoch.title, before);
     if (this.#origin.remote || sidecars.length > 0) {
       await writeRecord(this.#store, epoch, recordKey(epoch), sidecars);
     } else {

@@ -16,7 +16,7 @@ import {
 import { avGetCodecName, type Packet, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import type { SourceBytes } from '../../index/bytes.js';
-import { fromCluster } from '../../index/matroska.js';
+import { fromCluster, readCodecIds } from '../../index/matroska.js';
 import { withoutBoxes } from '../../index/mp4.js';
 import { checkFrameSize } from '../../limits.js';
 import type { ClockShift, Container, SeekPoint, TrackBox } from '../../source-info.js';
@@ -99,6 +99,11 @@ export class Demuxer {
   get claimedEndTicks(): number {
     const { startTime, duration } = this.#input.context;
     return (((knownTime(startTime) ?? 0) + (knownTime(duration) ?? 0)) * TICKS_PER_SECOND) / 1e6;
+  }
+
+  /** Matroska's own names for the codecs of its subtitle tracks, in order. libav does not know them all. */
+  subtitleCodecIds(): string[] {
+    return this.traits.index === 'matroska' ? readCodecIds(this.#bytes, 'subtitle') : [];
   }
 
   /** Streams keep the numbers that the probe gave them, even when libav is shown only one. */

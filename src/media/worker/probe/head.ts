@@ -48,7 +48,7 @@ export function* readHead(demuxer: Demuxer): Steps<Head> {
     if (mainStream === undefined) {
       throw new Problem('not-media', 'The file has no video or audio that can be decoded.');
     }
-    const text = findTextTracks(demuxer.streams);
+    const text = findTextTracks(demuxer.streams, demuxer.subtitleCodecIds());
     const streams = [...new Set([mainStream, ...[...audio, ...text].map((facts) => facts.stream)])];
     return { video, audio, text, mainStream, streams };
   } finally {
