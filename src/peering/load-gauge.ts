@@ -30,14 +30,15 @@ export interface LoadGaugeDeps {
 export class LoadGauge {
   readonly load: Load;
   readonly #deps: LoadGaugeDeps;
-  #requests = 0;
-  #last: { atMs: number; sentBytes: number; requestRate: number; sending: number };
+  /** Those that were demand, here or at a child. */
+  #demands = 0;
+  #last: { atMs: number; sentBytes: number; requests: number; requestRate: number; sending: number };
 
   constructor(deps: LoadGaugeDeps) {
     this.#deps = deps;
     this.load = deps.load;
-    this.#last = { atMs: deps.clock.now(), sentBytes: 0, requestRate: 0, sending: 0 };
-    deps.store.demandWatchers.push(() => this.#requests++);
+    this.#last = { atMs: deps.clock.now(), sentBytes: 0, requests: 0, requestRate: 0, sending: 0 };
+    deps.store.demandWatchers.push(() => this.#demands++);
   }
 
   read(): Load {
@@ -46,10 +47,10 @@ export class LoadGauge {
     const [atMs, sentBytes] = [clock.now(), this.#deps.sentBytes()];
     const faded = (rate: number, added: number, seconds: number) =>
       rate * Math.exp((last.atMs - atMs) / MS_PER_SECOND / seconds) + added / seconds;
-    const requestRate = faded(last.requestRate, this.#requests, REQUEST_SECONDS);
+    const requests = this.#demands + admission.glances;
+    const requestRate = faded(last.requestRate, requests - last.requests, REQUEST_SECONDS);
     const sending = faded(last.sending, Math.max(0, sentBytes - last.sentBytes), SENDING_SECONDS);
-    this.#last = { atMs, sentBytes, requestRate, sending };
-    this.#requests = 0;
+    this.#last = { atMs, sentBytes, requests, requestRate, sending };
     const { fetching: before } = this.load;
     const fetching = [...new Set([...Object.keys(before), ...fetched.keys()])]
       .map(

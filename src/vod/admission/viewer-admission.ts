@@ -43,6 +43,8 @@ export interface Entry {
 
 /** Keeps those who are watching playing: newcomers get what is left, or are refused. */
 export class ViewerAdmission {
+  /** How many viewers' requests were not counted as demand. They are load all the same. */
+  glances = 0;
   readonly #estimator: CostEstimator;
   readonly #loadMonitor: LoadMonitor;
   readonly #clock: Clock;
@@ -114,6 +116,9 @@ export class ViewerAdmission {
     const isRefused = short && availability === 'absent' && !isWatching;
     // What is refused is what the cache most needs to learn of.
     const use = this.#demandFilter.useOf(track, ref, isStart, Boolean(isRefused));
+    if (use === 'glance') {
+      this.glances++;
+    }
     if (isRefused) {
       return { use, earlier, owner, priority: PRIORITY.urgent, refusal: this.#refuse(short) };
     }
