@@ -55,7 +55,6 @@ test('an aligned segment is the fine ones joined, and shares their cache', async
   const fine = (await openStream(`${weir.master('cold.mp4')}?segments=fine`)).named('240p');
   const aligned = (await openStream(weir.master('cold.mp4'))).named('240p');
   expect(lengthsOf(fine)).toEqual(Array(9).fill(2));
-  expect(aligned.segments[1].url).toBe(fine.segments[5].url);
   await make(fine.segments[6].url);
   const before = await encodes();
   const cold = await getAs('viewer', aligned.segments[2].url);
@@ -149,4 +148,40 @@ test('a DASH period begins with a first frame that comes late, and its audio and
   expect(manifest.match(/(?<=presentationTimeOffset=")\d+/g)).toEqual(['36000', '19200']);
   const cues = await get(beside('late.mkv', /(?<=<BaseURL>)[^<]+/.exec(manifest)[0]));
   expect(cues.body.toString()).toContain('00:00:00.600 --> 00:00:01.600\nHello');
+});
+
+test('descriptions, commentaries and SDH are marked as such, and chapters are listed', async () => {
+  const [chapters, cues] = [join(scratch(), 'chapters.txt'), join(library, 'roles.en.sdh.srt')];
+  const chapter = (start, end, name) =>
+    `[CHAPTER]\nTIMEBASE=1/1\nSTART=${start}\nEND=${end}\ntitle=${name}\n`;
+  writeFileSync(chapters, `;FFMETADATA1\n${chapter(0, 1, 'One "first"')}${chapter(1, 3, 'Two')}`);
+  writeFileSync(cues, '1\n00:00:01,000 --> 00:00:02,000\n[Door slams]\n');
+  await makeClip(
+    library,
+    'roles.mkv',
+    board({ size: '160x90', rate: 5, seconds: 3 }),
+    chirp({ seconds: 3 }),
+    ['-i', chapters],
+    '-map 0 -map 1 -map 1 -map 1 -map_chapters 2 -c:a flac'.split(' '),
+    '-disposition:a:0 default -disposition:a:1 visual_impaired -disposition:a:2 comment'.split(' '),
+    H264,
+  );
+  const { master, audio, subtitles } = await openStream(weir.master('roles.mkv'));
+  expect(
+    [...audio, ...subtitles].map(({ CHARACTERISTICS, AUTOSELECT }) => [CHARACTERISTICS, AUTOSELECT]),
+  ).toEqual([
+    [undefined, 'YES'],
+    ['public.accessibility.describes-video', 'YES'],
+    ['public.auxiliary-content', 'NO'],
+    [expect.stringContaining('public.accessibility.describes-music-and-sound'), 'YES'],
+  ]);
+  const manifest = (await get(beside('roles.mkv', 'manifest.mpd'))).body.toString();
+  expect(manifest.match(/(?<=<Role [^>]*value=")[^"]+/g).join(' ')).toBe(
+    'main alternate description alternate commentary subtitle caption',
+  );
+  const { URI } = attributesOf(/^#EXT-X-SESSION-DATA:DATA-ID="com.apple.hls.chapters".+/m.exec(master)[0]);
+  expect(JSON.parse((await get(beside('roles.mkv', URI))).body)).toMatchObject([
+    { 'start-time': 0, duration: 1, titles: [{ title: 'One "first"' }] },
+    { 'start-time': 1, duration: 2, titles: [{ title: 'Two' }] },
+  ]);
 });

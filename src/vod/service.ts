@@ -3,6 +3,7 @@ import type { Clock } from '../clock.js';
 import { alignedSegment } from '../media/aligned-segments.js';
 import { initSegment } from '../media/cmaf/init.js';
 import { type EncodingProfile, profileId } from '../media/encoding-profile.js';
+import { CHAPTERS_FOLDER, chaptersJson, hasChapters } from '../media/manifest/chapters.js';
 import { sidecarPlaylist } from '../media/manifest/hls-media.js';
 import { inPeriodTime } from '../media/manifest/period-text.js';
 import { present } from '../media/presentation.js';
@@ -269,6 +270,12 @@ export class VodService {
       spec.asset,
       this.#localCache.obtain(spec, requesterOf(client, PRIORITY.background)),
     );
+  }
+
+  async chapters(address: RenditionAddress, client: Client): Promise<BufferedBody> {
+    const { title, cacheStatus } = await this.#locate(address, requesterOf(client));
+    const isThere = address.renditionId === CHAPTERS_FOLDER && hasChapters(title);
+    return { ...contentOf(isThere ? chaptersJson(title) : missing('chapters')), cacheStatus };
   }
 
   async init(address: RenditionAddress, client: Client): Promise<BufferedBody> {

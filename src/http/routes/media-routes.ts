@@ -3,6 +3,7 @@ import type { ApiDeps } from '../../admin/api/operation.js';
 import { ALIGNED_PLAYLIST, SEGMENTATIONS, type Segmentation } from '../../media/aligned-segments.js';
 import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
+import { CHAPTERS_FILE } from '../../media/manifest/chapters.js';
 import { PERIOD_TEXT_FILE } from '../../media/manifest/period-text.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import type { PosterOptions } from '../../media/thumbnails.js';
@@ -76,6 +77,7 @@ export function addMediaRoutes(
     [I_FRAME_PLAYLIST, (address, reply) => vod.iFramePlaylist(address, clientOf(reply))],
     ['init.mp4', (address, reply) => vod.init(address, clientOf(reply))],
     [PERIOD_TEXT_FILE, (address, reply) => vod.periodText(address, clientOf(reply))],
+    [CHAPTERS_FILE, (address, reply) => vod.chapters(address, clientOf(reply))],
     [WHOLE_TEXT_FILE, (address, reply) => vod.wholeText(address, clientOf(reply))],
   ]);
   const numbered = (file: string, renditionId: string): Fetch<RenditionAddress> | undefined => {
@@ -136,7 +138,8 @@ export function addMediaRoutes(
     }
     const grant = authorize(signer, reply, parts);
     const { path, limit, seconds } = grant;
-    const type = contentType ?? segmentContentType(renditionId);
+    const type =
+      (file === CHAPTERS_FILE ? 'application/json' : contentType) ?? segmentContentType(renditionId);
     // A subtitle file beside the video may change on its own.
     const cacheControl = file === WHOLE_TEXT_FILE || file === PERIOD_TEXT_FILE ? 'no-cache' : FOR_EVER;
     // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.

@@ -15,11 +15,11 @@ export function mediaPlaylist(title: Title, rendition: Rendition): string {
     : writePlaylist(segments, allLengths(title), [MAP_TAG]);
 }
 
-/** Of any encoded rung. A run of one segment keeps that segment's URL, which caches downstream may hold. */
+/** Of any encoded rung. */
 export function alignedPlaylist(title: Title): string {
-  const segments = alignedSegments(title).map(({ startTicks, endTicks, firstIndex, endIndex }, index) => ({
+  const segments = alignedSegments(title).map(({ startTicks, endTicks }, index) => ({
     seconds: toSeconds(endTicks - startTicks),
-    uri: endIndex - firstIndex === 1 ? `${firstIndex}.m4s` : `aligned-${index}.m4s`,
+    uri: `aligned-${index}.m4s`,
   }));
   return writePlaylist(segments, allLengths(title), [MAP_TAG]);
 }

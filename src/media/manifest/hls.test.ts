@@ -15,6 +15,7 @@ const audioTrack = (id, language, isDefault) => ({
   peakBitsPerSecond: 128_000,
 });
 const title = {
+  probe: { source: {} },
   boundaryTicks: ticks(0, 2, 4, 6, 8, 10),
   rungs: [],
   audio: [audioTrack('a0', 'en', false)],

@@ -4,6 +4,7 @@ import { I_FRAME_PLAYLIST, iFrameRung } from '../i-frames.js';
 import { codecString, frameRateOf } from '../renditions.js';
 import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
 import { declaredBandwidth, iFrameBandwidth } from './bandwidth.js';
+import { CHAPTERS_FILE, CHAPTERS_FOLDER, hasChapters } from './chapters.js';
 import { HEADER, lines, quoted, tag, yesOrNo } from './hls-syntax.js';
 import type { Listing } from './listing.js';
 import { subtitleNames, trackNames } from './track-names.js';
@@ -27,7 +28,13 @@ export function masterPlaylist(listing: Listing, mirrors: readonly string[] = []
   const copies = ['', ...mirrors].flatMap((base, index) =>
     streamTags({ ...listing, folder: base + listing.folder }, index > 0 ? `-${index}` : ''),
   );
-  return lines([...HEADER, ...captionTags(listing.title), ...copies, ...iFrameTags(listing)]);
+  return lines([
+    ...HEADER,
+    ...chapterTags(listing),
+    ...captionTags(listing.title),
+    ...copies,
+    ...iFrameTags(listing),
+  ]);
 }
 
 /** The audio renditions of one codec. Every rung is listed once with each group. */
@@ -93,6 +100,14 @@ function audioTags({ tracks, main, id }: AudioGroup, uri: (track: AudioTrack) =>
       URI: quoted(uri(track)),
     }),
   );
+}
+
+function chapterTags({ title, folder }: Listing): string[] {
+  const attributes = {
+    'DATA-ID': quoted('com.apple.hls.chapters'),
+    URI: quoted(`${folder}/${CHAPTERS_FOLDER}/${CHAPTERS_FILE}`),
+  };
+  return hasChapters(title) ? [tag('EXT-X-SESSION-DATA', attributes)] : [];
 }
 
 function captionTags({ video }: Title): string[] {
