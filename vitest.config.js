@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
-    include: ['src/**/*.test.ts', 'test/**/*.test.ts'],
+    include: ['src/**/*.test.ts', 'test/*.test.ts', 'test/release/*.test.ts'],
     globalSetup: 'test/support/scratch-root.ts',
     setupFiles: 'test/support/seed.ts',
     // Tests wait for events. These only end one whose event never comes.

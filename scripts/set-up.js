@@ -8,6 +8,14 @@ const INSTALL_TRIES = 4;
 /** For a tool that is taken out of its package. */
 const OWN_TOOLS = resolve('node_modules/.cache/bin');
 
+/** For a command that is not in the package of its own name. */
+const PACKAGES = {
+  promtool: [],
+  'gst-play-1.0': ['base-apps', 'base', 'good', 'bad']
+    .map((set) => `gstreamer1.0-plugins-${set}`)
+    .concat('gstreamer1.0-libav'),
+};
+
 function run(command, ...args) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   // npm is a batch file on Windows.
@@ -74,7 +82,7 @@ if (missing.length > 0) {
   }
   const asRoot = process.getuid?.() === 0 ? [] : ['sudo'];
   run(...asRoot, 'apt-get', 'update', '-qq');
-  const packages = missing.filter((name) => name !== 'promtool');
+  const packages = missing.flatMap((name) => PACKAGES[name] ?? name);
   run(...asRoot, 'apt-get', 'install', '-qq', '--no-install-recommends', ...packages);
   if (missing.includes('promtool')) {
     unpackPromtool();

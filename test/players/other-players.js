@@ -6,9 +6,9 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
-import { launchBrowser } from './browser.js';
-import { boardNumbers } from './judge.js';
-import { ROOT, scratch } from './weir.js';
+import { launchBrowser } from '../support/browser.js';
+import { boardNumbers } from '../support/judge.js';
+import { ROOT, scratch } from '../support/weir.js';
 
 /** Players that Weir's own page does not use, on a page of another site. */
 
@@ -22,15 +22,8 @@ async function playThrough(url, seekSeconds) {
       video.addEventListener(type, resolve, { once: true });
       video.addEventListener('error', () => reject(new Error(video.error.message)));
     });
-  const [heights, cues, errors] = [new Set(), new Set(), []];
+  const [heights, errors] = [new Set(), []];
   video.addEventListener('resize', () => heights.add(video.videoHeight));
-  video.textTracks.addEventListener('addtrack', ({ track }) =>
-    track.addEventListener('cuechange', () => {
-      for (const cue of track.activeCues ?? []) {
-        cues.add(cue.text);
-      }
-    }),
-  );
   if (url.endsWith('.mpd')) {
     const player = window.dashjs.MediaPlayer().create();
     const abr = { autoSwitchBitrate: { video: false }, initialBitrate: { video: 1 } };
@@ -54,6 +47,8 @@ async function playThrough(url, seekSeconds) {
   await Promise.all([next('ended'), video.play()]);
   const frames = video.getVideoPlaybackQuality().totalVideoFrames;
 
+  // At a higher rate dash.js loads too few cues ahead.
+  video.playbackRate = 1;
   video.currentTime = seekSeconds;
   await next('seeked');
   await new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)));
@@ -62,7 +57,11 @@ async function playThrough(url, seekSeconds) {
   const isLight = (cell) =>
     canvas.getImageData(3 * (cell % 3) + 1, 3 * Math.floor(cell / 3) + 1, 1, 1).data[1] > 110;
   const afterSeek = [...Array(9).keys()].reduce((sum, cell) => sum + (isLight(cell) ? 2 ** cell : 0), 0);
-  return { frames, heights: [...heights], cues: [...cues], afterSeek, errors };
+  const cues = [...video.textTracks]
+    .flatMap((track) => [...(track.cues ?? [])])
+    .filter(({ startTime, endTime }) => startTime <= seekSeconds && seekSeconds < endTime)
+    .map(({ text }) => text);
+  return { frames, heights: [...heights], cues, afterSeek, errors };
 }
 
 /** Serves a page that plays the URL. `result` is what the page reports. */

@@ -1,12 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { board, chirp, H264, makeClip, STEREO_AAC } from './support/clips.js';
-import { openStream } from './support/hls.js';
-import { playInChromium, playInFirefox, playInGstreamer } from './support/other-players.js';
-import { make, scratch, startWeir } from './support/weir.js';
+import { board, chirp, H264, makeClip, STEREO_AAC } from '../support/clips.js';
+import { openStream } from '../support/hls.js';
+import { make, scratch, startWeir } from '../support/weir.js';
+import { playInChromium, playInFirefox, playInGstreamer } from './other-players.js';
 
-const [RATE, SECONDS, SEEK_SECONDS] = [10, 30, 15.05];
+const [RATE, SECONDS, SEEK_SECONDS] = [10, 30, 12.05];
 const FRAMES = RATE * SECONDS;
 const numbersFrom = (first) => [...Array(FRAMES).keys()].slice(first);
 let weir;
@@ -31,7 +31,7 @@ afterAll(() => weir?.stop());
 
 test("Chromium's native HLS shows every frame of a title with 10 s keyframes, across a switch, and seeks", async () => {
   const { frames, heights, afterSeek, errors } = await playInChromium(urlOf('master.m3u8'), SEEK_SECONDS);
-  expect({ frames, afterSeek, errors }).toEqual({ frames: FRAMES, afterSeek: 150, errors: [] });
+  expect({ frames, afterSeek, errors }).toEqual({ frames: FRAMES, afterSeek: 120, errors: [] });
   expect(heights.length).toBeGreaterThan(1);
 });
 
@@ -43,7 +43,7 @@ test.each([
     frames: FRAMES,
     heights: [240, 480],
     cues: ['Across a keyframe'],
-    afterSeek: 150,
+    afterSeek: 120,
     errors: [],
   });
 });
@@ -54,6 +54,6 @@ test.each(['master.m3u8', 'manifest.mpd'])(
     const { numbers, heights } = await playInGstreamer(urlOf(file));
     expect(numbers).toEqual(numbersFrom(0));
     expect(heights.length).toBeGreaterThan(1);
-    expect((await playInGstreamer(urlOf(file), SEEK_SECONDS)).numbers.slice(-149)).toEqual(numbersFrom(151));
+    expect((await playInGstreamer(urlOf(file), SEEK_SECONDS)).numbers.slice(-179)).toEqual(numbersFrom(121));
   },
 );
