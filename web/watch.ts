@@ -217,9 +217,8 @@ async function start(): Promise<void> {
   // A browser may still refuse to start with audio until it is clicked.
   video.autoplay = !isEmbedded;
   video.addEventListener('error', () => recover(video.error?.message ?? 'no cause given'));
-  if (master.includes('RESOLUTION=')) {
-    video.poster = titleUrl('poster.jpg').href;
-  }
+  // With no video, the cover stays on show throughout. A file with neither answers 404, which shows nothing.
+  video.poster = titleUrl('poster.jpg').href;
   if (Hls.isSupported()) {
     addControls(video, previews);
     attach(-1);

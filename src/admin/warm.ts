@@ -1,6 +1,6 @@
 import { PRIORITY } from '../media/protocol.js';
 import { renditionsOf, segmentCount } from '../media/renditions.js';
-import { spriteOf } from '../media/thumbnails.js';
+import { posterTrackOf, spriteOf } from '../media/thumbnails.js';
 import { isMediaName } from '../origin/media-types.js';
 import type { Origin } from '../origin/origin.js';
 import { type Skipped, walk } from '../origin/walk.js';
@@ -119,7 +119,7 @@ export class Warmer {
       ),
     );
     const { video } = title;
-    const stills = video ? [specFor(found, { kind: 'poster' }, this.#store)] : [];
+    const stills = posterTrackOf(title) ? [specFor(found, { kind: 'poster' }, this.#store)] : [];
     for (let index = 0; video && spriteOf(title, video, index); index++) {
       stills.push(specFor(found, { kind: 'sprite', index }, this.#store));
     }

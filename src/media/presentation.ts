@@ -111,6 +111,7 @@ function planRemuxRung(
     ...video.coded,
     peakBitsPerSecond: declared,
     config: videoCopy.config,
+    colour: videoCopy.colour,
     encoding: encodingWithin(declared, facts, profile),
     boundaryTicks: timeline.keyBoundaryTicks,
     measured: videoCopy,

@@ -15,6 +15,8 @@ export interface SourceInfo {
   byteMap?: ByteMap | undefined;
   video?: VideoTrack | undefined;
   videoCopy?: VideoCopy | undefined;
+  /** The cover art of a file with no video, as a track of one frame. */
+  cover?: VideoTrack | undefined;
   /** In the source's order. */
   audio: SourceAudio[];
   text: SourceText[];
@@ -39,6 +41,8 @@ export interface VideoCopy extends Revised {
   codec: VideoCodecName;
   /** The decoder configuration record, in base64. */
   config: string;
+  /** Set if the container states colour that the bitstream lacks. It is written into the copy. */
+  colour?: ColourSignal | undefined;
   /** Over any run of GOPs that makes a segment, with its boxes. */
   peakBitsPerSecond: number;
   /** Unset in a title of the first revision. */
@@ -93,6 +97,10 @@ export interface Colour {
   matrix: number;
 }
 
+export interface ColourSignal extends Colour {
+  isFullRange: boolean;
+}
+
 /** The field order of frames that are not marked as interlaced, or `fields` where each picture is one field. */
 export type Interlacing = 'top-first' | 'bottom-first' | 'fields';
 
@@ -118,6 +126,16 @@ export interface VideoTrack extends Revised {
   captionChannels?: number[] | undefined;
   /** The colour of the encoded rungs. */
   colour: Colour;
+  /** The source's colour, if only the container states it and decoded frames may lack it. */
+  sourceColour?: ColourSignal | undefined;
+  /** Decoded frames name no matrix, and are in that of `colour`. */
+  isMatrixImplied?: boolean | undefined;
+  /** Its frames are laid over black. */
+  hasAlpha?: boolean | undefined;
+  /** Its one frame is a picture attached to the file. */
+  isCover?: boolean | undefined;
+  /** The time of the default poster, if the frame at the usual time is black. */
+  posterTicks?: number | undefined;
   /** The usual time from one frame to the next. Not rounded. */
   frameTicks: number;
   /** It has so few frames, as a song with one image has, that a decoder which reorders would never show one. */

@@ -24,6 +24,7 @@ interface StoredTitle {
   cutBytes?: number[] | undefined;
   seekPoints: SeekPoint[];
   video?: VideoTrack | undefined;
+  cover?: VideoTrack | undefined;
   rungs: StoredRung[];
   audio: StoredAudio[];
   text: TextTrack[];
@@ -73,6 +74,7 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
     cutBytes: title.boundaryBytes,
     seekPoints: title.seekPoints,
     video: title.video,
+    cover: probe.source.cover,
     rungs: title.rungs.map(storeRung),
     audio: title.audio.map(storeAudio),
     text: title.text,
@@ -102,6 +104,7 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
       byteMap: cutBytes && { ticks: cutTicks, bytes: cutBytes },
       video,
       videoCopy,
+      cover: stored.cover,
       audio: stored.audio.map(parseAudio),
       text: stored.text.map(({ kind: _kind, id: _id, ...track }) => track),
       chapters: stored.chapters,

@@ -33,16 +33,30 @@ export interface PosterOptions {
   width?: number | undefined;
 }
 
-/** By default from a tenth of the way in, past most fades and leaders. Never upscaled. */
-export function posterOf(title: Title, { displayed }: VideoTrack, poster: PosterOptions): ImagePlan {
-  const endTicks = endTicksOf(title);
+/** A tenth of the way in, past most fades and leaders, or else near the start if that is far from a keyframe. */
+export function usualPosterTicks(source: Pick<Title, 'seekPoints'>, endTicks: number): number {
   const tenth = Math.round(endTicks / 10);
-  const keyTicks = keyframeBefore(title, tenth);
-  const usual = keyTicks > 0 ? keyTicks : Math.min(tenth, POSTER_DECODE_TICKS);
-  const ticks = poster.seconds === undefined ? usual : Math.min(toTicks(poster.seconds), endTicks - 1);
+  const keyTicks = keyframeBefore(source, tenth);
+  return keyTicks > 0 ? keyTicks : Math.min(tenth, POSTER_DECODE_TICKS);
+}
+
+/** Never upscaled. A cover is the poster at every time. */
+export function posterOf(title: Title, video: VideoTrack, poster: PosterOptions): ImagePlan {
+  const { displayed } = video;
+  const endTicks = endTicksOf(title);
+  const wantedTicks =
+    poster.seconds === undefined
+      ? (video.posterTicks ?? usualPosterTicks(title, endTicks))
+      : Math.min(toTicks(poster.seconds), endTicks - 1);
+  const ticks = video.isCover ? 0 : wantedTicks;
   const width = Math.min(Math.max(poster.width ?? DEFAULT_POSTER_WIDTH, MIN_POSTER_WIDTH), displayed.width);
   const tile = scaled(displayed, width / displayed.width);
   return { name: `poster${imageSuffix(title)}/${ticks}/${tile.width}`, tile, ticks: [ticks] };
+}
+
+/** What a title's poster is taken from, if it has one. */
+export function posterTrackOf(title: Title): VideoTrack | undefined {
+  return title.video ?? title.probe.source.cover;
 }
 
 /** Moves a time to the middle of its frame, where no rounding of timestamps can make it another's. */
@@ -89,9 +103,9 @@ export function thumbnailTrack(
 
 export function planImage(
   titleKey: string,
-  title: Title,
+  title: Pick<Title, 'container' | 'seekPoints'>,
   video: VideoTrack,
-  { tile, ticks }: ImagePlan,
+  { tile, ticks }: Omit<ImagePlan, 'name'>,
 ): ImageJob {
   const shots = ticks.map((startTicks) => ({
     readerKey: `${titleKey}/images`,
@@ -115,7 +129,7 @@ function thumbnailGrid(title: Title, { displayed }: VideoTrack) {
   return { tile, stepTicks, count: Math.max(1, Math.ceil((endTicks - toTicks(0.01)) / stepTicks)) };
 }
 
-function keyframeBefore({ seekPoints }: Title, ticks: number): number {
+export function keyframeBefore({ seekPoints }: Pick<Title, 'seekPoints'>, ticks: number): number {
   return seekPoints[lastAtOrBefore(seekPoints, ticks, (point) => point.ticks)]?.ticks ?? 0;
 }
 

@@ -1,6 +1,7 @@
 import type { AudioCodecName, VideoCodecName } from './codecs/table.js';
 import type { HardwareEncoder } from './encoding-profile.js';
 import type {
+  ColourSignal,
   Container,
   SeekPoint,
   Size,
@@ -72,6 +73,8 @@ export interface EncodedRung extends RungBase {
 /** The source's own stream. Its `encoding` is for a GOP that turns out not to stand alone. */
 export interface RemuxRung extends RungBase {
   kind: 'remux';
+  /** What the source's container states and `config` lacks. */
+  colour?: ColourSignal | undefined;
   /** A subset of the title's segment boundaries, all on keyframes. */
   boundaryTicks: number[];
   /** The stream's own rates. Its `peakBitsPerSecond` also has room for a GOP that is encoded instead. */

@@ -33,7 +33,7 @@ function forget(frame: Element): void {
   observer.unobserve(frame);
 }
 
-/** Audio files, and files that cannot be read, keep the empty frame. */
+/** Audio files with no cover, and files that cannot be read, keep the empty frame. */
 async function load(frame: Element, url: string): Promise<void> {
   const image = html('img', { alt: '', src: url });
   loading++;

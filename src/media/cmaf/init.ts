@@ -65,11 +65,11 @@ function trackBox(track: TrackDescription): Buffer {
   return box('trak', header, media);
 }
 
-function describeVideo({ width, height, codec: name, config }: Rung): TrackDescription {
-  const codec = VIDEO_CODECS[name];
+function describeVideo(rung: Rung): TrackDescription {
+  const { width, height } = rung;
   const dotsPerInch = 72 << 16;
   const sampleEntry = box(
-    codec.sampleEntry,
+    VIDEO_CODECS[rung.codec].sampleEntry,
     u16(0, 0, 0, 1),
     zeros(16),
     u16(width, height),
@@ -77,10 +77,23 @@ function describeVideo({ width, height, codec: name, config }: Rung): TrackDescr
     u16(1),
     zeros(32),
     u16(24, 0xffff),
-    codec.configBox(Buffer.from(config, 'base64')),
+    ...decoderBoxes(rung),
   );
   const mediaHeader = fullBox('vmhd', 0, 1, zeros(8));
   return { handler: 'vide', timescale: TICKS_PER_SECOND, width, height, mediaHeader, sampleEntry };
+}
+
+function decoderBoxes(rung: Rung): Buffer[] {
+  const codec = VIDEO_CODECS[rung.codec];
+  const config = Buffer.from(rung.config, 'base64');
+  if (rung.kind !== 'remux' || !rung.colour) {
+    return [codec.configBox(config)];
+  }
+  const { primaries, transfer, matrix, isFullRange } = rung.colour;
+  return [
+    codec.configBox(codec.colourTags.writeConfig(config, rung.colour)),
+    box('colr', ascii('nclx'), u16(primaries, transfer, matrix), Buffer.of(isFullRange ? 0x80 : 0)),
+  ];
 }
 
 function describeAudio(track: AudioTrack): TrackDescription {

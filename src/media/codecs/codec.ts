@@ -1,3 +1,5 @@
+import type { ColourSignal } from '../source-info.js';
+
 /** What the server and the workers need to know of an output codec. None of it may load libav. */
 
 export interface VideoCodec {
@@ -12,6 +14,16 @@ export interface VideoCodec {
   /** Whether its cached segments may be decoded in place of the source, to make a lower rung. */
   isDerivationSource: boolean;
   copy: VideoCopyRules;
+  colourTags: ColourTags;
+}
+
+/** The colour that a copied bitstream states. Some players go by that alone, and ignore the `colr` box. */
+export interface ColourTags {
+  /** Undefined if the configuration record cannot be read. */
+  read(config: Buffer): ColourSignal | undefined;
+  writeConfig(config: Buffer, colour: ColourSignal): Buffer;
+  /** For the parameter sets that an MP4 sample may repeat. */
+  writeSample(sample: Buffer, colour: ColourSignal): Buffer;
 }
 
 /** Whether and how a source's stream in this codec is copied. `extradata` is libav's. */

@@ -10,6 +10,7 @@ import {
   splitUnits,
   startsBFrame,
 } from './avc.js';
+import { AVC_COLOUR } from './avc-colour.js';
 import type { CopyableStream, RepackagedSample, StreamInspector, VideoCodec } from './codec.js';
 
 /** Baseline, Main and High. */
@@ -22,6 +23,7 @@ export const H264: VideoCodec = {
   configBox: (config) => box('avcC', config),
   codecString: (config) => `avc1.${config.toString('hex', 1, 4)}`,
   isDerivationSource: true,
+  colourTags: AVC_COLOUR,
   copy: {
     sourceCodec: 'h264',
     acceptsFrames: ({ pixelFormat, hdr }) => /^yuvj?420p$/.test(pixelFormat) && !hdr,

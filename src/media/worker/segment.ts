@@ -8,6 +8,7 @@ import { Demuxer } from './libav/demuxer.js';
 import type { Reader, Readers } from './readers.js';
 import type { JobContext, Steps } from './steps.js';
 import { TextReader } from './text-segment.js';
+import { CoverFeed } from './video/cover-feed.js';
 import { encodeIFrame } from './video/encode-i-frame.js';
 import { encodeVideo } from './video/encode-video.js';
 import { makeImage } from './video/image.js';
@@ -61,6 +62,9 @@ function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reade
       new SegmentFeed(job.derivedFrom.rung, job.derivedFrom.segment, job.video.reorderDepth),
       threads,
     );
+  }
+  if (job.video.isCover) {
+    return new VideoReader(job, new CoverFeed(bytes, job.container, job.video.stream), threads);
   }
   const feed = new SourceFeed(bytes, job.container, job.video);
   return job.kind === 'video' && job.rung.kind === 'remux'

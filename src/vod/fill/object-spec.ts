@@ -8,6 +8,7 @@ import {
   type ImagePlan,
   type PosterOptions,
   posterOf,
+  posterTrackOf,
   spriteOf,
   withinFrame,
 } from '../../media/thumbnails.js';
@@ -121,7 +122,7 @@ export function specFor(
     const track = title.text.find(({ id }) => id === ref.renditionId) ?? missing('such rendition');
     return { asset, ref, key: `${asset.key}/${track.id}/all`, work: { kind: 'text', title, track } };
   }
-  const video = videoOf(title);
+  const video = ref.kind === 'poster' ? (posterTrackOf(title) ?? missing('pictures')) : videoOf(title);
   const still =
     ref.kind === 'poster'
       ? posterFor(found, video, ref, store)

@@ -6,6 +6,7 @@ import {
   AV_PKT_FLAG_CORRUPT,
   AV_PKT_FLAG_DISCARD,
   AV_PKT_FLAG_KEY,
+  AVCOL_RANGE_JPEG,
   AVDISCARD_ALL,
   AVDISCARD_DEFAULT,
   AVERROR_EOF,
@@ -19,7 +20,7 @@ import type { SourceBytes } from '../../index/bytes.js';
 import { fromCluster, readCodecIds } from '../../index/matroska.js';
 import { withoutBoxes } from '../../index/mp4.js';
 import { checkFrameSize } from '../../limits.js';
-import type { ClockShift, Container, SeekPoint, TrackBox } from '../../source-info.js';
+import type { ClockShift, ColourSignal, Container, SeekPoint, TrackBox } from '../../source-info.js';
 import { TICKS_PER_SECOND } from '../../ticks.js';
 import { type FormatTraits, shortName, traitsOf } from './formats.js';
 import { Input } from './input.js';
@@ -56,6 +57,11 @@ export function chooseMainVideo(streams: readonly Stream[]): Stream | undefined 
   return moving.sort((a, b) => rank(a) - rank(b))[0];
 }
 
+function statedColour({ codecpar }: Stream): ColourSignal {
+  const { colorPrimaries: primaries, colorTrc: transfer, colorSpace: matrix, colorRange } = codecpar;
+  return { primaries, transfer, matrix, isFullRange: colorRange === AVCOL_RANGE_JPEG };
+}
+
 interface Selected {
   stream: number;
   ticksPerUnit: number;
@@ -67,6 +73,8 @@ interface Selected {
 export class Demuxer {
   readonly format: string;
   readonly traits: FormatTraits;
+  /** In a probe, by stream: what the container itself states, before libav puts a decoder's view in its place. */
+  containerColours: ColourSignal[] = [];
   readonly #bytes: SourceBytes;
   readonly #container: Container | undefined;
   readonly #sole: TrackBox | undefined;
@@ -204,6 +212,7 @@ export class Demuxer {
         // Before libav decodes anything.
         const video = chooseMainVideo(input.context.streams ?? [])?.codecpar;
         checkFrameSize(video?.width ?? 0, video?.height ?? 0);
+        this.containerColours = (input.context.streams ?? []).map(statedColour);
       }
       if (!(this.#container && traitsOf(this.#container.format)?.selfDescribing)) {
         input.checked(input.context.findStreamInfoSync(null));

@@ -75,6 +75,7 @@ export function openDecoder(
   parameters: CodecParameters,
   threads: number,
   options: Record<string, string | number> = {},
+  codec = Codec.findDecoder(parameters.codecId),
 ): CodecContext {
   const configure = (context: CodecContext) => {
     check(context.parametersToContext(parameters), 'read the codec parameters');
@@ -82,7 +83,7 @@ export function openDecoder(
     context.threadCount = threads;
   };
   // The header's size was checked, but a later frame may claim another. Decoders pad their sides.
-  return openCodec(Codec.findDecoder(parameters.codecId), configure, {
+  return openCodec(codec, configure, {
     ...options,
     max_pixels: MAX_FRAME_PIXELS * 1.25,
   });

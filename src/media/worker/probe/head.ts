@@ -27,7 +27,7 @@ export function* readHead(demuxer: Demuxer): Steps<Head> {
   const audioStreams = demuxer.streams.filter((stream) => stream.codecpar.codecType === AVMEDIA_TYPE_AUDIO);
   checkAudioTrackCount(audioStreams.length);
   const heads = new Map<number, VideoHead | AudioHead>();
-  const videoHead = videoStream && new VideoHead(videoStream);
+  const videoHead = videoStream && new VideoHead(videoStream, demuxer.containerColours[videoStream.index]);
   try {
     if (videoStream && videoHead) {
       heads.set(videoStream.index, videoHead);

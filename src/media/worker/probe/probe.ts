@@ -16,11 +16,13 @@ import { Demuxer } from '../libav/demuxer.js';
 import type { JobContext, Steps } from '../steps.js';
 import type { AudioFacts } from './audio-head.js';
 import { readChapters } from './chapters.js';
+import { settleColour } from './colour.js';
 import { prepareEncodedRungs } from './encoded-rungs.js';
 import { type Head, readHead } from './head.js';
 import { type KeyframeIndex, scanPackets } from './keyframe-index.js';
 import { indexMp4 } from './keyframe-index-mp4.js';
 import { indexMatroska, indexOpaque } from './keyframe-index-seekable.js';
+import { withPoster } from './poster.js';
 import type { CopyCandidate } from './video-head.js';
 import { describeWholeVideo } from './whole-video.js';
 
@@ -48,7 +50,9 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     };
     const indexedVideo = { index: keyframeIndex.main, isScanned: !indexed, seeksByByte };
     const video = head.video && (yield* describeWholeVideo(demuxer, bytes, head.video, indexedVideo));
-    const source = describeSource(container, { ...head, video }, keyframeIndex, seeksByByte, job.profile);
+    const described = describeSource(container, { ...head, video }, keyframeIndex, seeksByByte, job.profile);
+    const coloured = settleColour(described, demuxer.containerColours);
+    const source = yield* withPoster(coloured, demuxer.streams, bytes);
     source.chapters = readChapters(bytes, source);
     const encodedRungs = prepareEncodedRungs(source, job.profile);
     return { kind: 'title', probe: { revision: PROBE_REVISION, source, encodedRungs } };

@@ -5,10 +5,11 @@ import { faultyX264Build, hasPictureTiming, readFraming, splitUnits } from '../.
 import type { CopyableStream, StreamInspector } from '../../codecs/codec.js';
 import { findVideoCopyCodec, VIDEO_CODECS, type VideoCodecName } from '../../codecs/table.js';
 import { checkFrameSize } from '../../limits.js';
-import type { VideoCopy, VideoTrack } from '../../source-info.js';
+import type { ColourSignal, VideoCopy, VideoTrack } from '../../source-info.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
+import { carriesWebmAlpha, hasStraightAlpha } from '../video/alpha.js';
 import { type Appearance, aspectOf, pixelFormatOf, readAppearance } from '../video/appearance.js';
 import { CaptionFinder } from './caption-finder.js';
 import { fieldOrderOf, isField, wovenAppearance } from './interlacing.js';
@@ -42,6 +43,7 @@ export interface VideoFacts {
 export class VideoHead {
   readonly #stream: Stream;
   readonly #codec: string;
+  readonly #containerColour: ColourSignal | undefined;
   readonly #decoder: CodecContext;
   readonly #captions: CaptionFinder;
   /** Unset for a codec that is never copied. */
@@ -54,8 +56,9 @@ export class VideoHead {
   #x264Build: number | undefined;
   #statesScan: boolean;
   #hasFields = false;
+  #hasAlpha = false;
 
-  constructor(stream: Stream) {
+  constructor(stream: Stream, containerColour: ColourSignal | undefined) {
     const { codecpar } = stream;
     checkFrameSize(codecpar.width, codecpar.height);
     if (!Codec.findDecoder(codecpar.codecId)) {
@@ -66,6 +69,7 @@ export class VideoHead {
     this.#codec = avGetCodecName(codecpar.codecId) ?? 'unknown';
     this.#captions = new CaptionFinder(this.#codec);
     this.#statesScan = SCAN_STATING_CODECS.includes(this.#codec);
+    this.#containerColour = containerColour;
     this.#decoder = openDecoder(codecpar, 1);
     const codec = findVideoCopyCodec(this.#codec);
     const extradata = codecpar.extradata ?? Buffer.alloc(0);
@@ -81,6 +85,7 @@ export class VideoHead {
       throw new Problem('not-media', 'The video is encrypted.');
     }
     this.#packets++;
+    this.#hasAlpha ||= carriesWebmAlpha(this.#stream, read.packet);
     this.#untimed ||= read.ticks === undefined;
     const ticks = read.ticks ?? read.decodeTicks;
     if (ticks !== undefined) {
@@ -107,6 +112,7 @@ export class VideoHead {
       stream: index,
       codec: this.#codec,
       ...this.#firstFrame.appearance,
+      hasAlpha: this.#hasAlpha || undefined,
       frameTicks: usualFrameTicks(this.#times),
       isStill: this.#packets <= MAX_STILL_FRAMES,
       reorderDepth: Math.max(codecpar.videoDelay, this.#decoder.hasBFrames),
@@ -149,7 +155,8 @@ export class VideoHead {
     for (const frame of frames) {
       const ticks = knownTime(frame.bestEffortTimestamp) ?? this.#firstPacket?.ticks;
       if (!this.#firstFrame && ticks !== undefined) {
-        const appearance = readAppearance(this.#stream, frame);
+        const appearance = readAppearance(this.#stream, frame, this.#containerColour);
+        this.#hasAlpha ||= hasStraightAlpha(frame);
         const isCopyable = this.#copy !== undefined && playsAsCoded(this.#copy.codec, frame, appearance);
         this.#firstFrame = { ticks, appearance, isCopyable };
         this.#statesScan ||= frame.hasFlags(AV_FRAME_FLAG_INTERLACED);

@@ -2,29 +2,33 @@ import {
   AV_FRAME_DATA_DISPLAYMATRIX,
   AV_PKT_DATA_DISPLAYMATRIX,
   AV_PKT_DATA_FRAME_CROPPING,
-  AVCOL_PRI_BT709,
-  AVCOL_PRI_UNSPECIFIED,
-  AVCOL_SPC_BT709,
-  AVCOL_SPC_UNSPECIFIED,
-  AVCOL_TRC_ARIB_STD_B67,
-  AVCOL_TRC_BT709,
-  AVCOL_TRC_SMPTE2084,
-  AVCOL_TRC_UNSPECIFIED,
+  AVCOL_RANGE_JPEG,
 } from 'node-av/constants';
 import type { Frame, IRational, Stream } from 'node-av/lib';
-import { avGetPixFmtName } from 'node-av/lib';
-import type { Colour, Size, VideoTrack } from '../../source-info.js';
+import { avGetCodecName, avGetPixFmtName } from 'node-av/lib';
+import {
+  BT709,
+  completeColour,
+  isHdr,
+  isSameColour,
+  isSpecified,
+  UNSPECIFIED_COLOUR,
+  withDefaults,
+} from '../../colour.js';
+import type { ColourSignal, Size, VideoTrack } from '../../source-info.js';
 
 /** How a source's frames are meant to be seen: shape, orientation and colour. */
 
-export type Appearance = Pick<
-  VideoTrack,
-  'coded' | 'crop' | 'displayed' | 'bitstreamAspect' | 'orientation' | 'hdr' | 'colour'
->;
+type Colours = Pick<VideoTrack, 'hdr' | 'colour' | 'sourceColour' | 'isMatrixImplied'>;
 
-const BT709: Colour = { primaries: AVCOL_PRI_BT709, transfer: AVCOL_TRC_BT709, matrix: AVCOL_SPC_BT709 };
+export type Appearance = Colours &
+  Pick<VideoTrack, 'coded' | 'crop' | 'displayed' | 'bitstreamAspect' | 'orientation'>;
 
-export function readAppearance(stream: Stream, frame: Frame): Appearance {
+export function readAppearance(
+  stream: Stream,
+  frame: Frame,
+  containerColour = UNSPECIFIED_COLOUR,
+): Appearance {
   const coded = { width: frame.width, height: frame.height };
   const pixelAspect = ratio(stream.sampleAspectRatio) ?? ratio(frame.sampleAspectRatio) ?? 1;
   const matrix =
@@ -35,9 +39,32 @@ export function readAppearance(stream: Stream, frame: Frame): Appearance {
   const { width, height } = crop ?? coded;
   const wide = Math.max(1, Math.round(width * pixelAspect));
   const displayed = turnsSideways(orientation) ? { width: height, height: wide } : { width: wide, height };
-  const hdr = frame.colorTrc === AVCOL_TRC_SMPTE2084 || frame.colorTrc === AVCOL_TRC_ARIB_STD_B67;
-  const colour = hdr || isRgb(frame) ? BT709 : taggedColour(frame);
-  return { coded, crop, displayed, bitstreamAspect: aspectOf(frame), orientation, hdr, colour };
+  const colours = readColours(frame, avGetCodecName(stream.codecpar.codecId) ?? '', containerColour);
+  return { coded, crop, displayed, bitstreamAspect: aspectOf(frame), orientation, ...colours };
+}
+
+function readColours(frame: Frame, codec: string, containerColour: ColourSignal): Colours {
+  const decoded = {
+    primaries: frame.colorPrimaries,
+    transfer: frame.colorTrc,
+    matrix: frame.colorSpace,
+    isFullRange: frame.colorRange === AVCOL_RANGE_JPEG,
+  };
+  if (isRgb(frame)) {
+    return { hdr: isHdr(decoded), colour: BT709 };
+  }
+  const source = completeColour(decoded, containerColour, codec);
+  // Players take untagged HD for BT.709, and must not guess otherwise once it is scaled down.
+  const guess = frame.width >= 1280 || frame.height >= 720 ? BT709 : UNSPECIFIED_COLOUR;
+  const guessed = (colour: ColourSignal) => ({ ...colour, ...withDefaults(colour, guess) });
+  const hdr = isHdr(source);
+  const colour = hdr ? BT709 : withDefaults(source, guess);
+  return {
+    hdr,
+    colour,
+    sourceColour: isSameColour(guessed(decoded), guessed(source)) ? undefined : source,
+    isMatrixImplied: (!hdr && !isSpecified(decoded.matrix) && isSpecified(colour.matrix)) || undefined,
+  };
 }
 
 /** The container's own crop. A sliver is ignored, since it is not worth giving up a remux for. */
@@ -76,18 +103,6 @@ function isPixelFormat(
 /** Undefined for the 0:1 that means unknown, and for a ratio that no real frame has. */
 function ratio({ num, den }: IRational): number | undefined {
   return num / den >= 0.1 && num / den <= 10 ? num / den : undefined;
-}
-
-/** Players take untagged HD for BT.709, and must not guess otherwise once it is scaled down. */
-function taggedColour(frame: Frame): Colour {
-  const isHd = frame.width >= 1280 || frame.height >= 720;
-  const orGuess = (value: number, unspecified: number, guess: number) =>
-    value !== unspecified && value > 0 ? value : isHd ? guess : unspecified;
-  return {
-    primaries: orGuess(frame.colorPrimaries, AVCOL_PRI_UNSPECIFIED, BT709.primaries),
-    transfer: orGuess(frame.colorTrc, AVCOL_TRC_UNSPECIFIED, BT709.transfer),
-    matrix: orGuess(frame.colorSpace, AVCOL_SPC_UNSPECIFIED, BT709.matrix),
-  };
 }
 
 /** The matrix takes a pixel (x, y) to (ax + cy, bx + dy). The nearest right angle or mirror is used. */

@@ -1,10 +1,12 @@
 import { AV_PIX_FMT_YUVJ420P, FF_ENCODER_MJPEG } from 'node-av/constants';
 import { Codec, type CodecContext, type Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
+import { isSpecified } from '../../colour.js';
 import type { ImageJob, SegmentOutcome } from '../../job.js';
 import { FrameFilter } from '../libav/filter.js';
 import { encode, openCodec, TICK_BASE } from '../libav/libav.js';
 import type { JobContext, Steps } from '../steps.js';
+import type { DecodedFrame } from './deinterlacer.js';
 import { Scaler } from './scaler.js';
 import type { VideoReader } from './video-reader.js';
 
@@ -16,7 +18,10 @@ export function* makeImage(job: ImageJob, reader: VideoReader, context: JobConte
   const scaler = new Scaler(job.video, job.tile, false, 1);
   const layout = `${job.columns}x${Math.ceil(job.shots.length / job.columns)}`;
   // JPEG is always full range and BT.601.
-  const tiler = new FrameFilter(() => [
+  const tiler = new FrameFilter((tile) => [
+    ...(job.video.isMatrixImplied && !isSpecified(tile.colorSpace)
+      ? [`setparams=colorspace=${job.video.colour.matrix}`]
+      : []),
     'scale=out_range=pc:out_color_matrix=bt601',
     'format=yuvj420p',
     `tile=${layout}`,
@@ -27,7 +32,7 @@ export function* makeImage(job: ImageJob, reader: VideoReader, context: JobConte
     for (const [index, shot] of job.shots.entries()) {
       yield* reader.moveTo(shot, context.threads);
       const next = yield* reader.peek();
-      const decoded = next?.ticks === shot.range.startTicks ? next : (reader.shown ?? next);
+      const decoded = frameAt(shot.range.startTicks, reader.shown, next);
       if (!decoded) {
         throw new Problem('damaged', 'No frame could be decoded for this part of the file.');
       }
@@ -48,6 +53,15 @@ export function* makeImage(job: ImageJob, reader: VideoReader, context: JobConte
     tiler.close();
     scaler.close();
   }
+}
+
+/** Of the frames on each side of a reader that has moved to a time, the one on show then. */
+export function frameAt(
+  ticks: number,
+  shown: DecodedFrame | undefined,
+  next: DecodedFrame | undefined,
+): DecodedFrame | undefined {
+  return next?.ticks === ticks ? next : (shown ?? next);
 }
 
 function toJpeg(frame: Frame): Buffer {

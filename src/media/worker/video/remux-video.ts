@@ -2,6 +2,7 @@ import { type CodedFrame, VideoFragmenter } from '../../cmaf/video-fragments.js'
 import type { RepackagedSample } from '../../codecs/codec.js';
 import { VIDEO_CODECS } from '../../codecs/table.js';
 import type { VideoJob } from '../../job.js';
+import type { Rung } from '../../title.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import type { Reader } from '../readers.js';
 import type { JobContext, Steps } from '../steps.js';
@@ -37,7 +38,7 @@ export class RemuxReader implements Reader {
    * Returns false, having sent nothing, if the range does not stand alone. A probe only samples
    * a Matroska file's keyframes, so this is where every one is checked.
    */
-  *remux({ range, entries, index, sourceBytes }: VideoJob, context: JobContext): Steps<boolean> {
+  *remux({ range, entries, index, sourceBytes, rung }: VideoJob, context: JobContext): Steps<boolean> {
     let frame = this.positionTicks === range.startTicks ? this.#pending : undefined;
     this.positionTicks = Infinity;
     for (const entry of [...entries, undefined]) {
@@ -76,7 +77,10 @@ export class RemuxReader implements Reader {
     for (const time of times) {
       fragments.expect(time);
     }
-    fragments.finish(frames, range.endTicks);
+    fragments.finish(
+      frames.map((each) => withColour(each, rung)),
+      range.endTicks,
+    );
     return true;
   }
 
@@ -88,6 +92,13 @@ export class RemuxReader implements Reader {
     const read = this.#feed.read();
     return read && toSourceFrame(read, this.#repackage(read.packet.data ?? Buffer.alloc(0)));
   }
+}
+
+/** A keyframe may repeat the parameter sets, which have to match the init segment's. */
+function withColour(frame: CodedFrame, rung: Rung): CodedFrame {
+  return rung.kind === 'remux' && rung.colour && frame.isKey
+    ? { ...frame, data: VIDEO_CODECS[rung.codec].colourTags.writeSample(frame.data, rung.colour) }
+    : frame;
 }
 
 function toSourceFrame(

@@ -1,13 +1,14 @@
 import { AV_PICTURE_TYPE_NONE } from 'node-av/constants';
 import type { Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
-import type { Size, VideoTrack } from '../../source-info.js';
+import type { ColourSignal, Size, VideoTrack } from '../../source-info.js';
 import { FrameFilter } from '../libav/filter.js';
+import { overBlack } from './alpha.js';
 import { aspectOf, isRgb, turnsSideways } from './appearance.js';
 
 const TONE_MAP = 'tonemapx=tonemap=bt2390:desat=0:t=bt709:m=bt709:p=bt709:r=tv:format=yuv420p';
 
-/** Makes a rung's frames from decoded ones: its size, upright, 8-bit, limited range, SDR. */
+/** Makes a rung's frames from decoded ones: its size, upright, opaque, 8-bit, limited range, SDR. */
 export class Scaler {
   readonly size: Size;
   readonly threads: number;
@@ -28,6 +29,7 @@ export class Scaler {
       // Scaling comes first, so that the dearer steps see fewer pixels.
       return [
         ...(crop ? [`crop=${crop.width}:${crop.height}:${crop.left}:${crop.top}`] : []),
+        ...(finished ? [] : [...retag(frame, video.sourceColour), ...overBlack(frame, video)]),
         `scale=${inner.width}:${inner.height}:out_range=tv${matrix}`,
         ...(hdr ? ['format=yuv420p10le', TONE_MAP] : ['format=yuv420p']),
         ...(inner === box ? [] : [`pad=${box.width}:${box.height}:-1:-1`]),
@@ -52,6 +54,15 @@ export class Scaler {
   close(): void {
     this.#filter.close();
   }
+}
+
+function retag(frame: Frame, colour: ColourSignal | undefined): string[] {
+  if (!colour || isRgb(frame)) {
+    return [];
+  }
+  const { primaries, transfer, matrix, isFullRange } = colour;
+  const range = isFullRange ? 'pc' : 'auto';
+  return [`setparams=range=${range}:color_primaries=${primaries}:color_trc=${transfer}:colorspace=${matrix}`];
 }
 
 /** A stream that changes shape half-way, as broadcasts do, gets bars rather than a stretch. */

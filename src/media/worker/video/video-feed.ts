@@ -10,6 +10,7 @@ import type { Rung } from '../../title.js';
 import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import { Demuxer } from '../libav/demuxer.js';
 import { newPacket, openDecoder } from '../libav/libav.js';
+import { alphaDecoderFor } from './alpha.js';
 
 export interface VideoPacket {
   packet: Packet;
@@ -61,7 +62,12 @@ export class SourceFeed implements VideoFeed {
     // Left to find this out for itself, the H.264 decoder drops the first frames that come out of order.
     codecpar.videoDelay = this.#video.reorderDepth;
     const { x264Build } = this.#video;
-    return openDecoder(codecpar, threads, x264Build ? { x264_build: x264Build } : {});
+    return openDecoder(
+      codecpar,
+      threads,
+      x264Build ? { x264_build: x264Build } : {},
+      alphaDecoderFor(this.#video),
+    );
   }
 
   seek(point: SeekPoint | undefined): boolean {
