@@ -64,6 +64,22 @@ export interface Container extends Revised {
   trackBoxes?: TrackBox[];
   /** The stream that seek points belong to. */
   seekStream: number;
+  /** For a transport or program stream with tracks that libav cannot follow by itself. */
+  recording?: Recording | undefined;
+}
+
+export interface Recording {
+  /** The streams that are read part by part. */
+  streams: number[];
+  parts: RecordingPart[];
+}
+
+/** A stretch of the file in which the programme keeps its PIDs and codecs. The end is not included. */
+export interface RecordingPart {
+  fromByte: number;
+  toByte: number;
+  /** The PID or stream id that carries each stream there. */
+  streams: { stream: number; id: number }[];
 }
 
 export interface TrackBox {
@@ -164,8 +180,25 @@ export interface SourceAudio extends TrackLabels, Revised {
   /** The rate at which the source decodes. */
   sourceRate: number;
   frameGrid: FrameGrid;
+  /** In place of `frameGrid`, one for each part of a recording. */
+  partGrids?: FrameGrid[] | undefined;
+  /** Surround is mixed down at full level and its peaks are limited. Otherwise it is scaled until it cannot clip. */
+  hasFullDownmix?: boolean | undefined;
+  /** The mono stream that plays on the right, while this one plays on the left. */
+  rightChannel?: { stream: number; frameGrid: FrameGrid } | undefined;
+  /** For DVD LPCM that cannot be decoded or placed from just any packet. In file order. */
+  lpcmAnchors?: LpcmAnchor[] | undefined;
+  /** The rate in the init segment, which is immutable, where the manifests' rate is an estimate. */
+  initBitsPerSecond?: number | undefined;
   /** Set if its frames can be served as they are. */
   copy?: { codec: AudioCodecName; peakBitsPerSecond: number } | undefined;
+}
+
+/** The packet at `byte` has a block of samples `skipBytes` into its audio, which begins at `sample` from time 0. */
+export interface LpcmAnchor {
+  byte: number;
+  skipBytes: number;
+  sample: number;
 }
 
 /** The source's frames begin at `phase` plus a multiple of `step`, in its samples from time 0. */

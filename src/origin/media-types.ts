@@ -19,6 +19,7 @@ const PLAYABLE: Record<string, string> = {
   'audio/mpeg': 'mp3',
   'audio/aac': 'aac',
   'audio/ac3': 'ac3',
+  'audio/amr': 'amr awb',
   'audio/flac': 'flac',
   'audio/wav': 'wav',
   'audio/aiff': 'aif aiff',

@@ -104,7 +104,7 @@ function describeAudio(track: AudioTrack): TrackDescription {
     u16(0, 0, 0, 1),
     zeros(8),
     u16(channels, 16, 0, 0, sampleRate, 0),
-    codec.configBox(track),
+    codec.configBox({ ...track, peakBitsPerSecond: track.initBitsPerSecond ?? track.peakBitsPerSecond }),
   );
   const mediaHeader = fullBox('smhd', 0, 0, zeros(4));
   return { handler: 'soun', timescale: sampleRate, width: 0, height: 0, mediaHeader, sampleEntry };

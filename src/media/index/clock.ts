@@ -20,6 +20,15 @@ export class ClockMender {
   readonly shifts: ClockShift[] = [];
   readonly #streams = new Map<number, StreamClock>();
 
+  /** For a stream's first packet: it takes the shift of a stream that is on its clock, if one is. */
+  join(stream: number, byte: number, decodeTicks: number): void {
+    const leader = this.#streams.has(stream) ? undefined : this.#leaderAt(decodeTicks);
+    if (leader && leader.shiftTicks !== 0) {
+      this.#streams.set(stream, { shiftTicks: leader.shiftTicks, dueTicks: decodeTicks + leader.shiftTicks });
+      this.shifts.push({ stream, fromByte: byte, ticks: leader.shiftTicks });
+    }
+  }
+
   /** Takes each packet in file order, and returns what to add to its timestamps. */
   observe(stream: number, byte: number, decodeTicks: number, durationTicks: number): number {
     const clock = this.#streams.get(stream) ?? { shiftTicks: 0, dueTicks: decodeTicks };
@@ -36,12 +45,17 @@ export class ClockMender {
     return clock.shiftTicks;
   }
 
+  #leaderAt(decodeTicks: number, follower?: StreamClock): StreamClock | undefined {
+    return [...this.#streams.values()].find(
+      (other) =>
+        other !== follower && Math.abs(decodeTicks + other.shiftTicks - other.dueTicks) < MAX_SKEW_TICKS,
+    );
+  }
+
   #shiftFor(clock: StreamClock, decodeTicks: number): number {
     // A stream that paused, or jumps just after another did, keeps its sync with the others.
     const others = [...this.#streams.values()].filter((other) => other !== clock);
-    const leader = others.find(
-      (other) => Math.abs(decodeTicks + other.shiftTicks - other.dueTicks) < MAX_SKEW_TICKS,
-    );
+    const leader = this.#leaderAt(decodeTicks, clock);
     if (leader && decodeTicks + leader.shiftTicks > clock.dueTicks - MAX_STEP_BACK_TICKS) {
       return leader.shiftTicks;
     }

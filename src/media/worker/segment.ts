@@ -1,9 +1,9 @@
 import type { SourceBytes } from '../index/bytes.js';
 import type { AudioJob, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
-import { AudioDecoder } from './audio/audio-decoder.js';
 import { AudioReader } from './audio/audio-reader.js';
 import { copyAudio, encodeAudio, frameCopier } from './audio/audio-segment.js';
-import type { Pcm } from './audio/pcm.js';
+import { openDecodingReader } from './audio/open-reader.js';
+import { StereoPairReader } from './audio/stereo-pair-reader.js';
 import { Demuxer } from './libav/demuxer.js';
 import type { Reader, Readers } from './readers.js';
 import type { JobContext, Steps } from './steps.js';
@@ -72,27 +72,15 @@ function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reade
     : new VideoReader(job, feed, threads);
 }
 
-function openDecodingReader(job: AudioJob, bytes: SourceBytes): AudioReader<Pcm> {
-  const { track } = job;
-  const demuxer = new Demuxer(bytes, job.container, track.stream);
-  try {
-    return new AudioReader(
-      job,
-      demuxer,
-      new AudioDecoder(demuxer.stream(track.stream).codecpar, track.sourceRate),
-    );
-  } catch (error) {
-    demuxer.close();
-    throw error;
-  }
-}
-
 function* run(
   job: SegmentJob,
   reader: Reader,
   bytes: SourceBytes,
   context: JobContext,
 ): Steps<SegmentOutcome> {
+  if (job.kind === 'audio' && reader instanceof StereoPairReader) {
+    return yield* encodeAudio(job, reader, context);
+  }
   if (job.kind === 'audio' && reader instanceof AudioReader) {
     if (!job.track.copied) {
       return yield* encodeAudio(job, reader, context);

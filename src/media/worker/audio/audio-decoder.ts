@@ -1,10 +1,13 @@
 import { AV_SAMPLE_FMT_FLTP } from 'node-av/constants';
 import type { CodecContext, CodecParameters, Frame } from 'node-av/lib';
+import { Problem } from '../../../problem.js';
 import type { AudioBlock } from '../../audio-frame-grid.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import type { FrameFilter } from '../libav/filter.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
-import { fromFrame, type Pcm, stereoFilter } from './pcm.js';
+import { fromFrame, type Mix, type Pcm, stereoFilter } from './pcm.js';
+
+const LFE_MASK = 8n;
 
 export interface Block<Content> extends AudioBlock {
   content: Content;
@@ -19,19 +22,39 @@ export interface BlockMaker<Content> {
   close(): void;
 }
 
+/** A downmix drops the LFE channel, and libav takes three unnamed channels for 2.1. */
+export function isSurround({ nbChannels, mask }: Frame['channelLayout']): boolean {
+  return nbChannels > 3 || (nbChannels === 3 && mask > 0n && (mask & LFE_MASK) === 0n);
+}
+
 /** Decodes to stereo at the source's own rate, so that no sample moves. */
 export class AudioDecoder implements BlockMaker<Pcm> {
   /** The first frame's, if it was not given. A stream that changes rate is converted back to it. */
   sampleRate: number | undefined;
-  readonly #decoder: CodecContext;
+  /** Whether any frame had more channels mixed into its front pair. */
+  hasDownmixed = false;
+  readonly #mix: Mix;
+  #decoder: CodecContext | undefined;
+  /** The part of a recording that the decoder is for. Unset if it is for any. */
+  #part: number | undefined;
   #filter: FrameFilter | undefined;
+  #picksChannels = false;
 
-  constructor(parameters: CodecParameters, sampleRate?: number) {
-    this.#decoder = openDecoder(parameters, 1);
+  /** @param parameters Without them, it opens a decoder for each part of a recording that it meets. */
+  constructor(parameters: CodecParameters | undefined, sampleRate?: number, mix: Mix = 'scaled') {
+    this.#decoder = parameters && openDecoder(parameters, 1);
+    this.#part = parameters ? undefined : -1;
     this.sampleRate = sampleRate;
+    this.#mix = mix;
   }
 
   push(read: SourcePacket | undefined) {
+    if (read && this.#part !== undefined && this.#part !== read.part) {
+      this.#openFor(read);
+    }
+    if (!this.#decoder) {
+      return read ? undefined : [];
+    }
     const { frames, failed } = decode(this.#decoder, read?.packet ?? null);
     const blocks = frames.flatMap((frame) => {
       const ticks = knownTime(frame.pts);
@@ -45,13 +68,27 @@ export class AudioDecoder implements BlockMaker<Pcm> {
   }
 
   reset(): void {
-    this.#decoder.flushBuffers();
+    this.#decoder?.flushBuffers();
     this.#filter?.close();
   }
 
   close(): void {
     this.#filter?.close();
-    this.#decoder.freeContext();
+    this.#decoder?.freeContext();
+  }
+
+  /** A part in a codec that libav lacks is taken for damage. */
+  #openFor({ part, parameters }: SourcePacket): void {
+    this.close();
+    this.#part = part;
+    this.#decoder = undefined;
+    try {
+      this.#decoder = openDecoder(parameters, 1);
+    } catch (error) {
+      if (!(error instanceof Problem)) {
+        throw error;
+      }
+    }
   }
 
   #toStereo(frame: Frame): Pcm[] {
@@ -59,13 +96,16 @@ export class AudioDecoder implements BlockMaker<Pcm> {
     if (frame.format === AV_SAMPLE_FMT_FLTP && frame.channels === 2 && frame.sampleRate === this.sampleRate) {
       return [fromFrame(frame)];
     }
-    this.#filter ??= stereoFilter(this.sampleRate);
+    this.#filter ??= stereoFilter(this.sampleRate, this.#mix);
     try {
-      return this.#filter.push(frame).map(fromFrame);
+      const blocks = this.#filter.push(frame).map(fromFrame);
+      this.hasDownmixed ||= !this.#picksChannels && isSurround(frame.channelLayout);
+      return blocks;
     } catch {
       // libav has no downmix for some counts and layouts, such as a field recorder's nine channels.
       this.#filter.close();
-      this.#filter = stereoFilter(this.sampleRate, true);
+      this.#filter = stereoFilter(this.sampleRate, 'firstTwo');
+      this.#picksChannels = true;
       return this.#filter.push(frame).map(fromFrame);
     } finally {
       frame.free();

@@ -1,10 +1,12 @@
 import { type Placed, placeBlocks } from '../../audio-frame-grid.js';
-import { AUDIO_LEAD_IN_TICKS, type AudioJob, ticksSaved } from '../../job.js';
+import { AUDIO_LEAD_IN_TICKS, type AudioJob, entriesBefore, ticksSaved } from '../../job.js';
+import type { SeekPoint } from '../../source-info.js';
 import { toTicks } from '../../ticks.js';
 import type { Demuxer, SourcePacket } from '../libav/demuxer.js';
 import type { Reader } from '../readers.js';
 import type { Steps } from '../steps.js';
 import type { Block, BlockMaker } from './audio-decoder.js';
+import { LpcmAligner } from './lpcm.js';
 
 const LEAD_OUT_TICKS = toTicks(0.2);
 /**
@@ -19,14 +21,24 @@ export interface AudioSpan<Content> {
   lostTicks: number;
 }
 
+/** Anchored LPCM can be read from its anchors alone. Before the first there is nothing to miss. */
+function entriesOf({ track, entries }: AudioJob, fromTicks: number): SeekPoint[] {
+  const anchors = track.lpcmAnchors?.map(({ byte, sample }) => ({
+    byte,
+    ticks: toTicks(sample / track.sourceRate),
+  }));
+  return anchors ? [...entriesBefore(anchors, fromTicks), ...anchors.slice(0, 1)] : entries;
+}
+
 /** A place in an audio track. It keeps the blocks that the next segment needs as its lead-in. */
 export class AudioReader<Content> implements Reader {
   readonly readerKey: string;
   positionTicks = 0;
   readonly #demuxer: Demuxer;
   readonly #maker: BlockMaker<Content>;
+  readonly #aligner: LpcmAligner | undefined;
   /** `endTicks` is rough, and only says when a block may go. */
-  #blocks: (Block<Content> & { endTicks: number })[] = [];
+  #blocks: (Block<Content> & { endTicks: number; part: number })[] = [];
   #losses: { ticks: number; durationTicks: number }[] = [];
   /** The track has nothing more before this time. */
   #readTicks = -Infinity;
@@ -36,6 +48,7 @@ export class AudioReader<Content> implements Reader {
     this.readerKey = job.readerKey;
     this.#demuxer = demuxer;
     this.#maker = maker;
+    this.#aligner = job.track.lpcmAnchors && new LpcmAligner(job.track.lpcmAnchors, job.track.sourceRate);
     const indexedAlone = demuxer.traits.index === 'mp4';
     demuxer.select(indexedAlone ? [job.track.stream] : [job.track.stream, job.container.seekStream]);
   }
@@ -61,10 +74,14 @@ export class AudioReader<Content> implements Reader {
       0,
     );
     this.positionTicks = range.endTicks;
-    return {
-      blocks: placeBlocks(this.#blocks, track.sourceRate, track.frameGrid),
-      lostTicks,
-    };
+    const blocks = [...new Set(this.#blocks.map(({ part }) => part))].flatMap((part) =>
+      placeBlocks(
+        this.#blocks.filter((block) => block.part === part),
+        track.sourceRate,
+        (track.lpcmAnchors ? undefined : track.partGrids?.[part]) ?? track.frameGrid,
+      ),
+    );
+    return { blocks, lostTicks };
   }
 
   close(): void {
@@ -75,10 +92,13 @@ export class AudioReader<Content> implements Reader {
   *#seek(job: AudioJob, fromTicks: number): Steps<void> {
     const indexedAlone = this.#demuxer.traits.index === 'mp4';
     const stream = indexedAlone ? job.track.stream : job.container.seekStream;
-    for (const entry of indexedAlone ? [{ ticks: fromTicks }] : job.entries) {
+    for (const entry of indexedAlone ? [{ ticks: fromTicks }] : entriesOf(job, fromTicks)) {
       this.#forget();
       if (!this.#demuxer.seek(stream, entry)) {
         continue;
+      }
+      if (this.#aligner) {
+        return;
       }
       let first: SourcePacket | undefined;
       do {
@@ -101,15 +121,20 @@ export class AudioReader<Content> implements Reader {
 
   #forget(): void {
     this.#maker.reset();
+    this.#aligner?.reset();
     this.#blocks = [];
     this.#losses = [];
     this.#readTicks = -Infinity;
   }
 
-  #accept(read: SourcePacket | undefined, { track }: AudioJob, fromTicks: number): void {
-    if (read && read.stream !== track.stream) {
-      const otherTicks = read.decodeTicks ?? read.ticks ?? -Infinity;
+  #accept(stored: SourcePacket | undefined, { track }: AudioJob, fromTicks: number): void {
+    if (stored && stored.stream !== track.stream) {
+      const otherTicks = stored.decodeTicks ?? stored.ticks ?? -Infinity;
       this.#readTicks = Math.max(this.#readTicks, otherTicks - MAX_INTERLEAVE_TICKS);
+      return;
+    }
+    const read = stored && this.#aligner ? this.#aligner.align(stored) : stored;
+    if (stored && !read) {
       return;
     }
     const ticks = read?.ticks ?? this.#readTicks;
@@ -127,7 +152,8 @@ export class AudioReader<Content> implements Reader {
     for (const block of made ?? []) {
       const ownEnd =
         (block.ticks ?? this.#blocks.at(-1)?.endTicks ?? ticks) + toTicks(block.samples / track.sourceRate);
-      this.#blocks.push({ ...block, afterLoss: this.#afterLoss, endTicks: ownEnd });
+      const part = read?.part ?? this.#blocks.at(-1)?.part ?? 0;
+      this.#blocks.push({ ...block, afterLoss: this.#afterLoss, endTicks: ownEnd, part });
       this.#afterLoss = false;
     }
   }

@@ -8,7 +8,9 @@ import { AUDIO_ENCODERS } from '../codecs.js';
 import type { JobContext, Steps } from '../steps.js';
 import type { BlockMaker } from './audio-decoder.js';
 import type { AudioReader } from './audio-reader.js';
-import { overlay, type Pcm, resample, silence } from './pcm.js';
+import { LIMITER_MEMORY_SAMPLES, limitPeaks } from './limiter.js';
+import type { DecodingReader } from './open-reader.js';
+import { mixIn, overlay, resample, silence } from './pcm.js';
 
 /** Damage that covers this much of a segment makes it a stand-in. */
 const CONCEALMENT_TICKS = toTicks(0.5);
@@ -54,15 +56,16 @@ export function* copyAudio(job: AudioJob, reader: AudioReader<Buffer>, context: 
 
 export function* encodeAudio(
   job: AudioJob,
-  reader: AudioReader<Pcm>,
+  reader: DecodingReader,
   context: JobContext,
 ): Steps<SegmentOutcome> {
   const { blocks, lostTicks } = yield* reader.read(job);
-  const { codec, sourceRate, sampleRate } = job.track;
+  const { codec, sourceRate, sampleRate, hasFullDownmix, rightChannel } = job.track;
   const { frameSamples } = AUDIO_CODECS[codec];
   const encoder = AUDIO_ENCODERS[codec];
   const { startSample, endSample } = sampleRange(job.track, job.range);
-  const firstSample = startSample - encoder.settlingFrames * frameSamples;
+  const limiterSamples = hasFullDownmix ? LIMITER_MEMORY_SAMPLES : 0;
+  const firstSample = startSample - encoder.settlingFrames * frameSamples - limiterSamples;
   const wanted = silence(endSample - firstSample + encoder.settlingFrames * frameSamples);
 
   // The window opens where a sample of each rate coincides, so every segment resamples in phase.
@@ -71,12 +74,20 @@ export function* encodeAudio(
   const sourceFirst = periods * (sourceRate / periodsPerSecond);
   const skipped = firstSample - periods * (sampleRate / periodsPerSecond);
   const window = silence(Math.ceil(((skipped + wanted.left.length) * sourceRate) / sampleRate));
+  const place = rightChannel ? mixIn : overlay;
   for (const placed of blocks) {
-    overlay(window, placed.block.content, placed.startSample - sourceFirst);
+    place(window, placed.block.content, placed.startSample - sourceFirst);
   }
   overlay(wanted, sourceRate === sampleRate ? window : resample(window, sourceRate, sampleRate), -skipped);
+  if (hasFullDownmix) {
+    limitPeaks(wanted);
+  }
 
-  const frames = yield* encoder.encode(wanted, sampleRate, (endSample - startSample) / frameSamples);
+  const settled = {
+    left: wanted.left.subarray(limiterSamples),
+    right: wanted.right.subarray(limiterSamples),
+  };
+  const frames = yield* encoder.encode(settled, sampleRate, (endSample - startSample) / frameSamples);
   context.sendFragment(packFrames(job, startSample, frames));
   return { kind: 'segment', making: 'transcode', concealed: lostTicks >= CONCEALMENT_TICKS };
 }

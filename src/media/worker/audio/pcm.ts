@@ -73,10 +73,35 @@ function stereoFrame(
   });
 }
 
-/** Converts any audio to planar float stereo at a rate. A downmix is scaled so that it cannot clip. */
-export function stereoFilter(sampleRate: number, firstTwoChannels = false): FrameFilter {
-  const pick = firstTwoChannels ? ['pan=stereo|c0=c0|c1=c1'] : [];
-  return new FrameFilter(() => [...pick, `aresample=${sampleRate}:osf=fltp:ochl=stereo:rematrix_maxval=1`]);
+/** Adds what fits of `part` to `whole`, placed as by `overlay`. */
+export function mixIn(whole: Pcm, part: Pcm, offset: number): void {
+  const to = Math.min(part.left.length, whole.left.length - offset);
+  for (let at = Math.max(0, -offset); at < to; at++) {
+    whole.left[offset + at] = (whole.left[offset + at] ?? 0) + (part.left[at] ?? 0);
+    whole.right[offset + at] = (whole.right[offset + at] ?? 0) + (part.right[at] ?? 0);
+  }
+}
+
+const MIXES = {
+  /** Scaled down so that it cannot clip. */
+  scaled: { pan: [], maxGain: 1 },
+  /** As in ITU-R BS.775: the front pair as it is, centre and surrounds at −3 dB, no LFE. It may pass full scale. */
+  full: { pan: [], maxGain: 1000 },
+  firstTwo: { pan: ['pan=stereo|c0=c0|c1=c1'], maxGain: 1 },
+  left: { pan: ['pan=stereo|c0=c0'], maxGain: 1 },
+  right: { pan: ['pan=stereo|c1=c0'], maxGain: 1 },
+};
+
+/** How a source's channels become two. */
+export type Mix = keyof typeof MIXES;
+
+/** Converts any audio to planar float stereo at a rate. */
+export function stereoFilter(sampleRate: number, mix: Mix = 'scaled'): FrameFilter {
+  const { pan, maxGain } = MIXES[mix];
+  return new FrameFilter(() => [
+    ...pan,
+    `aresample=${sampleRate}:osf=fltp:ochl=stereo:rematrix_maxval=${maxGain}`,
+  ]);
 }
 
 /** The result's first sample is at the same moment as the input's. */

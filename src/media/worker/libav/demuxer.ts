@@ -14,13 +14,21 @@ import {
   AVSEEK_FLAG_BACKWARD,
   AVSEEK_FLAG_BYTE,
 } from 'node-av/constants';
-import { avGetCodecName, type Packet, type Stream } from 'node-av/lib';
+import { avGetCodecName, type CodecParameters, type Packet, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { fromCluster, readCodecIds } from '../../index/matroska.js';
 import { withoutBoxes } from '../../index/mp4.js';
+import { sliceStream } from '../../index/ts-packets.js';
 import { checkFrameSize } from '../../limits.js';
-import type { ClockShift, ColourSignal, Container, SeekPoint, TrackBox } from '../../source-info.js';
+import type {
+  ClockShift,
+  ColourSignal,
+  Container,
+  RecordingPart,
+  SeekPoint,
+  TrackBox,
+} from '../../source-info.js';
 import { TICKS_PER_SECOND } from '../../ticks.js';
 import { type FormatTraits, shortName, traitsOf } from './formats.js';
 import { Input } from './input.js';
@@ -34,6 +42,9 @@ const MAX_REORDER_TICKS = 3 * TICKS_PER_SECOND;
 export interface SourcePacket {
   packet: Packet;
   stream: number;
+  parameters: CodecParameters;
+  /** Of a recording that is read in parts, and otherwise 0. The codec may change with it. */
+  part: number;
   ticks: number | undefined;
   decodeTicks: number | undefined;
   durationTicks: number;
@@ -64,6 +75,7 @@ function statedColour({ codecpar }: Stream): ColourSignal {
 
 interface Selected {
   stream: number;
+  parameters: CodecParameters;
   ticksPerUnit: number;
   shifts: ClockShift[];
   byte: number;
@@ -79,7 +91,13 @@ export class Demuxer {
   readonly #container: Container | undefined;
   readonly #sole: TrackBox | undefined;
   readonly #packet = newPacket();
+  /** Each is opened as a file of its own, because libav settles a stream's PID and codec once. */
+  readonly #parts: RecordingPart[] | undefined;
+  #part = 0;
   #input: Input;
+  #wanted: readonly number[] = [];
+  /** How many streams libav had when they were selected. It adds those that start late. */
+  #streamCount = 0;
   /** By libav's own index. */
   #selected = new Map<number, Selected>();
   #atStart = true;
@@ -94,13 +112,19 @@ export class Demuxer {
       others.map((box) => box.byte),
     );
     this.#container = container;
-    this.#input = this.#open(this.#bytes);
+    const recording = container?.recording;
+    this.#parts = recording?.streams.some((stream) => stream === soleStream) ? recording.parts : undefined;
+    this.#input = this.#open(this.#bytesOf(0));
     this.format = shortName(this.#input.context.iformat?.name);
     this.traits = traitsOf(this.format) ?? { index: 'none' };
   }
 
   get streams(): Stream[] {
     return this.#input.context.streams ?? [];
+  }
+
+  get readsInParts(): boolean {
+    return this.#parts !== undefined;
   }
 
   /** Where the header says the source ends. Only a hint of where to look. */
@@ -116,7 +140,7 @@ export class Demuxer {
 
   /** Streams keep the numbers that the probe gave them, even when libav is shown only one. */
   stream(index: number): Stream {
-    const stream = this.#sole ? this.streams.find(({ id }) => id === this.#sole?.id) : this.streams[index];
+    const stream = this.#find(index);
     if (!stream) {
       throw new Problem('damaged', `The file no longer has a stream ${index}.`);
     }
@@ -124,13 +148,15 @@ export class Demuxer {
   }
 
   select(indexes: readonly number[]): void {
+    const present = indexes.filter((index) => !this.#parts || this.#find(index));
+    this.#wanted = indexes;
+    this.#streamCount = this.streams.length;
     this.#selected = new Map(
-      indexes.map((index) => {
-        const shifts = this.#container?.clockShifts.filter((shift) => shift.stream === index) ?? [];
-        return [
-          this.stream(index).index,
-          { stream: index, ticksPerUnit: this.#ticksPerUnit(index), shifts, byte: 0 },
-        ];
+      present.map((stream) => {
+        const { index, codecpar: parameters } = this.stream(stream);
+        const shifts = this.#container?.clockShifts.filter((shift) => shift.stream === stream) ?? [];
+        const byte = this.#partByte;
+        return [index, { stream, parameters, ticksPerUnit: this.#ticksPerUnit(stream), shifts, byte }];
       }),
     );
     for (const stream of this.streams) {
@@ -144,7 +170,14 @@ export class Demuxer {
       this.#packet.unref();
       const code = this.#input.checked(this.#input.context.readFrameSync(this.#packet));
       if (code === AVERROR_EOF) {
-        break;
+        if (!this.#parts?.[this.#part + 1]) {
+          break;
+        }
+        this.#enter(this.#part + 1);
+        continue;
+      }
+      if (this.#parts && code >= 0 && this.#packet.streamIndex >= this.#streamCount) {
+        this.select(this.#wanted);
       }
       errors = code < 0 ? errors + 1 : 0;
       const selected = code < 0 ? undefined : this.#selected.get(this.#packet.streamIndex);
@@ -159,8 +192,17 @@ export class Demuxer {
 
   /** Goes to a keyframe of the stream at or, mostly, before the point. Returns whether it could. */
   seek(stream: number, point: SeekPoint): boolean {
-    const { context } = this.#input;
     this.#atStart = false;
+    if (this.#parts) {
+      const part = this.#parts.findLastIndex(({ fromByte }) => fromByte <= (point.byte ?? -1));
+      if (part < 0) {
+        return false;
+      }
+      if (part !== this.#part) {
+        this.#enter(part);
+      }
+    }
+    const { context } = this.#input;
     if (point.byte !== undefined && this.traits.index === 'matroska') {
       this.#reopen(fromCluster(this.#bytes, point.byte));
       return true;
@@ -169,7 +211,8 @@ export class Demuxer {
       for (const selected of this.#selected.values()) {
         selected.byte = point.byte;
       }
-      return this.#input.checked(context.seekFrameSync(-1, BigInt(point.byte), AVSEEK_FLAG_BYTE)) >= 0;
+      const byte = BigInt(point.byte - this.#partByte);
+      return this.#input.checked(context.seekFrameSync(-1, byte, AVSEEK_FLAG_BYTE)) >= 0;
     }
     // Half a tick more, so that a time that was rounded down still finds its own keyframe.
     const sourceTicks = point.ticks + (this.#container?.zeroTicks ?? 0) + 0.5;
@@ -188,7 +231,7 @@ export class Demuxer {
     const beforeAnything = { ticks: -(2 ** 40) };
     // An MP4 is expensive to open again and exact to seek. With the others it is the reverse.
     if (!this.#atStart && !(this.traits.index === 'mp4' && this.seek(first?.stream ?? 0, beforeAnything))) {
-      this.#reopen(this.#bytes);
+      this.#enter(0);
       this.#atStart = true;
     }
   }
@@ -198,11 +241,30 @@ export class Demuxer {
     this.#input.close();
   }
 
-  #reopen(bytes: SourceBytes): void {
+  get #partByte(): number {
+    return this.#parts?.[this.#part]?.fromByte ?? 0;
+  }
+
+  #find(index: number): Stream | undefined {
+    const named = this.#parts?.[this.#part]?.streams.find(({ stream }) => stream === index) ?? this.#sole;
+    return this.#parts || this.#sole ? this.streams.find(({ id }) => id === named?.id) : this.streams[index];
+  }
+
+  #bytesOf(part: number): SourceBytes {
+    const range = this.#parts?.[part];
+    return range ? sliceStream(this.#bytes, range.fromByte, range.toByte) : this.#bytes;
+  }
+
+  #enter(part: number): void {
+    this.#reopen(this.#bytesOf(part), part);
+  }
+
+  #reopen(bytes: SourceBytes, part = 0): void {
     const fresh = this.#open(bytes);
     this.#input.close();
     this.#input = fresh;
-    this.select([...this.#selected.values()].map(({ stream }) => stream));
+    this.#part = part;
+    this.select(this.#wanted);
   }
 
   #open(bytes: SourceBytes): Input {
@@ -232,7 +294,7 @@ export class Demuxer {
   #describe(selected: Selected): SourcePacket {
     const packet = this.#packet;
     const position = Number(packet.pos);
-    selected.byte = position >= 0 ? position : selected.byte;
+    selected.byte = position >= 0 ? this.#partByte + position : selected.byte;
     const shift = selected.shifts.findLast(({ fromByte }) => fromByte <= selected.byte)?.ticks ?? 0;
     const offset = shift - (this.#container?.zeroTicks ?? 0);
     const inTicks = (timestamp: bigint) => {
@@ -254,6 +316,8 @@ export class Demuxer {
     return {
       packet,
       stream: selected.stream,
+      parameters: selected.parameters,
+      part: this.#part,
       ticks,
       decodeTicks,
       durationTicks,

@@ -38,6 +38,7 @@ const FORMATS: Record<string, FormatTraits> = {
   aac: { index: 'none' },
   ac3: { index: 'none' },
   eac3: { index: 'none' },
+  amr: { index: 'none' },
 };
 
 export const FORMAT_WHITELIST = Object.keys(FORMATS).join(',');

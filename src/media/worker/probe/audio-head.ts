@@ -1,14 +1,20 @@
 import { AV_CODEC_ID_VORBIS } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
+import { Problem } from '../../../problem.js';
 import { type AudioBlock, findFrameGrid } from '../../audio-frame-grid.js';
 import { AUDIO_CODECS, type AudioCodecName, findAudioCopyCodec } from '../../codecs/table.js';
-import type { SourceAudio } from '../../source-info.js';
-import { AudioDecoder } from '../audio/audio-decoder.js';
+import type { SourceAudio, TrackLabels } from '../../source-info.js';
+import { AudioDecoder, isSurround } from '../audio/audio-decoder.js';
 import type { SourcePacket } from '../libav/demuxer.js';
+import { readAudioRole } from './audio-roles.js';
 import { readLabels } from './text-tracks.js';
 
 const SAMPLED_SECONDS = 1.5;
 const MAX_SAMPLED_PACKETS = 2000;
+const SIDES = new Map<bigint, 'left' | 'right'>([
+  [1n, 'left'],
+  [2n, 'right'],
+]);
 
 export interface AudioFacts {
   stream: number;
@@ -16,20 +22,57 @@ export interface AudioFacts {
   startTicks: number | undefined;
   /** Set if its frames can be served as they are. */
   copyCodec: AudioCodecName | undefined;
+  hasSurround: boolean;
+  /** Set for a mono track. */
+  soleChannel: 'left' | 'right' | 'unnamed' | undefined;
   describe(zeroTicks: number): Omit<SourceAudio, 'copy'>;
+}
+
+/** A track in a codec that libav lacks is left out, and the rest of the file still plays. */
+export function openAudioHead(
+  stream: Stream,
+  index = stream.index,
+  sampleRate?: number,
+): AudioHead | undefined {
+  try {
+    return new AudioHead(stream, index, sampleRate);
+  } catch (error) {
+    if (error instanceof Problem) {
+      return undefined;
+    }
+    throw error;
+  }
+}
+
+/** What libav says of a stream. It is copied, since a head may outlive the part of a recording that it began in. */
+function readHeader(stream: Stream) {
+  const { codecpar } = stream;
+  const labels: TrackLabels = { ...readLabels(stream), role: readAudioRole(stream) };
+  return {
+    labels,
+    codec: avGetCodecName(codecpar.codecId) ?? 'unknown',
+    profile: codecpar.profile,
+    sampleRate: codecpar.sampleRate,
+    extradata: codecpar.extradata ?? undefined,
+    frameSize: codecpar.frameSize,
+    layout: codecpar.channelLayout,
+    knownStep: findKnownStep(stream),
+  };
 }
 
 /** Learns what it can from an audio track's first frames. */
 export class AudioHead {
-  readonly #stream: Stream;
+  readonly #stream: number;
+  readonly #header: ReturnType<typeof readHeader>;
   readonly #decoder: AudioDecoder;
   readonly #blocks: AudioBlock[] = [];
   #samples = 0;
   #packets = 0;
 
-  constructor(stream: Stream) {
-    this.#stream = stream;
-    this.#decoder = new AudioDecoder(stream.codecpar);
+  constructor(stream: Stream, index: number, sampleRate: number | undefined) {
+    this.#stream = index;
+    this.#header = readHeader(stream);
+    this.#decoder = new AudioDecoder(stream.codecpar, sampleRate);
   }
 
   get wantsMore(): boolean {
@@ -37,37 +80,39 @@ export class AudioHead {
     return !enough && this.#packets < MAX_SAMPLED_PACKETS;
   }
 
-  add(read: SourcePacket): void {
+  add(read: SourcePacket, shiftTicks = 0): void {
     this.#packets++;
     for (const { ticks, samples } of this.#decoder.push(read) ?? []) {
-      this.#blocks.push({ ticks, samples, afterLoss: false });
+      this.#blocks.push({
+        ticks: ticks === undefined ? undefined : ticks + shiftTicks,
+        samples,
+        afterLoss: false,
+      });
       this.#samples += samples;
     }
   }
 
   /** Undefined for a track that has packets of which none decodes, or that was only ever announced. */
   finish(): AudioFacts | undefined {
-    const { codecpar, index } = this.#stream;
+    const index = this.#stream;
+    const header = this.#header;
+    const { codec, profile, extradata, layout } = header;
     const blocks = this.#blocks;
-    const sourceRate = this.#decoder.sampleRate ?? codecpar.sampleRate;
+    const sourceRate = this.#decoder.sampleRate ?? header.sampleRate;
     if (sourceRate <= 0 || (this.#packets > 0 && blocks.length === 0)) {
       return undefined;
     }
-    const knownStep = blocks.length > 0 ? findKnownStep(this.#stream) : codecpar.frameSize || 1;
-    const codec = avGetCodecName(codecpar.codecId) ?? 'unknown';
-    const parameters = {
-      codec,
-      profile: codecpar.profile,
-      sampleRate: sourceRate,
-      extradata: codecpar.extradata ?? undefined,
-    };
+    const knownStep = blocks.length > 0 ? header.knownStep : header.frameSize || 1;
+    const parameters = { codec, profile, sampleRate: sourceRate, extradata };
     const copyCodec = blocks.length > 0 ? findAudioCopyCodec(parameters) : undefined;
     const step = copyCodec ? AUDIO_CODECS[copyCodec].frameSamples : knownStep;
-    const track = { stream: index, sourceCodec: codec, ...readLabels(this.#stream), sourceRate };
+    const track = { stream: index, sourceCodec: codec, ...header.labels, sourceRate };
     return {
       stream: index,
       startTicks: blocks.find((block) => block.ticks !== undefined)?.ticks,
       copyCodec,
+      hasSurround: blocks.length > 0 ? this.#decoder.hasDownmixed : isSurround(layout),
+      soleChannel: layout.nbChannels === 1 ? (SIDES.get(layout.mask) ?? 'unnamed') : undefined,
       describe(zeroTicks) {
         const shifted = blocks.map((block) => ({
           ...block,

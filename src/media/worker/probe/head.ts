@@ -1,11 +1,10 @@
 import { AVMEDIA_TYPE_AUDIO } from 'node-av/constants';
-import type { Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { checkAudioTrackCount } from '../../limits.js';
 import { toTicks } from '../../ticks.js';
 import { chooseMainVideo, type Demuxer } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
-import { type AudioFacts, AudioHead } from './audio-head.js';
+import { type AudioFacts, AudioHead, openAudioHead } from './audio-head.js';
 import { findTextTracks, type TextFacts } from './text-tracks.js';
 import { type VideoFacts, VideoHead } from './video-head.js';
 
@@ -19,11 +18,20 @@ export interface Head {
   /** The video's stream, else the first audio's. Segment boundaries and seeks go by it. */
   mainStream: number;
   streams: number[];
+  /** The container's own name for each of those, such as its PID. */
+  ids: Map<number, number>;
+  /** Whether the video is not the first choice, which a transport stream announces but does not carry. */
+  skipsVideo: boolean;
 }
 
 /** Chooses the tracks, and decodes the beginning of each in one pass. Headers are not trusted. */
 export function* readHead(demuxer: Demuxer): Steps<Head> {
-  const videoStream = chooseMainVideo(demuxer.streams);
+  const firstChoice = chooseMainVideo(demuxer.streams);
+  // A recording of one programme often keeps the tables of the whole multiplex.
+  const isMissing = demuxer.format === 'mpegts' && firstChoice?.codecpar.width === 0;
+  const carried = isMissing ? demuxer.streams.filter(({ codecpar }) => codecpar.width > 0) : [];
+  const standIn = chooseMainVideo(carried);
+  const videoStream = standIn ?? firstChoice;
   const audioStreams = demuxer.streams.filter((stream) => stream.codecpar.codecType === AVMEDIA_TYPE_AUDIO);
   checkAudioTrackCount(audioStreams.length);
   const heads = new Map<number, VideoHead | AudioHead>();
@@ -50,7 +58,8 @@ export function* readHead(demuxer: Demuxer): Steps<Head> {
     }
     const text = findTextTracks(demuxer.streams, demuxer.subtitleCodecIds());
     const streams = [...new Set([mainStream, ...[...audio, ...text].map((facts) => facts.stream)])];
-    return { video, audio, text, mainStream, streams };
+    const ids = new Map(streams.map((stream) => [stream, demuxer.stream(stream).id]));
+    return { video, audio, text, mainStream, streams, ids, skipsVideo: standIn !== undefined };
   } finally {
     for (const head of heads.values()) {
       head.close();
@@ -76,17 +85,5 @@ function* feed(
       head.add(read);
     }
     yield;
-  }
-}
-
-/** A track in a codec that libav lacks is left out, and the rest of the file still plays. */
-function openAudioHead(stream: Stream): AudioHead | undefined {
-  try {
-    return new AudioHead(stream);
-  } catch (error) {
-    if (error instanceof Problem) {
-      return undefined;
-    }
-    throw error;
   }
 }

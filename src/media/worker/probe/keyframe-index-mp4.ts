@@ -1,6 +1,5 @@
 import { findBox } from '../../cmaf/box.js';
-import { SAMPLE_ENTRY_BYTES } from '../../cmaf/fragment.js';
-import { AUDIO_CODECS } from '../../codecs/table.js';
+import { PeakFrameSize } from '../../index/audio-rate.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { GopCollector } from '../../index/gops.js';
 import { findMovieBox, listTracks, type Mp4Track, readMp4Track } from '../../index/mp4.js';
@@ -36,22 +35,16 @@ export function* indexMp4(
     }
     main.isClean &&= yield* sampleKeyframes(demuxer, head, main);
     let { endTicks } = main;
-    const audioBitsPerSecond = new Map<number, number>();
+    const indexedFrameBytes = new Map<number, number>();
     for (const audio of head.audio) {
       endTicks = Math.max(endTicks, yield* findAudioEnd(demuxer, audio.stream));
-      const { copyCodec } = audio;
-      const table = copyCodec && trackOf(audio.stream);
-      if (copyCodec && table) {
-        const { sourceRate } = audio.describe(0);
-        const { frameSamples } = AUDIO_CODECS[copyCodec];
-        audioBitsPerSecond.set(
-          audio.stream,
-          Math.ceil(((yield* peakFrameBytes(table)) * 8 * sourceRate) / frameSamples),
-        );
+      const table = audio.copyCodec && trackOf(audio.stream);
+      if (table) {
+        indexedFrameBytes.set(audio.stream, yield* peakFrameBytes(table));
       }
     }
     const trackBoxes = movieBox && moov && locateTracks(demuxer, moov, movieBox.bodyByte);
-    return { main, endTicks, clockShifts: [], audioBitsPerSecond, trackBoxes };
+    return { main, endTicks, clockShifts: [], indexedFrameBytes, trackBoxes };
   } catch (error) {
     if (error instanceof RangeError) {
       return undefined;
@@ -106,21 +99,15 @@ function* indexVideo(track: Mp4Track, video: VideoFacts, fileBytes: number): Ste
   return Number.isFinite(index.endTicks) ? index : undefined;
 }
 
-/** The largest mean frame size over a short window. */
 function* peakFrameBytes(track: Mp4Track): Steps<number> {
-  const window = new Array<number>(PEAK_WINDOW_FRAMES).fill(0);
-  let sum = 0;
-  let peak = 0;
-  let count = 0;
+  const peak = new PeakFrameSize(PEAK_WINDOW_FRAMES);
   for (const { sizeBytes } of track.samples()) {
-    sum += sizeBytes - (window[count % PEAK_WINDOW_FRAMES] ?? 0);
-    window[count % PEAK_WINDOW_FRAMES] = sizeBytes;
-    peak = Math.max(peak, sum);
-    if (++count % SAMPLES_PER_STEP === 0) {
+    peak.add(sizeBytes);
+    if (peak.frames % SAMPLES_PER_STEP === 0) {
       yield;
     }
   }
-  return peak / Math.max(1, Math.min(count, PEAK_WINDOW_FRAMES)) + SAMPLE_ENTRY_BYTES + 3;
+  return peak.sizeBytes;
 }
 
 /** Reads the track's last packets. In a cut-off file, a search by halves finds the last that are there. */

@@ -5,10 +5,14 @@ import { type Cue, readCues, type TrackKind } from '../../index/matroska.js';
 import { toTicks } from '../../ticks.js';
 import type { Demuxer } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
+import { sampleFrameSizes } from './audio-rates.js';
 import type { Head } from './head.js';
 import { type KeyframeIndex, sampleKeyframes, scanPackets } from './keyframe-index.js';
 
 /** Indexers that take keyframes from an index and the end from the last packets. Undefined calls for a scan. */
+
+/** How many evenly spaced times stand in for keyframes that are not known. */
+const GRID_POINTS = 8;
 
 export function* indexMatroska(
   demuxer: Demuxer,
@@ -42,6 +46,11 @@ export function* indexMatroska(
   return {
     ...tail,
     main,
+    sampledFrameBytes: yield* sampleFrameSizes(
+      demuxer,
+      head,
+      gops.map(({ ticks }) => ticks),
+    ),
     textCues: new Map(head.text.map(({ stream }) => [stream, cuesOf('subtitle', stream)])),
   };
 }
@@ -49,13 +58,18 @@ export function* indexMatroska(
 /** For containers whose index only libav reads. Without keyframes to cut on, nothing is remuxed. */
 export function* indexOpaque(demuxer: Demuxer, head: Head): Steps<KeyframeIndex | undefined> {
   const tail = yield* scanFrom(demuxer, head, Math.max(0, demuxer.claimedEndTicks - toTicks(3)));
-  return (
-    tail && {
-      ...tail,
-      textCues: undefined,
-      main: { gops: [], endTicks: tail.main.endTicks, isClean: false },
-    }
+  if (!tail) {
+    return undefined;
+  }
+  const grid = Array.from({ length: GRID_POINTS }, (_, point) =>
+    Math.floor((point * tail.endTicks) / GRID_POINTS),
   );
+  return {
+    ...tail,
+    textCues: undefined,
+    main: { gops: [], endTicks: tail.main.endTicks, isClean: false },
+    sampledFrameBytes: yield* sampleFrameSizes(demuxer, head, grid),
+  };
 }
 
 function* scanFrom(demuxer: Demuxer, head: Head, ticks: number): Steps<KeyframeIndex | undefined> {

@@ -5,6 +5,7 @@ import type { ClockShift, TrackBox } from '../../source-info.js';
 import type { StoredCue } from '../../text/reach.js';
 import type { Demuxer, SourcePacket } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
+import { AudioSurvey } from './audio-survey.js';
 import type { Head } from './head.js';
 
 /** A source's extent and keyframes, in its own time. */
@@ -17,12 +18,29 @@ export interface KeyframeIndex {
   trackBoxes?: TrackBox[];
   /** Each subtitle stream's cues, where they are known. */
   textCues?: Map<number, StoredCue[]>;
-  /** By stream, where the index tells. */
-  audioBitsPerSecond?: Map<number, number>;
+  /** The peak frame size of copied audio by stream, from the index or else from a few places in the file. */
+  indexedFrameBytes?: Map<number, number>;
+  sampledFrameBytes?: Map<number, number>;
+  /** By stream, of the packets that were scanned. */
+  audioSurveys?: Map<number, AudioSurvey> | undefined;
 }
 
-/** Indexes the packets from the demuxer's position to the end of the file. */
-export function* scanPackets(demuxer: Demuxer, head: Head): Steps<KeyframeIndex> {
+interface PacketListener {
+  /** @param shiftTicks What mends the packet's clock. */
+  add(read: SourcePacket, shiftTicks: number): void;
+}
+
+/**
+ * Indexes the packets from the demuxer's position to the end of the file.
+ * @param listeners By stream.
+ */
+export function* scanPackets(
+  demuxer: Demuxer,
+  head: Head,
+  listeners?: ReadonlyMap<number, PacketListener>,
+): Steps<KeyframeIndex> {
+  const audioSurveys = new Map<number, AudioSurvey>();
+  const isCopied = (stream: number) => head.audio.some((facts) => facts.stream === stream && facts.copyCodec);
   const main = new GopCollector();
   const clock = new ClockMender();
   const frameTicks = Math.round(head.video?.track.frameTicks ?? 0);
@@ -41,10 +59,19 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<KeyframeIndex>
     main.isClean &&= !isMain || (read.ticks !== undefined && !read.isCorrupt);
     if (ownTicks !== undefined) {
       const decodeTicks = read.decodeTicks ?? ownTicks;
+      if (demuxer.readsInParts) {
+        clock.join(read.stream, read.byte, decodeTicks);
+      }
       const shift = demuxer.traits.discontinuous
         ? clock.observe(read.stream, read.byte, decodeTicks, durationTicks)
         : 0;
       const ticks = ownTicks + shift;
+      if (!isMain || !head.video) {
+        const survey = audioSurveys.get(read.stream) ?? new AudioSurvey(!isCopied(read.stream));
+        audioSurveys.set(read.stream, survey);
+        survey.add(read, ticks);
+      }
+      listeners?.get(read.stream)?.add(read, shift);
       if (isMain) {
         head.video?.captions.addPacket(read.packet);
         main.isClean &&= !read.isKey || startsCleanly(head, read);
@@ -63,7 +90,7 @@ export function* scanPackets(demuxer: Demuxer, head: Head): Steps<KeyframeIndex>
     }
     yield;
   }
-  return { main, endTicks, clockShifts: clock.shifts, textCues };
+  return { main, endTicks, clockShifts: clock.shifts, textCues, audioSurveys };
 }
 
 /** Reads a few keyframes that an index names, to see that they are what it says. */

@@ -1,20 +1,20 @@
 import { Problem } from '../../../problem.js';
 import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
-import { AUDIO_CODECS } from '../../codecs/table.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
-import type { SourceBytes } from '../../index/bytes.js';
+import { type SourceBytes, tapReads } from '../../index/bytes.js';
 import { bytesAtBoundaries, type Gop, peakBitsPerSecond } from '../../index/gops.js';
+import { ProgramTables } from '../../index/program-tables.js';
 import type { Outcome, ProbeJob } from '../../job.js';
 import { checkDuration } from '../../limits.js';
 import { planTimeline } from '../../presentation.js';
 import { PROBE_REVISION } from '../../revisions.js';
-import type { Container, SourceAudio, SourceInfo, VideoCopy } from '../../source-info.js';
+import type { Container, SourceInfo, VideoCopy } from '../../source-info.js';
 import { measureReach } from '../../text/reach.js';
 import { toTicks } from '../../ticks.js';
 import type { Timeline } from '../../timeline.js';
 import { Demuxer } from '../libav/demuxer.js';
 import type { JobContext, Steps } from '../steps.js';
-import type { AudioFacts } from './audio-head.js';
+import { describeAudioTracks } from './audio-tracks.js';
 import { readChapters } from './chapters.js';
 import { settleColour } from './colour.js';
 import { prepareEncodedRungs } from './encoded-rungs.js';
@@ -23,6 +23,7 @@ import { type KeyframeIndex, scanPackets } from './keyframe-index.js';
 import { indexMp4 } from './keyframe-index-mp4.js';
 import { indexMatroska, indexOpaque } from './keyframe-index-seekable.js';
 import { withPoster } from './poster.js';
+import { earliestStart, followRecording, type Reading } from './recording.js';
 import type { CopyCandidate } from './video-head.js';
 import { describeWholeVideo } from './whole-video.js';
 
@@ -33,23 +34,38 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
   if (bytes.sizeBytes === 0) {
     throw new Problem('not-media', 'The file is empty.');
   }
-  const demuxer = new Demuxer(bytes);
+  let tables: ProgramTables | undefined;
+  let inParts: Demuxer | undefined;
+  const demuxer = new Demuxer(tapReads(bytes, (offset, data) => tables?.observe(offset, data)));
   try {
-    const head = yield* readHead(demuxer);
-    const indexed = yield* readContainerIndex(demuxer, head, bytes);
-    const keyframeIndex = indexed ?? (yield* scanWholeFile(demuxer, head, context));
+    tables = demuxer.format === 'mpegts' ? new ProgramTables(bytes) : undefined;
+    const first = yield* readHead(demuxer);
+    const indexed = yield* readContainerIndex(demuxer, first, bytes);
+    const plain: Reading = {
+      head: first,
+      index: indexed ?? (yield* scanWholeFile(demuxer, first, context)),
+      zeroTicks: earliestStart(first),
+      revision: first.skipsVideo ? 2 : undefined,
+    };
+    const reading = demuxer.traits.discontinuous
+      ? yield* followRecording(bytes, demuxer, tables, plain)
+      : plain;
+    const { head, index: keyframeIndex, ...timing } = reading;
     const seeksByByte = !indexed && demuxer.traits.seeksByByte === true;
-    const starts = [head.video, ...head.audio].map((facts) => facts?.startTicks ?? Infinity);
     const container = {
       format: demuxer.format,
       sizeBytes: bytes.sizeBytes,
-      zeroTicks: Math.min(...starts),
+      ...timing,
       clockShifts: keyframeIndex.clockShifts,
       trackBoxes: keyframeIndex.trackBoxes,
       seekStream: head.mainStream,
     };
     const indexedVideo = { index: keyframeIndex.main, isScanned: !indexed, seeksByByte };
-    const video = head.video && (yield* describeWholeVideo(demuxer, bytes, head.video, indexedVideo));
+    if (container.recording?.streams.includes(head.mainStream)) {
+      inParts = new Demuxer(bytes, container, head.mainStream);
+    }
+    const video =
+      head.video && (yield* describeWholeVideo(inParts ?? demuxer, bytes, head.video, indexedVideo));
     const described = describeSource(container, { ...head, video }, keyframeIndex, seeksByByte, job.profile);
     const coloured = settleColour(described, demuxer.containerColours);
     const source = yield* withPoster(coloured, demuxer.streams, bytes);
@@ -57,6 +73,7 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     const encodedRungs = prepareEncodedRungs(source, job.profile);
     return { kind: 'title', probe: { revision: PROBE_REVISION, source, encodedRungs } };
   } finally {
+    inParts?.close();
     demuxer.close();
   }
 }
@@ -120,7 +137,7 @@ function describeSource(
     byteMap: bytes && { ticks: timeline.boundaryTicks, bytes },
     video: video?.track,
     videoCopy: copy && describeVideoCopy(copy, gops, timeline),
-    audio: head.audio.map((facts) => describeAudio(facts, zeroTicks, keyframeIndex)),
+    audio: describeAudioTracks(head.audio, container, keyframeIndex),
     text: head.text.map((track) => ({
       ...track,
       reach: measureReach(keyframeIndex.textCues?.get(track.stream) ?? [], keyframeIndex.main.gops),
@@ -142,11 +159,4 @@ function describeVideoCopy(
     averageBitsPerSecond: peakBitsPerSecond(boxed, ends),
     ...correction,
   };
-}
-
-function describeAudio(facts: AudioFacts, zeroTicks: number, keyframeIndex: KeyframeIndex): SourceAudio {
-  const codec = facts.copyCodec;
-  const measured = keyframeIndex.audioBitsPerSecond?.get(facts.stream);
-  const copy = codec && { codec, peakBitsPerSecond: measured ?? AUDIO_CODECS[codec].copy.maxBitsPerSecond };
-  return { ...facts.describe(zeroTicks), copy };
 }

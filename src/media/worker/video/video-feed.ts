@@ -26,6 +26,8 @@ export interface VideoFeed {
   readonly maySkipNonReference: boolean;
   readonly interlacing?: Interlacing | undefined;
   openDecoder(threads: number): CodecContext;
+  /** Of the last packet read. Unset where it cannot change. */
+  readonly codecId?: number | undefined;
   /** With no point, goes to the start. Returns whether it could. */
   seek(point: SeekPoint | undefined): boolean;
   read(): VideoPacket | undefined;
@@ -76,6 +78,10 @@ export class SourceFeed implements VideoFeed {
     }
     this.#demuxer.rewind();
     return true;
+  }
+
+  get codecId(): number | undefined {
+    return this.#demuxer.readsInParts ? this.#demuxer.stream(this.#video.stream).codecpar.codecId : undefined;
   }
 
   expect(sizeBytes: number): void {

@@ -17,6 +17,7 @@ export class VideoReader implements Reader {
   readonly #feed: VideoFeed;
   readonly #frameTicks: number;
   #decoder: VideoDecoder;
+  #codecId: number | undefined;
   #scaler: Scaler | undefined;
   #upcoming: DecodedFrame[] = [];
   #ended = false;
@@ -28,6 +29,7 @@ export class VideoReader implements Reader {
 
   constructor(job: VideoJob | ImageJob, feed: VideoFeed, threads: number) {
     this.readerKey = job.readerKey;
+    this.#codecId = feed.codecId;
     this.#feed = feed;
     this.#frameTicks = job.video.frameTicks;
     try {
@@ -68,9 +70,7 @@ export class VideoReader implements Reader {
     // A decoder's threads can only change where it starts afresh, which at a keyframe costs little.
     const rethreads = !saved && threads !== this.#decoder.threads;
     if (rethreads) {
-      const decoder = new VideoDecoder(this.#feed, this.#frameTicks, threads);
-      this.#decoder.close();
-      this.#decoder = decoder;
+      this.#renewDecoder(threads);
     }
     this.#decoder.setHasty(isHasty);
     this.#goalTicks = this.#feed.maySkipNonReference ? startTicks : -Infinity;
@@ -132,6 +132,15 @@ export class VideoReader implements Reader {
       this.#awaitingKey = false;
       this.#keyTicks = read.ticks ?? -Infinity;
     }
+    if (read && this.#feed.codecId !== this.#codecId) {
+      this.#upcoming.push(...this.#decoder.push(null));
+      // The new decoder does not know which times have been taken.
+      this.#keyTicks = Math.max(
+        this.#keyTicks,
+        ((this.#upcoming.at(-1) ?? this.shown)?.ticks ?? -Infinity) + 1,
+      );
+      this.#renewDecoder(this.#decoder.threads);
+    }
     this.#ended = !read;
     const ticks = read?.ticks ?? Infinity;
     // The last frame before the goal may have to be held into the segment. Earlier ones are never seen.
@@ -149,6 +158,13 @@ export class VideoReader implements Reader {
         this.#upcoming.push(decoded);
       }
     }
+  }
+
+  #renewDecoder(threads: number): void {
+    const decoder = new VideoDecoder(this.#feed, this.#frameTicks, threads);
+    this.#decoder.close();
+    this.#decoder = decoder;
+    this.#codecId = this.#feed.codecId;
   }
 
   #dropFrames(): void {

@@ -1,0 +1,34 @@
+import type { SourceBytes } from '../../index/bytes.js';
+import type { AudioJob } from '../../job.js';
+import { Demuxer } from '../libav/demuxer.js';
+import { AudioDecoder } from './audio-decoder.js';
+import { AudioReader } from './audio-reader.js';
+import type { Mix, Pcm } from './pcm.js';
+import { rightChannelJob, StereoPairReader } from './stereo-pair-reader.js';
+
+export type DecodingReader = AudioReader<Pcm> | StereoPairReader;
+
+export function openDecodingReader(job: AudioJob, bytes: SourceBytes): DecodingReader {
+  if (!job.track.rightChannel) {
+    return openStream(job, bytes, job.track.hasFullDownmix ? 'full' : 'scaled');
+  }
+  const left = openStream(job, bytes, 'left');
+  try {
+    return new StereoPairReader(left, openStream(rightChannelJob(job), bytes, 'right'));
+  } catch (error) {
+    left.close();
+    throw error;
+  }
+}
+
+function openStream(job: AudioJob, bytes: SourceBytes, mix: Mix): AudioReader<Pcm> {
+  const { stream, sourceRate } = job.track;
+  const demuxer = new Demuxer(bytes, job.container, stream);
+  try {
+    const parameters = demuxer.readsInParts ? undefined : demuxer.stream(stream).codecpar;
+    return new AudioReader(job, demuxer, new AudioDecoder(parameters, sourceRate, mix));
+  } catch (error) {
+    demuxer.close();
+    throw error;
+  }
+}
