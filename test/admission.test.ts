@@ -42,7 +42,9 @@ async function serve(...args) {
   const offered = async (viewer, title, file = 'master.m3u8') => {
     const { status, body } = await getAs(viewer, `${weir.url}/v/${TITLES[title]}/${file}`);
     return status === 200
-      ? [...String(body).matchAll(/(?:RESOLUTION=\d+x| height=")(\d+)/g)].map(([, height]) => Number(height))
+      ? [...String(body).matchAll(/(?:X-STREAM-INF.+RESOLUTION=\d+x| height=")(\d+)/g)]
+          .map(([, height]) => Number(height))
+          .sort((one, other) => other - one)
       : status;
   };
   return { weir, url, viewers, holdOrigin, offered };

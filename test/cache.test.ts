@@ -18,7 +18,7 @@ beforeAll(async () => {
 async function serve(path, options) {
   const weir = await startWeir(library, options);
   onTestFinished(() => weir.stop());
-  const stream = await openStream(weir.master(path));
+  const stream = await openStream(`${weir.master(path)}?segments=fine`);
   const url = (id, index) => stream.named(id).segments[index].url;
   const jobs = (result) => weir.metric('weir_jobs_total', { kind: 'video', result });
   const idle = async () => {

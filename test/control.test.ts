@@ -23,7 +23,7 @@ beforeAll(async () => {
 });
 
 async function serve(args = [], origin = library) {
-  const weir = await startWeir(origin, { args });
+  const weir = await startWeir(origin, { args, env: { WEIR_WORKERS: '1' } });
   onTestFinished(() => weir.stop());
   const run = (...command) =>
     promisify(execFile)(process.execPath, [

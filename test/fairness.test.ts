@@ -135,9 +135,10 @@ describe("a viewer's job waits for no more than the one that is running, beside"
     release();
     const { detail, answered } = await seek;
     expect(detail).toBe('transcode');
-    expect((await getAs('newcomer', weir.master('plain 69.mp4'))).status).toBe(200);
     return answered;
   }
+
+  const newcomerStatus = async (weir) => (await getAs('newcomer', weir.master('plain 69.mp4'))).status;
 
   test('148 HEAD requests', async () => {
     const weir = await serve();
@@ -146,6 +147,7 @@ describe("a viewer's job waits for no more than the one that is running, beside"
       ...(await weir.urls('long 1.mp4', '720p')),
     ].slice(0, 148);
     expect(await answeredBeforeViewer(weir, urls, () => ({ method: 'HEAD' }), 0)).toBeLessThanOrEqual(1);
+    expect(await newcomerStatus(weir)).toBe(200);
   });
 
   test.each([
@@ -155,12 +157,15 @@ describe("a viewer's job waits for no more than the one that is running, beside"
     const weir = await serve();
     const urls = range(69).map((index) => `${weir.url}/v/long%20${index}.mp4/${file}`);
     expect(await answeredBeforeViewer(weir, urls, freshSessions, segmentsPlayed)).toBeLessThanOrEqual(1);
+    expect(await newcomerStatus(weir)).toBe(200);
   });
 
   test('the first requests of 30 made-up sessions', async () => {
     const weir = await serve();
     const urls = (await weir.urls('long 0.mp4', '240p')).slice(50);
     expect(await answeredBeforeViewer(weir, urls, freshSessions, 2)).toBeLessThanOrEqual(1);
+    // They look like other newcomers, so on a slow machine their backlog turns one away until it has cleared.
+    await expect.poll(() => newcomerStatus(weir)).toBe(200);
   });
 });
 

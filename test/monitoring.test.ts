@@ -36,7 +36,7 @@ test("promtool accepts the metrics, the alert rules and the dashboard's queries,
 });
 
 test('each alert fires on its fault, and none on a node that is well', () => {
-  const troubles = {
+  const faults = {
     up: ['1x60', '0x60'],
     'weir_blocked_total{cause="cpu",': ['0x60', '0+1x60'],
     'weir_problems_total{kind="origin-failed",': ['3x60', '0+60x60'],
@@ -47,10 +47,11 @@ test('each alert fires on its fault, and none on a node that is well', () => {
     weir_in_mesh: ['0x60', '1x60'],
     'weir_role{role="master",': ['1x60', '2x60'],
     weir_elections_total: ['1x60', '0+1x60'],
+    weir_origin_stalled_paths: ['0x60', '1x60'],
   };
   const caseOf = (which, firing) => ({
     interval: '1m',
-    input_series: Object.entries(troubles).map(([name, values]) => ({
+    input_series: Object.entries(faults).map(([name, values]) => ({
       series: `${name.includes('{') ? name : `${name}{`}job="weir-eu",instance="node"}`,
       values: values[which],
     })),

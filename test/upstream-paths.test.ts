@@ -10,6 +10,7 @@ import { startWebOrigin } from './support/web-origin.js';
 import { get, scratch, startWeir } from './support/weir.js';
 
 const KEY = 'a-key-for-the-tests-of-paths';
+const ARGS = ['--signing-key', KEY, '--workers', '1'];
 const FILES = ['free/a.mp4', 'free/x/a.mp4', 'free/é.mp4', 'free/.env.mp4', 'paid/b.mp4', '.env.mp4'];
 
 /** What URL parsers and web servers read in more than one way. `é` is here as its two bytes. */
@@ -91,16 +92,16 @@ async function serveWeb(prefix) {
 /** Each gives the node to ask, and the web server behind it if there is one. */
 const SET_UPS = {
   async 'a folder'() {
-    return { weir: await startWeir(join(makeLibrary('base'), 'base'), { args: ['--signing-key', KEY] }) };
+    return { weir: await startWeir(join(makeLibrary('base'), 'base'), { args: ARGS }) };
   },
   async 'a web server'() {
     const server = await serveWeb('base');
-    return { server, weir: await startWeir(`${server.url}/base`, { args: ['--signing-key', KEY] }) };
+    return { server, weir: await startWeir(`${server.url}/base`, { args: ARGS }) };
   },
   async S3() {
     const server = await serveWeb('base');
     const env = { AWS_ENDPOINT_URL_S3: server.url };
-    return { server, weir: await startWeir('s3://base', { env, args: ['--signing-key', KEY] }) };
+    return { server, weir: await startWeir('s3://base', { env, args: ARGS }) };
   },
   async 'a parent over a web server'() {
     const server = await serveWeb('base');

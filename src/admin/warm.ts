@@ -48,7 +48,8 @@ export class Warmer {
   /** The title at a path, or all below it if it is a folder. `''` is the whole library. */
   async titlesAt(path: string): Promise<Selection> {
     // A web server may answer for a folder with its index page, so the name decides what to try first.
-    const asTitle = () => this.#vod.confirm(path).then((): Selection => ({ titles: [path], skipped: [] }));
+    const asTitle = () =>
+      this.#vod.resolver.confirm(path).then((): Selection => ({ titles: [path], skipped: [] }));
     const [first, second] = isMediaName(path)
       ? [asTitle, () => this.#walk(path)]
       : [() => this.#walk(path), asTitle];
@@ -71,7 +72,7 @@ export class Warmer {
     }
     for (const [index, title] of titles.entries()) {
       try {
-        const found = await this.#vod.open(title, requesterUntil(signal, PRIORITY.prefetch));
+        const found = await this.#vod.resolver.open(title, requesterUntil(signal, PRIORITY.prefetch));
         this.#store.recordUse({ key: titleKey(found.asset, found.title.probe.revision) }, 'warm');
         const stages = this.#specsOf(found);
         const total = stages.flat(2).length;

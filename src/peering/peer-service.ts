@@ -93,7 +93,7 @@ export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
       body: [PING_BODY.subarray(0, bytes)],
     })),
     handling(STAT, async ({ path }) => {
-      const { sizeBytes, version } = await vod.confirm(pathOf(path));
+      const { sizeBytes, version } = await vod.resolver.confirm(pathOf(path));
       return { head: { sizeBytes, version, purges: purges.cursor } };
     }),
     handling(READ, async ({ path, version, offset, length }) => ({
@@ -171,7 +171,7 @@ async function serveObject(
     route.kind === 'chain'
       ? chain.serve(spec, route, retain, trace)
       : mesh?.serve(spec, route, retain, trace);
-  return serving ? vod.invalidateOnError(spec.asset, serving) : DECLINED;
+  return serving ? vod.resolver.invalidateOnError(spec.asset, serving) : DECLINED;
 }
 
 function handling<Request, Head>(

@@ -37,7 +37,8 @@ export async function startNode(name, { origin, cacheDir, port, ...settings } = 
     /** For an operation that answers with lines. */
     events,
     port: Number(new URL(weir.url).port),
-    urls: async (path, id) => (await openStream(weir.master(path))).named(id).segments.map(({ url }) => url),
+    urls: async (path, id) =>
+      (await openStream(`${weir.master(path)}?segments=fine`)).named(id).segments.map(({ url }) => url),
     /** The same path on this node. */
     at: (url) => weir.url + new URL(url).pathname,
     /** The names of what its disk holds of a title. */

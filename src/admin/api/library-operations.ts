@@ -51,7 +51,7 @@ export function libraryOperations({
           alpha: policyState.alpha(),
           ...(await keptObjects(
             store,
-            await vod.currentVersion(checkPath(cleanPath(path).split('/'))),
+            await vod.resolver.currentVersion(checkPath(cleanPath(path).split('/'))),
             prefix,
             cursor,
           )),
@@ -70,7 +70,7 @@ export function libraryOperations({
           return {
             watch: watchUrl(path),
             ...copiesOf(
-              await vod.open(path, requesterUntil(signal, PRIORITY.background)),
+              await vod.resolver.open(path, requesterUntil(signal, PRIORITY.background)),
               store,
               cluster.holders(),
             ),

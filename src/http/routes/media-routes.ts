@@ -13,7 +13,7 @@ import type { BufferedBody, StreamingBody } from '../../vod/body.js';
 import type { ResolvedRendition } from '../../vod/fast-hits.js';
 import { isSpriteFolder } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
-import type { RenditionAddress } from '../../vod/service.js';
+import type { RenditionAddress } from '../../vod/title-resolver.js';
 import { authorize, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
 import { reportCacheStatus } from '../cache-status-header.js';
 import { networkOf, viewerOf } from '../cmcd.js';
@@ -60,7 +60,7 @@ export function addMediaRoutes(
     (path, reply) => {
       const route = `${signedPrefix(signer, tokenOf(reply))}/v/${encodePath(path)}/`;
       const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
-      return vod.manifest(path, format, clientOf(reply), {
+      return vod.titleFiles.manifest(path, format, clientOf(reply), {
         mirrors,
         segmentation: parseSegmentation(reply.request.url),
       });
@@ -68,17 +68,18 @@ export function addMediaRoutes(
   const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
-    'thumbnails.vtt': (path, reply) => vod.thumbnails(path, clientOf(reply)),
-    'poster.jpg': (path, reply) => vod.poster(path, parsePosterOptions(reply.request.url), clientOf(reply)),
+    'thumbnails.vtt': (path, reply) => vod.titleFiles.thumbnails(path, clientOf(reply)),
+    'poster.jpg': (path, reply) =>
+      vod.titleFiles.poster(path, parsePosterOptions(reply.request.url), clientOf(reply)),
   };
   const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
-    ['index.m3u8', (address, reply) => vod.playlist(address, clientOf(reply))],
-    [ALIGNED_PLAYLIST, (address, reply) => vod.alignedPlaylist(address, clientOf(reply))],
-    [I_FRAME_PLAYLIST, (address, reply) => vod.iFramePlaylist(address, clientOf(reply))],
-    ['init.mp4', (address, reply) => vod.init(address, clientOf(reply))],
-    [PERIOD_TEXT_FILE, (address, reply) => vod.periodText(address, clientOf(reply))],
-    [CHAPTERS_FILE, (address, reply) => vod.chapters(address, clientOf(reply))],
-    [WHOLE_TEXT_FILE, (address, reply) => vod.wholeText(address, clientOf(reply))],
+    ['index.m3u8', (address, reply) => vod.renditionFiles.playlist(address, clientOf(reply))],
+    [ALIGNED_PLAYLIST, (address, reply) => vod.renditionFiles.alignedPlaylist(address, clientOf(reply))],
+    [I_FRAME_PLAYLIST, (address, reply) => vod.renditionFiles.iFramePlaylist(address, clientOf(reply))],
+    ['init.mp4', (address, reply) => vod.renditionFiles.init(address, clientOf(reply))],
+    [PERIOD_TEXT_FILE, (address, reply) => vod.renditionFiles.periodText(address, clientOf(reply))],
+    [CHAPTERS_FILE, (address, reply) => vod.renditionFiles.chapters(address, clientOf(reply))],
+    [WHOLE_TEXT_FILE, (address, reply) => vod.renditionFiles.wholeText(address, clientOf(reply))],
   ]);
   const numbered = (file: string, renditionId: string): Fetch<RenditionAddress> | undefined => {
     const [prefix = ''] = /^(aligned|iframe)-(?=\d+\.m4s$)/.exec(file) ?? [];
@@ -87,15 +88,16 @@ export function addMediaRoutes(
       return undefined;
     }
     if (prefix === 'aligned-') {
-      return (address, reply) => vod.alignedSegment(address, index, clientOf(reply), !sendBuffers.isFull);
+      return (address, reply) =>
+        vod.renditionFiles.alignedSegment(address, index, clientOf(reply), !sendBuffers.isFull);
     }
     if (prefix === 'iframe-') {
-      return (address, reply) => vod.iFrame(address, index, clientOf(reply));
+      return (address, reply) => vod.renditionFiles.iFrame(address, index, clientOf(reply));
     }
     return extension === 'jpg'
-      ? (address, reply) => vod.sprite(address, index, clientOf(reply))
+      ? (address, reply) => vod.renditionFiles.sprite(address, index, clientOf(reply))
       : (address, reply, onResolved) =>
-          vod.segment(address, index, extension === 'vtt', clientOf(reply), onResolved);
+          vod.renditionFiles.segment(address, index, extension === 'vtt', clientOf(reply), onResolved);
   };
   const send = (
     reply: FastifyReply,

@@ -60,7 +60,10 @@ export function addPageRoutes(
 
   app.get('/watch/*', async (request, reply) => {
     const parts = partsAfterPrefix(request.url);
-    const problem = await refusal(async () => vod.confirm(authorize(signer, reply, parts).path), reply);
+    const problem = await refusal(
+      async () => vod.resolver.confirm(authorize(signer, reply, parts).path),
+      reply,
+    );
     // Links are relative, so that a proxy can put Weir under a prefix.
     const page = asset('watch.html');
     const body = Buffer.from(page.body.toString().replaceAll('{root}/', '../'.repeat(parts.length)));

@@ -29,7 +29,6 @@ export class SidecarSubtitles {
   readonly #keys: SidecarKeys;
   readonly #lists: Revalidating<Sidecar[]>;
 
-  /** @param cache Of this node's own workers. Other nodes are not asked for these. */
   constructor(
     origin: Origin,
     store: Store,
@@ -78,6 +77,7 @@ export class SidecarSubtitles {
       // It is stored, and purged, with the video.
       asset: { ...asset, epoch },
       key: await this.#keys.keyOf(asset, epoch.title, sidecar),
+      isLocal: true,
       ref: { kind: 'text', renditionId: sidecar.id },
       work: { kind: 'sidecar', language: sidecar.language },
     };

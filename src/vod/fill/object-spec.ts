@@ -1,7 +1,7 @@
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
-import { FIRST_REVISION, revisionSuffix } from '../../media/revisions.js';
+import { FIRST_REVISION, imageSuffix, revisionSuffix } from '../../media/revisions.js';
 import type { VideoTrack } from '../../media/source-info.js';
 import type { Sidecar } from '../../media/text/sidecars.js';
 import {
@@ -42,6 +42,8 @@ export interface ObjectSpec extends Subject {
   /** How another node is asked for it. */
   ref: ObjectRef;
   work: ObjectWork;
+  /** No other node is asked for it, since one of an earlier release would take its `ref` for something else. */
+  isLocal?: boolean;
   /** Who first asked for it, if a client of this node did. */
   owner?: JobOwner | undefined;
   /** Set for video and audio. */
@@ -81,12 +83,12 @@ export function segmentSpec({ asset, title, graph, rendition, index }: SegmentRe
   return { asset, key, ref, work: { kind: 'segment', segment }, segment, place, uncached };
 }
 
-/** For this node's own workers. The peer protocol has no name for it. */
 export function iFrameSpec({ asset, title }: OpenTitle, rung: EncodedRung, index: number): ObjectSpec {
   const ref = { kind: 'segment', renditionId: rung.id, index } as const;
   return {
     asset,
     ref,
+    isLocal: true,
     key: `${asset.key}/i-frame/${rung.id}/${index}`,
     work: { kind: 'i-frame', title, rung, index },
   };
@@ -127,7 +129,15 @@ export function specFor(
     ref.kind === 'poster'
       ? posterFor(found, video, ref, store)
       : (spriteOf(title, video, ref.index) ?? missing(`sprite ${ref.index}`));
-  return { asset, ref, key: `${asset.key}/${still.name}`, work: { kind: 'still', title, video, still } };
+  const isNewPoster = ref.kind === 'poster' && (video.isCover || video.posterTicks !== undefined);
+  const isLocal = isNewPoster || imageSuffix(title) !== '';
+  return {
+    asset,
+    ref,
+    isLocal,
+    key: `${asset.key}/${still.name}`,
+    work: { kind: 'still', title, video, still },
+  };
 }
 
 /** One that is cached under its exact time is used. Otherwise all times within a frame share one. */

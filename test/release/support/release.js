@@ -25,9 +25,9 @@ export function frozen(name) {
 }
 
 /** A fresh copy of the library, the cache of it as a folder, and the cache of it as an HTTP origin. */
-export function unpack() {
+export function unpack(archive = 'folders.tar.gz') {
   const folder = scratch();
-  execFileSync('tar', ['-xzf', join(FROZEN, 'folders.tar.gz'), '-C', folder]);
+  execFileSync('tar', ['-xzf', join(FROZEN, archive), '-C', folder]);
   return {
     library: join(folder, 'library'),
     cacheDir: join(folder, 'cache'),

@@ -1,0 +1,104 @@
+import type { Title } from '../media/title.js';
+import { type Source, stillBeingWritten } from '../origin/source.js';
+import type { Demand } from '../policy/demand/demand.js';
+import type { CostModel } from '../policy/model/cost-model.js';
+import { isProblem } from '../problem.js';
+import type { Blocks } from '../store/blocks/blocks.js';
+import type { CacheStatus } from '../store/cache-status.js';
+import type { Trace } from '../trace.js';
+import { TitleGraph } from './assets/title-graph.js';
+import type { Titles } from './assets/titles.js';
+import type { AssetVersion, AssetVersions } from './assets/versions.js';
+import { type OpenTitle, renditionIn } from './fill/object-spec.js';
+import type { Requester } from './fill/read-through.js';
+import type { LadderSizes } from './ladder-sizes.js';
+import { spriteFolder } from './manifests.js';
+
+export interface RenditionAddress {
+  path: string;
+  editionId: string;
+  renditionId: string;
+}
+
+export type Found = OpenTitle & { cacheStatus: CacheStatus };
+
+export interface TitleResolverDeps {
+  versions: AssetVersions;
+  titles: Titles;
+  blocks: Blocks;
+  costs: CostModel;
+  demand: Demand;
+  ladderSizes: LadderSizes;
+}
+
+/** From a URL to the asset version and the title that it names. */
+export class TitleResolver {
+  readonly #deps: TitleResolverDeps;
+  readonly #graphs = new WeakMap<Title, TitleGraph>();
+
+  constructor(deps: TitleResolverDeps) {
+    this.#deps = deps;
+  }
+
+  /** The file as it is now. Throws unless the library has it. */
+  async confirm(path: string): Promise<Source> {
+    return (await this.#deps.versions.current(path)).source;
+  }
+
+  /** The version that a path has now. */
+  currentVersion(path: string): Promise<AssetVersion> {
+    return this.#deps.versions.current(path);
+  }
+
+  /** The title as it is now. If it is replaced during its probe, the new one is tried once. */
+  open(path: string, requester: Requester): Promise<Found> {
+    const attempt = async () => this.titleOf(await this.#deps.versions.current(path), requester);
+    const ifReplaced = (then: () => Promise<Found>) => (error: unknown) =>
+      isProblem(error, 'replaced') ? then() : Promise.reject(error);
+    return attempt()
+      .catch(ifReplaced(attempt))
+      .catch(ifReplaced(() => Promise.reject(stillBeingWritten())));
+  }
+
+  async locate({ path, editionId, renditionId }: RenditionAddress, requester: Requester): Promise<Found> {
+    return this.titleOf(await this.findVersion(path, editionId, requester.trace), requester, renditionId);
+  }
+
+  findVersion(path: string, id: string, trace: Trace): Promise<AssetVersion> {
+    return trace.time('source', () => this.#deps.versions.find(path, id));
+  }
+
+  /** @param folder The rendition or the folder of sprites that a URL names, if it does. */
+  async titleOf(asset: AssetVersion, requester: Requester, folder?: string): Promise<Found> {
+    const hasFolder = (title: Title) =>
+      renditionIn(title, folder ?? '') !== undefined || spriteFolder(title) === folder;
+    const find = () =>
+      folder === undefined
+        ? this.#deps.titles.open(asset, requester)
+        : this.#deps.titles.having(asset, hasFolder, requester);
+    const { title, cacheStatus } = await requester.trace.time(
+      'title',
+      () => this.invalidateOnError(asset, find()),
+      (found) => found.cacheStatus.detail,
+    );
+    const { costs, demand, blocks } = this.#deps;
+    let graph = this.#graphs.get(title);
+    if (!graph) {
+      graph = new TitleGraph(asset.key, title, costs, demand.ladders);
+      this.#graphs.set(title, graph);
+      this.#deps.ladderSizes.noteTitle(asset.source.path, title);
+    }
+    blocks.relate(asset.source, graph);
+    return { asset, title, graph, cacheStatus };
+  }
+
+  /** When the file is at fault it is revalidated at once: it may have been mended or replaced. */
+  invalidateOnError<Result>(asset: AssetVersion, work: Promise<Result>): Promise<Result> {
+    return work.catch((error) => {
+      if (isProblem(error, 'replaced', 'not-found', 'unfinished', 'not-media', 'damaged', 'over-limit')) {
+        this.#deps.versions.invalidate(asset.source.path);
+      }
+      throw error;
+    });
+  }
+}
