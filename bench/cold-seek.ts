@@ -1,6 +1,5 @@
 import { execFile } from 'node:child_process';
 import { copyFileSync, statSync, writeFileSync } from 'node:fs';
-import { get as httpGet, type IncomingMessage } from 'node:http';
 import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import { promisify } from 'node:util';
@@ -16,6 +15,7 @@ import { printTable, summary } from './measure.js';
 import type { Options } from './options.js';
 import { at, present } from './present.js';
 import { describe, sameEncoding } from './same-encoding.js';
+import { request, timedGet } from './timed-get.js';
 
 const GENERATED = 'generated 1080p.mp4';
 
@@ -81,7 +81,10 @@ async function seekIn(
   const weir = await startWeir(library, { args: ['--admin-token', 'token'] });
   const trials: Trial[] = [];
   try {
-    const rendition = present((await openStream(weir.master(name))).named(rung.id), rung.id);
+    const rendition = present(
+      (await openStream(`${weir.master(name)}?segments=fine`)).named(rung.id),
+      rung.id,
+    );
     const boundaries = rung.kind === 'remux' ? rung.boundaryTicks : title.boundaryTicks;
     const indexes = [...rendition.segments.keys()]
       .slice(0, -1)
@@ -152,26 +155,6 @@ async function floorOf(
   const beganMs = performance.now();
   await (await request(url)).toArray();
   return 1000 * cpuSeconds + performance.now() - beganMs;
-}
-
-function request(url: string): Promise<IncomingMessage> {
-  return new Promise((resolve, reject) => httpGet(url, resolve).once('error', reject));
-}
-
-async function timedGet(url: string) {
-  const beganMs = performance.now();
-  const response = await request(url);
-  const chunks: Buffer[] = [];
-  let firstMs: number | undefined;
-  for await (const chunk of response) {
-    firstMs ??= performance.now() - beganMs;
-    chunks.push(chunk);
-  }
-  const wholeMs = performance.now() - beganMs;
-  if (!/fwd=uri-miss; detail/.test(String(response.headers['cache-status']))) {
-    throw new Error(`${url} was not cold: ${response.headers['cache-status']}`);
-  }
-  return { firstMs: present(firstMs, `a body from ${url}`), wholeMs, body: Buffer.concat(chunks) };
 }
 
 /** Both against the source, scaled as ffmpeg scales it, and frame by frame. */

@@ -29,7 +29,7 @@ async function play(library: string, name: string): Promise<Trial> {
   await get(weir.master(name));
   const masterMs = performance.now() - started;
   const readBytes = await weir.metric('weir_origin_bytes_total');
-  const stream = await openStream(weir.master(name));
+  const stream = await openStream(`${weir.master(name)}?segments=fine`);
   for (let place = 0; place < PLACES; place++) {
     const tracks = [
       present(stream.named(place % 2 === 0 ? '360p' : 'source'), 'a rung'),
@@ -51,7 +51,7 @@ async function play(library: string, name: string): Promise<Trial> {
 async function fetchedForAMinute(library: string, name: string): Promise<number> {
   const origin = await startWebOrigin(library);
   const weir = await startWeir(origin.url);
-  const stream = await openStream(weir.master(name));
+  const stream = await openStream(`${weir.master(name)}?segments=fine`);
   const video = present(stream.named('source'), 'source');
   const tracks = [video, at(stream.audio, 0)];
   const middle = video.segments.length >> 1;

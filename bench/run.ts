@@ -16,6 +16,7 @@ import { failover } from './failover.js';
 import { hits } from './hits.js';
 import { indexSize } from './index-size.js';
 import { largeLibrary } from './large-library.js';
+import { longGop } from './long-gop.js';
 import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
 import type { Options } from './options.js';
@@ -32,6 +33,7 @@ import { watchThrough } from './watch-through.js';
 const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   hits,
   'cold-seek': coldSeek,
+  'long-gop': longGop,
   'watch-through': watchThrough,
   'long-title': longTitle,
   'start-up': startUp,

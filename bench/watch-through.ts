@@ -48,7 +48,7 @@ async function makeSources(
 async function watchInWeir(library: string, name: string, rungs: Rung[]): Promise<number> {
   const weir = await startWeir(library);
   const before = weirCpuSeconds(weir);
-  const stream = await openStream(weir.master(name));
+  const stream = await openStream(`${weir.master(name)}?segments=fine`);
   const named = (id: string) => present(stream.named(id), id);
   // Several viewers keep in step, as they would in real time.
   const tracks = rungs.flatMap(({ id }) =>
