@@ -157,3 +157,8 @@ function parseAudio({
   const copy: SourceAudio['copy'] = copied ? { codec: 'aac', peakBitsPerSecond } : undefined;
   return { ...track, sourceCodec: codec, frameGrid: lattice, copy };
 }
+
+export function revisionOf(body: Buffer): number {
+  const { revision = FIRST_REVISION }: StoredTitle = JSON.parse(body.toString());
+  return revision;
+}

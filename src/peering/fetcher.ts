@@ -13,11 +13,12 @@ import {
 } from '../cluster/transport/protocol.js';
 import { Cancelled } from '../media/pool/task.js';
 import { PRIORITY } from '../media/protocol.js';
+import { revisionOf } from '../media/stored-title.js';
 import type { Source } from '../origin/source.js';
 import { contentHash } from '../store/object.js';
 import type { Store } from '../store/store.js';
 import type { Fill, FillResult } from '../vod/fill/fill.js';
-import type { ObjectSpec } from '../vod/fill/object-spec.js';
+import { type ObjectSpec, titleKey } from '../vod/fill/object-spec.js';
 
 /** A viewer waits this long, plus a multiple of the job's expected time, for a node that is alive but sends nothing. */
 const TIMEOUT_MS = 5000;
@@ -122,7 +123,7 @@ export class PeerFetcher {
   }
 
   #keep(
-    { asset, key, place }: ObjectSpec,
+    { asset, key: wantedKey, place, work }: ObjectSpec,
     body: Buffer,
     end: unknown,
     placement: ReturnType<FetchOptions['settle']>,
@@ -132,6 +133,9 @@ export class PeerFetcher {
       throw new PeerFailure('sent an answer that this release cannot read');
     }
     const { making, cost, isConcealed } = parsed.data;
+    // A node of an earlier release answers with its own revision of a title.
+    const key =
+      work.kind === 'probe' ? titleKey(asset, Math.min(work.revision, revisionOf(body))) : wantedKey;
     const facts = { making, cost, place, missCosts: placement.missCosts };
     return isConcealed
       ? { ...facts, title: asset.epoch.title, body, hash: contentHash(body), isConcealed }

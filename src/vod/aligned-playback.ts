@@ -27,7 +27,7 @@ export async function playRun(
   mayBuffer: boolean,
 ): Promise<Body> {
   const parts = new Map<number, Part>();
-  let hasLeft = false;
+  let [hasLeft, isCommitted] = [false, false];
   client.onClose(() => {
     hasLeft = true;
     for (const part of parts.values()) {
@@ -35,7 +35,7 @@ export async function playRun(
     }
   });
   const begin = (index: number): Part => {
-    const part = parts.get(index) ?? beginPart(index, playPart, client);
+    const part = parts.get(index) ?? beginPart(index, playPart, { ...client, isCommitted });
     parts.set(index, part);
     if (hasLeft) {
       part.close(false);
@@ -51,6 +51,7 @@ export async function playRun(
   for (let index = firstIndex; index < endIndex; index++) {
     const body = await begin(index).body;
     if ('fragments' in body || (!mayBuffer && client.acceptsFragments)) {
+      isCommitted = true;
       return { cacheStatus: statusOf([...buffered, body]), fragments: streamFrom(index) };
     }
     buffered.push(body);
@@ -61,7 +62,7 @@ export async function playRun(
     body: Buffer.concat(buffered.map(({ body }) => body)),
     hash: contentHash(buffered.map(({ hash }) => hash).join()),
     isConcealed: buffered.some(({ isConcealed }) => isConcealed),
-    isJoined: true,
+    parts: buffered.map(({ key, hash, body }) => ({ key, hash, sizeBytes: body.length })),
   };
 
   async function* streamFrom(start: number): AsyncGenerator<Buffer> {

@@ -12,8 +12,14 @@ export interface BufferedBody extends Content {
   key?: string;
   /** A frozen frame or silence stands in for part of it, so no cache may keep it. */
   isConcealed?: boolean | undefined;
-  /** It was put together for this response, which alone holds it in memory. */
-  isJoined?: boolean;
+  /** Set if it was joined from these for this response, which alone holds it in memory. */
+  parts?: JoinedPart[];
+}
+
+export interface JoinedPart {
+  key: string | undefined;
+  hash: string;
+  sizeBytes: number;
 }
 
 export interface StreamingBody {

@@ -3,6 +3,7 @@ import type { Segmentation } from '../media/aligned-segments.js';
 import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
 import { masterPlaylist } from '../media/manifest/hls.js';
 import { alignedPlaylist, iFramePlaylist, mediaPlaylist } from '../media/manifest/hls-media.js';
+import { inPeriodTime } from '../media/manifest/period-text.js';
 import { timingOf } from '../media/renditions.js';
 import { imageSuffix } from '../media/revisions.js';
 import { thumbnailTrack } from '../media/thumbnails.js';
@@ -68,6 +69,10 @@ export class Manifests {
 
   iFramePlaylist(found: OpenTitle, rung: EncodedRung): Content {
     return this.#once(found, 'i-frames', () => iFramePlaylist(found.title, rung));
+  }
+
+  periodText(found: OpenTitle, { body, hash }: Content): Content {
+    return this.#once(found, `text ${hash}`, () => inPeriodTime(body.toString(), found.title));
   }
 
   thumbnails(found: OpenTitle): Content {

@@ -17,6 +17,8 @@ export interface Client extends Pick<Requester, 'acceptsFragments' | 'onClose' |
   address: string;
   /** Who is watching. Unset for a request that is no sign of watching, such as HEAD. */
   viewer: Viewer | undefined;
+  /** Its response has begun, so it is too late to refuse it. */
+  isCommitted?: boolean;
 }
 
 export interface PlaybackDeps {
@@ -47,7 +49,15 @@ export async function play(
     store.recordUse(spec, 'glance');
     return cache.obtain(spec, requesterOf(client));
   }
-  const { priority, owner, prefetch } = enter(deps, ref, spec, viewer, onClose, cache.availabilityOf(spec));
+  const { priority, owner, prefetch } = enter(
+    deps,
+    ref,
+    spec,
+    viewer,
+    onClose,
+    cache.availabilityOf(spec),
+    !client.isCommitted,
+  );
   return cache.obtain(spec, { priority, owner, acceptsFragments, onClose, trace }, () => prefetch(trace));
 }
 
@@ -78,11 +88,13 @@ function enter(
   viewer: Viewer,
   onClose: Client['onClose'],
   availability: Availability,
+  mayRefuse = true,
 ): { priority: Priority; owner: JobOwner; prefetch(trace: Trace): void } {
   const { use, earlier, owner, priority, isGranted, refusal, close } = admission.enter(
     viewer,
     ref,
     availability,
+    mayRefuse,
   );
   for (const request of earlier) {
     const glanced = segmentSpec(request.ref);

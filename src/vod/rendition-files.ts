@@ -3,11 +3,11 @@ import { alignedSegment } from '../media/aligned-segments.js';
 import { initSegment } from '../media/cmaf/init.js';
 import { CHAPTERS_FOLDER, chaptersJson, hasChapters } from '../media/manifest/chapters.js';
 import { sidecarPlaylist } from '../media/manifest/hls-media.js';
-import { inPeriodTime } from '../media/manifest/period-text.js';
+import { PERIOD_TEXT_FILE, periodTextFile } from '../media/manifest/period-text.js';
 import { PRIORITY } from '../media/protocol.js';
 import { segmentCount } from '../media/renditions.js';
 import type { Sidecar } from '../media/text/sidecars.js';
-import type { EncodedRung } from '../media/title.js';
+import type { EncodedRung, Title } from '../media/title.js';
 import { playRun } from './aligned-playback.js';
 import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
 import type { ResolvedRendition } from './fast-hits.js';
@@ -15,7 +15,7 @@ import { type FileDeps, obtainWhole } from './file-deps.js';
 import { iFrameSpec, missing, renditionIn, segmentSpec, specFor } from './fill/object-spec.js';
 import { spriteFolder } from './manifests.js';
 import { type Client, play, requesterOf } from './playback.js';
-import type { Found, RenditionAddress } from './title-resolver.js';
+import { type Found, hasFolder, type RenditionAddress } from './title-resolver.js';
 /** The answers at the URLs that manifests give: `/v/<path>/<asset version>/<rendition>/<file>`. */
 export class RenditionFiles {
   readonly #deps: FileDeps;
@@ -67,7 +67,7 @@ export class RenditionFiles {
   }
 
   async alignedPlaylist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
-    const found = await this.#locateRung(address, client);
+    const found = await this.#locateRung(address, client, isAligned);
     const content = found.title.alignedTicks
       ? this.#deps.manifests.alignedPlaylist(found)
       : missing('such playlist');
@@ -81,7 +81,7 @@ export class RenditionFiles {
     client: Client,
     mayBuffer: boolean,
   ): Promise<BufferedBody | StreamingBody> {
-    const { asset, title, graph, rendition } = await this.#locateRung(address, client);
+    const { asset, title, graph, rendition } = await this.#locateRung(address, client, isAligned);
     const run = alignedSegment(title, index) ?? missing(`segment ${index} in that rendition`);
     const playPart = (part: number, partClient: Client) =>
       this.#deps.resolver.invalidateOnError(
@@ -124,10 +124,13 @@ export class RenditionFiles {
 
   /** The same cues, for a DASH period that begins late. */
   async periodText(address: RenditionAddress, client: Client): Promise<BufferedBody> {
-    const { title } = await this.#deps.resolver.locate(address, requesterOf(client));
+    const found = await this.#deps.resolver.locate(address, requesterOf(client));
+    if (periodTextFile(found.title) !== PERIOD_TEXT_FILE) {
+      missing('such file');
+    }
     const text = await this.wholeText(address, client);
-    const body = 'body' in text ? text.body : await buffer(text.fragments);
-    return { ...contentOf(inPeriodTime(body.toString(), title)), cacheStatus: text.cacheStatus };
+    const content = 'body' in text ? text : contentOf(await buffer(text.fragments));
+    return { ...this.#deps.manifests.periodText(found, content), cacheStatus: text.cacheStatus };
   }
 
   async sprite(
@@ -149,8 +152,14 @@ export class RenditionFiles {
     return { ...contentOf(isThere ? chaptersJson(title) : missing('chapters')), cacheStatus };
   }
 
-  async #locateRung(address: RenditionAddress, client: Client): Promise<Found & { rendition: EncodedRung }> {
-    const found = await this.#deps.resolver.locate(address, requesterOf(client));
+  /** @param suits What else a revision of the title has to have. */
+  async #locateRung(
+    address: RenditionAddress,
+    client: Client,
+    suits: (title: Title) => boolean = () => true,
+  ): Promise<Found & { rendition: EncodedRung }> {
+    const has = (title: Title) => hasFolder(address.renditionId)(title) && suits(title);
+    const found = await this.#deps.resolver.locate(address, requesterOf(client), has);
     const rendition = renditionIn(found.title, address.renditionId);
     return rendition?.kind === 'encoded' ? { ...found, rendition } : missing('such rendition');
   }
@@ -160,4 +169,8 @@ export class RenditionFiles {
       (await this.#deps.sidecars.list(path)).find(({ id }) => id === renditionId) ?? missing('such rendition')
     );
   }
+}
+
+function isAligned({ alignedTicks }: Title): boolean {
+  return alignedTicks !== undefined;
 }

@@ -1,6 +1,6 @@
 import type { Clock } from '../clock.js';
 import { type EncodingProfile, profileId } from '../media/encoding-profile.js';
-import { FIRST_REVISION, PROBE_REVISION } from '../media/revisions.js';
+import { FIRST_REVISION, isRevisedSince, PROBE_REVISION } from '../media/revisions.js';
 import type { Origin } from '../origin/origin.js';
 import type { Demand } from '../policy/demand/demand.js';
 import type { CostModel } from '../policy/model/cost-model.js';
@@ -24,7 +24,7 @@ import { Manifests } from './manifests.js';
 
 import { RenditionFiles } from './rendition-files.js';
 import { TitleFiles } from './title-files.js';
-import { TitleResolver } from './title-resolver.js';
+import { hasFolder, TitleResolver } from './title-resolver.js';
 export interface VodDeps {
   origin: Origin;
   store: Store;
@@ -98,13 +98,17 @@ export class VodService {
   /** What another node has asked for. */
   async spec(path: string, editionId: string, ref: ObjectRef, requester: Requester): Promise<ObjectSpec> {
     const asset = await this.resolver.findVersion(path, editionId, requester.trace);
-    return ref.kind === 'title'
-      ? titleSpec(asset, this.#deps.profile, Math.min(ref.revision ?? FIRST_REVISION, PROBE_REVISION))
-      : specFor(
-          await this.resolver.titleOf(asset, requester, 'renditionId' in ref ? ref.renditionId : undefined),
-          ref,
-          this.#deps.store,
-        );
+    if (ref.kind === 'title') {
+      return titleSpec(asset, this.#deps.profile, Math.min(ref.revision ?? FIRST_REVISION, PROBE_REVISION));
+    }
+    const renditionId = 'renditionId' in ref ? ref.renditionId : undefined;
+    const has = renditionId === undefined ? undefined : hasFolder(renditionId);
+    const found = await this.resolver.titleOf(asset, requester, has);
+    // On `not-found` a child would give up. On this it makes the rendition itself.
+    if (has?.(found.title) === false && isRevisedSince(FIRST_REVISION, found.title.probe.source)) {
+      throw new Problem('conflict', 'This node has another revision of that rendition.');
+    }
+    return specFor(found, ref, this.#deps.store);
   }
 
   close(): void {

@@ -60,22 +60,22 @@ export class TitleResolver {
       .catch(ifReplaced(() => Promise.reject(stillBeingWritten())));
   }
 
-  async locate({ path, editionId, renditionId }: RenditionAddress, requester: Requester): Promise<Found> {
-    return this.titleOf(await this.findVersion(path, editionId, requester.trace), requester, renditionId);
+  async locate(
+    { path, editionId, renditionId }: RenditionAddress,
+    requester: Requester,
+    has = hasFolder(renditionId),
+  ): Promise<Found> {
+    return this.titleOf(await this.findVersion(path, editionId, requester.trace), requester, has);
   }
 
   findVersion(path: string, id: string, trace: Trace): Promise<AssetVersion> {
     return trace.time('source', () => this.#deps.versions.find(path, id));
   }
 
-  /** @param folder The rendition or the folder of sprites that a URL names, if it does. */
-  async titleOf(asset: AssetVersion, requester: Requester, folder?: string): Promise<Found> {
-    const hasFolder = (title: Title) =>
-      renditionIn(title, folder ?? '') !== undefined || spriteFolder(title) === folder;
-    const find = () =>
-      folder === undefined
-        ? this.#deps.titles.open(asset, requester)
-        : this.#deps.titles.having(asset, hasFolder, requester);
+  /** @param has Whether a revision of the title has what a URL names. Without it, the title is opened afresh. */
+  async titleOf(asset: AssetVersion, requester: Requester, has?: (title: Title) => boolean): Promise<Found> {
+    const { titles } = this.#deps;
+    const find = () => (has ? titles.having(asset, has, requester) : titles.open(asset, requester));
     const { title, cacheStatus } = await requester.trace.time(
       'title',
       () => this.invalidateOnError(asset, find()),
@@ -101,4 +101,9 @@ export class TitleResolver {
       throw error;
     });
   }
+}
+
+/** @param name Of a rendition, or of the folder of sprites. */
+export function hasFolder(name: string): (title: Title) => boolean {
+  return (title) => renditionIn(title, name) !== undefined || spriteFolder(title) === name;
 }

@@ -57,7 +57,7 @@ test('a downmix that 0.1.0 made too quiet gets new URLs when its title is opened
   expect(quiet).toBeLessThan(0.07);
   expect(await node.metric('weir_jobs_total', { kind: 'probe' })).toBe(1);
 
-  expect((await node.api(`objects?path=${TITLE}&prefix=a0/`)).objects).toEqual([]);
+  await expect.poll(async () => (await node.api(`objects?path=${TITLE}&prefix=a0/`)).objects).toEqual([]);
   expect(await peakOf(old)).toBeCloseTo(quiet, 2);
 });
 
@@ -84,5 +84,8 @@ test('a node of 0.1.0 is not given a title whose renditions it would make wrongl
       route: { kind: 'chain', via: ['old'] },
     });
   expect((await ask({ kind: 'title' })).error.kind).toBe('conflict');
+  // It then probes for itself, and asks for the renditions that it finds.
+  expect((await ask({ kind: 'segment', renditionId: 'a0', index: 0 })).error.kind).toBe('conflict');
+  expect((await ask({ kind: 'segment', renditionId: 'source', index: 0 })).head.outcome).toBe('sent');
   expect(JSON.parse((await ask({ kind: 'title', revision: 2 })).body).audio[0].id).toBe('a0-r2');
 });

@@ -11,6 +11,7 @@ import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { BufferedBody, StreamingBody } from '../../vod/body.js';
 import type { ResolvedRendition } from '../../vod/fast-hits.js';
+import { streamJoined } from '../../vod/joined-range.js';
 import { isSpriteFolder } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
 import type { RenditionAddress } from '../../vod/title-resolver.js';
@@ -114,13 +115,14 @@ export function addMediaRoutes(
         .header('cache-control', cacheControl)
         .send(bodyStream(content.fragments, reply, onBreak));
     }
-    const { body, hash, key, cacheStatus } = content;
-    const isFromDisk = key !== undefined && cacheStatus.detail === 'disk' && reply.request.method === 'GET';
-    const streamOf =
-      isFromDisk && sendBuffers.isFull
-        ? (start: number, end: number) => store.stream(key, hash, start, end)
-        : undefined;
-    const onHeld = isFromDisk || content.isJoined ? () => sendBuffers.hold(reply.raw, body) : undefined;
+    const { body, hash, key, parts, cacheStatus } = content;
+    const isFromDisk = key !== undefined && cacheStatus.detail === 'disk';
+    // Any other body is shared with the memory tier or with other requests.
+    const isOwn = (isFromDisk || parts !== undefined) && reply.request.method === 'GET';
+    const readAgain = (start: number, end: number) =>
+      parts ? streamJoined(store, parts, start, end) : store.stream(key ?? '', hash, start, end);
+    const streamOf = isOwn && sendBuffers.isFull ? readAgain : undefined;
+    const onHeld = isOwn ? () => sendBuffers.hold(reply.raw, body) : undefined;
     return sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
   };
 

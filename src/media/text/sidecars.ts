@@ -44,7 +44,9 @@ export function likelySidecarNames(videoName: string): string[] {
 
 /** Whether the video is the one film among a folder's videos. */
 export function isOnlyFilm(videoName: string, videos: readonly string[]): boolean {
-  return videos.every((other) => stemOf(other) === stemOf(videoName) || EXTRA.test(stemOf(other)));
+  // A trailer may be the only video beside a film that is a disc image or a folder.
+  const stem = stemOf(videoName);
+  return !EXTRA.test(stem) && videos.every((other) => stemOf(other) === stem || EXTRA.test(stemOf(other)));
 }
 
 /**

@@ -93,7 +93,7 @@ export class ViewerAdmission {
   }
 
   /** A request for a segment that is cached or coming is never refused. */
-  enter(viewer: Viewer, ref: PlayableRef, availability: Availability): Entry {
+  enter(viewer: Viewer, ref: PlayableRef, availability: Availability, mayRefuse: boolean): Entry {
     const { session, track, isStart, isNewGround } = this.#sessions.follow(viewer, ref);
     const earlier = this.#demandFilter.confirm(track, ref);
     const hasPlayedOn = track.glances === undefined;
@@ -113,7 +113,7 @@ export class ViewerAdmission {
       address: viewer.address,
       viewer: hasPlayedOn ? `${ref.asset.key} ${viewer.name}` : undefined,
     };
-    const isRefused = short && availability === 'absent' && !isWatching;
+    const isRefused = mayRefuse && short && availability === 'absent' && !isWatching;
     // What is refused is what the cache most needs to learn of.
     const use = this.#demandFilter.useOf(track, ref, isStart, Boolean(isRefused));
     if (use === 'glance') {

@@ -60,10 +60,7 @@ export class Titles {
       return earlier;
     }
     // It goes on if this viewer leaves, for the next one.
-    const reprobe = this.#probe(asset, { ...requester, onClose() {} }).then((found) => {
-      this.#removeSuperseded(asset, earlier.title, found.title);
-      return found;
-    });
+    const reprobe = this.#probe(asset, { ...requester, onClose() {} });
     const late = setTimeout(REPROBE_WAIT_MS, earlier, { ref: false });
     const found = await Promise.race([reprobe.catch(() => earlier), late]);
     if (found.title.probe.revision < PROBE_REVISION) {
@@ -126,13 +123,8 @@ export class Titles {
       this.#store.recordUse(spec);
       const { fill } = this.#cache.joinFill(spec, 'other', trace);
       onClose(fill.retain(priority));
-      const { body, making, cost } = await fill.result;
+      const { body } = await fill.result;
       const title = this.#parse(asset, PROBE_REVISION, body);
-      // It came from a node of an earlier release.
-      if (title.probe.revision < PROBE_REVISION) {
-        this.#store.remove(spec.key);
-        this.#store.put(asset.epoch, titleKey(asset, title.probe.revision), body, { making, cost });
-      }
       return { title, cacheStatus: { hit: false, detail: fill.info.detail, collapsed: false } };
     });
   }
@@ -140,13 +132,23 @@ export class Titles {
   /** All who ask at once get the same object, which other tables are keyed by. */
   #parse(asset: AssetVersion, revision: number, body: Buffer): Title {
     const known = this.#parsed.get(parsedId(asset, revision));
-    const title = known ?? present(parseProbe(body, this.#profile), this.#profile);
+    if (known) {
+      return known;
+    }
+    const title = present(parseProbe(body, this.#profile), this.#profile);
     this.#parsed.set(parsedId(asset, Math.min(revision, title.probe.revision)), title, { size: body.length });
+    if (title.probe.revision === PROBE_REVISION && revision === PROBE_REVISION) {
+      void this.#removeSuperseded(asset, title);
+    }
     return title;
   }
 
   /** They are wrong, and a policy would take them for the segments that replace them. */
-  #removeSuperseded(asset: AssetVersion, earlier: Title, current: Title): void {
+  async #removeSuperseded(asset: AssetVersion, current: Title): Promise<void> {
+    const earlier = (await this.#firstStored(asset, EARLIER_REVISIONS, () => true))?.title;
+    if (!earlier) {
+      return;
+    }
     for (const rendition of renditionsOf(earlier).filter(({ id }) => !renditionIn(current, id))) {
       for (let index = 0; index < segmentCount(earlier, rendition); index++) {
         this.#store.remove(segmentKey(asset, rendition, index));
