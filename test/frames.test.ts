@@ -114,7 +114,7 @@ test('a file that is joined from unlike streams is encoded, and one of like stre
 test('an unlike GOP that the probe did not sample is encoded within the declared size, profile and level', async () => {
   await joinedClip('long joined.mp4', 1600);
   const [copied] = await rungsOf('long joined.mp4');
-  expect(copied.id).toBe('source-r2');
+  expect(copied.id).toBe('source');
   expect([await make(copied.segments[3].url), await make(copied.segments[4].url)]).toEqual([
     'remux',
     'transcode',

@@ -25,7 +25,7 @@ export function sequenceHeaderReader(codec: string, extradata: Buffer): Sequence
     case 'vp8':
       return (keyframe) => keyframe.subarray(6, 10);
     case 'vp9':
-      return (keyframe) => keyframe.subarray(4, 10);
+      return (keyframe) => keyframe.subarray(4, 9);
     case 'av1':
       return av1SequenceHeader;
     case 'mpeg1video':

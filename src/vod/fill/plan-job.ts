@@ -9,7 +9,7 @@ import {
 } from '../../media/job.js';
 import { derivationSources, segmentAt, segmentRange } from '../../media/renditions.js';
 import { planImage } from '../../media/thumbnails.js';
-import type { Rung } from '../../media/title.js';
+import type { Rung, Title } from '../../media/title.js';
 import { chooseSource } from '../../policy/fill/source-choice.js';
 import type { Store } from '../../store/store.js';
 import type { AssetVersion } from '../assets/versions.js';
@@ -26,13 +26,13 @@ export function planJob({ asset, work }: ObjectSpec, store: Store, mayHold: MayH
     case 'segment':
       return planCheapest(work.segment, store, mayHold);
     case 'i-frame':
-      return planIFrame(workerKey(asset), work.title, work.rung, work.index);
+      return planIFrame(workerKey(asset, work.title), work.title, work.rung, work.index);
     case 'text':
-      return planText(workerKey(asset), work.title, work.track);
+      return planText(workerKey(asset, work.title), work.title, work.track);
     case 'sidecar':
       return { kind: 'sidecar', sizeBytes, language: work.language };
     case 'still':
-      return planImage(workerKey(asset), work.title, work.video, work.still);
+      return planImage(workerKey(asset, work.title), work.title, work.video, work.still);
   }
 }
 
@@ -64,7 +64,7 @@ export function findSourceSegment(
 }
 
 async function planCheapest(ref: SegmentRef, store: Store, mayHold: MayHold): Promise<SegmentJob> {
-  const job = planSegment(workerKey(ref.asset), ref.title, ref.rendition, ref.index);
+  const job = planSegment(workerKey(ref.asset, ref.title), ref.title, ref.rendition, ref.index);
   const source = findSourceSegment(ref, store);
   // It may have been evicted, replaced or damaged since it was found.
   const object = source && (await store.get(source.key))?.object;
@@ -84,7 +84,7 @@ function firstGenerationOf(rung: Rung): Provenance {
   return rung.kind === 'remux' ? 'remux' : 'transcode';
 }
 
-/** A reader that was opened before a purge still holds bytes from before it, and must not be used after. */
-function workerKey({ key, epoch }: AssetVersion): string {
-  return `${key}/${epoch.serial}`;
+/** An open reader holds bytes from before a purge, and the facts of one revision of the title. It must serve no other. */
+function workerKey({ key, epoch }: AssetVersion, { probe }: Title): string {
+  return `${key}/${epoch.serial}/${probe.revision}`;
 }

@@ -1,5 +1,5 @@
 import { toTicks } from '../../ticks.js';
-import type { Demuxer } from '../libav/demuxer.js';
+import type { Demuxer, SourcePacket } from '../libav/demuxer.js';
 import type { Steps } from '../steps.js';
 import { AudioSurvey } from './audio-survey.js';
 import type { Head } from './head.js';
@@ -9,6 +9,8 @@ const PLACES = [0.5, 0, 0.75, 0.25, 0.375, 0.625, 0.125, 0.875];
 const SAMPLE_TICKS = toTicks(2);
 /** The video between the frames is read too. No further place is visited once this much has been. */
 const BUDGET_BYTES = 2 * 2 ** 20;
+/** Ends a sample in which no packet has a time. It is 2 s at 128 Mb/s. */
+const MAX_SAMPLE_BYTES = 32 * 2 ** 20;
 /** Samples of a constant rate differ by less than this. */
 const STEADY_SPREAD = 1.08;
 /** Frames smaller than this are silence, which is steady at any rate. */
@@ -47,7 +49,9 @@ export function* sampleFrameSizes(
     }
     visits++;
     const surveys = new Map(copied.map(({ stream }) => [stream, new AudioSurvey(false)]));
-    for (let read = demuxer.read(); read && (read.ticks ?? 0) < ticks + SAMPLE_TICKS; read = demuxer.read()) {
+    const endByte = readBytes + MAX_SAMPLE_BYTES;
+    const isWithin = (read: SourcePacket) => (read.ticks ?? 0) < ticks + SAMPLE_TICKS && readBytes < endByte;
+    for (let read = demuxer.read(); read && isWithin(read); read = demuxer.read()) {
       surveys.get(read.stream)?.add(read, read.ticks ?? 0);
       readBytes += read.packet.size;
       yield;

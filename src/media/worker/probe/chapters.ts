@@ -1,3 +1,4 @@
+import { isProblem } from '../../../problem.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { id3Chapters, matroskaChapters, mp4Chapters } from '../../index/chapters.js';
 import { MAX_CHAPTERS } from '../../limits.js';
@@ -37,7 +38,7 @@ function firstChapters(stored: Iterable<Chapter>): Chapter[] {
       }
     }
   } catch (error) {
-    if (!(error instanceof RangeError)) {
+    if (!(error instanceof RangeError || isProblem(error, 'over-limit'))) {
       throw error;
     }
   }

@@ -22,8 +22,9 @@ export function* findCover(
   const pictures = streams.filter((stream) => stream.hasDisposition(AV_DISPOSITION_ATTACHED_PIC));
   pictures.sort((a, b) => Number(isFrontCover(b)) - Number(isFrontCover(a)));
   for (const stream of pictures.slice(0, MAX_TRIED_PICTURES)) {
-    const feed = new CoverFeed(bytes, container, stream.index);
+    let feed: CoverFeed | undefined;
     try {
+      feed = new CoverFeed(bytes, container, stream.index);
       const cover = describeCover(stream, feed);
       if (cover) {
         return cover;
@@ -34,7 +35,7 @@ export function* findCover(
         throw error;
       }
     } finally {
-      feed.close();
+      feed?.close();
     }
     yield;
   }

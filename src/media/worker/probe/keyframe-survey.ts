@@ -1,5 +1,6 @@
 import { AV_PKT_DATA_NEW_EXTRADATA } from 'node-av/constants';
-import type { CodecParameters, Packet } from 'node-av/lib';
+import { avGetCodecName, type CodecContext, type CodecParameters, type Packet } from 'node-av/lib';
+import { isProblem } from '../../../problem.js';
 import { sequenceHeaderReader } from '../../codecs/sequence-header.js';
 import type { Gop, TrackIndex } from '../../index/gops.js';
 import type { Size } from '../../source-info.js';
@@ -28,11 +29,8 @@ export interface FrameShape extends Size {
 export interface KeyframeSurvey {
   /** The shape at each, and for how long it is taken to hold. */
   stretches: { shape: FrameShape; durationTicks: number }[];
-  /**
-   * `joined` if a keyframe has other parameter sets than the copy's init segment. `unknown` if
-   * keyframes bring their own and not all were read.
-   */
-  sequence: 'single' | 'joined' | 'unknown';
+  /** A keyframe that was read has other parameter sets than the copy's init segment. */
+  isJoined: boolean;
 }
 
 /** Also shows what it reads to the video's caption finder. */
@@ -43,14 +41,17 @@ export function* surveyKeyframes(
   seeksByByte: boolean,
 ): Steps<KeyframeSurvey> {
   const { track, copy, captions } = video;
-  const { extradata } = demuxer.stream(track.stream).codecpar;
-  const readHeader = sequenceHeaderReader(track.codec, extradata ?? Buffer.alloc(0));
-  const survey: KeyframeSurvey = { stretches: [], sequence: 'single' };
-  if (!readHeader || gops.length < 2) {
+  // A recording may change its codec, so this is asked for each keyframe.
+  const headerReader = () => {
+    const { codecId, extradata } = demuxer.stream(track.stream).codecpar;
+    return sequenceHeaderReader(avGetCodecName(codecId) ?? '', extradata ?? Buffer.alloc(0));
+  };
+  const survey: KeyframeSurvey = { stretches: [], isJoined: false };
+  if (!headerReader() || gops.length < 2) {
     return survey;
   }
   const headerOf = (packet: Packet, data: Buffer) =>
-    (packet.getSideData(AV_PKT_DATA_NEW_EXTRADATA) ?? readHeader(data)).toString('hex');
+    (packet.getSideData(AV_PKT_DATA_NEW_EXTRADATA) ?? headerReader()?.(data))?.toString('hex') ?? '';
   const keyframeOf = (gop: Gop) => readKeyframe(demuxer, track.stream, gop, seeksByByte);
   demuxer.select([track.stream]);
 
@@ -60,10 +61,8 @@ export function* surveyKeyframes(
     const read: SourcePacket | undefined = hasHeaders ? undefined : yield* keyframeOf(gop);
     hasHeaders ||= read !== undefined && headerOf(read.packet, read.packet.data ?? Buffer.alloc(0)) !== '';
   }
-  const sampled = hasHeaders || captions.isCarried ? sampleEvenly(gops) : [];
-  if (hasHeaders && sampled.length < gops.length) {
-    survey.sequence = 'unknown';
-  }
+  const reopensToSeek = seeksByByte && demuxer.format === 'matroska';
+  const sampled = hasHeaders || captions.isCarried ? sampleEvenly(gops, reopensToSeek) : [];
 
   const shapes = new Map<string, FrameShape>();
   let shape: FrameShape = { ...track.coded, aspect: track.bitstreamAspect };
@@ -81,7 +80,7 @@ export function* surveyKeyframes(
     }
     survey.stretches.push({ shape, durationTicks: (sampled[index + 1]?.ticks ?? endTicks) - gop.ticks });
     if (copy && !copy.fitsConfig(data)) {
-      survey.sequence = 'joined';
+      survey.isJoined = true;
     }
     captions.addPacket(read.packet);
     for (let count = 0; captions.isCarried && count < CAPTION_PACKETS; count++) {
@@ -98,8 +97,8 @@ export function* surveyKeyframes(
 }
 
 /** The first and the last are among them. */
-function sampleEvenly(gops: readonly Gop[]): Gop[] {
-  const isSmall = gops.reduce((sum, gop) => sum + gop.sizeBytes, 0) <= SMALL_VIDEO_BYTES;
+function sampleEvenly(gops: readonly Gop[], areSeeksSlow: boolean): Gop[] {
+  const isSmall = !areSeeksSlow && gops.reduce((sum, gop) => sum + gop.sizeBytes, 0) <= SMALL_VIDEO_BYTES;
   const count = Math.min(gops.length, isSmall ? SAMPLED_KEYFRAMES_OF_SMALL_VIDEO : SAMPLED_KEYFRAMES);
   const places = Array.from({ length: count }, (_, nth) => (nth * (gops.length - 1)) / (count - 1));
   return places.flatMap((place) => gops[Math.round(place)] ?? []);
@@ -125,8 +124,9 @@ function* readKeyframe(
 
 /** Undefined for a keyframe that does not decode alone. */
 function decodeShape(parameters: CodecParameters, keyframe: Packet): FrameShape | undefined {
-  const decoder = openDecoder(parameters, 1);
+  let decoder: CodecContext | undefined;
   try {
+    decoder = openDecoder(parameters, 1);
     const frames = [...decode(decoder, keyframe).frames, ...decode(decoder, null).frames];
     const shapes = frames.map((frame) => ({
       width: frame.width,
@@ -137,7 +137,12 @@ function decodeShape(parameters: CodecParameters, keyframe: Packet): FrameShape 
       frame.free();
     }
     return shapes[0];
+  } catch (error) {
+    if (isProblem(error, 'damaged', 'not-media')) {
+      return undefined;
+    }
+    throw error;
   } finally {
-    decoder.freeContext();
+    decoder?.freeContext();
   }
 }

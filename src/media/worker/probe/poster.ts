@@ -21,7 +21,7 @@ const WELL_LIT_LUMA = 64;
 /** Where to look in place of a black frame, as shares of the title's length. */
 const OTHER_PLACES = [0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.05, 0];
 /** A viewer waits for the probe. Past this much decoding, a lit frame on the way stands for the usual one. */
-const GLANCE_PIXELS = 15e6;
+const GLANCE_PIXELS = 4e6;
 /** The most that is decoded in all: about 240 frames of 1080p. */
 const SEARCH_PIXELS = 500e6;
 /** A small frame costs about as much as one of this size. */

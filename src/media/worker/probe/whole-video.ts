@@ -46,10 +46,8 @@ export function* describeWholeVideo(
 
   const copy = larger || stated ? undefined : video.copy;
   // A scan has held every keyframe against the init segment already.
-  const sequence = isScanned ? 'single' : survey.sequence;
-  if (copy && (isTooFast || sequence !== 'single')) {
-    // Where the sequence is unknown, a GOP that was not read may have to be encoded in its place.
-    const correction = { revision: 2, isWithheld: isTooFast || sequence === 'joined' };
+  if (copy && (isTooFast || (survey.isJoined && !isScanned))) {
+    const correction = { revision: 2, isWithheld: true };
     return { ...video, track, copy: { ...copy, correction } };
   }
   return { ...video, track, copy };
