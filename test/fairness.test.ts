@@ -1,13 +1,11 @@
-import { once } from 'node:events';
 import { linkSync, writeFileSync } from 'node:fs';
-import { request } from 'node:http';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { makeClip, plainClip, steadyClip } from './support/clips.js';
 import { until } from './support/cluster.js';
 import { openStream } from './support/hls.js';
 import { startWebOrigin } from './support/web-origin.js';
-import { get, getAs, make, scratch, startWeir } from './support/weir.js';
+import { get, getAs, make, scratch, startWeir, statusFrom } from './support/weir.js';
 
 /** What one anonymous client can do to viewers. Unless a test says otherwise, all share one address, as behind a proxy. */
 
@@ -61,12 +59,6 @@ function flood(urls, options = () => ({})) {
 }
 
 const freshSessions = (index) => ({ headers: { 'cmcd-session': `sid="flood ${index}"` } });
-
-async function statusFrom(localAddress, url) {
-  const [response] = await once(request(url, { localAddress }).end(), 'response');
-  await once(response.resume(), 'end');
-  return response.statusCode;
-}
 
 describe('reservations', () => {
   test('cache hits on the first segments of 30 titles leave room for a newcomer', async () => {

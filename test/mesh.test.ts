@@ -14,7 +14,7 @@ import {
 } from './support/judge.js';
 import { startNats } from './support/nats.js';
 import { startWebOrigin } from './support/web-origin.js';
-import { get, getAs, make, scratch } from './support/weir.js';
+import { get, getAs, make, scratch, statusFrom } from './support/weir.js';
 
 const library = scratch();
 const sum = (numbers) => numbers.reduce((total, each) => total + each, 0);
@@ -194,7 +194,8 @@ test('with declared links requests go hop by hop, Sequential Add keeps a copy fo
 
   // Only the leaf has viewers for this, and no room.
   await until(async () => {
-    await getAs(`viewer ${viewers++}`, leaf.at(wanted));
+    // Single requests from one address would count as little demand.
+    await statusFrom(`127.0.0.${2 + (viewers++ % 200)}`, leaf.at(wanted));
     return (await hub.kept('b.mp4', '240p')).length > 0;
   });
   await fillHub('d.mp4');

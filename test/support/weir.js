@@ -133,6 +133,13 @@ export function getAs(viewer, url) {
   return get(url, { headers: { 'cmcd-session': `sid="${viewer}"` } });
 }
 
+/** As a viewer at another loopback address. Resolves with the status. */
+export async function statusFrom(localAddress, url) {
+  const [response] = await once(request(url, { localAddress }).end(), 'response');
+  await once(response.resume(), 'end');
+  return response.statusCode;
+}
+
 /** Makes a segment without counting as a viewer, so that no prefetch follows. */
 export async function make(url) {
   const response = await fetch(url, { method: 'HEAD' });
