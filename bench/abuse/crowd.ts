@@ -7,13 +7,13 @@ import { H264, makeClip } from '#support/clips.js';
 import { until } from '#support/cluster.js';
 import type { Weir } from '#support/weir.js';
 import { get, make, scratch, startWeir } from '#support/weir.js';
-import { ownMegabytes, printTable, serverPids, sum } from '../measure.js';
+import { ownMegabytes, printTable, serverPids } from '../measure.js';
 import { at, present } from '../present.js';
 import { demand, descriptorsOf, pathsOf } from './witness.js';
 
 const [CONNECTIONS, TITLES, MEMORY_BYTES, SECONDS] = [2000, 20, 64e6, 8];
-/** As docs/deploy.md states it. */
-const OVERHEAD_BYTES = 450e6;
+/** As docs/deploy.md states them. */
+const [OVERHEAD_BYTES, READER_BYTES] = [450e6, 140e6];
 
 /** 2,000 connections that read nothing, then viewers who abort every seek. */
 export async function crowd(): Promise<void> {
@@ -57,6 +57,10 @@ export async function crowd(): Promise<void> {
       rows.every((row) => 1e6 * row["The server's peak, MB"] <= MEMORY_BYTES + OVERHEAD_BYTES),
       'It took more memory than is stated',
     );
+    demand(
+      rows.every((row) => 1e6 * row["The reader's peak, MB"] <= READER_BYTES),
+      "The folder's reader took more memory than is stated",
+    );
     demand((await get(weir.url + at(encoded, 0))).status === 200, 'It no longer plays');
   } finally {
     await weir.stop();
@@ -66,9 +70,10 @@ export async function crowd(): Promise<void> {
 async function observe(weir: Weir, abuse: () => Promise<number>) {
   const pids = serverPids(weir);
   const before = descriptorsOf(weir.pid);
-  const readings: number[] = [];
-  const timer = setInterval(() => readings.push(sum(pids.map(ownMegabytes))), 100);
+  const readings: number[][] = [];
+  const timer = setInterval(() => readings.push(pids.map(ownMegabytes)), 100);
   const requests = await abuse().finally(() => clearInterval(timer));
+  const peakOf = (nth: number) => Math.round(Math.max(...readings.map((reading) => at(reading, nth))));
   const left = async () => [await weir.metric('weir_active_jobs'), descriptorsOf(weir.pid) - before];
   // Prefetch outlasts a viewer by 15 s, and reading the metrics takes a connection.
   await until(async () => (await left()).every((count, allowed) => count <= allowed)).catch(async () =>
@@ -76,7 +81,8 @@ async function observe(weir: Weir, abuse: () => Promise<number>) {
   );
   return {
     Requests: requests,
-    "The server's peak, MB": Math.round(Math.max(...readings)),
+    "The server's peak, MB": peakOf(0),
+    "The reader's peak, MB": peakOf(1),
     'Descriptors before': before,
     After: descriptorsOf(weir.pid),
   };
