@@ -158,7 +158,8 @@ test('with declared links requests go hop by hop, Sequential Add keeps a copy fo
   const mesh = await meshWith(
     {
       leaf: { 'cache-size': '0', 'memory-size': '0' },
-      hub: { 'cache-size': '450kB', 'memory-size': '0' },
+      // Five segments and the titles' records always fit, and leave no room for a sixth.
+      hub: { 'cache-size': '475kB', 'memory-size': '0' },
       far: {},
     },
     { links, encoding: { ladder: [240], preset: 'slow' } },
