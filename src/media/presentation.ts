@@ -4,8 +4,8 @@ import type { EncodingProfile } from './encoding-profile.js';
 import { encodingWithin, type LadderFacts } from './ladder.js';
 import { revisionSuffix } from './revisions.js';
 import type { ByteMap, Container, SourceAudio, SourceInfo, VideoTrack } from './source-info.js';
-import { toSeconds, toTicks } from './ticks.js';
-import { cutTimeline, lastAtOrBefore, spans, suitsRemux, type Timeline } from './timeline.js';
+import { toTicks } from './ticks.js';
+import { cutTimeline, lastAtOrBefore, shortestSpanSeconds, suitsRemux, type Timeline } from './timeline.js';
 import type { AudioTrack, ProbeResult, RemuxRung, Rung, Title } from './title.js';
 
 /** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
@@ -44,14 +44,10 @@ export function planTimeline(
 
 export function ladderFacts({ videoCopy }: SourceInfo, video: VideoTrack, timeline: Timeline): LadderFacts {
   const peak = videoCopy && suitsRemux(timeline) ? videoCopy.peakBitsPerSecond : Infinity;
-  const shortestTicks = spans(timeline.boundaryTicks).reduce(
-    (shortest, span) => Math.min(shortest, span.endTicks - span.startTicks),
-    Infinity,
-  );
   return {
     displayed: video.displayed,
     frameTicks: video.frameTicks,
-    shortestSegmentSeconds: toSeconds(shortestTicks),
+    shortestSegmentSeconds: shortestSpanSeconds(timeline.boundaryTicks),
     remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
     isRemuxWithheld: videoCopy?.isWithheld,
     hasCaptions: video.captionChannels !== undefined,
@@ -68,6 +64,7 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
     probe,
     container,
     boundaryTicks,
+    shortestSegmentSeconds: shortestSpanSeconds(boundaryTicks),
     alignedTicks:
       remux && remux.boundaryTicks.length < boundaryTicks.length ? remux.boundaryTicks : undefined,
     boundaryBytes: byteMap && boundaryTicks.map((ticks) => byteAt(byteMap, ticks)),

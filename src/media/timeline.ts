@@ -1,4 +1,4 @@
-import { type TimeRange, toTicks } from './ticks.js';
+import { type TimeRange, toSeconds, toTicks } from './ticks.js';
 
 /** A remuxed segment cannot be split, and a longer one would make starts and seeks slow. */
 const MAX_REMUX_TICKS = toTicks(12.5);
@@ -30,6 +30,11 @@ export function spans(boundaryTicks: readonly number[]): TimeRange[] {
   return boundaryTicks
     .slice(1)
     .map((endTicks, index) => ({ startTicks: boundaryTicks[index] ?? 0, endTicks }));
+}
+
+export function shortestSpanSeconds(boundaryTicks: readonly number[]): number {
+  const lengths = spans(boundaryTicks).map(({ startTicks, endTicks }) => endTicks - startTicks);
+  return toSeconds(lengths.reduce((shortest, length) => Math.min(shortest, length), Infinity));
 }
 
 export function suitsRemux({ keyBoundaryTicks, boundaryTicks }: Timeline): boolean {

@@ -29,6 +29,8 @@ export interface Title {
   container: Container;
   /** Where encoded segments begin, then where the title ends. */
   boundaryTicks: number[];
+  /** Every master playlist needs it, and finding it takes as long as the title has segments. */
+  shortestSegmentSeconds: number;
   /** The copied rung's boundaries, if they are fewer. See `aligned-segments.ts`. */
   alignedTicks?: number[] | undefined;
   /** Roughly where in the file each boundary is. Unset where no index says, and taken to be in step with time. */

@@ -1,5 +1,3 @@
-import { toSeconds } from '../ticks.js';
-import { spans } from '../timeline.js';
 import type { AudioTrack, EncodedRung, Rung, Title } from '../title.js';
 
 /** A segment that is not made yet is taken to reach this share of its rendition's peak rate. */
@@ -30,9 +28,5 @@ export function declaredBandwidth(title: Title, rendition: Rung | AudioTrack): B
 
 /** One frame for each segment, and no frame is larger than the rate buffer. */
 export function iFrameBandwidth(title: Title, { encoding }: EncodedRung): number {
-  const shortestTicks = spans(title.boundaryTicks).reduce(
-    (shortest, { startTicks, endTicks }) => Math.min(shortest, endTicks - startTicks),
-    Infinity,
-  );
-  return Math.ceil(encoding.bufferBits / Math.max(1, toSeconds(shortestTicks)));
+  return Math.ceil(encoding.bufferBits / Math.max(1, title.shortestSegmentSeconds));
 }

@@ -52,13 +52,18 @@ export function findSourceSegment(
     return undefined;
   }
   const { startTicks } = segmentRange(title, rendition, index);
-  const cached = derivationSources(title, rendition)
-    .map((rung) => {
-      const covering = segmentAt(title, rung, startTicks);
-      return { rung, index: covering, key: segmentKey(asset, rung, covering) };
-    })
-    .filter(({ rung, key }) => store.factsOf(key)?.making === firstGenerationOf(rung));
-  const cachedAt = (version: number) => cached.find(({ rung }) => rung === graph.versions[version]);
+  const rungs = derivationSources(title, rendition);
+  const cachedAt = (version: number): SourceSegment | undefined => {
+    const rung = rungs.find((each) => each === graph.versions[version]);
+    if (!rung) {
+      return undefined;
+    }
+    const covering = segmentAt(title, rung, startTicks);
+    const key = segmentKey(asset, rung, covering);
+    return store.factsOf(key)?.making === firstGenerationOf(rung)
+      ? { rung, index: covering, key }
+      : undefined;
+  };
   const wanted = graph.versions.indexOf(rendition);
   return cachedAt(chooseSource(graph.ladder, wanted, (version) => cachedAt(version) !== undefined));
 }
