@@ -1,9 +1,12 @@
 import { toTicks } from '../ticks.js';
+import { decodeTimeAt, lastDecodeTimes } from './decode-times.js';
 import { buildFragment, fragmentSequence, type Sample } from './fragment.js';
 
 /** The first fragment is short, so that it leaves early. */
 const FIRST_FRAGMENT_TICKS = toTicks(0.1);
 const FRAGMENT_TICKS = toTicks(0.5);
+/** The last fragment has at least this many frames for each one of lead, among which to give it back. */
+const LAST_FRAMES_PER_LEAD = 3;
 
 export interface CodedFrame {
   data: Buffer;
@@ -12,35 +15,42 @@ export interface CodedFrame {
   isKey: boolean;
 }
 
-/**
- * Packs one segment's frames into fragments. Decode times are the presentation times in
- * ascending order, so a segment's timing needs nothing from its neighbours.
- */
+/** Packs one segment's frames into fragments. */
 export class VideoFragmenter {
   readonly #segmentIndex: number;
   readonly #send: (fragment: Buffer) => void;
-  /** The decode times from the first waiting frame on. */
-  readonly #times: number[] = [];
+  readonly #lead: number;
+  /** The presentation times, ascending. */
+  readonly #shown: number[] = [];
   readonly #waiting: CodedFrame[] = [];
+  #sentFrames = 0;
   #fragments = 0;
 
-  constructor(segmentIndex: number, send: (fragment: Buffer) => void) {
+  /** @param lead From `decodeLead`. */
+  constructor(segmentIndex: number, send: (fragment: Buffer) => void, lead = 0) {
     this.#segmentIndex = segmentIndex;
     this.#send = send;
+    this.#lead = lead;
   }
 
   /** Announces the next presentation time, in ascending order. */
   expect(ticks: number): void {
-    this.#times.push(ticks);
+    this.#shown.push(ticks);
   }
 
   /** Takes frames in decode order, and sends a fragment once there are enough. */
   add(frames: readonly CodedFrame[]): void {
     this.#waiting.push(...frames);
-    const count = Math.min(this.#waiting.length, this.#times.length - 1);
-    const ticks = (this.#times[count] ?? 0) - (this.#times[0] ?? 0);
+    const [shown, first] = [this.#shown, this.#sentFrames];
+    const count = Math.min(
+      this.#waiting.length,
+      shown.length - first - 1 - LAST_FRAMES_PER_LEAD * this.#lead,
+    );
+    const ticks = (shown[first + count] ?? 0) - (shown[first] ?? 0);
     if (count > 0 && ticks >= (this.#fragments === 0 ? FIRST_FRAGMENT_TICKS : FRAGMENT_TICKS)) {
-      this.#flush(count);
+      this.#flush(
+        Array.from({ length: count + 1 }, (_, nth) => decodeTimeAt(first + nth, shown, this.#lead)),
+      );
     }
   }
 
@@ -48,18 +58,21 @@ export class VideoFragmenter {
   finish(frames: readonly CodedFrame[], endTicks: number): void {
     this.expect(endTicks);
     this.#waiting.push(...frames);
-    if (this.#waiting.length > 0) {
-      this.#flush(this.#waiting.length);
+    const times = this.#waiting.map(({ time }) => time);
+    if (times.length > 0) {
+      this.#flush(lastDecodeTimes(times, this.#shown, this.#lead));
     }
   }
 
-  #flush(count: number): void {
-    const samples = this.#waiting.splice(0, count).map(({ data, time, isKey }, index): Sample => {
-      const decodeTime = this.#times[index] ?? time;
-      const duration = (this.#times[index + 1] ?? decodeTime) - decodeTime;
+  /** @param decodeTimes Of the frames to send, then of the next. */
+  #flush(decodeTimes: readonly number[]): void {
+    const frames = this.#waiting.splice(0, decodeTimes.length - 1);
+    const samples = frames.map(({ data, time, isKey }, index): Sample => {
+      const decodeTime = decodeTimes[index] ?? time;
+      const duration = (decodeTimes[index + 1] ?? decodeTime) - decodeTime;
       return { data, decodeTime, presentationTime: time, duration, isSync: isKey };
     });
-    this.#times.splice(0, count);
+    this.#sentFrames += frames.length;
     this.#send(buildFragment(fragmentSequence(this.#segmentIndex, this.#fragments++), samples));
   }
 }

@@ -20,6 +20,8 @@ export type EncoderSource = Pick<VideoTrack, 'frameTicks' | 'colour' | 'isStill'
 export interface VideoEncoder {
   /** The decoder configuration record of its own output, in base64. It must not depend on the content. */
   readonly config: string;
+  /** The most places by which a frame comes out later than it went in. */
+  readonly reorderDepth: number;
   /** Takes null at the end, and with a frame the `cc_data` that it is to carry. The packets' data are MP4 samples. */
   push(frame: Frame | null, captions?: Buffer): EncodedPacket[];
   close(): void;

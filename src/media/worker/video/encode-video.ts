@@ -1,5 +1,6 @@
 import type { Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
+import { decodeLead } from '../../cmaf/decode-times.js';
 import { VideoFragmenter } from '../../cmaf/video-fragments.js';
 import type { SegmentOutcome, VideoJob } from '../../job.js';
 import { frameStepOf } from '../../ladder.js';
@@ -37,8 +38,9 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   const isHasty = job.rung.width * job.rung.height <= HASTY_PIXEL_SHARE * input.width * input.height;
   yield* reader.moveTo(job, context.threads, isHasty);
   const scaler = reader.scalerFor(job, context.threads);
-  const fragments = new VideoFragmenter(job.index, context.sendFragment);
   const encoder = LIBAV_VIDEO_CODECS[job.rung.codec].openEncoder(job.rung, job.video, context.threads);
+  const lead = decodeLead(encoder.reorderDepth, job.video.frameTicks * frameStepOf(job.rung.encoding));
+  const fragments = new VideoFragmenter(job.index, context.sendFragment, lead);
   const hasCaptions = job.video.captionChannels !== undefined;
   let onShow: { frame: Frame; captions: Buffer[] } | undefined;
   const encodeOnShow = () => {

@@ -90,6 +90,10 @@ export class H264Encoder implements VideoEncoder {
     this.#inBandSets = this.config === target.config ? [] : parameterSets;
   }
 
+  get reorderDepth(): number {
+    return this.#context.hasBFrames;
+  }
+
   push(frame: Frame | null, captions?: Buffer): EncodedPacket[] {
     if (frame && captions) {
       this.#captions.set(Number(frame.pts), captions);

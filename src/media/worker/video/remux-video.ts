@@ -1,3 +1,4 @@
+import { decodeLead, reorderDepthOf } from '../../cmaf/decode-times.js';
 import { type CodedFrame, VideoFragmenter } from '../../cmaf/video-fragments.js';
 import type { RepackagedSample } from '../../codecs/codec.js';
 import { VIDEO_CODECS } from '../../codecs/table.js';
@@ -38,7 +39,7 @@ export class RemuxReader implements Reader {
    * Returns false, having sent nothing, if the range does not stand alone. A probe only samples
    * a Matroska file's keyframes, so this is where every one is checked.
    */
-  *remux({ range, entries, index, sourceBytes, rung }: VideoJob, context: JobContext): Steps<boolean> {
+  *remux({ range, entries, index, sourceBytes, rung, video }: VideoJob, context: JobContext): Steps<boolean> {
     let frame = this.positionTicks === range.startTicks ? this.#pending : undefined;
     this.positionTicks = Infinity;
     for (const entry of [...entries, undefined]) {
@@ -73,7 +74,8 @@ export class RemuxReader implements Reader {
     }
     this.#pending = frame;
     this.positionTicks = range.endTicks;
-    const fragments = new VideoFragmenter(index, context.sendFragment);
+    const lead = decodeLead(reorderDepthOf(frames.map(({ time }) => time)), video.frameTicks);
+    const fragments = new VideoFragmenter(index, context.sendFragment, lead);
     for (const time of times) {
       fragments.expect(time);
     }
