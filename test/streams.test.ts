@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { board, chirp, ffmpeg, H264, makeClip, plainClip, STEREO_AAC } from './support/clips.js';
+import { board, chirp, ffmpeg, ffprobe, H264, makeClip, plainClip, STEREO_AAC } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import {
   download,
@@ -440,7 +440,7 @@ test('BANDWIDTH holds for noise, which takes all the bits that it is given', asy
   ]);
   for (const variant of (await openStream(weir.master('noise.mkv'))).variants.reverse()) {
     const share = peakBitsPerSecond(await download(variant)) / Number(variant.BANDWIDTH);
-    expect(share).toBeGreaterThan(0.6);
+    expect(share).toBeGreaterThan(0.88);
     expect(share).toBeLessThan(1);
   }
 });
@@ -451,3 +451,23 @@ test('ffmpeg plays the master URL from start to end', async () => {
   expect(numbers).toEqual([...Array(175).keys()]);
   expect((await ffmpeg('-i', weir.master('plain.mp4'), '-map', '0', '-f', 'null', '-')).errors).toBe('');
 });
+
+test.each(['master.m3u8', 'manifest.mpd'])(
+  'in %s ffmpeg finds the frame rate, and shows each frame at its own time',
+  async (file) => {
+    const url = weir.master('plain.mp4').replace('master.m3u8', file);
+    const { times } = await download((await openStream(weir.master('plain.mp4'))).variants[0]);
+    for (const rung of ['v:0', 'v:1']) {
+      const { streams, packets } = await ffprobe(
+        '-select_streams',
+        rung,
+        '-show_streams',
+        '-show_packets',
+        url,
+      );
+      expect(streams[0].r_frame_rate).toBe('25/1');
+      const shown = packets.map(({ pts }) => pts).sort((a, b) => a - b);
+      expect(shown).toEqual(times.map((seconds) => Math.round(seconds * 90_000)));
+    }
+  },
+);

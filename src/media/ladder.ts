@@ -19,6 +19,12 @@ const FRAME_RATE_TOLERANCE = 1;
 const MAX_HALVED_HEIGHT = 480;
 /** x264 starts every encode with its rate buffer this full. */
 const INITIAL_BUFFER_FULLNESS = 0.9;
+/**
+ * With a lookahead it aims to leave the buffer half full, and so spends 0.4 of it. On noise, grain and
+ * cuts at the end of a segment it was measured to spend 0.29 to 0.49.
+ */
+const SPENT_BUFFER_SHARE = 0.55;
+const PRESETS_WITHOUT_LOOKAHEAD = ['ultrafast', 'superfast'];
 /** Box headers, and a sample entry for each of up to 120 frames. */
 const BOX_BITS_PER_SECOND = 16_000;
 
@@ -79,6 +85,16 @@ export function encodingWithin(
 ): Encoding {
   const maxBitsPerSecond = (peakBitsPerSecond - overheadBitsPerSecond(facts)) / burstFactor(facts, profile);
   return encodingAt(Math.max(BOX_BITS_PER_SECOND, maxBitsPerSecond), profile, false);
+}
+
+/** By how much an encoding's highest rate stays under the bound that its rate buffer guarantees. */
+export function unspentBitsPerSecond(encoding: Encoding, shortestSegmentSeconds: number): number {
+  const { hardware, preset, bufferBits, maxBitsPerSecond } = encoding;
+  if (hardware || PRESETS_WITHOUT_LOOKAHEAD.includes(preset)) {
+    return 0;
+  }
+  const seconds = Math.max(shortestSegmentSeconds, bufferBits / maxBitsPerSecond);
+  return Math.floor(((INITIAL_BUFFER_FULLNESS - SPENT_BUFFER_SHARE) * bufferBits) / seconds);
 }
 
 /** One frame in this many is kept. */

@@ -1,3 +1,4 @@
+import { unspentBitsPerSecond } from '../ladder.js';
 import type { AudioTrack, EncodedRung, Rung, Title } from '../title.js';
 
 /** A segment that is not made yet is taken to reach this share of its rendition's peak rate. */
@@ -17,10 +18,15 @@ export function declaredBandwidth(title: Title, rendition: Rung | AudioTrack): B
     return { peak: peakBitsPerSecond, average: peakBitsPerSecond };
   }
   if (rendition.kind === 'encoded') {
-    return { peak: peakBitsPerSecond, average: Math.round(USUAL_SHARE_OF_PEAK * peakBitsPerSecond) };
+    return {
+      peak: peakBitsPerSecond - unspentBitsPerSecond(rendition.encoding, title.shortestSegmentSeconds),
+      average: Math.round(USUAL_SHARE_OF_PEAK * peakBitsPerSecond),
+    };
   }
   // Most players take the variant with the most bandwidth for the best, and would pass over a thrifty source.
-  const below = title.rungs.filter(({ kind }) => kind === 'encoded').map((rung) => rung.peakBitsPerSecond);
+  const below = title.rungs
+    .filter(({ kind }) => kind === 'encoded')
+    .map((rung) => declaredBandwidth(title, rung).peak);
   const { measured } = rendition;
   const peak = Math.max(measured.peakBitsPerSecond, ...below.map((rate) => rate + RANKING_BITS_PER_SECOND));
   return { peak, average: Math.min(peak, measured.averageBitsPerSecond ?? measured.peakBitsPerSecond) };
