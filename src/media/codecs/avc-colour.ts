@@ -1,6 +1,7 @@
 import { UNSPECIFIED_COLOUR } from '../colour.js';
 import type { ColourSignal } from '../source-info.js';
 import { buildAvcConfig, joinUnits, NAL, nalType, readFraming, splitUnits } from './avc.js';
+import { BitReader, byteBits, toBits, toUnit } from './bits.js';
 import type { ColourTags } from './codec.js';
 
 /** The colour in the VUI of an H.264 sequence parameter set (ITU-T H.264, 7.3.2.1.1 and E.1.1). */
@@ -100,68 +101,4 @@ function skipScalingLists(reader: BitReader): void {
       scale = (scale + reader.signed()) & 0xff;
     }
   }
-}
-
-/** Reads zeros past the end. */
-class BitReader {
-  position = 0;
-  readonly #bits: string;
-
-  constructor(bits: string) {
-    this.#bits = bits;
-  }
-
-  get hasMore(): boolean {
-    return this.position < this.#bits.length;
-  }
-
-  fixed(count: number): number {
-    const start = this.position;
-    this.position += count;
-    return Number.parseInt(`0${this.#bits.slice(start, this.position)}`, 2);
-  }
-
-  flag(): boolean {
-    return this.fixed(1) === 1;
-  }
-
-  /** An exponential Golomb code. */
-  unsigned(): number {
-    const zeros = Math.max(0, this.#bits.indexOf('1', this.position) - this.position);
-    return this.fixed(2 * zeros + 1) - 1;
-  }
-
-  signed(): number {
-    const code = this.unsigned();
-    return code % 2 === 1 ? (code + 1) / 2 : -code / 2;
-  }
-
-  skipCodes(count: number): void {
-    for (let index = 0; index < count && this.hasMore; index++) {
-      this.unsigned();
-    }
-  }
-}
-
-function byteBits(byte: number): string {
-  return byte.toString(2).padStart(8, '0');
-}
-
-/** Up to the stop bit, and without emulation prevention bytes. */
-function toBits(unit: Buffer): string {
-  const payload = unit.filter((byte, at) => !(byte === 3 && unit[at - 1] === 0 && unit[at - 2] === 0));
-  const bits = Array.from(payload, byteBits).join('');
-  return bits.slice(0, bits.lastIndexOf('1') + 1);
-}
-
-function toUnit(bits: string): Buffer {
-  const bytes: number[] = [];
-  for (let at = 0; at < bits.length; at += 8) {
-    const byte = Number.parseInt(bits.slice(at, at + 8).padEnd(8, '0'), 2);
-    if (byte <= 3 && bytes.at(-1) === 0 && bytes.at(-2) === 0) {
-      bytes.push(3);
-    }
-    bytes.push(byte);
-  }
-  return Buffer.from(bytes);
 }
