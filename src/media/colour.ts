@@ -26,6 +26,16 @@ export function isHdr({ transfer }: Colour): boolean {
   return transfer === PQ || transfer === HLG;
 }
 
+/** As HLS names it. */
+export type VideoRange = 'SDR' | 'PQ' | 'HLG';
+
+export function videoRange({ transfer }: Colour): VideoRange {
+  if (transfer === PQ) {
+    return 'PQ';
+  }
+  return transfer === HLG ? 'HLG' : 'SDR';
+}
+
 export function isSpecified(codePoint: number): boolean {
   return codePoint !== UNSPECIFIED && codePoint > 0;
 }

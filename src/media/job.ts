@@ -43,6 +43,8 @@ export interface VideoJob extends SegmentJobBase {
   rung: Rung;
   /** How much of the source the range takes up, or 0 if that is not known. */
   sourceBytes: number;
+  /** For a copied rung: the seek points within the range, ascending. */
+  innerEntries?: SeekPoint[] | undefined;
   /** Only the range's first frame is encoded, and lasts for all of it. */
   isIFrame?: boolean;
   /** A segment of a higher rung that covers the range, to decode in place of the source. */
@@ -106,7 +108,13 @@ export function planSegment(titleKey: string, title: Title, rendition: Rendition
   const byteAt = (ticks: number) =>
     title.boundaryBytes?.[lastAtOrBefore(title.boundaryTicks, ticks, (boundary) => boundary)] ?? 0;
   const sourceBytes = byteAt(range.endTicks) - byteAt(range.startTicks);
-  return { ...base, kind: 'video', readerKey, entries, video: title.video, rung: rendition, sourceBytes };
+  const pointAfter = (ticks: number) => lastAtOrBefore(title.seekPoints, ticks, (point) => point.ticks) + 1;
+  const innerEntries =
+    rendition.kind === 'remux'
+      ? title.seekPoints.slice(pointAfter(range.startTicks), pointAfter(range.endTicks - 1))
+      : undefined;
+  const { video } = title;
+  return { ...base, kind: 'video', readerKey, entries, innerEntries, video, rung: rendition, sourceBytes };
 }
 
 /** Without a range, for all of the track's cues. */

@@ -1,15 +1,13 @@
-import { audioRenditionId, remuxRungId } from './codecs/rendition-ids.js';
+import { audioRenditionId } from './codecs/rendition-ids.js';
 import { AUDIO_CODECS, ENCODED_AUDIO_CODECS } from './codecs/table.js';
+import { planCopiedRung } from './copied-rung.js';
 import type { EncodingProfile } from './encoding-profile.js';
-import { encodingWithin, type LadderFacts } from './ladder.js';
+import { isExtra } from './renditions.js';
 import { revisionSuffix } from './revisions.js';
-import type { ByteMap, Container, SourceAudio, SourceInfo, VideoTrack } from './source-info.js';
+import type { ByteMap, Container, SourceAudio, SourceInfo } from './source-info.js';
 import { toTicks } from './ticks.js';
-import { cutTimeline, lastAtOrBefore, shortestSpanSeconds, suitsRemux, type Timeline } from './timeline.js';
-import type { AudioTrack, ProbeResult, RemuxRung, Rung, Title } from './title.js';
-
-/** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
-const MAX_REMUX_BITS_PER_SECOND = 80_000_000;
+import { cutTimeline, lastAtOrBefore, shortestSpanSeconds, type Timeline } from './timeline.js';
+import type { AudioTrack, ProbeResult, Rung, Title } from './title.js';
 
 /** How one viewer's presentation differs from the full one. Its renditions stay the same, and share the cache. */
 export interface PresentationOptions {
@@ -32,7 +30,12 @@ export function present(
   const known = fullPresentations.get(probe);
   const title = known?.profile === profile ? known.title : presentInFull(probe, profile);
   fullPresentations.set(probe, { profile, title });
-  return rungIds ? { ...title, rungs: title.rungs.filter(({ id }) => rungIds.includes(id)) } : title;
+  if (!rungIds) {
+    return title;
+  }
+  const rungs = title.rungs.filter(({ id }) => rungIds.includes(id));
+  const hasCopy = rungs.some(({ kind }) => kind === 'remux');
+  return { ...title, rungs, alignedTicks: hasCopy ? title.alignedTicks : undefined };
 }
 
 export function planTimeline(
@@ -42,23 +45,11 @@ export function planTimeline(
   return cutTimeline(range, keyframeTicks, toTicks(profile.segmentSeconds), video?.frameTicks ?? 1);
 }
 
-export function ladderFacts({ videoCopy }: SourceInfo, video: VideoTrack, timeline: Timeline): LadderFacts {
-  const peak = videoCopy && suitsRemux(timeline) ? videoCopy.peakBitsPerSecond : Infinity;
-  return {
-    displayed: video.displayed,
-    frameTicks: video.frameTicks,
-    shortestSegmentSeconds: shortestSpanSeconds(timeline.boundaryTicks),
-    remuxBitsPerSecond: peak <= MAX_REMUX_BITS_PER_SECOND ? peak : undefined,
-    isRemuxWithheld: videoCopy?.isWithheld,
-    hasCaptions: video.captionChannels !== undefined,
-  };
-}
-
 function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
   const { container, seekPoints, byteMap, video, audio, text } = probe.source;
   const timeline = planTimeline(probe.source, profile);
   const { boundaryTicks } = timeline;
-  const remux = planRemuxRung(probe, timeline, profile);
+  const remux = planCopiedRung(probe, timeline, profile);
   const rungs: Rung[] = remux ? [remux, ...probe.encodedRungs] : probe.encodedRungs;
   return {
     probe,
@@ -70,7 +61,7 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
     boundaryBytes: byteMap && boundaryTicks.map((ticks) => byteAt(byteMap, ticks)),
     seekPoints,
     video,
-    rungs,
+    rungs: rungs.toSorted((one, other) => Number(isExtra(one)) - Number(isExtra(other))),
     audio: audio.flatMap((track, ordinal) => planAudioRenditions(track, ordinal, container)),
     text: text.map((track, ordinal) => ({
       ...track,
@@ -82,37 +73,6 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
 
 function byteAt(map: ByteMap, ticks: number): number {
   return map.bytes[lastAtOrBefore(map.ticks, ticks, (each) => each)] ?? 0;
-}
-
-function planRemuxRung(
-  { source, encodedRungs }: ProbeResult,
-  timeline: Timeline,
-  profile: EncodingProfile,
-): RemuxRung | undefined {
-  const { video, videoCopy } = source;
-  if (!video || !videoCopy || videoCopy.isWithheld) {
-    return undefined;
-  }
-  const facts = ladderFacts(source, video, timeline);
-  if (facts.remuxBitsPerSecond === undefined) {
-    return undefined;
-  }
-  // A GOP that has to be encoded instead must look no worse than the best encoded rung.
-  const declared = Math.ceil(
-    Math.max(facts.remuxBitsPerSecond, 1.2 * (encodedRungs[0]?.peakBitsPerSecond ?? 0)),
-  );
-  return {
-    kind: 'remux',
-    id: remuxRungId(videoCopy.codec) + revisionSuffix(source.container, videoCopy),
-    codec: videoCopy.codec,
-    ...video.coded,
-    peakBitsPerSecond: declared,
-    config: videoCopy.config,
-    colour: videoCopy.colour,
-    encoding: encodingWithin(declared, facts, profile),
-    boundaryTicks: timeline.keyBoundaryTicks,
-    measured: videoCopy,
-  };
 }
 
 /** One for each codec that is encoded, and one for the source's own if that is another and can be copied. */

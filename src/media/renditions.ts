@@ -1,4 +1,5 @@
 import { AUDIO_CODECS, VIDEO_CODECS } from './codecs/table.js';
+import { type VideoRange, videoRange } from './colour.js';
 import { frameStepOf } from './ladder.js';
 import { TICKS_PER_SECOND, type TimeRange, toSamples, toSeconds } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
@@ -21,6 +22,21 @@ export interface SampleRange {
 
 export function renditionsOf(title: Title): Rendition[] {
   return [...title.rungs, ...title.audio, ...title.text];
+}
+
+/**
+ * The core renditions are H.264 for every player, stereo AAC and subtitles. A node of any release has them,
+ * and numbers them alike. The extra ones come after them in every list.
+ */
+export function isExtra(rendition: Rendition): boolean {
+  if (rendition.kind === 'text' || rendition.kind === 'audio') {
+    return rendition.kind === 'audio' && rendition.codec !== 'aac';
+  }
+  return rendition.codec !== 'h264' || (rendition.kind === 'remux' && rendition.picture !== undefined);
+}
+
+export function videoRangeOf(rung: Rung): VideoRange {
+  return rung.kind === 'remux' && rung.picture ? videoRange(rung.picture.format.colour) : 'SDR';
 }
 
 export function endTicksOf(title: Title): number {
@@ -47,7 +63,7 @@ export function derivationSources(title: Title, rendition: Rendition): Rung[] {
   const isEnough = (rung: Rung) => rung.kind === 'remux' || rung.height >= rendition.height;
   return title.rungs
     .slice(0, title.rungs.indexOf(rendition))
-    .filter((rung) => VIDEO_CODECS[rung.codec].isDerivationSource && isEnough(rung))
+    .filter((rung) => !isExtra(rung) && isEnough(rung))
     .reverse();
 }
 

@@ -8,7 +8,7 @@ import type { SourceInfo } from './source-info.js';
  * To correct a kind of file after a release: raise `PROBE_REVISION`, so that stored titles are probed
  * again, and have the probe set `revision` to that number on the parts of such files alone.
  */
-export const PROBE_REVISION = 2;
+export const PROBE_REVISION = 3;
 
 /** Of release 0.1.0. It is not written in ids or keys. */
 export const FIRST_REVISION = 1;

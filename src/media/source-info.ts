@@ -1,4 +1,5 @@
 import type { AudioCodecName, VideoCodecName } from './codecs/table.js';
+import type { CopyObstacle } from './copy-obstacles.js';
 import type { Revised } from './revisions.js';
 import type { TimeRange } from './ticks.js';
 
@@ -15,6 +16,10 @@ export interface SourceInfo {
   byteMap?: ByteMap | undefined;
   video?: VideoTrack | undefined;
   videoCopy?: VideoCopy | undefined;
+  /** Set only where `videoCopy` is not offered. */
+  extraCopy?: ExtraCopy | undefined;
+  /** Set if neither is. */
+  copyObstacle?: CopyObstacle | undefined;
   /** The cover art of a file with no video, as a track of one frame. */
   cover?: VideoTrack | undefined;
   /** In the source's order. */
@@ -36,9 +41,9 @@ export interface ByteMap {
   bytes: number[];
 }
 
-/** The source's video, if players can take it as it is and its GOPs stand alone. */
+/** The source's video, if every player can take it as it is and its GOPs stand alone. It is the top of the H.264 ladder. */
 export interface VideoCopy extends Revised {
-  codec: VideoCodecName;
+  codec: 'h264';
   /** The decoder configuration record, in base64. */
   config: string;
   /** Set if the container states colour that the bitstream lacks. It is written into the copy. */
@@ -49,6 +54,39 @@ export interface VideoCopy extends Revised {
   averageBitsPerSecond?: number | undefined;
   /** It is too fast for players, or joined from unlike streams. It is not offered, but its rate still caps the lower rungs'. */
   isWithheld?: boolean | undefined;
+}
+
+/** The source's video, where only some players take it or its GOPs need work. It is offered beside a whole ladder. */
+export interface ExtraCopy extends CopiedPicture {
+  codec: VideoCodecName;
+  /** The decoder configuration record, in base64. */
+  config: string;
+  peakBitsPerSecond: number;
+  averageBitsPerSecond: number;
+  /** Some of its GOPs are known to need encoding. */
+  hasStandIns?: boolean | undefined;
+}
+
+/** What a player has to be told to show a copied stream rightly. */
+export interface CopiedPicture {
+  format: FrameFormat;
+  /** Clockwise, in degrees. */
+  rotation?: 90 | 180 | 270 | undefined;
+  hdr?: HdrMetadata | undefined;
+}
+
+/** Of 4:2:0 frames. */
+export interface FrameFormat {
+  bitDepth: 8 | 10;
+  colour: ColourSignal;
+}
+
+export interface HdrMetadata {
+  /** The fields of the `mdcv` box: x and y of green, blue, red and white, then the most and least luminance. */
+  masteringDisplay?: number[] | undefined;
+  /** MaxCLL and MaxFALL. */
+  contentLight?: number[] | undefined;
+  dolbyVision?: { profile: number; level: number; compatibility: number } | undefined;
 }
 
 /** Its revision is that of the timeline, on which every rendition depends. */

@@ -1,9 +1,12 @@
+import type { CopyObstacle } from './copy-obstacles.js';
 import type { EncodingProfile } from './encoding-profile.js';
 import { planTimeline, present } from './presentation.js';
+import { isExtra } from './renditions.js';
 import { FIRST_REVISION } from './revisions.js';
 import type {
   Chapter,
   Container,
+  ExtraCopy,
   FrameGrid,
   SeekPoint,
   SourceAudio,
@@ -25,12 +28,15 @@ interface StoredTitle {
   seekPoints: SeekPoint[];
   video?: VideoTrack | undefined;
   cover?: VideoTrack | undefined;
+  /** The core ones. A released node takes them all for H.264. */
   rungs: StoredRung[];
   audio: StoredAudio[];
   text: TextTrack[];
   chapters?: Chapter[] | undefined;
   /** Released nodes leave it out. Their remux rung stands in, though it may declare more than the stream's rate. */
   copyableAvc?: (Omit<VideoCopy, 'codec' | 'config'> & Pick<StoredRung, 'avcConfig'>) | undefined;
+  extraCopy?: ExtraCopy | undefined;
+  copyObstacle?: CopyObstacle | undefined;
 }
 
 interface StoredRung {
@@ -61,12 +67,11 @@ interface StoredAudio extends Labels {
  * A released node takes all of `rungs` for H.264 and all of `audio` for stereo AAC. These types stop
  * the build when the table gains a codec, which has to be kept out of those two lists.
  */
-type Avc<Video> = Video & { codec: 'h264' };
 type StereoAac = AudioTrack & { codec: 'aac' };
 
 export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Buffer {
   const title = present(probe, profile);
-  const { videoCopy } = probe.source;
+  const { videoCopy, extraCopy, copyObstacle } = probe.source;
   const stored: StoredTitle = {
     revision: probe.revision > FIRST_REVISION ? probe.revision : undefined,
     container: title.container,
@@ -75,11 +80,13 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
     seekPoints: title.seekPoints,
     video: title.video,
     cover: probe.source.cover,
-    rungs: title.rungs.map(storeRung),
+    rungs: title.rungs.filter((rung) => !isExtra(rung)).map(storeRung),
     audio: title.audio.map(storeAudio),
     text: title.text,
     chapters: probe.source.chapters,
     copyableAvc: videoCopy && storeVideoCopy(videoCopy),
+    extraCopy,
+    copyObstacle,
   };
   return Buffer.from(JSON.stringify(stored));
 }
@@ -87,13 +94,13 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
 /** Presenting the result under the same profile gives exactly the renditions that are stored. */
 export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult {
   const stored: StoredTitle = JSON.parse(body.toString());
-  const { container, cutTicks, cutBytes, seekPoints, video, rungs } = stored;
+  const { container, cutTicks, cutBytes, seekPoints, video, rungs, extraCopy, copyObstacle } = stored;
   const range = { startTicks: cutTicks[0] ?? 0, endTicks: cutTicks.at(-1) ?? 0 };
   const videoCopy = parseVideoCopy(stored);
   // Where the probe found no keyframes, the seek points are only the segment boundaries.
   const fitsGrid = () =>
     planTimeline({ range, keyframeTicks: [], video }, profile).boundaryTicks.join() === cutTicks.join();
-  const hasKeyframes = video && (cutBytes || videoCopy || !fitsGrid());
+  const hasKeyframes = video && (cutBytes || videoCopy || extraCopy || !fitsGrid());
   return {
     revision: stored.revision ?? FIRST_REVISION,
     source: {
@@ -104,6 +111,8 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
       byteMap: cutBytes && { ticks: cutTicks, bytes: cutBytes },
       video,
       videoCopy,
+      extraCopy,
+      copyObstacle,
       cover: stored.cover,
       audio: stored.audio.map(parseAudio),
       text: stored.text.map(({ kind: _kind, id: _id, ...track }) => track),
@@ -115,13 +124,13 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
   };
 }
 
-function storeRung(rung: Avc<Rung>): StoredRung {
+function storeRung(rung: Rung): StoredRung {
   const { kind, id, width, height, peakBitsPerSecond, config, encoding } = rung;
   const cutTicks = rung.kind === 'remux' ? rung.boundaryTicks : undefined;
   return { kind, id, width, height, peakBitsPerSecond, avcConfig: config, encoding, cutTicks };
 }
 
-function storeVideoCopy({ codec: _codec, config, ...copy }: Avc<VideoCopy>): StoredTitle['copyableAvc'] {
+function storeVideoCopy({ codec: _codec, config, ...copy }: VideoCopy): StoredTitle['copyableAvc'] {
   return { ...copy, avcConfig: config };
 }
 

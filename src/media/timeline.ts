@@ -1,7 +1,7 @@
 import { type TimeRange, toSeconds, toTicks } from './ticks.js';
 
 /** A remuxed segment cannot be split, and a longer one would make starts and seeks slow. */
-const MAX_REMUX_TICKS = toTicks(12.5);
+export const MAX_REMUX_TICKS = toTicks(12.5);
 
 export interface Timeline {
   /** The start, the segment boundaries that fall on keyframes, and the end. */
@@ -42,6 +42,15 @@ export function suitsRemux({ keyBoundaryTicks, boundaryTicks }: Timeline): boole
   return (
     isUnsplit || spans(keyBoundaryTicks).every((span) => span.endTicks - span.startTicks <= MAX_REMUX_TICKS)
   );
+}
+
+/** The key boundaries, and all others within a span that is too long to copy. */
+export function copyBoundaries({ keyBoundaryTicks, boundaryTicks }: Timeline): number[] {
+  return boundaryTicks.filter((ticks) => {
+    const before = lastAtOrBefore(keyBoundaryTicks, ticks, (boundary) => boundary);
+    const [startTicks = 0, endTicks = 0] = keyBoundaryTicks.slice(before, before + 2);
+    return ticks === startTicks || endTicks - startTicks > MAX_REMUX_TICKS;
+  });
 }
 
 /** The index of the last of some ascending items that is not after `ticks`, or -1. */

@@ -3,6 +3,7 @@ import type { HardwareEncoder } from './encoding-profile.js';
 import type {
   ColourSignal,
   Container,
+  CopiedPicture,
   SeekPoint,
   Size,
   SourceAudio,
@@ -38,7 +39,7 @@ export interface Title {
   /** Places from which the source can be read, in order. The start of the file is not listed. */
   seekPoints: SeekPoint[];
   video?: VideoTrack;
-  /** Best first. Empty when there is no video. */
+  /** The core rungs, best first, then the extra ones. See `isExtra`. Empty when there is no video. */
   rungs: Rung[];
   /** In the source's order. */
   audio: AudioTrack[];
@@ -75,9 +76,11 @@ export interface EncodedRung extends RungBase {
 /** The source's own stream. Its `encoding` is for a GOP that turns out not to stand alone. */
 export interface RemuxRung extends RungBase {
   kind: 'remux';
-  /** What the source's container states and `config` lacks. */
+  /** For the init segment to state, as `config` may not. */
   colour?: ColourSignal | undefined;
-  /** A subset of the title's segment boundaries, all on keyframes. */
+  /** Set for an extra copy. */
+  picture?: CopiedPicture | undefined;
+  /** A subset of the title's segment boundaries, on keyframes except within a GOP that is too long to copy. */
   boundaryTicks: number[];
   /** The stream's own rates. Its `peakBitsPerSecond` also has room for a GOP that is encoded instead. */
   measured: Pick<VideoCopy, 'peakBitsPerSecond' | 'averageBitsPerSecond'>;

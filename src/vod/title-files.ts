@@ -1,8 +1,11 @@
+import { titleInfo } from '../media/manifest/info.js';
 import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
+import { chooseRungs, type RungChoice } from '../media/rung-choice.js';
 import type { PosterOptions } from '../media/thumbnails.js';
+import type { Rung } from '../media/title.js';
 import { PosterDemand } from './admission/poster-demand.js';
-import type { BufferedBody, StreamingBody } from './body.js';
+import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
 import { type FileDeps, obtainWhole } from './file-deps.js';
 import { specFor } from './fill/object-spec.js';
 import type { ManifestOptions } from './manifests.js';
@@ -21,19 +24,24 @@ export class TitleFiles {
     path: string,
     format: 'hls' | 'dash',
     client: Client,
-    options: Omit<ManifestOptions, 'sidecars'>,
+    { choice, ...options }: Omit<ManifestOptions, 'sidecars'> & { choice: RungChoice },
   ): Promise<BufferedBody> {
-    await client.trace.time('source', () => this.#deps.resolver.confirm(path));
-    const [found, sidecars] = await Promise.all([
-      this.#deps.resolver.open(path, requesterOf(client)),
-      this.#deps.sidecars.list(path),
-    ]);
-    const rungIds = this.#deps.admission.offer(found, client.viewer).map(({ id }) => id);
-    const offered = { ...found, title: present(found.title.probe, this.#deps.profile, { rungIds }) };
+    const [found, sidecars] = await this.#open(path, client);
+    const withRungs = (rungs: readonly Rung[]) => ({
+      ...found,
+      title: present(found.title.probe, this.#deps.profile, { rungIds: rungs.map(({ id }) => id) }),
+    });
+    const offered = this.#deps.admission.offer(withRungs(chooseRungs(found.title, choice)), client.viewer);
     return {
-      ...this.#deps.manifests[format](offered, { ...options, sidecars }),
+      ...this.#deps.manifests[format](withRungs(offered), { ...options, sidecars }),
       cacheStatus: found.cacheStatus,
     };
+  }
+
+  /** It lists the rungs whatever the load, and reserves nothing. */
+  async info(path: string, choice: RungChoice, client: Client): Promise<BufferedBody> {
+    const [{ title, cacheStatus }, sidecars] = await this.#open(path, client);
+    return { ...contentOf(titleInfo(title, chooseRungs(title, choice), sidecars)), cacheStatus };
   }
 
   async thumbnails(path: string, client: Client): Promise<BufferedBody> {
@@ -55,5 +63,10 @@ export class TitleFiles {
       requester,
       isDefault ? 'demand' : this.#posterDemand.useOf(spec.asset.key, spec.key),
     );
+  }
+
+  async #open(path: string, client: Client) {
+    await client.trace.time('source', () => this.#deps.resolver.confirm(path));
+    return Promise.all([this.#deps.resolver.open(path, requesterOf(client)), this.#deps.sidecars.list(path)]);
   }
 }

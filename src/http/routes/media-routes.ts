@@ -1,12 +1,11 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { ApiDeps } from '../../admin/api/operation.js';
-import { ALIGNED_PLAYLIST, SEGMENTATIONS, type Segmentation } from '../../media/aligned-segments.js';
+import { ALIGNED_PLAYLIST } from '../../media/aligned-segments.js';
 import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
 import { CHAPTERS_FILE } from '../../media/manifest/chapters.js';
 import { PERIOD_TEXT_FILE } from '../../media/manifest/period-text.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
-import type { PosterOptions } from '../../media/thumbnails.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { BufferedBody, StreamingBody } from '../../vod/body.js';
@@ -24,6 +23,7 @@ import type { SendBufferPool } from '../fast-path/send-buffers.js';
 import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
 import { traceOf } from '../tracing.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
+import { parsePosterOptions, parseRungChoice, parseSegmentation } from './media-options.js';
 
 type ExtensionOf<File> = File extends `${string}.${infer Extension}` ? Extension : never;
 
@@ -32,12 +32,13 @@ const CONTENT_TYPES: Record<string, string> = {
   mpd: 'application/dash+xml',
   vtt: 'text/vtt; charset=utf-8',
   jpg: 'image/jpeg',
+  json: 'application/json',
 } satisfies Record<ExtensionOf<(typeof TITLE_FILES)[number]>, string>;
 /** What is under an asset version is fixed, because its id names the file's version and the encoding profile. */
 const FOR_EVER = 'public, max-age=31536000, immutable';
 /** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */
 const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
-const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg'] as const;
+const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg', 'info.json'] as const;
 
 type Fetch<Address> = (
   address: Address,
@@ -64,11 +65,14 @@ export function addMediaRoutes(
       return vod.titleFiles.manifest(path, format, clientOf(reply), {
         mirrors,
         segmentation: parseSegmentation(reply.request.url),
+        choice: parseRungChoice(reply.request.url),
       });
     };
   const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
+    'info.json': (path, reply) =>
+      vod.titleFiles.info(path, parseRungChoice(reply.request.url), clientOf(reply)),
     'thumbnails.vtt': (path, reply) => vod.titleFiles.thumbnails(path, clientOf(reply)),
     'poster.jpg': (path, reply) =>
       vod.titleFiles.poster(path, parsePosterOptions(reply.request.url), clientOf(reply)),
@@ -142,8 +146,7 @@ export function addMediaRoutes(
     }
     const grant = authorize(signer, reply, parts);
     const { path, limit, seconds } = grant;
-    const type =
-      (file === CHAPTERS_FILE ? 'application/json' : contentType) ?? segmentContentType(renditionId);
+    const type = contentType ?? segmentContentType(renditionId);
     // A subtitle file beside the video may change on its own.
     const cacheControl = file === WHOLE_TEXT_FILE || file === PERIOD_TEXT_FILE ? 'no-cache' : FOR_EVER;
     // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.
@@ -173,30 +176,6 @@ function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): s
 /** The title's own parts, from all those after `/v/`. */
 export function titlePartsOf(parts: readonly string[]): string[] {
   return parts.slice(0, TITLE_FILES.some((name) => name === parts.at(-1)) ? -1 : -3);
-}
-
-function parseSegmentation(url: string): Segmentation {
-  const given = new URLSearchParams(url.split('?')[1]).get('segments') ?? 'aligned';
-  const segmentation = SEGMENTATIONS.find((name) => name === given);
-  if (!segmentation) {
-    throw new Problem('bad-request', `segments must be ${SEGMENTATIONS.join(' or ')}.`);
-  }
-  return segmentation;
-}
-
-function parsePosterOptions(url: string): PosterOptions {
-  const query = new URLSearchParams(url.split('?')[1]);
-  const numberOf = (name: string, pattern: RegExp, expected: string) => {
-    const value = query.get(name);
-    if (value && !pattern.test(value)) {
-      throw new Problem('bad-request', `${name} must be ${expected}.`);
-    }
-    return value ? Number(value) : undefined;
-  };
-  return {
-    seconds: numberOf('t', /^\d{1,9}(\.\d{1,20})?$/, 'a time in seconds, such as 12.5'),
-    width: numberOf('w', /^[1-9]\d{0,8}$/, 'a width in pixels'),
-  };
 }
 
 function clientOf(reply: FastifyReply): Client {

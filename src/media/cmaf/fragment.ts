@@ -6,6 +6,8 @@ export const SAMPLE_ENTRY_BYTES = 16;
 /** The boxes of a fragment that has no samples. */
 export const FRAGMENT_HEADER_BYTES = 96;
 
+/** After the headers of `moof` and `mfhd`. */
+const SEQUENCE_OFFSET = 20;
 const DEFAULT_BASE_IS_MOOF = 0x020000;
 const RUN_HAS_OFFSET_AND_ALL_SAMPLE_FIELDS = 0x000f01;
 const SYNC_SAMPLE = 0x02000000;
@@ -59,4 +61,9 @@ export function buildFragment(sequence: number, samples: readonly Sample[]): Buf
     Buffer.from('mdat'),
     ...samples.map((sample) => sample.data),
   ]);
+}
+
+/** In place. */
+export function setSequence(fragment: Buffer, sequence: number): void {
+  fragment.writeUInt32BE(sequence, SEQUENCE_OFFSET);
 }

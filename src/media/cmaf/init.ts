@@ -3,8 +3,11 @@ import { TICKS_PER_SECOND } from '../ticks.js';
 import type { AudioTrack, Rung } from '../title.js';
 import { ascii, box, fullBox, u16, u32, zeros } from './box.js';
 import { TRACK_ID } from './fragment.js';
+import { colourBox, hdrBoxes } from './picture-boxes.js';
 
 const IDENTITY_MATRIX = u32(0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000);
+/** The cosine and sine of each rotation, in 16.16 fixed point. */
+const TURNS = { 90: [0, 0x10000], 180: [-0x10000, 0], 270: [0, -0x10000] } as const;
 const UNDETERMINED_LANGUAGE = 0x55c4;
 const TRACK_ENABLED_AND_IN_MOVIE = 3;
 
@@ -13,6 +16,7 @@ interface TrackDescription {
   timescale: number;
   width: number;
   height: number;
+  matrix?: Buffer | undefined;
   mediaHeader: Buffer;
   sampleEntry: Buffer;
 }
@@ -44,7 +48,7 @@ function trackBox(track: TrackDescription): Buffer {
     TRACK_ENABLED_AND_IN_MOVIE,
     u32(0, 0, TRACK_ID, 0, 0, 0, 0),
     u16(0, 0, track.handler === 'soun' ? 0x100 : 0, 0),
-    IDENTITY_MATRIX,
+    track.matrix ?? IDENTITY_MATRIX,
     u16(track.width, 0, track.height, 0),
   );
   const emptyTables = box(
@@ -80,19 +84,26 @@ function describeVideo(rung: Rung): TrackDescription {
     ...decoderBoxes(rung),
   );
   const mediaHeader = fullBox('vmhd', 0, 1, zeros(8));
-  return { handler: 'vide', timescale: TICKS_PER_SECOND, width, height, mediaHeader, sampleEntry };
+  const rotation = rung.kind === 'remux' ? rung.picture?.rotation : undefined;
+  const matrix = rotation && rotationMatrix(rotation, rung);
+  return { handler: 'vide', timescale: TICKS_PER_SECOND, width, height, matrix, mediaHeader, sampleEntry };
+}
+
+/** Turns the frame, and moves it back to the origin, as a phone writes it. */
+function rotationMatrix(degrees: keyof typeof TURNS, { width, height }: Rung): Buffer {
+  const [cosine, sine] = TURNS[degrees];
+  const [x, y] = [Math.max(-cosine * width, sine * height, 0), Math.max(-sine * width, -cosine * height, 0)];
+  return u32(cosine, sine, 0, -sine, cosine, 0, x, y, 0x40000000);
 }
 
 function decoderBoxes(rung: Rung): Buffer[] {
   const codec = VIDEO_CODECS[rung.codec];
   const config = Buffer.from(rung.config, 'base64');
-  if (rung.kind !== 'remux' || !rung.colour) {
-    return [codec.configBox(config)];
-  }
-  const { primaries, transfer, matrix, isFullRange } = rung.colour;
+  const { colour, picture } = rung.kind === 'remux' ? rung : {};
   return [
-    codec.configBox(codec.colourTags.writeConfig(config, rung.colour)),
-    box('colr', ascii('nclx'), u16(primaries, transfer, matrix), Buffer.of(isFullRange ? 0x80 : 0)),
+    codec.configBox((colour && codec.colourTags?.writeConfig(config, colour)) ?? config),
+    ...(colour ? [colourBox(colour)] : []),
+    ...hdrBoxes(picture?.hdr ?? {}),
   ];
 }
 

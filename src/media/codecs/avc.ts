@@ -77,6 +77,12 @@ export function joinUnits(units: readonly Buffer[]): Buffer {
   return Buffer.concat(units.flatMap((unit) => [u32(unit.length), unit]));
 }
 
+/** The sample of some of a packet's units. It is the packet itself, uncopied, if that is the same. */
+export function toSample(units: readonly Buffer[], packet: Buffer, lengthBytes: number): Buffer {
+  const isSame = lengthBytes === 4 && units.reduce((sum, unit) => sum + 4 + unit.length, 0) === packet.length;
+  return isSame ? packet : joinUnits(units);
+}
+
 /** The AVCDecoderConfigurationRecord of an 8-bit 4:2:0 stream, if the sets are enough for one. */
 export function buildAvcConfig(parameterSets: readonly Buffer[]): Buffer | undefined {
   const spsUnits = parameterSets.filter((unit) => nalType(unit) === NAL.sps);

@@ -1,4 +1,4 @@
-import { NAL } from './avc.js';
+import { joinUnits, NAL, splitUnits } from './avc.js';
 
 /**
  * Closed captions as video carries them (ATSC A/53). `cc_data` is a run of triplets: a byte of flags,
@@ -79,4 +79,10 @@ function validTriplets(ccData: Buffer): Buffer[] {
 function fieldOf(triplet: Buffer): number | undefined {
   const type = triplet.readUInt8(0) & 3;
   return type < 2 ? type : undefined;
+}
+
+/** An H.264 or HEVC sample less the units that carry captions. */
+export function withoutCaptions(sample: Buffer): Buffer {
+  const isCaptions = (unit: Buffer) => unit.length <= SEARCHED_BYTES && unit.includes(MARKER);
+  return joinUnits((splitUnits(sample, 4) ?? []).filter((unit) => !isCaptions(unit)));
 }

@@ -1,4 +1,4 @@
-import type { ColourSignal } from '../source-info.js';
+import type { ColourSignal, FrameFormat, Size } from '../source-info.js';
 
 /** What the server and the workers need to know of an output codec. None of it may load libav. */
 
@@ -11,10 +11,9 @@ export interface VideoCodec {
   configBox(config: Buffer): Buffer;
   /** As in RFC 6381, for `CODECS` and `@codecs`. */
   codecString(config: Buffer): string;
-  /** Whether its cached segments may be decoded in place of the source, to make a lower rung. */
-  isDerivationSource: boolean;
   copy: VideoCopyRules;
-  colourTags: ColourTags;
+  /** Unset where the `colr` box has to do. */
+  colourTags?: ColourTags;
 }
 
 /** The colour that a copied bitstream states. Some players go by that alone, and ignore the `colr` box. */
@@ -35,29 +34,48 @@ export interface VideoCopyRules {
   inspect(extradata: Buffer): StreamInspector;
   /** Gives the function that turns a source's packet into an MP4 sample, for an init segment with `config`. */
   repackager(extradata: Buffer, config: Buffer): (packet: Buffer) => RepackagedSample;
+  /**
+   * Rewrites samples that begin with an open GOP so that they decode alone, less that GOP's leading frames.
+   * It gives undefined if it cannot. Unset for a codec whose GOPs are all closed.
+   */
+  closeGop?(config: Buffer, samples: readonly GopSample[]): Buffer[] | undefined;
 }
+
+export interface GopSample {
+  data: Buffer;
+  /** It follows the first keyframe in decode order, and is shown before it. */
+  isLeading: boolean;
+}
+
+/** Decoding can begin at a keyframe. Only at a `closed` one does it begin afresh wherever it comes in a stream. */
+export type KeyframeKind = 'closed' | 'open';
 
 /** Is shown a stream's first packets, in decode order. */
 export interface StreamInspector {
   add(packet: Buffer): void;
   /** Undefined if players cannot take the stream as it is. */
-  finish(): CopyableStream | undefined;
+  finish(frames: DecodedFormat): CopyableStream | undefined;
+}
+
+/** What a stream's first frames decode to. */
+export interface DecodedFormat extends Size, FrameFormat {
+  framesPerSecond: number;
 }
 
 export interface CopyableStream {
   config: Buffer;
   /** Whether some frames are shown in another order than they are decoded. */
   reordersFrames: boolean;
-  /** Whether a segment could begin with this packet and the init segment alone. */
-  startsCleanly(packet: Buffer): boolean;
+  /** Undefined unless a segment could begin with this packet and the init segment alone. */
+  keyframeKind(packet: Buffer): KeyframeKind | undefined;
   /** False for a packet that begins a stream of another size, profile or level than `config` declares. */
   fitsConfig(packet: Buffer): boolean;
 }
 
 export interface RepackagedSample {
   data: Buffer;
-  /** Whether decoding can begin here, by the bitstream and not by the container's flag. */
-  isKey: boolean;
+  /** By the bitstream, and not by the container's flag. */
+  keyframe: KeyframeKind | undefined;
   /** False for a packet that is malformed, or has only headers. */
   hasFrame: boolean;
   /** As `CopyableStream.fitsConfig`. */

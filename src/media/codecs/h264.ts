@@ -3,15 +3,15 @@ import {
   type AvcFraming,
   buildAvcConfig,
   isParameterSet,
-  joinUnits,
   NAL,
   nalType,
   readFraming,
   splitUnits,
   startsBFrame,
+  toSample,
 } from './avc.js';
 import { AVC_COLOUR } from './avc-colour.js';
-import type { CopyableStream, RepackagedSample, StreamInspector, VideoCodec } from './codec.js';
+import type { CopyableStream, KeyframeKind, RepackagedSample, StreamInspector, VideoCodec } from './codec.js';
 
 /** Baseline, Main and High. */
 const BROWSER_PROFILES = [66, 77, 100];
@@ -22,7 +22,6 @@ export const H264: VideoCodec = {
   sampleEntry: 'avc1',
   configBox: (config) => box('avcC', config),
   codecString: (config) => `avc1.${config.toString('hex', 1, 4)}`,
-  isDerivationSource: true,
   colourTags: AVC_COLOUR,
   copy: {
     sourceCodec: 'h264',
@@ -61,19 +60,23 @@ class AvcInspector implements StreamInspector {
     return {
       config,
       reordersFrames: this.#hasBFrames,
-      startsCleanly: (packet) => this.#startsCleanly(packet),
+      keyframeKind: (packet) => this.#keyframeKind(packet),
       fitsConfig: (packet) => keepsSequence(this.#split(packet), this.#framing),
     };
   }
 
-  #startsCleanly(packet: Buffer): boolean {
+  #keyframeKind(packet: Buffer): KeyframeKind | undefined {
     const units = this.#split(packet);
-    return keepsSequence(units, this.#framing) && units.some((unit) => nalType(unit) === NAL.idr);
+    return keepsSequence(units, this.#framing) ? keyframeKind(units) : undefined;
   }
 
   #split(packet: Buffer): Buffer[] {
     return splitUnits(packet, this.#framing.lengthBytes) ?? [];
   }
+}
+
+function keyframeKind(units: readonly Buffer[]): KeyframeKind | undefined {
+  return units.some((unit) => nalType(unit) === NAL.idr) ? 'closed' : undefined;
 }
 
 function keepsSequence(units: readonly Buffer[], { parameterSets }: AvcFraming): boolean {
@@ -85,14 +88,11 @@ function repackage(packet: Buffer, framing: AvcFraming): RepackagedSample {
   const { lengthBytes } = framing;
   const units = splitUnits(packet, lengthBytes) ?? [];
   const types = units.map(nalType);
-  const isKey = types.includes(NAL.idr);
   const kept = units.filter((unit) => nalType(unit) !== NAL.delimiter && nalType(unit) !== NAL.filler);
-  const isSampleAlready =
-    lengthBytes === 4 && kept.reduce((sum, unit) => sum + 4 + unit.length, 0) === packet.length;
   return {
-    data: isSampleAlready ? packet : joinUnits(kept),
-    isKey,
-    hasFrame: isKey || types.includes(NAL.slice),
+    data: toSample(kept, packet, lengthBytes),
+    keyframe: keyframeKind(units),
+    hasFrame: types.includes(NAL.idr) || types.includes(NAL.slice),
     fitsConfig: keepsSequence(units, framing),
   };
 }

@@ -3,8 +3,10 @@ import { AUDIO_CODECS, type AudioCodecName, VIDEO_CODECS, type VideoCodecName } 
 
 /** The names of renditions in URLs and cache keys. */
 
-export function remuxRungId(codec: VideoCodecName): string {
-  return `source${VIDEO_CODECS[codec].idSuffix}`;
+export const CORE_COPY_ID = 'source';
+
+export function extraCopyId(codec: VideoCodecName): string {
+  return `${CORE_COPY_ID}-${codec}`;
 }
 
 export function encodedRungId({ width, height }: Size, codec: VideoCodecName): string {

@@ -1,9 +1,9 @@
 import { NAL, nalType, readFraming, splitUnits } from './avc.js';
+import { HEVC_NAL, hevcType, readHevcFraming } from './hvc.js';
 
 /** Gives the bytes in which a keyframe states its size and format. They are empty if it does not. */
 export type SequenceHeaderReader = (keyframe: Buffer) => Buffer;
 
-const HEVC_SPS = 33;
 const MPEG_SEQUENCE_START = Buffer.from([0, 0, 1, 0xb3]);
 const AV1_TEMPORAL_DELIMITER = 0x12;
 const AV1_SEQUENCE_HEADER = 0x0a;
@@ -18,10 +18,7 @@ export function sequenceHeaderReader(codec: string, extradata: Buffer): Sequence
     case 'h264':
       return unitsWhere(readFraming(extradata).lengthBytes, (unit) => nalType(unit) === NAL.sps);
     case 'hevc':
-      return unitsWhere(
-        extradata[0] === 1 ? ((extradata[21] ?? 3) & 3) + 1 : 0,
-        (unit) => (unit[0] ?? 0) >> 1 === HEVC_SPS,
-      );
+      return unitsWhere(readHevcFraming(extradata).lengthBytes, (unit) => hevcType(unit) === HEVC_NAL.sps);
     case 'vp8':
       return (keyframe) => keyframe.subarray(6, 10);
     case 'vp9':

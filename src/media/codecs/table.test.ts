@@ -1,9 +1,15 @@
 import { expect, test } from 'vitest';
-import { audioRenditionId, encodedRungId, remuxRungId, segmentContentType } from './rendition-ids.js';
+import {
+  audioRenditionId,
+  CORE_COPY_ID,
+  encodedRungId,
+  extraCopyId,
+  segmentContentType,
+} from './rendition-ids.js';
 import { AUDIO_CODECS, VIDEO_CODECS } from './table.js';
 
 const videoIds = Object.keys(VIDEO_CODECS).flatMap((codec) => [
-  remuxRungId(codec),
+  extraCopyId(codec),
   encodedRungId({ width: 1280, height: 720 }, codec),
 ]);
 const audioIds = Object.keys(AUDIO_CODECS).flatMap((codec) =>
@@ -17,7 +23,7 @@ test('no two codecs share a rendition id or an HLS group', () => {
 
 test('H.264 and stereo AAC have the ids that are in released URLs', () => {
   const upright = { width: 720, height: 1280 };
-  const ids = [remuxRungId('h264'), encodedRungId(upright, 'h264'), audioRenditionId(1, 'aac')];
+  const ids = [CORE_COPY_ID, encodedRungId(upright, 'h264'), audioRenditionId(1, 'aac')];
   expect(ids).toEqual(['source', '720p', 'a1']);
 });
 

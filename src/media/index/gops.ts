@@ -1,4 +1,5 @@
 import { SAMPLE_ENTRY_BYTES } from '../cmaf/fragment.js';
+import type { CopyObstacle } from '../copy-obstacles.js';
 import { toTicks } from '../ticks.js';
 
 /** Keyframes closer than this are of no use for segment boundaries, and an all-intra film has 200,000. */
@@ -11,14 +12,20 @@ export interface Gop {
   byte: number;
   /** At least what it would take in a segment. */
   sizeBytes: number;
+  /** Set if it is open: the size of its keyframe, which the segment before it has to repeat. */
+  repeatedBytes?: number | undefined;
+  /** It is known that it cannot be copied. */
+  needsEncoding?: boolean | undefined;
 }
 
 export interface TrackIndex {
   gops: Gop[];
   /** When the last frame ends. */
   endTicks: number;
-  /** False if anything seen would keep a GOP from being copied whole into a segment. */
+  /** Whether every GOP that was seen is closed, and can be copied as it is. */
   isClean: boolean;
+  /** Set if there is no point in copying any. */
+  obstacle?: CopyObstacle | undefined;
 }
 
 export interface IndexedPacket {
@@ -36,7 +43,11 @@ export class GopCollector implements TrackIndex {
   readonly gops: Gop[] = [];
   endTicks = -Infinity;
   isClean = true;
+  obstacle: CopyObstacle | undefined;
   #latestTicks = -Infinity;
+  #keyframe: IndexedPacket | undefined;
+  /** Whether the present GOP has had a hidden frame, on which a later one may lean. */
+  #hasHidden = false;
 
   add(packet: IndexedPacket): void {
     let gop = this.gops.at(-1);
@@ -44,32 +55,53 @@ export class GopCollector implements TrackIndex {
       this.isClean &&= !gop || packet.ticks > this.#latestTicks;
       gop = { ticks: packet.ticks, byte: packet.byte, sizeBytes: 0 };
       this.gops.push(gop);
+      this.#keyframe = packet;
+      this.#hasHidden = false;
     }
     if (gop) {
-      // A frame shown before its keyframe leans on the GOP before: the GOP is open.
-      this.isClean &&= packet.ticks >= gop.ticks && !packet.isHidden;
-      gop.sizeBytes += packet.sizeBytes + SAMPLE_ENTRY_BYTES;
+      this.#addTo(gop, packet);
     }
     if (!packet.isHidden && packet.ticks >= this.#latestTicks) {
       this.#latestTicks = packet.ticks;
       this.endTicks = packet.ticks + Math.max(1, packet.durationTicks);
     }
   }
+
+  /** The packet that was added last keeps its GOP from being copied. */
+  spoil(): void {
+    const gop = this.gops.at(-1);
+    this.isClean = false;
+    if (gop) {
+      gop.needsEncoding = true;
+    }
+  }
+
+  /** A frame that is shown before its keyframe makes the GOP open, and is served with the GOP before. */
+  #addTo(gop: Gop, { ticks, sizeBytes, isHidden }: IndexedPacket): void {
+    const isLeading = ticks < gop.ticks;
+    const servedWith = isLeading ? this.gops.at(-2) : gop;
+    this.isClean &&= !isLeading && !isHidden;
+    this.#hasHidden ||= isHidden && !isLeading;
+    if (isLeading) {
+      gop.repeatedBytes = (this.#keyframe?.sizeBytes ?? 0) + SAMPLE_ENTRY_BYTES;
+    }
+    if (servedWith) {
+      servedWith.sizeBytes += sizeBytes + SAMPLE_ENTRY_BYTES;
+      servedWith.needsEncoding ||= this.#hasHidden && !isHidden;
+    }
+  }
 }
 
-/** The highest rate among the spans between segment boundaries, counting each GOP in the span where it begins. */
-export function peakBitsPerSecond(gops: readonly Gop[], boundaryTicks: readonly number[]): number {
-  let peak = 0;
+/** The bytes of each span between segment boundaries, counting each GOP in the span where it begins. */
+export function spanBytes(gops: readonly Gop[], boundaryTicks: readonly number[]): number[] {
   let next = 0;
-  for (let boundary = 1; boundary < boundaryTicks.length; boundary++) {
-    const endTicks = boundaryTicks[boundary] ?? 0;
+  return boundaryTicks.slice(1).map((endTicks) => {
     let bytes = 0;
     for (let gop = gops[next]; gop && gop.ticks < endTicks; gop = gops[++next]) {
       bytes += gop.sizeBytes;
     }
-    peak = Math.max(peak, (8 * bytes * toTicks(1)) / (endTicks - (boundaryTicks[boundary - 1] ?? 0)));
-  }
-  return Math.ceil(peak);
+    return bytes + (gops[next]?.repeatedBytes ?? 0);
+  });
 }
 
 /** Where in the file each boundary is, taking a GOP's bytes to be spread evenly over its time. It never goes back. */

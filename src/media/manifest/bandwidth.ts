@@ -5,6 +5,8 @@ import type { AudioTrack, EncodedRung, Rung, Title } from '../title.js';
 export const USUAL_SHARE_OF_PEAK = 0.6;
 /** By this much the copied rung is declared above the best encoded one, at least. */
 const RANKING_BITS_PER_SECOND = 1000;
+/** A rung with this share of the source's pixels is of its size, but for rounding. */
+const NEARLY_ALL_PIXELS = 0.9;
 
 /** What a manifest says of a rendition, in bits a second. */
 export interface Bandwidth {
@@ -24,11 +26,12 @@ export function declaredBandwidth(title: Title, rendition: Rung | AudioTrack): B
     };
   }
   // Most players take the variant with the most bandwidth for the best, and would pass over a thrifty source.
+  const { measured, picture, codec, width, height } = rendition;
+  const isBelow = (rung: Rung) => !picture || rung.width * rung.height < NEARLY_ALL_PIXELS * width * height;
   const below = title.rungs
-    .filter(({ kind }) => kind === 'encoded')
-    .map((rung) => declaredBandwidth(title, rung).peak);
-  const { measured } = rendition;
-  const peak = Math.max(measured.peakBitsPerSecond, ...below.map((rate) => rate + RANKING_BITS_PER_SECOND));
+    .filter((rung) => rung.kind === 'encoded' && rung.codec === codec && isBelow(rung))
+    .map((rung) => declaredBandwidth(title, rung).peak + RANKING_BITS_PER_SECOND);
+  const peak = Math.max(measured.peakBitsPerSecond, ...below);
   return { peak, average: Math.min(peak, measured.averageBitsPerSecond ?? measured.peakBitsPerSecond) };
 }
 

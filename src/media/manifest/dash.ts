@@ -7,10 +7,12 @@ import {
   sampleRange,
   segmentCount,
   segmentRange,
+  videoRangeOf,
 } from '../renditions.js';
 import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
 import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
 import { declaredBandwidth } from './bandwidth.js';
+import { dolbyVisionCodec } from './dolby-vision.js';
 import type { Listing } from './listing.js';
 import { periodStartTicks, periodTextFile } from './period-text.js';
 import { subtitleNames, trackNames } from './track-names.js';
@@ -18,6 +20,7 @@ import { subtitleNames, trackNames } from './track-names.js';
 const ROLE_SCHEME = 'urn:mpeg:dash:role:2011';
 const CAPTION_SCHEME = 'urn:scte:dash:cc:cea-608:2015';
 const CHANNEL_SCHEME = 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011';
+const COLOUR_SCHEME = 'urn:mpeg:mpegB:cicp';
 
 type Attributes = Record<string, string | number | boolean | undefined>;
 
@@ -30,6 +33,7 @@ export function dashOpening(title: Title, mirrors: readonly string[]): string {
     xmlns: 'urn:mpeg:dash:schema:mpd:2011',
     // Without DVB's priorities, ExoPlayer picks among the base URLs at random.
     'xmlns:dvb': mirrors.length > 0 ? 'urn:dvb:dash:dash-extensions:2014-1' : undefined,
+    'xmlns:scte214': title.rungs.some(dolbyVisionCodec) ? 'urn:scte:dash:scte214-extensions' : undefined,
     profiles: 'urn:mpeg:dash:profile:isoff-live:2011',
     type: 'static',
     mediaPresentationDuration: `PT${toSeconds(endTicksOf(title) - periodStartTicks(title)).toFixed(3)}S`,
@@ -48,8 +52,7 @@ export function dashPeriod(listing: Listing): string {
   const subtitles = [...title.text, ...sidecars];
   const textNames = subtitleNames(subtitles);
   const sets = [
-    // A player switches within a set, and cannot do so between codecs.
-    ...groupByCodec(title.rungs).map((rungs) => videoSet(listing, rungs)),
+    ...switchingSets(title.rungs).map((rungs) => videoSet(listing, rungs)),
     ...groupByCodec(title.audio).flatMap((tracks) => {
       const main = tracks.find((track) => track.isDefault) ?? tracks[0];
       const names = trackNames(tracks);
@@ -63,6 +66,12 @@ export function dashPeriod(listing: Listing): string {
   return ` ${element('Period', { id: 0, start: 'PT0S' }, numbered).join('\n ')}\n`;
 }
 
+/** A player switches within a set, and cannot do so between codecs or between HDR and SDR. */
+function switchingSets(rungs: readonly Rung[]): Rung[][] {
+  const isHdr = (rung: Rung) => videoRangeOf(rung) !== 'SDR';
+  return [...groupByCodec(rungs.filter((rung) => !isHdr(rung))), ...groupByCodec(rungs.filter(isHdr))];
+}
+
 function videoSet(listing: Listing, rungs: readonly Rung[]): [Attributes, string[]] {
   const { title, segmentation } = listing;
   const representations = rungs.flatMap((rung) => {
@@ -70,6 +79,8 @@ function videoSet(listing: Listing, rungs: readonly Rung[]): [Attributes, string
       id: rung.id,
       bandwidth: declaredBandwidth(title, rung).peak,
       codecs: codecString(rung),
+      'scte214:supplementalCodecs': dolbyVisionCodec(rung)?.codec,
+      'scte214:supplementalProfiles': dolbyVisionCodec(rung)?.brand,
       width: rung.width,
       height: rung.height,
       sar: '1:1',
@@ -90,8 +101,28 @@ function videoSet(listing: Listing, rungs: readonly Rung[]): [Attributes, string
   };
   return [
     attributes,
-    [...(channels.length > 0 ? element('Accessibility', captions) : []), ...representations],
+    [
+      ...rungs.flatMap(hdrProperties),
+      ...(channels.length > 0 ? element('Accessibility', captions) : []),
+      ...representations,
+    ],
   ];
+}
+
+/** As essential properties they would make dash.js drop the set on every screen. */
+function hdrProperties(rung: Rung): string[] {
+  if (rung.kind !== 'remux' || !rung.colour || videoRangeOf(rung) === 'SDR') {
+    return [];
+  }
+  const { primaries, transfer, matrix } = rung.colour;
+  const values = {
+    ColourPrimaries: primaries,
+    TransferCharacteristics: transfer,
+    MatrixCoefficients: matrix,
+  };
+  return Object.entries(values).flatMap(([name, value]) =>
+    element('SupplementalProperty', { schemeIdUri: `${COLOUR_SCHEME}:${name}`, value }),
+  );
 }
 
 /** Whole, NTSC's 1000/1001 of a whole rate, or else to a thousandth. */

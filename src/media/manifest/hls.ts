@@ -1,10 +1,11 @@
 import { ALIGNED_PLAYLIST, isListedAligned } from '../aligned-segments.js';
 import { AUDIO_CODECS, groupByCodec } from '../codecs/table.js';
 import { I_FRAME_PLAYLIST, iFrameRung } from '../i-frames.js';
-import { codecString, frameRateOf } from '../renditions.js';
+import { codecString, frameRateOf, isExtra, videoRangeOf } from '../renditions.js';
 import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
 import { declaredBandwidth, iFrameBandwidth } from './bandwidth.js';
 import { CHAPTERS_FILE, CHAPTERS_FOLDER, hasChapters } from './chapters.js';
+import { dolbyVisionCodec } from './dolby-vision.js';
 import { HEADER, lines, quoted, tag, yesOrNo } from './hls-syntax.js';
 import type { Listing } from './listing.js';
 import { subtitleNames, trackNames } from './track-names.js';
@@ -71,9 +72,10 @@ function streamTags({ title, folder, sidecars, segmentation }: Listing, suffix: 
   return [...groups.flatMap((group) => audioTags(group, uri)), ...textTags, ...variants];
 }
 
-/** A native player begins with the first variant, before it knows its bandwidth. */
+/** A native player begins with the first variant, before it knows its bandwidth. Every player takes a core rung. */
 function middleFirst(rungs: readonly Rung[]): Rung[] {
-  const middle = Math.floor((rungs.length - 1) / 2);
+  const coreCount = rungs.filter((rung) => !isExtra(rung)).length;
+  const middle = Math.floor(((coreCount || rungs.length) - 1) / 2);
   return [...rungs.slice(middle, middle + 1), ...rungs.filter((_, index) => index !== middle)];
 }
 
@@ -190,10 +192,21 @@ function variantTag(
     BANDWIDTH: String(withAudio('peak')),
     'AVERAGE-BANDWIDTH': String(withAudio('average')),
     CODECS: quoted(codecs.join(',')),
-    RESOLUTION: rung && `${rung.width}x${rung.height}`,
-    'FRAME-RATE': rung && frameRateOf(title, rung).toFixed(3),
+    ...(rung && videoAttributes(title, rung)),
     AUDIO: audio?.id && quoted(audio.id),
     SUBTITLES: textGroup && quoted(textGroup),
     'CLOSED-CAPTIONS': rung && (title.video?.captionChannels?.length ? quoted(CAPTION_GROUP) : 'NONE'),
+    'X-WEIR-COPY': rung?.kind === 'remux' ? 'YES' : undefined,
   });
+}
+
+function videoAttributes(title: Title, rung: Rung): Record<string, string | undefined> {
+  const dolby = dolbyVisionCodec(rung);
+  const hasHdr = title.rungs.some((each) => videoRangeOf(each) !== 'SDR');
+  return {
+    'SUPPLEMENTAL-CODECS': dolby && quoted(`${dolby.codec}/${dolby.brand}`),
+    RESOLUTION: `${rung.width}x${rung.height}`,
+    'FRAME-RATE': frameRateOf(title, rung).toFixed(3),
+    'VIDEO-RANGE': hasHdr || isExtra(rung) ? videoRangeOf(rung) : undefined,
+  };
 }

@@ -1,8 +1,9 @@
-import { AV_CODEC_ID_H264, type AVCodecID } from 'node-av/constants';
+import { AV_CODEC_ID_H264, AV_CODEC_ID_HEVC, type AVCodecID } from 'node-av/constants';
 import type { AudioCodecName, VideoCodecName } from '../codecs/table.js';
 import { STEREO_AAC_ENCODER } from './audio/aac-encoder.js';
 import type { AudioEncoder, EncoderSource, EncoderTarget, VideoEncoder } from './encoder.js';
 import { H264Encoder } from './video/h264-encoder.js';
+import { HevcEncoder } from './video/hevc-encoder.js';
 
 /**
  * The half of the codec table that needs libav. A codec that is only copied has an encoder too,
@@ -12,6 +13,8 @@ import { H264Encoder } from './video/h264-encoder.js';
 interface LibavVideoCodec {
   /** Finds the decoder of its cached segments. */
   codecId: AVCodecID;
+  /** Its encoder's `config` for a copied rung is the source's with its own parameter sets added. */
+  declaresStandIns?: boolean;
   openEncoder(target: EncoderTarget, video: EncoderSource, threads: number): VideoEncoder;
 }
 
@@ -19,6 +22,11 @@ export const LIBAV_VIDEO_CODECS: Record<VideoCodecName, LibavVideoCodec> = {
   h264: {
     codecId: AV_CODEC_ID_H264,
     openEncoder: (target, video, threads) => new H264Encoder(target, video, threads),
+  },
+  hevc: {
+    codecId: AV_CODEC_ID_HEVC,
+    declaresStandIns: true,
+    openEncoder: (target, video, threads) => new HevcEncoder(target, video, threads),
   },
 };
 

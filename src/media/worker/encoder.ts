@@ -1,5 +1,5 @@
 import type { Frame } from 'node-av/lib';
-import type { Size, VideoTrack } from '../source-info.js';
+import type { CopiedPicture, Size, VideoTrack } from '../source-info.js';
 import type { Encoding } from '../title.js';
 import type { Pcm } from './audio/pcm.js';
 import type { EncodedPacket } from './libav/libav.js';
@@ -12,6 +12,8 @@ export interface EncoderTarget extends Size {
   kind?: 'encoded' | 'remux';
   /** What the init segment holds, once that is settled. */
   config?: string;
+  /** Of an extra copy, whose bit depth and range a stand-in keeps. */
+  picture?: CopiedPicture | undefined;
 }
 
 export type EncoderSource = Pick<VideoTrack, 'frameTicks' | 'colour' | 'isStill'>;

@@ -1,3 +1,4 @@
+import { fragmentSequence, setSequence } from '../cmaf/fragment.js';
 import type { SourceBytes } from '../index/bytes.js';
 import type { AudioJob, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
 import { AudioReader } from './audio/audio-reader.js';
@@ -12,7 +13,8 @@ import { CoverFeed } from './video/cover-feed.js';
 import { encodeIFrame } from './video/encode-i-frame.js';
 import { encodeVideo } from './video/encode-video.js';
 import { makeImage } from './video/image.js';
-import { RemuxReader } from './video/remux-video.js';
+import { RemuxReader, sendCopied } from './video/remux-video.js';
+import { standInJob } from './video/stand-in.js';
 import { SegmentFeed, SourceFeed } from './video/video-feed.js';
 import { VideoReader } from './video/video-reader.js';
 
@@ -26,10 +28,19 @@ export function* makeSegment(
   context: JobContext,
 ): Steps<SegmentOutcome> {
   const reader = readers.take(job) ?? openReader(job, bytes, context.threads);
+  return yield* thenPark(job, reader, readers, run(job, reader, bytes, readers, context));
+}
+
+function* thenPark(
+  job: SegmentJob,
+  reader: Reader,
+  readers: Readers,
+  work: Steps<SegmentOutcome>,
+): Steps<SegmentOutcome> {
   // An encoded parent covers this piece alone, so its reader would serve no other job.
   let keep = !(job.kind === 'video' && job.derivedFrom?.rung.kind === 'encoded');
   try {
-    return yield* run(job, reader, bytes, context);
+    return yield* work;
   } catch (error) {
     keep = false;
     throw error;
@@ -76,6 +87,7 @@ function* run(
   job: SegmentJob,
   reader: Reader,
   bytes: SourceBytes,
+  readers: Readers,
   context: JobContext,
 ): Steps<SegmentOutcome> {
   if (job.kind === 'audio' && reader instanceof StereoPairReader) {
@@ -91,8 +103,7 @@ function* run(
     return yield* job.isIFrame ? encodeIFrame(job, reader, context) : encodeVideo(job, reader, context);
   }
   if (job.kind === 'video' && reader instanceof RemuxReader) {
-    const copied = yield* reader.remux(job, context);
-    return copied ? COPIED : yield* encodeInstead(job, bytes, context);
+    return yield* remux(job, reader, bytes, readers, context);
   }
   if (job.kind === 'text' && reader instanceof TextReader) {
     return yield* reader.convert(job, context);
@@ -103,14 +114,38 @@ function* run(
   throw new TypeError(`Reader key ${job.readerKey} has a reader of another kind`);
 }
 
-/** Stands in for a remuxed segment whose GOPs turned out to be open or damaged. */
-function* encodeInstead(job: VideoJob, bytes: SourceBytes, context: JobContext): Steps<SegmentOutcome> {
-  const reader = new VideoReader(job, new SourceFeed(bytes, job.container, job.video), context.threads);
-  try {
-    return yield* encodeVideo(job, reader, context);
-  } finally {
-    reader.close();
+/** Copies the GOPs that can be, and encodes stand-ins for the rest. */
+function* remux(
+  job: VideoJob,
+  reader: RemuxReader,
+  bytes: SourceBytes,
+  readers: Readers,
+  context: JobContext,
+): Steps<SegmentOutcome> {
+  let fragments = 0;
+  const numbering: JobContext = {
+    ...context,
+    sendFragment(fragment) {
+      setSequence(fragment, fragmentSequence(job.index, fragments++));
+      context.sendFragment(fragment);
+    },
+  };
+  let outcome = COPIED;
+  for (const stretch of yield* reader.plan(job)) {
+    if (stretch.frames) {
+      sendCopied(job, stretch.frames, stretch.endTicks, numbering);
+      continue;
+    }
+    const standIn = standInJob(job, stretch);
+    const parked = readers.take(standIn);
+    const decoder =
+      parked instanceof VideoReader
+        ? parked
+        : new VideoReader(standIn, new SourceFeed(bytes, job.container, job.video), context.threads);
+    const encoded = yield* thenPark(standIn, decoder, readers, encodeVideo(standIn, decoder, numbering));
+    outcome = { ...encoded, concealed: outcome.concealed || encoded.concealed };
   }
+  return outcome;
 }
 
 /** Stands in for copied audio with frames that a browser would refuse. */

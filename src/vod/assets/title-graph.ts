@@ -1,5 +1,5 @@
 import type { Job } from '../../media/job.js';
-import { endTicksOf, segmentRange } from '../../media/renditions.js';
+import { endTicksOf, isExtra, segmentRange } from '../../media/renditions.js';
 import { toSeconds } from '../../media/ticks.js';
 import { lastAtOrBefore } from '../../media/timeline.js';
 import type { AudioTrack, Rung, Title } from '../../media/title.js';
@@ -33,7 +33,9 @@ export class TitleGraph {
     this.#title = title;
     this.#costs = costs;
     this.#ladders = ladders;
-    this.#versions = [...title.rungs, ...title.audio];
+    this.#versions = [...title.rungs, ...title.audio].sort(
+      (one, other) => Number(isExtra(one)) - Number(isExtra(other)),
+    );
     const shape = this.#versions.map((version) => {
       const { codec, decodedMegapixels, encodedMegapixels } = workPerSecond(title, version);
       return [version.id, codec, decodedMegapixels.toPrecision(2), encodedMegapixels.toPrecision(2)];
@@ -124,12 +126,12 @@ export class TitleGraph {
   #price(): Ladder {
     const title = this.#title;
     const part = (work: Work, none: Partial<Work>) => this.#costs.predict({ ...work, ...none });
-    const lowest = title.rungs.at(-1);
+    const lowest = title.rungs.findLast((rung) => !isExtra(rung));
     const ladder = this.#versions.map((version) => ({
       track: this.isLead(version) ? 0 : 1,
       fromSourceSeconds: this.#costs.predict(workPerSecond(title, version)),
       decodeSeconds:
-        version.kind !== 'audio' && lowest?.kind === 'encoded'
+        version.kind !== 'audio' && !isExtra(version) && lowest?.kind === 'encoded'
           ? part(workPerSecond(title, lowest, version), { encodedMegapixels: 0 })
           : Infinity,
       encodeSeconds:

@@ -34,7 +34,7 @@ function tagsFor(
   video: VideoTrack,
   containerColour: ColourSignal | undefined,
 ): { colour: ColourSignal; changesRange: boolean } | undefined {
-  const coded = VIDEO_CODECS[codec].colourTags.read(Buffer.from(config, 'base64'));
+  const coded = VIDEO_CODECS[codec].colourTags?.read(Buffer.from(config, 'base64'));
   if (!coded || !containerColour) {
     return undefined;
   }

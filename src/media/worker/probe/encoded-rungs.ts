@@ -1,7 +1,8 @@
 import { LADDER_CODECS } from '../../codecs/table.js';
+import { ladderFacts } from '../../copied-rung.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
 import { planLadder } from '../../ladder.js';
-import { ladderFacts, planTimeline } from '../../presentation.js';
+import { planTimeline } from '../../presentation.js';
 import { revisionSuffix } from '../../revisions.js';
 import type { SourceInfo } from '../../source-info.js';
 import type { EncodedRung } from '../../title.js';

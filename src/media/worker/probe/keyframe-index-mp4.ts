@@ -33,7 +33,7 @@ export function* indexMp4(
     if (!main) {
       return undefined;
     }
-    main.isClean &&= yield* sampleKeyframes(demuxer, head, main);
+    yield* sampleKeyframes(demuxer, head, main);
     let { endTicks } = main;
     const indexedFrameBytes = new Map<number, number>();
     for (const audio of head.audio) {
@@ -89,7 +89,7 @@ function* indexVideo(track: Mp4Track, video: VideoFacts, fileBytes: number): Ste
         byte: sample.byte,
         sizeBytes: sample.sizeBytes,
       });
-      index.isClean &&= sample.description === 1;
+      index.obstacle ??= sample.description === 1 ? undefined : 'changes';
       checkDuration(ticks - video.startTicks);
     }
     if (++count % SAMPLES_PER_STEP === 0) {

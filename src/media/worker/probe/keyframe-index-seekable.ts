@@ -42,7 +42,12 @@ export function* indexMatroska(
     ...tail.main.gops,
   ];
   const main = { gops, endTicks: tail.main.endTicks, isClean: tail.main.isClean };
-  main.isClean &&= yield* sampleKeyframes(demuxer, head, main);
+  yield* sampleKeyframes(demuxer, head, main);
+  // Cues do not say which GOPs are open, so all are taken to be like the largest that was seen.
+  const repeatedBytes = gops.reduce((most, gop) => Math.max(most, gop.repeatedBytes ?? 0), 0);
+  for (const gop of gops) {
+    gop.repeatedBytes ??= repeatedBytes;
+  }
   return {
     ...tail,
     main,
@@ -67,7 +72,7 @@ export function* indexOpaque(demuxer: Demuxer, head: Head): Steps<KeyframeIndex 
   return {
     ...tail,
     textCues: undefined,
-    main: { gops: [], endTicks: tail.main.endTicks, isClean: false },
+    main: { gops: [], endTicks: tail.main.endTicks, isClean: false, obstacle: 'container' },
     sampledFrameBytes: yield* sampleFrameSizes(demuxer, head, grid),
   };
 }

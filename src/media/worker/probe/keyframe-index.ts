@@ -1,3 +1,4 @@
+import type { KeyframeKind } from '../../codecs/codec.js';
 import { ClockMender } from '../../index/clock.js';
 import { GopCollector, type TrackIndex } from '../../index/gops.js';
 import { checkDuration } from '../../limits.js';
@@ -56,7 +57,6 @@ export function* scanPackets(
     const ownTicks = read.ticks ?? read.decodeTicks;
     // Matroska and FLV often give a frame no duration, or a token millisecond.
     const durationTicks = isMain && read.durationTicks <= frameTicks / 4 ? frameTicks : read.durationTicks;
-    main.isClean &&= !isMain || (read.ticks !== undefined && !read.isCorrupt);
     if (ownTicks !== undefined) {
       const decodeTicks = read.decodeTicks ?? ownTicks;
       if (demuxer.readsInParts) {
@@ -74,7 +74,8 @@ export function* scanPackets(
       listeners?.get(read.stream)?.add(read, shift);
       if (isMain) {
         head.video?.captions.addPacket(read.packet);
-        main.isClean &&= !read.isKey || startsCleanly(head, read);
+        const keyframe = read.isKey ? keyframeKind(head, read) : 'closed';
+        main.isClean &&= keyframe === 'closed';
         const isKey = read.isKey || !head.video;
         main.add({
           ticks,
@@ -84,18 +85,26 @@ export function* scanPackets(
           sizeBytes: read.packet.size,
           isHidden: read.isHidden,
         });
+        if (!keyframe) {
+          main.spoil();
+        }
         checkDuration(ticks - (main.gops[0]?.ticks ?? ticks));
       }
       endTicks = read.isHidden ? endTicks : Math.max(endTicks, ticks + durationTicks);
+    }
+    if (isMain && (read.ticks === undefined || read.isCorrupt)) {
+      main.spoil();
     }
     yield;
   }
   return { main, endTicks, clockShifts: clock.shifts, textCues, audioSurveys };
 }
 
-/** Reads a few keyframes that an index names, to see that they are what it says. */
-export function* sampleKeyframes(demuxer: Demuxer, head: Head, { gops }: TrackIndex): Steps<boolean> {
-  const places = [0, 1, 2, gops.length >> 1, gops.length - 1];
+/** Reads a few keyframes that an index names, to see that they are what it says, and notes in it what they are. */
+export function* sampleKeyframes(demuxer: Demuxer, head: Head, index: TrackIndex): Steps<void> {
+  const { gops } = index;
+  const places = head.video?.copy ? [0, 1, 2, gops.length >> 1, gops.length - 1] : [];
+  let failures = 0;
   demuxer.select([head.mainStream]);
   for (const gop of [...new Set(places)].flatMap((place) => gops[place] ?? [])) {
     let read = demuxer.seek(head.mainStream, { ticks: gop.ticks }) ? demuxer.read() : undefined;
@@ -104,14 +113,22 @@ export function* sampleKeyframes(demuxer: Demuxer, head: Head, { gops }: TrackIn
       read = demuxer.read();
       yield;
     }
-    if (read?.ticks !== gop.ticks || !startsCleanly(head, read)) {
-      return false;
+    const keyframe = read?.ticks === gop.ticks ? keyframeKind(head, read) : undefined;
+    index.isClean &&= keyframe === 'closed';
+    const sizeBytes = read?.packet.size;
+    if (keyframe === 'open' && (demuxer.read()?.ticks ?? Infinity) < gop.ticks) {
+      gop.repeatedBytes ??= sizeBytes;
+    }
+    // An edit list may hide the first or the last.
+    if (!keyframe && gop.ticks >= (head.video?.startTicks ?? 0) && gop.ticks < index.endTicks) {
+      gop.needsEncoding = true;
+      failures++;
     }
     yield;
   }
-  return true;
+  index.obstacle ??= failures > 1 ? 'keyframes' : undefined;
 }
 
-function startsCleanly({ video }: Head, read: SourcePacket): boolean {
-  return video?.copy?.startsCleanly(read.packet.data ?? Buffer.alloc(0)) === true;
+function keyframeKind({ video }: Head, read: SourcePacket): KeyframeKind | undefined {
+  return video?.copy?.keyframeKind(read.packet.data ?? Buffer.alloc(0));
 }

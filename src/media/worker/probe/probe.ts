@@ -1,17 +1,15 @@
 import { Problem } from '../../../problem.js';
-import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
 import type { EncodingProfile } from '../../encoding-profile.js';
 import { type SourceBytes, tapReads } from '../../index/bytes.js';
-import { bytesAtBoundaries, type Gop, peakBitsPerSecond } from '../../index/gops.js';
+import { bytesAtBoundaries } from '../../index/gops.js';
 import { ProgramTables } from '../../index/program-tables.js';
 import type { Outcome, ProbeJob } from '../../job.js';
 import { checkDuration } from '../../limits.js';
 import { planTimeline } from '../../presentation.js';
 import { PROBE_REVISION } from '../../revisions.js';
-import type { Container, SourceInfo, VideoCopy } from '../../source-info.js';
+import type { Container, SourceInfo } from '../../source-info.js';
 import { measureReach } from '../../text/reach.js';
 import { toTicks } from '../../ticks.js';
-import type { Timeline } from '../../timeline.js';
 import { Demuxer } from '../libav/demuxer.js';
 import type { JobContext, Steps } from '../steps.js';
 import { describeAudioTracks } from './audio-tracks.js';
@@ -24,7 +22,7 @@ import { indexMp4 } from './keyframe-index-mp4.js';
 import { indexMatroska, indexOpaque } from './keyframe-index-seekable.js';
 import { withPoster } from './poster.js';
 import { earliestStart, followRecording, type Reading } from './recording.js';
-import type { CopyCandidate } from './video-head.js';
+import { declareStandIns, describeCopies } from './video-copies.js';
 import { describeWholeVideo } from './whole-video.js';
 
 /** Players step over a gap this short at the start. After a longer one, the first frame is shown early. */
@@ -71,7 +69,8 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     const source = yield* withPoster(coloured, demuxer.streams, bytes);
     source.chapters = readChapters(bytes, source);
     const encodedRungs = prepareEncodedRungs(source, job.profile);
-    return { kind: 'title', probe: { revision: PROBE_REVISION, source, encodedRungs } };
+    const result = declareStandIns({ revision: PROBE_REVISION, source, encodedRungs }, job.profile);
+    return { kind: 'title', probe: result };
   } finally {
     inParts?.close();
     demuxer.close();
@@ -128,7 +127,6 @@ function describeSource(
       ? later.map(({ ticks, byte }) => (seeksByByte ? { ticks, byte } : { ticks }))
       : timeline.boundaryTicks.slice(1, -1).map((ticks) => ({ ticks }));
   const bytes = bytesAtBoundaries(gops, timeline.boundaryTicks, container.sizeBytes);
-  const copy = keyframeIndex.main.isClean && gops[0]?.ticks === videoStartTicks ? video?.copy : undefined;
   return {
     container,
     range,
@@ -136,27 +134,11 @@ function describeSource(
     seekPoints,
     byteMap: bytes && { ticks: timeline.boundaryTicks, bytes },
     video: video?.track,
-    videoCopy: copy && describeVideoCopy(copy, gops, timeline),
+    ...(video && describeCopies(video, { ...keyframeIndex.main, gops }, videoStartTicks, timeline)),
     audio: describeAudioTracks(head.audio, container, keyframeIndex),
     text: head.text.map((track) => ({
       ...track,
       reach: measureReach(keyframeIndex.textCues?.get(track.stream) ?? [], keyframeIndex.main.gops),
     })),
-  };
-}
-
-function describeVideoCopy(
-  { codec, config, correction }: CopyCandidate,
-  gops: readonly Gop[],
-  timeline: Timeline,
-): VideoCopy {
-  const boxed = gops.map((gop) => ({ ...gop, sizeBytes: gop.sizeBytes + FRAGMENT_HEADER_BYTES }));
-  const ends = timeline.keyBoundaryTicks.toSpliced(1, timeline.keyBoundaryTicks.length - 2);
-  return {
-    codec,
-    config: config.toString('base64'),
-    peakBitsPerSecond: peakBitsPerSecond(boxed, timeline.keyBoundaryTicks),
-    averageBitsPerSecond: peakBitsPerSecond(boxed, ends),
-    ...correction,
   };
 }

@@ -45,7 +45,7 @@ export function* followRecording(
   if (!tracks.unstable.has(plain.head.mainStream) && hasSameTimeline(plain, followed)) {
     return withAudioOf(followed, plain, tracks);
   }
-  followed.index.main.isClean &&= tracks.hasUniformVideo;
+  followed.index.main.obstacle ??= tracks.hasUniformVideo ? undefined : 'changes';
   const { video } = followed.head;
   const reorderDepth = Math.max(video?.track.reorderDepth ?? 0, tracks.reorderDepth);
   const head = { ...followed.head, video: video && { ...video, track: { ...video.track, reorderDepth } } };

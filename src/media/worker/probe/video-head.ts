@@ -2,16 +2,16 @@ import { AV_FRAME_FLAG_INTERLACED, AV_PKT_DATA_ENCRYPTION_INFO } from 'node-av/c
 import { avGetCodecName, Codec, type CodecContext, type Frame, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { faultyX264Build, hasPictureTiming, readFraming, splitUnits } from '../../codecs/avc.js';
-import type { CopyableStream, StreamInspector } from '../../codecs/codec.js';
-import { findVideoCopyCodec, VIDEO_CODECS, type VideoCodecName } from '../../codecs/table.js';
+import type { CopyObstacle } from '../../copy-obstacles.js';
 import { checkFrameSize } from '../../limits.js';
-import type { ColourSignal, VideoCopy, VideoTrack } from '../../source-info.js';
+import type { ColourSignal, VideoTrack } from '../../source-info.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
 import { carriesWebmAlpha, hasStraightAlpha } from '../video/alpha.js';
-import { type Appearance, aspectOf, pixelFormatOf, readAppearance } from '../video/appearance.js';
+import { type Appearance, readAppearance } from '../video/appearance.js';
 import { CaptionFinder } from './caption-finder.js';
+import { type CopyCandidate, CopyCheck } from './copy-check.js';
 import { fieldOrderOf, isField, wovenAppearance } from './interlacing.js';
 
 const SAMPLED_PACKETS = 60;
@@ -21,18 +21,14 @@ const MAX_PACKETS_BEFORE_FRAME = 3000;
 /** Each of their frames says how it was scanned. A film on a DVD is progressive, whatever its container says. */
 const SCAN_STATING_CODECS = ['mpeg1video', 'mpeg2video', 'vc1'];
 
-/** The source's stream, where players can take it as it is. */
-export interface CopyCandidate extends CopyableStream {
-  codec: VideoCodecName;
-  correction?: Pick<VideoCopy, 'revision' | 'isWithheld'>;
-}
-
 export interface VideoFacts {
   track: VideoTrack;
   startTicks: number;
   /** The first packet that has a time, to match an index against. */
   firstPacket: { ticks: number; byte: number };
-  copy: CopyCandidate | undefined;
+  copy?: CopyCandidate | undefined;
+  /** Beside `copy`, it withholds a stream that is copyable in itself. */
+  copyObstacle?: CopyObstacle | undefined;
   /** Is to be shown every further packet that the probe reads. */
   captions: CaptionFinder;
   /** libav gives it a field order, though its frames are not marked as interlaced. */
@@ -46,13 +42,11 @@ export class VideoHead {
   readonly #containerColour: ColourSignal | undefined;
   readonly #decoder: CodecContext;
   readonly #captions: CaptionFinder;
-  /** Unset for a codec that is never copied. */
-  readonly #copy: { codec: VideoCodecName; inspector: StreamInspector } | undefined;
+  readonly #copyCheck: CopyCheck;
   readonly #times: number[] = [];
   #firstPacket: VideoFacts['firstPacket'] | undefined;
-  #firstFrame: { ticks: number; appearance: Appearance; isCopyable: boolean } | undefined;
+  #firstFrame: { ticks: number; appearance: Appearance } | undefined;
   #packets = 0;
-  #untimed = false;
   #x264Build: number | undefined;
   #statesScan: boolean;
   #hasFields = false;
@@ -71,9 +65,7 @@ export class VideoHead {
     this.#statesScan = SCAN_STATING_CODECS.includes(this.#codec);
     this.#containerColour = containerColour;
     this.#decoder = openDecoder(codecpar, 1);
-    const codec = findVideoCopyCodec(this.#codec);
-    const extradata = codecpar.extradata ?? Buffer.alloc(0);
-    this.#copy = codec && { codec, inspector: VIDEO_CODECS[codec].copy.inspect(extradata) };
+    this.#copyCheck = new CopyCheck(stream, this.#codec, containerColour);
   }
 
   get wantsMore(): boolean {
@@ -86,13 +78,12 @@ export class VideoHead {
     }
     this.#packets++;
     this.#hasAlpha ||= carriesWebmAlpha(this.#stream, read.packet);
-    this.#untimed ||= read.ticks === undefined;
     const ticks = read.ticks ?? read.decodeTicks;
     if (ticks !== undefined) {
       this.#times.push(ticks);
       this.#firstPacket ??= { ticks, byte: read.byte };
     }
-    this.#copy?.inspector.add(read.packet.data ?? Buffer.alloc(0));
+    this.#copyCheck.addPacket(read);
     this.#captions.addPacket(read.packet);
     if (!this.#firstFrame) {
       this.#readAvcMessages(read);
@@ -123,14 +114,11 @@ export class VideoHead {
         revision: 2,
       }),
     };
-    const wouldStall = track.isStill && track.reorderDepth > 0;
-    const copy =
-      this.#firstFrame.isCopyable && !wouldStall && !track.x264Build ? this.#copyCandidate() : undefined;
     return {
       track,
       startTicks: this.#firstFrame.ticks,
       firstPacket: this.#firstPacket,
-      copy,
+      ...this.#copyCheck.finish(track),
       captions: this.#captions,
       mayBeInterlaced: !this.#statesScan && fieldOrderOf(codecpar) !== undefined,
     };
@@ -157,8 +145,8 @@ export class VideoHead {
       if (!this.#firstFrame && ticks !== undefined) {
         const appearance = readAppearance(this.#stream, frame, this.#containerColour);
         this.#hasAlpha ||= hasStraightAlpha(frame);
-        const isCopyable = this.#copy !== undefined && playsAsCoded(this.#copy.codec, frame, appearance);
-        this.#firstFrame = { ticks, appearance, isCopyable };
+        this.#copyCheck.addFirstFrame(frame, appearance);
+        this.#firstFrame = { ticks, appearance };
         this.#statesScan ||= frame.hasFlags(AV_FRAME_FLAG_INTERLACED);
         this.#hasFields = isField(this.#codec, frame, appearance);
       }
@@ -170,34 +158,6 @@ export class VideoHead {
       this.#firstFrame?.appearance.coded.height ?? 0,
     );
   }
-
-  #copyCandidate(): CopyCandidate | undefined {
-    const stream = this.#copy?.inspector.finish();
-    if (!this.#copy || !stream) {
-      return undefined;
-    }
-    // B-frames whose times never go back were muxed with decode times in place of their own.
-    const reordered = this.#times.some((ticks, index) => ticks < (this.#times[index - 1] ?? ticks));
-    const timesAreTrue = !this.#untimed && (reordered || !stream.reordersFrames);
-    return timesAreTrue ? { ...stream, codec: this.#copy.codec } : undefined;
-  }
-}
-
-/** Whether a player shows the frame rightly with no filter of ours. */
-function playsAsCoded(
-  codec: VideoCodecName,
-  frame: Frame,
-  { coded, crop, displayed, orientation, hdr }: Appearance,
-): boolean {
-  const isSquare = (aspect: number) => Math.abs(aspect / (coded.width / coded.height) - 1) < 0.01;
-  return (
-    VIDEO_CODECS[codec].copy.acceptsFrames({ pixelFormat: pixelFormatOf(frame), hdr }) &&
-    !frame.hasFlags(AV_FRAME_FLAG_INTERLACED) &&
-    !crop &&
-    orientation.length === 0 &&
-    isSquare(displayed.width / displayed.height) &&
-    isSquare(aspectOf(frame))
-  );
 }
 
 /** The mean of the intervals near the median, which sees through Matroska's whole milliseconds. */

@@ -44,13 +44,14 @@ export function* describeWholeVideo(
     track.rungRevision = 2;
   }
 
-  const copy = larger || stated ? undefined : video.copy;
-  // A scan has held every keyframe against the init segment already.
-  if (copy && (isTooFast || (survey.isJoined && !isScanned))) {
-    const correction = { revision: 2, isWithheld: true };
-    return { ...video, track, copy: { ...copy, correction } };
+  if (video.copy && (larger || stated)) {
+    return { ...video, track, copy: undefined, copyObstacle: larger ? 'changes' : 'interlaced' };
   }
-  return { ...video, track, copy };
+  // A scan has held every keyframe against the init segment already.
+  if (video.copy && (isTooFast || (survey.isJoined && !isScanned))) {
+    return { ...video, track, copyObstacle: isTooFast ? 'frame-rate' : 'changes' };
+  }
+  return { ...video, track };
 }
 
 /** The largest shape that the video reaches or passes for a fair share of its time, if the first is clearly smaller. */

@@ -43,13 +43,17 @@ export function readAppearance(
   return { coded, crop, displayed, bitstreamAspect: aspectOf(frame), orientation, ...colours };
 }
 
-function readColours(frame: Frame, codec: string, containerColour: ColourSignal): Colours {
-  const decoded = {
+export function colourOf(frame: Frame): ColourSignal {
+  return {
     primaries: frame.colorPrimaries,
     transfer: frame.colorTrc,
     matrix: frame.colorSpace,
     isFullRange: frame.colorRange === AVCOL_RANGE_JPEG,
   };
+}
+
+function readColours(frame: Frame, codec: string, containerColour: ColourSignal): Colours {
+  const decoded = colourOf(frame);
   if (isRgb(frame)) {
     return { hdr: isHdr(decoded), colour: BT709 };
   }

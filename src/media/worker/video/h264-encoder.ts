@@ -1,5 +1,5 @@
-import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PIX_FMT_YUV420P, FF_ENCODER_LIBX264 } from 'node-av/constants';
-import { Codec, type CodecContext, type Frame, Rational } from 'node-av/lib';
+import { FF_ENCODER_LIBX264 } from 'node-av/constants';
+import { Codec, type CodecContext, type Frame } from 'node-av/lib';
 import {
   buildAvcConfig,
   joinUnits,
@@ -10,15 +10,12 @@ import {
   splitUnits,
 } from '../../codecs/avc.js';
 import { captionUnits } from '../../codecs/captions.js';
-import { frameStepOf } from '../../ladder.js';
-import { TICKS_PER_SECOND } from '../../ticks.js';
 import type { EncoderSource, EncoderTarget, VideoEncoder } from '../encoder.js';
-import { type EncodedPacket, encode, openCodec, TICK_BASE } from '../libav/libav.js';
+import { type EncodedPacket, encode, openCodec } from '../libav/libav.js';
+import { describeFrames, rateAndColourOptions } from './encoder-setup.js';
 import { HardwareInput, onDevice } from './hardware.js';
 
 const CONSTANT_RATE_FACTOR = 23;
-/** x264 derives the level from the frame rate, and a nonsensical rate would put it past any player's. */
-const MAX_DECLARED_FRAME_RATE = 120;
 /** Sources all but always use 0, so parameter sets sent under this id do not replace the source's. */
 const GUEST_PARAMETER_SET_ID = 7;
 
@@ -47,19 +44,9 @@ export class H264Encoder implements VideoEncoder {
     const name = encoding.hardware;
     const hardware = name && onDevice(() => new HardwareInput(name, target));
     this.#hardware = hardware;
-    const frameTicks = Math.round(video.frameTicks * frameStepOf(encoding));
     const configure = (context: CodecContext) => {
-      context.width = target.width;
-      context.height = target.height;
-      context.pixelFormat = AV_PIX_FMT_YUV420P;
-      context.sampleAspectRatio = new Rational(1, 1);
-      context.timeBase = TICK_BASE;
-      context.framerate = new Rational(
-        TICKS_PER_SECOND,
-        Math.max(frameTicks, TICKS_PER_SECOND / MAX_DECLARED_FRAME_RATE),
-      );
+      describeFrames(context, target, video);
       context.threadCount = threads;
-      context.setFlags(AV_CODEC_FLAG_GLOBAL_HEADER);
       hardware?.configure(context);
     };
     const guest = target.kind === 'remux' ? guestParameters(target.config ?? '') : '';
@@ -76,12 +63,7 @@ export class H264Encoder implements VideoEncoder {
         ...(hardware
           ? { ...HardwareInput.optionsFor(encoding.maxBitsPerSecond), ...(video.isStill && { bf: 0 }) }
           : x264),
-        maxrate: encoding.maxBitsPerSecond,
-        bufsize: encoding.bufferBits,
-        color_range: 'tv',
-        color_primaries: video.colour.primaries,
-        color_trc: video.colour.transfer,
-        colorspace: video.colour.matrix,
+        ...rateAndColourOptions(target, video),
       });
     this.#context = hardware ? onDevice(open, () => hardware.close()) : open();
     const { parameterSets } = readFraming(this.#context.extraData ?? Buffer.alloc(0));

@@ -1,10 +1,12 @@
 import { decodeLead, reorderDepthOf } from '../../cmaf/decode-times.js';
 import { type CodedFrame, VideoFragmenter } from '../../cmaf/video-fragments.js';
+import { withoutCaptions } from '../../codecs/captions.js';
 import type { RepackagedSample } from '../../codecs/codec.js';
 import { VIDEO_CODECS } from '../../codecs/table.js';
+import { type GopCloser, planCopy, type SourceFrame, type Stretch } from '../../copy-plan.js';
 import type { VideoJob } from '../../job.js';
+import { isExtra, type SegmentRange } from '../../renditions.js';
 import type { Rung } from '../../title.js';
-import type { SourcePacket } from '../libav/demuxer.js';
 import type { Reader } from '../readers.js';
 import type { JobContext, Steps } from '../steps.js';
 import type { SourceFeed } from './video-feed.js';
@@ -12,105 +14,120 @@ import type { SourceFeed } from './video-feed.js';
 /** The keyframe after a segment is read too, to see that the segment ends cleanly. */
 const NEXT_KEYFRAME_FACTOR = 1.25;
 
-interface SourceFrame extends CodedFrame {
-  /** Well formed, timed, visible, undamaged, and of the stream that the init segment describes. */
-  isIntact: boolean;
-}
-
-/** Copies the source's video, a whole number of closed GOPs at a time. */
+/** Reads the source's video for a copied rung. */
 export class RemuxReader implements Reader {
   readonly readerKey: string;
   positionTicks = Infinity;
   readonly #feed: SourceFeed;
   readonly #repackage: (packet: Buffer) => RepackagedSample;
-  /** The keyframe at `positionTicks`, which was read to find the end of the segment before. */
-  #pending: SourceFrame | undefined;
+  readonly #closer: GopCloser | undefined;
+  /** From the keyframe at `positionTicks` on. They were read to find the end of the segment before. */
+  #pending: SourceFrame[] = [];
 
-  constructor(job: VideoJob, feed: SourceFeed) {
-    this.readerKey = job.readerKey;
+  constructor({ readerKey, rung, video }: VideoJob, feed: SourceFeed) {
+    const { copy } = VIDEO_CODECS[rung.codec];
+    const config = Buffer.from(rung.config, 'base64');
+    this.readerKey = readerKey;
     this.#feed = feed;
-    this.#repackage = VIDEO_CODECS[job.rung.codec].copy.repackager(
-      feed.extradata,
-      Buffer.from(job.rung.config, 'base64'),
-    );
+    this.#repackage = copy.repackager(feed.extradata, config);
+    // Lower rungs are derived from a core copy, and would take a repeated keyframe for a frame of its own.
+    this.#closer = isExtra(rung)
+      ? {
+          close: (samples) => copy.closeGop?.(config, samples),
+          repeat: (keyframe) => (video.captionChannels ? withoutCaptions(keyframe) : keyframe),
+        }
+      : undefined;
   }
 
-  /**
-   * Returns false, having sent nothing, if the range does not stand alone. A probe only samples
-   * a Matroska file's keyframes, so this is where every one is checked.
-   */
-  *remux({ range, entries, index, sourceBytes, rung, video }: VideoJob, context: JobContext): Steps<boolean> {
-    let frame = this.positionTicks === range.startTicks ? this.#pending : undefined;
-    this.positionTicks = Infinity;
-    for (const entry of [...entries, undefined]) {
-      if (frame && frame.time <= range.startTicks) {
-        break;
+  /** A probe only samples a Matroska file's keyframes, so this is where every one is checked. */
+  *plan(job: VideoJob): Steps<Stretch[]> {
+    const { range } = job;
+    const frames: SourceFrame[] = [];
+    let frame = this.#seek(job);
+    for (; frame && !isPast(frame, range); frame = this.#read()) {
+      if (frames.length > 0 || (frame.keyframe && (range.isFirst || frame.time >= range.startTicks))) {
+        frames.push(frame);
       }
-      const isThere = this.#feed.seek(entry);
-      this.#feed.expect(Math.ceil(sourceBytes * NEXT_KEYFRAME_FACTOR));
-      frame = isThere ? this.#read() : undefined;
-    }
-    while (frame && !(frame.isKey && frame.time >= range.startTicks)) {
-      if (frame.time >= range.endTicks) {
-        return false;
-      }
-      frame = this.#read();
       yield;
     }
-    // The first frame is shown from the start of the title, even if the audio begins before it.
-    if (!frame || !(range.isFirst || frame.time === range.startTicks)) {
-      return false;
-    }
-    const frames = [{ ...frame, time: range.startTicks }];
-    for (frame = this.#read(); frame && frame.time < range.endTicks; frame = this.#read()) {
-      frames.push(frame);
-      yield;
-    }
-    const times = frames.map(({ time }) => time).sort((a, b) => a - b);
-    const endsCleanly = range.isLast ? !frame : frame?.isKey && frame.time === range.endTicks;
-    const ordered = times[0] === range.startTicks && new Set(times).size === times.length;
-    if (!endsCleanly || !ordered || !frames.every(({ isIntact }) => isIntact)) {
-      return false;
-    }
-    this.#pending = frame;
-    this.positionTicks = range.endTicks;
-    const lead = decodeLead(reorderDepthOf(frames.map(({ time }) => time)), video.frameTicks);
-    const fragments = new VideoFragmenter(index, context.sendFragment, lead);
-    for (const time of times) {
-      fragments.expect(time);
-    }
-    fragments.finish(
-      frames.map((each) => withColour(each, rung)),
-      range.endTicks,
-    );
-    return true;
+    const next = frame ? yield* this.#withLeadingFrames(frame) : [];
+    this.#pending.unshift(...next);
+    this.positionTicks = frame?.keyframe && frame.time === range.endTicks ? range.endTicks : Infinity;
+    return planCopy([...frames, ...next], range, this.#closer);
   }
 
   close(): void {
     this.#feed.close();
   }
 
-  #read(): SourceFrame | undefined {
-    const read = this.#feed.read();
-    return read && toSourceFrame(read, this.#repackage(read.packet.data ?? Buffer.alloc(0)));
+  /** Returns the first frame from there. */
+  #seek({ range, entries, sourceBytes }: VideoJob): SourceFrame | undefined {
+    let frame = this.positionTicks === range.startTicks ? this.#read() : undefined;
+    this.positionTicks = Infinity;
+    for (const entry of [...entries, undefined]) {
+      if (frame && frame.time <= range.startTicks) {
+        break;
+      }
+      this.#pending = [];
+      const isThere = this.#feed.seek(entry);
+      this.#feed.expect(Math.ceil(sourceBytes * NEXT_KEYFRAME_FACTOR));
+      frame = isThere ? this.#read() : undefined;
+    }
+    return frame;
   }
+
+  *#withLeadingFrames(first: SourceFrame): Steps<SourceFrame[]> {
+    const frames = [first];
+    for (let frame = first.keyframe && this.#read(); frame; frame = this.#read()) {
+      if (frame.keyframe || frame.time >= first.time) {
+        this.#pending.unshift(frame);
+        break;
+      }
+      frames.push(frame);
+      yield;
+    }
+    return frames;
+  }
+
+  #read(): SourceFrame | undefined {
+    const read = this.#pending.length === 0 && this.#feed.read();
+    if (!read) {
+      return this.#pending.shift();
+    }
+    const { data, keyframe, hasFrame, fitsConfig } = this.#repackage(read.packet.data ?? Buffer.alloc(0));
+    return {
+      data,
+      time: read.ticks ?? read.decodeTicks ?? -Infinity,
+      // Only the container knows whether later frames reach back past an I-frame that is not an IDR.
+      keyframe: keyframe === 'open' && !read.isKey ? undefined : keyframe,
+      isIntact: hasFrame && fitsConfig && read.ticks !== undefined && !read.isCorrupt,
+      isHidden: read.isHidden,
+    };
+  }
+}
+
+/** A hidden frame at the title's end may come before some that are shown. */
+function isPast({ time, isHidden, keyframe }: SourceFrame, { endTicks, isLast }: SegmentRange): boolean {
+  return time >= endTicks && !(isLast && isHidden && !keyframe);
+}
+
+export function sendCopied(job: VideoJob, frames: CodedFrame[], endTicks: number, context: JobContext): void {
+  const times = frames.map(({ time }) => time);
+  const lead = decodeLead(reorderDepthOf(times), job.video.frameTicks);
+  const fragments = new VideoFragmenter(job.index, context.sendFragment, lead);
+  for (const time of times.sort((a, b) => a - b)) {
+    fragments.expect(time);
+  }
+  fragments.finish(
+    frames.map((frame) => withColour(frame, job.rung)),
+    endTicks,
+  );
 }
 
 /** A keyframe may repeat the parameter sets, which have to match the init segment's. */
 function withColour(frame: CodedFrame, rung: Rung): CodedFrame {
-  return rung.kind === 'remux' && rung.colour && frame.isKey
-    ? { ...frame, data: VIDEO_CODECS[rung.codec].colourTags.writeSample(frame.data, rung.colour) }
+  const tags = VIDEO_CODECS[rung.codec].colourTags;
+  return rung.kind === 'remux' && rung.colour && tags
+    ? { ...frame, data: tags.writeSample(frame.data, rung.colour) }
     : frame;
-}
-
-function toSourceFrame(
-  read: SourcePacket,
-  { data, isKey, hasFrame, fitsConfig }: RepackagedSample,
-): SourceFrame {
-  return {
-    data,
-    time: read.ticks ?? read.decodeTicks ?? -Infinity,
-    isKey,
-    isIntact: hasFrame && fitsConfig && read.ticks !== undefined && !read.isHidden && !read.isCorrupt,
-  };
 }

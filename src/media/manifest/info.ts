@@ -1,0 +1,87 @@
+import { COPY_OBSTACLES, type CopyObstacle } from '../copy-obstacles.js';
+import { codecString, endTicksOf, frameRateOf, videoRangeOf } from '../renditions.js';
+import { isRotated } from '../rung-choice.js';
+import type { TrackLabels, VideoTrack } from '../source-info.js';
+import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
+import type { AudioTrack, Rung, TextLabels, Title } from '../title.js';
+import { declaredBandwidth } from './bandwidth.js';
+
+/** `info.json`: what a title is, and what is on offer. docs/http.md lists its fields. */
+export function titleInfo(title: Title, offered: readonly Rung[], sidecars: readonly TextLabels[]): string {
+  const { video, audio, chapters = [] } = title.probe.source;
+  const endTicks = endTicksOf(title);
+  return JSON.stringify({
+    durationSeconds: rounded(toSeconds(endTicks)),
+    sizeBytes: title.container.sizeBytes,
+    container: title.container.format,
+    video: video ? describeVideo(title, video, offered) : null,
+    audio: audio.map((track) => ({
+      codec: track.sourceCodec,
+      sampleRate: track.sourceRate,
+      ...labelsOf(track),
+    })),
+    subtitles: [...title.text, ...sidecars].map((track) => ({
+      id: track.id,
+      ...labelsOf(track),
+      forced: track.isForced,
+    })),
+    chapters: chapters.map(({ startTicks, title: name }, nth) => ({
+      startSeconds: rounded(toSeconds(startTicks)),
+      endSeconds: rounded(toSeconds(chapters[nth + 1]?.startTicks ?? endTicks)),
+      title: name ?? null,
+    })),
+    renditions: [...offered, ...title.audio].map((rendition) => describeRendition(title, rendition)),
+  });
+}
+
+function describeVideo(title: Title, video: VideoTrack, offered: readonly Rung[]) {
+  const reason = obstacleOf(title, offered);
+  return {
+    codec: video.codec,
+    ...video.displayed,
+    frameRate: rounded(TICKS_PER_SECOND / video.frameTicks),
+    hdr: video.hdr,
+    copied: !reason,
+    notCopied: reason ? { reason, detail: COPY_OBSTACLES[reason] } : null,
+  };
+}
+
+function obstacleOf({ rungs, probe }: Title, offered: readonly Rung[]): CopyObstacle | undefined {
+  const copy = rungs.find(({ kind }) => kind === 'remux');
+  if (!copy) {
+    return probe.source.copyObstacle ?? 'unchecked';
+  }
+  if (offered.includes(copy)) {
+    return undefined;
+  }
+  return isRotated(copy) ? 'rotation' : 'codecs-option';
+}
+
+function describeRendition(title: Title, rendition: Rung | AudioTrack) {
+  const { id, codec } = rendition;
+  const { peak, average } = declaredBandwidth(title, rendition);
+  const common = { id, codec, codecs: codecString(rendition), bandwidth: peak, averageBandwidth: average };
+  if (rendition.kind === 'audio') {
+    const { copied, channels, sampleRate } = rendition;
+    return { type: 'audio', ...common, copied, channels, sampleRate, ...labelsOf(rendition) };
+  }
+  const { kind, width, height } = rendition;
+  return {
+    type: 'video',
+    ...common,
+    copied: kind === 'remux',
+    width,
+    height,
+    frameRate: rounded(frameRateOf(title, rendition)),
+    videoRange: videoRangeOf(rendition),
+    rotation: (rendition.kind === 'remux' && rendition.picture?.rotation) || 0,
+  };
+}
+
+function labelsOf({ language, label, role, isDefault }: TrackLabels) {
+  return { language: language ?? null, label: label ?? null, role: role ?? null, default: isDefault };
+}
+
+function rounded(value: number): number {
+  return Number(value.toFixed(3));
+}
