@@ -1,84 +1,34 @@
 import {
-  AV_DISPOSITION_ATTACHED_PIC,
-  AV_DISPOSITION_DEFAULT,
-  AV_DISPOSITION_TIMED_THUMBNAILS,
-  AV_NOPTS_VALUE,
-  AV_PKT_FLAG_CORRUPT,
-  AV_PKT_FLAG_DISCARD,
-  AV_PKT_FLAG_KEY,
   AVCOL_RANGE_JPEG,
   AVDISCARD_ALL,
   AVDISCARD_DEFAULT,
   AVERROR_EOF,
-  AVMEDIA_TYPE_VIDEO,
   AVSEEK_FLAG_BACKWARD,
   AVSEEK_FLAG_BYTE,
 } from 'node-av/constants';
-import { avGetCodecName, type CodecParameters, type Packet, type Stream } from 'node-av/lib';
+import type { Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import { fromCluster, readCodecIds } from '../../index/matroska.js';
 import { withoutBoxes } from '../../index/mp4.js';
 import { sliceStream } from '../../index/ts-packets.js';
 import { checkFrameSize } from '../../limits.js';
-import type {
-  ClockShift,
-  ColourSignal,
-  Container,
-  RecordingPart,
-  SeekPoint,
-  TrackBox,
-} from '../../source-info.js';
+import type { ColourSignal, Container, RecordingPart, SeekPoint, TrackBox } from '../../source-info.js';
 import { TICKS_PER_SECOND } from '../../ticks.js';
 import { type FormatTraits, shortName, traitsOf } from './formats.js';
 import { Input } from './input.js';
 import { knownTime, newPacket } from './libav.js';
+import { chooseMainVideo } from './main-video.js';
+import { describePacket, type SelectedStream, type SourcePacket } from './source-packet.js';
+
+export type { SourcePacket };
 
 /** A demuxer that fails this often in a row has nothing more to give. */
 const MAX_READ_ERRORS = 100;
-const MAX_REORDER_TICKS = 3 * TICKS_PER_SECOND;
-
-/** Good until the next read. Times are in title ticks, in `packet` too. */
-export interface SourcePacket {
-  packet: Packet;
-  stream: number;
-  parameters: CodecParameters;
-  /** Of a recording that is read in parts, and otherwise 0. The codec may change with it. */
-  part: number;
-  ticks: number | undefined;
-  decodeTicks: number | undefined;
-  durationTicks: number;
-  /** Of this packet or, if it shares a container packet, of the one that it came in. */
-  byte: number;
-  isKey: boolean;
-  isHidden: boolean;
-  isCorrupt: boolean;
-}
-
-/** The stream that is the film. Cover art, chapter images and thumbnails are video streams too. */
-export function chooseMainVideo(streams: readonly Stream[]): Stream | undefined {
-  const isArtwork = (stream: Stream) =>
-    stream.disposition & (AV_DISPOSITION_ATTACHED_PIC | AV_DISPOSITION_TIMED_THUMBNAILS);
-  const rank = (stream: Stream) =>
-    2 * Number(/^(mjpeg|png|bmp|gif|webp)$/.test(avGetCodecName(stream.codecpar.codecId) ?? '')) +
-    Number(!stream.hasDisposition(AV_DISPOSITION_DEFAULT));
-  const moving = streams.filter(
-    (stream) => stream.codecpar.codecType === AVMEDIA_TYPE_VIDEO && !isArtwork(stream),
-  );
-  return moving.sort((a, b) => rank(a) - rank(b))[0];
-}
 
 function statedColour({ codecpar }: Stream): ColourSignal {
   const { colorPrimaries: primaries, colorTrc: transfer, colorSpace: matrix, colorRange } = codecpar;
   return { primaries, transfer, matrix, isFullRange: colorRange === AVCOL_RANGE_JPEG };
-}
-
-interface Selected {
-  stream: number;
-  parameters: CodecParameters;
-  ticksPerUnit: number;
-  shifts: ClockShift[];
-  byte: number;
 }
 
 /** The packets of chosen streams of a source. Without a container, as in a probe, times are the source's own. */
@@ -99,7 +49,7 @@ export class Demuxer {
   /** How many streams libav had when they were selected. It adds those that start late. */
   #streamCount = 0;
   /** By libav's own index. */
-  #selected = new Map<number, Selected>();
+  #selected = new Map<number, SelectedStream>();
   #atStart = true;
 
   /** @param soleStream The one stream that is wanted, if the container lets the others be left unread. */
@@ -151,14 +101,7 @@ export class Demuxer {
     const present = indexes.filter((index) => !this.#parts || this.#find(index));
     this.#wanted = indexes;
     this.#streamCount = this.streams.length;
-    this.#selected = new Map(
-      present.map((stream) => {
-        const { index, codecpar: parameters } = this.stream(stream);
-        const shifts = this.#container?.clockShifts.filter((shift) => shift.stream === stream) ?? [];
-        const byte = this.#partByte;
-        return [index, { stream, parameters, ticksPerUnit: this.#ticksPerUnit(stream), shifts, byte }];
-      }),
-    );
+    this.#selected = new Map(present.map((stream) => [this.stream(stream).index, this.#selection(stream)]));
     for (const stream of this.streams) {
       stream.discard = this.#selected.has(stream.index) ? AVDISCARD_DEFAULT : AVDISCARD_ALL;
     }
@@ -181,9 +124,14 @@ export class Demuxer {
       }
       errors = code < 0 ? errors + 1 : 0;
       const selected = code < 0 ? undefined : this.#selected.get(this.#packet.streamIndex);
-      const read = selected && this.#packet.size > 0 ? this.#describe(selected) : undefined;
-      // In an MP4, a corrupt packet is one that the end of a boundary-off file runs through.
-      if (read && !(read.isCorrupt && this.traits.index === 'mp4')) {
+      if (!selected || this.#packet.size === 0) {
+        continue;
+      }
+      const position = Number(this.#packet.pos);
+      selected.byte = position >= 0 ? this.#partByte + position : selected.byte;
+      const read = describePacket(this.#packet, selected);
+      // In an MP4, a corrupt packet is one that the end of a cut-off file runs through.
+      if (!(read.isCorrupt && this.traits.index === 'mp4')) {
         return read;
       }
     }
@@ -286,45 +234,21 @@ export class Demuxer {
     }
   }
 
+  #selection(stream: number): SelectedStream {
+    return {
+      stream,
+      parameters: this.stream(stream).codecpar,
+      part: this.#part,
+      byte: this.#partByte,
+      ticksPerUnit: this.#ticksPerUnit(stream),
+      shifts: this.#container?.clockShifts.filter((shift) => shift.stream === stream) ?? [],
+      zeroTicks: this.#container?.zeroTicks ?? 0,
+      mayBeGarbled: this.traits.discontinuous === true,
+    };
+  }
+
   #ticksPerUnit(stream: number): number {
     const { num, den } = this.stream(stream).timeBase;
     return (num * TICKS_PER_SECOND) / den;
-  }
-
-  #describe(selected: Selected): SourcePacket {
-    const packet = this.#packet;
-    const position = Number(packet.pos);
-    selected.byte = position >= 0 ? this.#partByte + position : selected.byte;
-    const shift = selected.shifts.findLast(({ fromByte }) => fromByte <= selected.byte)?.ticks ?? 0;
-    const offset = shift - (this.#container?.zeroTicks ?? 0);
-    const inTicks = (timestamp: bigint) => {
-      const units = knownTime(timestamp);
-      return units === undefined ? undefined : Math.round(units * selected.ticksPerUnit) + offset;
-    };
-    const stamped = inTicks(packet.pts);
-    const decodeTicks = inTicks(packet.dts);
-    const durationTicks = Math.round(Number(packet.duration) * selected.ticksPerUnit);
-    // A reception error can flip a bit of one timestamp. No frame is reordered as far as that puts it.
-    const delayTicks = Math.abs((stamped ?? 0) - (decodeTicks ?? stamped ?? 0));
-    const isGarbled =
-      this.traits.discontinuous && delayTicks > Math.max(MAX_REORDER_TICKS, 20 * durationTicks);
-    const ticks = isGarbled ? undefined : stamped;
-    packet.pts = ticks === undefined ? AV_NOPTS_VALUE : BigInt(ticks);
-    packet.dts = decodeTicks === undefined ? AV_NOPTS_VALUE : BigInt(decodeTicks);
-    packet.duration = BigInt(durationTicks);
-    const { flags } = packet;
-    return {
-      packet,
-      stream: selected.stream,
-      parameters: selected.parameters,
-      part: this.#part,
-      ticks,
-      decodeTicks,
-      durationTicks,
-      byte: selected.byte,
-      isKey: (flags & AV_PKT_FLAG_KEY) !== 0,
-      isHidden: (flags & AV_PKT_FLAG_DISCARD) !== 0,
-      isCorrupt: (flags & AV_PKT_FLAG_CORRUPT) !== 0,
-    };
   }
 }

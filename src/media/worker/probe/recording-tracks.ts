@@ -5,7 +5,8 @@ import type { SourceBytes } from '../../index/bytes.js';
 import { followProgram, type ProgramMap, type ProgramTables } from '../../index/program-tables.js';
 import { sliceStream } from '../../index/ts-packets.js';
 import type { RecordingPart } from '../../source-info.js';
-import { chooseMainVideo, Demuxer } from '../libav/demuxer.js';
+import { Demuxer } from '../libav/demuxer.js';
+import { chooseMainVideo } from '../libav/main-video.js';
 import type { Steps } from '../steps.js';
 import type { Head } from './head.js';
 
