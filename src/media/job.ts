@@ -21,6 +21,8 @@ export interface SidecarJob {
   kind: 'sidecar';
   sizeBytes: number;
   language: string | undefined;
+  /** The video's, for a file whose times may be frame numbers. */
+  frameTicks?: number | undefined;
 }
 
 /** A stretch of one stream, and the way to it. */

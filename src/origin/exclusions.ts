@@ -1,4 +1,5 @@
 import { Minimatch } from 'minimatch';
+import { isMediaName } from './media-types.js';
 import type { Origin } from './origin.js';
 import { joinPath, noSuchFile } from './path.js';
 
@@ -68,7 +69,16 @@ export class Exclusions {
 
 /** The same origin, without what is excluded. */
 export function withExclusions(origin: Origin, exclusions: Exclusions): Origin {
-  const isKept = (folder: string, name: string) => !exclusions.has(joinPath(folder, name));
+  return {
+    ...filtered(origin, exclusions, () => false),
+    withExcludedVideos: filtered(origin, exclusions, isMediaName),
+  };
+}
+
+/** @param isAlwaysListed Picks names that are listed even if they are excluded. They still cannot be opened. */
+function filtered(origin: Origin, exclusions: Exclusions, isAlwaysListed: (name: string) => boolean): Origin {
+  const isKept = (folder: string, name: string) =>
+    isAlwaysListed(name) || !exclusions.has(joinPath(folder, name));
   return {
     limiter: origin.limiter,
     remote: origin.remote,

@@ -16,6 +16,8 @@ export interface Origin {
    * @param anyCase More prefixes, whose letter case does not matter. A parent of release 0.1.0 ignores them.
    */
   namesIn(folder: string, prefix: string, anyCase?: string[]): Promise<string[] | undefined>;
+  /** The same, but its listings also name the videos that are excluded. For telling whose a subtitle file is. */
+  readonly withExcludedVideos?: Origin;
   /** Every byte that is read passes through it. */
   readonly limiter: BandwidthLimiter;
   /** Set for an origin across a network, whose bytes are worth caching. */

@@ -119,7 +119,12 @@ export class RenditionFiles {
           specFor(found, { kind: 'text', renditionId }, this.#deps.store),
           requesterOf(client, PRIORITY.background),
         )
-      : this.#deps.sidecars.webVtt(found.asset.epoch, await this.#sidecarAt(address), requesterOf(client));
+      : this.#deps.sidecars.webVtt(
+          found.asset.epoch,
+          await this.#sidecarAt(address),
+          found.title.video,
+          requesterOf(client),
+        );
   }
 
   /** The same cues, for a DASH period that begins late. */

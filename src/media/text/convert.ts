@@ -7,12 +7,13 @@ import { writeWebVtt } from './webvtt.js';
 export function* convertSubtitles(
   bytes: Buffer,
   language: string | undefined,
+  frameTicks?: number,
 ): Generator<void, Buffer, void> {
   const text = decodeText(bytes, language);
   yield;
-  const cues = parseSubtitles(text);
+  const cues = parseSubtitles(text, frameTicks);
   if (cues.length === 0 && !/^\s*(WEBVTT|\[Script Info\]|$)/i.test(text)) {
-    throw new Problem('not-media', 'The subtitle file has no cues in SubRip, WebVTT or ASS form.');
+    throw new Problem('not-media', 'The subtitle file has no cues in any format that Weir reads.');
   }
   yield;
   return writeWebVtt(cues);

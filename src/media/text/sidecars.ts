@@ -4,7 +4,7 @@ import { labelsIn, onlyDescribes } from './sidecar-labels.js';
 
 /** Tells from names alone which subtitle files are a video's. */
 
-const SUBTITLE_NAME = /\.(srt|vtt|ass|ssa)$/i;
+const SUBTITLE_NAME = /\.(srt|vtt|ass|ssa|smi|sami|sub|sbv)$/i;
 /** What comes with a film and has no subtitles of its own. */
 const EXTRA = /(^|[-._ ])(sample|trailer)$|^sample[-._]/i;
 const STEM_END = /[-._ ([]|$/;
@@ -29,6 +29,11 @@ type IsVideo = (name: string) => boolean;
 
 export function stemOf(fileName: string): string {
   return fileName.replace(/(?<=.)\.[^.]*$/, '');
+}
+
+/** MicroDVD gives times as frame numbers. */
+export function mayCountFrames({ fileName }: Sidecar): boolean {
+  return /\.sub$/i.test(fileName);
 }
 
 export function isSubtitleFolder(name: string): boolean {
@@ -107,14 +112,16 @@ export function findInOwnFolder(videoName: string, folder: Subfolder, isVideo: I
 class Film {
   readonly stem: string;
   readonly #name: string;
-  /** The other videos' stems, in capitals. */
+  /** The other videos' stems and names, in capitals. `Film.mkv.srt` is not for `Film.mp4`. */
   readonly #rivals: Set<string>;
 
   constructor(videoName: string, videos: readonly string[]) {
     this.#name = videoName.normalize();
     this.stem = stemOf(this.#name);
     const stems = videos.map((name) => stemOf(name).normalize());
-    this.#rivals = capitalised(stems.filter((other) => other !== this.stem));
+    const names = capitalised(videos.map((name) => name.normalize()));
+    names.delete(this.#name.toUpperCase());
+    this.#rivals = capitalised([...stems.filter((other) => other !== this.stem), ...names]);
   }
 
   /** What follows the video's name in a file's. Undefined if it is not there, or another video's fits better. */
@@ -147,7 +154,12 @@ function after(beginning: string, name: string): string | undefined {
 /** @param describing Gives the part of a file's stem that describes it, or undefined if it is not the video's. */
 function pick({ path, names }: Subfolder, describing: (stem: string) => string | undefined): Sidecar[] {
   const sidecars: Sidecar[] = [];
-  for (const name of names.filter((each) => SUBTITLE_NAME.test(each) && !each.startsWith('.')).sort()) {
+  // A `.sub` file with an index holds a DVD's bitmaps.
+  const bitmaps = capitalised(
+    names.filter((name) => /\.idx$/i.test(name)).map((name) => `${stemOf(name)}.sub`),
+  );
+  const isText = (name: string) => SUBTITLE_NAME.test(name) && !bitmaps.has(name.toUpperCase());
+  for (const name of names.filter((each) => isText(each) && !each.startsWith('.')).sort()) {
     const description = sidecars.length < MAX_SIDECARS ? describing(stemOf(name).normalize()) : undefined;
     if (description !== undefined) {
       const fileName = path ? `${path}/${name}` : name;

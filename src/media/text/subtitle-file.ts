@@ -1,16 +1,26 @@
 import { toTicks } from '../ticks.js';
 import { AssStyles } from './ass-styles.js';
 import { fromAss, fromMarkup, placeSettings } from './cue-text.js';
+import { parseMicroDvd, parseSami, parseSubViewer } from './older-formats.js';
 import type { TextCue } from './webvtt.js';
 
 const TIME = String.raw`(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[.,:]\d{1,6})?`;
 const TIMING = new RegExp(String.raw`^(${TIME})\s{0,9}[-\u2013\u2014]{1,3} ?>\s{0,9}(${TIME})(.*)`);
 const USUAL_ASS_FIELDS = 'layer,start,end,style,name,marginl,marginr,marginv,effect,text'.split(',');
 
-/** Reads SubRip, WebVTT, ASS or SSA, whatever the file is called. What cannot be read as a cue is passed over. */
-export function parseSubtitles(text: string): TextCue[] {
+/**
+ * Reads a file in any format, whatever it is called. What cannot be read as a cue is passed over.
+ * @param frameTicks The video's, for a file whose times are frame numbers.
+ */
+export function parseSubtitles(text: string, frameTicks?: number): TextCue[] {
   const lines = text.split(/\r*\n|\r/).map((line) => line.trim());
-  return lines.some((line) => /^\[events\]$/i.test(line)) ? parseAss(lines) : parseTimedBlocks(lines);
+  if (lines.some((line) => /^\[events\]$/i.test(line))) {
+    return parseAss(lines);
+  }
+  const cues = parseTimedBlocks(lines);
+  return cues.length > 0
+    ? cues
+    : [...parseSami(text), ...parseMicroDvd(lines, frameTicks), ...parseSubViewer(lines)];
 }
 
 function ticksOf(time: string): number {

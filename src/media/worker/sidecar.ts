@@ -9,6 +9,6 @@ export function* convertSidecar(
   bytes: SourceBytes,
   context: JobContext,
 ): Steps<SegmentOutcome> {
-  context.sendFragment(yield* convertSubtitles(bytes.read(0, bytes.sizeBytes), job.language));
+  context.sendFragment(yield* convertSubtitles(bytes.read(0, bytes.sizeBytes), job.language, job.frameTicks));
   return { kind: 'segment', making: 'remux', concealed: false };
 }

@@ -1,5 +1,6 @@
 import type { Clock } from '../../clock.js';
-import type { Sidecar } from '../../media/text/sidecars.js';
+import type { VideoTrack } from '../../media/source-info.js';
+import { mayCountFrames, type Sidecar } from '../../media/text/sidecars.js';
 import type { Origin } from '../../origin/origin.js';
 import { joinPath, splitPath } from '../../origin/path.js';
 import { isProblem, Problem } from '../../problem.js';
@@ -63,6 +64,7 @@ export class SidecarSubtitles {
   async webVtt(
     epoch: PurgeEpoch,
     sidecar: Sidecar,
+    video: VideoTrack | undefined,
     requester: Requester,
   ): Promise<BufferedBody | StreamingBody> {
     const asset = await this.#versions.current(joinPath(splitPath(epoch.title).folder, sidecar.fileName));
@@ -73,13 +75,15 @@ export class SidecarSubtitles {
         `The subtitle file is over the limit of ${MAX_FILE_BYTES / 2 ** 20} MiB.`,
       );
     }
+    const frameTicks = mayCountFrames(sidecar) ? video?.frameTicks : undefined;
+    const key = await this.#keys.keyOf(asset, epoch.title, sidecar);
     const spec: ObjectSpec = {
       // It is stored, and purged, with the video.
       asset: { ...asset, epoch },
-      key: await this.#keys.keyOf(asset, epoch.title, sidecar),
+      key: frameTicks ? `${key}-${Math.round(frameTicks)}` : key,
       isLocal: true,
       ref: { kind: 'text', renditionId: sidecar.id },
-      work: { kind: 'sidecar', language: sidecar.language },
+      work: { kind: 'sidecar', language: sidecar.language, frameTicks },
     };
     this.#store.recordUse(spec);
     return this.#refusals
@@ -93,7 +97,8 @@ export class SidecarSubtitles {
   }
 
   async #revalidate(epoch: PurgeEpoch, before: readonly Sidecar[] = []): Promise<Sidecar[]> {
-    const sidecars = await searchSidecars(this.#origin, epoch.title, before);
+    const origin = this.#origin.withExcludedVideos ?? this.#origin;
+    const sidecars = await searchSidecars(origin, epoch.title, before);
     if (this.#origin.remote || sidecars.length > 0) {
       await writeRecord(this.#store, epoch, recordKey(epoch), sidecars);
     } else {

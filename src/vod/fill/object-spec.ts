@@ -33,7 +33,7 @@ export type ObjectWork =
   | { kind: 'segment'; segment: SegmentRef }
   | { kind: 'i-frame'; title: Title; rung: EncodedRung; index: number }
   | { kind: 'text'; title: Title; track: TextTrack }
-  | { kind: 'sidecar'; language: Sidecar['language'] }
+  | { kind: 'sidecar'; language: Sidecar['language']; frameTicks?: number | undefined }
   | { kind: 'still'; title: Title; video: VideoTrack; still: ImagePlan };
 
 /** An object that a worker can make: where it is kept, and how to make it if it is not there. */

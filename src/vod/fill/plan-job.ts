@@ -30,7 +30,7 @@ export function planJob({ asset, work }: ObjectSpec, store: Store, mayHold: MayH
     case 'text':
       return planText(workerKey(asset, work.title), work.title, work.track);
     case 'sidecar':
-      return { kind: 'sidecar', sizeBytes, language: work.language };
+      return { kind: 'sidecar', sizeBytes, language: work.language, frameTicks: work.frameTicks };
     case 'still':
       return planImage(workerKey(asset, work.title), work.title, work.video, work.still);
   }
