@@ -19,6 +19,11 @@ const CONVERTIBLE: Record<keyof Colour, number[]> = {
   transfer: [1, 4, 5, 6, 7, 8, 11, 13, 14, 15, PQ, HLG],
   matrix: [1, 4, 5, 6, 7, 9],
 };
+/** The two logarithmic transfers, which libav's scaler refuses. */
+const LOG_TRANSFERS = [9, 10];
+const [YCGCO, BT2020_CONSTANT_LUMINANCE, LAST_MATRIX] = [8, 10, 17];
+/** BT.2020, DCI-P3 and Display P3. */
+const WIDE_PRIMARIES = [9, 11, 12];
 /** Their bitstreams cannot name a matrix, and their decoders report BT.601 for want of one. */
 const CODECS_WITHOUT_MATRIX = ['vp8', 'mjpeg'];
 
@@ -34,6 +39,23 @@ export function videoRange({ transfer }: Colour): VideoRange {
     return 'PQ';
   }
   return transfer === HLG ? 'HLG' : 'SDR';
+}
+
+export function hasWideGamut({ primaries }: Colour): boolean {
+  return WIDE_PRIMARIES.includes(primaries);
+}
+
+/** Without the tags that libav's scaler refuses, such as ICtCp. On ordinary video they are an encoder's mistake. */
+export function scalable(colour: ColourSignal): ColourSignal {
+  const { transfer, matrix } = colour;
+  const isRefused = matrix === YCGCO || (matrix >= BT2020_CONSTANT_LUMINANCE && matrix <= LAST_MATRIX);
+  const standIn = matrix === BT2020_CONSTANT_LUMINANCE ? BT2020.matrix : UNSPECIFIED;
+  const usable = {
+    ...colour,
+    transfer: LOG_TRANSFERS.includes(transfer) ? UNSPECIFIED : transfer,
+    matrix: isRefused ? standIn : matrix,
+  };
+  return isRefused && isHdr(colour) ? { ...usable, matrix: BT2020.matrix } : usable;
 }
 
 export function isSpecified(codePoint: number): boolean {

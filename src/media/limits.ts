@@ -6,6 +6,7 @@ export const MAX_FRAME_PIXELS = 8192 * 4352;
 const MAX_FRAME_SIDE = 8192;
 const MAX_DURATION_HOURS = 100;
 const MAX_AUDIO_TRACKS = 64;
+const MAX_OGG_LINKS = 2000;
 /** Later ones are left out. */
 export const MAX_CHAPTERS = 1000;
 /** The largest MP4 `moov` box or Matroska `Cues` element. A two-hour film has about 10 MB. */
@@ -33,6 +34,12 @@ export function checkDuration(ticks: number): void {
 export function checkAudioTrackCount(count: number): void {
   if (count > MAX_AUDIO_TRACKS) {
     throw new Problem('over-limit', `The file has ${count} audio tracks. The limit is ${MAX_AUDIO_TRACKS}.`);
+  }
+}
+
+export function checkLinkCount(count: number): void {
+  if (count > MAX_OGG_LINKS) {
+    throw new Problem('over-limit', `The Ogg file is a chain of more than ${MAX_OGG_LINKS} files.`);
   }
 }
 

@@ -18,6 +18,11 @@ export interface Revised {
   revision?: number | undefined;
 }
 
+/** The later of a part's own revision and that of another correction to it. */
+export function revisedTo(revision: number, part: Revised): Revised {
+  return { revision: Math.max(revision, part.revision ?? FIRST_REVISION) };
+}
+
 /** What an id or a key ends in, for something that depends on all of these. */
 export function revisionSuffix(...parts: (Revised | undefined)[]): string {
   const revision = Math.max(...parts.map((part) => part?.revision ?? FIRST_REVISION));

@@ -96,13 +96,13 @@ export interface Container extends Revised {
   sizeBytes: number;
   /** The source's own time at the title's time 0. */
   zeroTicks: number;
-  /** Corrections for a broadcast or DVD clock that jumps, in file order. */
+  /** Corrections for a clock that jumps, in file order. */
   clockShifts: ClockShift[];
   /** For an MP4: where the `trak` box of each stream begins. */
   trackBoxes?: TrackBox[];
   /** The stream that seek points belong to. */
   seekStream: number;
-  /** For a transport or program stream with tracks that libav cannot follow by itself. */
+  /** For a transport or program stream with tracks that libav cannot follow by itself, and for a chained Ogg file. */
   recording?: Recording | undefined;
 }
 
@@ -180,10 +180,12 @@ export interface VideoTrack extends Revised {
   captionChannels?: number[] | undefined;
   /** The colour of the encoded rungs. */
   colour: Colour;
-  /** The source's colour, if only the container states it and decoded frames may lack it. */
+  /** The source's colour, if decoded frames may lack it or have tags that cannot be used. */
   sourceColour?: ColourSignal | undefined;
   /** Decoded frames name no matrix, and are in that of `colour`. */
   isMatrixImplied?: boolean | undefined;
+  /** Its primaries are wider than a JPEG's, so images are converted. */
+  hasWideGamut?: boolean | undefined;
   /** Its frames are laid over black. */
   hasAlpha?: boolean | undefined;
   /** Its one frame is a picture attached to the file. */
@@ -215,8 +217,10 @@ export interface SourceAudio extends TrackLabels, Revised {
   stream: number;
   /** libav's name for it. */
   sourceCodec: string;
-  /** The rate at which the source decodes. */
+  /** The rate at which the source's samples play. */
   sourceRate: number;
+  /** The rate that the codec names, if the timestamps are stretched to another. */
+  codedRate?: number | undefined;
   frameGrid: FrameGrid;
   /** In place of `frameGrid`, one for each part of a recording. */
   partGrids?: FrameGrid[] | undefined;

@@ -23,6 +23,13 @@ const PLAYABLE: Record<string, string> = {
   'audio/flac': 'flac',
   'audio/wav': 'wav',
   'audio/aiff': 'aif aiff',
+  'audio/x-w64': 'w64',
+  'audio/x-caf': 'caf',
+  'audio/basic': 'au',
+  'audio/x-wavpack': 'wv',
+  'audio/x-tta': 'tta',
+  'audio/x-dsf': 'dsf',
+  'audio/vnd.dts': 'dts',
   'audio/ogg': 'ogg oga opus',
 };
 

@@ -27,7 +27,7 @@ export function sequenceHeaderReader(codec: string, extradata: Buffer): Sequence
       return av1SequenceHeader;
     case 'mpeg1video':
     case 'mpeg2video':
-      return mpegFrameSize;
+      return mpegFrameShape;
     default:
       return undefined;
   }
@@ -42,7 +42,8 @@ function av1SequenceHeader(keyframe: Buffer): Buffer {
   return unit.subarray(0, unit[0] === AV1_SEQUENCE_HEADER ? 2 + (unit[1] ?? 0) : 0);
 }
 
-function mpegFrameSize(keyframe: Buffer): Buffer {
+/** Three bytes of size, and one that begins with the aspect ratio. */
+function mpegFrameShape(keyframe: Buffer): Buffer {
   const at = keyframe.indexOf(MPEG_SEQUENCE_START);
-  return at < 0 ? Buffer.alloc(0) : keyframe.subarray(at, at + MPEG_SEQUENCE_START.length + 3);
+  return at < 0 ? Buffer.alloc(0) : keyframe.subarray(at, at + MPEG_SEQUENCE_START.length + 4);
 }

@@ -1,7 +1,7 @@
 import type { ClockShift } from '../source-info.js';
 import { toTicks } from '../ticks.js';
 
-const MAX_STEP_FORWARD_TICKS = toTicks(10);
+const MAX_PAUSE_SECONDS = 10;
 const MAX_STEP_BACK_TICKS = toTicks(0.5);
 /** Streams that jump together land at most this far from where their shared shift puts them. */
 const MAX_SKEW_TICKS = toTicks(2);
@@ -13,12 +13,18 @@ interface StreamClock {
 }
 
 /**
- * Finds where the clock of a transport or program stream jumps, as it does in joined recordings
+ * Finds where the clock of a stream jumps, as it does in joined recordings
  * and DVD titles, and the shifts that make time run on.
  */
 export class ClockMender {
   readonly shifts: ClockShift[] = [];
   readonly #streams = new Map<number, StreamClock>();
+  readonly #maxPauseTicks: number;
+
+  /** @param maxPauseSeconds A longer step ahead is a jump. */
+  constructor(maxPauseSeconds = MAX_PAUSE_SECONDS) {
+    this.#maxPauseTicks = toTicks(maxPauseSeconds);
+  }
 
   /** For a stream's first packet: it takes the shift of a stream that is on its clock, if one is. */
   join(stream: number, byte: number, decodeTicks: number): void {
@@ -33,7 +39,7 @@ export class ClockMender {
   observe(stream: number, byte: number, decodeTicks: number, durationTicks: number): number {
     const clock = this.#streams.get(stream) ?? { shiftTicks: 0, dueTicks: decodeTicks };
     const step = decodeTicks + clock.shiftTicks - clock.dueTicks;
-    if (step < -MAX_STEP_BACK_TICKS || step > MAX_STEP_FORWARD_TICKS) {
+    if (step < -MAX_STEP_BACK_TICKS || step > this.#maxPauseTicks) {
       const shiftTicks = this.#shiftFor(clock, decodeTicks);
       if (shiftTicks !== clock.shiftTicks) {
         clock.shiftTicks = shiftTicks;

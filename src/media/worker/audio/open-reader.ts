@@ -22,11 +22,11 @@ export function openDecodingReader(job: AudioJob, bytes: SourceBytes): DecodingR
 }
 
 function openStream(job: AudioJob, bytes: SourceBytes, mix: Mix): AudioReader<Pcm> {
-  const { stream, sourceRate } = job.track;
+  const { stream, sourceRate, codedRate = sourceRate } = job.track;
   const demuxer = new Demuxer(bytes, job.container, stream);
   try {
     const parameters = demuxer.readsInParts ? undefined : demuxer.stream(stream).codecpar;
-    return new AudioReader(job, demuxer, new AudioDecoder(parameters, sourceRate, mix));
+    return new AudioReader(job, demuxer, new AudioDecoder(parameters, codedRate, mix));
   } catch (error) {
     demuxer.close();
     throw error;

@@ -10,8 +10,12 @@ export interface FormatTraits {
   selfDescribing?: true;
   /** When it had to be scanned, seeking by time is slow or misses keyframes, so seek points carry a byte. */
   seeksByByte?: true;
-  /** Its clock may jump. */
+  /** A broadcast or a DVD: its clock may jump, and its tracks may change. */
   discontinuous?: true;
+  /** Its clock may jump, though its tracks stay. A shorter step ahead than this is a pause. */
+  maxPauseSeconds?: number;
+  /** The revision that first read it. Unset for the first. */
+  revision?: number;
 }
 
 /** Nothing here can name another file or a URL: playlists and concat lists are left out on purpose. */
@@ -20,7 +24,8 @@ const FORMATS: Record<string, FormatTraits> = {
   matroska: { index: 'matroska', selfDescribing: true, seeksByByte: true },
   mpegts: { index: 'none', seeksByByte: true, discontinuous: true },
   mpeg: { index: 'none', seeksByByte: true, discontinuous: true },
-  flv: { index: 'none', seeksByByte: true },
+  // A recording of a screen may go for minutes without a frame.
+  flv: { index: 'none', seeksByByte: true, maxPauseSeconds: 600 },
   avi: { index: 'opaque' },
   asf: { index: 'opaque' },
   mxf: { index: 'opaque' },
@@ -31,6 +36,12 @@ const FORMATS: Record<string, FormatTraits> = {
   wav: { index: 'opaque' },
   aiff: { index: 'opaque' },
   flac: { index: 'opaque' },
+  w64: { index: 'opaque', revision: 3 },
+  caf: { index: 'opaque', revision: 3 },
+  au: { index: 'opaque', revision: 3 },
+  wv: { index: 'opaque', revision: 3 },
+  tta: { index: 'opaque', revision: 3 },
+  dsf: { index: 'opaque', revision: 3 },
   rm: { index: 'none' },
   wtv: { index: 'none' },
   ivf: { index: 'none' },
@@ -38,6 +49,7 @@ const FORMATS: Record<string, FormatTraits> = {
   aac: { index: 'none' },
   ac3: { index: 'none' },
   eac3: { index: 'none' },
+  dts: { index: 'none', revision: 3 },
   amr: { index: 'none' },
 };
 

@@ -2,6 +2,7 @@ import { AV_CODEC_ID_VORBIS } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { type AudioBlock, findFrameGrid } from '../../audio-frame-grid.js';
+import { findStretch } from '../../audio-stretch.js';
 import { AUDIO_CODECS, type AudioCodecName, findAudioCopyCodec } from '../../codecs/table.js';
 import type { SourceAudio, TrackLabels } from '../../source-info.js';
 import { AudioDecoder, isSurround } from '../audio/audio-decoder.js';
@@ -10,6 +11,8 @@ import { readAudioRole } from './audio-roles.js';
 import { readLabels } from './text-tracks.js';
 
 const SAMPLED_SECONDS = 1.5;
+/** The usual stretches differ by a thousandth, and Matroska's times are in milliseconds. */
+const SAMPLED_SECONDS_IF_STRETCHED = 10;
 const MAX_SAMPLED_PACKETS = 2000;
 const SIDES = new Map<bigint, 'left' | 'right'>([
   [1n, 'left'],
@@ -68,6 +71,9 @@ export class AudioHead {
   readonly #blocks: AudioBlock[] = [];
   #samples = 0;
   #packets = 0;
+  #seemsStretched: boolean | undefined;
+  /** For a container in which a muxer may have scaled its timestamps. */
+  mayBeStretched = false;
 
   constructor(stream: Stream, index: number, sampleRate: number | undefined) {
     this.#stream = index;
@@ -76,7 +82,8 @@ export class AudioHead {
   }
 
   get wantsMore(): boolean {
-    const enough = this.#samples >= SAMPLED_SECONDS * (this.#decoder.sampleRate ?? Infinity);
+    const seconds = this.#seemsStretched ? SAMPLED_SECONDS_IF_STRETCHED : SAMPLED_SECONDS;
+    const enough = this.#samples >= seconds * (this.#decoder.sampleRate ?? Infinity);
     return !enough && this.#packets < MAX_SAMPLED_PACKETS;
   }
 
@@ -90,6 +97,9 @@ export class AudioHead {
       });
       this.#samples += samples;
     }
+    if (!this.wantsMore) {
+      this.#seemsStretched ??= this.#stretch() !== undefined;
+    }
   }
 
   /** Undefined for a track that has packets of which none decodes, or that was only ever announced. */
@@ -98,15 +108,23 @@ export class AudioHead {
     const header = this.#header;
     const { codec, profile, extradata, layout } = header;
     const blocks = this.#blocks;
-    const sourceRate = this.#decoder.sampleRate ?? header.sampleRate;
+    const codedRate = this.#decoder.sampleRate ?? header.sampleRate;
+    const stretch = this.#stretch();
+    const sourceRate = Math.round(codedRate / (stretch ?? 1));
     if (sourceRate <= 0 || (this.#packets > 0 && blocks.length === 0)) {
       return undefined;
     }
     const knownStep = blocks.length > 0 ? header.knownStep : header.frameSize || 1;
     const parameters = { codec, profile, sampleRate: sourceRate, extradata };
-    const copyCodec = blocks.length > 0 ? findAudioCopyCodec(parameters) : undefined;
+    const copyCodec = blocks.length > 0 && !stretch ? findAudioCopyCodec(parameters) : undefined;
     const step = copyCodec ? AUDIO_CODECS[copyCodec].frameSamples : knownStep;
-    const track = { stream: index, sourceCodec: codec, ...header.labels, sourceRate };
+    const track = {
+      stream: index,
+      sourceCodec: codec,
+      ...header.labels,
+      sourceRate,
+      ...(stretch && { codedRate, revision: 3 }),
+    };
     return {
       stream: index,
       startTicks: blocks.find((block) => block.ticks !== undefined)?.ticks,
@@ -125,6 +143,11 @@ export class AudioHead {
 
   close(): void {
     this.#decoder.close();
+  }
+
+  #stretch(): number | undefined {
+    const { sampleRate } = this.#decoder;
+    return this.mayBeStretched && sampleRate ? findStretch(this.#blocks, sampleRate) : undefined;
   }
 }
 

@@ -1,11 +1,12 @@
 import { AUDIO_CODECS } from '../../codecs/table.js';
+import { revisedTo } from '../../revisions.js';
 import type { SourceAudio } from '../../source-info.js';
 import type { AudioFacts } from './audio-head.js';
 import { chooseDefault } from './audio-roles.js';
 import type { KeyframeIndex } from './keyframe-index.js';
 
 /** The revision that brought full downmixes, stereo pairs and LPCM anchors. */
-const REVISED = { revision: 2 };
+const REVISION = 2;
 /** Containers in which cameras and editors store each channel as a track, and name the tracks as they like. */
 const STUDIO_FORMATS = ['mxf', 'mov'];
 
@@ -19,7 +20,12 @@ export function describeAudioTracks(
   if (left && right && isStereoPair(format, audio, left, right)) {
     const rightChannel = { stream: right.stream, frameGrid: right.frameGrid };
     const isDefault = left.isDefault || right.isDefault;
-    tracks.splice(0, 2, { ...left, isDefault, rightChannel, ...REVISED }, { ...right, isDefault: false });
+    tracks.splice(
+      0,
+      2,
+      { ...left, isDefault, rightChannel, ...revisedTo(REVISION, left) },
+      { ...right, isDefault: false },
+    );
   }
   return chooseDefault(tracks);
 }
@@ -31,8 +37,11 @@ function describeTrack(facts: AudioFacts, zeroTicks: number, index: KeyframeInde
   return {
     ...track,
     ...describeCopy(facts, track.sourceRate, index),
-    ...((facts.hasSurround || survey?.hasSurround) && { hasFullDownmix: true, ...REVISED }),
-    ...(lpcmAnchors && { lpcmAnchors, frameGrid: { step: 1, phase: 0 }, ...REVISED }),
+    ...((facts.hasSurround || survey?.hasSurround) && {
+      hasFullDownmix: true,
+      ...revisedTo(REVISION, track),
+    }),
+    ...(lpcmAnchors && { lpcmAnchors, frameGrid: { step: 1, phase: 0 }, ...revisedTo(REVISION, track) }),
   };
 }
 

@@ -44,6 +44,7 @@ export function* readHead(demuxer: Demuxer): Steps<Head> {
     for (const stream of audioStreams) {
       const head = openAudioHead(stream);
       if (head) {
+        head.mayBeStretched = demuxer.format === 'matroska';
         heads.set(stream.index, head);
       }
     }

@@ -43,7 +43,9 @@ export function* scanPackets(
   const audioSurveys = new Map<number, AudioSurvey>();
   const isCopied = (stream: number) => head.audio.some((facts) => facts.stream === stream && facts.copyCodec);
   const main = new GopCollector();
-  const clock = new ClockMender();
+  const { discontinuous, maxPauseSeconds } = demuxer.traits;
+  const mayJump = discontinuous || maxPauseSeconds !== undefined || demuxer.readsInParts;
+  const clock = new ClockMender(maxPauseSeconds);
   const frameTicks = Math.round(head.video?.track.frameTicks ?? 0);
   const textCues = new Map(head.text.map(({ stream }): [number, StoredCue[]] => [stream, []]));
   let endTicks = -Infinity;
@@ -62,9 +64,7 @@ export function* scanPackets(
       if (demuxer.readsInParts) {
         clock.join(read.stream, read.byte, decodeTicks);
       }
-      const shift = demuxer.traits.discontinuous
-        ? clock.observe(read.stream, read.byte, decodeTicks, durationTicks)
-        : 0;
+      const shift = mayJump ? clock.observe(read.stream, read.byte, decodeTicks, durationTicks) : 0;
       const ticks = ownTicks + shift;
       if (!isMain || !head.video) {
         const survey = audioSurveys.get(read.stream) ?? new AudioSurvey(!isCopied(read.stream));

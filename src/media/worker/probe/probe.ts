@@ -20,6 +20,7 @@ import { type Head, readHead } from './head.js';
 import { type KeyframeIndex, scanPackets } from './keyframe-index.js';
 import { indexMp4 } from './keyframe-index-mp4.js';
 import { indexMatroska, indexOpaque } from './keyframe-index-seekable.js';
+import { followOggChain } from './ogg-chain.js';
 import { withPoster } from './poster.js';
 import { earliestStart, followRecording, type Reading } from './recording.js';
 import { declareStandIns, describeCopies } from './video-copies.js';
@@ -38,18 +39,15 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
   try {
     tables = demuxer.format === 'mpegts' ? new ProgramTables(bytes) : undefined;
     const first = yield* readHead(demuxer);
-    const indexed = yield* readContainerIndex(demuxer, first, bytes);
-    const plain: Reading = {
-      head: first,
-      index: indexed ?? (yield* scanWholeFile(demuxer, first, context)),
-      zeroTicks: earliestStart(first),
-      revision: first.skipsVideo ? 2 : undefined,
-    };
+    const chain = demuxer.format === 'ogg' ? yield* followOggChain(bytes, first, context) : undefined;
+    const indexed = chain ? undefined : yield* readContainerIndex(demuxer, first, bytes);
+    const plain =
+      chain ?? plainReading(demuxer, first, indexed ?? (yield* scanWholeFile(demuxer, first, context)));
     const reading = demuxer.traits.discontinuous
       ? yield* followRecording(bytes, demuxer, tables, plain)
       : plain;
     const { head, index: keyframeIndex, ...timing } = reading;
-    const seeksByByte = !indexed && demuxer.traits.seeksByByte === true;
+    const seeksByByte = chain !== undefined || (!indexed && demuxer.traits.seeksByByte === true);
     const container = {
       format: demuxer.format,
       sizeBytes: bytes.sizeBytes,
@@ -75,6 +73,12 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     inParts?.close();
     demuxer.close();
   }
+}
+
+function plainReading({ traits }: Demuxer, head: Head, index: KeyframeIndex): Reading {
+  const hasJumped = traits.maxPauseSeconds !== undefined && index.clockShifts.length > 0;
+  const revision = hasJumped ? 3 : head.skipsVideo ? 2 : traits.revision;
+  return { head, index, zeroTicks: earliestStart(head), revision };
 }
 
 function* readContainerIndex(

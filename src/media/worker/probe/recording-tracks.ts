@@ -77,7 +77,7 @@ export function* findRecordingTracks(
 }
 
 /** Undefined for one that is too short or too damaged to open. */
-function openPart(bytes: SourceBytes): Demuxer | undefined {
+export function openPart(bytes: SourceBytes): Demuxer | undefined {
   try {
     return new Demuxer(bytes);
   } catch (error) {

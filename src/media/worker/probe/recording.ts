@@ -52,11 +52,11 @@ export function* followRecording(
   return { ...followed, head, revision: REVISION };
 }
 
-function* scanParts(
+export function* scanParts(
   bytes: SourceBytes,
   format: string,
   head: Head,
-  { parts, audio: audioStreams }: RecordingTracks,
+  { parts, audio: audioStreams }: Pick<RecordingTracks, 'parts' | 'audio'>,
 ): Steps<Reading> {
   const streams = [...new Set([head.mainStream, ...audioStreams])];
   const recording = { streams, parts };

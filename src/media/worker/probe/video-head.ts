@@ -4,6 +4,7 @@ import { Problem } from '../../../problem.js';
 import { faultyX264Build, hasPictureTiming, readFraming, splitUnits } from '../../codecs/avc.js';
 import type { CopyObstacle } from '../../copy-obstacles.js';
 import { checkFrameSize } from '../../limits.js';
+import { revisedTo } from '../../revisions.js';
 import type { ColourSignal, VideoTrack } from '../../source-info.js';
 import { TICKS_PER_SECOND, toTicks } from '../../ticks.js';
 import type { SourcePacket } from '../libav/demuxer.js';
@@ -107,11 +108,11 @@ export class VideoHead {
       frameTicks: usualFrameTicks(this.#times),
       isStill: this.#packets <= MAX_STILL_FRAMES,
       reorderDepth: Math.max(codecpar.videoDelay, this.#decoder.hasBFrames),
-      ...(this.#x264Build && { x264Build: this.#x264Build, revision: 2 }),
+      ...(this.#x264Build && { x264Build: this.#x264Build, ...revisedTo(2, this.#firstFrame.appearance) }),
       ...(this.#hasFields && {
         ...wovenAppearance(this.#firstFrame.appearance),
         interlacing: 'fields',
-        revision: 2,
+        ...revisedTo(2, this.#firstFrame.appearance),
       }),
     };
     return {

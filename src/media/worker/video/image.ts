@@ -3,6 +3,7 @@ import { Codec, type CodecContext, type Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { isSpecified } from '../../colour.js';
 import type { ImageJob, SegmentOutcome } from '../../job.js';
+import type { Colour } from '../../source-info.js';
 import { FrameFilter } from '../libav/filter.js';
 import { encode, openCodec, TICK_BASE } from '../libav/libav.js';
 import type { JobContext, Steps } from '../steps.js';
@@ -22,6 +23,7 @@ export function* makeImage(job: ImageJob, reader: VideoReader, context: JobConte
     ...(job.video.isMatrixImplied && !isSpecified(tile.colorSpace)
       ? [`setparams=colorspace=${job.video.colour.matrix}`]
       : []),
+    ...(job.video.hasWideGamut ? toNarrowGamut(job.video.colour) : []),
     'scale=out_range=pc:out_color_matrix=bt601',
     'format=yuvj420p',
     `tile=${layout}`,
@@ -62,6 +64,14 @@ export function frameAt(
   next: DecodedFrame | undefined,
 ): DecodedFrame | undefined {
   return next?.ticks === ticks ? next : (shown ?? next);
+}
+
+/** A JPEG with no profile is taken for sRGB, whose primaries are BT.709's. */
+function toNarrowGamut({ primaries }: Colour): string[] {
+  return [
+    'scale=out_color_matrix=bt709',
+    `colorspace=iprimaries=${primaries}:itrc=bt709:ispace=bt709:all=bt709`,
+  ];
 }
 
 function toJpeg(frame: Frame): Buffer {
