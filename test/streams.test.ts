@@ -99,11 +99,11 @@ const CLIPS = [
     ],
   ],
   ['under a second.mp4', REMUXED, () => [board({ seconds: 0.5 }), chirp({ seconds: 0.5 }), H264]],
-  ['trimmed by an edit list.mp4', ENCODED, () => ['-ss', '1.1', ...copy()]],
+  ['trimmed by an edit list.mp4', ['source-h264', '240p'], () => ['-ss', '1.1', ...copy()]],
   ['one keyframe.mp4', ENCODED, () => [board({ seconds: 15 }), H264, '-g', '9999']],
   [
     'open groups.mkv',
-    ENCODED,
+    ['source-h264', '240p'],
     () => [
       board(),
       chirp(),

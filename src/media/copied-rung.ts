@@ -9,8 +9,10 @@ import type { ProbeResult, RemuxRung } from './title.js';
 
 /** Past this, a segment of twelve seconds no longer fits a browser's buffer. */
 const MAX_CORE_BITS_PER_SECOND = 80_000_000;
-/** A stand-in, which is a GOP that has to be encoded, must look no worse than the best encoded rung. */
+/** In a core copy a stand-in is a surprise, and must look no worse than the best encoded rung. */
 const STAND_IN_HEADROOM = 1.2;
+/** In an extra copy it is foreseen, and keeps to the rate that is declared unless that is under this. */
+const MIN_STAND_IN_BITS_PER_SECOND = 250_000;
 
 /** Whether the copy can be the top of the ladder, unless it is withheld. */
 export function topsLadder(copy: VideoCopy | undefined, timeline: Timeline): copy is VideoCopy {
@@ -39,9 +41,10 @@ export function planCopiedRung(
   if (!video || !copy) {
     return undefined;
   }
-  const peakBitsPerSecond = Math.ceil(
-    Math.max(copy.peakBitsPerSecond, STAND_IN_HEADROOM * (encodedRungs[0]?.peakBitsPerSecond ?? 0)),
-  );
+  const leastBitsPerSecond = core
+    ? STAND_IN_HEADROOM * (encodedRungs[0]?.peakBitsPerSecond ?? 0)
+    : MIN_STAND_IN_BITS_PER_SECOND;
+  const peakBitsPerSecond = Math.ceil(Math.max(copy.peakBitsPerSecond, leastBitsPerSecond));
   const rung: RemuxRung = {
     kind: 'remux',
     id: CORE_COPY_ID + revisionSuffix(container, core),

@@ -87,7 +87,7 @@ function splitGops(frames: readonly SourceFrame[]): Gop[] {
     if (frame.keyframe) {
       gops.push({ key: frame, leading: [], trailing: [] });
     } else if (gop) {
-      (frame.time < gop.key.time && frame.isIntact ? gop.leading : gop.trailing).push(frame);
+      (frame.time < gop.key.time ? gop.leading : gop.trailing).push(frame);
     }
   }
   return gops;

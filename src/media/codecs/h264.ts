@@ -10,6 +10,7 @@ import {
   startsBFrame,
   toSample,
 } from './avc.js';
+import { closeAvcGop, isAvcRecoveryPoint } from './avc-close-gop.js';
 import { AVC_COLOUR } from './avc-colour.js';
 import type { CopyableStream, KeyframeKind, RepackagedSample, StreamInspector, VideoCodec } from './codec.js';
 
@@ -32,6 +33,7 @@ export const H264: VideoCodec = {
       const { parameterSets } = readFraming(config);
       return (packet) => repackage(packet, { lengthBytes, parameterSets });
     },
+    closeGop: closeAvcGop,
   },
 };
 
@@ -76,7 +78,10 @@ class AvcInspector implements StreamInspector {
 }
 
 function keyframeKind(units: readonly Buffer[]): KeyframeKind | undefined {
-  return units.some((unit) => nalType(unit) === NAL.idr) ? 'closed' : undefined;
+  if (units.some((unit) => nalType(unit) === NAL.idr)) {
+    return 'closed';
+  }
+  return isAvcRecoveryPoint(units) ? 'open' : undefined;
 }
 
 function keepsSequence(units: readonly Buffer[], { parameterSets }: AvcFraming): boolean {

@@ -104,7 +104,7 @@ function sampleEvenly(gops: readonly Gop[], areSeeksSlow: boolean): Gop[] {
   return places.flatMap((place) => gops[Math.round(place)] ?? []);
 }
 
-function* readKeyframe(
+export function* readKeyframe(
   demuxer: Demuxer,
   stream: number,
   { ticks, byte }: Gop,

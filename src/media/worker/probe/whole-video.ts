@@ -59,7 +59,8 @@ export function* describeWholeVideo(
   if (video.copy && (isTooFast || (survey.isJoined && !isScanned))) {
     return { ...video, track, copyObstacle: isTooFast ? 'frame-rate' : 'changes' };
   }
-  const mayBeOpen = video.copy && !index.isClean && !index.obstacle && index.gops.length > 1 ? video.copy : undefined;
+  const mayBeOpen =
+    video.copy && !index.isClean && !index.obstacle && index.gops.length > 1 ? video.copy : undefined;
   if (mayBeOpen && !(yield* canCloseGops(demuxer, track.stream, mayBeOpen, index.gops, seeksByByte))) {
     return { ...video, track, copy: undefined, copyObstacle: 'keyframes' };
   }
