@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, readdirSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { bundle } from './bundle.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
@@ -15,4 +16,5 @@ for (const project of ['.', 'web/tsconfig.build.json']) {
 for (const name of readdirSync('web').filter((file) => /\.(html|css|svg)$/.test(file))) {
   copyFileSync(`web/${name}`, `dist/web/${name}`);
 }
+await bundle();
 chmodSync('dist/cli/main.js', 0o755);
