@@ -3,6 +3,7 @@ import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../at-most.js';
 import type { Clock } from '../clock.js';
 import type { StoredObject } from './object.js';
 
@@ -34,7 +35,7 @@ export class VerifiedFiles {
 
   constructor(clock: Clock) {
     this.#clock = clock;
-    this.#trusted = new LRUCache({ max: MAX_TRUSTED, ttl: TRUSTED_MS, perf: clock });
+    this.#trusted = new LRUCache({ ...atMost(MAX_TRUSTED), ttl: TRUSTED_MS, perf: clock });
   }
 
   /** Undefined if it fails its checksum. */

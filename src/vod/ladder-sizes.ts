@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../at-most.js';
 import { USUAL_SHARE_OF_PEAK } from '../media/manifest/bandwidth.js';
 import { endTicksOf, segmentSeconds } from '../media/renditions.js';
 import { toSeconds } from '../media/ticks.js';
@@ -11,7 +12,7 @@ const GUESS_BYTES = 1e6;
 /** Estimates what encoding a library's whole ladder in advance would take, from the titles that have been opened. */
 export class LadderSizes {
   readonly #titles = new LRUCache<string, { sourceBytes: number; copiedBytes: number; peakBytes: number }>({
-    max: 10_000,
+    ...atMost(10_000),
   });
   #made = { bytes: USUAL_SHARE_OF_PEAK * GUESS_BYTES, peakBytes: GUESS_BYTES };
 

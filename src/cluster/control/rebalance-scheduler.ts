@@ -1,5 +1,6 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import type { Heat } from '../../policy/mcscp/heat.js';
 import {
@@ -57,7 +58,7 @@ export class RebalanceScheduler {
 
   constructor(deps: RebalanceSchedulerDeps) {
     this.#deps = deps;
-    this.#done = new LRUCache({ max: 10_000, ttl: 2 * LONGEST_PAUSE_MS, perf: deps.clock });
+    this.#done = new LRUCache({ ...atMost(10_000), ttl: 2 * LONGEST_PAUSE_MS, perf: deps.clock });
   }
 
   async run(): Promise<void> {

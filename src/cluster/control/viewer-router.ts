@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
+import { atMost } from '../../at-most.js';
 import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import { rankStores } from '../../policy/mcscp/redirect.js';
 import { hashPath } from '../../policy/model/cache-digest.js';
@@ -50,9 +51,9 @@ export class ViewerRouter {
 
   constructor(deps: ViewerRouterDeps) {
     this.#deps = deps;
-    this.#gathering = new LRUCache({ max: 10_000, ttl: TITLE_REMEMBERED_MS, perf: deps.clock });
+    this.#gathering = new LRUCache({ ...atMost(10_000), ttl: TITLE_REMEMBERED_MS, perf: deps.clock });
     this.#onTheirWay = new LRUCache({
-      max: 10_000,
+      ...atMost(10_000),
       ttl: VIEWER_REMEMBERED_MS,
       noUpdateTTL: true,
       perf: deps.clock,

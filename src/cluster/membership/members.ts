@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
+import { atMost } from '../../at-most.js';
 import { type Clock, nowSeconds } from '../../clock.js';
 import { Demand } from '../../policy/demand/demand.js';
 import { type DemandRow, recordRows } from '../../policy/demand/demand-batch.js';
@@ -78,7 +79,7 @@ export class Members {
   constructor(deps: MembersDeps) {
     const { bus, self, clock } = deps;
     this.#deps = deps;
-    this.#strangers = new LRUCache({ max: 10_000, ttl: 2 * REPORT_EVERY_MS, perf: clock });
+    this.#strangers = new LRUCache({ ...atMost(10_000), ttl: 2 * REPORT_EVERY_MS, perf: clock });
     bus.listen(SUBJECTS.reports, report, (message) => this.#onReport(message));
     bus.listen(SUBJECTS.inventories(self.id), inventory, (message) => this.#onInventory(message));
   }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { z } from 'zod';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import { DemandBatch } from '../../policy/demand/demand-batch.js';
 import type { LinkCost, NamedLink } from '../../policy/model/routes.js';
@@ -60,7 +61,7 @@ export class Parents {
     log: Logger,
     clock: Clock,
   ) {
-    this.children = new LRUCache({ max: 10_000, ttl: 4 * HELLO_EVERY_MS, perf: clock });
+    this.children = new LRUCache({ ...atMost(10_000), ttl: 4 * HELLO_EVERY_MS, perf: clock });
     this.#clock = clock;
     this.#all = urls.map((url) => ({
       url,

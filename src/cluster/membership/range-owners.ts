@@ -2,6 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { StorageType } from '@nats-io/jetstream';
 import type { KV } from '@nats-io/kv';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import { errorCode } from '../../problem.js';
 import { SingleFlight } from '../../single-flight.js';
@@ -36,7 +37,7 @@ export class RangeOwners {
 
   constructor(bus: Bus, self: Identity, members: Members, clock: Clock) {
     this.#clock = clock;
-    this.#known = new LRUCache({ max: 10_000, ttl: REMEMBERED_MS, perf: clock });
+    this.#known = new LRUCache({ ...atMost(10_000), ttl: REMEMBERED_MS, perf: clock });
     this.#bus = bus;
     this.#self = self;
     this.#members = members;

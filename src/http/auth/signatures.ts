@@ -1,5 +1,6 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import { Problem } from '../../problem.js';
 
 const TOKEN = /^(\d{1,12})\.([\w-]{43})$/;
@@ -16,7 +17,7 @@ export function redactTokens(text: string): string {
 export class Signer {
   readonly #keys: readonly string[];
   /** A viewer sends the same token with every segment. */
-  readonly #verified = new LRUCache<string, true>({ max: 10_000 });
+  readonly #verified = new LRUCache<string, true>(atMost(10_000));
 
   /** The first key signs. All of them verify, so that keys can be changed without breaking links. */
   constructor(keys: readonly string[]) {

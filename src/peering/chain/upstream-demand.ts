@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import { type Clock, nowSeconds } from '../../clock.js';
 import type { Demand, SegmentRequest } from '../../policy/demand/demand.js';
 import { type DemandBatch, type DemandRow, requestsOf } from '../../policy/demand/demand-batch.js';
@@ -26,8 +27,8 @@ export class UpstreamDemand {
   /** @param upward Unset at the top. @param watchers This joins them, and tells them of children's demand. */
   constructor(demand: Demand, upward: DemandBatch | undefined, watchers: DemandWatcher[], clock: Clock) {
     this.#clock = clock;
-    this.#unpaired = new LRUCache({ max: MAX_MARKS, ttl: MARK_MS, perf: clock });
-    this.#expected = new LRUCache({ max: MAX_MARKS, ttl: MARK_MS, perf: clock });
+    this.#unpaired = new LRUCache({ ...atMost(MAX_MARKS), ttl: MARK_MS, perf: clock });
+    this.#expected = new LRUCache({ ...atMost(MAX_MARKS), ttl: MARK_MS, perf: clock });
     this.#watchers = watchers;
     watchers.push((request) => this.#note(request, demand.ladders.named(request.ladder), 'asked'));
     this.#demand = demand;

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import type { FileState, OriginFile } from '../../origin/origin.js';
 import type { Source } from '../../origin/source.js';
@@ -35,10 +36,10 @@ export class Blocks {
   /** Whether each had its place then. What the probe read has none, and has to be given it. */
   readonly #beingRead: LRUCache<string, boolean>;
   /** Blocks that have had only one of their fetch and their first use, which between them save nothing. */
-  readonly #unpaired = new LRUCache<string, 'fetched' | 'used'>({ max: MAX_NOTED_BLOCKS });
+  readonly #unpaired = new LRUCache<string, 'fetched' | 'used'>(atMost(MAX_NOTED_BLOCKS));
 
   constructor(store: Store, recentBytes: number, clock: Clock) {
-    this.#beingRead = new LRUCache({ max: MAX_NOTED_BLOCKS, ttl: ONE_USE_MS, perf: clock });
+    this.#beingRead = new LRUCache({ ...atMost(MAX_NOTED_BLOCKS), ttl: ONE_USE_MS, perf: clock });
     this.#store = store;
     this.#recent = new LRUCache({
       maxSize: recentBytes,

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import { segmentCount, segmentRange } from '../../media/renditions.js';
 import type { Use } from '../../policy/eviction.js';
@@ -34,7 +35,7 @@ interface Track {
  */
 export class DemandFilter {
   /** When each bucket is full again. */
-  readonly #fullAtMs = new LRUCache<string, number>({ max: 10_000 });
+  readonly #fullAtMs = new LRUCache<string, number>(atMost(10_000));
   readonly #clock: Clock;
 
   constructor(clock: Clock) {

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import { type Clock, MS_PER_SECOND } from '../../clock.js';
 import { segmentRange, segmentSeconds } from '../../media/renditions.js';
 import type { PlayableRef } from '../fill/object-spec.js';
@@ -70,7 +71,7 @@ type PausedSession = Record<TrackName, PausedTrack>;
 /** Who is watching what. */
 export class Sessions {
   readonly #clock: Clock;
-  readonly #known = new LRUCache<string, Session>({ max: MAX_SESSIONS });
+  readonly #known = new LRUCache<string, Session>(atMost(MAX_SESSIONS));
   readonly #paused: LRUCache<string, PausedSession>;
   /** What each CMCD session asked for last. */
   readonly #latest: LRUCache<string, Session>;
@@ -78,8 +79,8 @@ export class Sessions {
 
   constructor(clock: Clock) {
     this.#clock = clock;
-    this.#paused = new LRUCache({ max: MAX_SESSIONS, ttl: MEMORY_MS, perf: clock });
-    this.#latest = new LRUCache({ max: MAX_SESSIONS, ttl: 2 * SWEEP_MS, perf: clock });
+    this.#paused = new LRUCache({ ...atMost(MAX_SESSIONS), ttl: MEMORY_MS, perf: clock });
+    this.#latest = new LRUCache({ ...atMost(MAX_SESSIONS), ttl: 2 * SWEEP_MS, perf: clock });
   }
 
   /** A session plays one title at a time, so when it turns to another it has left the last. Returns those tracks. */

@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import { isOutage } from '../../origin/remote/retry.js';
 import { SingleFlight } from '../../single-flight.js';
@@ -40,7 +41,7 @@ interface Revalidation<Value> {
  */
 export class Revalidating<Value extends object> {
   readonly #rules: RevalidatingRules<Value>;
-  readonly #known = new LRUCache<string, Known<Value>>({ max: MAX_REMEMBERED_PATHS });
+  readonly #known = new LRUCache<string, Known<Value>>(atMost(MAX_REMEMBERED_PATHS));
   readonly #revalidations = new SingleFlight<Known<Value>, Revalidation<Value>>();
 
   constructor(rules: RevalidatingRules<Value>) {

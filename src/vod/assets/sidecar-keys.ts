@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import { revisionSuffix } from '../../media/revisions.js';
 import type { Sidecar } from '../../media/text/sidecars.js';
 import { isOutage } from '../../origin/remote/retry.js';
@@ -19,7 +20,7 @@ const MAX_CHECKED_BYTES = 512 * 1024;
  */
 export class SidecarKeys {
   readonly #store: Store;
-  readonly #verdicts = new LRUCache<string, Promise<boolean>>({ max: 10_000 });
+  readonly #verdicts = new LRUCache<string, Promise<boolean>>(atMost(10_000));
 
   constructor(store: Store) {
     this.#store = store;

@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import { present } from '../../media/presentation.js';
@@ -46,7 +47,7 @@ export class Titles {
     this.#cache = cache;
     this.#profile = profile;
     this.#refusals = new Refusals(clock);
-    this.#reprobePaused = new LRUCache({ max: 10_000, ttl: REPROBE_PAUSE_MS, perf: clock });
+    this.#reprobePaused = new LRUCache({ ...atMost(10_000), ttl: REPROBE_PAUSE_MS, perf: clock });
   }
 
   /** For a viewer who begins the title. One that an earlier release probed is probed again. */

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import { FileChanged, type FileState, type Origin, type OriginFile } from '../../origin/origin.js';
 import { encodePath } from '../../origin/path.js';
@@ -53,7 +54,7 @@ export class AssetVersions {
 
   constructor(deps: AssetVersionsDeps) {
     this.#deps = deps;
-    this.#rechecked = new LRUCache({ max: 20_000, ttl: RECHECK_MS, perf: deps.clock });
+    this.#rechecked = new LRUCache({ ...atMost(20_000), ttl: RECHECK_MS, perf: deps.clock });
     this.#histories = new Revalidating({
       revalidateMs: deps.revalidateMs,
       clock: deps.clock,

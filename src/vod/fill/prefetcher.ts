@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { derivationSources, segmentCount } from '../../media/renditions.js';
@@ -38,7 +39,7 @@ export class Prefetcher {
     this.#store = store;
     this.#cache = cache;
     this.#windows = new LRUCache({
-      max: MAX_VIEWERS,
+      ...atMost(MAX_VIEWERS),
       ttl: IDLE_MS,
       perf: clock,
       dispose: (window) => this.#release(window),
