@@ -4,7 +4,7 @@ import { open } from 'lmdb';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { board, H264, heavyClip, makeClip, plainClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
-import { get, make, scratch, startWeir } from './support/weir.js';
+import { get, make, ONE_WORKER, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 
@@ -16,7 +16,7 @@ beforeAll(async () => {
 });
 
 async function serve(path, options) {
-  const weir = await startWeir(library, options);
+  const weir = await startWeir(library, { env: ONE_WORKER, ...options });
   onTestFinished(() => weir.stop());
   const stream = await openStream(`${weir.master(path)}?segments=fine`);
   const url = (id, index) => stream.named(id).segments[index].url;
@@ -190,7 +190,7 @@ test('when the index is lost, Weir clears its own files and leaves all others', 
   const foreign = join(own[0], '..', 'notes.txt');
   writeFileSync(foreign, 'not ours');
   rmSync(join(weir.cacheDir, 'index.mdb'));
-  await (await startWeir(library, { cacheDir: weir.cacheDir })).stop();
+  await (await startWeir(library, { cacheDir: weir.cacheDir, env: ONE_WORKER })).stop();
   expect(own.filter(existsSync)).toEqual([]);
   expect(existsSync(foreign)).toBe(true);
 });
@@ -204,7 +204,7 @@ test('a file that is only touched keeps its URLs and its cache', async () => {
 });
 
 test('work runs further ahead of a viewer who keeps watching, up to a bound', async () => {
-  const { url, jobs, idle } = await serve('plain.mp4');
+  const { url, jobs, idle } = await serve('plain.mp4', { args: ['--workers', '2'] });
   const details = [];
   const made = [];
   for (const index of [0, 1, 2, 3]) {

@@ -2,13 +2,13 @@ import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { get, MAIN, scratch, startWeir } from './support/weir.js';
+import { get, MAIN, ONE_WORKER, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 let running;
 
 beforeAll(async () => {
-  running = await startWeir(library);
+  running = await startWeir(library, { env: ONE_WORKER });
 });
 afterAll(() => running.stop());
 
@@ -77,7 +77,7 @@ test.each([
 
 test('a token that the operator set is used and never printed', async () => {
   const config = file('weir.yaml', `origin: ${library}\nadmin-token: 007\n`);
-  const weir = await startWeir(undefined, { args: ['--config', config] });
+  const weir = await startWeir(undefined, { args: ['--config', config], env: ONE_WORKER });
   onTestFinished(() => weir.stop());
   expect(weir.consoleUrl).toBe(`${weir.url}/`);
   expect((await get(`${weir.url}/api/library`, { headers: { authorization: 'Bearer 007' } })).status).toBe(
@@ -86,9 +86,9 @@ test('a token that the operator set is used and never printed', async () => {
 });
 
 test('the token that was made at the first start lasts', async () => {
-  const first = await startWeir(library);
+  const first = await startWeir(library, { env: ONE_WORKER });
   await first.stop();
-  const second = await startWeir(library, { cacheDir: first.cacheDir });
+  const second = await startWeir(library, { cacheDir: first.cacheDir, env: ONE_WORKER });
   await second.stop();
   expect(new URL(second.consoleUrl).hash).toMatch(/^#token=.{32}$/);
   expect(new URL(second.consoleUrl).hash).toBe(new URL(first.consoleUrl).hash);

@@ -224,6 +224,14 @@ test('one of three NATS servers dies unnoticed, and a rolling restart loses no r
     Promise.all([...nodes.map((node) => node.stop('SIGKILL')), ...servers.map((server) => server.stop())]),
   );
   await meshOf(nodes);
+  // Until the controllers are chosen, a node that started later may still take over from the first master.
+  await until(async () => {
+    const views = await Promise.all(nodes.map((node) => node.api('cluster')));
+    return views.every(
+      ({ master, controllers }) =>
+        controllers.length === 3 && master === controllers[0] && master === views[0].master,
+    );
+  });
   const master = await masterOf(nodes);
   let entries = [...nodes];
   const end = arrivals(() => entries);

@@ -7,7 +7,7 @@ import { ObjectFiles } from '../src/store/object-files.js';
 import { steadyClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { mountSmallDisk } from './support/small-disk.js';
-import { get, MAIN, make, scratch, startWeir } from './support/weir.js';
+import { get, MAIN, make, ONE_WORKER, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 
@@ -25,7 +25,7 @@ async function smallDisk() {
 }
 
 async function serve(cacheDir) {
-  const weir = await startWeir(library, { cacheDir, args: ['--memory-size', '0'] });
+  const weir = await startWeir(library, { cacheDir, args: ['--memory-size', '0'], env: ONE_WORKER });
   onTestFinished(() => weir.stop('SIGKILL'));
   return weir;
 }

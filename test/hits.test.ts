@@ -41,17 +41,15 @@ const objectFiles = ({ cacheDir }) =>
 
 test('a plain hit has the headers of one that goes the full way, and counts as much', async () => {
   const weir = await serve({ 'signing-key': 'a-key-that-is-long-enough' });
-  const { url: signed } = await weir.api('sign', { path: 'clip.mp4', seconds: 3 });
-  const folder = new URL(
-    (await get(`${weir.url}/${signed}`)).body.toString().match(/.*source\//)[0],
-    `${weir.url}/${signed}`,
-  );
+  const sign = async (seconds) => (await weir.api('sign', { path: 'clip.mp4', seconds })).url;
+  const master = `${weir.url}/${await sign(900)}`;
+  const folder = new URL((await get(master)).body.toString().match(/.*source\//)[0], master);
   const url = `${folder}3.m4s`;
   await make(url);
   const headersOf = ({ headers }) =>
     [...headers]
       .filter(([name]) => !['date', 'x-request-id', 'server-timing'].includes(name))
-      .map((pair) => pair.join().replace(/max-age=\d/, ''));
+      .map((pair) => pair.join().replace(/max-age=\d{3}/, ''));
   const [plain, full] = [
     await getAs('one', url),
     await get(url, { headers: { 'if-none-match': '"other"' } }),
@@ -63,7 +61,14 @@ test('a plain hit has the headers of one that goes the full way, and counts as m
     await weir.metric('weir_responses_total', { detail: 'memory' }),
   ]).toEqual([4, 4]);
   expect((await get(url.replace(/\/s\/[^/]+/, ''))).status).toBe(403);
-  await expect.poll(async () => (await get(url)).status).toBe(403);
+
+  // A brief token must earn a plain hit before it expires, which on a busy machine can take another try.
+  let brief;
+  await until(async () => {
+    brief = url.replace(/s\/[^/]+(?=\/v\/)/, (await sign(3)).match(/s\/[^/]+/)[0]);
+    return (await get(brief)).detail === 'memory' && (await get(brief)).detail === 'memory';
+  });
+  await expect.poll(async () => (await get(brief)).status).toBe(403);
 });
 
 test('a plain hit ends with a purge, and with its file', async () => {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { open } from 'lmdb';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { POLICY_NAMES } from '../src/policy/policies.js';
-import { makeClip, plainClip, steadyClip } from './support/clips.js';
+import { board, chirp, H264, makeClip, STEREO_AAC, steadyClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { startWebOrigin } from './support/web-origin.js';
 import { get, getAs, make, scratch, startWeir } from './support/weir.js';
@@ -18,7 +18,14 @@ beforeAll(async () => {
     copyFileSync(first, join(library, name));
   }
   await makeClip(library, 'big.mp4', ['-stream_loop', '4', '-i', first, '-c', 'copy']);
-  await plainClip(library, 'long.mp4', { seconds: 60 });
+  await makeClip(
+    library,
+    'long.mp4',
+    board({ size: '64x36', seconds: 60 }),
+    chirp({ seconds: 60 }),
+    H264,
+    STEREO_AAC,
+  );
   origin = await startWebOrigin(library);
 });
 afterAll(() => origin.stop());

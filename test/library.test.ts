@@ -7,7 +7,7 @@ import { plainClip } from './support/clips.js';
 import { startNode } from './support/cluster.js';
 import { openStream } from './support/hls.js';
 import { startWebOrigin } from './support/web-origin.js';
-import { AS_NOBODY, encodePath, get, MAIN, make, scratch, startWeir } from './support/weir.js';
+import { AS_NOBODY, encodePath, get, MAIN, make, ONE_WORKER, scratch, startWeir } from './support/weir.js';
 
 let clip;
 beforeAll(async () => {
@@ -26,6 +26,7 @@ function folderWith(...paths) {
 async function serve(origin, args = [], options = {}) {
   const weir = await startWeir(origin, {
     args: ['--admin-token', 'a-token-of-some-length', ...args],
+    env: ONE_WORKER,
     ...options,
   });
   onTestFinished(() => weir.stop());

@@ -11,6 +11,9 @@ export const MAIN = join(ROOT, 'dist/cli/main.js');
 /** Runs a command as a user with no passwd entry and none of root's rights, who still owns the test's files. */
 export const AS_NOBODY = ['unshare', '--user', '--map-user=54321'];
 
+/** An `env` for a test that needs no second worker, which would take a fifth of the CPU of a start. */
+export const ONE_WORKER = { WEIR_WORKERS: '1' };
+
 export function scratch() {
   return mkdtempSync(join(tmpdir(), 'weir-'));
 }
@@ -82,6 +85,9 @@ export async function startWeir(
     },
     /** @returns {Promise<number | null>} */
     async stop(signal = 'SIGTERM') {
+      if (signal === 'SIGKILL' && child.exitCode === null && child.signalCode === null) {
+        resumeChildren(child.pid);
+      }
       child.kill(signal);
       const [code] = await exited;
       const unhandled = /^.*A failure went unhandled.*$/m.exec(output.stderr);
@@ -111,6 +117,17 @@ export function childrenOf(pid, pattern = /./) {
   return processTable()
     .filter(({ parent, command }) => parent === pid && pattern.test(command))
     .map((row) => row.pid);
+}
+
+/** A process that a test has stopped would not notice the death of its server, and would stay for ever. */
+function resumeChildren(parent) {
+  for (const pid of childrenOf(parent)) {
+    try {
+      process.kill(pid, 'SIGCONT');
+    } catch {
+      // It has just ended.
+    }
+  }
 }
 
 export function isAlive(pid) {
