@@ -100,7 +100,13 @@ describe('open GOPs are copied with no frame encoded', () => {
     [
       'in band.ts',
       'hvc1',
-      () => makeClip(library, 'in band.ts', board(SMALL), x265(':keyint=50:min-keyint=50:repeat-headers=1:aud=1:temporal-layers=1')),
+      () =>
+        makeClip(
+          library,
+          'in band.ts',
+          board(SMALL),
+          x265(':keyint=50:min-keyint=50:repeat-headers=1:aud=1:temporal-layers=1'),
+        ),
     ],
     ['h264.mkv', 'avc1', () => makeClip(library, 'h264.mkv', board(SMALL), OPEN_H264)],
     ['h264.ts', 'avc1', () => makeClip(library, 'h264.ts', board(SMALL), OPEN_H264, '-bf', '2')],
