@@ -202,6 +202,8 @@ export interface VideoTrack extends Revised {
   interlacing?: Interlacing | undefined;
   /** Of an old x264 whose bugs the decoder has to imitate. Only the stream's first packet names it. */
   x264Build?: number | undefined;
+  /** Of AV1 whose sequence header is only in the container. */
+  isHeaderOutOfBand?: boolean | undefined;
 }
 
 export interface TrackLabels {

@@ -1,4 +1,5 @@
 import { joinUnits, NAL, splitUnits } from './avc.js';
+import { buildObu, OBU } from './obu.js';
 
 /**
  * Closed captions as video carries them (ATSC A/53). `cc_data` is a run of triplets: a byte of flags,
@@ -16,6 +17,7 @@ const MARKER_BITS = 0xf8;
 const VALID_BIT = 0x04;
 const PROCESS_CC_DATA_BIT = 0x40;
 const SEI_REGISTERED_USER_DATA = 4;
+const METADATA_ITU_T_T35 = 4;
 /** ITU-T T.35: the United States, then ATSC. */
 const PROVIDER = [0xb5, 0x00, 0x31];
 /** Resume caption loading, the three roll-ups, resume direct captioning, and end of caption. */
@@ -52,17 +54,30 @@ export function captionChannelsIn(ccData: Buffer): number[] {
   });
 }
 
-/** The H.264 SEI units that carry some `cc_data`, less the triplets that only fill it up. */
+/** The H.264 SEI units that carry some `cc_data`. */
 export function captionUnits(ccData: Buffer): Buffer[] {
+  return captionMessages(ccData).map((message) =>
+    Buffer.from([NAL.sei, SEI_REGISTERED_USER_DATA, message.length, ...message, 0x80]),
+  );
+}
+
+/** The AV1 metadata units that carry some `cc_data`. */
+export function captionObus(ccData: Buffer): Buffer[] {
+  return captionMessages(ccData).map((message) =>
+    buildObu(OBU.metadata, Buffer.from([METADATA_ITU_T_T35, ...message, 0x80])),
+  );
+}
+
+/** Less the triplets that only fill it up. */
+function captionMessages(ccData: Buffer): number[][] {
   const triplets = validTriplets(ccData);
-  const units: Buffer[] = [];
+  const messages: number[][] = [];
   while (triplets.length > 0) {
     const some = triplets.splice(0, MAX_TRIPLETS_PER_MESSAGE);
     const bytes = some.flatMap(([flags = 0, ...pair]) => [MARKER_BITS | flags, ...pair]);
-    const payload = [...PROVIDER, ...MARKER, PROCESS_CC_DATA_BIT | some.length, 0xff, ...bytes, 0xff];
-    units.push(Buffer.from([NAL.sei, SEI_REGISTERED_USER_DATA, payload.length, ...payload, 0x80]));
+    messages.push([...PROVIDER, ...MARKER, PROCESS_CC_DATA_BIT | some.length, 0xff, ...bytes, 0xff]);
   }
-  return units;
+  return messages;
 }
 
 function validTriplets(ccData: Buffer): Buffer[] {

@@ -32,8 +32,8 @@ export interface VideoCopyRules {
   /** Whether players show such frames as they are meant. */
   acceptsFrames(frames: { pixelFormat: string; hdr: boolean }): boolean;
   inspect(extradata: Buffer): StreamInspector;
-  /** Gives the function that turns a source's packet into an MP4 sample, for an init segment with `config`. */
-  repackager(extradata: Buffer, config: Buffer): (packet: Buffer) => RepackagedSample;
+  /** Gives the function that turns a source's packet into an MP4 sample, for an init segment with `config` and `size`. */
+  repackager(extradata: Buffer, config: Buffer, size: Size): (packet: Buffer) => RepackagedSample;
   /**
    * Rewrites samples that begin with an open GOP so that they decode alone, less that GOP's leading frames.
    * It gives undefined if it cannot. Unset for a codec whose GOPs are all closed.
@@ -60,6 +60,8 @@ export interface StreamInspector {
 /** What a stream's first frames decode to. */
 export interface DecodedFormat extends Size, FrameFormat {
   framesPerSecond: number;
+  /** Its chroma samples are said to lie between two rows, in line with the left column. */
+  isChromaLeft: boolean;
 }
 
 export interface CopyableStream {

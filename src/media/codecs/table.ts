@@ -1,19 +1,26 @@
 import { STEREO_AAC } from './aac.js';
+import { AV1 } from './av1.js';
 import type { AudioCodec, AudioStreamParameters, VideoCodec } from './codec.js';
 import { H264 } from './h264.js';
 import { HEVC } from './hevc.js';
+import { VP9 } from './vp9.js';
 
 /**
  * The codecs that Weir serves. Add a name here, and the type checker asks for the rest: its entry
  * below, its encoder in `worker/codecs.ts`, and its place in `stored-title.ts`.
  */
-export const VIDEO_CODEC_NAMES = ['h264', 'hevc'] as const;
+export const VIDEO_CODEC_NAMES = ['h264', 'hevc', 'av1', 'vp9'] as const;
 const AUDIO_CODEC_NAMES = ['aac'] as const;
 
 export type VideoCodecName = (typeof VIDEO_CODEC_NAMES)[number];
 export type AudioCodecName = (typeof AUDIO_CODEC_NAMES)[number];
 
-export const VIDEO_CODECS: Record<VideoCodecName, VideoCodec> = { h264: H264, hevc: HEVC };
+export const VIDEO_CODECS: Record<VideoCodecName, VideoCodec> = {
+  h264: H264,
+  hevc: HEVC,
+  av1: AV1,
+  vp9: VP9,
+};
 export const AUDIO_CODECS: Record<AudioCodecName, AudioCodec> = { aac: STEREO_AAC };
 
 /** Each gets a ladder of encoded rungs. A codec that is not listed is only copied. */

@@ -160,5 +160,7 @@ export function workerEnvironment(): NodeJS.ProcessEnv {
     MALLOC_MMAP_THRESHOLD_: String(32 * 2 ** 20),
     MALLOC_TRIM_THRESHOLD_: String(128 * 2 ** 20),
     MALLOC_ARENA_MAX: '2',
+    // Errors only. SVT-AV1's banner would crowd out what a dying worker says.
+    SVT_LOG: '1',
   };
 }

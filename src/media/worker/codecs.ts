@@ -1,9 +1,17 @@
-import { AV_CODEC_ID_H264, AV_CODEC_ID_HEVC, type AVCodecID } from 'node-av/constants';
+import {
+  AV_CODEC_ID_AV1,
+  AV_CODEC_ID_H264,
+  AV_CODEC_ID_HEVC,
+  AV_CODEC_ID_VP9,
+  type AVCodecID,
+} from 'node-av/constants';
 import type { AudioCodecName, VideoCodecName } from '../codecs/table.js';
 import { STEREO_AAC_ENCODER } from './audio/aac-encoder.js';
 import type { AudioEncoder, EncoderSource, EncoderTarget, VideoEncoder } from './encoder.js';
+import { Av1Encoder } from './video/av1-encoder.js';
 import { H264Encoder } from './video/h264-encoder.js';
 import { HevcEncoder } from './video/hevc-encoder.js';
+import { Vp9Encoder } from './video/vp9-encoder.js';
 
 /**
  * The half of the codec table that needs libav. A codec that is only copied has an encoder too,
@@ -27,6 +35,14 @@ export const LIBAV_VIDEO_CODECS: Record<VideoCodecName, LibavVideoCodec> = {
     codecId: AV_CODEC_ID_HEVC,
     declaresStandIns: true,
     openEncoder: (target, video, threads) => new HevcEncoder(target, video, threads),
+  },
+  av1: {
+    codecId: AV_CODEC_ID_AV1,
+    openEncoder: (target, video, threads) => new Av1Encoder(target, video, threads),
+  },
+  vp9: {
+    codecId: AV_CODEC_ID_VP9,
+    openEncoder: (target, video, threads) => new Vp9Encoder(target, video, threads),
   },
 };
 

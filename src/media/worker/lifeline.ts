@@ -1,4 +1,5 @@
 import { readSync } from 'node:fs';
+import { workerData } from 'node:worker_threads';
 import { errorCode } from '../../problem.js';
 
 /**
@@ -14,6 +15,9 @@ function serverIsThere(): boolean {
   }
 }
 
+const loaded: Int32Array = workerData;
+Atomics.store(loaded, 0, 1);
+Atomics.notify(loaded, 0);
 while (serverIsThere()) {
   // The read itself does the waiting.
 }

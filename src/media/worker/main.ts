@@ -11,6 +11,7 @@ import { makeSegment } from './segment.js';
 import { convertSidecar } from './sidecar.js';
 import { SourceSocket } from './source-socket.js';
 import type { JobContext, Steps } from './steps.js';
+import { lifelineLoaded } from './without-root.js';
 
 /** A worker process. It runs the most urgent of its jobs, a slice at a time. */
 
@@ -113,7 +114,7 @@ function advance(task: Task, work: () => Ending | undefined): void {
   }
 }
 
-new Worker(new URL('./lifeline.js', import.meta.url));
+new Worker(new URL('./lifeline.js', import.meta.url), { workerData: lifelineLoaded });
 Log.setLevel(AV_LOG_QUIET);
 // Ctrl-C and service managers signal the whole group. The server decides when its workers stop.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {

@@ -119,21 +119,25 @@ export interface EncodedPacket {
 
 /** Sends one frame, or null to drain, and returns the packets that are ready. */
 export function encode(encoder: CodecContext, frame: Frame | null): EncodedPacket[] {
+  return [...encodeStepwise(encoder, frame)];
+}
+
+/** As `encode`, but waits for each packet only when it is asked for. */
+export function* encodeStepwise(encoder: CodecContext, frame: Frame | null): Iterable<EncodedPacket> {
   check(encoder.sendFrameSync(frame), 'encode a frame');
-  const packets: EncodedPacket[] = [];
   const packet = newPacket();
   try {
     for (;;) {
       const code = encoder.receivePacketSync(packet);
       if (hasNoMore(code)) {
-        return packets;
+        return;
       }
       check(code, 'encode a frame');
-      packets.push({
+      yield {
         data: packet.data ?? Buffer.alloc(0),
         time: Number(packet.pts),
         isKey: packet.isKeyframe,
-      });
+      };
     }
   } finally {
     packet.free();

@@ -1,4 +1,4 @@
-import { AV_FRAME_FLAG_INTERLACED } from 'node-av/constants';
+import { AV_FRAME_FLAG_INTERLACED, AVCHROMA_LOC_LEFT } from 'node-av/constants';
 import type { Frame, Stream } from 'node-av/lib';
 import type { CopyableStream, StreamInspector } from '../../codecs/codec.js';
 import { findVideoCopyCodec, VIDEO_CODECS, type VideoCodecName } from '../../codecs/table.js';
@@ -72,7 +72,8 @@ export class CopyCheck {
     }
     const { codec, inspector } = this.#rules;
     const framesPerSecond = TICKS_PER_SECOND / track.frameTicks;
-    const stream = inspector.finish({ ...track.coded, ...picture.format, framesPerSecond });
+    const isChromaLeft = this.#stream.codecpar.chromaLocation === AVCHROMA_LOC_LEFT;
+    const stream = inspector.finish({ ...track.coded, ...picture.format, framesPerSecond, isChromaLeft });
     if (!stream) {
       return { copyObstacle: 'format' };
     }

@@ -19,7 +19,8 @@ export function* canCloseGops(
 ): Steps<boolean> {
   const { copy } = VIDEO_CODECS[codec];
   demuxer.select([stream]);
-  const repackage = copy.repackager(demuxer.stream(stream).codecpar.extradata ?? Buffer.alloc(0), config);
+  const { codecpar } = demuxer.stream(stream);
+  const repackage = copy.repackager(codecpar.extradata ?? Buffer.alloc(0), config, codecpar);
   for (const gop of [gops.length >> 1, 1].flatMap((place) => gops[place] ?? [])) {
     let read = yield* readKeyframe(demuxer, stream, gop, seeksByByte);
     const keyTicks = read?.ticks ?? -Infinity;

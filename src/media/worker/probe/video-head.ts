@@ -11,6 +11,7 @@ import type { SourcePacket } from '../libav/demuxer.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
 import { carriesWebmAlpha, hasStraightAlpha } from '../video/alpha.js';
 import { type Appearance, readAppearance } from '../video/appearance.js';
+import { supplySequenceHeader } from '../video/av1-header.js';
 import { CaptionFinder } from './caption-finder.js';
 import { type CopyCandidate, CopyCheck } from './copy-check.js';
 import { fieldOrderOf, isField, wovenAppearance } from './interlacing.js';
@@ -52,6 +53,7 @@ export class VideoHead {
   #statesScan: boolean;
   #hasFields = false;
   #hasAlpha = false;
+  #isHeaderOutOfBand = false;
 
   constructor(stream: Stream, containerColour: ColourSignal | undefined) {
     const { codecpar } = stream;
@@ -88,6 +90,7 @@ export class VideoHead {
     this.#captions.addPacket(read.packet);
     if (!this.#firstFrame) {
       this.#readAvcMessages(read);
+      this.#isHeaderOutOfBand ||= this.#codec === 'av1' && supplySequenceHeader(read.packet, read.parameters);
       this.#look(decode(this.#decoder, read.packet).frames);
     }
   }
@@ -105,6 +108,7 @@ export class VideoHead {
       codec: this.#codec,
       ...this.#firstFrame.appearance,
       hasAlpha: this.#hasAlpha || undefined,
+      isHeaderOutOfBand: this.#isHeaderOutOfBand || undefined,
       frameTicks: usualFrameTicks(this.#times),
       isStill: this.#packets <= MAX_STILL_FRAMES,
       reorderDepth: Math.max(codecpar.videoDelay, this.#decoder.hasBFrames),

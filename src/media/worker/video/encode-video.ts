@@ -69,7 +69,11 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
   try {
     const { endTicks, concealed } = yield* showFrames(job, reader, sink);
     encodeOnShow();
-    fragments.finish(encoder.push(null), endTicks);
+    for (const packet of encoder.drain?.() ?? []) {
+      fragments.add([packet]);
+      yield;
+    }
+    fragments.finish(encoder.drain ? [] : encoder.push(null), endTicks);
     return { kind: 'segment', making: job.derivedFrom ? 'derived' : 'transcode', concealed };
   } finally {
     onShow?.frame.free();

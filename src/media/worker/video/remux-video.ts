@@ -29,7 +29,7 @@ export class RemuxReader implements Reader {
     const config = Buffer.from(rung.config, 'base64');
     this.readerKey = readerKey;
     this.#feed = feed;
-    this.#repackage = copy.repackager(feed.extradata, config);
+    this.#repackage = copy.repackager(feed.extradata, config, rung);
     // Lower rungs are derived from a core copy, and would take a repeated keyframe for a frame of its own.
     this.#closer = isExtra(rung)
       ? {

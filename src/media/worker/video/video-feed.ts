@@ -11,6 +11,7 @@ import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import { Demuxer } from '../libav/demuxer.js';
 import { newPacket, openDecoder } from '../libav/libav.js';
 import { alphaDecoderFor } from './alpha.js';
+import { supplySequenceHeader } from './av1-header.js';
 
 export interface VideoPacket {
   packet: Packet;
@@ -89,7 +90,11 @@ export class SourceFeed implements VideoFeed {
   }
 
   read() {
-    return this.#demuxer.read();
+    const read = this.#demuxer.read();
+    if (read && this.#video.isHeaderOutOfBand) {
+      supplySequenceHeader(read.packet, read.parameters);
+    }
+    return read;
   }
 
   close(): void {
