@@ -33,28 +33,27 @@ export type FromWorker =
   | { type: 'ended'; id: number; ending: Ending; cpuSeconds: number; leakedBytes: number };
 
 /**
- * libav reads synchronously, so a worker asks for source bytes over a socket of their own and
- * blocks on the answer: a signed 32-bit length, negative on failure, then the bytes.
+ * A worker says everything in frames over this socket, so that it arrives in order. libav reads synchronously, so
+ * the worker blocks on the answer to a read: a signed 32-bit length, negative on failure, then the bytes.
  */
 export const SOURCE_SOCKET_FD = 3;
-export const READ_REQUEST_BYTES = 16;
-export const MAX_READ_BYTES = 4 * 2 ** 20;
+export const MAX_READ_BYTES = 2 * 2 ** 20;
+
+/** The tags of a worker's frames. */
+export const FRAME = {
+  /** A serialised `WorkerMessage`. */
+  message: 0,
+  /** The bytes of the fragment that the message before announced. */
+  fragment: 1,
+} as const;
 
 export interface ReadRequest {
+  type: 'read';
   id: number;
   offset: number;
   length: number;
 }
 
-export function encodeReadRequest({ id, offset, length }: ReadRequest): Buffer {
-  const bytes = Buffer.alloc(READ_REQUEST_BYTES);
-  bytes.writeUInt32BE(id, 0);
-  bytes.writeUInt32BE(length, 4);
-  bytes.writeDoubleBE(offset, 8);
-  return bytes;
-}
-
-export function decodeReadRequest(bytes: Buffer): ReadRequest {
-  const length = Math.min(bytes.readUInt32BE(4), MAX_READ_BYTES);
-  return { id: bytes.readUInt32BE(0), length, offset: bytes.readDoubleBE(8) };
-}
+/** A fragment's bytes are not serialised, but follow in a frame of their own. */
+export type WorkerMessage =
+  Exclude<FromWorker, { type: 'fragment' }> | { type: 'fragment'; id: number } | ReadRequest;

@@ -56,12 +56,13 @@ export class Source {
     return this.#origin.isStalled?.(this.path) ?? false;
   }
 
-  read(offset: number, length: number): Promise<Buffer> {
+  /** May use `scratch` for the bytes. */
+  read(offset: number, length: number, scratch?: Buffer): Promise<Buffer> {
     return whileChanging(async (isRetry) => {
       if (isRetry) {
         await this.#reattach();
       }
-      return this.#file.read(offset, length);
+      return this.#file.readUsing?.(offset, length, scratch) ?? this.#file.read(offset, length);
     });
   }
 

@@ -194,7 +194,7 @@ export class WorkerPool {
     const worker = new WorkerProcess(
       {
         onMessage: (message) => this.#onMessage(slot, message),
-        onRead: (request) => this.#onRead(slot, request),
+        onRead: (request, scratch) => this.#onRead(slot, request, scratch),
         onDeath: (death) => this.#onDeath(slot, death),
       },
       STALL_MS,
@@ -263,9 +263,9 @@ export class WorkerPool {
     });
   }
 
-  async #onRead(slot: Slot, { id, offset, length }: ReadRequest): Promise<Buffer | undefined> {
+  async #onRead(slot: Slot, request: ReadRequest, scratch: Buffer): Promise<Buffer | undefined> {
     const isWorkerWanted = () => slot.tasks.length > 1 || this.#queue.tasks.some((other) => !other.isStalled);
-    return slot.tasks.find((task) => task.id === id)?.read(offset, length, isWorkerWanted);
+    return slot.tasks.find(({ id }) => id === request.id)?.read(request, scratch, isWorkerWanted);
   }
 
   #onDeath(slot: Slot, death: Death): void {

@@ -1,5 +1,5 @@
 import type { Job, Outcome } from '../job.js';
-import type { Priority } from '../protocol.js';
+import type { Priority, ReadRequest } from '../protocol.js';
 import type { JobOwner } from './queue.js';
 
 /** What the pool is given to run, and what it gives back. */
@@ -8,8 +8,8 @@ export interface Submission {
   job: Job;
   priority: Priority;
   owner?: JobOwner | undefined;
-  /** Gives exactly the bytes asked for. Its failure becomes the job's. */
-  read(offset: number, length: number): Promise<Buffer>;
+  /** Gives exactly the bytes asked for, and may use `scratch` for them. Its failure becomes the job's. */
+  read(offset: number, length: number, scratch: Buffer): Promise<Buffer>;
   /** Whether the source's disk has stopped answering. The job then keeps no worker from another. */
   isStalled?(): boolean;
   /** Called each time that a worker takes it. After the first, it sends its fragments from the start again. */
@@ -78,13 +78,17 @@ export class Task {
    * For its worker, which can do nothing else meanwhile. Undefined if the read fails or is given up.
    * @param isWorkerWanted Whether another job is waiting for that worker.
    */
-  async read(offset: number, length: number, isWorkerWanted: () => boolean): Promise<Buffer | undefined> {
+  async read(
+    { offset, length }: ReadRequest,
+    scratch: Buffer,
+    isWorkerWanted: () => boolean,
+  ): Promise<Buffer | undefined> {
     let watch: NodeJS.Timeout | undefined;
     try {
       const bytes = await new Promise<Buffer>((resolve, reject) => {
         const reading = this.yieldedFor
           ? Promise.reject(new Cancelled())
-          : this.submission.read(offset, length);
+          : this.submission.read(offset, length, scratch);
         reading.then(resolve, reject);
         this.abandonRead = reject;
         watch = setInterval(() => {

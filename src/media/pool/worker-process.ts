@@ -1,13 +1,16 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { Socket } from 'node:net';
 import { getPriority, setPriority } from 'node:os';
+import { deserialize } from 'node:v8';
+import { receiveFrames } from '../../frames.js';
 import {
-  decodeReadRequest,
+  FRAME,
   type FromWorker,
-  READ_REQUEST_BYTES,
+  MAX_READ_BYTES,
   type ReadRequest,
   SOURCE_SOCKET_FD,
   type ToWorker,
+  type WorkerMessage,
 } from '../protocol.js';
 
 const ENTRY = new URL('../worker/main.js', import.meta.url);
@@ -26,8 +29,8 @@ export interface Death {
 
 export interface WorkerListener {
   onMessage(message: FromWorker): void;
-  /** Resolves to undefined if the read fails. */
-  onRead(request: ReadRequest): Promise<Buffer | undefined>;
+  /** Resolves to undefined if the read fails. May use `scratch` for the bytes. */
+  onRead(request: ReadRequest, scratch: Buffer): Promise<Buffer | undefined>;
   onDeath(death: Death): void;
 }
 
@@ -37,13 +40,17 @@ export class WorkerProcess {
   /** Resolves once libav has loaded. Never rejects: race it with `exited`. */
   readonly ready: Promise<void>;
   readonly #child: ChildProcess;
+  readonly #listener: WorkerListener;
   readonly #stallMs: number;
+  /** Serves every read, since the worker has taken one answer before it asks again. */
+  #scratch = Buffer.allocUnsafeSlow(MAX_READ_BYTES);
   #stallTimer: NodeJS.Timeout | undefined;
   #working = false;
   #waitingForSource = false;
   #hung = false;
 
   constructor(listener: WorkerListener, stallMs: number) {
+    this.#listener = listener;
     this.#stallMs = stallMs;
     this.#child = fork(ENTRY, {
       // Standard input is the lifeline, and descriptor 3 the source socket.
@@ -57,11 +64,11 @@ export class WorkerProcess {
     this.#child.stderr?.on('data', (chunk) => {
       stderr = `${stderr}${chunk}`.slice(-KEPT_STDERR_CHARACTERS);
     });
-    this.#child.on('message', (message: FromWorker) => {
-      this.#restartWatch();
-      listener.onMessage(message);
-    });
-    this.ready = new Promise((resolve) => this.#child.once('message', () => resolve()));
+    const socket = this.#child.stdio?.[SOURCE_SOCKET_FD];
+    this.ready = new Promise((resolve) => socket?.once('data', () => resolve()));
+    if (socket instanceof Socket) {
+      this.#listen(socket);
+    }
     this.exited = new Promise((resolve) => {
       const die = (cause: string) => resolve({ hung: this.#hung, cause, stderr });
       this.#child.once('close', (code, signal) => die(signal ?? `exit code ${code}`));
@@ -72,10 +79,6 @@ export class WorkerProcess {
       this.setWorking(false);
       listener.onDeath(death);
     });
-    const socket = this.#child.stdio?.[SOURCE_SOCKET_FD];
-    if (socket instanceof Socket) {
-      void this.#serveReads(socket, listener).catch(() => this.kill());
-    }
   }
 
   get pid(): number | undefined {
@@ -111,26 +114,46 @@ export class WorkerProcess {
     }
   }
 
-  async #serveReads(socket: Socket, listener: WorkerListener): Promise<void> {
-    let pending = Buffer.alloc(0);
-    for await (const chunk of socket) {
-      pending = Buffer.concat([pending, chunk]);
-      // The worker blocks on each answer, so there is never a second request behind this one.
-      if (pending.length >= READ_REQUEST_BYTES) {
-        this.#waitingForSource = true;
-        this.#restartWatch();
-        const bytes = await listener.onRead(decodeReadRequest(pending));
-        pending = Buffer.alloc(0);
-        this.#waitingForSource = false;
-        this.#restartWatch();
-        const header = Buffer.alloc(4);
-        header.writeInt32BE(bytes?.length ?? -1);
-        socket.cork();
-        socket.write(header);
-        socket.write(bytes ?? Buffer.alloc(0));
-        socket.uncork();
+  #listen(socket: Socket): void {
+    let fragmentOf = 0;
+    const onFrame = (tag: number, bytes: Buffer) => {
+      if (tag === FRAME.fragment) {
+        this.#listener.onMessage({ type: 'fragment', id: fragmentOf, bytes });
+        return;
       }
+      const message: WorkerMessage = deserialize(bytes);
+      this.#restartWatch();
+      if (message.type === 'fragment') {
+        fragmentOf = message.id;
+      } else if (message.type === 'read') {
+        this.#serveRead(socket, message).catch(() => this.kill());
+      } else {
+        this.#listener.onMessage(message);
+      }
+    };
+    receiveFrames(socket, { onFrame });
+    socket.on('error', () => this.kill());
+  }
+
+  async #serveRead(socket: Socket, request: ReadRequest): Promise<void> {
+    if (this.#waitingForSource || request.length > MAX_READ_BYTES) {
+      throw new RangeError('A worker may ask for one bounded read at a time');
     }
+    this.#waitingForSource = true;
+    this.#restartWatch();
+    const bytes = await this.#listener.onRead(request, this.#scratch);
+    this.#waitingForSource = false;
+    this.#restartWatch();
+    if (!bytes) {
+      // A read that was given up may yet write to the old one.
+      this.#scratch = Buffer.allocUnsafeSlow(MAX_READ_BYTES);
+    }
+    const header = Buffer.alloc(4);
+    header.writeInt32BE(bytes?.length ?? -1);
+    socket.cork();
+    socket.write(header);
+    socket.write(bytes ?? Buffer.alloc(0));
+    socket.uncork();
   }
 }
 

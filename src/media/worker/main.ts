@@ -3,7 +3,7 @@ import { AV_LOG_QUIET } from 'node-av/constants';
 import { Log } from 'node-av/lib';
 import { errorMessage, Problem } from '../../problem.js';
 import type { Job, Outcome } from '../job.js';
-import type { Ending, FromWorker, Priority, ToWorker } from '../protocol.js';
+import type { Ending, Priority, ToWorker } from '../protocol.js';
 import { Input } from './libav/input.js';
 import { probe } from './probe/probe.js';
 import { Readers } from './readers.js';
@@ -27,13 +27,9 @@ interface Task {
 
 const tasks = new Map<number, Task>();
 const socket = new SourceSocket();
-const readers = new Readers((cursors) => send({ type: 'cursors', cursors }));
+const readers = new Readers((cursors) => socket.send({ type: 'cursors', cursors }));
 let scheduled = false;
 let heartbeatAt = 0;
-
-function send(message: FromWorker): void {
-  process.send?.(message);
-}
 
 function startJob(job: Job, context: JobContext): Steps<Outcome> {
   if (job.kind === 'sidecar') {
@@ -50,8 +46,8 @@ function receive(message: ToWorker): void {
   if (message.type === 'run') {
     const steps = startJob(message.job, {
       threads: message.threads,
-      sendFragment: (bytes) => send({ type: 'fragment', id, bytes }),
-      reportScan: () => send({ type: 'scanning', id }),
+      sendFragment: (bytes) => socket.send({ type: 'fragment', id, bytes }),
+      reportScan: () => socket.send({ type: 'scanning', id }),
     });
     tasks.set(id, { id, priority: message.priority, steps, cpuSeconds: 0 });
     schedule();
@@ -87,7 +83,7 @@ function runSlice(): void {
   }
   if (performance.now() - heartbeatAt > HEARTBEAT_MS) {
     heartbeatAt = performance.now();
-    send({ type: 'alive' });
+    socket.send({ type: 'alive' });
   }
   schedule();
 }
@@ -110,7 +106,13 @@ function advance(task: Task, work: () => Ending | undefined): void {
   task.cpuSeconds += (user + system) / 1e6;
   if (ending) {
     tasks.delete(task.id);
-    send({ type: 'ended', id: task.id, ending, cpuSeconds: task.cpuSeconds, leakedBytes: Input.leakedBytes });
+    socket.send({
+      type: 'ended',
+      id: task.id,
+      ending,
+      cpuSeconds: task.cpuSeconds,
+      leakedBytes: Input.leakedBytes,
+    });
   }
 }
 
@@ -121,4 +123,4 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
   process.on(signal, () => {});
 }
 process.on('message', receive);
-send({ type: 'alive' });
+socket.send({ type: 'alive' });

@@ -1,11 +1,23 @@
 import { readSync, writeSync } from 'node:fs';
+import { serialize } from 'node:v8';
+import { frameHeader } from '../../frames.js';
 import { errorCode, Problem } from '../../problem.js';
 import type { SourceBytes } from '../index/bytes.js';
-import { encodeReadRequest, MAX_READ_BYTES, SOURCE_SOCKET_FD } from '../protocol.js';
+import { FRAME, type FromWorker, MAX_READ_BYTES, SOURCE_SOCKET_FD, type WorkerMessage } from '../protocol.js';
 
-/** The worker's only way to a source: it asks the server, in the name of the job that is running. */
+/** The worker's only way to a source: it asks the server, in the name of the job that is running. Results go back the same way. */
 export class SourceSocket {
   jobId = 0;
+
+  send(message: FromWorker): void {
+    if (message.type === 'fragment') {
+      const { type, id, bytes } = message;
+      write(Buffer.concat([frameOf({ type, id }), frameHeader(FRAME.fragment, bytes.length)]));
+      write(bytes);
+    } else {
+      write(frameOf(message));
+    }
+  }
 
   bytesOf(sizeBytes: number): SourceBytes {
     return {
@@ -23,7 +35,7 @@ export class SourceSocket {
   }
 
   #fill(into: Buffer, offset: number): void {
-    writeSync(SOURCE_SOCKET_FD, encodeReadRequest({ id: this.jobId, offset, length: into.length }));
+    write(frameOf({ type: 'read', id: this.jobId, offset, length: into.length }));
     if (receive(Buffer.allocUnsafe(4)).readInt32BE(0) < 0) {
       // The server knows why, and reports that in place of this.
       throw new Problem('origin-failed', 'The source could not be read.');
@@ -32,20 +44,33 @@ export class SourceSocket {
   }
 }
 
+function frameOf(message: WorkerMessage): Buffer {
+  const bytes = serialize(message);
+  return Buffer.concat([frameHeader(FRAME.message, bytes.length), bytes]);
+}
+
+function write(bytes: Buffer): void {
+  transfer(bytes, (done) => writeSync(SOURCE_SOCKET_FD, bytes, done));
+}
+
 function receive(into: Buffer): Buffer {
-  let filled = 0;
-  while (filled < into.length) {
+  transfer(into, (done) => readSync(SOURCE_SOCKET_FD, into, done, into.length - done, null));
+  return into;
+}
+
+/** @param move Reads or writes some of the rest, and returns how much. */
+function transfer({ length }: Buffer, move: (done: number) => number): void {
+  for (let done = 0; done < length; ) {
     try {
-      const count = readSync(SOURCE_SOCKET_FD, into, filled, into.length - filled, null);
+      const count = move(done);
       if (count === 0) {
         throw new Error('The server closed the source socket');
       }
-      filled += count;
+      done += count;
     } catch (error) {
       if (errorCode(error) !== 'EINTR') {
         throw error;
       }
     }
   }
-  return into;
 }

@@ -59,15 +59,16 @@ export class FolderOrigin implements Origin {
 
   async stat(path: string): Promise<OriginFile> {
     const stats = await this.#tracked(path, this.#reader.call('stat', path));
-    const read = async (offset: number, length: number) => {
-      const bytes = await this.#tracked(path, this.#reader.call('read', stats, offset, length));
+    const read = async (offset: number, length: number, scratch?: Buffer) => {
+      const bytes = await this.#tracked(path, this.#reader.read(stats, offset, length, scratch));
       if (!bytes) {
         throw new FileChanged();
       }
       await this.limiter.carry(bytes.length);
       return bytes;
     };
-    return { sizeBytes: stats.sizeBytes, modifiedMs: stats.modifiedMs, validator: stats.validator, read };
+    const { sizeBytes, modifiedMs, validator } = stats;
+    return { sizeBytes, modifiedMs, validator, read, readUsing: read };
   }
 
   list(folder: string, cursor?: string): Promise<Listing> {

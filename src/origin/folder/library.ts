@@ -19,6 +19,7 @@ import {
 } from './names.js';
 import { type FileStats, type FolderSettings, type Operations, SLOW_MS } from './protocol.js';
 import { isWithin, Roots, withSeparator } from './roots.js';
+import type { SpareBuffers } from './spare-buffers.js';
 import type { StallGuard } from './stall-guard.js';
 
 export const MISSING_CODES = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
@@ -43,6 +44,7 @@ interface Whereabouts {
 export class Library implements Operations {
   readonly #guard: StallGuard;
   readonly #roots: Roots;
+  readonly #buffers: SpareBuffers;
   readonly #onLinkSkipped: (path: string, reason: string) => void;
   readonly #beingPaged = new LRUCache<string, FolderEntry[]>({ max: 4, ttl: PAGING_MS, ttlAutopurge: true });
   readonly #whereabouts = new LRUCache<string, Whereabouts>({ max: MAX_REMEMBERED_FILES });
@@ -50,9 +52,11 @@ export class Library implements Operations {
   constructor(
     settings: FolderSettings,
     guard: StallGuard,
+    buffers: SpareBuffers,
     onLinkSkipped: (path: string, reason: string) => void,
   ) {
     this.#guard = guard;
+    this.#buffers = buffers;
     this.#roots = new Roots(settings, guard);
     this.#onLinkSkipped = onLinkSkipped;
   }
@@ -90,7 +94,7 @@ export class Library implements Operations {
         return undefined;
       }
       try {
-        const bytes = Buffer.allocUnsafe(length);
+        const bytes = this.#buffers.take(length);
         let filled = 0;
         for (let count = 1; count > 0 && filled < length; filled += count) {
           count = (await file.read(bytes, filled, length - filled, offset + filled)).bytesRead;

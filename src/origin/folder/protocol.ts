@@ -10,6 +10,8 @@ export const SLOW_MS = 1000;
 export const TIMEOUT_MS = 15_000;
 /** Each call that hangs keeps one for as long as it does. */
 export const READER_THREADS = 128;
+/** A result that is bytes comes over this socket, in a frame whose tag is the call's id. All else goes by IPC. */
+export const BYTES_SOCKET_FD = 3;
 
 export interface FolderSettings {
   /** Absolute, as are the folders that links may lead to. */

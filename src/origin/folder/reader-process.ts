@@ -1,7 +1,11 @@
 import { type ChildProcess, fork } from 'node:child_process';
+import { Socket } from 'node:net';
+import { receiveFrames } from '../../frames.js';
 import { Problem } from '../../problem.js';
 import {
   type ArgumentsOf,
+  BYTES_SOCKET_FD,
+  type FileStats,
   type FolderSettings,
   type FromReader,
   type OperationName,
@@ -11,6 +15,8 @@ import {
 } from './protocol.js';
 
 const ENTRY = new URL('./reader-main.js', import.meta.url);
+/** Ids go round, since a frame's tag has 32 bits. */
+const ID_COUNT = 2 ** 32;
 
 export interface ReaderListener {
   onStalls(stalls: Stalls): void;
@@ -21,6 +27,7 @@ interface Call {
   // A method, so that a call with any one operation's result can stand here.
   resolve(result: unknown): void;
   reject(error: Error): void;
+  scratch: Buffer | undefined;
 }
 
 class ReaderDied extends Problem {}
@@ -41,12 +48,25 @@ export class ReaderProcess {
     this.#listener = listener;
   }
 
-  /** If the process dies meanwhile, a new one is asked once. */
   call<Name extends OperationName>(operation: Name, ...args: ArgumentsOf<Name>): Promise<ResultOf<Name>> {
+    return this.#call(operation, args);
+  }
+
+  /** The operation `read`, which may use `scratch` for its result. */
+  read(file: FileStats, offset: number, length: number, scratch?: Buffer): Promise<ResultOf<'read'>> {
+    return this.#call('read', [file, offset, length], scratch);
+  }
+
+  /** If the process dies meanwhile, a new one is asked once. */
+  #call<Name extends OperationName>(
+    operation: Name,
+    args: ArgumentsOf<Name>,
+    scratch?: Buffer,
+  ): Promise<ResultOf<Name>> {
     const send = () =>
       new Promise<ResultOf<Name>>((resolve, reject) => {
-        const [id, child] = [this.#nextId++, this.#child ?? this.#spawn()];
-        this.#calls.set(id, { resolve, reject });
+        const [id, child] = [this.#nextId++ % ID_COUNT, this.#child ?? this.#spawn()];
+        this.#calls.set(id, { resolve, reject, scratch });
         child.channel?.ref();
         // A send that fails is followed by the process's end.
         child.send?.({ id, operation, args }, () => {});
@@ -57,7 +77,7 @@ export class ReaderProcess {
   #spawn(): ChildProcess {
     const inherited = Object.entries(process.env).filter(([name]) => !/^(WEIR|AWS)_/.test(name));
     const child = fork(ENTRY, [JSON.stringify(this.#settings)], {
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+      stdio: ['ignore', 'ignore', 'ignore', 'pipe', 'ipc'],
       serialization: 'advanced',
       env: {
         ...Object.fromEntries(inherited),
@@ -67,6 +87,14 @@ export class ReaderProcess {
       execArgv: ['--max-semi-space-size=4'],
     });
     child.on('message', (message: FromReader<unknown>) => this.#onMessage(message));
+    const socket = child.stdio?.[BYTES_SOCKET_FD];
+    if (socket instanceof Socket) {
+      receiveFrames(socket, {
+        scratchFor: (id) => this.#calls.get(id)?.scratch,
+        onFrame: (id, result) => this.#onMessage({ type: 'done', id, result }),
+      });
+      socket.on('error', () => child.kill('SIGKILL')).unref();
+    }
     for (const event of ['exit', 'error']) {
       child.on(event, () => this.#onDeath(child));
     }
@@ -98,6 +126,8 @@ export class ReaderProcess {
   #onDeath(child: ChildProcess): void {
     if (child === this.#child) {
       const calls = [...this.#calls.values()];
+      // What is left of a frame must not reach a scratch buffer that has gone on to other uses.
+      child.stdio?.[BYTES_SOCKET_FD]?.destroy();
       this.#child = undefined;
       this.#calls.clear();
       this.#listener.onStalls({ isAnySlow: false, paths: [] });

@@ -40,7 +40,7 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
     const ticket = pool.submit({
       job,
       priority: fill.priority,
-      read: spec.read ?? ((offset, length) => asset.source.read(offset, length)),
+      read: spec.read ?? ((offset, length, scratch) => asset.source.read(offset, length, scratch)),
       owner: spec.owner,
       isStalled: () => asset.source.isStalled,
       onStart() {
