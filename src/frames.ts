@@ -6,6 +6,9 @@ import type { Readable } from 'node:stream';
  */
 const HEADER_BYTES = 8;
 
+const { port1: closedPort } = new MessageChannel();
+closedPort.close();
+
 export interface FrameListener {
   /** Memory in which to gather a frame. It is used if it is large enough. */
   scratchFor?(tag: number): Buffer | undefined;
@@ -19,7 +22,7 @@ export function frameHeader(tag: number, length: number): Buffer {
   return header;
 }
 
-/** Copies each chunk to its place as it comes, so that none lives long. A listener that throws destroys the stream. */
+/** Empties the stream's chunks, so nothing else may use them. A listener that throws destroys the stream. */
 export function receiveFrames(stream: Readable, listener: FrameListener): void {
   const header = Buffer.alloc(HEADER_BYTES);
   let into: Buffer = header;
@@ -47,8 +50,19 @@ export function receiveFrames(stream: Readable, listener: FrameListener): void {
           onFilled();
         }
       }
+      release(chunk);
     } catch (cause) {
       stream.destroy(new Error('A frame could not be taken', { cause }));
     }
   });
+}
+
+/**
+ * Frees a chunk now, by transferring it to nobody: Node 20 has no `ArrayBuffer.transfer`. Left to pile up,
+ * chunks set off full collections, which add a quarter to the server's CPU for a copied segment.
+ */
+function release({ buffer, length }: Buffer): void {
+  if (buffer instanceof ArrayBuffer && buffer.byteLength === length) {
+    closedPort.postMessage(undefined, [buffer]);
+  }
 }

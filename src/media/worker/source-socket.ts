@@ -5,6 +5,9 @@ import { errorCode, Problem } from '../../problem.js';
 import type { SourceBytes } from '../index/bytes.js';
 import { FRAME, type FromWorker, MAX_READ_BYTES, SOURCE_SOCKET_FD, type WorkerMessage } from '../protocol.js';
 
+/** A shorter read, as of a box's header, brings this much along, since the next is often close behind. */
+const LEAST_READ_BYTES = 1024;
+
 /** The worker's only way to a source: it asks the server, in the name of the job that is running. Results go back the same way. */
 export class SourceSocket {
   jobId = 0;
@@ -20,12 +23,22 @@ export class SourceSocket {
   }
 
   bytesOf(sizeBytes: number): SourceBytes {
+    let nearby = { start: 0, bytes: Buffer.alloc(0) };
     return {
       sizeBytes,
       read: (offset, length, scratch) => {
         const count = Math.max(0, Math.min(length, sizeBytes - offset));
         const into =
           scratch && count <= scratch.length ? scratch.subarray(0, count) : Buffer.allocUnsafe(count);
+        if (count > 0 && count < LEAST_READ_BYTES) {
+          if (offset < nearby.start || offset + count > nearby.start + nearby.bytes.length) {
+            const bytes = Buffer.alloc(Math.min(LEAST_READ_BYTES, sizeBytes - offset));
+            this.#fill(bytes, offset);
+            nearby = { start: offset, bytes };
+          }
+          nearby.bytes.copy(into, 0, offset - nearby.start);
+          return into;
+        }
         for (let done = 0; done < into.length; done += MAX_READ_BYTES) {
           this.#fill(into.subarray(done, done + MAX_READ_BYTES), offset + done);
         }

@@ -113,9 +113,9 @@ export class Input {
     const skipped = this.#position - this.#window.start - this.#window.bytes.length;
     const goesOn = this.#window.bytes.length > 0 && skipped >= 0 && skipped <= MAX_SKIP_BYTES;
     const usualBytes = goesOn ? Math.min(2 * this.#readBytes, LONGEST_READ_BYTES) : FIRST_READ_BYTES;
-    this.#readBytes = Math.max(usualBytes, this.#expectedBytes);
+    this.#readBytes = Math.max(usualBytes, this.#expectedBytes, wanted);
     this.#expectedBytes = 0;
-    const length = Math.min(Math.max(wanted, this.#readBytes), WINDOW_BYTES);
+    const length = Math.min(this.#readBytes, WINDOW_BYTES);
     // A read that fails may have spoilt the old window.
     this.#window = { start: this.#position, bytes: Buffer.alloc(0) };
     this.#window.bytes = this.#bytes.read(this.#position, length, this.#scratch);

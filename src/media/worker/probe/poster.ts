@@ -1,11 +1,13 @@
-import type { Frame, Stream } from 'node-av/lib';
+import type { Frame, Packet, Stream } from 'node-av/lib';
 import { isProblem } from '../../../problem.js';
 import type { SourceBytes } from '../../index/bytes.js';
 import type { SourceInfo, VideoTrack } from '../../source-info.js';
 import { keyframeBefore, planImage, usualPosterTicks } from '../../thumbnails.js';
 import type { Steps } from '../steps.js';
+import type { DecodedFrame } from '../video/deinterlacer.js';
 import { frameAt } from '../video/image.js';
 import { Scaler } from '../video/scaler.js';
+import { VideoDecoder } from '../video/video-decoder.js';
 import { SourceFeed } from '../video/video-feed.js';
 import { VideoReader } from '../video/video-reader.js';
 import { findCover } from './cover.js';
@@ -56,7 +58,7 @@ export function* withPoster(
 function* findLitTicks(source: SourceInfo, meter: LightMeter): Steps<number | undefined> {
   const { endTicks } = source.range;
   const usualTicks = usualPosterTicks(source, endTicks);
-  if ((yield* meter.brightnessAt(usualTicks, GLANCE_PIXELS)) > 0) {
+  if (meter.isLitByKeyframe(usualTicks) || (yield* meter.brightnessAt(usualTicks, GLANCE_PIXELS)) > 0) {
     return undefined;
   }
   const tried = new Set([0, usualTicks]);
@@ -79,6 +81,7 @@ function* findLitTicks(source: SourceInfo, meter: LightMeter): Steps<number | un
 class LightMeter {
   readonly #source: SourceInfo;
   readonly #video: VideoTrack;
+  readonly #feed: SourceFeed;
   readonly #reader: VideoReader;
   readonly #scaler: Scaler;
   #decodedPixels = 0;
@@ -88,7 +91,29 @@ class LightMeter {
     this.#video = video;
     // Black is black without tone mapping, whose tables are slow to build.
     this.#scaler = new Scaler({ ...video, hdr: false }, SAMPLE, false, 1);
-    this.#reader = new VideoReader(this.#jobAt(0), new SourceFeed(bytes, source.container, video), 1);
+    this.#feed = new SourceFeed(bytes, source.container, video);
+    this.#reader = new VideoReader(this.#jobAt(0), this.#feed, 1);
+  }
+
+  /**
+   * Whether the first frame that a glance would look at is a keyframe, and lit. That is decoded alone here,
+   * while a reader has to decode several more before it gives one up. Only for before the first `brightnessAt`.
+   */
+  isLitByKeyframe(ticks: number): boolean {
+    const [entry] = this.#jobAt(ticks).entries;
+    const { width, height } = this.#video.coded;
+    // A glance comes after the second frame at the earliest, when the first is on show.
+    const isLookedAt = entry ? entry.ticks === ticks : 2 * width * height > GLANCE_PIXELS;
+    if (!isLookedAt || this.#video.interlacing) {
+      return false;
+    }
+    const read = this.#feed.seek(entry) ? this.#feed.read() : undefined;
+    if (read?.isKey && (!entry || read.ticks === ticks) && this.#isLit(read.packet)) {
+      return true;
+    }
+    // The reader takes its feed to be at the start.
+    this.#feed.seek(undefined);
+    return false;
   }
 
   /**
@@ -124,6 +149,21 @@ class LightMeter {
 
   #jobAt(ticks: number) {
     return planImage('probe', this.#source, this.#video, { tile: SAMPLE, ticks: [ticks] });
+  }
+
+  #isLit(keyframe: Packet): boolean {
+    const decoder = new VideoDecoder(this.#feed, this.#video.frameTicks, 1);
+    const decoded: DecodedFrame[] = [];
+    try {
+      decoded.push(...decoder.push(keyframe));
+      decoded.push(...decoder.push(null));
+      return decoded[0] !== undefined && this.#brightnessOf(decoded[0].frame) > 0;
+    } finally {
+      for (const { frame } of decoded) {
+        frame.free();
+      }
+      decoder.close();
+    }
   }
 
   #brightnessOf(frame: Frame): number {
