@@ -59,7 +59,7 @@ export function receiveFrames(stream: Readable, listener: FrameListener): void {
 
 /**
  * Frees a chunk now, by transferring it to nobody: Node 20 has no `ArrayBuffer.transfer`. Left to pile up,
- * chunks set off full collections, which add a quarter to the server's CPU for a copied segment.
+ * chunks set off full garbage collections.
  */
 function release({ buffer, length }: Buffer): void {
   if (buffer instanceof ArrayBuffer && buffer.byteLength === length) {

@@ -153,3 +153,28 @@ test('a worker that has lost too much memory to libav is replaced between jobs, 
   expect(results.map(({ outcome }) => outcome.kind)).toEqual(Array(5).fill('title'));
   expect([typeof worker, isAlive(worker), deaths]).toEqual(['number', false, []]);
 });
+
+test('a read that was given up and ends late cannot spoil the bytes of a later job', async () => {
+  const pool = new WorkerPool(1, { jobEnded() {}, workerDied() {} });
+  onTestFinished(() => pool.close());
+  const file = readFileSync(join(library, 'plain.mp4'));
+  const job = { kind: 'probe', sizeBytes: file.length, profile: DEFAULT_PROFILE };
+  let lateScratch;
+  const stalled = pool.submit({
+    job,
+    priority: 0,
+    read: (_offset, _length, scratch) => {
+      lateScratch = scratch;
+      return new Promise(() => {});
+    },
+  });
+  await until(() => lateScratch !== undefined);
+  stalled.cancel();
+  await expect(stalled.result).rejects.toThrow('cancelled');
+  const read = async (offset, length, scratch) => {
+    file.copy(scratch, 0, offset, offset + length);
+    lateScratch.fill(0);
+    return scratch.subarray(0, length);
+  };
+  expect((await pool.submit({ job, priority: 0, read }).result).outcome.kind).toBe('title');
+});
