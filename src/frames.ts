@@ -6,9 +6,6 @@ import type { Readable } from 'node:stream';
  */
 const HEADER_BYTES = 8;
 
-const { port1: closedPort } = new MessageChannel();
-closedPort.close();
-
 export interface FrameListener {
   /** Memory in which to gather a frame. It is used if it is large enough. */
   scratchFor?(tag: number): Buffer | undefined;
@@ -22,7 +19,7 @@ export function frameHeader(tag: number, length: number): Buffer {
   return header;
 }
 
-/** Empties the stream's chunks, so nothing else may use them. A listener that throws destroys the stream. */
+/** A listener that throws destroys the stream. */
 export function receiveFrames(stream: Readable, listener: FrameListener): void {
   const header = Buffer.alloc(HEADER_BYTES);
   let into: Buffer = header;
@@ -50,19 +47,8 @@ export function receiveFrames(stream: Readable, listener: FrameListener): void {
           onFilled();
         }
       }
-      release(chunk);
     } catch (cause) {
       stream.destroy(new Error('A frame could not be taken', { cause }));
     }
   });
-}
-
-/**
- * Frees a chunk now, by transferring it to nobody: Node 20 has no `ArrayBuffer.transfer`. Left to pile up,
- * chunks set off full garbage collections.
- */
-function release({ buffer, length }: Buffer): void {
-  if (buffer instanceof ArrayBuffer && buffer.byteLength === length) {
-    closedPort.postMessage(undefined, [buffer]);
-  }
 }
