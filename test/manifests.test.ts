@@ -107,6 +107,15 @@ test('a middle variant is listed first, and a title with near keyframes keeps it
   expect((await uris('busy.mp4')).filter((uri) => !uri.endsWith('/index.m3u8'))).toEqual([]);
 });
 
+test('both rates of the variants fall with their size, though the source takes less than its rungs may', async () => {
+  const { variants } = await openStream(weir.master('long.mp4'));
+  const byAverage = variants
+    .toReversed()
+    .sort((one, other) => other['AVERAGE-BANDWIDTH'] - one['AVERAGE-BANDWIDTH']);
+  expect(variants.map(({ id }) => id)).toEqual(['source', '360p', '240p']);
+  expect(byAverage.map(({ id }) => id)).toEqual(['source', '360p', '240p']);
+});
+
 test('the rates that a copied variant declares are within 10% of its own, and every track has a language', async () => {
   const { named, audio } = await openStream(weir.master('busy.mp4'));
   const tracks = [await download(named('source')), await download(audio[0])];

@@ -1,10 +1,12 @@
 import { unspentBitsPerSecond } from '../ladder.js';
-import type { AudioTrack, EncodedRung, Rung, Title } from '../title.js';
+import type { AudioTrack, EncodedRung, RemuxRung, Rung, Title } from '../title.js';
 
 /** A segment that is not made yet is taken to reach this share of its rendition's peak rate. */
 export const USUAL_SHARE_OF_PEAK = 0.6;
 /** By this much the copied rung is declared above the best encoded one, at least. */
 const RANKING_BITS_PER_SECOND = 1000;
+/** With each step down from a copied rung, the average that may be declared falls to this share. */
+const RANKING_SHARE = 0.9;
 /** A rung with this share of the source's pixels is of its size, but for rounding. */
 const NEARLY_ALL_PIXELS = 0.9;
 
@@ -22,17 +24,36 @@ export function declaredBandwidth(title: Title, rendition: Rung | AudioTrack): B
   if (rendition.kind === 'encoded') {
     return {
       peak: peakBitsPerSecond - unspentBitsPerSecond(rendition.encoding, title.shortestSegmentSeconds),
-      average: Math.round(USUAL_SHARE_OF_PEAK * peakBitsPerSecond),
+      average: encodedAverage(title, rendition),
     };
   }
   // Most players take the variant with the most bandwidth for the best, and would pass over a thrifty source.
-  const { measured, picture, codec, width, height } = rendition;
+  const below = rungsBelow(title, rendition).map(
+    (rung) => declaredBandwidth(title, rung).peak + RANKING_BITS_PER_SECOND,
+  );
+  const peak = Math.max(rendition.measured.peakBitsPerSecond, ...below);
+  return { peak, average: Math.min(peak, copiedAverage(rendition)) };
+}
+
+/** The encoded rungs that a copied one is to outrank. */
+function rungsBelow(title: Title, { picture, codec, width, height }: RemuxRung): Rung[] {
   const isBelow = (rung: Rung) => !picture || rung.width * rung.height < NEARLY_ALL_PIXELS * width * height;
-  const below = title.rungs
-    .filter((rung) => rung.kind === 'encoded' && rung.codec === codec && isBelow(rung))
-    .map((rung) => declaredBandwidth(title, rung).peak + RANKING_BITS_PER_SECOND);
-  const peak = Math.max(measured.peakBitsPerSecond, ...below);
-  return { peak, average: Math.min(peak, measured.averageBitsPerSecond ?? measured.peakBitsPerSecond) };
+  return title.rungs.filter((rung) => rung.kind === 'encoded' && rung.codec === codec && isBelow(rung));
+}
+
+function copiedAverage({ measured }: RemuxRung): number {
+  return measured.averageBitsPerSecond ?? measured.peakBitsPerSecond;
+}
+
+/** GStreamer and VLC rank variants by their average, so the guess for a lesser rung stays below the source's. */
+function encodedAverage(title: Title, rung: EncodedRung): number {
+  const copies = title.rungs.filter((each) => each.kind === 'remux');
+  const ceilings = copies.flatMap((copied) => {
+    const below = rungsBelow(title, copied);
+    const steps = below.filter((each) => each.peakBitsPerSecond >= rung.peakBitsPerSecond).length;
+    return below.some(({ id }) => id === rung.id) ? copiedAverage(copied) * RANKING_SHARE ** steps : [];
+  });
+  return Math.round(Math.min(USUAL_SHARE_OF_PEAK * rung.peakBitsPerSecond, ...ceilings));
 }
 
 /** One frame for each segment, and no frame is larger than the rate buffer. */
