@@ -13,7 +13,10 @@ const PACKAGES = {
   promtool: [],
   'gst-play-1.0': ['base-apps', 'base', 'good', 'bad']
     .map((set) => `gstreamer1.0-plugins-${set}`)
-    .concat('gstreamer1.0-libav'),
+    .concat('gstreamer1.0-libav', 'gstreamer1.0-tools'),
+  vlc: ['vlc-bin', 'vlc-plugin-base'],
+  WebKitWebDriver: ['webkit2gtk-driver', 'gstreamer1.0-gl', 'gstreamer1.0-libav', 'gstreamer1.0-plugins-bad'],
+  Xvfb: ['xvfb'],
 };
 
 function run(command, ...args) {

@@ -1,0 +1,64 @@
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { launchBrowser } from './support/browser.js';
+import { launchFirefox } from './support/players/firefox.js';
+import { playInGstreamer, seekInGstreamer } from './support/players/gstreamer.js';
+import {
+  CUES,
+  FRAMES,
+  numbersFrom,
+  SEEK_FRAME,
+  SEEK_SECONDS,
+  serveLongGop,
+} from './support/players/long-gop.js';
+import { playInPage } from './support/players/web-players.js';
+
+let title;
+let chromium;
+let firefox;
+
+beforeAll(() =>
+  Promise.all([
+    serveLongGop().then((served) => (title = served)),
+    launchBrowser().then((browser) => (chromium = browser)),
+    launchFirefox().then((browser) => (firefox = browser)),
+  ]),
+);
+afterAll(() => Promise.all([chromium?.close(), firefox?.close(), title?.stop()]));
+
+const play = (page, player, file) =>
+  playInPage(page, { player, url: title.urlOf(file), seekSeconds: SEEK_SECONDS });
+
+test.concurrent("Chromium's native HLS shows every frame of a title with 10 s keyframes, across a switch, and seeks", async () => {
+  const { heights, ...rest } = await play(await chromium.newPage(), 'native', 'master.m3u8');
+  // It does not read subtitle playlists.
+  expect(rest).toEqual({ frames: FRAMES, ranges: 1, afterSeek: SEEK_FRAME, errors: [], cues: [] });
+  expect(heights.length).toBeGreaterThan(1);
+});
+
+test.concurrent.each([
+  ['Chromium', () => chromium.newPage()],
+  ['Firefox', () => firefox],
+])('dash.js in %s does the same, with subtitles', async (_, openPage) => {
+  expect(await play(await openPage(), 'dash.js', 'manifest.mpd')).toEqual({
+    frames: FRAMES,
+    ranges: 1,
+    heights: [240, 480],
+    cues: [CUES[1]],
+    afterSeek: SEEK_FRAME,
+    errors: [],
+  });
+});
+
+test.concurrent.each(['master.m3u8', 'manifest.mpd'])(
+  'GStreamer shows every frame and cue of %s, across a switch, and seeks',
+  async (file) => {
+    const { numbers, heights, cues } = await playInGstreamer(title.urlOf(file));
+    expect(numbers).toEqual(numbersFrom(0));
+    expect(heights.length).toBeGreaterThan(1);
+    expect(cues).toEqual(CUES);
+    const following = numbersFrom(SEEK_FRAME + 1);
+    expect((await seekInGstreamer(title.urlOf(file), SEEK_SECONDS)).slice(-following.length)).toEqual(
+      following,
+    );
+  },
+);
