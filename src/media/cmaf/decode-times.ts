@@ -7,15 +7,15 @@ import { TICKS_PER_SECOND } from '../ticks.js';
  * which gives decoding its lead, and the last few give that lead back.
  */
 
-/**
- * A frame that shares its time leaves a gap in a browser's buffered range, and WebKit bridges none longer than this.
- * Slower video gets negative offsets.
- */
+/** A frame that shares its time leaves a gap in a browser's buffered range, and WebKit bridges none longer than this. */
 const MAX_FRAME_TICKS = TICKS_PER_SECOND / 12;
 
+/** How many frames ahead decoding runs, or `least` for `latestDecodeTimes`. */
+export type DecodeLead = number | 'least';
+
 /** @param reorderDepth The most places by which a frame comes later in decode order than in presentation order. */
-export function decodeLead(reorderDepth: number, frameTicks: number): number {
-  return frameTicks <= MAX_FRAME_TICKS ? reorderDepth : 0;
+export function decodeLead(reorderDepth: number, frameTicks: number): DecodeLead {
+  return frameTicks <= MAX_FRAME_TICKS || reorderDepth === 0 ? reorderDepth : 'least';
 }
 
 /** Of frames with these presentation times, given in decode order. */
@@ -53,6 +53,19 @@ export function lastDecodeTimes(times: readonly number[], shown: readonly number
     const latest = Math.min(times[nth] ?? 0, next - ((shown[index + 1] ?? 0) - (shown[index] ?? 0)));
     // The fragment before has already said when the first of them is decoded.
     backwards.push(Math.max(decodeTimeAt(index, shown, lead), nth > 0 ? latest : -Infinity));
+  }
+  return backwards.reverse();
+}
+
+/**
+ * For slow video: the decode times of a whole segment, then its end. Each frame is decoded at the last moment, so
+ * a B-frame lasts over the frames that were decoded ahead of it and there is no gap, but few durations are the usual one.
+ * @param times The presentation times, in decode order.
+ */
+export function latestDecodeTimes(times: readonly number[], endTicks: number): number[] {
+  const backwards = [endTicks];
+  for (const time of times.toReversed()) {
+    backwards.push(Math.min(time, (backwards.at(-1) ?? endTicks) - 1));
   }
   return backwards.reverse();
 }

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { FragmentReader, NO_DEFAULTS } from '../index/mp4-fragments.js';
 import { boxesIn } from './box.js';
-import { reorderDepthOf } from './decode-times.js';
+import { decodeLead, reorderDepthOf } from './decode-times.js';
 import { VideoFragmenter } from './video-fragments.js';
 
 const START = 900_000;
@@ -24,7 +24,11 @@ function decodeOrder(runs) {
 function pack(order, shown, spareLead, heldFrames) {
   const frames = order.map((place) => ({ data: Buffer.of(1), time: shown[place], isKey: place === 0 }));
   const sent = [];
-  const fragmenter = new VideoFragmenter(0, (bytes) => sent.push(bytes), reorderDepthOf(order) + spareLead);
+  const fragmenter = new VideoFragmenter(
+    0,
+    (bytes) => sent.push(bytes),
+    spareLead === 'least' ? spareLead : reorderDepthOf(order) + spareLead,
+  );
   for (const [index, time] of shown.slice(0, -1).entries()) {
     fragmenter.expect(time);
     fragmenter.add(index >= heldFrames ? frames.splice(0, 1) : []);
@@ -36,7 +40,7 @@ function pack(order, shown, spareLead, heldFrames) {
 
 const segments = fc.record({
   runs: fc.array(fc.integer({ min: 0, max: 3 }), { maxLength: 30 }),
-  spareLead: fc.integer({ min: 0, max: 2 }),
+  spareLead: fc.constantFrom(0, 1, 2, 'least'),
   heldFrames: fc.integer({ min: 3, max: 200 }),
 });
 
@@ -71,6 +75,23 @@ test('at a constant rate no frame lasts into the next segment', () => {
         (each) => each.presentationTime + each.duration,
       );
       expect(Math.max(...ends)).toBe(shown.at(-1));
+    }),
+  );
+});
+
+test('slow video leaves no gap for a browser to stall in', () => {
+  fc.assert(
+    fc.property(segments, ({ runs }) => {
+      const order = decodeOrder(runs);
+      const shown = Array.from({ length: order.length + 1 }, (_, place) => START + 18_000 * place);
+      const samples = pack(order, shown, decodeLead(2, 18_000), 3);
+      let reached = START;
+      for (const { presentationTime, duration } of samples.sort(
+        (a, b) => a.presentationTime - b.presentationTime,
+      )) {
+        expect(presentationTime - reached).toBeLessThan(4);
+        reached = Math.max(reached, presentationTime + duration);
+      }
     }),
   );
 });

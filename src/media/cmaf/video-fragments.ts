@@ -1,5 +1,5 @@
 import { toTicks } from '../ticks.js';
-import { decodeTimeAt, lastDecodeTimes } from './decode-times.js';
+import { type DecodeLead, decodeTimeAt, lastDecodeTimes, latestDecodeTimes } from './decode-times.js';
 import { buildFragment, fragmentSequence, type Sample } from './fragment.js';
 
 /** The first fragment is short, so that it leaves early. */
@@ -19,15 +19,14 @@ export interface CodedFrame {
 export class VideoFragmenter {
   readonly #segmentIndex: number;
   readonly #send: (fragment: Buffer) => void;
-  readonly #lead: number;
+  readonly #lead: DecodeLead;
   /** The presentation times, ascending. */
   readonly #shown: number[] = [];
   readonly #waiting: CodedFrame[] = [];
   #sentFrames = 0;
   #fragments = 0;
 
-  /** @param lead From `decodeLead`. */
-  constructor(segmentIndex: number, send: (fragment: Buffer) => void, lead = 0) {
+  constructor(segmentIndex: number, send: (fragment: Buffer) => void, lead: DecodeLead = 0) {
     this.#segmentIndex = segmentIndex;
     this.#send = send;
     this.#lead = lead;
@@ -41,16 +40,14 @@ export class VideoFragmenter {
   /** Takes frames in decode order, and sends a fragment once there are enough. */
   add(frames: readonly CodedFrame[]): void {
     this.#waiting.push(...frames);
-    const [shown, first] = [this.#shown, this.#sentFrames];
-    const count = Math.min(
-      this.#waiting.length,
-      shown.length - first - 1 - LAST_FRAMES_PER_LEAD * this.#lead,
-    );
+    const [shown, first, lead] = [this.#shown, this.#sentFrames, this.#lead];
+    if (lead === 'least') {
+      return;
+    }
+    const count = Math.min(this.#waiting.length, shown.length - first - 1 - LAST_FRAMES_PER_LEAD * lead);
     const ticks = (shown[first + count] ?? 0) - (shown[first] ?? 0);
     if (count > 0 && ticks >= (this.#fragments === 0 ? FIRST_FRAGMENT_TICKS : FRAGMENT_TICKS)) {
-      this.#flush(
-        Array.from({ length: count + 1 }, (_, nth) => decodeTimeAt(first + nth, shown, this.#lead)),
-      );
+      this.#flush(Array.from({ length: count + 1 }, (_, nth) => decodeTimeAt(first + nth, shown, lead)));
     }
   }
 
@@ -60,7 +57,10 @@ export class VideoFragmenter {
     this.#waiting.push(...frames);
     const times = this.#waiting.map(({ time }) => time);
     if (times.length > 0) {
-      this.#flush(lastDecodeTimes(times, this.#shown, this.#lead));
+      const lead = this.#lead;
+      this.#flush(
+        lead === 'least' ? latestDecodeTimes(times, endTicks) : lastDecodeTimes(times, this.#shown, lead),
+      );
     }
   }
 
