@@ -1,13 +1,12 @@
-import { audioRenditionId } from './codecs/rendition-ids.js';
-import { AUDIO_CODECS, ENCODED_AUDIO_CODECS } from './codecs/table.js';
+import { planAudioRenditions } from './audio-renditions.js';
 import { planCopiedRung } from './copied-rung.js';
 import type { EncodingProfile } from './encoding-profile.js';
 import { isExtra } from './renditions.js';
 import { revisionSuffix } from './revisions.js';
-import type { ByteMap, Container, SourceAudio, SourceInfo } from './source-info.js';
+import type { ByteMap, SourceInfo } from './source-info.js';
 import { toTicks } from './ticks.js';
 import { cutTimeline, lastAtOrBefore, shortestSpanSeconds, type Timeline } from './timeline.js';
-import type { AudioTrack, ProbeResult, Rung, Title } from './title.js';
+import type { ProbeResult, Rung, Title } from './title.js';
 
 /** How one viewer's presentation differs from the full one. Its renditions stay the same, and share the cache. */
 export interface PresentationOptions {
@@ -62,7 +61,7 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
     seekPoints,
     video,
     rungs: rungs.toSorted((one, other) => Number(isExtra(one)) - Number(isExtra(other))),
-    audio: audio.flatMap((track, ordinal) => planAudioRenditions(track, ordinal, container)),
+    audio: planAudioRenditions(audio, container),
     text: text.map((track, ordinal) => ({
       ...track,
       kind: 'text',
@@ -73,27 +72,4 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
 
 function byteAt(map: ByteMap, ticks: number): number {
   return map.bytes[lastAtOrBefore(map.ticks, ticks, (each) => each)] ?? 0;
-}
-
-/** One for each codec that is encoded, and one for the source's own if that is another and can be copied. */
-function planAudioRenditions(
-  { copy, ...track }: SourceAudio,
-  ordinal: number,
-  container: Container,
-): AudioTrack[] {
-  const codecs = new Set(copy ? [...ENCODED_AUDIO_CODECS, copy.codec] : ENCODED_AUDIO_CODECS);
-  return [...codecs].map((codec) => {
-    const entry = AUDIO_CODECS[codec];
-    const copied = codec === copy?.codec;
-    return {
-      ...track,
-      kind: 'audio',
-      id: audioRenditionId(ordinal, codec) + revisionSuffix(container, track),
-      codec,
-      channels: entry.channels,
-      sampleRate: entry.sampleRateFor(track.sourceRate),
-      copied,
-      peakBitsPerSecond: copied ? copy.peakBitsPerSecond : entry.encodedPeakBitsPerSecond,
-    };
-  });
 }

@@ -234,8 +234,41 @@ export interface SourceAudio extends TrackLabels, Revised {
   lpcmAnchors?: LpcmAnchor[] | undefined;
   /** The rate in the init segment, which is immutable, where the manifests' rate is an estimate. */
   initBitsPerSecond?: number | undefined;
-  /** Set if its frames can be served as they are. */
-  copy?: { codec: AudioCodecName; peakBitsPerSecond: number } | undefined;
+  /** Set if it is stereo AAC whose frames can be served as they are. */
+  copy?: { codec: 'aac'; peakBitsPerSecond: number } | undefined;
+  /** It is also offered as 5.1 AAC. */
+  isSurround?: boolean | undefined;
+  /** Set if its frames can be served as they are, in another codec or layout than stereo AAC. */
+  extraCopy?: AudioCopy | undefined;
+}
+
+/** What an init segment says of audio. */
+export interface AudioFormat {
+  sampleRate: number;
+  channels: number;
+  /** Set for AC-3 and E-AC-3. */
+  dolby?: DolbyStream | undefined;
+}
+
+export interface AudioCopy extends AudioFormat, Pick<SourceAudio, 'frameGrid' | 'initBitsPerSecond'> {
+  codec: AudioCodecName;
+  peakBitsPerSecond: number;
+}
+
+/** The header of an AC-3 or E-AC-3 programme, by the names of ETSI TS 102 366. */
+export interface DolbyStream {
+  bsid: number;
+  bsmod: number;
+  acmod: number;
+  hasLfe: boolean;
+  dialnorm: number;
+  /** Each second, in all substreams. */
+  kilobits: number;
+  /** How many dependent substreams there are, and the channels that they add, as a `chanmap`. */
+  dependents: number;
+  addedChannelMap: number;
+  /** Set for Atmos: its complexity index. */
+  objects?: number | undefined;
 }
 
 /** The packet at `byte` has a block of samples `skipBytes` into its audio, which begins at `sample` from time 0. */

@@ -1,3 +1,4 @@
+import { isStereoAac } from './audio-renditions.js';
 import type { CopyObstacle } from './copy-obstacles.js';
 import type { EncodingProfile } from './encoding-profile.js';
 import { planTimeline, present } from './presentation.js';
@@ -51,7 +52,8 @@ interface StoredRung {
   cutTicks?: number[] | undefined;
 }
 
-interface StoredAudio extends Labels {
+/** A track's stereo rendition. Its others follow from `isSurround` and `extraCopy`, which released nodes ignore. */
+interface StoredAudio extends Labels, Pick<SourceAudio, 'isSurround' | 'extraCopy'> {
   kind: 'audio';
   stream: number;
   /** The source's. */
@@ -81,7 +83,7 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
     video: title.video,
     cover: probe.source.cover,
     rungs: title.rungs.filter((rung) => !isExtra(rung)).map(storeRung),
-    audio: title.audio.map(storeAudio),
+    audio: title.audio.filter(isStereoAac).map(storeAudio),
     text: title.text,
     chapters: probe.source.chapters,
     copyableAvc: videoCopy && storeVideoCopy(videoCopy),

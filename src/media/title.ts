@@ -1,6 +1,7 @@
 import type { AudioCodecName, VideoCodecName } from './codecs/table.js';
 import type { HardwareEncoder } from './encoding-profile.js';
 import type {
+  AudioFormat,
   ColourSignal,
   Container,
   CopiedPicture,
@@ -41,7 +42,7 @@ export interface Title {
   video?: VideoTrack;
   /** The core rungs, best first, then the extra ones. See `isExtra`. Empty when there is no video. */
   rungs: Rung[];
-  /** In the source's order. */
+  /** Each track in stereo AAC, in the source's order, and then the surround renditions. */
   audio: AudioTrack[];
   text: TextTrack[];
 }
@@ -104,12 +105,9 @@ export interface TextTrack extends TextLabels, SourceText {
 }
 
 /** An audio rendition: one of the source's tracks in one codec. */
-export interface AudioTrack extends Labels, Omit<SourceAudio, 'copy'> {
+export interface AudioTrack extends Labels, AudioFormat, Omit<SourceAudio, 'copy'> {
   kind: 'audio';
   codec: AudioCodecName;
-  channels: number;
-  /** The rate of the rendition. */
-  sampleRate: number;
   /** Whether the source's frames are served as they are. */
   copied: boolean;
   peakBitsPerSecond: number;

@@ -10,7 +10,7 @@ export function workPerSecond(title: Title, rendition: Rung | AudioTrack, derive
   const { video } = title;
   if (rendition.kind === 'audio' && !rendition.copied) {
     const codec = rendition.sourceCodec + AUDIO_CODECS[rendition.codec].idSuffix;
-    return { codec, decodedMegapixels: AUDIO_MEGAPIXELS, encodedMegapixels: 0 };
+    return { codec, decodedMegapixels: (AUDIO_MEGAPIXELS * rendition.channels) / 2, encodedMegapixels: 0 };
   }
   if (rendition.kind !== 'encoded' || !video) {
     return { codec: `copied ${rendition.kind}`, decodedMegapixels: COPY_MEGAPIXELS, encodedMegapixels: 0 };

@@ -36,10 +36,19 @@ export async function openRendition(attributes, url) {
   return { ...attributes, id: url.split('/').at(-2), url, playlist, initUrl, segments };
 }
 
-/** Only the renditions of the node that was asked, and not those that it names on others. The best variant comes first. */
-export async function openStream(masterUrl) {
+/**
+ * Only the renditions of the node that was asked, and not those that it names on others. The best variant comes first.
+ * @param {string} [audioGroup] Whose variants and audio are wanted. By default, the first group's.
+ */
+export async function openStream(masterUrl, audioGroup) {
   const master = await text(masterUrl);
-  const own = master.replace(/^(#EXT-X-STREAM-INF:.+\nhttp.+|.+URI="http.+)\n/gm, '');
+  const group = audioGroup ?? /TYPE=AUDIO,GROUP-ID="(.+?)"/.exec(master)?.[1];
+  const own = master
+    .replace(/^(#EXT-X-STREAM-INF:.+\nhttp.+|.+URI="http.+)\n/gm, '')
+    .replace(
+      new RegExp(`^(.+,AUDIO="(?!${group}").+\\n.+|.+TYPE=AUDIO,GROUP-ID="(?!${group}").+)\\n`, 'gm'),
+      '',
+    );
   const open = (line, uri) => openRendition(attributesOf(line), new URL(uri, masterUrl).href);
   const variants = await Promise.all(
     [...own.matchAll(/^(#EXT-X-STREAM-INF:.+)\n(.+)/gm)].map(([, line, uri]) => open(line, uri)),

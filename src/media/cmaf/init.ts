@@ -108,7 +108,9 @@ function decoderBoxes(rung: Rung): Buffer[] {
 }
 
 function describeAudio(track: AudioTrack): TrackDescription {
-  const { channels, sampleRate } = track;
+  const { sampleRate } = track;
+  // ETSI TS 102 366 fixes the count at 2, and has players read the codec's own box.
+  const channels = track.dolby ? 2 : track.channels;
   const codec = AUDIO_CODECS[track.codec];
   const sampleEntry = box(
     codec.sampleEntry,

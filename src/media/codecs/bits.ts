@@ -63,3 +63,11 @@ export function toUnit(bits: string): Buffer {
   }
   return Buffer.from(bytes);
 }
+
+export type Field = [bits: number, value: number];
+
+/** Zeros fill the last byte. */
+export function packFields(...fields: Field[]): Buffer {
+  const bits = fields.map(([count, value]) => value.toString(2).padStart(count, '0')).join('');
+  return Buffer.from((bits.match(/.{1,8}/g) ?? []).map((byte) => Number.parseInt(byte.padEnd(8, '0'), 2)));
+}

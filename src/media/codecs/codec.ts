@@ -1,4 +1,4 @@
-import type { ColourSignal, FrameFormat, Size } from '../source-info.js';
+import type { AudioFormat, ColourSignal, FrameFormat, Size } from '../source-info.js';
 
 /** What the server and the workers need to know of an output codec. None of it may load libav. */
 
@@ -84,34 +84,39 @@ export interface RepackagedSample {
   fitsConfig: boolean;
 }
 
-/** One codec in one channel layout, since players choose between layouts as they do between codecs. */
+/** AAC has an entry for each kind of layout, since players choose between layouts as they do between codecs. */
 export interface AudioCodec {
   /** Ends the ids of its renditions, and so keeps them apart from another codec's. It is part of URLs. */
   idSuffix: string;
   /** The `GROUP-ID` of its renditions in HLS. */
   hlsGroup: string;
-  channels: number;
+  /** Of an MP4 sample. */
   frameSamples: number;
   /** The type of its sample entry in an init segment. */
   sampleEntry: string;
-  configBox(rendition: { sampleRate: number; peakBitsPerSecond: number }): Buffer;
+  configBox(rendition: AudioFormat & { peakBitsPerSecond: number }): Buffer;
   /** As in RFC 6381, for `CODECS` and `@codecs`. */
   codecString: string;
-  /** The rate of the rendition of a source. A stream that is copied must keep its own. */
-  sampleRateFor(sourceRate: number): number;
-  /** No encoded segment of a second or more passes this, with its boxes. */
-  encodedPeakBitsPerSecond: number;
   copy: AudioCopyRules;
 }
 
 export interface AudioCopyRules {
-  acceptsStream(stream: AudioStreamParameters): boolean;
-  /** A segment with a frame that is refused is encoded. */
-  acceptsFrame(frame: Buffer): boolean;
-  /** Fills the gaps between copied frames. */
-  silentFrame: Buffer;
-  /** Declared where no index tells the stream's own rate. */
-  maxBitsPerSecond: number;
+  /** The format that a copy would declare for this packet. Undefined if it cannot be copied as this codec. */
+  inspect(stream: AudioStreamParameters, packet: Buffer): AudioFormat | undefined;
+  /** Undefined for a packet that is damaged or in another format. Its segment is then encoded. */
+  unpack(packet: Buffer, declared: AudioFormat): AudioPacket | undefined;
+  /** Fills the gaps between copied frames. Without it, silence is encoded. */
+  silentFrame?: Buffer;
+  /** With the boxes. Declared where nothing tells the stream's own rate. */
+  maxBitsPerSecond(channels: number): number;
+}
+
+/** All or part of an MP4 sample. */
+export interface AudioPacket {
+  data: Buffer;
+  samples: number;
+  /** Whether it is known to be the first part. */
+  startsFrame: boolean;
 }
 
 /** A source's stream as libav describes it. */

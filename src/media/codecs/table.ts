@@ -1,4 +1,6 @@
-import { STEREO_AAC } from './aac.js';
+import type { AudioFormat } from '../source-info.js';
+import { MULTICHANNEL_AAC, STEREO_AAC, SURROUND_AAC } from './aac.js';
+import { AC3, EAC3 } from './ac3.js';
 import { AV1 } from './av1.js';
 import type { AudioCodec, AudioStreamParameters, VideoCodec } from './codec.js';
 import { H264 } from './h264.js';
@@ -10,7 +12,7 @@ import { VP9 } from './vp9.js';
  * below, its encoder in `worker/codecs.ts`, and its place in `stored-title.ts`.
  */
 export const VIDEO_CODEC_NAMES = ['h264', 'hevc', 'av1', 'vp9'] as const;
-const AUDIO_CODEC_NAMES = ['aac'] as const;
+const AUDIO_CODEC_NAMES = ['aac', 'aac51', 'aacmc', 'ac3', 'eac3'] as const;
 
 export type VideoCodecName = (typeof VIDEO_CODEC_NAMES)[number];
 export type AudioCodecName = (typeof AUDIO_CODEC_NAMES)[number];
@@ -21,21 +23,32 @@ export const VIDEO_CODECS: Record<VideoCodecName, VideoCodec> = {
   av1: AV1,
   vp9: VP9,
 };
-export const AUDIO_CODECS: Record<AudioCodecName, AudioCodec> = { aac: STEREO_AAC };
+export const AUDIO_CODECS: Record<AudioCodecName, AudioCodec> = {
+  aac: STEREO_AAC,
+  aac51: SURROUND_AAC,
+  aacmc: MULTICHANNEL_AAC,
+  ac3: AC3,
+  eac3: EAC3,
+};
 
 /** Each gets a ladder of encoded rungs. A codec that is not listed is only copied. */
 export const LADDER_CODECS: readonly VideoCodecName[] = ['h264'];
-/** Every audio track is offered in each of these, which is encoded unless the source already is in it. */
-export const ENCODED_AUDIO_CODECS: readonly AudioCodecName[] = ['aac'];
 
 /** The entry whose rules say whether a source's video can be copied. @param sourceCodec libav's name. */
 export function findVideoCopyCodec(sourceCodec: string): VideoCodecName | undefined {
   return VIDEO_CODEC_NAMES.find((name) => VIDEO_CODECS[name].copy.sourceCodec === sourceCodec);
 }
 
-/** The entry as which a source's audio can be copied. */
-export function findAudioCopyCodec(stream: AudioStreamParameters): AudioCodecName | undefined {
-  return AUDIO_CODEC_NAMES.find((name) => AUDIO_CODECS[name].copy.acceptsStream(stream));
+export interface CopyableAudio extends AudioFormat {
+  codec: AudioCodecName;
+}
+
+/** The entry and the format as which a packet of a source's audio can be copied. */
+export function findCopyableAudio(stream: AudioStreamParameters, packet: Buffer): CopyableAudio | undefined {
+  return AUDIO_CODEC_NAMES.flatMap((codec) => {
+    const format = AUDIO_CODECS[codec].copy.inspect(stream, packet);
+    return format ? { ...format, codec } : [];
+  })[0];
 }
 
 /** Renditions of one codec each, in the order in which the codecs first appear. */

@@ -1,7 +1,7 @@
 import { SAMPLE_ENTRY_BYTES } from '../cmaf/fragment.js';
 
 /** A frame's share of the boxes of its fragment. */
-const BOX_BYTES = SAMPLE_ENTRY_BYTES + 3;
+export const BOX_BYTES = SAMPLE_ENTRY_BYTES + 3;
 
 /** The largest mean size of a track's frames over a sliding window, with their boxes. */
 export class PeakFrameSize {

@@ -1,4 +1,6 @@
 import { alignedSegments, isListedAligned } from '../aligned-segments.js';
+import { isStereoAac } from '../audio-renditions.js';
+import { fullChannelMap } from '../codecs/ac3.js';
 import { groupByCodec } from '../codecs/table.js';
 import {
   codecString,
@@ -21,6 +23,7 @@ const ROLE_SCHEME = 'urn:mpeg:dash:role:2011';
 const CAPTION_SCHEME = 'urn:scte:dash:cc:cea-608:2015';
 const CHANNEL_SCHEME = 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011';
 const COLOUR_SCHEME = 'urn:mpeg:mpegB:cicp';
+const DOLBY_CHANNEL_SCHEME = 'tag:dolby.com,2014:dash:audio_channel_configuration:2011';
 
 type Attributes = Record<string, string | number | boolean | undefined>;
 
@@ -53,11 +56,7 @@ export function dashPeriod(listing: Listing): string {
   const textNames = subtitleNames(subtitles);
   const sets = [
     ...switchingSets(title.rungs).map((rungs) => videoSet(listing, rungs)),
-    ...groupByCodec(title.audio).flatMap((tracks) => {
-      const main = tracks.find((track) => track.isDefault) ?? tracks[0];
-      const names = trackNames(tracks);
-      return tracks.map((track, index) => audioSet(listing, track, names[index] ?? '', track === main));
-    }),
+    ...audioSets(listing),
     ...subtitles.map((track, index) => textSet(listing, track, textNames[index] ?? '')),
   ];
   const numbered = sets.flatMap(([attributes, children], id) =>
@@ -144,6 +143,18 @@ function greatestCommonDivisor(one: number, other: number): number {
   return other === 0 ? one : greatestCommonDivisor(other, one % other);
 }
 
+/** A set for each rendition. Those of one track have the same label and roles. */
+function audioSets(listing: Listing): [Attributes, string[]][] {
+  const { audio } = listing.title;
+  const stereo = audio.filter(isStereoAac);
+  const main = stereo.find((track) => track.isDefault) ?? stereo[0];
+  const names = trackNames(stereo);
+  return audio.map((track) => {
+    const name = names[stereo.findIndex(({ stream }) => stream === track.stream)];
+    return audioSet(listing, track, name ?? '', track.stream === main?.stream);
+  });
+}
+
 function audioSet(
   listing: Listing,
   track: AudioTrack,
@@ -156,22 +167,35 @@ function audioSet(
     codecs: codecString(track),
     audioSamplingRate: track.sampleRate,
   };
-  const channels = element('AudioChannelConfiguration', {
-    schemeIdUri: CHANNEL_SCHEME,
-    value: track.channels,
-  });
   return [
     {
       contentType: 'audio',
       mimeType: 'audio/mp4',
       lang: track.language ?? 'und',
+      // A player with no preference of its own takes stereo. The default is 1.
+      selectionPriority: isStereoAac(track) && !listing.title.audio.every(isStereoAac) ? 2 : undefined,
       segmentAlignment: true,
       startWithSAP: 1,
     },
     [
       ...labelAndRoles(name, isMain ? 'main' : 'alternate', track),
-      ...element('Representation', attributes, [...channels, ...template(listing, track)]),
+      ...element('Representation', attributes, [...describeChannels(track), ...template(listing, track)]),
     ],
+  ];
+}
+
+function describeChannels({ channels, dolby }: AudioTrack): string[] {
+  if (!dolby) {
+    return element('AudioChannelConfiguration', { schemeIdUri: CHANNEL_SCHEME, value: channels });
+  }
+  const value = fullChannelMap(dolby).toString(16).toUpperCase();
+  const extension = (name: string, value: string | number) =>
+    element('SupplementalProperty', { schemeIdUri: `tag:dolby.com,2018:dash:EC3_${name}:2018`, value });
+  return [
+    ...element('AudioChannelConfiguration', { schemeIdUri: DOLBY_CHANNEL_SCHEME, value }),
+    ...(dolby.objects
+      ? [...extension('ExtensionType', 'JOC'), ...extension('ExtensionComplexityIndex', dolby.objects)]
+      : []),
   ];
 }
 

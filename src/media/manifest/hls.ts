@@ -1,25 +1,18 @@
 import { ALIGNED_PLAYLIST, isListedAligned } from '../aligned-segments.js';
-import { AUDIO_CODECS, groupByCodec } from '../codecs/table.js';
 import { I_FRAME_PLAYLIST, iFrameRung } from '../i-frames.js';
 import { codecString, frameRateOf, isExtra, videoRangeOf } from '../renditions.js';
-import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
+import type { AudioTrack, Rung, Title } from '../title.js';
 import { declaredBandwidth, iFrameBandwidth } from './bandwidth.js';
 import { CHAPTERS_FILE, CHAPTERS_FOLDER, hasChapters } from './chapters.js';
 import { dolbyVisionCodec } from './dolby-vision.js';
+import { type AudioGroup, audioGroups, audioTags, groupCodecs } from './hls-audio.js';
+import { isChoice, mediaTag } from './hls-media-tag.js';
 import { HEADER, lines, quoted, tag, yesOrNo } from './hls-syntax.js';
 import type { Listing } from './listing.js';
-import { subtitleNames, trackNames } from './track-names.js';
+import { subtitleNames } from './track-names.js';
 
 const TEXT_GROUP = 'subtitles';
 const CAPTION_GROUP = 'captions';
-const UNDETERMINED_LANGUAGE = 'und';
-
-/** Apple's media characteristics. */
-const CHARACTERISTICS: Record<NonNullable<Labels['role']>, string> = {
-  description: 'public.accessibility.describes-video',
-  sdh: 'public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound',
-  commentary: 'public.auxiliary-content',
-};
 
 /**
  * @param mirrors The URLs of the title's folder on other nodes. Each gets a copy of every variant, to which
@@ -36,14 +29,6 @@ export function masterPlaylist(listing: Listing, mirrors: readonly string[] = []
     ...copies,
     ...iFrameTags(listing),
   ]);
-}
-
-/** The audio renditions of one codec. Every rung is listed once with each group. */
-interface AudioGroup {
-  tracks: readonly AudioTrack[];
-  main: AudioTrack;
-  /** Unset where the variant is the audio itself and there is no other track to choose. */
-  id: string | undefined;
 }
 
 /** @param suffix Sets the groups of one copy apart from another's. */
@@ -77,31 +62,6 @@ function middleFirst(rungs: readonly Rung[]): Rung[] {
   const coreCount = rungs.filter((rung) => !isExtra(rung)).length;
   const middle = Math.floor(((coreCount || rungs.length) - 1) / 2);
   return [...rungs.slice(middle, middle + 1), ...rungs.filter((_, index) => index !== middle)];
-}
-
-function audioGroups(title: Title, suffix: string): AudioGroup[] {
-  return groupByCodec(title.audio).flatMap((tracks) => {
-    const main = tracks.find((track) => track.isDefault) ?? tracks[0];
-    const isListed = title.rungs.length > 0 || tracks.length > 1;
-    return main
-      ? { tracks, main, id: isListed ? AUDIO_CODECS[main.codec].hlsGroup + suffix : undefined }
-      : [];
-  });
-}
-
-function audioTags({ tracks, main, id }: AudioGroup, uri: (track: AudioTrack) => string): string[] {
-  if (id === undefined) {
-    return [];
-  }
-  const names = trackNames(tracks);
-  return tracks.map((track, index) =>
-    mediaTag('AUDIO', id, names[index], track, {
-      DEFAULT: yesOrNo(track === main),
-      AUTOSELECT: yesOrNo(isChoice(track, tracks, main)),
-      CHANNELS: quoted(String(track.channels)),
-      URI: quoted(uri(track)),
-    }),
-  );
 }
 
 function chapterTags({ title, folder }: Listing): string[] {
@@ -143,40 +103,6 @@ function iFrameTags({ title, folder }: Listing): string[] {
   ];
 }
 
-/**
- * Of the tracks that a player cannot tell apart, it may choose one by itself: the default, or else the first.
- * Nobody wants a commentary unasked.
- */
-function isChoice<Track extends Pick<TextLabels, 'language' | 'role'> & { isForced?: boolean }>(
-  track: Track,
-  all: readonly Track[],
-  main: Track | undefined,
-): boolean {
-  const isAlike = (other: Track | undefined) =>
-    other &&
-    other.language === track.language &&
-    other.isForced === track.isForced &&
-    other.role === track.role;
-  return track === main || (track.role !== 'commentary' && track === [main, ...all].find(isAlike));
-}
-
-function mediaTag(
-  type: string,
-  group: string,
-  name: string | undefined,
-  { language, role }: Pick<Labels, 'language' | 'role'>,
-  rest: Record<string, string>,
-): string {
-  return tag('EXT-X-MEDIA', {
-    TYPE: type,
-    'GROUP-ID': quoted(group),
-    NAME: quoted(name ?? ''),
-    LANGUAGE: quoted(language ?? UNDETERMINED_LANGUAGE),
-    CHARACTERISTICS: role && quoted(CHARACTERISTICS[role]),
-    ...rest,
-  });
-}
-
 function variantTag(
   title: Title,
   rendition: Rung | AudioTrack,
@@ -187,7 +113,7 @@ function variantTag(
   const withAudio = (rate: 'peak' | 'average') =>
     (rung ? declaredBandwidth(title, rung)[rate] : 0) +
     Math.max(0, ...(audio?.tracks ?? []).map((track) => declaredBandwidth(title, track)[rate]));
-  const codecs = [rung, audio?.main].flatMap((each) => (each ? codecString(each) : []));
+  const codecs = [...(rung ? [codecString(rung)] : []), ...(audio ? groupCodecs(audio) : [])];
   return tag('EXT-X-STREAM-INF', {
     BANDWIDTH: String(withAudio('peak')),
     'AVERAGE-BANDWIDTH': String(withAudio('average')),

@@ -6,7 +6,8 @@ import {
   type AVCodecID,
 } from 'node-av/constants';
 import type { AudioCodecName, VideoCodecName } from '../codecs/table.js';
-import { STEREO_AAC_ENCODER } from './audio/aac-encoder.js';
+import { AAC_ENCODER } from './audio/aac-encoder.js';
+import { AC3_ENCODER, EAC3_ENCODER } from './audio/ac3-encoder.js';
 import type { AudioEncoder, EncoderSource, EncoderTarget, VideoEncoder } from './encoder.js';
 import { Av1Encoder } from './video/av1-encoder.js';
 import { H264Encoder } from './video/h264-encoder.js';
@@ -46,4 +47,10 @@ export const LIBAV_VIDEO_CODECS: Record<VideoCodecName, LibavVideoCodec> = {
   },
 };
 
-export const AUDIO_ENCODERS: Record<AudioCodecName, AudioEncoder> = { aac: STEREO_AAC_ENCODER };
+export const AUDIO_ENCODERS: Record<AudioCodecName, AudioEncoder> = {
+  aac: AAC_ENCODER,
+  aac51: AAC_ENCODER,
+  aacmc: AAC_ENCODER,
+  ac3: AC3_ENCODER,
+  eac3: EAC3_ENCODER,
+};

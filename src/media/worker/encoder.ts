@@ -1,7 +1,7 @@
 import type { Frame } from 'node-av/lib';
-import type { CopiedPicture, Size, VideoTrack } from '../source-info.js';
-import type { Encoding } from '../title.js';
-import type { Pcm } from './audio/pcm.js';
+import type { AudioFormat, CopiedPicture, Size, VideoTrack } from '../source-info.js';
+import type { AudioTrack, Encoding } from '../title.js';
+import type { Layout, Pcm } from './audio/pcm.js';
 import type { EncodedPacket } from './libav/libav.js';
 import type { Steps } from './steps.js';
 
@@ -34,9 +34,11 @@ export interface VideoEncoder {
 export interface AudioEncoder {
   /** Frames encoded on each side of a segment and dropped, so that the encoder has settled at the joins. */
   settlingFrames: number;
+  /** The channels that it takes. */
+  layoutFor(format: AudioFormat): Layout;
   /**
    * Encodes `frameCount` frames from audio that has `settlingFrames` more on each side. There is no edit
    * list, so the first frame must begin exactly at the segment's first sample, whatever the encoder's delay.
    */
-  encode(pcm: Pcm, sampleRate: number, frameCount: number): Steps<Buffer[]>;
+  encode(pcm: Pcm, track: AudioTrack, frameCount: number): Steps<Buffer[]>;
 }

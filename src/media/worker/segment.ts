@@ -2,7 +2,8 @@ import { fragmentSequence, setSequence } from '../cmaf/fragment.js';
 import type { SourceBytes } from '../index/bytes.js';
 import type { AudioJob, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
 import { AudioReader } from './audio/audio-reader.js';
-import { copyAudio, encodeAudio, frameCopier } from './audio/audio-segment.js';
+import { copyAudio, encodeAudio } from './audio/audio-segment.js';
+import { frameCopier } from './audio/frame-copier.js';
 import { openDecodingReader } from './audio/open-reader.js';
 import { StereoPairReader } from './audio/stereo-pair-reader.js';
 import { Demuxer } from './libav/demuxer.js';
@@ -57,11 +58,7 @@ function* thenPark(
 function openReader(job: SegmentJob, bytes: SourceBytes, threads: number): Reader {
   if (job.kind === 'audio') {
     return job.track.copied
-      ? new AudioReader(
-          job,
-          new Demuxer(bytes, job.container, job.track.stream),
-          frameCopier(job.track.codec),
-        )
+      ? new AudioReader(job, new Demuxer(bytes, job.container, job.track.stream), frameCopier(job.track))
       : openDecodingReader(job, bytes);
   }
   if (job.kind === 'text') {

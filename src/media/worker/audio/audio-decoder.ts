@@ -5,7 +5,7 @@ import type { AudioBlock } from '../../audio-frame-grid.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import type { FrameFilter } from '../libav/filter.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
-import { fromFrame, type Mix, type Pcm, stereoFilter } from './pcm.js';
+import { fromFrame, type Layout, lengthOf, type Mix, mixFilter, type Pcm, STEREO } from './pcm.js';
 
 const LFE_MASK = 8n;
 
@@ -23,17 +23,18 @@ export interface BlockMaker<Content> {
 }
 
 /** A downmix drops the LFE channel, and libav takes three unnamed channels for 2.1. */
-export function isSurround({ nbChannels, mask }: Frame['channelLayout']): boolean {
+export function isSurround({ nbChannels, mask }: Layout): boolean {
   return nbChannels > 3 || (nbChannels === 3 && mask > 0n && (mask & LFE_MASK) === 0n);
 }
 
-/** Decodes to stereo at the source's own rate, so that no sample moves. */
+/** Decodes to one layout at the source's own rate, so that no sample moves. */
 export class AudioDecoder implements BlockMaker<Pcm> {
   /** The first frame's, if it was not given. A stream that changes rate is converted back to it. */
   sampleRate: number | undefined;
-  /** Whether any frame had more channels mixed into its front pair. */
+  /** Whether any frame was surround that could be mixed. */
   hasDownmixed = false;
   readonly #mix: Mix;
+  readonly #layout: Layout;
   #decoder: CodecContext | undefined;
   /** The part of a recording that the decoder is for. Unset if it is for any. */
   #part: number | undefined;
@@ -41,11 +42,17 @@ export class AudioDecoder implements BlockMaker<Pcm> {
   #picksChannels = false;
 
   /** @param parameters Without them, it opens a decoder for each part of a recording that it meets. */
-  constructor(parameters: CodecParameters | undefined, sampleRate?: number, mix: Mix = 'scaled') {
+  constructor(
+    parameters: CodecParameters | undefined,
+    sampleRate?: number,
+    mix: Mix = 'scaled',
+    layout = STEREO,
+  ) {
     this.#decoder = parameters && openDecoder(parameters, 1);
     this.#part = parameters ? undefined : -1;
     this.sampleRate = sampleRate;
     this.#mix = mix;
+    this.#layout = layout;
   }
 
   push(read: SourcePacket | undefined) {
@@ -58,9 +65,9 @@ export class AudioDecoder implements BlockMaker<Pcm> {
     const { frames, failed } = decode(this.#decoder, read?.packet ?? null);
     const blocks = frames.flatMap((frame) => {
       const ticks = knownTime(frame.pts);
-      return this.#toStereo(frame).map((content, index) => ({
+      return this.#toLayout(frame).map((content, index) => ({
         ticks: index === 0 ? ticks : undefined,
-        samples: content.left.length,
+        samples: lengthOf(content),
         content,
       }));
     });
@@ -91,12 +98,16 @@ export class AudioDecoder implements BlockMaker<Pcm> {
     }
   }
 
-  #toStereo(frame: Frame): Pcm[] {
+  #toLayout(frame: Frame): Pcm[] {
     this.sampleRate ??= frame.sampleRate;
-    if (frame.format === AV_SAMPLE_FMT_FLTP && frame.channels === 2 && frame.sampleRate === this.sampleRate) {
+    const hasLayout =
+      this.#layout.mask === STEREO.mask
+        ? frame.channels === 2
+        : frame.channelLayout.mask === this.#layout.mask;
+    if (frame.format === AV_SAMPLE_FMT_FLTP && hasLayout && frame.sampleRate === this.sampleRate) {
       return [fromFrame(frame)];
     }
-    this.#filter ??= stereoFilter(this.sampleRate, this.#mix);
+    this.#filter ??= mixFilter(this.sampleRate, this.#layout, this.#mix);
     try {
       const blocks = this.#filter.push(frame).map(fromFrame);
       this.hasDownmixed ||= !this.#picksChannels && isSurround(frame.channelLayout);
@@ -104,7 +115,7 @@ export class AudioDecoder implements BlockMaker<Pcm> {
     } catch {
       // libav has no downmix for some counts and layouts, such as a field recorder's nine channels.
       this.#filter.close();
-      this.#filter = stereoFilter(this.sampleRate, 'firstTwo');
+      this.#filter = mixFilter(this.sampleRate, this.#layout, 'firstTwo');
       this.#picksChannels = true;
       return this.#filter.push(frame).map(fromFrame);
     } finally {

@@ -1,5 +1,6 @@
 import type { SourceBytes } from '../../index/bytes.js';
 import type { AudioJob } from '../../job.js';
+import { AUDIO_ENCODERS } from '../codecs.js';
 import { Demuxer } from '../libav/demuxer.js';
 import { AudioDecoder } from './audio-decoder.js';
 import { AudioReader } from './audio-reader.js';
@@ -10,7 +11,7 @@ export type DecodingReader = AudioReader<Pcm> | StereoPairReader;
 
 export function openDecodingReader(job: AudioJob, bytes: SourceBytes): DecodingReader {
   if (!job.track.rightChannel) {
-    return openStream(job, bytes, job.track.hasFullDownmix ? 'full' : 'scaled');
+    return openStream(job, bytes, job.track.hasFullDownmix || job.track.channels > 2 ? 'full' : 'scaled');
   }
   const left = openStream(job, bytes, 'left');
   try {
@@ -26,7 +27,8 @@ function openStream(job: AudioJob, bytes: SourceBytes, mix: Mix): AudioReader<Pc
   const demuxer = new Demuxer(bytes, job.container, stream);
   try {
     const parameters = demuxer.readsInParts ? undefined : demuxer.stream(stream).codecpar;
-    return new AudioReader(job, demuxer, new AudioDecoder(parameters, codedRate, mix));
+    const layout = AUDIO_ENCODERS[job.track.codec].layoutFor(job.track);
+    return new AudioReader(job, demuxer, new AudioDecoder(parameters, codedRate, mix, layout));
   } catch (error) {
     demuxer.close();
     throw error;

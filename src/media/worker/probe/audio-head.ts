@@ -3,10 +3,11 @@ import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { type AudioBlock, findFrameGrid } from '../../audio-frame-grid.js';
 import { findStretch } from '../../audio-stretch.js';
-import { AUDIO_CODECS, type AudioCodecName, findAudioCopyCodec } from '../../codecs/table.js';
+import { isPlainStereo, STEREO_AAC } from '../../codecs/aac.js';
 import type { SourceAudio, TrackLabels } from '../../source-info.js';
 import { AudioDecoder, isSurround } from '../audio/audio-decoder.js';
 import type { SourcePacket } from '../libav/demuxer.js';
+import { type AudioCopyCandidate, findCopyCandidate, type HeadPacket } from './audio-copy.js';
 import { readAudioRole } from './audio-roles.js';
 import { readLabels } from './text-tracks.js';
 
@@ -23,8 +24,10 @@ export interface AudioFacts {
   stream: number;
   /** Unknown for a track that begins long after the others. */
   startTicks: number | undefined;
-  /** Set if its frames can be served as they are. */
-  copyCodec: AudioCodecName | undefined;
+  /** Set if it is stereo AAC whose frames can be served as they are. */
+  copyCodec: 'aac' | undefined;
+  /** Set if they can be served as another codec or layout. */
+  extraCopy: AudioCopyCandidate | undefined;
   hasSurround: boolean;
   /** Set for a mono track. */
   soleChannel: 'left' | 'right' | 'unnamed' | undefined;
@@ -70,7 +73,7 @@ export class AudioHead {
   readonly #decoder: AudioDecoder;
   readonly #blocks: AudioBlock[] = [];
   #samples = 0;
-  #packets = 0;
+  readonly #packets: HeadPacket[] = [];
   #seemsStretched: boolean | undefined;
   /** For a container in which a muxer may have scaled its timestamps. */
   mayBeStretched = false;
@@ -84,11 +87,11 @@ export class AudioHead {
   get wantsMore(): boolean {
     const seconds = this.#seemsStretched ? SAMPLED_SECONDS_IF_STRETCHED : SAMPLED_SECONDS;
     const enough = this.#samples >= seconds * (this.#decoder.sampleRate ?? Infinity);
-    return !enough && this.#packets < MAX_SAMPLED_PACKETS;
+    return !enough && this.#packets.length < MAX_SAMPLED_PACKETS;
   }
 
   add(read: SourcePacket, shiftTicks = 0): void {
-    this.#packets++;
+    this.#packets.push({ data: read.packet.data ?? Buffer.alloc(0), ticks: read.ticks });
     for (const { ticks, samples } of this.#decoder.push(read) ?? []) {
       this.#blocks.push({
         ticks: ticks === undefined ? undefined : ticks + shiftTicks,
@@ -111,13 +114,13 @@ export class AudioHead {
     const codedRate = this.#decoder.sampleRate ?? header.sampleRate;
     const stretch = this.#stretch();
     const sourceRate = Math.round(codedRate / (stretch ?? 1));
-    if (sourceRate <= 0 || (this.#packets > 0 && blocks.length === 0)) {
+    if (sourceRate <= 0 || (this.#packets.length > 0 && blocks.length === 0)) {
       return undefined;
     }
     const knownStep = blocks.length > 0 ? header.knownStep : header.frameSize || 1;
     const parameters = { codec, profile, sampleRate: sourceRate, extradata };
-    const copyCodec = blocks.length > 0 && !stretch ? findAudioCopyCodec(parameters) : undefined;
-    const step = copyCodec ? AUDIO_CODECS[copyCodec].frameSamples : knownStep;
+    const copyCodec = blocks.length > 0 && !stretch && isPlainStereo(parameters) ? 'aac' : undefined;
+    const step = copyCodec ? STEREO_AAC.frameSamples : knownStep;
     const track = {
       stream: index,
       sourceCodec: codec,
@@ -129,6 +132,7 @@ export class AudioHead {
       stream: index,
       startTicks: blocks.find((block) => block.ticks !== undefined)?.ticks,
       copyCodec,
+      extraCopy: copyCodec || stretch ? undefined : findCopyCandidate(parameters, this.#packets),
       hasSurround: blocks.length > 0 ? this.#decoder.hasDownmixed : isSurround(layout),
       soleChannel: layout.nbChannels === 1 ? (SIDES.get(layout.mask) ?? 'unnamed') : undefined,
       describe(zeroTicks) {

@@ -31,7 +31,10 @@ export function* sampleFrameSizes(
   head: Head,
   seekTicks: readonly number[],
 ): Steps<Map<number, number>> {
-  const copied = head.audio.filter(({ copyCodec }) => copyCodec);
+  // AC-3 and E-AC-3 state their rate.
+  const copied = head.audio.filter(
+    ({ copyCodec, extraCopy }) => copyCodec ?? (extraCopy && !extraCopy.dolby),
+  );
   const sizes = new Map(copied.map(({ stream }): [number, number[]] => [stream, []]));
   const places = new Set(
     copied.length > 0 ? PLACES.flatMap((share) => seekTicks[Math.floor(share * seekTicks.length)] ?? []) : [],

@@ -1,5 +1,6 @@
 import { AV_CODEC_ID_PCM_DVD } from 'node-av/constants';
 import { avGetCodecName } from 'node-av/lib';
+import { type CopyableAudio, findCopyableAudio } from '../../codecs/table.js';
 import { PeakFrameSize } from '../../index/audio-rate.js';
 import { AudioDecoder } from '../audio/audio-decoder.js';
 import { LpcmCounter } from '../audio/lpcm.js';
@@ -18,6 +19,8 @@ const PACKETS_PER_LOOK = 64;
 export class AudioSurvey {
   readonly #peak = new PeakFrameSize(PEAK_WINDOW_FRAMES);
   hasSurround = false;
+  /** How the first surround that was met could be copied. */
+  surroundCopy: CopyableAudio | undefined;
   lpcm: LpcmCounter | undefined;
   readonly #isDecoded: boolean;
   #isLpcm: boolean | undefined;
@@ -40,9 +43,21 @@ export class AudioSurvey {
     }
     if (this.#isDecoded && !this.hasSurround && this.#peak.frames % PACKETS_PER_LOOK === 0) {
       this.hasSurround = isSurround(read);
+      this.surroundCopy = this.hasSurround ? copyOf(read) : undefined;
     }
     this.#peak.add(read.packet.size);
   }
+}
+
+function copyOf({ parameters, packet }: SourcePacket): CopyableAudio | undefined {
+  const { codecId, profile, sampleRate, extradata } = parameters;
+  const stream = {
+    codec: avGetCodecName(codecId) ?? '',
+    profile,
+    sampleRate,
+    extradata: extradata ?? undefined,
+  };
+  return findCopyableAudio(stream, packet.data ?? Buffer.alloc(0));
 }
 
 function isSurround(read: SourcePacket): boolean {

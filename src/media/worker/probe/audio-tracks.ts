@@ -1,6 +1,8 @@
-import { AUDIO_CODECS } from '../../codecs/table.js';
+import { gcd } from '../../audio-frame-grid.js';
+import { AUDIO_CODECS, type CopyableAudio } from '../../codecs/table.js';
+import { BOX_BYTES } from '../../index/audio-rate.js';
 import { revisedTo } from '../../revisions.js';
-import type { SourceAudio } from '../../source-info.js';
+import type { AudioCopy, SourceAudio } from '../../source-info.js';
 import type { AudioFacts } from './audio-head.js';
 import { chooseDefault } from './audio-roles.js';
 import type { KeyframeIndex } from './keyframe-index.js';
@@ -23,7 +25,7 @@ export function describeAudioTracks(
     tracks.splice(
       0,
       2,
-      { ...left, isDefault, rightChannel, ...revisedTo(REVISION, left) },
+      { ...left, isDefault, rightChannel, extraCopy: undefined, ...revisedTo(REVISION, left) },
       { ...right, isDefault: false },
     );
   }
@@ -36,8 +38,10 @@ function describeTrack(facts: AudioFacts, zeroTicks: number, index: KeyframeInde
   const lpcmAnchors = survey?.lpcm?.anchors(zeroTicks, track.sourceRate, track.frameGrid.step);
   return {
     ...track,
-    ...describeCopy(facts, track.sourceRate, index),
+    ...describeStereoCopy(facts, track.sourceRate, index),
+    ...describeExtraCopy(facts, track, zeroTicks, index),
     ...((facts.hasSurround || survey?.hasSurround) && {
+      isSurround: true,
       hasFullDownmix: true,
       ...revisedTo(REVISION, track),
     }),
@@ -45,26 +49,63 @@ function describeTrack(facts: AudioFacts, zeroTicks: number, index: KeyframeInde
   };
 }
 
-function describeCopy(
+function describeStereoCopy(
   { copyCodec: codec, stream }: AudioFacts,
-  sourceRate: number,
+  sampleRate: number,
   index: KeyframeIndex,
 ): Pick<SourceAudio, 'copy' | 'initBitsPerSecond'> {
   if (!codec) {
     return {};
   }
+  const format = { codec, sampleRate, channels: 2 };
+  const { peakBitsPerSecond, ...init } = measureRate(format, AUDIO_CODECS[codec].frameSamples, stream, index);
+  return { copy: { codec, peakBitsPerSecond }, ...init };
+}
+
+function describeExtraCopy(
+  { extraCopy, stream }: AudioFacts,
+  { frameGrid, sourceRate, partGrids }: SourceAudio,
+  zeroTicks: number,
+  index: KeyframeIndex,
+): Pick<SourceAudio, 'extraCopy'> {
+  // A recording often begins in the stereo of what was on before.
+  const met = partGrids ? undefined : index.audioSurveys?.get(stream)?.surroundCopy;
+  const later = met?.sampleRate === sourceRate ? met : undefined;
+  if (!extraCopy) {
+    // Stereo in ADTS is not copied, but its frames lie on the same grid.
+    const fits = later && !later.dolby && frameGrid.step === AUDIO_CODECS[later.codec].frameSamples;
+    return fits
+      ? { extraCopy: { ...later, ...measureRate(later, frameGrid.step, stream, index), frameGrid } }
+      : {};
+  }
+  const { packetSamples, phaseAt, ...atStart } = extraCopy;
+  const format = later?.codec === atStart.codec && later.channels > atStart.channels ? later : atStart;
+  // The step suits decoded frames too, which may be shorter, for the segments that have to be encoded.
+  const step = gcd(frameGrid.step, AUDIO_CODECS[format.codec].frameSamples);
+  const rate = measureRate(format, packetSamples, stream, index);
+  return { extraCopy: { ...format, ...rate, frameGrid: { step, phase: phaseAt(zeroTicks) } } };
+}
+
+function measureRate(
+  { codec, sampleRate, channels, dolby }: CopyableAudio,
+  packetSamples: number,
+  stream: number,
+  index: KeyframeIndex,
+): Pick<AudioCopy, 'peakBitsPerSecond' | 'initBitsPerSecond'> {
   const { frameSamples, copy } = AUDIO_CODECS[codec];
-  const rateOf = (frameBytes: number) => Math.ceil((frameBytes * 8 * sourceRate) / frameSamples);
+  const rateOf = (sizeBytes: number, samples: number) => Math.ceil((sizeBytes * 8 * sampleRate) / samples);
   const indexed = index.indexedFrameBytes?.get(stream);
   if (indexed !== undefined) {
-    return { copy: { codec, peakBitsPerSecond: rateOf(indexed) } };
+    return { peakBitsPerSecond: rateOf(indexed, frameSamples) };
   }
-  const seen = Math.max(
+  const seenBytes = Math.max(
     index.sampledFrameBytes?.get(stream) ?? 0,
     index.audioSurveys?.get(stream)?.peakFrameBytes ?? 0,
   );
-  const peakBitsPerSecond = Math.min(copy.maxBitsPerSecond, seen > 0 ? rateOf(seen) : Infinity);
-  return { copy: { codec, peakBitsPerSecond }, initBitsPerSecond: copy.maxBitsPerSecond };
+  const stated = dolby ? 1000 * dolby.kilobits + rateOf(BOX_BYTES, frameSamples) : 0;
+  const known = Math.max(stated, rateOf(seenBytes, packetSamples));
+  const most = copy.maxBitsPerSecond(channels);
+  return { peakBitsPerSecond: Math.min(most, known || Infinity), initBitsPerSecond: most };
 }
 
 /** Mono tracks in two languages, or in a delivery codec, are alternatives unless they name their channels. */

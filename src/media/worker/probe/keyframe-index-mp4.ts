@@ -38,7 +38,7 @@ export function* indexMp4(
     const indexedFrameBytes = new Map<number, number>();
     for (const audio of head.audio) {
       endTicks = Math.max(endTicks, yield* findAudioEnd(demuxer, audio.stream));
-      const table = audio.copyCodec && trackOf(audio.stream);
+      const table = (audio.copyCodec ?? audio.extraCopy) && trackOf(audio.stream);
       if (table) {
         indexedFrameBytes.set(audio.stream, yield* peakFrameBytes(table));
       }

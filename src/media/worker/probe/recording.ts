@@ -157,6 +157,7 @@ class PartHeads {
       first && {
         ...first,
         copyCodec: undefined,
+        extraCopy: undefined,
         hasSurround: all.some(({ hasSurround }) => hasSurround),
         describe: (zeroTicks) => ({
           ...first.describe(zeroTicks),
