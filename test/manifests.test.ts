@@ -127,6 +127,13 @@ test('the rates that a copied variant declares are within 10% of its own, and ev
   expect((await get(beside('busy.mp4', 'manifest.mpd'))).body.toString()).toContain('frameRate="25/2"');
 });
 
+test("in Matroska, whose index counts all tracks, the copied video's rate leaves out the source's audio", async () => {
+  await makeClip(library, 'busy.mkv', '-i', join(library, 'busy.mp4'), '-c:v', 'copy', '-c:a', 'pcm_s16le');
+  const { renditions } = JSON.parse((await get(beside('busy.mkv', 'info.json'))).body);
+  const served = await download((await openStream(weir.master('busy.mkv'))).named('source'));
+  expect(renditions[0].bandwidth / peakBitsPerSecond(served)).toSatisfy((ratio) => ratio >= 1 && ratio < 1.1);
+});
+
 test("an I-frame playlist has each segment's first frame, as a keyframe that lasts until the next", async () => {
   const { master } = await openStream(weir.master('long.mp4'));
   const attributes = attributesOf(/^#EXT-X-I-FRAME-STREAM-INF:.+/m.exec(master)[0]);

@@ -55,7 +55,7 @@ export function planCopiedRung(
     colour: core?.colour,
     encoding: encodingWithin(peakBitsPerSecond, ladderFacts(source, video, timeline), profile),
     boundaryTicks: timeline.keyBoundaryTicks,
-    measured: copy,
+    measured: { ...copy, peakBitsPerSecond: core?.ownPeakBitsPerSecond ?? copy.peakBitsPerSecond },
   };
   if (core || !extraCopy) {
     return rung;

@@ -48,8 +48,10 @@ export interface VideoCopy extends Revised {
   config: string;
   /** Set if the container states colour that the bitstream lacks. It is written into the copy. */
   colour?: ColourSignal | undefined;
-  /** Over any run of GOPs that makes a segment, with its boxes. */
+  /** Over any run of GOPs that makes a segment, with its boxes. The ladder depends on it. In Matroska it takes in the audio. */
   peakBitsPerSecond: number;
+  /** The same for the video alone. Unset in a title of the first two revisions. */
+  ownPeakBitsPerSecond?: number | undefined;
   /** Unset in a title of the first revision. */
   averageBitsPerSecond?: number | undefined;
   /** It is too fast for players, or joined from unlike streams. It is not offered, but its rate still caps the lower rungs'. */

@@ -12,6 +12,8 @@ export interface Gop {
   byte: number;
   /** At least what it would take in a segment. */
   sizeBytes: number;
+  /** About how much of that size is other tracks', where the index cannot tell them apart. */
+  audioBytes?: number | undefined;
   /** Set if it is open: the size of its keyframe, which the segment before it has to repeat. */
   repeatedBytes?: number | undefined;
   /** It is known that it cannot be copied. */

@@ -24,6 +24,10 @@ export class AudioSurvey {
   lpcm: LpcmCounter | undefined;
   readonly #isDecoded: boolean;
   #isLpcm: boolean | undefined;
+  #firstTicks: number | undefined;
+  #lastTicks = 0;
+  /** Of the packets after the first. */
+  #laterBytes = 0;
 
   constructor(isDecoded: boolean) {
     this.#isDecoded = isDecoded;
@@ -32,6 +36,12 @@ export class AudioSurvey {
   /** Undefined if too few frames were seen. */
   get peakFrameBytes(): number | undefined {
     return this.#peak.frames >= MIN_RATE_FRAMES ? this.#peak.sizeBytes : undefined;
+  }
+
+  /** 0 if too few frames were seen. */
+  get bytesPerTick(): number {
+    const ticks = this.#lastTicks - (this.#firstTicks ?? 0);
+    return this.#peak.frames >= MIN_RATE_FRAMES && ticks > 0 ? this.#laterBytes / ticks : 0;
   }
 
   /** @param ticks The packet's time on the mended clock. */
@@ -46,6 +56,9 @@ export class AudioSurvey {
       this.surroundCopy = this.hasSurround ? copyOf(read) : undefined;
     }
     this.#peak.add(read.packet.size);
+    this.#laterBytes += this.#firstTicks === undefined ? 0 : read.packet.size;
+    this.#firstTicks ??= ticks;
+    this.#lastTicks = ticks;
   }
 }
 

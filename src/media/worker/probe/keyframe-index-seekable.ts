@@ -13,6 +13,8 @@ import { type KeyframeIndex, sampleKeyframes, scanPackets } from './keyframe-ind
 
 /** How many evenly spaced times stand in for keyframes that are not known. */
 const GRID_POINTS = 8;
+/** The audio's rate is measured at the end of the file, and may be a little lower elsewhere. */
+const SURE_AUDIO_SHARE = 0.95;
 
 export function* indexMatroska(
   demuxer: Demuxer,
@@ -37,8 +39,12 @@ export function* indexMatroska(
   const before = [...(head.video ? [head.video.firstPacket] : []), ...cues].filter(
     (cue) => cue.ticks < firstOfTail.ticks,
   );
+  const audioBytesPerTick = [...(tail.audioSurveys?.values() ?? [])].reduce(
+    (sum, each) => sum + each.bytesPerTick,
+    0,
+  );
   const gops = [
-    ...gopsBetween(before, firstOfTail, head.video?.track.frameTicks ?? Infinity),
+    ...gopsBetween(before, firstOfTail, head.video?.track.frameTicks ?? Infinity, audioBytesPerTick),
     ...tail.main.gops,
   ];
   const main = { gops, endTicks: tail.main.endTicks, isClean: tail.main.isClean };
@@ -84,7 +90,7 @@ function* scanFrom(demuxer: Demuxer, head: Head, ticks: number): Steps<KeyframeI
 }
 
 /** The bytes from one cue to the next include the other tracks, so each size is an upper bound. */
-function gopsBetween(cues: readonly Cue[], end: Cue, frameTicks: number): Gop[] {
+function gopsBetween(cues: readonly Cue[], end: Cue, frameTicks: number, audioBytesPerTick: number): Gop[] {
   const kept: Cue[] = [];
   for (const cue of cues) {
     if (cue.ticks >= (kept.at(-1)?.ticks ?? -Infinity) + MIN_GOP_TICKS) {
@@ -94,6 +100,8 @@ function gopsBetween(cues: readonly Cue[], end: Cue, frameTicks: number): Gop[] 
   return kept.map((cue, index) => {
     const next = kept[index + 1] ?? end;
     const entryBytes = Math.ceil((next.ticks - cue.ticks) / frameTicks) * SAMPLE_ENTRY_BYTES;
-    return { ticks: cue.ticks, byte: cue.byte, sizeBytes: Math.max(0, next.byte - cue.byte) + entryBytes };
+    const storedBytes = Math.max(0, next.byte - cue.byte);
+    const audioBytes = Math.min(storedBytes, SURE_AUDIO_SHARE * audioBytesPerTick * (next.ticks - cue.ticks));
+    return { ticks: cue.ticks, byte: cue.byte, sizeBytes: storedBytes + entryBytes, audioBytes };
   });
 }

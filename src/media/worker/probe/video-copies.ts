@@ -38,7 +38,7 @@ export function describeCopies(
     ? {
         codec: 'h264',
         config: copy.config.toString('base64'),
-        ...measureRates(gops, timeline.keyBoundaryTicks),
+        ...coreRates(gops, timeline.keyBoundaryTicks),
         ...(copyObstacle && WITHHELD),
       }
     : undefined;
@@ -59,7 +59,7 @@ function describeExtraCopy(
     codec,
     config: config.toString('base64'),
     ...picture,
-    ...measureRates(gops, keyBoundaryTicks),
+    ...measureRates(withoutAudio(gops), keyBoundaryTicks),
     hasStandIns: share > 0 || gops.some(({ needsEncoding }) => needsEncoding) || undefined,
   };
   return copyObstacle ? { copyObstacle } : { extraCopy };
@@ -85,6 +85,16 @@ function encodedShare(gops: readonly Gop[], timeline: Timeline): number {
     return from < to && isCopied && segmentAt(from) === segmentAt(to - 1) ? sum + to - from : sum;
   }, 0);
   return 1 - copiedTicks / (endTicks - startTicks);
+}
+
+function withoutAudio(gops: readonly Gop[]): Gop[] {
+  return gops.map((gop) => ({ ...gop, sizeBytes: gop.sizeBytes - (gop.audioBytes ?? 0) }));
+}
+
+function coreRates(gops: readonly Gop[], boundaryTicks: readonly number[]) {
+  const own = measureRates(withoutAudio(gops), boundaryTicks);
+  const { peakBitsPerSecond } = measureRates(gops, boundaryTicks);
+  return { ...own, peakBitsPerSecond, ownPeakBitsPerSecond: own.peakBitsPerSecond };
 }
 
 function measureRates(gops: readonly Gop[], boundaryTicks: readonly number[]) {
