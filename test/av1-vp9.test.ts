@@ -1,10 +1,19 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { captionedClip, cuesOf } from './support/captions.js';
 import { board, ffmpeg, ffprobe, makeClip } from './support/clips.js';
+import { meshOf, startNode } from './support/cluster.js';
 import { openStream } from './support/hls.js';
-import { download, expectPictures, expectSeamless, sourcePictures } from './support/judge.js';
-import { get, scratch, startWeir } from './support/weir.js';
+import {
+  download,
+  expectPictures,
+  expectSeamless,
+  peakBitsPerSecond,
+  sourcePictures,
+} from './support/judge.js';
+import { startNats } from './support/nats.js';
+import { get, make, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 let weir;
@@ -222,5 +231,142 @@ describe('a copy', () => {
     const name = `full-${codec}.mkv`;
     await makeClip(library, name, board({ ...SMALL, seconds: 1 }), ENCODERS[codec], '-pix_fmt', 'yuv444p');
     expect(JSON.parse((await get(urlOf(name, 'info.json'))).body).video.notCopied.reason).toBe('format');
+  });
+});
+
+describe('the AV1 ladder', () => {
+  const config = join(scratch(), 'weir.yaml');
+  let both;
+  const streamOf = (name, node = both) => openStream(node.master(name));
+  const idsOf = async (name, node) => (await streamOf(name, node)).variants.map(({ id }) => id).sort();
+
+  beforeAll(async () => {
+    writeFileSync(config, 'encoding:\n  ladder: [144, 72]\n  codecs: [h264, av1]\n');
+    clips.plain = await makeClip(library, 'plain.avi', board({ size: '256x144', seconds: 4 }), '-q:v', '3');
+    both = await startWeir(library, { args: ['--config', config] });
+  });
+  afterAll(() => both?.stop());
+
+  test('is beside H.264, fits one init segment, and takes no real-time priority', async () => {
+    expect(await idsOf('plain.avi')).toEqual(['144p', '144p-av1', '72p', '72p-av1']);
+    const stream = await streamOf('plain.avi');
+    expect(stream.master.match(/CODECS="(\w+)/)[1]).toBe('avc1');
+    const rung = stream.named('144p-av1');
+    expect(rung.CODECS).toBe('av01.0.00M.08');
+    expect(Number(rung.BANDWIDTH)).toBeLessThan(0.9 * stream.named('144p').BANDWIDTH);
+    const { served, init } = await expectPlays(rung, clips.plain);
+    const header = boxIn(init, 'av1C').subarray(4);
+    for (const { packets } of served.segments) {
+      expect(Buffer.from(packets[0].data.subarray(0, header.length))).toEqual(header);
+    }
+    expect(new Set(policiesOf(both))).toEqual(new Set([0]));
+    const mpd = await get(both.master('plain.avi').replace('master.m3u8', 'manifest.mpd'));
+    expect(
+      mpd.body
+        .toString()
+        .match(/contentType="video"|codecs="av\w+/g)
+        .join(' '),
+    ).toMatch(/^(\S+) codecs="avc1 codecs="avc1 \1 codecs="av01 codecs="av01$/);
+  });
+
+  test('is derived from a cached H.264 rung that is at least as large', async () => {
+    await from(clips.plain, 'derived.avi');
+    const { named } = await streamOf('derived.avi');
+    const madeIn = async (index, ...ids) => {
+      const makings = [];
+      for (const id of ids) {
+        makings.push(await make(named(id).segments[index].url));
+      }
+      return makings;
+    };
+    expect(await madeIn(0, '72p', '144p-av1', '72p-av1')).toEqual(['transcode', 'transcode', 'derived']);
+    expect(await madeIn(1, '144p', '144p-av1')).toEqual(['transcode', 'derived']);
+    await expectPlays(named('144p-av1'), clips.plain);
+  });
+
+  test('keeps to its BANDWIDTH on noise that the coarsest quantizer does not tame', async () => {
+    const noise = 'color=gray:s=64x36:r=47:d=2,noise=alls=100:allf=t,eq=contrast=3,scale=256:144';
+    await makeClip(library, 'noise.avi', '-f', 'lavfi', '-i', noise, '-q:v', '8');
+    const rung = (await streamOf('noise.avi')).named('144p-av1');
+    const served = await download(rung);
+    expect(served.times).toHaveLength(94);
+    expect(peakBitsPerSecond(served)).toBeLessThan(Number(rung.BANDWIDTH));
+  });
+
+  test('carries captions, halves a high frame rate, and has a top rung beside copied H.264', async () => {
+    const file = await captionedClip(library, '256x144');
+    const { named } = await streamOf('captions.mp4');
+    expect(['144p-av1-r2', '72p-av1-r2'].map((id) => Number(named(id)['FRAME-RATE']))).toEqual([60, 30]);
+    const captionsOf = ({ segments }) =>
+      segments
+        .flatMap(({ packets }) => packets)
+        .sort((one, other) => one.timestamp - other.timestamp)
+        .map(({ data, timestamp }) => [
+          timestamp,
+          /GA94.+?\xff\x80/s.exec(Buffer.from(data).toString('latin1'))[0],
+        ]);
+    const low = await download(named('72p-av1-r2'));
+    expect(captionsOf(low)).toEqual(captionsOf(await download(named('72p-r2'))));
+    // Weir's own decoder finds them too, whichever frames of a sample are hidden.
+    await from(low.file, 'captions-av1.mp4');
+    const again = await download((await streamOf('captions-av1.mp4')).named('72p-r2'));
+    expect(captionsOf(again).map(([, data]) => data)).toEqual(captionsOf(low).map(([, data]) => data));
+    expect(await cuesOf(again.file)).toHaveLength((await cuesOf(file)).length);
+  });
+
+  test('leaves out a rung that costs more than an AV1 copy, unless that is HDR', async () => {
+    await makeClip(library, 'hdr.mkv', board({ ...SMALL, seconds: 1 }), AV1, DEEP, PQ);
+    expect(await idsOf('av1.mp4')).toEqual(['72p', 'source-av1']);
+    expect(await idsOf('hdr.mkv')).toEqual(['72p', '72p-av1', 'source-av1']);
+  });
+
+  test('plays a slide show', async () => {
+    const file = await makeClip(library, 'slides.mkv', board({ size: '128x72', rate: 0.2, seconds: 10 }));
+    await expectPlays((await streamOf('slides.mkv')).named('72p-av1'), file);
+  });
+
+  test('comes and goes with its setting, and the cache stays', async () => {
+    const cacheDir = scratch();
+    const visit = async (options) => {
+      const node = await startWeir(library, { ...options, cacheDir });
+      onTestFinished(() => node.stop());
+      const { variants, named } = await streamOf('plain.avi', node);
+      const { url } = named('144p').segments[0];
+      const makings = [await make(url), await make(url.replace('144p', '144p-av1'))];
+      await node.stop();
+      return { path: new URL(url).pathname, ids: variants.map(({ id }) => id), makings };
+    };
+    const { path, ...before } = await visit({});
+    expect(before).toEqual({ ids: ['144p'], makings: ['transcode', 404] });
+    expect([
+      await visit({ env: { WEIR_ENCODING_CODECS: 'av1,h264' } }),
+      await visit({ env: { WEIR_ENCODING_CODECS: 'av1,h264' }, args: ['--encoding-codecs', 'h264'] }),
+    ]).toEqual([
+      { path, ids: ['144p', '144p-av1'], makings: ['disk', 'derived'] },
+      { path, ids: ['144p'], makings: ['disk', 404] },
+    ]);
+  });
+
+  test('may be on at one node of a mesh and off at another', async () => {
+    const nats = await startNats();
+    const start = (name, codecs) =>
+      startNode(name, { origin: library, nats: nats.url, encoding: { codecs } });
+    const nodes = await Promise.all([start('off', ['h264']), start('on', ['h264', 'av1'])]);
+    onTestFinished(() => Promise.all(nodes.map((node) => node.stop())).then(() => nats.stop()));
+    await meshOf(nodes);
+    // Which node owns a title's segments depends on its name.
+    for (const name of ['a.avi', 'b.avi', 'c.avi', 'd.avi']) {
+      await from(clips.plain, name, '-t', '0.4');
+      expect(await idsOf(name, nodes[0])).toEqual(['144p']);
+      const { named } = await streamOf(name, nodes[1]);
+      expect((await get(named('144p-av1').segments[0].url)).status).toBe(200);
+    }
+  });
+
+  test.each([
+    ['av1', '--encoding-codecs must be h264, or h264 and av1, since some players take only H.264'],
+    ['h264,hevc', '--encoding-codecs must be one of: h264, av1, not "h264,hevc"'],
+  ])('is refused as %s', async (codecs, message) => {
+    await expect(startWeir(library, { args: ['--encoding-codecs', codecs] })).rejects.toThrow(message);
   });
 });

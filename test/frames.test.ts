@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { captionedClip, cuesOf } from './support/captions.js';
 import { board, ffmpeg, ffprobe, H264, makeClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { download, expectSeamless, numbersOf } from './support/judge.js';
@@ -203,49 +204,8 @@ test.each([
   }
 });
 
-const withParity = (byte) => (byte.toString(2).replaceAll('0', '').length % 2 ? byte : byte | 0x80);
-
-/** 60 frames a second, of which each carries one CEA-608 pair: a pop-on caption from frame 5, and another across the join at 2 s. */
-async function captionedClip() {
-  const popOn = (text) => [
-    [0x14, 0x20],
-    [0x14, 0x70],
-    ...text.match(/../g).map((two) => [...Buffer.from(two)]),
-    [0x14, 0x2f],
-  ];
-  const pairs = Array(200).fill([0, 0]);
-  pairs.splice(5, 8, ...popOn('First cue.'));
-  pairs.splice(116, 9, ...popOn('Second cue!!'));
-  pairs[170] = [0x14, 0x2c];
-  const plain = ['-preset', 'ultrafast', '-g', '120', '-x264-params', 'slices=1:sliced-threads=0'];
-  const bare = await makeClip(
-    scratch(),
-    'bare.h264',
-    board({ size: '512x288', rate: 60, seconds: 3.2 }),
-    H264,
-    plain,
-  );
-  const [, ...units] = readFileSync(bare, 'latin1').split('\0\0\x01');
-  const captioned = units.flatMap((unit) => {
-    const isSlice = [1, 5].includes(unit.charCodeAt(0) & 0x1f);
-    const pair = isSlice && Buffer.from(pairs.shift().map(withParity)).toString('latin1');
-    return pair ? [`\x06\x04\x0e\xb5\0\x31GA94\x03\x41\xff\xfc${pair}\xff\x80`, unit] : [unit];
-  });
-  writeFileSync(bare, ['\0', ...captioned].join('\0\0\x01'), 'latin1');
-  return makeClip(library, 'captions.mp4', '-r', '60', '-i', bare, '-c', 'copy');
-}
-
-async function cuesOf(file) {
-  const { stdout } = await ffmpeg(...lavfi(`movie=${file}[out0+subcc]`), '-map', '0:s', '-f', 'srt', '-');
-  const cues = stdout.toString().matchAll(/00:00:(\d+),(\d+) -->.+\n.*\}(.+?)</g);
-  return [...cues].map(([, seconds, ms, text]) => [
-    Math.round(10 * (Number(seconds) + ms / 1000)) / 10,
-    text,
-  ]);
-}
-
 test('closed captions are on every rung, be it copied, encoded, derived or halved', async () => {
-  const file = await captionedClip();
+  const file = await captionedClip(library);
   const expected = await cuesOf(file);
   expect(expected.map(([, text]) => text)).toEqual(['First cue.', 'Second cue!!']);
   const rungs = await rungsOf('captions.mp4');

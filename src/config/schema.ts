@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { ROLES } from '../cluster/membership/reports.js';
+import { LADDER_CODECS } from '../media/codecs/table.js';
 import { DEFAULT_PROFILE, type EncodingProfile, HARDWARE_ENCODERS } from '../media/encoding-profile.js';
 import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
@@ -80,7 +81,15 @@ const X264_PRESETS = [
   'veryslow',
 ];
 const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 360]';
-const ENCODING_KEYS = 'a section with no keys but ladder, preset and segment-length';
+const ENCODING_KEYS = 'a section with no keys but ladder, preset, segment-length and codecs';
+const CODECS = 'h264, or h264 and av1, since some players take only H.264';
+
+/** Gives those beside H.264. */
+const extraCodecs = () =>
+  listOf(oneOf(LADDER_CODECS), CODECS)
+    .refine((names) => names.includes('h264'), CODECS)
+    .transform((names) => LADDER_CODECS.filter((name) => name !== 'h264' && names.includes(name)))
+    .optional();
 
 const encoding = z
   .strictObject(
@@ -92,15 +101,17 @@ const encoding = z
       'segment-length': timeWithin(1000, 10_000, 'a time from 1s to 10s').default(
         1000 * DEFAULT_PROFILE.segmentSeconds,
       ),
+      codecs: extraCodecs(),
     },
     ENCODING_KEYS,
   )
   .transform(
-    ({ ladder, preset, 'segment-length': segmentMs }): EncodingProfile => ({
+    ({ ladder, preset, 'segment-length': segmentMs, codecs }): EncodingProfile => ({
       // The order and repeats make no difference to segments, so they must make none to URLs.
       ladder: ladder.length > 0 ? [...new Set(ladder)].sort((a, b) => b - a) : DEFAULT_PROFILE.ladder,
       preset,
       segmentSeconds: segmentMs / 1000,
+      extraCodecs: codecs,
     }),
   )
   .default(DEFAULT_PROFILE);
@@ -144,6 +155,10 @@ export const settingsSchema = z.object({
     placeholder: 'name',
     help: `x264, or a hardware one: ${HARDWARE_ENCODERS.join(', ')}`,
     fallback: 'x264',
+  }),
+  'encoding-codecs': setting(extraCodecs(), {
+    placeholder: 'list',
+    help: 'what is encoded: h264, the default, or h264,av1',
   }),
   policy: setting(oneOf(POLICY_NAMES), {
     placeholder: 'name',
@@ -278,7 +293,7 @@ export const settingsSchema = z.object({
   links: setting(links, { placeholder: 'list', help: 'from, to, delay and bandwidth', use: 'file' }),
   encoding: setting(encoding, {
     placeholder: 'section',
-    help: 'ladder, preset and segment-length',
+    help: 'ladder, preset, segment-length and codecs',
     use: 'file',
   }),
   url: setting(

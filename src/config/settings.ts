@@ -60,10 +60,12 @@ export function resolveSettings(
   });
   const result = settingsSchema.safeParse(Object.fromEntries(input));
   if (result.success) {
-    const { encoder, encoding } = result.data;
-    return encoder === 'x264'
-      ? result.data
-      : { ...result.data, encoding: { ...encoding, hardware: encoder } };
+    const { encoder, encoding, 'encoding-codecs': extraCodecs } = result.data;
+    const hardware = encoder === 'x264' ? undefined : encoder;
+    return {
+      ...result.data,
+      encoding: { ...encoding, ...(hardware && { hardware }), ...(extraCodecs && { extraCodecs }) },
+    };
   }
   const [issue] = result.error.issues;
   const [name, ...steps] = issue?.path ?? [];

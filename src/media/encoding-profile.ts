@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { LadderCodec } from './codecs/table.js';
 
 /**
  * Raise this when new segments would not fit stored ones. Nothing else
@@ -18,6 +19,8 @@ export interface EncodingProfile {
   segmentSeconds: number;
   /** Unset for x264. */
   hardware?: HardwareEncoder | undefined;
+  /** Those with a ladder beside H.264's. They only add renditions, and so are no part of the profile's id. */
+  extraCodecs?: readonly LadderCodec[] | undefined;
 }
 
 export const DEFAULT_PROFILE: EncodingProfile = {

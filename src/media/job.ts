@@ -14,6 +14,8 @@ export interface ProbeJob {
   kind: 'probe';
   sizeBytes: number;
   profile: EncodingProfile;
+  /** If set, the source is not read, and this only gains the ladders of the profile's extra codecs. */
+  known?: ProbeResult | undefined;
 }
 
 /** Converts a subtitle file that lies beside a video. */

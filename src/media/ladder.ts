@@ -1,7 +1,7 @@
 import { FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/model/constants.js';
 import { CAPTION_BITS_PER_SECOND } from './codecs/captions.js';
 import { encodedRungId } from './codecs/rendition-ids.js';
-import type { VideoCodecName } from './codecs/table.js';
+import type { LadderCodec } from './codecs/table.js';
 import type { EncodingProfile } from './encoding-profile.js';
 import type { Size } from './source-info.js';
 import { TICKS_PER_SECOND } from './ticks.js';
@@ -27,6 +27,8 @@ const SPENT_BUFFER_SHARE = 0.55;
 const PRESETS_WITHOUT_LOOKAHEAD = ['ultrafast', 'superfast'];
 /** Box headers, and a sample entry for each of up to 120 frames. */
 const BOX_BITS_PER_SECOND = 16_000;
+/** Faster presets gain nothing sure over x264. This one looks as good at about this share of x264's rate. */
+const AV1 = { preset: '8', rateShare: 0.7, minSide: 4 };
 
 export interface LadderFacts {
   displayed: Size;
@@ -40,7 +42,7 @@ export interface LadderFacts {
 
 export interface PlannedRung extends Size {
   id: string;
-  codec: VideoCodecName;
+  codec: LadderCodec;
   encoding: Encoding;
   peakBitsPerSecond: number;
   /** It takes the place of a copy that is withheld. */
@@ -48,11 +50,7 @@ export interface PlannedRung extends Size {
 }
 
 /** One codec's encoded rungs, best first. */
-export function planLadder(
-  facts: LadderFacts,
-  profile: EncodingProfile,
-  codec: VideoCodecName,
-): PlannedRung[] {
+export function planLadder(facts: LadderFacts, profile: EncodingProfile, codec: LadderCodec): PlannedRung[] {
   const { displayed, remuxBitsPerSecond } = facts;
   const heights = [...profile.ladder].sort((a, b) => b - a);
   const topScale = Math.min(1, scaleToFit(displayed, heights[0] ?? Infinity));
@@ -64,7 +62,7 @@ export function planLadder(
     );
   // A disc's 30 Mb/s is out of many viewers' reach, and they should not have to lose pixels for it.
   const isOutOfReach = (remuxBitsPerSecond ?? Infinity) > 2 * top.peakBitsPerSecond;
-  const needsTop = isOutOfReach || topScale <= MAX_SCALE_BELOW_TOP;
+  const needsTop = codec !== 'h264' || isOutOfReach || topScale <= MAX_SCALE_BELOW_TOP;
   // A strip a few pixels high cannot keep its shape in even numbers.
   const shapely = lower.filter(
     ({ width, height }) => Math.abs(width / height / (displayed.width / displayed.height) - 1) < 0.02,
@@ -74,7 +72,10 @@ export function planLadder(
     const uncapped = { ...facts, remuxBitsPerSecond: undefined };
     rungs.unshift({ ...planRung(topScale, uncapped, profile, codec, false), replacesRemux: true });
   }
-  return rungs.filter((rung, index) => rung.id !== rungs[index - 1]?.id);
+  const minSide = codec === 'av1' ? AV1.minSide : 0;
+  return rungs.filter(
+    ({ id, width, height }, index) => id !== rungs[index - 1]?.id && Math.min(width, height) >= minSide,
+  );
 }
 
 /** The encoding that stays within a given peak, whatever the content. */
@@ -87,7 +88,7 @@ export function encodingWithin(
   return encodingAt(Math.max(BOX_BITS_PER_SECOND, maxBitsPerSecond), profile, false);
 }
 
-/** By how much an encoding's highest rate stays under the bound that its rate buffer guarantees. */
+/** By how much an H.264 encoding's highest rate stays under the bound that its rate buffer guarantees. */
 export function unspentBitsPerSecond(encoding: Encoding, shortestSegmentSeconds: number): number {
   const { hardware, preset, bufferBits, maxBitsPerSecond } = encoding;
   if (hardware || PRESETS_WITHOUT_LOOKAHEAD.includes(preset)) {
@@ -120,7 +121,7 @@ function planRung(
   scale: number,
   facts: LadderFacts,
   profile: EncodingProfile,
-  codec: VideoCodecName,
+  codec: LadderCodec,
   mayHalve: boolean,
 ): PlannedRung {
   const width = evenSide(facts.displayed.width, scale);
@@ -133,7 +134,10 @@ function planRung(
   // Players choose by bandwidth, so a rung under a thrifty source has to be thriftier still.
   const belowSource = ((facts.remuxBitsPerSecond ?? Infinity) * scale ** 1.5) / burstFactor(facts, profile);
   const cap = Math.max(MIN_BITS_PER_SECOND, usual / 3, Math.min(usual, belowSource));
-  const encoding = { ...encodingAt(cap, profile, halved), hardware: profile.hardware };
+  const encoding: Encoding =
+    codec === 'av1'
+      ? { ...encodingAt(cap * AV1.rateShare, profile, halved), preset: AV1.preset }
+      : { ...encodingAt(cap, profile, halved), hardware: profile.hardware };
   if (leastStep > frameStepOf(encoding)) {
     encoding.frameStep = leastStep;
   }

@@ -49,7 +49,7 @@ function presentInFull(probe: ProbeResult, profile: EncodingProfile): Title {
   const timeline = planTimeline(probe.source, profile);
   const { boundaryTicks } = timeline;
   const remux = planCopiedRung(probe, timeline, profile);
-  const rungs: Rung[] = remux ? [remux, ...probe.encodedRungs] : probe.encodedRungs;
+  const rungs: Rung[] = [...(remux ? [remux] : []), ...probe.encodedRungs, ...(probe.extraRungs ?? [])];
   return {
     probe,
     container,

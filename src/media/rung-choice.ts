@@ -1,6 +1,7 @@
 import { Problem } from '../problem.js';
 import type { VideoCodecName } from './codecs/table.js';
 import { declaredBandwidth } from './manifest/bandwidth.js';
+import { videoRangeOf } from './renditions.js';
 import type { Rung, Title } from './title.js';
 
 /** Who turns a phone's video upright. Not every player can, so the server does unless it is told otherwise. */
@@ -36,5 +37,7 @@ export function isRotated(rung: Rung): boolean {
 /** Players go for the higher rate, and would have a rung encoded that only costs them more than the copy. */
 function isOutdone(title: Title, rung: Rung, copy: Rung): boolean {
   const rateOf = (each: Rung) => declaredBandwidth(title, each).peak;
-  return rung.codec === copy.codec && rateOf(rung) > rateOf(copy);
+  return (
+    rung.codec === copy.codec && videoRangeOf(rung) === videoRangeOf(copy) && rateOf(rung) > rateOf(copy)
+  );
 }

@@ -14,7 +14,7 @@ import type {
   VideoCopy,
   VideoTrack,
 } from './source-info.js';
-import type { AudioTrack, Encoding, Labels, ProbeResult, Rung, TextTrack } from './title.js';
+import type { AudioTrack, EncodedRung, Encoding, Labels, ProbeResult, Rung, TextTrack } from './title.js';
 
 /**
  * A probe's result as it is kept in the cache and sent to peers: format 1. Released nodes write it
@@ -38,6 +38,8 @@ interface StoredTitle {
   copyableAvc?: (Omit<VideoCopy, 'codec' | 'config'> & Pick<StoredRung, 'avcConfig'>) | undefined;
   extraCopy?: ExtraCopy | undefined;
   copyObstacle?: CopyObstacle | undefined;
+  /** Only in the title that a node keeps for itself: see `vod/assets/extra-ladders.ts`. */
+  extraRungs?: EncodedRung[] | undefined;
 }
 
 interface StoredRung {
@@ -89,6 +91,7 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
     copyableAvc: videoCopy && storeVideoCopy(videoCopy),
     extraCopy,
     copyObstacle,
+    extraRungs: probe.extraRungs,
   };
   return Buffer.from(JSON.stringify(stored));
 }
@@ -123,6 +126,7 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
     encodedRungs: rungs.flatMap(({ kind, avcConfig, ...rung }) =>
       kind === 'encoded' ? { ...rung, kind, codec: 'h264', config: avcConfig } : [],
     ),
+    extraRungs: stored.extraRungs,
   };
 }
 

@@ -20,8 +20,10 @@ export interface ProbeResult {
   /** `PROBE_REVISION` of the release that probed it. */
   revision: number;
   source: SourceInfo;
-  /** Best first for each codec. Only the encoder can give their parameter sets. */
+  /** H.264's, best first. Only the encoder can give their parameter sets. */
   encodedRungs: EncodedRung[];
+  /** Those of the profile's extra codecs, which a job of their own adds. */
+  extraRungs?: EncodedRung[] | undefined;
 }
 
 /** A presentation of a source: its timeline and the renditions on offer. `present` makes it. */
@@ -68,6 +70,8 @@ export interface Encoding {
   halved: boolean;
   /** One frame in this many is kept. Set where halving, or not, would leave more than 60 a second. */
   frameStep?: number | undefined;
+  /** Frames are shrunk by this factor and enlarged again. Only for another try at an AV1 segment that was too large. */
+  blur?: number | undefined;
 }
 
 export interface EncodedRung extends RungBase {

@@ -10,6 +10,7 @@ import type { Store } from '../store/store.js';
 import { CostEstimator, type IsSupplied } from './admission/cost-estimator.js';
 import type { LoadMonitor } from './admission/load-monitor.js';
 import { ViewerAdmission } from './admission/viewer-admission.js';
+import { ExtraLadders } from './assets/extra-ladders.js';
 import { SidecarSubtitles } from './assets/sidecar-subtitles.js';
 import { Titles } from './assets/titles.js';
 import { AssetVersions } from './assets/versions.js';
@@ -70,7 +71,8 @@ export class VodService {
     const cache = new ReadThroughCache({ ...deps, handleMiss });
     const versions = new AssetVersions({ ...deps, recipeId: profileId(profile) });
     const titles = new Titles(store, cache, profile, clock);
-    const resolver = new TitleResolver({ ...deps, versions, titles, ladderSizes });
+    const extraLadders = new ExtraLadders(store, cache, profile, clock);
+    const resolver = new TitleResolver({ ...deps, versions, titles, extraLadders, ladderSizes });
     const sidecars = new SidecarSubtitles(origin, store, versions, cache, revalidateMs, clock);
     const admission = new ViewerAdmission(new CostEstimator(store, blocks, isSupplied), loadMonitor, clock);
     const prefetcher = new Prefetcher(store, cache, loadMonitor, clock);

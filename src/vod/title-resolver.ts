@@ -6,6 +6,7 @@ import { isProblem } from '../problem.js';
 import type { Blocks } from '../store/blocks/blocks.js';
 import type { CacheStatus } from '../store/cache-status.js';
 import type { Trace } from '../trace.js';
+import type { ExtraLadders } from './assets/extra-ladders.js';
 import { TitleGraph } from './assets/title-graph.js';
 import type { Titles } from './assets/titles.js';
 import type { AssetVersion, AssetVersions } from './assets/versions.js';
@@ -25,6 +26,7 @@ export type Found = OpenTitle & { cacheStatus: CacheStatus };
 export interface TitleResolverDeps {
   versions: AssetVersions;
   titles: Titles;
+  extraLadders: ExtraLadders;
   blocks: Blocks;
   costs: CostModel;
   demand: Demand;
@@ -74,8 +76,11 @@ export class TitleResolver {
 
   /** @param has Whether a revision of the title has what a URL names. Without it, the title is opened afresh. */
   async titleOf(asset: AssetVersion, requester: Requester, has?: (title: Title) => boolean): Promise<Found> {
-    const { titles } = this.#deps;
-    const find = () => (has ? titles.having(asset, has, requester) : titles.open(asset, requester));
+    const { titles, extraLadders } = this.#deps;
+    const find = async () => {
+      const found = await (has ? titles.having(asset, has, requester) : titles.open(asset, requester));
+      return extraLadders.addTo(found, asset, has?.(found.title) ? undefined : requester);
+    };
     const { title, cacheStatus } = await requester.trace.time(
       'title',
       () => this.invalidateOnError(asset, find()),

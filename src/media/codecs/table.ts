@@ -31,8 +31,9 @@ export const AUDIO_CODECS: Record<AudioCodecName, AudioCodec> = {
   eac3: EAC3,
 };
 
-/** Each gets a ladder of encoded rungs. A codec that is not listed is only copied. */
-export const LADDER_CODECS: readonly VideoCodecName[] = ['h264'];
+/** Each can have a ladder of encoded rungs, and H.264 always has. A codec that is not listed is only copied. */
+export const LADDER_CODECS = ['h264', 'av1'] as const satisfies readonly VideoCodecName[];
+export type LadderCodec = (typeof LADDER_CODECS)[number];
 
 /** The entry whose rules say whether a source's video can be copied. @param sourceCodec libav's name. */
 export function findVideoCopyCodec(sourceCodec: string): VideoCodecName | undefined {

@@ -22,8 +22,10 @@ export function declaredBandwidth(title: Title, rendition: Rung | AudioTrack): B
     return { peak: peakBitsPerSecond, average: peakBitsPerSecond };
   }
   if (rendition.kind === 'encoded') {
+    const { codec, encoding } = rendition;
+    const unspent = codec === 'h264' ? unspentBitsPerSecond(encoding, title.shortestSegmentSeconds) : 0;
     return {
-      peak: peakBitsPerSecond - unspentBitsPerSecond(rendition.encoding, title.shortestSegmentSeconds),
+      peak: peakBitsPerSecond - unspent,
       average: encodedAverage(title, rendition),
     };
   }

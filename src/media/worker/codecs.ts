@@ -24,6 +24,8 @@ interface LibavVideoCodec {
   codecId: AVCodecID;
   /** Its encoder's `config` for a copied rung is the source's with its own parameter sets added. */
   declaresStandIns?: boolean;
+  /** Its encoder may pass the rate cap, so each segment of an encoded rung has to be measured. */
+  overshoots?: boolean;
   openEncoder(target: EncoderTarget, video: EncoderSource, threads: number): VideoEncoder;
 }
 
@@ -39,6 +41,7 @@ export const LIBAV_VIDEO_CODECS: Record<VideoCodecName, LibavVideoCodec> = {
   },
   av1: {
     codecId: AV_CODEC_ID_AV1,
+    overshoots: true,
     openEncoder: (target, video, threads) => new Av1Encoder(target, video, threads),
   },
   vp9: {

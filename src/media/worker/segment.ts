@@ -13,6 +13,7 @@ import { TextReader } from './text-segment.js';
 import { CoverFeed } from './video/cover-feed.js';
 import { encodeIFrame } from './video/encode-i-frame.js';
 import { encodeVideo } from './video/encode-video.js';
+import { encodeWithinPeak } from './video/encode-within-peak.js';
 import { makeImage } from './video/image.js';
 import { RemuxReader, sendCopied } from './video/remux-video.js';
 import { standInJob } from './video/stand-in.js';
@@ -97,7 +98,7 @@ function* run(
     return (yield* copyAudio(job, reader, context)) ? COPIED : yield* encodeAudioInstead(job, bytes, context);
   }
   if (job.kind === 'video' && reader instanceof VideoReader) {
-    return yield* job.isIFrame ? encodeIFrame(job, reader, context) : encodeVideo(job, reader, context);
+    return yield* job.isIFrame ? encodeIFrame(job, reader, context) : encodeWithinPeak(job, reader, context);
   }
   if (job.kind === 'video' && reader instanceof RemuxReader) {
     return yield* remux(job, reader, bytes, readers, context);

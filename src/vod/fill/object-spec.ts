@@ -12,7 +12,7 @@ import {
   spriteOf,
   withinFrame,
 } from '../../media/thumbnails.js';
-import type { EncodedRung, Rendition, TextTrack, Title } from '../../media/title.js';
+import type { EncodedRung, ProbeResult, Rendition, TextTrack, Title } from '../../media/title.js';
 import type { Cost, Subject } from '../../policy/eviction.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
@@ -29,7 +29,7 @@ export type ObjectRef =
 
 /** What has to be done to make an object. `planJob` turns it into a worker's job. */
 export type ObjectWork =
-  | { kind: 'probe'; profile: EncodingProfile; revision: number }
+  | { kind: 'probe'; profile: EncodingProfile; revision: number; known?: ProbeResult }
   | { kind: 'segment'; segment: SegmentRef }
   | { kind: 'i-frame'; title: Title; rung: EncodedRung; index: number }
   | { kind: 'text'; title: Title; track: TextTrack }
@@ -105,6 +105,18 @@ export function titleSpec(
 ): ObjectSpec {
   const key = titleKey(asset, revision);
   return { asset, key, ref: { kind: 'title', revision }, work: { kind: 'probe', profile, revision } };
+}
+
+/** The title with the profile's extra ladders. Nodes may differ in those, so each makes its own. */
+export function extendedTitleSpec(
+  asset: AssetVersion,
+  profile: EncodingProfile,
+  known: ProbeResult,
+): ObjectSpec {
+  const { revision } = known;
+  const spec = titleSpec(asset, profile, revision);
+  const key = [spec.key, ...(profile.extraCodecs ?? [])].join('-');
+  return { ...spec, key, isLocal: true, work: { kind: 'probe', profile, revision, known } };
 }
 
 /** Throws if the title has no such thing. */

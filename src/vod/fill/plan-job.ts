@@ -22,7 +22,7 @@ export function planJob({ asset, work }: ObjectSpec, store: Store, mayHold: MayH
   const { sizeBytes } = asset.source;
   switch (work.kind) {
     case 'probe':
-      return { kind: 'probe', sizeBytes, profile: work.profile };
+      return { kind: 'probe', sizeBytes, profile: work.profile, known: work.known };
     case 'segment':
       return planCheapest(work.segment, store, mayHold);
     case 'i-frame':
