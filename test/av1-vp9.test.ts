@@ -168,7 +168,11 @@ describe('a copy', () => {
     expect((await get(urlOf(`pq-${codec}.mkv`, 'manifest.mpd'))).body.toString()).toContain(`"${codecs}"`);
     const { stream, copied } = await expectPlays(variant, file);
     expect(copied).not.toContain(false);
-    expect(stream).toMatchObject({ pix_fmt: 'yuv420p10le', color_transfer: 'smpte2084' });
+    expect(stream).toMatchObject({
+      pix_fmt: 'yuv420p10le',
+      color_transfer: 'smpte2084',
+      color_space: 'bt2020nc',
+    });
   });
 
   test.each(['av1', 'vp9'])('of %s encodes only the GOP that an edit list cuts, as it is', async (codec) => {

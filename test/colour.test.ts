@@ -88,7 +88,9 @@ async function rungsOf(name, isDerived = true) {
   const bestFirst = variants.toSorted((a, b) => b.BANDWIDTH - a.BANDWIDTH);
   const rungs = {};
   for (const rung of isDerived ? bestFirst : bestFirst.toReversed()) {
-    expect((await make(rung.segments[0].url)) === 'derived').toBe(isDerived && rung !== bestFirst[0]);
+    expect((await make(rung.segments[0].url)) === 'derived').toBe(
+      isDerived && rung !== bestFirst[0] && rung.CODECS.startsWith('avc1'),
+    );
     rungs[rung.id] = await firstSegment(rung);
   }
   return rungs;
@@ -106,7 +108,7 @@ describe('colour that only the container states', () => {
     ['sets in band.mkv', 'full.ts', fullRange(X264), FULL_601, ['240p-r2', 'source-r2'], true],
     ['matrix.mp4', 'sd.mp4', [untagged('512x288', 'bt709'), X264], BT709, ['240p', 'source-r2'], true],
     ['hevc.mkv', 'hevc.mp4', fullRange(X265), FULL_601, ['240p-r2', '288p-r2'], true],
-    ['vp9.webm', 'vp9.webm', [untagged('128x72', 'bt709'), VP9], BT709, ['72p-r2'], true],
+    ['vp9.webm', 'vp9.webm', [untagged('128x72', 'bt709'), VP9], BT709, ['72p-r2', 'source-vp9'], true],
   ])('is right on every rung and the poster of "%s"', async (name, draft, encoding, tags, ids, isDerived) => {
     await tagInContainer(name, draft, encoding, tags);
     const rungs = await rungsOf(name, isDerived);

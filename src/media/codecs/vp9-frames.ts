@@ -7,6 +7,10 @@ const SUPERFRAME_MARKER = 0b110;
 const FRAME_MARKER = 2;
 const SYNC_CODE = 0x498342;
 const RGB = 7;
+/** By H.273's matrix. 0 is for one that is not known. */
+const COLOUR_SPACES: Record<number, number> = { 5: 1, 1: 2, 6: 3, 7: 4, 9: 5 };
+/** Of a keyframe: the one after the sync code. */
+const COLOUR_BYTE = 4;
 /** Enough to reach the size of any kind of frame. */
 const READ_BYTES = 12;
 
@@ -23,6 +27,17 @@ export interface Vp9Frame {
 export function readVp9Frames(packet: Buffer): Vp9Frame[] {
   const frames = splitSuperframe(packet).map(readFrame);
   return frames.every((frame) => frame !== undefined) ? frames : [];
+}
+
+/** Decoders go by a keyframe's header. If that names no matrix, it is given the container's, and its range. */
+export function withColour(keyframe: Buffer, profile: number, matrix: number, isFullRange: boolean): Buffer {
+  const shift = profile > 0 ? 3 : 4;
+  const own = keyframe[COLOUR_BYTE] ?? 0;
+  const stated = own | ((((COLOUR_SPACES[matrix] ?? 0) << 1) | Number(isFullRange)) << shift);
+  if (((own >> (shift + 1)) & 7) !== 0 || stated === own) {
+    return keyframe;
+  }
+  return Buffer.from(keyframe).fill(stated, COLOUR_BYTE, COLOUR_BYTE + 1);
 }
 
 /** An index of sizes ends a superframe, with the same byte on both sides. */

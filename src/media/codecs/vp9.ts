@@ -9,7 +9,7 @@ import type {
   VideoCodec,
 } from './codec.js';
 import { colourFields, twoDigits } from './codec-string.js';
-import { readVp9Frames, type Vp9Frame } from './vp9-frames.js';
+import { readVp9Frames, type Vp9Frame, withColour } from './vp9-frames.js';
 
 /** Each with the most luma samples in a second, in a frame and along a side. */
 const LEVELS = [
@@ -104,16 +104,17 @@ function showsOneFrame(frames: readonly Vp9Frame[]): boolean {
 
 /** Any frame may change the size, and not only a keyframe. */
 function repackage(packet: Buffer, config: Buffer, declared: Size): RepackagedSample {
-  const [declaredProfile, , format = 0] = config;
+  const [declaredProfile, , format = 0, , , matrix = 0] = config;
   const frames = readVp9Frames(packet);
   const fits = ({ profile, bitDepth = format >> 4, size = declared }: Vp9Frame) =>
     profile === declaredProfile &&
     bitDepth === format >> 4 &&
     size.width === declared.width &&
     size.height === declared.height;
+  const [first] = frames;
   return {
-    data: packet,
-    keyframe: frames[0]?.isKey && frames[0].isShown ? 'closed' : undefined,
+    data: first?.isKey ? withColour(packet, first.profile, matrix, (format & 1) === 1) : packet,
+    keyframe: first?.isKey && first.isShown ? 'closed' : undefined,
     hasFrame: showsOneFrame(frames),
     fitsConfig: frames.length > 0 && frames.every(fits),
   };
