@@ -243,6 +243,7 @@ test.each([90, 180, 270])(
     const file = await makeClip(library, name, before, '-i', hevc, '-an', '-c', 'copy', after);
     expect(await copyOf(name)).toBeUndefined();
     expect((await infoOf(name)).video.notCopied.reason).toBe('rotation');
+    expect((await infoOf(name, '?rotate=player&codecs=h264')).video.notCopied.reason).toBe('codecs-option');
     await expectPictures(await download(await copyOf(name, '?rotate=player')), await sourcePictures(file), 0);
   },
 );
@@ -304,6 +305,13 @@ test('info.json describes a title and its renditions', async () => {
       { id: 'a0', type: 'audio', channels: 2, copied: true },
     ],
   });
+});
+
+test('a trimmed title still plays where x265 refuses its colour', async () => {
+  const retag = ['-an', '-c', 'copy', '-bsf:v', 'hevc_metadata=colour_primaries=22'];
+  await makeClip(library, 'ebu.mp4', '-ss', '1.4', '-i', hevc, retag);
+  expect(await idsOf('ebu.mp4')).toEqual(['144p']);
+  expect((await infoOf('ebu.mp4')).video.notCopied.reason).toBe('format');
 });
 
 const TINY = { size: '128x72', seconds: 1 };

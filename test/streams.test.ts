@@ -174,7 +174,7 @@ async function rotation(degrees) {
 describe('video and audio run on across every join', () => {
   test.each(CLIPS)('in "%s"', async (name, ladder, args) => {
     const file = await makeClip(library, name, ...(await args()));
-    const { variants, audio } = await openStream(weir.master(name));
+    const { variants, audio } = await openStream(`${weir.master(name)}?codecs=h264`);
     const pictures = await sourcePictures(file);
     const sound = audio.length > 0 ? await soundOf(file) : undefined;
     expect(variants.map(({ id }) => id)).toEqual(ladder);
@@ -205,7 +205,8 @@ describe('video and audio run on across every join', () => {
         expect(Math.abs((await expectSeamless(voice)).endSeconds - endSeconds)).toBeLessThan(0.05);
       }
       if (variant.id === '240p') {
-        expect(served.segments[0].detail).toBe('derived');
+        // Nothing is derived from an extra copy.
+        expect(served.segments[0].detail).toBe(ladder[0] === 'source-h264' ? 'transcode' : 'derived');
       }
     }
     if (voice) {

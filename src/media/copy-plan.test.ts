@@ -41,6 +41,10 @@ test('where GOPs cannot be closed, the two that meet at an open keyframe are enc
   ]);
 });
 
+test('a recording that begins at an open GOP after its audio shows that keyframe early', () => {
+  expect(plan('i3 B1 B2 P4 I5', 0, 5, { isFirst: true })).toEqual(['i3 P4']);
+});
+
 test('only a damaged GOP is encoded', () => {
   expect(plan('I0 P1 I2 P3! I4 P5 I6', 0, 6)).toEqual(['I0 P1', 'encode 2 to 4', 'I4 P5']);
   expect(plan('I0 P1 i3 B2! P4 I5', 0, 5)).toEqual(['encode 0 to 3', 'i3 P4']);

@@ -97,7 +97,8 @@ function spansOf(gops: readonly Gop[], range: SegmentRange): Span[] {
   const isShown = (frame: SourceFrame) => !frame.isHidden && frame.time >= range.startTicks;
   return gops.map((gop, nth) => {
     // The first frame is shown from the start of the title, even if the audio begins before it.
-    const isEarly = range.isFirst && nth === 0 && isShown(gop.key) && !gop.leading.some(isShown);
+    const isFirstShown = gop.key.keyframe === 'open' || !gop.leading.some(isShown);
+    const isEarly = range.isFirst && nth === 0 && isShown(gop.key) && isFirstShown;
     const startTicks = isEarly ? range.startTicks : gop.key.time;
     const later = gops
       .slice(nth + 1, nth + 2)

@@ -41,7 +41,7 @@ export class TitleFiles {
   /** It lists the rungs whatever the load, and reserves nothing. */
   async info(path: string, choice: RungChoice, client: Client): Promise<BufferedBody> {
     const [{ title, cacheStatus }, sidecars] = await this.#open(path, client);
-    return { ...contentOf(titleInfo(title, chooseRungs(title, choice), sidecars)), cacheStatus };
+    return { ...contentOf(titleInfo(title, choice, sidecars)), cacheStatus };
   }
 
   async thumbnails(path: string, client: Client): Promise<BufferedBody> {

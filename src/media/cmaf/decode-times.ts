@@ -46,11 +46,14 @@ export function decodeTimeAt(index: number, shown: readonly number[], lead: numb
  */
 export function lastDecodeTimes(times: readonly number[], shown: readonly number[], lead: number): number[] {
   const firstIndex = shown.length - 1 - times.length;
-  const backwards = [shown.at(-1) ?? 0];
+  const endTicks = shown.at(-1) ?? 0;
+  const backwards = [endTicks];
   for (let nth = times.length - 1; nth >= 0; nth--) {
     const index = firstIndex + nth;
     const next = backwards.at(-1) ?? 0;
-    const latest = Math.min(times[nth] ?? 0, next - ((shown[index + 1] ?? 0) - (shown[index] ?? 0)));
+    const time = times[nth] ?? 0;
+    const duration = Math.min(endTicks - time, (shown[index + 1] ?? 0) - (shown[index] ?? 0));
+    const latest = Math.min(time, next - duration);
     // The fragment before has already said when the first of them is decoded.
     backwards.push(Math.max(decodeTimeAt(index, shown, lead), nth > 0 ? latest : -Infinity));
   }

@@ -66,11 +66,14 @@ test('no frame is decoded after it is due, and decode times fill the segment exa
   );
 });
 
-test('at a constant rate no frame lasts into the next segment', () => {
+test('no frame lasts into the next segment, not even a repeated keyframe that is shown for one tick', () => {
   fc.assert(
-    fc.property(segments, ({ runs, spareLead, heldFrames }) => {
+    fc.property(segments, fc.boolean(), ({ runs, spareLead, heldFrames }, isRepeat) => {
       const order = decodeOrder(runs);
       const shown = Array.from({ length: order.length + 1 }, (_, place) => START + 3600 * place);
+      if (isRepeat && order.length > 4) {
+        shown.splice(-2, 2, shown.at(-2) - 1, shown.at(-2));
+      }
       const ends = pack(order, shown, spareLead, heldFrames).map(
         (each) => each.presentationTime + each.duration,
       );

@@ -1,20 +1,21 @@
 import { COPY_OBSTACLES, type CopyObstacle } from '../copy-obstacles.js';
 import { codecString, endTicksOf, frameRateOf, videoRangeOf } from '../renditions.js';
-import { isRotated } from '../rung-choice.js';
+import { chooseRungs, isRotated, type RungChoice } from '../rung-choice.js';
 import type { TrackLabels, VideoTrack } from '../source-info.js';
 import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
 import type { AudioTrack, Rung, TextLabels, Title } from '../title.js';
 import { declaredBandwidth } from './bandwidth.js';
 
 /** `info.json`: what a title is, and what is on offer. docs/http.md lists its fields. */
-export function titleInfo(title: Title, offered: readonly Rung[], sidecars: readonly TextLabels[]): string {
+export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly TextLabels[]): string {
   const { video, audio, chapters = [] } = title.probe.source;
+  const offered = chooseRungs(title, choice);
   const endTicks = endTicksOf(title);
   return JSON.stringify({
     durationSeconds: rounded(toSeconds(endTicks)),
     sizeBytes: title.container.sizeBytes,
     container: title.container.format,
-    video: video ? describeVideo(title, video, offered) : null,
+    video: video ? describeVideo(video, obstacleOf(title, offered, choice)) : null,
     audio: audio.map((track) => ({
       codec: track.sourceCodec,
       sampleRate: track.sourceRate,
@@ -34,8 +35,7 @@ export function titleInfo(title: Title, offered: readonly Rung[], sidecars: read
   });
 }
 
-function describeVideo(title: Title, video: VideoTrack, offered: readonly Rung[]) {
-  const reason = obstacleOf(title, offered);
+function describeVideo(video: VideoTrack, reason: CopyObstacle | undefined) {
   return {
     codec: video.codec,
     ...video.displayed,
@@ -46,7 +46,11 @@ function describeVideo(title: Title, video: VideoTrack, offered: readonly Rung[]
   };
 }
 
-function obstacleOf({ rungs, probe }: Title, offered: readonly Rung[]): CopyObstacle | undefined {
+function obstacleOf(
+  { rungs, probe }: Title,
+  offered: readonly Rung[],
+  { rotate }: RungChoice,
+): CopyObstacle | undefined {
   const copy = rungs.find(({ kind }) => kind === 'remux');
   if (!copy) {
     return probe.source.copyObstacle ?? 'unchecked';
@@ -54,7 +58,7 @@ function obstacleOf({ rungs, probe }: Title, offered: readonly Rung[]): CopyObst
   if (offered.includes(copy)) {
     return undefined;
   }
-  return isRotated(copy) ? 'rotation' : 'codecs-option';
+  return isRotated(copy) && rotate !== 'player' ? 'rotation' : 'codecs-option';
 }
 
 function describeRendition(title: Title, rendition: Rung | AudioTrack) {

@@ -47,7 +47,12 @@ export function* indexMatroska(
     ...gopsBetween(before, firstOfTail, head.video?.track.frameTicks ?? Infinity, audioBytesPerTick),
     ...tail.main.gops,
   ];
-  const main = { gops, endTicks: tail.main.endTicks, isClean: tail.main.isClean };
+  const main = {
+    gops,
+    endTicks: tail.main.endTicks,
+    isClean: tail.main.isClean,
+    obstacle: tail.main.obstacle,
+  };
   yield* sampleKeyframes(demuxer, head, main);
   // Cues do not say which GOPs are open, so all are taken to be like the largest that was seen.
   const repeatedBytes = gops.reduce((most, gop) => Math.max(most, gop.repeatedBytes ?? 0), 0);

@@ -87,6 +87,11 @@ export function* scanPackets(
         });
         if (!keyframe) {
           main.spoil();
+          // Parameter sets that it brings hold for the GOPs after it too.
+          main.obstacle ??=
+            head.video?.copy?.fitsConfig(read.packet.data ?? Buffer.alloc(0)) === false
+              ? 'changes'
+              : undefined;
         }
         checkDuration(ticks - (main.gops[0]?.ticks ?? ticks));
       }

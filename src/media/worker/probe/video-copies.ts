@@ -1,3 +1,4 @@
+import { isProblem } from '../../../problem.js';
 import { FRAGMENT_HEADER_BYTES } from '../../cmaf/fragment.js';
 import { planCopiedRung, topsLadder } from '../../copied-rung.js';
 import type { CopyObstacle } from '../../copy-obstacles.js';
@@ -118,7 +119,15 @@ export function declareStandIns(probe: ProbeResult, profile: EncodingProfile): P
   if (!video || !extraCopy || !codec || !rung) {
     return probe;
   }
-  const encoder = codec.openEncoder(rung, standInSource(video, rung), 1);
-  encoder.close();
-  return { ...probe, source: { ...source, extraCopy: { ...extraCopy, config: encoder.config } } };
+  try {
+    const encoder = codec.openEncoder(rung, standInSource(video, rung), 1);
+    encoder.close();
+    return { ...probe, source: { ...source, extraCopy: { ...extraCopy, config: encoder.config } } };
+  } catch (error) {
+    // The encoder does not take such frames, and the H.264 ladder still plays.
+    if (isProblem(error, 'damaged')) {
+      return { ...probe, source: { ...source, extraCopy: undefined, copyObstacle: 'format' } };
+    }
+    throw error;
+  }
 }

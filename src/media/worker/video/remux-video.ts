@@ -41,7 +41,11 @@ export class RemuxReader implements Reader {
 
   /** A probe only samples a Matroska file's keyframes, so this is where every one is checked. */
   *plan(job: VideoJob): Steps<Stretch[]> {
-    const { range } = job;
+    const { range, entries, innerEntries = [] } = job;
+    // Within a GOP that is too long to copy, each segment would read it again from its keyframe.
+    if (!range.isFirst && entries[0]?.ticks !== range.startTicks && innerEntries.length === 0) {
+      return [range];
+    }
     const frames: SourceFrame[] = [];
     let frame = this.#seek(job);
     for (; frame && !isPast(frame, range); frame = this.#read()) {
@@ -99,7 +103,7 @@ export class RemuxReader implements Reader {
       data,
       time: read.ticks ?? read.decodeTicks ?? -Infinity,
       // Only the container knows whether later frames reach back past an I-frame that is not an IDR.
-      keyframe: keyframe === 'open' && !read.isKey ? undefined : keyframe,
+      keyframe: keyframe === 'open' && !(read.isKey && this.#closer) ? undefined : keyframe,
       isIntact: hasFrame && fitsConfig && read.ticks !== undefined && !read.isCorrupt,
       isHidden: read.isHidden,
     };
