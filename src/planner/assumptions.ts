@@ -1,6 +1,5 @@
-import { CostModel } from '../policy/model/cost-model.js';
-import { FRAMES_PER_SECOND } from './library.js';
 import { NEIGHBOURS } from './mesh.js';
+import { AV1_ENCODE_FACTOR, cpuSecondsFor, FRAMES_PER_SECOND } from './prices.js';
 import type { Sites } from './sites.js';
 import type { Workload } from './workload.js';
 
@@ -22,10 +21,9 @@ export function assumptionsOf(workload: Workload, sites: Sites | undefined): str
   return sentences.filter((sentence) => typeof sentence === 'string');
 }
 
-function videoAssumptions({ library }: Workload): (string | false)[] {
-  const costs = new CostModel();
+function videoAssumptions({ library, catalogue }: Workload): (string | false)[] {
   const milliseconds = (decodedMegapixels: number, encodedMegapixels: number) =>
-    (1000 * costs.predict({ codec: 'h264', decodedMegapixels, encodedMegapixels })).toFixed(1);
+    (1000 * cpuSecondsFor(decodedMegapixels, encodedMegapixels)).toFixed(1);
   return [
     `Segments last ${library.segmentSeconds.join(' or ')} s (--segment-seconds), and are made on demand. Any other miss costs its size at the origin.`,
     library.sourceHeight > 0 &&
@@ -33,6 +31,8 @@ function videoAssumptions({ library }: Workload): (string | false)[] {
     library.guessedHeights > 0 &&
       `The height of ${library.guessedHeights} of the renditions is not in their URLs, and is estimated from their bit rate.`,
     `A megapixel takes ${milliseconds(1, 0)} ms of CPU to decode and ${milliseconds(0, 1)} ms to encode, as the server assumes until it has measured.`,
+    catalogue.renditions.some(({ extraCodec }) => extraCodec) &&
+      `A copy such as source-hevc gives its source's codec, costs CPU by its bytes, and is never derived from. AV1 takes ${AV1_ENCODE_FACTOR} times the CPU to encode. Of surround, only 5.1 AAC is encoded.`,
     'A segment that cannot be made from a cached higher one reads its stretch of the source from the origin. Sources are not cached.',
     'CPU and origin bandwidth count equally, in what RAC keeps and in the share saved.',
   ];

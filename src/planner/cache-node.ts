@@ -50,7 +50,7 @@ export class CacheNode {
     const { versions, version, effort, titleNumber } = rendition;
     const parents = version > 0 ? this.#parents.get(titleNumber, place.slot).parents : 0;
     const from = cheapestSource(versions, parents, version);
-    wanted.canBeSource = isFirstGeneration(from) && isSourceRendition(rendition);
+    wanted.canBeSource = isFirstGeneration(from) && rendition.hasDerivatives;
     return from === SOURCE
       ? wanted.cost
       : { cpuSeconds: cpuToMake(versions, from, version) * effort, originBytes: 0 };
@@ -66,7 +66,7 @@ export class CacheNode {
     for (let nth = 0; library.titles > 0 && nth < victims.length; nth++) {
       const object = objectOf(victims[nth] ?? '');
       const rendition = library.renditionOf(object);
-      if (rendition && isSourceRendition(rendition)) {
+      if (rendition?.hasDerivatives) {
         this.#mark(rendition, catalogue.positionOf(object) | 0, false);
       }
     }
@@ -118,8 +118,4 @@ function placeOf(
   slot: number,
 ): SegmentPosition {
   return { title, ladder, version, slot, span: 1, slots, sourceBytes, effort };
-}
-
-function isSourceRendition({ versions, version }: Rendition): boolean {
-  return version + 1 < versions.length && (versions[version + 1]?.encodeSeconds ?? Infinity) < Infinity;
 }

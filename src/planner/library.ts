@@ -1,19 +1,12 @@
-import {
-  AUDIO_MEGAPIXELS,
-  COPY_MEGAPIXELS,
-  FULL_HD_BITS_PER_SECOND,
-  RATE_EXPONENT,
-} from '../policy/model/constants.js';
-import { CostModel } from '../policy/model/cost-model.js';
-import { type Ladder, MAX_VERSIONS, type SegmentPosition, type Version } from '../policy/model/graph.js';
+import { copyEffort, FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/model/constants.js';
+import { cpuToMake, type Ladder, MAX_VERSIONS, type SegmentPosition } from '../policy/model/graph.js';
 import { type Catalogue, NONE, type SeenRendition } from './catalogue.js';
+import { priceLadder } from './prices.js';
 
-/** A log does not say what its segments cost to make. All that is assumed in its place is here. */
-
-export const FRAMES_PER_SECOND = 30;
 export const SEGMENT_SECONDS = { weir: 2, other: 6 };
+/** Weir copies no segment longer than about 12 s. */
+const MAX_STRIDE = 6;
 const HEIGHTS = [144, 240, 360, 480, 720, 1080, 1440, 2160];
-const COSTS = new CostModel();
 
 interface Measured extends SeenRendition {
   index: number;
@@ -26,6 +19,8 @@ interface Measured extends SeenRendition {
 export interface Rendition extends Omit<SegmentPosition, 'slot' | 'span'> {
   titleNumber: number;
   versions: Ladder;
+  /** Whether any other can be derived from it. */
+  hasDerivatives: boolean;
 }
 
 /** The log's segments as Weir would make them: in titles, each with a source and a ladder. */
@@ -44,10 +39,13 @@ export class LogLibrary {
   constructor(catalogue: Catalogue, segmentSeconds: number | undefined) {
     this.#catalogue = catalogue;
     this.#renditions = catalogue.renditions.map(() => undefined);
+    const plainSecondsOf = ({ isWeirs }: SeenRendition) =>
+      segmentSeconds ?? SEGMENT_SECONDS[isWeirs ? 'weir' : 'other'];
+    const strides = keyframeStrides(catalogue);
     const measured = catalogue.renditions.map((seen, index): Measured => {
       const bytes = seen.objects.reduce((sum, object) => sum + catalogue.largestBytesOf(object), 0);
       const meanBytes = bytes / seen.objects.length;
-      const seconds = segmentSeconds ?? SEGMENT_SECONDS[seen.isWeirs ? 'weir' : 'other'];
+      const seconds = plainSecondsOf(seen) * (seen.followsKeyframes ? (strides.get(seen.title) ?? 1) : 1);
       return {
         ...seen,
         index,
@@ -62,7 +60,7 @@ export class LogLibrary {
       titles[rendition.title]?.push(rendition);
     }
     this.titles = titles.length;
-    this.segmentSeconds = [...new Set(measured.map(({ seconds }) => seconds))];
+    this.segmentSeconds = [...new Set(measured.map(plainSecondsOf))];
     this.guessedHeights = catalogue.renditions.filter(
       ({ kind, height }) => kind !== 'audio' && !height,
     ).length;
@@ -86,15 +84,18 @@ export class LogLibrary {
     const sourceHeight = Math.max(tallest, top.kind === 'source' ? 0 : this.sourceHeight);
     // Weir names the rung that it copies. Elsewhere the best of the source's height stands for it.
     const isCopied = top.kind === 'source' || (!top.isWeirs && top.height === sourceHeight);
-    const shape = renditions.map(({ kind, height }) => (kind === 'audio' ? kind : height));
+    const shape = renditions.map(({ kind, height, extraCodec }) => [
+      kind,
+      kind === 'audio' ? 0 : height,
+      extraCodec,
+    ]);
     const ladder = `${sourceHeight} ${isCopied} ${shape.join()}`;
-    const versions =
-      this.ladders.get(ladder) ??
-      renditions.map(({ kind, height }, version) =>
-        kind === 'audio'
-          ? audioVersion(top.kind === 'audio' ? 0 : 1)
-          : videoVersion(version === 0 && isCopied ? undefined : height, sourceHeight),
-      );
+    const source = {
+      height: sourceHeight,
+      codec: top.kind === 'source' ? top.extraCodec : undefined,
+      isCopied,
+    };
+    const versions = this.ladders.get(ladder) ?? priceLadder(renditions, source);
     this.ladders.set(ladder, versions);
     const scale = top.kind === 'source' ? 1 : (sourceHeight / top.height) ** (2 * RATE_EXPONENT);
     const slots = Math.max(
@@ -102,10 +103,16 @@ export class LogLibrary {
       this.#giveSlots(renditions.filter(({ kind }) => kind !== 'audio')),
     );
     const title = String(top.title);
-    for (const [version, { index, kind, meanBytes, seconds }] of renditions.entries()) {
-      const sourceBytes = Math.round(kind === 'audio' ? meanBytes : scale * top.meanBytes);
-      const place = { title, ladder, version, slots, sourceBytes, effort: seconds };
-      this.#renditions[index] = { ...place, titleNumber: top.title, versions };
+    for (const [version, { index, kind, extraCodec, meanBytes, seconds }] of renditions.entries()) {
+      const sourceBytes = Math.round(
+        kind === 'audio' ? meanBytes : scale * top.meanBytes * (seconds / top.seconds),
+      );
+      const effort = seconds * (kind === 'source' && extraCodec ? copyEffort(meanBytes, seconds) : 1);
+      const place = { title, ladder, version, slots, sourceBytes, effort };
+      const hasDerivatives = versions.some(
+        (_, other) => other > version && cpuToMake(versions, version, other) < Infinity,
+      );
+      this.#renditions[index] = { ...place, titleNumber: top.title, versions, hasDerivatives };
     }
   }
 
@@ -127,9 +134,41 @@ export class LogLibrary {
   }
 }
 
+/**
+ * For each of Weir's titles, how many plain segments one that is cut at keyframes lasts.
+ * Viewers take audio along with it, so the highest numbers of the two are at about the same time.
+ */
+function keyframeStrides(catalogue: Catalogue): Map<number, number> {
+  const [audioCounts, videoCounts] = [new Map<number, number>(), new Map<number, number>()];
+  for (const { title, kind, followsKeyframes, objects } of catalogue.renditions) {
+    const counts = followsKeyframes ? videoCounts : kind === 'audio' ? audioCounts : undefined;
+    counts?.set(
+      title,
+      objects.reduce(
+        (most, object) => Math.max(most, catalogue.positionOf(object) + 1),
+        counts.get(title) ?? 0,
+      ),
+    );
+  }
+  const strideOf = (title: number, count: number) => Math.round((audioCounts.get(title) ?? 0) / count);
+  return new Map(
+    [...videoCounts].map(([title, count]) => [
+      title,
+      Math.min(MAX_STRIDE, Math.max(1, strideOf(title, count))),
+    ]),
+  );
+}
+
+/** Of two rungs of one height, H.264 comes first, since the other can be derived from it. */
 function bestFirst(one: Measured, other: Measured): number {
   const rank = ({ kind }: Measured) => ['source', 'video', 'audio'].indexOf(kind);
-  return rank(one) - rank(other) || other.height - one.height || other.meanBytes - one.meanBytes;
+  const isExtra = ({ extraCodec }: Measured) => Number(extraCodec !== undefined);
+  return (
+    rank(one) - rank(other) ||
+    other.height - one.height ||
+    isExtra(one) - isExtra(other) ||
+    other.meanBytes - one.meanBytes
+  );
 }
 
 /** A title that few watch may never be seen at its best. So this is the median over segments, not titles. */
@@ -155,33 +194,4 @@ function usualTop(titles: readonly Measured[][]): number {
 function heightAt(bitsPerSecond: number): number {
   const height = 1080 * (bitsPerSecond / FULL_HD_BITS_PER_SECOND) ** (0.5 / RATE_EXPONENT);
   return HEIGHTS.reduce((best, each) => (Math.abs(each - height) < Math.abs(best - height) ? each : best));
-}
-
-function cpuSecondsFor(decodedMegapixels: number, encodedMegapixels: number): number {
-  return COSTS.predict({ codec: 'h264', decodedMegapixels, encodedMegapixels });
-}
-
-function audioVersion(track: number): Version {
-  const fromSourceSeconds = cpuSecondsFor(AUDIO_MEGAPIXELS, 0);
-  return { track, fromSourceSeconds, decodeSeconds: Infinity, encodeSeconds: Infinity };
-}
-
-/** Priced by the second. @param height Unset for a copy of the source's stream. */
-function videoVersion(height: number | undefined, sourceHeight: number): Version {
-  const megapixels = (lines: number) => ((16 / 9) * lines * lines * FRAMES_PER_SECOND) / 1e6;
-  const decodeSeconds = cpuSecondsFor(megapixels(height ?? sourceHeight), 0);
-  if (height === undefined) {
-    return {
-      track: 0,
-      fromSourceSeconds: cpuSecondsFor(COPY_MEGAPIXELS, 0),
-      decodeSeconds,
-      encodeSeconds: Infinity,
-    };
-  }
-  return {
-    track: 0,
-    fromSourceSeconds: cpuSecondsFor(megapixels(sourceHeight), megapixels(height)),
-    decodeSeconds,
-    encodeSeconds: cpuSecondsFor(0, megapixels(height)),
-  };
 }

@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
+import { copyEffort } from '../policy/model/constants.js';
 import { POLICY_NAMES } from '../policy/policies.js';
 import { Random, zipfWeights } from '../sim/random.js';
 import { parseTopology } from '../sim/topology/parse.js';
@@ -235,6 +236,54 @@ test('a lower rung is derived from a cached higher one, which spares the origin'
   expect((await spent([low, high])).originBytes).toBe(2000);
   // Six seconds of copying, then of decoding 1080p and encoding 360p.
   expect((await spent([high, low])).cpuSeconds).toBeCloseTo(6 * (0.0026 * (1 + 62.208) + 0.0076 * 6.912), 6);
+});
+
+describe("Weir's extra renditions", () => {
+  const [DECODE, ENCODE] = [0.0026, 0.0076];
+  const [MEGAPIXELS_720, MEGAPIXELS_360] = [27.648, 6.912];
+  const replay = async (...rows) => {
+    const lines = rows.map((row) => `/v/film.mp4/e1/${row}`);
+    const { log, results } = await plan(`url,size\n${lines.join('\n')}`, { cacheSizes: [1e9] });
+    return { ...log, ...results[0].metrics };
+  };
+
+  test('belong to their title, as do corrected and aligned ones', async () => {
+    const ids = ['source-hevc', '720p-av1', '720p-r2', 'a0', 'a0-aac51', 'a0-eac3-r2'];
+    const rows = [...ids.map((id) => `${id}/0.m4s,1000`), '360p/aligned-0.m4s,1000'];
+    expect(await replay(...rows)).toMatchObject({ titles: 1, renditions: 7 });
+  });
+
+  test('a copy costs by its bytes, and a rung is made from the source in its codec', async () => {
+    const copy = 'source-hevc/0.m4s,400000';
+    expect((await replay(copy)).cpuSeconds).toBeCloseTo(2 * DECODE * copyEffort(400_000, 2), 6);
+    const both = await replay(copy, '720p/0.m4s,1000');
+    const rung = 2 * MEGAPIXELS_720 * (1.8 * DECODE + ENCODE);
+    expect(both.cpuSeconds - (await replay(copy)).cpuSeconds).toBeCloseTo(rung, 6);
+    expect(both.originBytes).toBe(800_000);
+  });
+
+  test('a copied segment that lasts as long as five of audio is shared among five encoded ones', async () => {
+    const { originBytes } = await replay('source-hevc/1.m4s,500000', 'a0/9.m4s,10', '360p/9.m4s,1000');
+    expect(originBytes).toBe(500_000 + 10 + 100_000);
+  });
+
+  test('AV1 costs three times the encoding, and is derived from H.264 but not the other way round', async () => {
+    const h264 = 2 * MEGAPIXELS_720 * (DECODE + ENCODE);
+    const av1 = 2 * MEGAPIXELS_720 * (DECODE + 3 * ENCODE);
+    const derived = await replay('720p/0.m4s,1000', '720p-av1/0.m4s,2000');
+    expect([derived.cpuSeconds, derived.originBytes]).toEqual([expect.closeTo(h264 + av1, 6), 1000]);
+    const apart = await replay('720p-av1/0.m4s,1000', '360p/0.m4s,100');
+    const low = 2 * (MEGAPIXELS_720 * DECODE + MEGAPIXELS_360 * ENCODE);
+    expect([apart.cpuSeconds, apart.originBytes]).toEqual([expect.closeTo(av1 + low, 6), 2000]);
+  });
+
+  test.each([
+    ['a0', 5],
+    ['a0-aac51', 15],
+    ['a0-ac3', 1],
+  ])('%s costs what decoding %d megapixels does', async (id, megapixels) => {
+    expect((await replay(`${id}/0.m4s,1000`)).cpuSeconds).toBeCloseTo(2 * DECODE * megapixels, 6);
+  });
 });
 
 test('every policy replays, and RAC saves more than LRU', async () => {

@@ -2,7 +2,9 @@
 
 const SIGNED = /^\/s\/[^/]+(?=\/(?:v|raw)\/)/;
 const MEDIA_FILE = /\.(?:ts|m4[sva]|mp[34d]|cmf[vat]|aac|[ae]c3|web[ma]|m3u8|vtt|mov|mkv)$/i;
-const WEIR_RENDITION = /^((?:https?:\/\/)?[^/]*\/v\/.+\/[^/]+)\/(source|(\d+)p|(a\d+))\/#\.m4s$/;
+/** An id is a name, then perhaps a codec, then perhaps a revision: `a0-ac3-r2`. */
+const WEIR_RENDITION =
+  /^((?:https?:\/\/)?[^/]*\/v\/.+\/[^/]+)\/(?:source|(\d+)p|(a\d+))(?:-(?!r\d)([a-z\d]+))?(?:-r\d+)?\/(aligned-)?#\.m4s$/;
 /** A number at the end of a name, or, from nginx-vod-module, before its tracks. */
 const NUMBERED =
   /^(.*\/)([^/]*?)(?<!\d)(\d{1,15})((?:-[fva]\d+)*\.(ts|m4[sva]|mp[34]|cmf[va]|aac|[ae]c3|webm))$/i;
@@ -32,6 +34,10 @@ export interface RenditionFacts {
   /** The shorter side, if the name gives it. */
   height: number | undefined;
   isWeirs: boolean;
+  /** As it ends the id of one of Weir's extra renditions, such as `hevc` or `aac51`. */
+  extraCodec?: string | undefined;
+  /** Its segments are cut at the source's keyframes, so each may last as long as several others. */
+  followsKeyframes?: boolean;
 }
 
 /** Leaves out what differs between viewers of one object: Weir's signature, and the query of a media file. */
@@ -62,10 +68,18 @@ export function segmentOf(url: string): { rendition: string; number: number } | 
 
 /** @param rendition From `segmentOf`. Its title is what is left without the words that name renditions. */
 export function factsOf(rendition: string): RenditionFacts {
-  const [, title, name, height, audio] = WEIR_RENDITION.exec(rendition) ?? [];
+  const [, title, height, audio, extraCodec, aligned] = WEIR_RENDITION.exec(rendition) ?? [];
   if (title !== undefined) {
-    const kind = name === 'source' ? 'source' : audio ? 'audio' : 'video';
-    return { title, kind, height: height ? Number(height) : undefined, isWeirs: true };
+    const kind = audio ? 'audio' : height ? 'video' : 'source';
+    const followsKeyframes = kind === 'source' || aligned !== undefined;
+    return {
+      title,
+      kind,
+      height: height ? Number(height) : undefined,
+      isWeirs: true,
+      extraCodec,
+      followsKeyframes,
+    };
   }
   const cut = rendition.lastIndexOf('/') + 1;
   const [folder, file] = [rendition.slice(0, cut), rendition.slice(cut).replace(/\.\w+$/, '')];

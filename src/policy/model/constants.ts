@@ -17,3 +17,11 @@ export const RATE_EXPONENT = 0.83;
 /** A second of work without pixels, as the megapixels that take about as long to decode. */
 export const COPY_MEGAPIXELS = 1;
 export const AUDIO_MEGAPIXELS = 5;
+
+/** Of the CPU that copying video of the usual 1080p rate takes, this share does not depend on its bytes. */
+const FIXED_SHARE_OF_COPY = 0.6;
+
+/** The CPU that copying video takes, as a multiple of that at the usual 1080p rate. */
+export function copyEffort(bytes: number, seconds: number): number {
+  return FIXED_SHARE_OF_COPY + ((1 - FIXED_SHARE_OF_COPY) * 8 * bytes) / seconds / FULL_HD_BITS_PER_SECOND;
+}
