@@ -1,6 +1,8 @@
 import { PRIORITY } from '../media/protocol.js';
-import { renditionsOf, segmentCount } from '../media/renditions.js';
+import { isExtra, renditionsOf, segmentCount } from '../media/renditions.js';
+import { chooseRungs, ROTATORS } from '../media/rung-choice.js';
 import { posterTrackOf, spriteOf } from '../media/thumbnails.js';
+import type { Rendition, Title } from '../media/title.js';
 import { isMediaName } from '../origin/media-types.js';
 import type { Origin } from '../origin/origin.js';
 import { type Skipped, walk } from '../origin/walk.js';
@@ -33,7 +35,7 @@ export interface Selection {
   skipped: Skipped[];
 }
 
-/** Makes everything that titles can be asked for, behind all viewers' work. */
+/** Makes what viewers of titles would otherwise wait for, behind all viewers' work. */
 export class Warmer {
   readonly #vod: VodService;
   readonly #origin: Origin;
@@ -114,7 +116,7 @@ export class Warmer {
   /** In stages, of batches that run side by side. The top rung goes first, so that the others can be derived. */
   #specsOf(found: OpenTitle): ObjectSpec[][][] {
     const { title } = found;
-    const [top = [], ...others] = renditionsOf(title).map((rendition) =>
+    const [top = [], ...others] = this.#renditionsOf(title).map((rendition) =>
       Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
         segmentSpec({ ...found, rendition, index }),
       ),
@@ -125,6 +127,15 @@ export class Warmer {
       stills.push(specFor(found, { kind: 'sprite', index }, this.#store));
     }
     return [[top], [...others, stills]];
+  }
+
+  /** Those that some manifest lists. From a folder, an extra copy is made at once, and would only fill the disk. */
+  #renditionsOf(title: Title): Rendition[] {
+    const listed = new Set(ROTATORS.flatMap((rotate) => chooseRungs(title, { rotate })));
+    const isCopied = (each: Rendition) => each.kind === 'remux' || (each.kind === 'audio' && each.copied);
+    return renditionsOf(title)
+      .filter((each) => each.kind !== 'encoded' || listed.has(each))
+      .filter((each) => this.#origin.remote !== undefined || !(isExtra(each) && isCopied(each)));
   }
 
   /** Returns whether the object had to be made. */

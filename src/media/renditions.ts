@@ -35,6 +35,11 @@ export function isExtra(rendition: Rendition): boolean {
   return rendition.codec !== 'h264' || (rendition.kind === 'remux' && rendition.picture !== undefined);
 }
 
+/** Of the video. Its bit rate may be anything, and no rung is derived from it. */
+export function isExtraCopy(rendition: Rendition): boolean {
+  return rendition.kind === 'remux' && isExtra(rendition);
+}
+
 export function videoRangeOf(rung: Rung): VideoRange {
   return rung.kind === 'remux' && rung.picture ? videoRange(rung.picture.format.colour) : 'SDR';
 }

@@ -1,7 +1,7 @@
 import { AUDIO_MEGAPIXELS, COPY_MEGAPIXELS } from '../policy/model/constants.js';
 import type { Work } from '../policy/model/cost-model.js';
 import { AUDIO_CODECS, VIDEO_CODECS } from './codecs/table.js';
-import { frameRateOf } from './renditions.js';
+import { frameRateOf, isExtraCopy } from './renditions.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { AudioTrack, Rung, Title } from './title.js';
 
@@ -13,7 +13,9 @@ export function workPerSecond(title: Title, rendition: Rung | AudioTrack, derive
     return { codec, decodedMegapixels: (AUDIO_MEGAPIXELS * rendition.channels) / 2, encodedMegapixels: 0 };
   }
   if (rendition.kind !== 'encoded' || !video) {
-    return { codec: `copied ${rendition.kind}`, decodedMegapixels: COPY_MEGAPIXELS, encodedMegapixels: 0 };
+    // An extra copy is fitted by itself, and at the usual bit rate: see `copyEffort`.
+    const copied = isExtraCopy(rendition) ? rendition.codec : rendition.kind;
+    return { codec: `copied ${copied}`, decodedMegapixels: COPY_MEGAPIXELS, encodedMegapixels: 0 };
   }
   const megapixelsOf = (rung: Rung) => (rung.width * rung.height * frameRateOf(title, rung)) / 1e6;
   const sourceMegapixels =

@@ -1,6 +1,6 @@
 import { USUAL_SHARE_OF_PEAK } from '../media/manifest/bandwidth.js';
 import type { WorkerPool } from '../media/pool/pool.js';
-import { segmentSeconds } from '../media/renditions.js';
+import { isExtra, segmentSeconds } from '../media/renditions.js';
 import type { PlacedCopy, PlacementHop } from '../policy/ccra/en-route-placement.js';
 import { hashText } from '../policy/collections/hash.js';
 import type { Demand } from '../policy/demand/demand.js';
@@ -45,9 +45,11 @@ export class SegmentCosts {
 
   sizeOf({ segment, place }: Placed, version: Playable = segment.rendition): number {
     const seconds = segmentSeconds(segment.title, segment.rendition, segment.index);
+    // Surround is nearly always at a constant rate.
+    const shareOfPeak = version.kind === 'audio' && isExtra(version) ? 1 : USUAL_SHARE_OF_PEAK;
     return version.kind === 'remux'
       ? place.sourceBytes
-      : (USUAL_SHARE_OF_PEAK * version.peakBitsPerSecond * seconds) / 8;
+      : (shareOfPeak * version.peakBitsPerSecond * seconds) / 8;
   }
 
   /** Of making it from a higher rendition that is here, the wait for a worker included. Infinite if there is none. */

@@ -135,7 +135,7 @@ export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
 }
 
 async function serveObject(
-  { self, store, hits, vod, purges, chain, mesh }: ServiceDeps,
+  { self, store, hits, vod, purges, upstreamDemand, chain, mesh }: ServiceDeps,
   request: ObjectRequest,
   retain: Retain,
   onClose: OnClose,
@@ -167,6 +167,9 @@ async function serveObject(
   });
   // Viewers' demand comes in batches. This only tells the simpler policies that the object is in use.
   store.recordUse(spec, 'input');
+  if (route.kind === 'chain' && spec.place) {
+    upstreamDemand.noteChildsFetch(spec.place);
+  }
   const serving =
     route.kind === 'chain'
       ? chain.serve(spec, route, retain, trace)

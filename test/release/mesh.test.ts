@@ -1,12 +1,16 @@
+import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { until } from '../support/cluster.js';
+import { openStream } from '../support/hls.js';
 import { get, make } from '../support/weir.js';
 import { titleUrl } from './support/crawl.js';
 import { CAST, PLAIN_TOKEN, PURGED } from './support/mesh-cast.js';
 import { EPISODE, frozen, hashOf, PLAIN, startBuild, unpack } from './support/release.js';
 import { EXCHANGES, expectReadable, MESSAGES, startReleasedMember } from './support/replay.js';
+import { HEVC_ARCHIVE, HEVC_TITLE, RELEASED_KEY, releasedAnswer } from './support/revision-2.js';
 import { startTap } from './support/tap.js';
-import { askPeer } from './support/wire.js';
+import { askPeer, tokenFor } from './support/wire.js';
 
 const { local } = frozen('folders.json');
 const folders = unpack();
@@ -141,6 +145,23 @@ describe('a store in a mesh of 0.1.0', () => {
     await expect
       .poll(() => mesh.tap.entries('weir-makers'))
       .toEqual({ [makerKey]: 'head', [`${title}.0`]: MESSAGES['weir-makers'][makerKey] });
+  });
+
+  test("offers an HEVC title's copy, though the range owner answers with a title that has none", async () => {
+    const { library, cacheDir } = unpack(HEVC_ARCHIVE);
+    copyFileSync(join(library, HEVC_TITLE), join(folders.library, HEVC_TITLE));
+    await mesh.tap.put('weir-makers', `${RELEASED_KEY}.0`, 'head');
+    const { peer } = mesh.head;
+    const { answer } = peer;
+    peer.answer = (operation, request) =>
+      request.path === HEVC_TITLE ? releasedAnswer(cacheDir, request) : answer(operation, request);
+    const master = `${titleUrl(mesh.node, HEVC_TITLE, tokenFor(HEVC_TITLE, 5_000_000_000))}master.m3u8`;
+    await until(async () => (await get(master)).body.includes('source-hevc'));
+    for (const { url } of (await openStream(master)).named('source-hevc').segments) {
+      expect(await make(url)).toBe('remux');
+    }
+    const asked = peer.requests('object').filter(({ path }) => path === HEVC_TITLE);
+    expect(asked.map(({ item }) => item.renditionId ?? item.kind)).toEqual(['title', 'source-hevc']);
   });
 
   test('follows the master, and sends a viewer where that says', async () => {

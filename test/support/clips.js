@@ -36,6 +36,7 @@ export function chirp({ rate = 48_000, seconds = 7, hertz = 1500 } = {}) {
 }
 
 export const H264 = ['-c:v', 'libx264', '-preset', 'veryfast', '-g', '50', '-sc_threshold', '0'];
+export const HEVC = ['-c:v', 'libx265', '-preset', 'ultrafast', '-x265-params', 'log-level=none:pools=none'];
 export const STEREO_AAC = ['-c:a', 'aac', '-ac', '2', '-b:a', '192k'];
 
 export async function makeClip(folder, name, ...args) {

@@ -107,8 +107,18 @@ function mapOf({ slots, seconds, renditions, copies }: Copies): HTMLElement[] {
   return [...rows, axis, ...(copies.length === 0 ? [advice] : [])];
 }
 
+const CODEC_LABELS: Record<string, string> = {
+  h264: 'H.264',
+  aac51: '5.1 AAC',
+  aacmc: 'multichannel AAC',
+  ac3: 'AC-3',
+  eac3: 'E-AC-3',
+};
+
+/** An id is a name, then perhaps a codec, then perhaps a revision: `a0-ac3-r2`. */
 function labelOf(rendition: string): string {
-  return rendition === 'source'
-    ? 'Original'
-    : rendition.replace(/^a(\d+)$/, (_, index) => `Sound ${Number(index) + 1}`);
+  const [name = '', codec] = rendition.replace(/-r\d+$/, '').split('-');
+  const label =
+    name === 'source' ? 'Original' : name.replace(/^a(\d+)$/, (_, index) => `Sound ${Number(index) + 1}`);
+  return codec ? `${label}, ${CODEC_LABELS[codec] ?? codec.toUpperCase()}` : label;
 }

@@ -70,7 +70,7 @@ export function operations(deps: ApiDeps): Operation[] {
     {
       method: 'POST',
       path: '/warm',
-      summary: "Make every segment and still of some titles, behind viewers' work. Hanging up stops it",
+      summary: "Make the segments and stills of some titles, behind viewers' work. Hanging up stops it",
       output: schemas.warmEvent,
       streams: true,
       ...taking(schemas.warmRequest, async ({ path }, call) => {

@@ -46,6 +46,7 @@ export const demandRows = z.array(
   z.object({
     title: word,
     ladder: word,
+    fullLadder: word.optional(),
     tracks: z.array(count).max(MAX_VERSIONS),
     slots: count.max(1e6),
     version: count.max(MAX_VERSIONS - 1),
@@ -216,7 +217,15 @@ export const HELD = operation(
       z.object({ key: z.string(), title: path, making, cost: objectEnd.shape.cost, place: place.optional() }),
     ),
     ladder: z
-      .array(z.object({ track: count, fromSourceSeconds: cost, decodeSeconds: cost, encodeSeconds: cost }))
+      .array(
+        z.object({
+          track: count,
+          fromSourceSeconds: cost,
+          decodeSeconds: cost,
+          encodeSeconds: cost,
+          sources: count.optional(),
+        }),
+      )
       .readonly()
       .optional(),
   }),

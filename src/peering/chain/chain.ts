@@ -3,7 +3,6 @@ import type { Identity } from '../../cluster/membership/identity.js';
 import type { Parent, Parents } from '../../cluster/membership/parents.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { type ChainRoute, MAX_HOPS, type PlacementDecision } from '../../cluster/transport/protocol.js';
-import { isRevisedId } from '../../media/revisions.js';
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
 import { chooseCachingNodes, costsAtServer, descend } from '../../policy/ccra/en-route-placement.js';
 import { transferSeconds } from '../../policy/model/routes.js';
@@ -26,6 +25,7 @@ import {
   respondFromCache,
   respondFromFill,
 } from '../response.js';
+import { UnknownRenditions } from '../unknown-renditions.js';
 import type { UpstreamDemand } from './upstream-demand.js';
 
 /** After a parent has left work to this node, viewers are admitted as if it would again, for this long. */
@@ -62,10 +62,12 @@ export class Chain {
   readonly #deps: ChainDeps;
   /** The decision that came with each fill from a parent, as it leaves this node. */
   readonly #decisions = new WeakMap<Fill, PlacementDecision>();
+  readonly #unknown: UnknownRenditions;
   #declinedAtMs = -Infinity;
 
   constructor(deps: ChainDeps) {
     this.#deps = deps;
+    this.#unknown = new UnknownRenditions(deps.clock);
   }
 
   /** Whether misses can be expected to cost this node no work. */
@@ -125,7 +127,12 @@ export class Chain {
       placed &&
       offerCopy(below?.probe?.search ?? beginSearch(segmentCosts.alpha), segmentCosts.deriveCost(placed));
     let isTop = true;
-    for (const parent of this.#suppliers) {
+    const suppliers = this.#suppliers.filter(({ url }) => !this.#unknown.has(url, spec));
+    // An encode that no parent knows is this node's work, as if they had declined it.
+    if (suppliers.length === 0 && this.#suppliers.length > 0 && spec.segment?.rendition.kind === 'encoded') {
+      this.#declinedAtMs = this.#deps.clock.now();
+    }
+    for (const parent of suppliers) {
       const onward =
         search &&
         placed &&
@@ -199,8 +206,7 @@ export class Chain {
       if (error instanceof PeerFailure) {
         parents.markDown(parent, error);
       }
-      // A parent of an earlier release does not know a corrected rendition.
-      if (isProblem(error, 'not-found') && 'renditionId' in spec.ref && isRevisedId(spec.ref.renditionId)) {
+      if (this.#unknown.learn(parent.url, spec, error)) {
         return 'failed';
       }
       // What the parent says of the file itself would be found here too, at greater cost.

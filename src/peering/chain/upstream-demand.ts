@@ -9,6 +9,7 @@ import type { DemandWatcher } from '../../store/store.js';
 
 const MAX_MARKS = 50_000;
 const MARK_MS = 60_000;
+const MAX_TITLES = 10_000;
 
 /**
  * The demand that a node reports to its parent. A fetch is not demand, since it may be a prefetch that
@@ -23,6 +24,8 @@ export class UpstreamDemand {
   readonly #unpaired: LRUCache<string, 'fetched' | 'asked'>;
   /** The slots that follow those reported. To the parent, a request for any other is a viewer's start. */
   readonly #expected: LRUCache<string, true>;
+  /** The ladder of each title that a child has fetched from. One of an earlier release names only the core one. */
+  readonly #ladderNames = new LRUCache<string, string>({ max: MAX_TITLES });
 
   /** @param upward Unset at the top. @param watchers This joins them, and tells them of children's demand. */
   constructor(demand: Demand, upward: DemandBatch | undefined, watchers: DemandWatcher[], clock: Clock) {
@@ -39,16 +42,21 @@ export class UpstreamDemand {
     this.#note(place, this.#demand.ladders.named(place.ladder), 'fetched');
   }
 
+  noteChildsFetch({ title, ladder }: SegmentPosition): void {
+    this.#ladderNames.set(title, ladder);
+  }
+
   /** What a child has reported is demand here. */
   receive(rows: readonly DemandRow[]): void {
     for (const row of rows) {
-      const record = this.#demand.ladders.named(row.ladder);
+      const ladder = row.fullLadder ?? this.#ladderNames.get(row.title) ?? row.ladder;
+      const record = this.#demand.ladders.named(ladder);
       if (record && row.version < record.ladder.length) {
         this.#demand.passTime(nowSeconds(this.#clock));
         for (const { request, isStart } of requestsOf(row)) {
           this.#demand.recordSegment(request, record, isStart);
           for (const watcher of this.#watchers) {
-            watcher({ ...request, ladder: row.ladder }, isStart);
+            watcher({ ...request, ladder }, isStart);
           }
         }
       }

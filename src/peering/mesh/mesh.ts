@@ -1,3 +1,4 @@
+import type { Clock } from '../../clock.js';
 import type { Identity } from '../../cluster/membership/identity.js';
 import type { Members } from '../../cluster/membership/members.js';
 import type { RangeOwners } from '../../cluster/membership/range-owners.js';
@@ -27,6 +28,7 @@ import {
   respondFromCache,
   respondFromFill,
 } from '../response.js';
+import { UnknownRenditions } from '../unknown-renditions.js';
 import { type ChoiceDeps, MeshChoices } from './mesh-choices.js';
 
 /** So many segments have one owner. At each change of owner some of the source is read twice. */
@@ -45,6 +47,7 @@ export interface MeshDeps extends ChoiceDeps {
   fills: FillTable;
   fetcher: PeerFetcher;
   upstreamDemand: UpstreamDemand;
+  clock: Clock;
 }
 
 /**
@@ -56,10 +59,12 @@ export class Mesh {
   readonly counts = { handedOver: 0, fallbacks: 0 };
   readonly #deps: MeshDeps;
   readonly #choices: MeshChoices;
+  readonly #unknown: UnknownRenditions;
 
   constructor(deps: MeshDeps) {
     this.#deps = deps;
     this.#choices = new MeshChoices(deps);
+    this.#unknown = new UnknownRenditions(deps.clock);
   }
 
   /** Whether another node holds the segment. */
@@ -93,7 +98,7 @@ export class Mesh {
     fill.reroute(rangeOwner === self.name ? 'self' : 'peer');
     const relayed: Relayed = { errand: 'arrange', keepers: [], avoid: tried };
     const result =
-      rangeOwner !== self.name && isWorthAsking(rangeOwner)
+      rangeOwner !== self.name && isWorthAsking(rangeOwner) && !this.#unknown.has(rangeOwner, spec)
         ? await this.#fetch(spec, fill, rangeOwner, relayed)
         : undefined;
     if (result && spec.place) {
@@ -146,8 +151,11 @@ export class Mesh {
   #coordinate(spec: ObjectSpec, relayed: Relayed, trace: Trace): Fill {
     const handleMiss: MissHandler = async (_, fill) => {
       const held = await fillFromStore(this.#deps.store, spec, fill);
-      const other =
-        held || !isPlaced(spec) ? undefined : this.#choices.betterPlaceFor(spec, fill, relayed.avoid);
+      const lacking = this.#deps.topology.reachable
+        .map(({ name }) => name)
+        .filter((name) => this.#unknown.has(name, spec));
+      const avoid = [...relayed.avoid, ...lacking];
+      const other = held || !isPlaced(spec) ? undefined : this.#choices.betterPlaceFor(spec, fill, avoid);
       if (!other) {
         return held ?? fill.pipeFrom(this.#fillUpstream(spec, trace));
       }
@@ -193,6 +201,7 @@ export class Mesh {
       if (!(error instanceof Problem)) {
         throw error;
       }
+      this.#unknown.learn(target, spec, error);
       this.counts.fallbacks++;
       return undefined;
     }

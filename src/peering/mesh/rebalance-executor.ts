@@ -50,10 +50,9 @@ export class RebalanceExecutor {
     const { digest, demand } = this.#state.self;
     const name = digest.nameOf(titleHash);
     const entries = name === undefined ? [] : await this.#store.list(`${name}/`, after, PAGE_OBJECTS);
-    const ladderName = entries.find(({ place }) => place)?.place?.ladder ?? '';
     return {
       objects: entries.map(({ key, title, making, cost, place }) => ({ key, title, making, cost, place })),
-      ladder: demand.ladders.named(ladderName)?.ladder,
+      ladder: demand.ladders.named(firstLadderName(entries))?.ladder,
     };
   }
 
@@ -114,7 +113,11 @@ export class RebalanceExecutor {
       if (store.isOnDisk(key) || (place && staying.some((other) => holds(other, titleHash, place)))) {
         continue;
       }
-      if (place && page.ladder && !self.demand.ladders.named(place.ladder)) {
+      if (
+        page.ladder &&
+        place?.ladder === firstLadderName(page.objects) &&
+        !self.demand.ladders.named(place.ladder)
+      ) {
         self.demand.ladders.describe(place.ladder, page.ladder);
       }
       const epoch = store.epoch(title);
@@ -150,6 +153,11 @@ export class RebalanceExecutor {
       }
     }
   }
+}
+
+/** A page describes this one alone. A title that has gained versions since an upgrade has segments under two. */
+function firstLadderName(objects: readonly { place?: SegmentPosition | undefined }[]): string {
+  return objects.find(({ place }) => place)?.place?.ladder ?? '';
 }
 
 function holds({ digest }: NodeRow, titleHash: number, { version, slot }: SegmentPosition): boolean {

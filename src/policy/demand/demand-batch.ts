@@ -8,7 +8,10 @@ const MAX_RANGES = 4000;
 /** The requests for one version of one title since the last report. */
 export interface DemandRow {
   title: string;
+  /** The name that every release knows. */
   ladder: string;
+  /** The name that tells its extra versions too, if that is another. */
+  fullLadder?: string | undefined;
   /** The track of each of the ladder's versions. */
   tracks: number[];
   slots: number;
@@ -30,7 +33,8 @@ export class DemandBatch {
     const id = `${title}/${version}`;
     const row = this.#rows.get(id) ?? {
       title,
-      ladder: record.name,
+      ladder: record.coreName ?? record.name,
+      ...(record.coreName && { fullLadder: record.name }),
       tracks: record.ladder.map(({ track }) => track),
       slots,
       version,
@@ -71,11 +75,12 @@ export function* requestsOf(row: DemandRow): Generator<{ request: SegmentRequest
 export function recordRows(demand: Demand, rows: readonly DemandRow[]): void {
   const unpriced = { fromSourceSeconds: 0, decodeSeconds: 0, encodeSeconds: 0 };
   for (const row of rows) {
+    const name = row.fullLadder ?? row.ladder;
     demand.ladders.describe(
-      row.ladder,
+      name,
       row.tracks.map((track) => ({ track, ...unpriced })),
     );
-    const record = demand.ladders.named(row.ladder);
+    const record = demand.ladders.named(name);
     if (record) {
       for (const { request, isStart } of requestsOf(row)) {
         demand.recordSegment(request, record, isStart);

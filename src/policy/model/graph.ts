@@ -16,6 +16,10 @@ export function isTracked(version: number): boolean {
   return version >= 0 && version < MAX_VERSIONS;
 }
 
+export function maskOf(versions: readonly number[]): number {
+  return versions.filter(isTracked).reduce((mask, version) => mask | (1 << version), 0);
+}
+
 /** A shift counts modulo 32, so a bare one would take version 32 for version 0. */
 export function hasVersion(mask: number, version: number): boolean {
   return isTracked(version) && (mask & (1 << version)) !== 0;
@@ -30,9 +34,11 @@ export interface Version {
   decodeSeconds: number;
   /** Infinite if it can only be made from the source. */
   encodeSeconds: number;
+  /** A mask of the versions that it can be made from. Unset for all before it. */
+  sources?: number | undefined;
 }
 
-/** Best first within each track: a version can only be made from one before it. */
+/** A version can only be made from one before it. Those of one track need not be adjacent. */
 export type Ladder = readonly Version[];
 
 /** Where an object stands in its title's graph. This is a stored format: see docs/cache.md. */
@@ -75,7 +81,8 @@ export function cpuToMake(ladder: Ladder, from: number, wanted: number): number 
   if (from === SOURCE) {
     return version?.fromSourceSeconds ?? Infinity;
   }
-  return from < wanted ? (ladder[from]?.decodeSeconds ?? Infinity) + (version?.encodeSeconds ?? 0) : Infinity;
+  const hasEdge = from < wanted && (version?.sources === undefined || hasVersion(version.sources, from));
+  return hasEdge ? (ladder[from]?.decodeSeconds ?? Infinity) + (version?.encodeSeconds ?? 0) : Infinity;
 }
 
 /**
@@ -90,11 +97,14 @@ export function marginalSaving(
 ): Saving {
   let cpuSeconds = 0;
   let sourceReads = 0;
-  let decodeWith = Infinity;
-  let decodeWithout = Infinity;
+  let leastWith = Infinity;
+  let leastWithout = Infinity;
   let index = 0;
-  for (const { fromSourceSeconds, decodeSeconds, encodeSeconds } of ladder) {
+  for (const { fromSourceSeconds, decodeSeconds, encodeSeconds, sources } of ladder) {
     const bit = 1 << index;
+    const decodeWith = sources === undefined ? leastWith : leastDecode(ladder, parents & sources);
+    const decodeWithout =
+      sources === undefined ? leastWithout : leastDecode(ladder, parents & sources & ~(1 << subject));
     const costWith = index === subject ? 0 : decodeWith + encodeSeconds;
     const dependsOnIt = index === subject || (!(held & bit) && decodeWith < decodeWithout);
     if (dependsOnIt && costWith < Infinity) {
@@ -104,8 +114,8 @@ export function marginalSaving(
       sourceReads += costWithout < Infinity ? 0 : share;
     }
     if (parents & bit) {
-      decodeWith = Math.min(decodeWith, decodeSeconds);
-      decodeWithout = index === subject ? decodeWithout : Math.min(decodeWithout, decodeSeconds);
+      leastWith = Math.min(leastWith, decodeSeconds);
+      leastWithout = index === subject ? leastWithout : Math.min(leastWithout, decodeSeconds);
     }
     index++;
   }
@@ -114,20 +124,27 @@ export function marginalSaving(
 
 /** The share of a slot's viewers who need the source. Tracks are interleaved, so one read serves them all. */
 export function sourceNeed(ladder: Ladder, shares: ArrayLike<number>, { held, parents }: Holding): number {
+  const needs = [0, 0];
   let most = 0;
-  let need = 0;
-  let lastTrack = 0;
-  let decode = Infinity;
+  let least = Infinity;
   let index = 0;
-  for (const { track, decodeSeconds, encodeSeconds } of ladder) {
-    need = track === lastTrack ? need : 0;
-    lastTrack = track;
+  for (const { track, decodeSeconds, encodeSeconds, sources } of ladder) {
+    const decode = sources === undefined ? least : leastDecode(ladder, parents & sources);
     if (!(held & (1 << index)) && decode + encodeSeconds === Infinity) {
-      need += shares[index] ?? 0;
+      const need = (needs[track] ?? 0) + (shares[index] ?? 0);
+      needs[track] = need;
       most = Math.max(most, need);
     }
-    decode = parents & (1 << index) ? Math.min(decode, decodeSeconds) : decode;
+    least = parents & (1 << index) ? Math.min(least, decodeSeconds) : least;
     index++;
   }
   return most;
+}
+
+function leastDecode(ladder: Ladder, versions: number): number {
+  return ladder.reduce(
+    (least, { decodeSeconds }, version) =>
+      hasVersion(versions, version) ? Math.min(least, decodeSeconds) : least,
+    Infinity,
+  );
 }

@@ -6,10 +6,20 @@ const MAX_LADDERS = 20_000;
 const MAX_REQUESTS = 200_000;
 /** Each version starts with this many requests, in slots. A viewer's are all for the same few. */
 const PRIOR_REQUESTS = 20;
+/** Counts that are taken over from a core ladder are scaled down to this, so that the new versions soon get their share. */
+const MAX_INHERITED_REQUESTS = 1000;
+
+/** The first versions of a ladder, which are all that an earlier release has of such a title. */
+export interface CoreLadder {
+  name: string;
+  versions: number;
+}
 
 /** One shape of title: what its versions cost, and how its viewers divide among them. */
 export interface LadderRecord {
   name: string;
+  /** What an earlier release calls it, if that differs: in its cache folder, and in what it tells other nodes. */
+  coreName?: string | undefined;
   number: number;
   ladder: Ladder;
   requests: number[];
@@ -31,19 +41,19 @@ export class Ladders {
     return this.#byName.get(name);
   }
 
-  /** Introduces a ladder, or gives a known one its latest costs. */
-  describe(name: string, versions: Ladder): void {
-    const ladder = versions.slice(0, MAX_VERSIONS);
-    const known = this.#byName.get(name);
-    if (known) {
-      known.ladder = ladder;
-    } else if (this.saved.length < MAX_LADDERS) {
-      const requests = ladder.map(() => 0);
-      const record = { name, number: this.saved.length, ladder, requests, shares: [...requests] };
-      reshare(record);
-      this.saved.push(record);
-      this.#byName.set(name, record);
+  /**
+   * Introduces a ladder, or gives a known one its latest costs. A known one may grow, as when a node begins
+   * to encode another codec. It never shrinks, since segments of its last versions may still be held.
+   */
+  describe(name: string, versions: Ladder, core?: CoreLadder): void {
+    const record = this.#byName.get(name) ?? this.#add(name, core);
+    if (!record) {
+      return;
     }
+    record.ladder = [...versions, ...record.ladder.slice(versions.length)].slice(0, MAX_VERSIONS);
+    record.requests = record.ladder.map((_, version) => record.requests[version] ?? 0);
+    record.coreName ??= core?.name;
+    reshare(record);
   }
 
   recordRequest(record: LadderRecord, version: number, slots: number): void {
@@ -54,18 +64,30 @@ export class Ladders {
     }
     reshare(record);
   }
+
+  #add(name: string, core: CoreLadder | undefined): LadderRecord | undefined {
+    if (this.saved.length >= MAX_LADDERS) {
+      return undefined;
+    }
+    const earlier = (core && this.#byName.get(core.name)?.requests.slice(0, core.versions)) ?? [];
+    const scale = Math.min(1, MAX_INHERITED_REQUESTS / Math.max(1, ...earlier));
+    const requests = earlier.map((count) => scale * count);
+    const record = { name, number: this.saved.length, ladder: [], requests, shares: [] };
+    this.saved.push(record);
+    this.#byName.set(name, record);
+    return record;
+  }
 }
 
 function reshare({ ladder, requests, shares }: LadderRecord): void {
-  let first = 0;
-  let total = 0;
-  for (let index = 0; index < ladder.length; index++) {
-    total += (requests[index] ?? 0) + PRIOR_REQUESTS;
-    if (ladder[index + 1]?.track !== ladder[index]?.track) {
-      for (; first <= index; first++) {
-        shares[first] = ((requests[first] ?? 0) + PRIOR_REQUESTS) / total;
-      }
-      total = 0;
-    }
+  const totals = [0, 0];
+  let version = 0;
+  for (const { track } of ladder) {
+    totals[track] = (totals[track] ?? 0) + (requests[version++] ?? 0) + PRIOR_REQUESTS;
+  }
+  version = 0;
+  for (const { track } of ladder) {
+    shares[version] = ((requests[version] ?? 0) + PRIOR_REQUESTS) / (totals[track] ?? 1);
+    version++;
   }
 }

@@ -14,7 +14,7 @@
 import { hashText } from '../collections/hash.js';
 import type { Demand } from '../demand/demand.js';
 import type { Candidate, EvictionPolicy, Subject, Use } from '../eviction.js';
-import { MAX_VERSIONS, type SegmentPosition, SOURCE } from '../model/graph.js';
+import { type SegmentPosition, SOURCE } from '../model/graph.js';
 import type { LadderRecord } from '../model/ladders.js';
 import type { ResourceWeights } from '../model/resource-weights.js';
 import { Doorkeeper } from './doorkeeper.js';
@@ -121,7 +121,7 @@ export class Rac implements EvictionPolicy {
     const record = this.#ladderOf(place);
     this.#demand.passTime(nowSeconds);
     if (place && record) {
-      this.#settle(key, place);
+      this.#settle(key, place, record);
     }
     this.#doorkeeper.record(subject, use, nowSeconds);
     if (use === 'glance') {
@@ -151,22 +151,30 @@ export class Rac implements EvictionPolicy {
     return this.valuer.explain(this.#objects.read(row));
   }
 
-  /** An object may be stored before its title is known, and a block may outlive the encoding profile that placed it. */
-  #settle(key: string, place: SegmentPosition): void {
+  /**
+   * An object may be stored before its title is known, or before the title gained its extra versions.
+   * A block may outlive the encoding profile that placed it.
+   */
+  #settle(key: string, place: SegmentPosition, { number, coreName }: LadderRecord): void {
     const row = this.#objects.rowOf(key);
-    const item = row === undefined ? undefined : this.#objects.read(row);
-    if (
-      item &&
-      (item.ladder === UNPLACED || (item.version === SOURCE && item.titleHash !== hashText(place.title)))
-    ) {
+    if (row === undefined) {
+      return;
+    }
+    const item = this.#objects.read(row);
+    if (item.ladder === UNPLACED || (item.version === SOURCE && item.titleHash !== hashText(place.title))) {
       const { sizeBytes, canBeSource, effort, originBytes } = item;
       this.forget(key);
       this.#add({ key, sizeBytes, canBeSource, place, cost: { cpuSeconds: effort, originBytes } });
+    } else if (coreName && this.#demand.ladders.saved[item.ladder]?.name === coreName) {
+      this.#objects.remove(row);
+      this.#objects.add(key, { ...item, ladder: number });
     }
   }
 
+  /** Undefined for a version that it lacks, such as one that only another node encodes. */
   #ladderOf(place: SegmentPosition | undefined): LadderRecord | undefined {
-    return place && place.version < MAX_VERSIONS ? this.#demand.ladders.named(place.ladder) : undefined;
+    const record = place && this.#demand.ladders.named(place.ladder);
+    return record && place.version < record.ladder.length ? record : undefined;
   }
 
   #add({ key, sizeBytes, cost, place: given, canBeSource = false, missCosts }: Candidate): void {

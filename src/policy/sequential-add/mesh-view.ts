@@ -156,5 +156,9 @@ export class MeshView implements Neighbours {
 }
 
 function ratesOf(nodes: readonly MeshNode[], { titleHash, record, version, slot }: Segment): number[] {
-  return nodes.map(({ demand }) => demand.versionRate(titleHash, record.name, version, slot));
+  return nodes.map(({ demand }) => {
+    // A node of an earlier release reports the title's demand under its core ladder.
+    const name = record.coreName && !demand.ladders.named(record.name) ? record.coreName : record.name;
+    return demand.versionRate(titleHash, name, version, slot);
+  });
 }

@@ -1,19 +1,20 @@
 import type { Job } from '../../media/job.js';
-import { endTicksOf, isExtra, segmentRange } from '../../media/renditions.js';
+import { derivationSources, endTicksOf, isExtra, isExtraCopy, segmentRange } from '../../media/renditions.js';
 import { toSeconds } from '../../media/ticks.js';
 import { lastAtOrBefore } from '../../media/timeline.js';
-import type { AudioTrack, Rung, Title } from '../../media/title.js';
+import type { Rung, Title } from '../../media/title.js';
 import { workPerSecond } from '../../media/work.js';
+import { copyEffort } from '../../policy/model/constants.js';
 import type { CostModel, Work } from '../../policy/model/cost-model.js';
-import { cpuToMake, type Ladder, type SegmentPosition, SOURCE } from '../../policy/model/graph.js';
-import type { Ladders } from '../../policy/model/ladders.js';
-import { contentHash } from '../../store/object.js';
+import { cpuToMake, type Ladder, maskOf, type SegmentPosition, SOURCE } from '../../policy/model/graph.js';
+import type { CoreLadder, Ladders } from '../../policy/model/ladders.js';
+import { type Playable, shapeOf } from './ladder-shape.js';
 
 /** Each job moves its title's effort this much of the way to what it measured. */
 const EFFORT_STEP = 0.2;
 const MAX_EFFORT = 8;
 
-export type Playable = Rung | AudioTrack;
+export type { Playable };
 
 /** One asset version in the policy's terms. A slot is the span of one encoded segment, and ladders are priced by the second. */
 export class TitleGraph {
@@ -23,6 +24,7 @@ export class TitleGraph {
   readonly #ladders: Ladders;
   readonly #versions: Playable[];
   readonly #ladderName: string;
+  readonly #core: CoreLadder | undefined;
   /** Where in the source each slot begins, then where the last ends. */
   readonly #boundaryBytes: readonly number[];
   #ladder: Ladder;
@@ -33,14 +35,10 @@ export class TitleGraph {
     this.#title = title;
     this.#costs = costs;
     this.#ladders = ladders;
-    this.#versions = [...title.rungs, ...title.audio].sort(
-      (one, other) => Number(isExtra(one)) - Number(isExtra(other)),
-    );
-    const shape = this.#versions.map((version) => {
-      const { codec, decodedMegapixels, encodedMegapixels } = workPerSecond(title, version);
-      return [version.id, codec, decodedMegapixels.toPrecision(2), encodedMegapixels.toPrecision(2)];
-    });
-    this.#ladderName = contentHash(shape.join());
+    const shape = shapeOf(title);
+    this.#versions = shape.versions;
+    this.#ladderName = shape.name;
+    this.#core = shape.core;
     const bytesPerTick = title.container.sizeBytes / endTicksOf(title);
     this.#boundaryBytes =
       title.boundaryBytes ?? title.boundaryTicks.map((ticks) => Math.round(ticks * bytesPerTick));
@@ -69,6 +67,9 @@ export class TitleGraph {
     const [slot, end] =
       rendition.kind === 'remux' ? [slotAt(startTicks), slotAt(endTicks)] : [index, index + 1];
     const span = Math.max(1, end - slot);
+    const sourceBytes = (this.#boundaryBytes[end] ?? 0) - (this.#boundaryBytes[slot] ?? 0);
+    const seconds = toSeconds(endTicks - startTicks);
+    const effort = isExtraCopy(rendition) ? copyEffort(sourceBytes, seconds) : this.#effort;
     return {
       title: this.#name,
       ladder: this.#ladderName,
@@ -76,8 +77,8 @@ export class TitleGraph {
       slot,
       span,
       slots: boundaryTicks.length - 1,
-      sourceBytes: (this.#boundaryBytes[end] ?? 0) - (this.#boundaryBytes[slot] ?? 0),
-      effort: (this.#effort * toSeconds(endTicks - startTicks)) / span,
+      sourceBytes,
+      effort: (effort * seconds) / span,
     };
   }
 
@@ -115,7 +116,10 @@ export class TitleGraph {
     if (job.range.isLast && !job.range.isFirst) {
       return;
     }
-    this.#costs.observe(work, cpuPerSecond);
+    const copy =
+      job.kind === 'video' && job.rung.kind === 'remux' && isExtra(job.rung) ? job.rung : undefined;
+    const usualBytes = (copy?.measured.averageBitsPerSecond ?? 0) / 8;
+    this.#costs.observe(work, copy ? cpuPerSecond / copyEffort(usualBytes, 1) : cpuPerSecond);
     if (work.encodedMegapixels > 0) {
       const effort = Math.min(MAX_EFFORT, cpuPerSecond / this.#costs.predict(work));
       this.#effort += EFFORT_STEP * (effort - this.#effort);
@@ -138,8 +142,13 @@ export class TitleGraph {
         version.kind === 'encoded'
           ? part(workPerSecond(title, version, version), { decodedMegapixels: 0 })
           : Infinity,
+      // Rungs that are too small come before it.
+      sources:
+        version.kind === 'encoded' && isExtra(version)
+          ? maskOf(derivationSources(title, version).map((rung) => this.#versions.indexOf(rung)))
+          : undefined,
     }));
-    this.#ladders.describe(this.#ladderName, ladder);
+    this.#ladders.describe(this.#ladderName, ladder, this.#core);
     return ladder;
   }
 }

@@ -2,6 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
+import { findVideoCopyCodec } from '../../media/codecs/table.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import { present } from '../../media/presentation.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
@@ -53,18 +54,24 @@ export class Titles {
   /** For a viewer who begins the title. One that an earlier release probed is probed again. */
   async open(asset: AssetVersion, requester: Requester): Promise<FoundTitle> {
     const current = await this.#stored(asset, PROBE_REVISION);
-    const earlier = current ? undefined : await this.#firstStored(asset, EARLIER_REVISIONS, () => true);
-    if (!earlier) {
-      return current ?? this.#probe(asset, requester);
+    if (current) {
+      return current;
     }
-    if (this.#reprobePaused.has(asset.key)) {
+    const stored = await this.#firstStored(asset, EARLIER_REVISIONS, () => true);
+    const earlier = stored ?? (await this.#probe(asset, requester));
+    if ((!stored && isCurrent(earlier)) || this.#reprobePaused.has(asset.key)) {
       return earlier;
     }
     // It goes on if this viewer leaves, for the next one.
-    const reprobe = this.#probe(asset, { ...requester, onClose() {} });
+    const staying = { ...requester, onClose() {} };
+    const asked = stored ? this.#probe(asset, staying) : Promise.resolve(earlier);
+    // A node of an earlier release answers with its own revision, so only this one can find the extra renditions.
+    const reprobe = asked.then((answer) =>
+      !isCurrent(answer) && mayHaveExtras(answer.title) ? this.#probe(asset, staying, true) : answer,
+    );
     const late = setTimeout(REPROBE_WAIT_MS, earlier, { ref: false });
     const found = await Promise.race([reprobe.catch(() => earlier), late]);
-    if (found.title.probe.revision < PROBE_REVISION) {
+    if (!isCurrent(found)) {
       this.#reprobePaused.set(asset.key, true);
     }
     return found;
@@ -113,8 +120,13 @@ export class Titles {
     return title && { title, cacheStatus: { hit: true, detail: hit.tier } };
   }
 
-  #probe(asset: AssetVersion, { priority, owner, onClose, trace }: Requester): Promise<FoundTitle> {
-    const spec = { ...titleSpec(asset, this.#profile, PROBE_REVISION), owner };
+  /** @param isLocal Whether no other node is to be asked. */
+  #probe(
+    asset: AssetVersion,
+    { priority, owner, onClose, trace }: Requester,
+    isLocal = false,
+  ): Promise<FoundTitle> {
+    const spec = { ...titleSpec(asset, this.#profile, PROBE_REVISION), owner, isLocal };
     return this.#refusals.remembering(parsedId(asset, PROBE_REVISION), async () => {
       // With no await between this lookup and the join, a probe that is just ending is not run twice.
       const stored = this.#store.tierOf(spec.key) && (await this.#stored(asset, PROBE_REVISION));
@@ -156,6 +168,17 @@ export class Titles {
       }
     }
   }
+}
+
+function isCurrent({ title }: FoundTitle): boolean {
+  return title.probe.revision >= PROBE_REVISION;
+}
+
+/** Of a title that an earlier release probed. What that copies is H.264 or stereo AAC, and gains nothing. */
+function mayHaveExtras({ video, rungs, audio }: Title): boolean {
+  const isVideoCopied = rungs.some(({ kind }) => kind === 'remux');
+  const mayCopyVideo = video !== undefined && findVideoCopyCodec(video.codec) !== undefined;
+  return (mayCopyVideo && !isVideoCopied) || audio.some(({ copied }) => !copied);
 }
 
 /** What a purge removed from the store must not live on in memory. */
