@@ -67,7 +67,9 @@ export class Titles {
     const asked = stored ? this.#probe(asset, staying) : Promise.resolve(earlier);
     // A node of an earlier release answers with its own revision, so only this one can find the extra renditions.
     const reprobe = asked.then((answer) =>
-      !isCurrent(answer) && mayHaveExtras(answer.title) ? this.#probe(asset, staying, true) : answer,
+      !isCurrent(answer) && mayHaveExtras(answer.title, this.#profile)
+        ? this.#probe(asset, staying, true)
+        : answer,
     );
     const late = setTimeout(REPROBE_WAIT_MS, earlier, { ref: false });
     const found = await Promise.race([reprobe.catch(() => earlier), late]);
@@ -174,11 +176,12 @@ function isCurrent({ title }: FoundTitle): boolean {
   return title.probe.revision >= PROBE_REVISION;
 }
 
-/** Of a title that an earlier release probed. What that copies is H.264 or stereo AAC, and gains nothing. */
-function mayHaveExtras({ video, rungs, audio }: Title): boolean {
+/** Of a title that an earlier release probed. What that copies is H.264 or stereo AAC, and needs no other copy. */
+function mayHaveExtras({ video, rungs, audio }: Title, { extraCodecs = [] }: EncodingProfile): boolean {
+  const hasExtraLadder = video !== undefined && extraCodecs.length > 0;
   const isVideoCopied = rungs.some(({ kind }) => kind === 'remux');
   const mayCopyVideo = video !== undefined && findVideoCopyCodec(video.codec) !== undefined;
-  return (mayCopyVideo && !isVideoCopied) || audio.some(({ copied }) => !copied);
+  return hasExtraLadder || (mayCopyVideo && !isVideoCopied) || audio.some(({ copied }) => !copied);
 }
 
 /** What a purge removed from the store must not live on in memory. */
