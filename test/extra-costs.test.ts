@@ -20,7 +20,9 @@ beforeAll(async () => {
   const picture = (filters) =>
     ['-f', 'lavfi', '-i', `testsrc2=s=426x240:r=5:d=6${filters}`, HEVC, '-g', '10'].flat();
   const grain = await makeClip(library, 'a.mp4', picture(',noise=alls=30:allf=t'), '-qp', '28');
-  await makeClip(library, 'thrifty.mp4', picture(''), '-qp', '40');
+  const surround = ['-f', 'lavfi', '-i', 'anullsrc=cl=5.1:r=48000:d=6'];
+  const thrifty = await makeClip(library, 'thrifty.mp4', picture(''), '-qp', '40');
+  await makeClip(library, 'surround.mp4', surround, '-i', thrifty, '-c:v', 'copy', '-c:a', 'ac3');
   for (const name of OTHERS) {
     copyFileSync(grain, join(library, name));
   }
@@ -41,8 +43,8 @@ async function serve(settings) {
   const objects = async (path, prefix) =>
     (await node.api(`objects?${new URLSearchParams({ path, prefix })}`)).objects;
   const renditionsKept = async (path) => {
-    const names = (await node.kept(path)).filter((name) => /^(\d+p|source-hevc)\//.test(name));
-    return [...new Set(names.map((name) => name.split('/')[0]))];
+    const names = (await node.kept(path)).filter((name) => /^(\d+p|source|a0)/.test(name));
+    return [...new Set(names.map((name) => name.split('/')[0].replace(/-r\d+$/, '')))].sort();
   };
   return { ...node, watch, objects, renditionsKept };
 }
@@ -68,10 +70,16 @@ test('from a folder, a copy is priced by its bytes, pushes out no encoded rung, 
   expect(large.remake.cpuSeconds / small.remake.cpuSeconds).toBeCloseTo(effortOf(large) / effortOf(small), 1);
 
   await node.api('purge', { path: '/' });
-  await node.events('warm', { path: 'thrifty.mp4' });
-  expect(await node.renditionsKept('thrifty.mp4')).toEqual(['240p']);
-  const { renditions } = await node.api('copies?path=thrifty.mp4');
-  expect(renditions).toEqual(['240p', 'source-hevc']);
+  await node.events('warm', { path: 'surround.mp4' });
+  expect(await node.renditionsKept('surround.mp4')).toEqual(['240p', 'a0', 'a0-aac51']);
+  const { renditions } = await node.api('copies?path=surround.mp4');
+  expect(renditions.map((id) => id.replace(/-r\d+$/, ''))).toEqual([
+    '240p',
+    'a0',
+    'source-hevc',
+    'a0-aac51',
+    'a0-ac3',
+  ]);
 });
 
 test('from a slow origin, a copy in demand is kept for the bytes that it saves, and is warmed', async () => {
@@ -87,6 +95,12 @@ test('from a slow origin, a copy in demand is kept for the bytes that it saves, 
   expect(name).toBe('source-hevc/0');
   expect(originBytesPerSecond / rate / sizeBytes).toBeGreaterThan(0.5);
 
-  await node.events('warm', { path: 'thrifty.mp4' });
-  expect(await node.renditionsKept('thrifty.mp4')).toEqual(['240p', 'source-hevc']);
+  await node.events('warm', { path: 'surround.mp4' });
+  expect(await node.renditionsKept('surround.mp4')).toEqual([
+    '240p',
+    'a0',
+    'a0-aac51',
+    'a0-ac3',
+    'source-hevc',
+  ]);
 });
