@@ -12,7 +12,10 @@ const CONSTANT_RATE_FACTOR = 20;
 export class HevcEncoder implements VideoEncoder {
   readonly config: string;
   readonly #context: CodecContext;
-  /** Empty if the init segment has them, as it does where the probe foresaw the need. */
+  /**
+   * Firefox keeps only the first set of each kind that it finds, in the init segment or in band. So a
+   * keyframe carries all of them: its own for the decoder, after the source's for Firefox to keep.
+   */
   readonly #inBandSets: Buffer[];
 
   constructor(target: EncoderTarget, video: EncoderSource, threads: number) {
@@ -29,8 +32,10 @@ export class HevcEncoder implements VideoEncoder {
     const own = readHevcFraming(this.#context.extraData ?? Buffer.alloc(0))
       .units.filter(isHevcParameterSet)
       .map(asStandIn);
-    this.#inBandSets = own.every((set) => declared.some((unit) => unit.equals(set))) ? [] : own;
-    this.config = buildHevcConfig([...declared, ...this.#inBandSets])?.toString('base64') ?? '';
+    const isDeclared = own.every((set) => declared.some((unit) => unit.equals(set)));
+    const all = isDeclared ? declared : [...declared, ...own];
+    this.#inBandSets = all.filter(isHevcParameterSet);
+    this.config = buildHevcConfig(all)?.toString('base64') ?? '';
   }
 
   get reorderDepth(): number {
