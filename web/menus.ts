@@ -1,10 +1,7 @@
 import type HlsPlayer from 'hls.js';
-import type { Level } from 'hls.js';
 import { element } from './page.js';
-
-export function isOriginal({ uri }: Level): boolean {
-  return /\/source(-r\d+)?\/index\.m3u8$/.test(uri);
-}
+import { variantsOf } from './player/switching.js';
+import { byQuality, labelOf } from './player/variants.js';
 
 /** What the viewer has chosen in each menu, by its label. It outlasts a player, which may have to start afresh. */
 const choices = new Map<string, string | undefined>();
@@ -13,10 +10,11 @@ const choices = new Map<string, string | undefined>();
 export function addMenus(player: HlsPlayer, events: typeof HlsPlayer.Events): void {
   player.once(events.FRAG_LOADING, () => queueMicrotask(chooseAgain));
   player.on(events.MANIFEST_PARSED, () => {
-    const labels = player.levels.map(
-      (level) => `${Math.min(level.width, level.height)}p${isOriginal(level) ? ' (original)' : ''}`,
-    );
-    const options = labels.length > 1 ? [new Option('Auto', '-1'), ...optionsOf(labels).reverse()] : [];
+    const variants = variantsOf(player);
+    const bestFirst = variants
+      .toSorted((one, other) => byQuality(other, one))
+      .map((variant) => new Option(labelOf(variant), String(variants.indexOf(variant))));
+    const options = variants.length > 1 ? [new Option('Auto', '-1'), ...bestFirst] : [];
     fill('quality', options, -1, (level) => {
       player.nextLevel = level;
     });

@@ -1,9 +1,13 @@
 import type HlsPlayer from 'hls.js';
-import type { ErrorData, Level } from 'hls.js';
+import type { ErrorData } from 'hls.js';
 import { addControls } from './controls.js';
 import { isAlive, watchForSilence } from './failover.js';
-import { addMenus, isOriginal } from './menus.js';
+import { addMenus } from './menus.js';
 import { causeOf, element, showProblem, TOKEN_KEY, UNREACHABLE } from './page.js';
+import { masterQuery, rotatesAcrossSwitches } from './player/master-query.js';
+import { Offer } from './player/offer.js';
+import { Preparing } from './player/preparing.js';
+import { Switching } from './player/switching.js';
 import { Previews } from './previews.js';
 
 declare global {
@@ -16,13 +20,14 @@ declare global {
 
 /** A seek deep into a file with one keyframe decodes everything before it. */
 const SEGMENT_TIMEOUT_MS = 120_000;
-const MAX_START_BITS_PER_SECOND = 20_000_000;
 /** What the browser cannot decode is stepped over, this often, before the page gives up. */
 const MAX_RECOVERIES = 3;
 const RECOVERY_STEP_SECONDS = 2;
 const SESSION_KEY = 'weir-session';
 
 const { Hls } = window;
+/** The browser will not take a segment. hls.js would try it again. */
+const REJECTIONS = [Hls.ErrorDetails.BUFFER_ADD_CODEC_ERROR, Hls.ErrorDetails.BUFFER_APPENDING_ERROR];
 const video = element('video', HTMLVideoElement);
 /** Under a signature this is `/s/<token>/`, which so carries over to everything. */
 const root = new URL('..', import.meta.url);
@@ -32,11 +37,14 @@ const previews = new Previews(titleUrl('thumbnails.vtt'));
 const isEmbedded = window.self !== window.top;
 /** A CMCD session, by which the server tells this viewer from others at the same address. */
 const session = `sid="${sessionId()}"`;
-/** hls.js switches by time, so it can take short segments even where the original's are long. */
-const MASTER_FILE = Hls.isSupported() ? 'master.m3u8?segments=fine' : 'master.m3u8';
+const offer = new Offer(Hls);
+const preparing = new Preparing(video);
 /** At the node that last answered. */
-let masterUrl = titleUrl(MASTER_FILE).href;
+let masterUrl = titleUrl(masterFile()).href;
 let master = '';
+let switching: Switching | undefined;
+/** One decode error is reported several times, by the video and by hls.js. */
+let failedPlayer: HlsPlayer | undefined;
 let recoveries = 0;
 let startSeconds = 0;
 
@@ -52,30 +60,37 @@ function sessionId(): string {
   return id;
 }
 
-/** The first frame comes soonest from the original, which needs no encoding, else from a small rung. */
-function quickestLevel(levels: Level[]): number {
-  const original = levels.findIndex(
-    (level) => isOriginal(level) && level.bitrate <= MAX_START_BITS_PER_SECOND,
-  );
-  const small = levels.findLastIndex(({ width, height }) => Math.min(width, height) <= 360);
-  return original >= 0 ? original : Math.max(0, small);
+function masterFile(): string {
+  // Without its copy, a rotated title is listed with all of its encoded rungs.
+  const rotates = rotatesAcrossSwitches(navigator.userAgent) && !offer.givenUp.has('copy');
+  // hls.js switches by time, so it can take short segments even where the original's are long.
+  const defaults = { segments: 'fine', rotate: rotates ? 'player' : undefined };
+  return `master.m3u8${masterQuery(location.search, Hls.isSupported() ? defaults : {})}`;
 }
 
 function attach(startPosition: number): void {
   const timeouts = { maxTimeToFirstByteMs: SEGMENT_TIMEOUT_MS, maxLoadTimeMs: 2 * SEGMENT_TIMEOUT_MS };
+  const abr = new Switching(Hls, (variant) => offer.isSmooth(variant));
   const player = new Hls({
     autoStartLoad: false,
-    xhrSetup: (request) => request.setRequestHeader('CMCD-Session', session),
+    testBandwidth: false,
+    abrController: abr.controller(),
+    loader: offer.loader(),
+    xhrSetup(request, url) {
+      request.setRequestHeader('CMCD-Session', session);
+      abr.observe(request, url);
+    },
     fragLoadPolicy: { default: { ...Hls.DefaultConfig.fragLoadPolicy.default, ...timeouts } },
   });
   // A new source plays at the default rate.
   video.defaultPlaybackRate = video.playbackRate;
   window.player?.destroy();
   window.player = player;
+  switching = abr;
+  preparing.follow(player, Hls.Events, () => abr.pace(player));
   addMenus(player, Hls.Events);
   watchForSilence(player, Hls.Events, placeSeconds, () => void moveOn(player));
   player.on(Hls.Events.MANIFEST_PARSED, () => {
-    player.startLevel = quickestLevel(player.levels);
     const load = () => window.player === player && player.startLoad(startPosition);
     // An embedded player that nobody clicks should cost the server no encoding.
     if (video.autoplay) {
@@ -96,16 +111,16 @@ function placeSeconds(): number {
   return video.currentTime || (video.played.length > 0 ? 0 : startSeconds);
 }
 
-function restartAt(seconds: number): void {
+function restartAt(seconds: number, wantsToPlay = preparing.wantsToPlay): void {
   startSeconds = seconds;
-  video.autoplay = !video.paused || video.error !== null || (video.autoplay && video.played.length === 0);
+  video.autoplay = wantsToPlay;
   attach(seconds);
 }
 
 /** When the node has died, the others that its playlist named are tried. */
 async function fetchAtAnyNode(): Promise<Response> {
   const mirrors = master.match(/^https?:.*\/(?=[^/]+\/[^/]+\/index\.m3u8$)/gm) ?? [];
-  for (const url of new Set([masterUrl, ...mirrors.map((base) => base + MASTER_FILE)])) {
+  for (const url of new Set([masterUrl, ...mirrors.map((base) => base + masterFile())])) {
     if (mirrors.length > 0 && !(await isAlive(url))) {
       continue;
     }
@@ -154,6 +169,9 @@ function waitOut(retryAfter: string | null): Promise<void> {
 }
 
 async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
+  if (REJECTIONS.includes(error.details) && fallBack(error.sourceBufferName === 'audio')) {
+    return;
+  }
   if (error.response?.code === 503 && (error.fatal || video.buffered.length === 0)) {
     // The next playlist lists only what there is room for. A viewer who is playing is left to retry.
     player.stopLoad();
@@ -194,16 +212,39 @@ function assetVersionIn(playlist: string): string | undefined {
   return /^[^#/\n]+/m.exec(playlist)?.[0];
 }
 
+/** Carries on from the same place without the copy, or whatever else the decoder may have failed on. */
+function fallBack(isAudioError: boolean): boolean {
+  const { player } = window;
+  if (player === failedPlayer) {
+    return true;
+  }
+  if (!offer.fallBack([...(switching?.loaded.values() ?? [])], isAudioError)) {
+    return false;
+  }
+  masterUrl = new URL(masterFile(), masterUrl).href;
+  restartAfterError(placeSeconds());
+  return true;
+}
+
 function recover(cause: string): void {
+  if (window.player && fallBack(/audio/i.test(cause))) {
+    return;
+  }
   if (window.player && ++recoveries <= MAX_RECOVERIES) {
-    const seconds = placeSeconds() + recoveries * RECOVERY_STEP_SECONDS;
-    fetchAtAnyNode().then(
-      () => restartAt(seconds),
-      () => showProblem(UNREACHABLE),
-    );
+    restartAfterError(placeSeconds() + recoveries * RECOVERY_STEP_SECONDS);
   } else {
     showProblem(`This browser cannot decode the video here: ${cause}`);
   }
+}
+
+function restartAfterError(seconds: number): void {
+  failedPlayer = window.player;
+  // By the time of the restart, hls.js may have reset the video.
+  const wantsToPlay = preparing.wantsToPlay || video.error !== null;
+  fetchAtAnyNode().then(
+    () => restartAt(seconds, wantsToPlay),
+    () => showProblem(UNREACHABLE),
+  );
 }
 
 async function start(): Promise<void> {
