@@ -13,6 +13,7 @@ import { cacheTests } from './cache-tests.js';
 import { coldSeek } from './cold-seek.js';
 import { controlTraffic } from './control-traffic.js';
 import { failover } from './failover.js';
+import { heavySource } from './heavy-source.js';
 import { hits } from './hits.js';
 import { indexSize } from './index-size.js';
 import { largeLibrary } from './large-library.js';
@@ -35,6 +36,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   'cold-seek': coldSeek,
   'long-gop': longGop,
   'watch-through': watchThrough,
+  'heavy-source': heavySource,
   'long-title': longTitle,
   'start-up': startUp,
   'cache-tests': cacheTests,

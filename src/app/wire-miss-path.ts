@@ -1,3 +1,4 @@
+import { isStore } from '../cluster/control/state.js';
 import { Parents } from '../cluster/membership/parents.js';
 import { PurgeLog } from '../cluster/purge/purge-log.js';
 import type { Settings } from '../config/schema.js';
@@ -17,6 +18,7 @@ import { readPurges } from '../store/purge-file.js';
 import type { Purged } from '../store/store.js';
 import type { IsSupplied } from '../vod/admission/cost-estimator.js';
 import type { LoadMonitor } from '../vod/admission/load-monitor.js';
+import { SpeedModel } from '../vod/admission/speed-model.js';
 import { FillTable, type MissHandler } from '../vod/fill/fill-table.js';
 import { Hits } from '../vod/fill/hits.js';
 import { localTranscoder } from '../vod/fill/local-transcoder.js';
@@ -40,6 +42,7 @@ export interface MissPath {
   handleMiss: MissHandler;
   transcodeLocally: MissHandler;
   isSupplied: IsSupplied;
+  speeds: SpeedModel;
   /** Unset for a lone node. */
   peering: Peering | undefined;
 }
@@ -55,8 +58,13 @@ export interface Peering extends Network {
 /** A miss goes to the mesh, then to the parents, then to this node's workers. A node skips what it does not have. */
 export async function wireMissPath(settings: Settings, deps: MissPathDeps): Promise<MissPath> {
   const { origin: own, network, exclusions, self, store, pool, demand, clock, log } = deps;
-  const transcodeLocally = localTranscoder(store, pool);
-  const local = { fills: new FillTable(), hits: new Hits(store), transcodeLocally };
+  const peers = () =>
+    (network?.membership?.topology.reachable ?? [])
+      .filter(({ member }) => isStore(member) && !member.load.isDraining)
+      .map(({ cpuCapacity }) => cpuCapacity);
+  const speeds = new SpeedModel({ own: deps.weights.capacity.cpu, peers });
+  const transcodeLocally = localTranscoder(store, pool, speeds);
+  const local = { fills: new FillTable(), hits: new Hits(store), transcodeLocally, speeds };
   if (!network) {
     if (!own) {
       throw new Error('A node with no origin has parents, and so a cluster secret');

@@ -51,6 +51,8 @@ export interface VideoJob extends SegmentJobBase {
   innerEntries?: SeekPoint[] | undefined;
   /** Only the range's first frame is encoded, and lasts for all of it. */
   isIFrame?: boolean;
+  /** The decoder skips what it can, at a small loss that passes from frame to frame. */
+  isRushed?: boolean;
   /** A segment of a higher rung that covers the range, to decode in place of the source. */
   derivedFrom?: { rung: Rung; segment: Buffer };
 }
@@ -146,6 +148,11 @@ export function planText(titleKey: string, title: Title, track: TextTrack, segme
 /** The same job, reading a cached segment. @param parentId Unique to that segment's bytes. */
 export function deriveFrom(job: VideoJob, rung: Rung, segment: Buffer, parentId: string): VideoJob {
   return { ...job, readerKey: `${job.readerKey}/${parentId}`, entries: [], derivedFrom: { rung, segment } };
+}
+
+/** The same job, with less decoding. Its reader holds inexact reference frames, so it serves only the like. */
+export function rushed(job: VideoJob): VideoJob {
+  return { ...job, readerKey: `${job.readerKey}/rushed`, isRushed: true };
 }
 
 /** Where an open reader has got to. */

@@ -178,6 +178,8 @@ export interface VideoTrack extends Revised {
   /** Filters that turn the frame upright. */
   orientation: string[];
   hdr: boolean;
+  /** Unset for 8 bits, and in a title of an earlier release. */
+  bitDepth?: number | undefined;
   /** The CEA-608 channels, 1 to 4, that the source's video carries, and so every rung. */
   captionChannels?: number[] | undefined;
   /** The colour of the encoded rungs. */

@@ -4,6 +4,7 @@ import { AUDIO_CODECS, VIDEO_CODECS } from './codecs/table.js';
 import { frameRateOf, isExtraCopy } from './renditions.js';
 import { TICKS_PER_SECOND } from './ticks.js';
 import type { AudioTrack, Rung, Title } from './title.js';
+import { decoderWeight, encoderWeight } from './work-weights.js';
 
 /** The work of making one second of a rendition, from the source or from a higher rung. */
 export function workPerSecond(title: Title, rendition: Rung | AudioTrack, derivedFrom?: Rung): Work {
@@ -20,11 +21,14 @@ export function workPerSecond(title: Title, rendition: Rung | AudioTrack, derive
   const megapixelsOf = (rung: Rung) => (rung.width * rung.height * frameRateOf(title, rung)) / 1e6;
   const sourceMegapixels =
     (video.coded.width * video.coded.height * TICKS_PER_SECOND) / video.frameTicks / 1e6;
-  const decoder = derivedFrom ? derivedFrom.codec : `${video.codec}${video.hdr ? ' hdr' : ''}`;
+  const isHdr = video.hdr && derivedFrom?.kind !== 'encoded';
+  const inputCodec = derivedFrom?.codec ?? video.codec;
+  const decoder = `${inputCodec}${isHdr ? ' hdr' : ''}`;
   const encoder = `${rendition.encoding.hardware ?? rendition.encoding.preset}${VIDEO_CODECS[rendition.codec].idSuffix}`;
   return {
     codec: `${decoder} ${encoder}`,
     decodedMegapixels: derivedFrom ? megapixelsOf(derivedFrom) : sourceMegapixels,
     encodedMegapixels: megapixelsOf(rendition),
+    weights: { decode: decoderWeight(inputCodec, isHdr), encode: encoderWeight(rendition, isHdr) },
   };
 }

@@ -3,6 +3,7 @@ import type { Segmentation } from '../media/aligned-segments.js';
 import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
 import { masterPlaylist } from '../media/manifest/hls.js';
 import { alignedPlaylist, iFramePlaylist, mediaPlaylist } from '../media/manifest/hls-media.js';
+import type { Listing } from '../media/manifest/listing.js';
 import { inPeriodTime } from '../media/manifest/period-text.js';
 import { timingOf } from '../media/renditions.js';
 import { imageSuffix } from '../media/revisions.js';
@@ -30,6 +31,7 @@ export interface ManifestOptions {
   /** The URLs of the title's folder on other nodes. */
   mirrors: readonly string[];
   segmentation: Segmentation;
+  speeds?: Listing['speeds'];
 }
 
 /** Writes a title's manifests and playlists. Those that grow with its length are written once, and kept. */
@@ -41,8 +43,8 @@ export class Manifests {
     sizeCalculation: ({ body }, key) => body.buffer.byteLength + key.length,
   });
 
-  hls({ asset, title }: OpenTitle, { sidecars, mirrors, segmentation }: ManifestOptions): Content {
-    return contentOf(masterPlaylist({ title, folder: asset.id, sidecars, segmentation }, mirrors));
+  hls({ asset, title }: OpenTitle, { sidecars, mirrors, segmentation, speeds }: ManifestOptions): Content {
+    return contentOf(masterPlaylist({ title, folder: asset.id, sidecars, segmentation, speeds }, mirrors));
   }
 
   dash(found: OpenTitle, { sidecars, mirrors, segmentation }: ManifestOptions): Content {

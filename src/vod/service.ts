@@ -9,6 +9,8 @@ import type { Blocks } from '../store/blocks/blocks.js';
 import type { Store } from '../store/store.js';
 import { CostEstimator, type IsSupplied } from './admission/cost-estimator.js';
 import type { LoadMonitor } from './admission/load-monitor.js';
+import { RealTimeRungs } from './admission/real-time-rungs.js';
+import type { SpeedModel } from './admission/speed-model.js';
 import { ViewerAdmission } from './admission/viewer-admission.js';
 import { ExtraLadders } from './assets/extra-ladders.js';
 import { SidecarSubtitles } from './assets/sidecar-subtitles.js';
@@ -36,6 +38,7 @@ export interface VodDeps {
   /** This node's own workers. */
   transcodeLocally: MissHandler;
   isSupplied: IsSupplied;
+  speeds: SpeedModel;
   profile: EncodingProfile;
   revalidateMs: number;
   loadMonitor: LoadMonitor;
@@ -74,7 +77,12 @@ export class VodService {
     const extraLadders = new ExtraLadders(store, cache, profile, clock);
     const resolver = new TitleResolver({ ...deps, versions, titles, extraLadders, ladderSizes });
     const sidecars = new SidecarSubtitles(origin, store, versions, cache, revalidateMs, clock);
-    const admission = new ViewerAdmission(new CostEstimator(store, blocks, isSupplied), loadMonitor, clock);
+    const admission = new ViewerAdmission(
+      new CostEstimator(store, blocks, isSupplied),
+      new RealTimeRungs(store, deps.speeds, isSupplied),
+      loadMonitor,
+      clock,
+    );
     const prefetcher = new Prefetcher(store, cache, loadMonitor, clock);
     const fileDeps = { store, admission, cache, prefetcher, resolver, manifests, sidecars, profile };
     this.resolver = resolver;

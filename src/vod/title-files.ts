@@ -19,7 +19,7 @@ export class TitleFiles {
     this.#deps = deps;
   }
 
-  /** Under overload a newcomer is offered only the rungs that there is room for. */
+  /** Lists the rungs that can be made in real time, and under overload only those that a newcomer has room for. */
   async manifest(
     path: string,
     format: 'hls' | 'dash',
@@ -27,13 +27,16 @@ export class TitleFiles {
     { choice, ...options }: Omit<ManifestOptions, 'sidecars'> & { choice: RungChoice },
   ): Promise<BufferedBody> {
     const [found, sidecars] = await this.#open(path, client);
-    const withRungs = (rungs: readonly Rung[]) => ({
+    const withRungs = (listed: readonly Rung[]) => ({
       ...found,
-      title: present(found.title.probe, this.#deps.profile, { rungIds: rungs.map(({ id }) => id) }),
+      title: present(found.title.probe, this.#deps.profile, { rungIds: listed.map(({ id }) => id) }),
     });
-    const offered = this.#deps.admission.offer(withRungs(chooseRungs(found.title, choice)), client.viewer);
+    const { rungs, speeds } = this.#deps.admission.offer(
+      withRungs(chooseRungs(found.title, choice)),
+      client.viewer,
+    );
     return {
-      ...this.#deps.manifests[format](withRungs(offered), { ...options, sidecars }),
+      ...this.#deps.manifests[format](withRungs(rungs), { ...options, sidecars, speeds }),
       cacheStatus: found.cacheStatus,
     };
   }

@@ -32,7 +32,7 @@ export function masterPlaylist(listing: Listing, mirrors: readonly string[] = []
 }
 
 /** @param suffix Sets the groups of one copy apart from another's. */
-function streamTags({ title, folder, sidecars, segmentation }: Listing, suffix: string): string[] {
+function streamTags({ title, folder, sidecars, segmentation, speeds }: Listing, suffix: string): string[] {
   const uri = ({ id }: { id: string }, file = 'index.m3u8') => `${folder}/${id}/${file}`;
   const groups = audioGroups(title, suffix);
   const subtitles = [...title.text, ...sidecars];
@@ -50,7 +50,7 @@ function streamTags({ title, folder, sidecars, segmentation }: Listing, suffix: 
   const variants = (groups.length > 0 ? groups : [undefined]).flatMap((audio) => {
     const carried = title.rungs.length > 0 || !audio ? middleFirst(title.rungs) : [audio.main];
     return carried.flatMap((rendition) => [
-      variantTag(title, rendition, audio, textGroup),
+      variantTag(title, rendition, audio, textGroup, speeds?.get(rendition.id)),
       isListedAligned(title, rendition, segmentation) ? uri(rendition, ALIGNED_PLAYLIST) : uri(rendition),
     ]);
   });
@@ -108,6 +108,7 @@ function variantTag(
   rendition: Rung | AudioTrack,
   audio: AudioGroup | undefined,
   textGroup: string | undefined,
+  speed: number | undefined,
 ): string {
   const rung = rendition.kind === 'audio' ? undefined : rendition;
   const withAudio = (rate: 'peak' | 'average') =>
@@ -123,6 +124,7 @@ function variantTag(
     SUBTITLES: textGroup && quoted(textGroup),
     'CLOSED-CAPTIONS': rung && (title.video?.captionChannels?.length ? quoted(CAPTION_GROUP) : 'NONE'),
     'X-WEIR-COPY': rung?.kind === 'remux' ? 'YES' : undefined,
+    'X-WEIR-SPEED': speed === undefined ? undefined : Math.min(0.99, Math.max(0.01, speed)).toFixed(2),
   });
 }
 

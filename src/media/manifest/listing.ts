@@ -8,4 +8,6 @@ export interface Listing {
   folder: string;
   sidecars: readonly TextLabels[];
   segmentation: Segmentation;
+  /** Seconds of video made in a second, by the id of each rung that is slower than real time. */
+  speeds?: ReadonlyMap<string, number> | undefined;
 }

@@ -1,9 +1,12 @@
 import type { MeshTopology } from '../../cluster/membership/topology.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
 import type { MeshView, PeerCopy } from '../../policy/sequential-add/mesh-view.js';
+import type { Store } from '../../store/store.js';
 import type { LoadMonitor } from '../../vod/admission/load-monitor.js';
+import type { SpeedModel } from '../../vod/admission/speed-model.js';
 import type { Fill } from '../../vod/fill/fill.js';
 import type { ObjectSpec } from '../../vod/fill/object-spec.js';
+import { findSourceSegment } from '../../vod/fill/plan-job.js';
 import type { Chain } from '../chain/chain.js';
 import { isPlaced, type Placed, type SegmentCosts } from '../costs.js';
 
@@ -20,6 +23,8 @@ export interface ChoiceDeps {
   view: MeshView;
   segmentCosts: SegmentCosts;
   loadMonitor: LoadMonitor;
+  speeds: SpeedModel;
+  store: Store;
   chain: Chain;
   workers: number;
   isOriginRemote: boolean;
@@ -51,7 +56,9 @@ export class MeshChoices {
     avoid: readonly string[],
   ): Pick<PeerCopy, 'name' | 'isExact'> | undefined {
     const { topology, view, segmentCosts, loadMonitor } = this.#deps;
-    const isShort = priority === PRIORITY.prefetch ? loadMonitor.isShedding : this.isShortFor(spec, priority);
+    const isShort =
+      this.#needsPeers(spec) ||
+      (priority === PRIORITY.prefetch ? loadMonitor.isShedding : this.isShortFor(spec, priority));
     const idle = topology.reachable.filter(
       ({ name, member }) => member.freeWorkers > 0 && !avoid.includes(name),
     );
@@ -81,6 +88,19 @@ export class MeshChoices {
       !chain.isSupplied &&
       !chain.has(spec) &&
       (before.length >= workers || loadMonitor.backloggedOn === 'cpu')
+    );
+  }
+
+  /** A rung that is too slow for one node keeps up when its next segments are made side by side. */
+  #needsPeers(spec: Placed): boolean {
+    const { speeds, store, chain } = this.#deps;
+    const { segment } = spec;
+    return (
+      this.#encoding.size > 0 &&
+      segment.rendition.kind === 'encoded' &&
+      !chain.isSupplied &&
+      !chain.has(spec) &&
+      speeds.needsPeers(segment, segment.rendition, findSourceSegment(segment, store)?.rung)
     );
   }
 

@@ -13,6 +13,8 @@ export interface Work {
   codec: string;
   decodedMegapixels: number;
   encodedMegapixels: number;
+  /** What a pixel is expected to cost with this `codec`, as multiples of the prior's rates. By default 1. */
+  weights?: { decode: number; encode: number } | undefined;
 }
 
 /** The sums of a least-squares fit of two factors, one on each of the prior's rates. */
@@ -34,17 +36,15 @@ export class CostModel {
     this.saved = saved;
   }
 
-  predict({ codec, decodedMegapixels, encodedMegapixels }: Work): number {
-    const [decode, encode] = factorsOf(this.saved.get(codec));
-    return decode * PRIOR.decode * decodedMegapixels + encode * PRIOR.encode * encodedMegapixels;
+  predict(work: Work): number {
+    const [decode, encode] = factorsOf(this.saved.get(fitName(work)));
+    const [decoding, encoding] = priorParts(work);
+    return decode * decoding + encode * encoding;
   }
 
   /** Errors count relative to the job's size, so that 4K jobs do not drown out the rest. */
   observe(work: Work, cpuSeconds: number): void {
-    const [decoding, encoding] = [
-      PRIOR.decode * work.decodedMegapixels,
-      PRIOR.encode * work.encodedMegapixels,
-    ];
+    const [decoding, encoding] = priorParts(work);
     const size = decoding + encoding;
     if (!(size > 0)) {
       return;
@@ -52,9 +52,9 @@ export class CostModel {
     const forecast = this.predict(work);
     const measured = Math.min(MAX_SURPRISE * forecast, Math.max(forecast / MAX_SURPRISE, cpuSeconds)) / size;
     const [decode, encode] = [decoding / size, encoding / size];
-    const before = this.saved.get(work.codec);
+    const before = this.saved.get(fitName(work));
     const faded = (sum = 0) => sum * (1 - 1 / MEMORY_JOBS);
-    this.saved.set(work.codec, {
+    this.saved.set(fitName(work), {
       decodeSquares: faded(before?.decodeSquares) + decode * decode,
       encodeSquares: faded(before?.encodeSquares) + encode * encode,
       crossed: faded(before?.crossed) + decode * encode,
@@ -62,6 +62,23 @@ export class CostModel {
       encodeMoment: faded(before?.encodeMoment) + encode * measured,
     });
   }
+}
+
+/** The forecast before any job has run. */
+export function priorCpuSeconds(work: Work): number {
+  const [decoding, encoding] = priorParts(work);
+  return decoding + encoding;
+}
+
+function priorParts({ decodedMegapixels, encodedMegapixels, weights }: Work): [number, number] {
+  const { decode = 1, encode = 1 } = weights ?? {};
+  return [decode * PRIOR.decode * decodedMegapixels, encode * PRIOR.encode * encodedMegapixels];
+}
+
+/** Fits are saved, and their factors hold only for the weights that they were made with. */
+function fitName({ codec, weights }: Work): string {
+  const { decode = 1, encode = 1 } = weights ?? {};
+  return decode === 1 && encode === 1 ? codec : `${codec} ${decode} ${encode}`;
 }
 
 /** Where the jobs cannot tell the two apart, the prior keeps them equal, and near 1. */

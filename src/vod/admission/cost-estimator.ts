@@ -1,4 +1,4 @@
-import { segmentCount, segmentSeconds } from '../../media/renditions.js';
+import { derivationSources, segmentCount, segmentSeconds } from '../../media/renditions.js';
 import type { SegmentPosition } from '../../policy/model/graph.js';
 import type { PerResource } from '../../policy/model/resource-weights.js';
 import type { Blocks } from '../../store/blocks/blocks.js';
@@ -26,10 +26,14 @@ export class CostEstimator {
     this.#blocks = blocks;
   }
 
-  /** @param isClaimed Whether another viewer is about to have a segment made, or a slot's source fetched. */
-  of(ref: PlayableRef, isClaimed: (name: string) => boolean): PerResource {
+  /**
+   * @param isClaimed Whether another viewer is about to have a segment made, or a slot's source fetched.
+   * @param onNeed Is told the name of each of those that this viewer would have to pay for.
+   */
+  of(ref: PlayableRef, isClaimed: (name: string) => boolean, onNeed?: (name: string) => void): PerResource {
     const { asset, title, graph, rendition } = ref;
     const isBlockHeld = this.#blocks.presence(asset.source);
+    const higher = derivationSources(title, rendition).filter(({ kind }) => kind === 'encoded');
     let [cpuSeconds, originBytes, seconds] = [0, 0, 0];
     for (
       let index = ref.index;
@@ -45,11 +49,18 @@ export class CostEstimator {
       if (this.#isSupplied(place)) {
         continue;
       }
-      const source = findSourceSegment({ ...ref, index }, this.#store);
-      cpuSeconds += graph.cpuSecondsOf(place, source?.rung);
+      onNeed?.(key);
+      // Prefetch waits for the highest rung that another viewer is having made, and derives from it.
+      const source =
+        findSourceSegment({ ...ref, index }, this.#store)?.rung ??
+        higher.findLast((rung) => isClaimed(segmentKey(asset, rung, index)));
+      cpuSeconds += graph.cpuSecondsOf(place, source);
       const slots = source || isBlockHeld(graph.sourceOffsetOf(place)) ? 0 : place.span;
       for (let slot = place.slot; slot < place.slot + slots; slot++) {
-        originBytes += isClaimed(`${asset.key}/${slot}`) ? 0 : place.sourceBytes / place.span;
+        if (!isClaimed(`${asset.key}/${slot}`)) {
+          onNeed?.(`${asset.key}/${slot}`);
+          originBytes += place.sourceBytes / place.span;
+        }
       }
     }
     const spreadSeconds = Math.max(MIN_HORIZON_SECONDS, seconds);

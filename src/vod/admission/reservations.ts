@@ -37,10 +37,11 @@ export class ReservationTable {
       return;
     }
     const names: string[] = [];
-    const need = this.#estimator.of(granted, (name) => {
-      names.push(name);
-      return (this.#claims.get(name) ?? track) !== track;
-    });
+    const need = this.#estimator.of(
+      granted,
+      (name) => (this.#claims.get(name) ?? track) !== track,
+      (name) => names.push(name),
+    );
     const isLead = granted.graph.isLead(granted.rendition);
     if (this.reservations.add(track, { need, address, isProvisional, isLead })) {
       for (const name of names.filter((each) => !this.#claims.has(each))) {

@@ -1,7 +1,6 @@
 import type { Clock } from '../../clock.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
-import type { Rung } from '../../media/title.js';
 import type { Use } from '../../policy/eviction.js';
 import type { PerResource, Resource } from '../../policy/model/resource-weights.js';
 import { Problem } from '../../problem.js';
@@ -10,6 +9,7 @@ import type { Availability } from '../fill/read-through.js';
 import type { CostEstimator } from './cost-estimator.js';
 import { type Counted, DemandFilter } from './demand-filter.js';
 import type { LoadMonitor } from './load-monitor.js';
+import { fallbackFor, type Offer, type RealTimeRungs } from './real-time-rungs.js';
 import { ReservationTable } from './reservations.js';
 import { Sessions, type TrackState, type Viewer } from './sessions.js';
 
@@ -46,17 +46,19 @@ export class ViewerAdmission {
   /** How many viewers' requests were not counted as demand. They are load all the same. */
   glances = 0;
   readonly #estimator: CostEstimator;
+  readonly #realTime: RealTimeRungs;
   readonly #loadMonitor: LoadMonitor;
   readonly #clock: Clock;
   readonly #sessions: Sessions;
   readonly #demandFilter: DemandFilter;
   #latest: { table: ReservationTable; goodUntilMs: number } | undefined;
 
-  constructor(estimator: CostEstimator, loadMonitor: LoadMonitor, clock: Clock) {
+  constructor(estimator: CostEstimator, realTime: RealTimeRungs, loadMonitor: LoadMonitor, clock: Clock) {
     this.#clock = clock;
     this.#sessions = new Sessions(clock);
     this.#demandFilter = new DemandFilter(clock);
     this.#estimator = estimator;
+    this.#realTime = realTime;
     this.#loadMonitor = loadMonitor;
   }
 
@@ -69,16 +71,16 @@ export class ViewerAdmission {
     return this.#table().reservations.reserved;
   }
 
-  /** The rungs to put in a manifest: those that there is room for. Throws if there is none for any. */
-  offer(found: OpenTitle, viewer: Viewer | undefined): Rung[] {
-    const { rungs, audio } = found.title;
+  /** The rungs to put in a manifest: those that are fast enough and have room. Throws if there is no room for any. */
+  offer(found: OpenTitle, viewer: Viewer | undefined): Offer {
+    const { rungs, speeds } = this.#realTime.of(found);
     for (const left of viewer ? this.#sessions.turn(viewer, found.asset.key) : []) {
       this.#latest?.table.release(left);
     }
     if (viewer && this.#sessions.isAdmitted(viewer.name, found.asset.key)) {
-      return rungs;
+      return { rungs, speeds };
     }
-    const choices = rungs.length > 0 ? rungs : audio.slice(0, 1);
+    const choices = rungs.length > 0 ? rungs : found.title.audio.slice(0, 1);
     const shortages = choices.map((rendition) =>
       this.#shortFor({ ...found, rendition, index: 0 }, viewer?.address),
     );
@@ -89,7 +91,10 @@ export class ViewerAdmission {
     if (short) {
       this.#loadMonitor.count('steered', short);
     }
-    return rungs.filter((_, index) => !shortages[index]);
+    const fitting = rungs.filter((_, index) => !shortages[index]);
+    // A player that takes only H.264 is then refused its first segment and tries again, instead of failing.
+    const fallback = fallbackFor(fitting, rungs);
+    return { rungs: rungs.filter((rung) => rung === fallback || fitting.includes(rung)), speeds };
   }
 
   /** A request for a segment that is cached or coming is never refused. */

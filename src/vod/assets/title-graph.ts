@@ -4,8 +4,9 @@ import { toSeconds } from '../../media/ticks.js';
 import { lastAtOrBefore } from '../../media/timeline.js';
 import type { Rung, Title } from '../../media/title.js';
 import { workPerSecond } from '../../media/work.js';
+import { sourceWeight } from '../../media/work-weights.js';
 import { copyEffort } from '../../policy/model/constants.js';
-import type { CostModel, Work } from '../../policy/model/cost-model.js';
+import { type CostModel, priorCpuSeconds, type Work } from '../../policy/model/cost-model.js';
 import { cpuToMake, type Ladder, maskOf, type SegmentPosition, SOURCE } from '../../policy/model/graph.js';
 import type { CoreLadder, Ladders } from '../../policy/model/ladders.js';
 import { type Playable, shapeOf } from './ladder-shape.js';
@@ -28,7 +29,7 @@ export class TitleGraph {
   /** Where in the source each slot begins, then where the last ends. */
   readonly #boundaryBytes: readonly number[];
   #ladder: Ladder;
-  #effort = 1;
+  #effort: number;
 
   constructor(name: string, title: Title, costs: CostModel, ladders: Ladders) {
     this.#name = name;
@@ -43,6 +44,7 @@ export class TitleGraph {
     this.#boundaryBytes =
       title.boundaryBytes ?? title.boundaryTicks.map((ticks) => Math.round(ticks * bytesPerTick));
     this.#ladder = this.#price();
+    this.#effort = firstEffort(title);
   }
 
   /** The CPU that each rendition takes, from the source and from each higher one, as now estimated. */
@@ -151,4 +153,16 @@ export class TitleGraph {
     this.#ladders.describe(this.#ladderName, ladder, this.#core);
     return ladder;
   }
+}
+
+/** Titles of one shape share a ladder, so what a source's bit rate and depth add is the title's own effort. */
+function firstEffort(title: Title): number {
+  const encoded = title.rungs.filter((rung) => rung.kind === 'encoded');
+  const middle = encoded[encoded.length >> 1];
+  if (!middle) {
+    return 1;
+  }
+  const work = workPerSecond(title, middle);
+  const decodedMegapixels = work.decodedMegapixels * sourceWeight(title);
+  return priorCpuSeconds({ ...work, decodedMegapixels }) / priorCpuSeconds(work);
 }

@@ -25,7 +25,7 @@ export interface FillInfo {
  * routing ─┬─ coordinating ── routing       asks NATS which node owns the segment's range
  *          ├─ fetching ────── routing       asks another node, which may decline or fail
  *          ├─ following                     is fed by the fill of a later stage
- *          └─ queued ──────── running       has a job on this node's workers
+ *          └─ queued ──────── running       has a job on this node's workers, or waits for a higher rung's
  * ```
  * Any phase may end in `done` or `failed`. A fill that nobody wants is `abandoned` until its work has stopped.
  */
@@ -55,6 +55,7 @@ export class Fill {
   #endStage: EndStage | undefined;
   #info: FillInfo = { making: 'transcode', detail: 'transcode', isChunked: false };
   #fragments: Buffer[] = [];
+  #hasOutput = false;
   readonly #joins: Record<Joiner, number> = { request: 0, prefetch: 0, other: 0 };
   readonly #references = new Set<Reference>();
   #ticket: Work | undefined;
@@ -77,6 +78,11 @@ export class Fill {
 
   get info(): FillInfo {
     return this.#info;
+  }
+
+  /** Whether it has had a fragment, even before a restart. */
+  get hasOutput(): boolean {
+    return this.#hasOutput;
   }
 
   /** How often it has been joined since it began, the one who began it included. */
@@ -133,6 +139,7 @@ export class Fill {
 
   append(fragment: Buffer): void {
     this.#fragments.push(fragment);
+    this.#hasOutput = true;
     this.#wake();
   }
 
@@ -159,6 +166,18 @@ export class Fill {
       },
       cancel: () => release(),
     });
+  }
+
+  /** Is queued behind another fill's job, and depends on that fill only until the job has ended. */
+  async waitFor<Outcome>(inner: Fill, job: Promise<Outcome>): Promise<Outcome> {
+    this.dependOn(inner);
+    this.enter('queued');
+    try {
+      return await job;
+    } finally {
+      this.#ticket?.cancel();
+      this.#ticket = undefined;
+    }
   }
 
   /** Is fed by another fill. */

@@ -1,20 +1,24 @@
 import { expectedProvenance, isSegmentJob, type Job } from '../../media/job.js';
 import type { WorkerPool } from '../../media/pool/pool.js';
+import { Cancelled } from '../../media/pool/task.js';
 import { isRevisedSince } from '../../media/revisions.js';
 import { serializeProbe } from '../../media/stored-title.js';
 import { Problem } from '../../problem.js';
 import { contentHash } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
+import type { SpeedModel } from '../admission/speed-model.js';
 import type { Fill, FillResult } from './fill.js';
 import type { MissHandler } from './fill-table.js';
 import type { ObjectSpec } from './object-spec.js';
-import { planJob } from './plan-job.js';
+import { type Planning, planJob } from './plan-job.js';
+import { SharedDecodes } from './shared-decodes.js';
 
 /** Jobs hold the segments that they derive from. Past this much, further ones read the source instead. */
 const MAX_HELD_BYTES = 64 * 2 ** 20;
 
 /** Makes objects on this node's workers, and offers them to the store. */
-export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
+export function localTranscoder(store: Store, pool: WorkerPool, speeds: SpeedModel): MissHandler {
+  const decodes = new SharedDecodes(speeds);
   let heldBytes = 0;
   return async (spec, fill) => {
     let ownBytes = 0;
@@ -25,13 +29,36 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
       return grantedBytes > 0;
     };
     try {
-      return await make(spec, await planJob(spec, store, mayHold), fill);
+      return await obtain(spec, fill, { store, speeds, mayHold });
     } finally {
       heldBytes -= ownBytes;
     }
   };
 
-  async function make(spec: ObjectSpec, job: Job, fill: Fill): Promise<FillResult> {
+  async function obtain(spec: ObjectSpec, fill: Fill, planning: Planning): Promise<FillResult> {
+    const { segment } = spec;
+    let { higher } = spec;
+    for (let mayShare = true; ; ) {
+      const job = await planJob({ ...spec, higher }, planning);
+      if (fill.phase === 'abandoned') {
+        throw new Cancelled();
+      }
+      const decodesSource = job.kind === 'video' && job.derivedFrom?.rung.kind !== 'encoded';
+      if (!mayShare || !decodesSource || segment?.rendition.kind !== 'encoded' || !speeds.isHeavy(segment)) {
+        return make(spec, job, fill);
+      }
+      const ref = { ...segment, rendition: segment.rendition };
+      const turn = await decodes.takeTurn(ref, fill, (signal) => make(spec, job, fill, signal));
+      if (turn.kind === 'made') {
+        return turn.result;
+      }
+      higher = turn.kind === 'derive' ? turn.higher : undefined;
+      mayShare = turn.kind === 'again';
+    }
+  }
+
+  /** @param withdrawal Cancels the job, and keeps what it may still send out of the fill. */
+  async function make(spec: ObjectSpec, job: Job, fill: Fill, withdrawal?: AbortSignal): Promise<FillResult> {
     const { key, asset, place, uncached } = spec;
     const expected = isSegmentJob(job) ? expectedProvenance(job) : 'origin';
     const isChunked = job.kind === 'video' && job.rung.kind === 'encoded' && !job.isIFrame;
@@ -44,6 +71,9 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
       owner: spec.owner,
       isStalled: () => asset.source.isStalled,
       onStart() {
+        if (withdrawal?.aborted) {
+          return;
+        }
         fill.enter('running');
         fill.restart();
         // A scan can outlast a player's timeout, and its next try should find it done.
@@ -51,9 +81,10 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
           fill.retain(fill.priority);
         }
       },
-      onFragment: (fragment) => fill.append(fragment),
+      onFragment: (fragment) => withdrawal?.aborted || fill.append(fragment),
     });
     fill.attach(ticket);
+    withdrawal?.addEventListener('abort', ticket.cancel);
     const { outcome, cpuSeconds, sourceBytes } = await ticket.result;
     if (outcome.kind === 'title' && job.kind === 'probe') {
       // An older node would make a corrected rendition in its own wrong way, under the new URLs.
@@ -70,6 +101,9 @@ export function localTranscoder(store: Store, pool: WorkerPool): MissHandler {
       return { ...facts, title: asset.epoch.title, body, hash: contentHash(body), isConcealed: true };
     }
     spec.segment?.graph.learn(job, cpuSeconds);
+    if (spec.segment && job.kind === 'video') {
+      speeds.learn(spec.segment, job, cpuSeconds);
+    }
     if (uncached && making === 'derived') {
       store.countSaving({ ...uncached, cpuSeconds: uncached.cpuSeconds - cpuSeconds });
     }

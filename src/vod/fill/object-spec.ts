@@ -15,6 +15,7 @@ import {
 import type { EncodedRung, ProbeResult, Rendition, TextTrack, Title } from '../../media/title.js';
 import type { Cost, Subject } from '../../policy/eviction.js';
 import { Problem } from '../../problem.js';
+import type { StoredObject } from '../../store/object.js';
 import type { Store } from '../../store/store.js';
 import type { Playable, TitleGraph } from '../assets/title-graph.js';
 import type { AssetVersion } from '../assets/versions.js';
@@ -50,8 +51,16 @@ export interface ObjectSpec extends Subject {
   segment?: PlayableRef;
   /** What it costs with nothing cached. Unset where only making it can tell. */
   uncached?: Cost;
+  /** Its job derives from this, which the store may not have kept. */
+  higher?: MadeSegment | undefined;
   /** Where its job reads the source, if not at the origin. */
   read?(offset: number, length: number): Promise<Buffer>;
+}
+
+/** The same segment of a higher rung, just made from the source. */
+export interface MadeSegment {
+  rung: EncodedRung;
+  object: StoredObject;
 }
 
 export interface OpenTitle {

@@ -5,6 +5,7 @@ import {
   type Provenance,
   planSegment,
   planText,
+  rushed,
   type SegmentJob,
 } from '../../media/job.js';
 import { derivationSources, segmentAt, segmentRange } from '../../media/renditions.js';
@@ -12,19 +13,24 @@ import { planImage } from '../../media/thumbnails.js';
 import type { Rung, Title } from '../../media/title.js';
 import { chooseSource } from '../../policy/fill/source-choice.js';
 import type { Store } from '../../store/store.js';
+import { lowestRung, type SpeedModel } from '../admission/speed-model.js';
 import type { AssetVersion } from '../assets/versions.js';
-import { type ObjectSpec, type SegmentRef, segmentKey } from './object-spec.js';
+import { type MadeSegment, type ObjectSpec, type SegmentRef, segmentKey } from './object-spec.js';
 
-/** Asked before a job takes that many bytes of a cached segment into the queue. */
-type MayHold = (sizeBytes: number) => boolean;
+export interface Planning {
+  store: Store;
+  speeds: SpeedModel;
+  /** Asked before a job takes that many bytes of a cached segment into the queue. */
+  mayHold(sizeBytes: number): boolean;
+}
 
-export function planJob({ asset, work }: ObjectSpec, store: Store, mayHold: MayHold): Job | Promise<Job> {
+export function planJob({ asset, work, higher }: ObjectSpec, planning: Planning): Job | Promise<Job> {
   const { sizeBytes } = asset.source;
   switch (work.kind) {
     case 'probe':
       return { kind: 'probe', sizeBytes, profile: work.profile, known: work.known };
     case 'segment':
-      return planCheapest(work.segment, store, mayHold);
+      return planCheapest(work.segment, higher, planning);
     case 'i-frame':
       return planIFrame(workerKey(asset, work.title), work.title, work.rung, work.index);
     case 'text':
@@ -68,21 +74,32 @@ export function findSourceSegment(
   return cachedAt(chooseSource(graph.ladder, wanted, (version) => cachedAt(version) !== undefined));
 }
 
-async function planCheapest(ref: SegmentRef, store: Store, mayHold: MayHold): Promise<SegmentJob> {
-  const job = planSegment(workerKey(ref.asset, ref.title), ref.title, ref.rendition, ref.index);
-  const source = findSourceSegment(ref, store);
-  // It may have been evicted, replaced or damaged since it was found.
-  const object = source && (await store.get(source.key))?.object;
-  if (
-    job.kind !== 'video' ||
-    !source ||
-    object?.making !== firstGenerationOf(source.rung) ||
-    !mayHold(object.body.length)
-  ) {
+async function planCheapest(
+  ref: SegmentRef,
+  higher: MadeSegment | undefined,
+  { store, speeds, mayHold }: Planning,
+): Promise<SegmentJob> {
+  const { asset, title, graph, rendition, index } = ref;
+  const job = planSegment(workerKey(asset, title), title, rendition, index);
+  if (job.kind !== 'video' || rendition.kind !== 'encoded') {
     return job;
   }
-  store.recordUse({ key: source.key, place: ref.graph.placeOf(source.rung, source.index) }, 'input');
-  return deriveFrom(job, source.rung, object.body, object.hash);
+  const source = findSourceSegment(ref, store);
+  if (higher && source?.rung.kind !== 'encoded' && mayHold(higher.object.body.length)) {
+    return deriveFrom(job, higher.rung, higher.object.body, higher.object.hash);
+  }
+  const paced = speeds.isRushed(ref, rendition) ? rushed(job) : job;
+  // A heavy copy takes as long to decode as the source, and what is derived from it can serve no lower rung.
+  if (!source || (source.rung.kind === 'remux' && rendition !== lowestRung(title) && speeds.isHeavy(ref))) {
+    return paced;
+  }
+  // It may have been evicted, replaced or damaged since it was found.
+  const object = (await store.get(source.key))?.object;
+  if (object?.making !== firstGenerationOf(source.rung) || !mayHold(object.body.length)) {
+    return paced;
+  }
+  store.recordUse({ key: source.key, place: graph.placeOf(source.rung, source.index) }, 'input');
+  return deriveFrom(source.rung.kind === 'remux' ? paced : job, source.rung, object.body, object.hash);
 }
 
 function firstGenerationOf(rung: Rung): Provenance {

@@ -10,7 +10,7 @@ import type { BufferedBody, StreamingBody } from '../body.js';
 import type { Fill, FillResult, Joiner } from './fill.js';
 import { type FillTable, fillId, type MissHandler } from './fill-table.js';
 import type { Hits } from './hits.js';
-import type { ObjectSpec } from './object-spec.js';
+import type { MadeSegment, ObjectSpec } from './object-spec.js';
 
 const MAX_PREFETCHED_BYTES = 64 * 2 ** 20;
 
@@ -110,12 +110,18 @@ export class ReadThroughCache {
       return undefined;
     }
     const afterSource: MissHandler = async (_, own) => {
+      let higher: MadeSegment | undefined;
       if (source && !this.#isAtHand(source)) {
         const { fill: first } = this.joinFill({ ...source, owner: spec.owner }, 'prefetch', trace);
         own.dependOn(first);
-        await first.result.catch(() => {});
+        const object = await first.result.catch(() => undefined);
+        const rung = source.segment?.rendition;
+        const canServe = rung?.kind === 'encoded' && object?.making === 'transcode' && !object.isConcealed;
+        higher = canServe ? { rung, object } : undefined;
       }
-      return own.phase === 'abandoned' ? Promise.reject(new Cancelled()) : this.#handleMiss(spec, own);
+      return own.phase === 'abandoned'
+        ? Promise.reject(new Cancelled())
+        : this.#handleMiss({ ...spec, higher }, own);
     };
     const { fill } = this.#deps.fills.join(
       spec,

@@ -30,7 +30,7 @@ const [MAX_VIEW_ASPECT, MIN_VIEW_ASPECT] = [3, 1.25];
 type Colours = Pick<VideoTrack, 'hdr' | 'colour' | 'sourceColour' | 'isMatrixImplied' | 'revision'>;
 
 export type Appearance = Colours &
-  Pick<VideoTrack, 'coded' | 'crop' | 'displayed' | 'bitstreamAspect' | 'orientation'>;
+  Pick<VideoTrack, 'coded' | 'crop' | 'displayed' | 'bitstreamAspect' | 'orientation' | 'bitDepth'>;
 
 export function readAppearance(
   stream: Stream,
@@ -58,6 +58,7 @@ export function readAppearance(
     displayed,
     bitstreamAspect: aspectOf(frame),
     orientation,
+    bitDepth: Number(/p(\d+)[lb]e$/.exec(pixelFormatOf(frame))?.[1]) || undefined,
     ...colours,
     ...(corrected && REVISED),
   };

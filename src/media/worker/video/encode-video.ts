@@ -8,6 +8,7 @@ import { toTicks } from '../../ticks.js';
 import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import type { JobContext, Steps } from '../steps.js';
 import type { DecodedFrame } from './deinterlacer.js';
+import { isDropped, willBeDropped } from './dropped-frames.js';
 import type { VideoReader } from './video-reader.js';
 
 /** A segment begins with the first frame this soon after its boundary, or else repeats the one on show. */
@@ -88,7 +89,7 @@ function* showFrames(
   sink: FrameSink,
 ): Steps<{ endTicks: number; concealed: boolean }> {
   const limitTicks = range.endTicks + (range.isLast ? LAST_SEGMENT_OVERRUN_TICKS : 0);
-  const frameStep = frameStepOf(rung.encoding);
+  const rate = { frameStep: frameStepOf(rung.encoding), frameTicks: video.frameTicks };
   const followsLongLoss = (next: DecodedFrame | undefined) =>
     reader.hasLossAhead &&
     (next?.ticks ?? range.endTicks) - (reader.shown?.ticks ?? range.startTicks) > CONCEALMENT_TICKS;
@@ -104,6 +105,11 @@ function* showFrames(
     sink.show(held, range.startTicks);
     lastTicks = range.startTicks;
   }
+  // A dropped frame's captions are still needed.
+  if (next && rate.frameStep > 1 && !video.captionChannels) {
+    const start = { firstTicks: next.ticks, keptTicks: lastTicks };
+    reader.skipWhere((packetTicks, ticks) => willBeDropped(rate, start, range.endTicks, packetTicks, ticks));
+  }
   while (next && next.ticks < limitTicks) {
     const decoded = next;
     reader.take();
@@ -113,9 +119,7 @@ function* showFrames(
     const lastEndTicks = rung.encoding.frameStep
       ? (reader.endTicks ?? decoded.ticks + video.frameTicks)
       : Infinity;
-    // Going by time, not by count, spares a frame that stays on show where the rate drops.
-    const brief = (next?.ticks ?? lastEndTicks) - lastTicks < (frameStep + 0.5) * video.frameTicks;
-    if (!(frameStep > 1 && brief)) {
+    if (!isDropped(rate, lastTicks, next?.ticks ?? lastEndTicks)) {
       sink.show(decoded, decoded.ticks);
       lastTicks = decoded.ticks;
     }

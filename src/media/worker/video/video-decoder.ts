@@ -6,6 +6,8 @@ import type { VideoFeed } from './video-feed.js';
 
 /** Shorter damage is played through. About ten seconds of frames. */
 const MAX_FAILURES_IN_A_ROW = 300;
+/** A rushed decoder filters again this many frames after a keyframe, so that drift stays bounded in a long GOP. */
+const MAX_RUSHED_FRAMES = 60;
 
 /** Turns packets into progressive frames whose times only rise. */
 export class VideoDecoder {
@@ -15,13 +17,19 @@ export class VideoDecoder {
   readonly #decoder: CodecContext;
   readonly #deinterlacer: Deinterlacer;
   readonly #frameTicks: number;
+  readonly #isRushed: boolean;
+  #isHasty = false;
+  #unfiltered = 'default';
+  #framesSinceKey = 0;
   #isSkipping = false;
   #lastTicks: number | undefined;
   #failures = 0;
 
-  constructor(feed: VideoFeed, frameTicks: number, threads: number) {
+  /** @param isRushed Only intra frames go through the loop filter. */
+  constructor(feed: VideoFeed, frameTicks: number, threads: number, isRushed = false) {
     this.threads = threads;
     this.#decoder = feed.openDecoder(threads);
+    this.#isRushed = isRushed;
     this.#frameTicks = frameTicks;
     this.#deinterlacer = openDeinterlacer(feed.interlacing, threads);
   }
@@ -37,6 +45,7 @@ export class VideoDecoder {
       this.#isSkipping = !this.#isSkipping;
       this.#decoder.setOption('skip_frame', this.#isSkipping ? 'noref' : 'default');
     }
+    this.#chooseLoopFilter(packet);
     const { frames, failed } = decode(this.#decoder, packet);
     if (failed && packet) {
       this.lossTicks = Math.max(this.lossTicks, knownTime(packet.pts) ?? knownTime(packet.dts) ?? -Infinity);
@@ -57,7 +66,7 @@ export class VideoDecoder {
 
   /** Non-reference frames then go without deblocking, so the loss cannot spread. */
   setHasty(isHasty: boolean): void {
-    this.#decoder.setOption('skip_loop_filter', isHasty ? 'noref' : 'default');
+    this.#isHasty = isHasty;
   }
 
   /** Forgets everything, as after a seek. */
@@ -72,6 +81,16 @@ export class VideoDecoder {
   close(): void {
     this.#deinterlacer.close();
     this.#decoder.freeContext();
+  }
+
+  #chooseLoopFilter(packet: Packet | null): void {
+    this.#framesSinceKey = packet?.isKeyframe ? 0 : this.#framesSinceKey + 1;
+    const harmless = this.#isHasty ? 'noref' : 'default';
+    const unfiltered = this.#isRushed && this.#framesSinceKey < MAX_RUSHED_FRAMES ? 'nointra' : harmless;
+    if (unfiltered !== this.#unfiltered) {
+      this.#unfiltered = unfiltered;
+      this.#decoder.setOption('skip_loop_filter', unfiltered);
+    }
   }
 
   #accept(frame: Frame): DecodedFrame[] {

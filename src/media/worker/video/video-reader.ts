@@ -7,6 +7,9 @@ import { Scaler } from './scaler.js';
 import { VideoDecoder } from './video-decoder.js';
 import type { VideoFeed } from './video-feed.js';
 
+/** Whether a frame will not be shown. @param packetTicks The times of the job's packets so far, in decode order. */
+type DropTest = (packetTicks: readonly number[], ticks: number) => boolean;
+
 /** A place in a stream of frames. It outlives its job, so that the next piece goes on from there. */
 export class VideoReader implements Reader {
   readonly readerKey: string;
@@ -16,6 +19,7 @@ export class VideoReader implements Reader {
   shown: DecodedFrame | undefined;
   readonly #feed: VideoFeed;
   readonly #frameTicks: number;
+  readonly #isRushed: boolean;
   #decoder: VideoDecoder;
   #codecId: number | undefined;
   #scaler: Scaler | undefined;
@@ -26,14 +30,17 @@ export class VideoReader implements Reader {
   /** Where the present job starts, and the latest packet before that which the decoder has had. */
   #goalTicks = -Infinity;
   #nearestTicks = -Infinity;
+  #packetTicks: number[] = [];
+  #willBeDropped: DropTest | undefined;
 
   constructor(job: VideoJob | ImageJob, feed: VideoFeed, threads: number) {
     this.readerKey = job.readerKey;
     this.#codecId = feed.codecId;
     this.#feed = feed;
     this.#frameTicks = job.video.frameTicks;
+    this.#isRushed = job.kind === 'video' && job.isRushed === true;
     try {
-      this.#decoder = new VideoDecoder(feed, job.video.frameTicks, threads);
+      this.#decoder = new VideoDecoder(feed, job.video.frameTicks, threads, this.#isRushed);
     } catch (error) {
       feed.close();
       throw error;
@@ -73,6 +80,7 @@ export class VideoReader implements Reader {
       this.#renewDecoder(threads);
     }
     this.#decoder.setHasty(isHasty);
+    this.#willBeDropped = undefined;
     this.#goalTicks = this.#feed.maySkipNonReference ? startTicks : -Infinity;
     if (saved === undefined || rethreads) {
       yield* this.#seek(job.entries, startTicks);
@@ -81,6 +89,15 @@ export class VideoReader implements Reader {
       this.take();
     }
     this.positionTicks = startTicks;
+    this.#packetTicks = this.#packetTicks.filter((ticks) => ticks >= startTicks);
+  }
+
+  /**
+   * Until the next `moveTo`, such frames are decoded only if others are predicted from them. The caller
+   * must `take` a frame before it yields, so that no job which starts here can go on from this reader.
+   */
+  skipWhere(willBeDropped: DropTest): void {
+    this.#willBeDropped = this.#feed.maySkipNonReference ? willBeDropped : undefined;
   }
 
   *peek(): Steps<DecodedFrame | undefined> {
@@ -114,6 +131,7 @@ export class VideoReader implements Reader {
       this.#awaitingKey = entry !== undefined;
       this.#keyTicks = -Infinity;
       this.#nearestTicks = -Infinity;
+      this.#packetTicks = [];
       // An index can name a frame that the decoder cannot start from, so only a frame proves a seek.
       const first = this.#feed.seek(entry) ? yield* this.peek() : undefined;
       if (first && first.ticks <= startTicks) {
@@ -150,7 +168,9 @@ export class VideoReader implements Reader {
       this.positionTicks = Math.max(this.positionTicks, this.#nearestTicks);
     }
     this.#nearestTicks = ticks < this.#goalTicks ? Math.max(this.#nearestTicks, ticks) : this.#nearestTicks;
-    for (const decoded of this.#decoder.push(read?.packet ?? null, isUnwanted)) {
+    this.#packetTicks.push(ticks);
+    const isDropped = this.#willBeDropped?.(this.#packetTicks, ticks) === true;
+    for (const decoded of this.#decoder.push(read?.packet ?? null, isUnwanted || isDropped)) {
       // The leading frames of an open GOP lack their references after a seek.
       if (decoded.ticks < this.#keyTicks) {
         decoded.frame.free();
@@ -161,7 +181,7 @@ export class VideoReader implements Reader {
   }
 
   #renewDecoder(threads: number): void {
-    const decoder = new VideoDecoder(this.#feed, this.#frameTicks, threads);
+    const decoder = new VideoDecoder(this.#feed, this.#frameTicks, threads, this.#isRushed);
     this.#decoder.close();
     this.#decoder = decoder;
     this.#codecId = this.#feed.codecId;
