@@ -12,6 +12,7 @@ import { soak } from './abuse/soak.js';
 import { cacheTests } from './cache-tests.js';
 import { coldSeek } from './cold-seek.js';
 import { controlTraffic } from './control-traffic.js';
+import { copy } from './copy.js';
 import { failover } from './failover.js';
 import { heavySource } from './heavy-source.js';
 import { hits } from './hits.js';
@@ -37,6 +38,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   'long-gop': longGop,
   'watch-through': watchThrough,
   'heavy-source': heavySource,
+  copy,
   'long-title': longTitle,
   'start-up': startUp,
   'cache-tests': cacheTests,
