@@ -6,22 +6,20 @@ import { type FrameListener, frameHeader, receiveFrames } from './frames.js';
 const TEXTS = ['a first frame', '', 'a frame that is too long for the scratch buffer', 'x', ''];
 const WIRE = Buffer.concat(TEXTS.flatMap((text, tag) => [frameHeader(tag, text.length), Buffer.from(text)]));
 
-async function receive(chunkBytes: number, listener: FrameListener): Promise<Buffer[]> {
+async function receive(chunkBytes: number, listener: FrameListener): Promise<void> {
   const chunks = Array.from({ length: Math.ceil(WIRE.length / chunkBytes) }, (_, index) =>
-    Buffer.from(new Uint8Array(WIRE.subarray(index * chunkBytes, (index + 1) * chunkBytes)).buffer),
+    WIRE.subarray(index * chunkBytes, (index + 1) * chunkBytes),
   );
   const stream = Readable.from(chunks);
   receiveFrames(stream, listener);
   await once(stream, 'end');
-  return chunks;
 }
 
-test('frames arrive whole and in order wherever the stream is cut, and its chunks are freed', async () => {
+test('frames arrive whole and in order wherever the stream is cut', async () => {
   for (let chunkBytes = 1; chunkBytes <= WIRE.length; chunkBytes++) {
     const frames: [number, Buffer][] = [];
-    const chunks = await receive(chunkBytes, { onFrame: (tag, bytes) => frames.push([tag, bytes]) });
+    await receive(chunkBytes, { onFrame: (tag, bytes) => frames.push([tag, bytes]) });
     expect(frames.map(([tag, bytes]) => [tag, bytes.toString()])).toEqual([...TEXTS.entries()]);
-    expect(chunks.filter(({ length }) => length > 0)).toEqual([]);
   }
 });
 

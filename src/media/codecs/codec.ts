@@ -68,6 +68,8 @@ export interface CopyableStream {
   config: Buffer;
   /** Whether some frames are shown in another order than they are decoded. */
   reordersFrames: boolean;
+  /** Whether parameter sets that come in band also hold for later keyframes, which need not repeat them. */
+  hasLastingSets?: boolean;
   /** Undefined unless a segment could begin with this packet and the init segment alone. */
   keyframeKind(packet: Buffer): KeyframeKind | undefined;
   /** False for a packet that begins a stream of another size, profile or level than `config` declares. */

@@ -62,6 +62,7 @@ class AvcInspector implements StreamInspector {
     return {
       config,
       reordersFrames: this.#hasBFrames,
+      hasLastingSets: true,
       keyframeKind: (packet) => this.#keyframeKind(packet),
       fitsConfig: (packet) => keepsSequence(this.#split(packet), this.#framing),
     };

@@ -81,6 +81,7 @@ class HevcInspector implements StreamInspector {
     return {
       config,
       reordersFrames: this.#reordersFrames,
+      hasLastingSets: true,
       keyframeKind(packet) {
         const { keyframe, fitsConfig } = repackage(packet, framing);
         return fitsConfig ? keyframe : undefined;

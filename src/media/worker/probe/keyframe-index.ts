@@ -87,11 +87,7 @@ export function* scanPackets(
         });
         if (!keyframe) {
           main.spoil();
-          // Parameter sets that it brings hold for the GOPs after it too.
-          main.obstacle ??=
-            head.video?.copy?.fitsConfig(read.packet.data ?? Buffer.alloc(0)) === false
-              ? 'changes'
-              : undefined;
+          main.obstacle ??= changesForGood(head, read) ? 'changes' : undefined;
         }
         checkDuration(ticks - (main.gops[0]?.ticks ?? ticks));
       }
@@ -136,4 +132,8 @@ export function* sampleKeyframes(demuxer: Demuxer, head: Head, index: TrackIndex
 
 function keyframeKind({ video }: Head, read: SourcePacket): KeyframeKind | undefined {
   return video?.copy?.keyframeKind(read.packet.data ?? Buffer.alloc(0));
+}
+
+function changesForGood({ video }: Head, read: SourcePacket): boolean {
+  return video?.copy?.hasLastingSets === true && !video.copy.fitsConfig(read.packet.data ?? Buffer.alloc(0));
 }
