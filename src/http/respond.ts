@@ -7,12 +7,15 @@ import { PROBLEMS, Problem } from '../problem.js';
 import type { Fields } from '../proxy/fields.js';
 import type { Requester } from '../vod/fill/read-through.js';
 import { chooseAnswer, type Validators } from './conditions.js';
+import type { Coding } from './content-coding.js';
 
 export interface Representation {
   body: Buffer;
   hash: string;
   contentType: string;
   cacheControl: string;
+  /** Set if the body is compressed. The hash is then that of the compressed bytes. */
+  coding?: Coding;
 }
 
 /** Any site's player may load media. The API and the metrics are not offered to other sites. */
@@ -61,7 +64,7 @@ export function settleRange({ method, headers }: Conditions, validators: Validat
  */
 export function sendRepresentation(
   reply: FastifyReply,
-  { body, hash, contentType, cacheControl }: Representation,
+  { body, hash, contentType, cacheControl, coding }: Representation,
   streamOf?: (start: number, end: number) => Readable | undefined,
   onHeld?: () => void,
 ) {
@@ -71,6 +74,9 @@ export function sendRepresentation(
   if (status === 304) {
     // For HEAD, Fastify states the length of what it is given, and sends none of it.
     return reply.send(reply.request.method === 'HEAD' ? body : undefined);
+  }
+  if (coding) {
+    reply.header('content-encoding', coding);
   }
   const pieces = start < end ? streamOf?.(start, end) : undefined;
   reply

@@ -19,6 +19,10 @@ export class Metrics {
     'weir_cache_errors_total',
     'Failed reads and writes of the cache folder.',
   );
+  readonly #compressions = this.#counter(
+    'weir_compressions_total',
+    'Manifests and subtitles that had to be compressed.',
+  );
 
   constructor() {
     collectDefaultMetrics({ register: this.registry });
@@ -51,6 +55,10 @@ export class Metrics {
 
   countDiskError(): void {
     this.#diskErrors.inc();
+  }
+
+  countCompression(): void {
+    this.#compressions.inc();
   }
 
   #counter(name: string, help: string, ...labelNames: string[]): Counter {

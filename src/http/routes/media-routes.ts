@@ -17,7 +17,9 @@ import type { RenditionAddress } from '../../vod/title-resolver.js';
 import { authorize, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
 import { reportCacheStatus } from '../cache-status-header.js';
 import { networkOf, viewerOf } from '../cmcd.js';
+import { Compressor } from '../compressor.js';
 import { isUnconditional } from '../conditions.js';
+import { chooseCoding, isCompressible } from '../content-coding.js';
 import type { FastPath } from '../fast-path/fast-path.js';
 import type { SendBufferPool } from '../fast-path/send-buffers.js';
 import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
@@ -104,6 +106,7 @@ export function addMediaRoutes(
       : (address, reply, onResolved) =>
           vod.renditionFiles.segment(address, index, extension === 'vtt', clientOf(reply), onResolved);
   };
+  const compressor = new Compressor(metrics);
   const send = (
     reply: FastifyReply,
     content: BufferedBody | StreamingBody,
@@ -113,6 +116,10 @@ export function addMediaRoutes(
   ) => {
     const cacheControl = limit(cacheControlOf(content, usual));
     reportCacheStatus(reply, metrics, content.cacheStatus);
+    const isText = isCompressible(contentType);
+    if (isText) {
+      reply.header('vary', 'Accept-Encoding');
+    }
     if ('fragments' in content) {
       return reply
         .type(contentType)
@@ -120,6 +127,14 @@ export function addMediaRoutes(
         .send(bodyStream(content.fragments, reply, onBreak));
     }
     const { body, hash, key, parts, cacheStatus } = content;
+    const coding = isText && chooseCoding(reply.request.headers, body.length);
+    if (coding) {
+      return compressor
+        .compress(content, coding)
+        .then((compressed) =>
+          sendRepresentation(reply, { ...compressed, coding, contentType, cacheControl }),
+        );
+    }
     const isFromDisk = key !== undefined && cacheStatus.detail === 'disk';
     // Any other body is shared with the memory tier or with other requests.
     const isOwn = (isFromDisk || parts !== undefined) && reply.request.method === 'GET';
