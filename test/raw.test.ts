@@ -108,6 +108,43 @@ test.each([
   }
 });
 
+const FAR = 'Fri, 01 Jan 2100 00:00:00 GMT';
+const LONG = { 'cache-control': 'max-age=1000' };
+const inYears = (years) => String(new Date().getUTCFullYear() + years).slice(2);
+
+test.each([
+  [{ ...LONG, age: '0, 7200' }, 1],
+  [{ ...LONG, age: ['0', '7200'] }, 1],
+  [{ ...LONG, age: '7200, 0' }, 2],
+  [{ ...LONG, age: '7200.0' }, 1],
+  [{ ...LONG, age: '-7200' }, 1],
+  [{ ...LONG, age: '2147483649' }, 2],
+  [{ expires: `Thursday, 18-Aug-${inYears(49)} 02:01:18 GMT` }, 1],
+  [{ expires: `Thursday, 18-Aug-${inYears(52)} 02:01:18 GMT` }, 2],
+  [{ expires: 'Sun Aug  8 02:01:18 2100' }, 1],
+  [{ expires: 'FRI, 01 JAN 2100 00:00:00 gmt' }, 1],
+  [{ expires: 'Fri, 01-Jan-2100 00:00:00 GMT' }, 2],
+  [{ expires: `Fri, 01 Jan ${inYears(5)} 00:00:00 GMT` }, 2],
+  [{ expires: 'Wed, 31 Feb 2100 00:00:00 GMT' }, 2],
+  [{ 'cdn-cache-control': 'other, max-age=1000;a=b', 'cache-control': 'no-store', expires: '0' }, 1],
+  [{ 'cdn-cache-control': 'max-age=99999999999', age: '100' }, 1],
+  [{ 'cdn-cache-control': 'max-age=1000', age: '7200' }, 2],
+  [{ 'cdn-cache-control': 'max-age=0', ...LONG }, 2],
+  [{ 'cdn-cache-control': 'must-revalidate', expires: FAR, age: '100' }, 2],
+  [{ 'cdn-cache-control': 'private', ...LONG }, 2],
+  [{ 'cdn-cache-control': 'no-cache', ...LONG }, 2],
+  [{ 'cdn-cache-control': 'no-store, max-age="1000"', ...LONG }, 2],
+  [{ 'cdn-cache-control': '', ...LONG }, 1],
+  [{ 'cdn-cache-control': 'max-age=1000, &&&', 'cache-control': 'no-store' }, 2],
+  [{ 'cdn-cache-control': 'max-age="1000"', 'cache-control': 'no-store' }, 2],
+])('two requests for a response with %j cost the origin %i', async (headers, requests) => {
+  const name = publish(headers);
+  await ask(name);
+  const second = await ask(name);
+  expect([second.text, origin.requests.length]).toEqual(['first', requests]);
+  expect(second.headers['cdn-cache-control']).toBe(headers['cdn-cache-control']);
+});
+
 test('each variant is kept for the requests that match it', async () => {
   const name = publish();
   origin.meddle = (exchange) => {
@@ -340,11 +377,16 @@ test('a signed response that states no max-age is not left fresh past its signat
     'signing-key': 'a-key-that-is-long-enough',
   });
   onTestFinished(() => signed.stop());
-  const name = publish({ expires: 'Fri, 01 Jan 2100 00:00:00 GMT' });
+  const forCdns = ['cdn-cache-control', 'cloudflare-cdn-cache-control', 'surrogate-control'];
+  const name = publish({
+    expires: FAR,
+    ...Object.fromEntries(forCdns.map((field) => [field, 'max-age=9999'])),
+  });
   const [prefix] = (await signed.api('sign', { path: name, seconds: 600 })).url.match(/s\/[^/]+/);
   const response = await fetch(`${signed.url}/${prefix}/raw/${name}`);
   expect([await response.text(), response.headers.get('cache-control')]).toEqual([
     'first',
     'private, no-cache',
   ]);
+  expect(forCdns.filter((field) => response.headers.has(field))).toEqual([]);
 });

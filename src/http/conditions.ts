@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { parseByteRange } from '../proxy/byte-range.js';
-import { parseHttpDate } from '../proxy/fields.js';
+import { parseHttpDate } from '../proxy/http-date.js';
 
 /** Preconditions and ranges (RFC 9110, sections 13 and 14). */
 

@@ -54,11 +54,3 @@ export function forwardedHeaders(headers: IncomingHttpHeaders): OutgoingHttpHead
   );
   return { ...Object.fromEntries(kept), via: [headers.via, '1.1 weir'].filter(Boolean).join(', ') };
 }
-
-/** Only the three forms of RFC 9110 are dates. `Date.parse` alone would take `Expires: 0` for the year 2000. */
-export function parseHttpDate(text: string | undefined): number | undefined {
-  const zoned = /^[a-z]{3,9}, \d\d[ -][a-z]{3}[ -](\d\d|\d{4}) \d\d:\d\d:\d\d GMT$/i.test(text ?? '');
-  const asctime = /^[a-z]{3} [a-z]{3} [ \d]\d \d\d:\d\d:\d\d \d{4}$/i.test(text ?? '');
-  const milliseconds = zoned || asctime ? Date.parse(`${text}${asctime ? ' GMT' : ''}`) : Number.NaN;
-  return Number.isNaN(milliseconds) ? undefined : milliseconds;
-}

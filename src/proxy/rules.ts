@@ -1,7 +1,9 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import { type Fields, fieldOf, listOf, parseHttpDate } from './fields.js';
+import { cdnDirectivesOf } from './cdn-cache-control.js';
+import { type Fields, fieldOf, listOf } from './fields.js';
+import { parseHttpDate } from './http-date.js';
 
-/** What RFC 9111 and RFC 5861 let a shared cache do. The numbers in comments are sections of RFC 9111. */
+/** What RFC 9111, RFC 5861 and RFC 9213 let a shared cache do. The numbers in comments are sections of RFC 9111. */
 
 /** Statuses that may be kept with no word from the origin (RFC 9110, 15.1). */
 const HEURISTICALLY_CACHEABLE = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501];
@@ -32,8 +34,13 @@ export function directivesOf(header: unknown): Map<string, string> {
   return directives;
 }
 
+/** `CDN-Cache-Control` takes the place of both `Cache-Control` and `Expires` (RFC 9213, 2.2). */
 function controlOf({ fields }: ResponseHead): Map<string, string> {
-  return directivesOf(fieldOf(fields, 'cache-control'));
+  return cdnDirectivesOf(fields) ?? directivesOf(fieldOf(fields, 'cache-control'));
+}
+
+function expiresOf({ fields }: ResponseHead): string | undefined {
+  return cdnDirectivesOf(fields) ? undefined : fieldOf(fields, 'expires');
 }
 
 /** An argument that is there but is not a number counts as 0, which errs towards asking the origin (4.2.1). */
@@ -43,10 +50,7 @@ function secondsOf(value: string | undefined): number | undefined {
 
 function statesFreshness(head: ResponseHead): boolean {
   const control = controlOf(head);
-  return (
-    ['public', 'max-age', 's-maxage'].some((name) => control.has(name)) ||
-    fieldOf(head.fields, 'expires') !== undefined
-  );
+  return ['public', 'max-age', 's-maxage'].some((name) => control.has(name)) || expiresOf(head) !== undefined;
 }
 
 /**
@@ -93,20 +97,20 @@ export function variantOf({ fields }: ResponseHead, request: OutgoingHttpHeaders
 export function lifetimeSeconds(head: ResponseHead, heuristicLimitSeconds: number): number {
   const control = controlOf(head);
   const date = parseHttpDate(fieldOf(head.fields, 'date')) ?? head.responseMs;
-  const expires = fieldOf(head.fields, 'expires');
+  const expires = expiresOf(head);
   const explicit = secondsOf(control.get('s-maxage') ?? control.get('max-age'));
   if (explicit !== undefined || expires !== undefined) {
-    return explicit ?? Math.max(0, ((parseHttpDate(expires) ?? date) - date) / 1000);
+    return explicit ?? Math.max(0, ((parseHttpDate(expires, head.responseMs) ?? date) - date) / 1000);
   }
   const unchangedSeconds = (date - (parseHttpDate(fieldOf(head.fields, 'last-modified')) ?? date)) / 1000;
   return Math.min(Math.max(0, HEURISTIC_FRACTION * unchangedSeconds), heuristicLimitSeconds);
 }
 
-/** Section 4.2.3. An `Age` that is not one number makes the response as old as can be said. */
+/** Section 4.2.3. The first member of `Age` counts, and is ignored unless it is a whole number (5.1). */
 export function ageSeconds({ fields, requestMs, responseMs }: ResponseHead, nowMs: number): number {
-  const stated = fieldOf(fields, 'age') ?? '0';
+  const [stated = ''] = listOf(fieldOf(fields, 'age'));
   const apparent = (responseMs - (parseHttpDate(fieldOf(fields, 'date')) ?? responseMs)) / 1000;
-  const corrected = (/^\d+$/.test(stated) ? Number(stated) : MAX_SECONDS) + (responseMs - requestMs) / 1000;
+  const corrected = (/^\d+$/.test(stated) ? Number(stated) : 0) + (responseMs - requestMs) / 1000;
   // A Date is in whole seconds, so up to one of the apparent age is only rounding.
   return Math.min(MAX_SECONDS, Math.max(apparent - 1, corrected) + Math.max(0, nowMs - responseMs) / 1000);
 }
@@ -173,8 +177,8 @@ export function standsInFor(
 export function conditionsFor(head: ResponseHead): OutgoingHttpHeaders {
   const [etag, modified, date] = ['etag', 'last-modified', 'date'].map((name) => fieldOf(head.fields, name));
   const hadSettled = (parseHttpDate(date) ?? 0) - (parseHttpDate(modified) ?? Infinity) > 1000;
-  const trustsDate =
-    etag !== undefined || (hadSettled && fieldOf(head.fields, 'cache-control') !== undefined);
+  const hasControl = (cdnDirectivesOf(head.fields) ?? fieldOf(head.fields, 'cache-control')) !== undefined;
+  const trustsDate = etag !== undefined || (hadSettled && hasControl);
   const conditions = {
     ...(etag && { 'if-none-match': etag }),
     ...(modified && trustsDate && { 'if-modified-since': modified }),

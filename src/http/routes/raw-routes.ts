@@ -3,6 +3,7 @@ import { pipeline } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { isSafe } from '../../origin/remote/client.js';
 import type { RawSource } from '../../proxy/answer.js';
+import { withoutCdnControls } from '../../proxy/cdn-cache-control.js';
 import { fieldOf, without } from '../../proxy/fields.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import { authorize, type Grant } from '../auth/authorize.js';
@@ -43,7 +44,7 @@ export function addRawRoutes(
     const cacheControl = grant.limit(fieldOf(fields, 'cache-control') ?? '');
     const policies = [fieldOf(fields, 'content-security-policy'), SANDBOX].filter(Boolean).join(', ');
     const rest = without(
-      fields,
+      signer.isEnabled ? withoutCdnControls(fields) : fields,
       'cache-status',
       'cache-control',
       'content-security-policy',
