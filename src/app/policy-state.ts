@@ -1,5 +1,5 @@
-import { availableParallelism } from 'node:os';
 import type { Logger } from 'pino';
+import { LIMITS } from '../cgroup.js';
 import type { Settings } from '../config/schema.js';
 import { Demand } from '../policy/demand/demand.js';
 import { ASSUMED_ORIGIN_BYTES_PER_SECOND } from '../policy/model/constants.js';
@@ -18,7 +18,7 @@ export async function openPolicyState(folder: string, settings: Settings, isRemo
   });
   const measured = isRemote ? (saved?.originBytesPerSecond ?? ASSUMED_ORIGIN_BYTES_PER_SECOND) : Infinity;
   const weights = new ResourceWeights({
-    cpu: Math.min(settings.workers, availableParallelism()),
+    cpu: Math.min(settings.workers, LIMITS.cores),
     network: settings['origin-bandwidth'] ?? measured,
   });
   weights.alpha = saved?.alpha ?? weights.alpha;

@@ -223,7 +223,8 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   // A token that the operator chose is theirs to keep out of logs.
   const fragment = settings['admin-token'] === undefined ? `#token=${adminToken}` : '';
   console.log(`Weir is ready. Open ${url}/${fragment}`);
-  log.info({ url, ...about, signing: signer.isEnabled }, 'Started');
+  const sizes = { cores: weights.capacity.cpu, workers: pool.workers, memoryBytes: settings['memory-size'] };
+  log.info({ url, ...about, ...sizes, signing: signer.isEnabled }, 'Started');
 }
 
 async function listen(server: FastifyInstance, { host, port }: Settings): Promise<number> {

@@ -1,5 +1,5 @@
-import { availableParallelism } from 'node:os';
 import { z } from 'zod';
+import { LIMITS } from '../cgroup.js';
 import { ROLES } from '../cluster/membership/reports.js';
 import { LADDER_CODECS } from '../media/codecs/table.js';
 import { DEFAULT_PROFILE, type EncodingProfile, HARDWARE_ENCODERS } from '../media/encoding-profile.js';
@@ -32,6 +32,7 @@ import {
   timeWithin,
   wholeNumber,
 } from './setting-kinds.js';
+import { defaultMemoryMegabytes, defaultWorkers } from './sizing.js';
 
 /** The one list of settings. Flags, environment variables, file keys and `--help` all come from it. */
 
@@ -144,12 +145,12 @@ export const settingsSchema = z.object({
   'memory-size': setting(size(), {
     placeholder: 'size',
     help: 'the most to keep in memory',
-    fallback: '512MB',
+    fallback: `${defaultMemoryMegabytes(LIMITS)}MB`,
   }),
   workers: setting(wholeNumber(1, 1024), {
     placeholder: 'number',
     help: 'how many jobs run at once, and how many cores they share',
-    fallback: String(availableParallelism()),
+    fallback: String(defaultWorkers(LIMITS)),
   }),
   encoder: setting(oneOf(['x264', ...HARDWARE_ENCODERS]), {
     placeholder: 'name',

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { scratch } from '../../test/support/weir.js';
+import { LIMITS } from '../cgroup.js';
 import { parseBandwidth, parseBytes, parseMilliseconds } from './quantities.js';
 import { resolveSettings } from './settings.js';
 import { warningsAbout } from './warnings.js';
@@ -60,7 +61,7 @@ test('a flag wins over the environment, that over the file, and that over the de
     workers: 2,
     'cache-size': 1,
     host: '127.0.0.1',
-    'memory-size': 512e6,
+    'memory-size': Math.min(512e6, 1e6 * Math.floor(LIMITS.memoryBytes / 8e6)),
     revalidate: 10_000,
   });
 });

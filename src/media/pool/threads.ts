@@ -1,5 +1,5 @@
-import { availableParallelism } from 'node:os';
 import { LRUCache } from 'lru-cache';
+import { LIMITS } from '../../cgroup.js';
 import { expectedProvenance, type Job, type VideoJob } from '../job.js';
 import { PRIORITY, type Priority } from '../protocol.js';
 import { toSeconds } from '../ticks.js';
@@ -18,7 +18,7 @@ export class ThreadBudget {
   readonly #costs = new LRUCache<string, number>({ max: 1000 });
 
   constructor(workers: number) {
-    this.#cores = Math.min(workers, availableParallelism());
+    this.#cores = Math.min(workers, Math.ceil(LIMITS.cores));
   }
 
   /** @param elsewhere The jobs of each other worker. */

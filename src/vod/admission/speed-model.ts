@@ -111,7 +111,7 @@ export function lowestRung({ probe }: Title): EncodedRung | undefined {
 }
 
 function usable(cores: number): number {
-  return cores > 1 ? THREADED_YIELD * Math.min(cores, MAX_CORES_PER_JOB) : cores;
+  return cores > 1 ? Math.max(1, THREADED_YIELD * Math.min(cores, MAX_CORES_PER_JOB)) : cores;
 }
 
 /** Otherwise each node would have to decode the GOP from its start. */
