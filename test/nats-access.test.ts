@@ -2,7 +2,8 @@ import { execFile, execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { nkeys } from '@nats-io/transport-node';
+import { jetstreamManager } from '@nats-io/jetstream';
+import { connect, nkeys } from '@nats-io/transport-node';
 import { expect, onTestFinished, test } from 'vitest';
 import { startNode } from './support/cluster.js';
 import { startNats } from './support/nats.js';
@@ -81,6 +82,45 @@ test('a node starts alone while NATS is down and joins later, but not on a NATS 
   await natsWith({ port: plain.port });
   await expect.poll(() => node.metric('weir_nats_connected')).toBe(1);
   expect((await node.api('cluster')).nats).toBe('connected');
+});
+
+test('an account that requires max_bytes works, and one that cannot have the buckets stops the start', async () => {
+  const { url } = await natsWith({
+    config: `accounts {
+      sized { users: [{ user: sized, password: x }], jetstream { max_bytes_required: true, max_mem: 0, max_file: 25MB } }
+      none { users: [{ user: none, password: x }] }
+      small { users: [{ user: small, password: x }], jetstream { max_bytes_required: true, max_file: 2MB } }
+      barred { users: [{ user: barred, password: x, permissions { publish: "weir.>" } }], jetstream: enabled }
+    }`,
+  });
+  const startAs = (user) => startNode('node', { origin, nats: url.replace('//', `//${user}:x@`) });
+  const [node, ...refusals] = await Promise.all([
+    startAs('sized'),
+    ...['none', 'small', 'barred'].map((user) => startAs(user).then(({ stop }) => stop(), String)),
+  ]);
+  onTestFinished(() => node.stop('SIGKILL'));
+  expect(refusals).toEqual([
+    expect.stringContaining('The NATS account has no JetStream'),
+    expect.stringMatching(/refused the bucket weir-purges .* Raise the account's JetStream limits/),
+    expect.stringMatching(/refused the bucket weir-cluster .* Allow the user/),
+  ]);
+
+  const connection = await connect({ servers: url, user: 'sized', pass: 'x' });
+  onTestFinished(() => connection.close());
+  const { streams } = await jetstreamManager(connection);
+  await node.api('purge', { path: 'a.mp4' });
+  const buckets = async () =>
+    (await streams.list().next()).map(({ config, state }) => [
+      config.name,
+      config.max_bytes / 2 ** 20,
+      state.messages,
+    ]);
+  await expect.poll(buckets).toEqual([
+    ['KV_weir-cluster', 1, 1],
+    ['KV_weir-makers', 8, 0],
+    ['KV_weir-purges', 16, 1],
+  ]);
+  expect(node.output.stderr).not.toContain('JetStream does not answer');
 });
 
 test('a cluster without a secret is refused in one line', async () => {

@@ -29,7 +29,7 @@ async function join(nats, nowMs) {
     await log.issue(prefix);
     await shared.settled();
   };
-  const messages = () => bus.withBucket('weir-purges', {}, async (bucket) => (await bucket.status()).values);
+  const messages = () => bus.withBucket('weir-purges', async (bucket) => (await bucket.status()).values);
   return { done, issue, messages };
 }
 

@@ -6,7 +6,8 @@ import type { Bus } from '../transport/bus.js';
 import { amount, count, word } from '../transport/protocol.js';
 import type { NodeRow } from './state.js';
 
-const [BUCKET, KEY] = ['weir-cluster', 'roster'];
+const BUCKET = 'weir-cluster';
+const KEY = 'roster';
 const READ_TIMEOUT_MS = 1000;
 /** A node that has not been heard for this long is no longer listed. */
 const LISTED_MS = 86_400_000;
@@ -41,7 +42,7 @@ export class Roster {
 
   /** Undefined if there is none, or JetStream does not answer soon. */
   async read(): Promise<Group | undefined> {
-    const reading = this.#bus.withBucket(BUCKET, {}, (bucket) => bucket.get(KEY)).catch(() => undefined);
+    const reading = this.#bus.withBucket(BUCKET, (bucket) => bucket.get(KEY)).catch(() => undefined);
     const entry = await Promise.race([reading, setTimeout(READ_TIMEOUT_MS, undefined, { ref: false })]);
     const stored = entry?.operation === 'PUT' ? this.#bus.unseal(KEY, entry.value, roster) : undefined;
     this.#members = stored?.members ?? this.#members;
@@ -59,7 +60,7 @@ export class Roster {
     this.#members = [...new Map([...this.members, ...fresh].map((member) => [member.name, member])).values()];
     const sealed = this.#bus.seal(KEY, { group: chosen, members: this.#members });
     return this.#bus
-      .withBucket(BUCKET, {}, (bucket) => bucket.put(KEY, sealed))
+      .withBucket(BUCKET, (bucket) => bucket.put(KEY, sealed))
       .then(
         () => true,
         () => false,

@@ -1,5 +1,4 @@
 import { setTimeout } from 'node:timers/promises';
-import { StorageType } from '@nats-io/jetstream';
 import type { KV } from '@nats-io/kv';
 import { LRUCache } from 'lru-cache';
 import { atMost } from '../../at-most.js';
@@ -12,8 +11,6 @@ import type { Identity } from './identity.js';
 import type { Members } from './members.js';
 
 const BUCKET = 'weir-makers';
-/** By then the owner may no longer hold the range's source, and the viewers may be elsewhere. */
-const CLAIM_MS = 30 * 60_000;
 const REMEMBERED_MS = 30_000;
 /** A miss waits this long for NATS, and after that NATS is not waited for again for a while. */
 const TIMEOUT_MS = 1000;
@@ -59,7 +56,7 @@ export class RangeOwners {
 
   /** Has the bucket made before a viewer waits for it. */
   prepare(): void {
-    this.#withBucket(async () => {}).catch(() => {});
+    this.#bus.withBucket(BUCKET, async () => {}).catch(() => {});
   }
 
   async #ask(key: string): Promise<string> {
@@ -70,7 +67,7 @@ export class RangeOwners {
       Promise.reject(new Error('No answer')),
     );
     try {
-      return await Promise.race([this.#withBucket((bucket) => this.#claim(bucket, key)), late]);
+      return await Promise.race([this.#bus.withBucket(BUCKET, (bucket) => this.#claim(bucket, key)), late]);
     } catch (error) {
       this.#pausedUntilMs = this.#clock.now() + PAUSE_MS;
       this.#bus.warn('JetStream does not answer, so this node makes what no other holds', error);
@@ -99,9 +96,5 @@ export class RangeOwners {
   #isThere(name: string): boolean {
     const member = this.#members.named(name);
     return name === this.#self.name || (member?.isHeard === true && !member.load.isDraining);
-  }
-
-  #withBucket<Result>(work: (bucket: KV) => Promise<Result>): Promise<Result> {
-    return this.#bus.withBucket(BUCKET, { storage: StorageType.Memory, ttl: CLAIM_MS }, work);
   }
 }

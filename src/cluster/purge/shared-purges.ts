@@ -65,7 +65,7 @@ export class SharedPurges {
       this.#isDue = false;
       let pauseMs = SYNC_EVERY_MS;
       try {
-        await this.#bus.withBucket(BUCKET, {}, (bucket) => this.#exchange(bucket));
+        await this.#bus.withBucket(BUCKET, (bucket) => this.#exchange(bucket));
       } catch (error) {
         this.#bus.warn('JetStream does not answer, so purges reach nodes that are away only later', error);
         pauseMs = RETRY_MS;

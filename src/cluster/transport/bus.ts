@@ -1,20 +1,16 @@
 import { setTimeout } from 'node:timers/promises';
-import { jetstream } from '@nats-io/jetstream';
-import { type KV, Kvm, type KvOptions } from '@nats-io/kv';
+import type { KV } from '@nats-io/kv';
 import { type ConnectionOptions, connect, type Msg, type NatsConnection } from '@nats-io/transport-node';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import type { Clock } from '../../clock.js';
-import { errorCode, errorMessage, SetupError } from '../../problem.js';
+import { errorMessage, SetupError } from '../../problem.js';
+import { type BucketName, openBucket, refusalOfBuckets } from './buckets.js';
 import { PROTOCOL_VERSION } from './protocol.js';
 import type { Secret } from './secret.js';
 
 const RETRY_MS = 500;
-const JETSTREAM_TIMEOUT_MS = 2000;
 const WARN_EVERY_MS = 60_000;
-const REPLICAS = 3;
-/** JetStream's codes for having too few servers for that many replicas. */
-const TOO_FEW_SERVERS = ['10005', '10023', '10074'];
 
 const envelope = z.object({ protocol: z.number(), body: z.unknown() });
 
@@ -56,7 +52,7 @@ export class Bus {
   /** Throws if NATS answers and will not do. If it does not answer, the node starts alone and goes on trying. */
   async start(): Promise<void> {
     try {
-      await this.#connect();
+      await this.#connect(refusalOfBuckets);
     } catch (error) {
       const advice = error instanceof SetupError ? error.message : adviceFor(error);
       if (advice) {
@@ -141,16 +137,12 @@ export class Bus {
   }
 
   /** Works on a JetStream bucket, making it if it is not there. */
-  async withBucket<Result>(
-    name: string,
-    options: Partial<KvOptions>,
-    work: (bucket: KV) => Promise<Result>,
-  ): Promise<Result> {
+  async withBucket<Result>(name: BucketName, work: (bucket: KV) => Promise<Result>): Promise<Result> {
     const connection = this.#connection;
     if (!connection || !this.isConnected) {
       throw new Error('NATS is not connected');
     }
-    const bucket = this.#buckets.get(name) ?? openBucket(connection, name, options);
+    const bucket = this.#buckets.get(name) ?? openBucket(connection, name);
     this.#buckets.set(name, bucket);
     try {
       return await work(await bucket);
@@ -178,7 +170,8 @@ export class Bus {
     await this.#connection?.close();
   }
 
-  async #connect(): Promise<void> {
+  /** @param check Says why the connection will not do, if so. */
+  async #connect(check?: (connection: NatsConnection) => Promise<string | undefined>): Promise<void> {
     const connection = await connect({
       ...this.#access,
       name: 'weir',
@@ -191,9 +184,12 @@ export class Bus {
       pingInterval: 1000,
       maxPingOut: 2,
     });
-    if (!connection.info?.jetstream || this.#isClosed) {
+    const refusal = connection.info?.jetstream
+      ? await check?.(connection)
+      : 'The NATS server has no JetStream. Start it with -js.';
+    if (refusal !== undefined || this.#isClosed) {
       await connection.close();
-      throw new SetupError('The NATS server has no JetStream. Start it with -js.');
+      throw new SetupError(refusal ?? 'The node is stopping.');
     }
     this.#connection = connection;
     for (const [subject, listener] of this.#listeners) {
@@ -244,30 +240,6 @@ export class Bus {
       listener();
     }
   }
-}
-
-/** On a cluster of NATS servers a bucket has three replicas, so that it outlives one of them. */
-async function openBucket(
-  connection: NatsConnection,
-  name: string,
-  options: Partial<KvOptions>,
-): Promise<KV> {
-  const client = jetstream(connection, { timeout: JETSTREAM_TIMEOUT_MS });
-  const buckets = new Kvm(client);
-  const create = (replicas: number) => buckets.create(name, { ...options, replicas, allow_direct: false });
-  if (!connection.info?.cluster) {
-    return create(1);
-  }
-  const bucket = await create(REPLICAS).catch((error) =>
-    TOO_FEW_SERVERS.includes(errorCode(error) ?? '') ? create(1) : Promise.reject(error),
-  );
-  const { replicas, streamInfo } = await bucket.status();
-  if (replicas < REPLICAS) {
-    // It was made while a server was away. If that still is, the next connection tries again.
-    const { streams } = await client.jetstreamManager(false);
-    await streams.update(streamInfo.config.name, { num_replicas: REPLICAS }).catch(() => {});
-  }
-  return bucket;
 }
 
 function adviceFor(error: unknown): string | undefined {
