@@ -292,6 +292,26 @@ test('an edge that was down for a purge has carried it out before it serves agai
   expect([await make(again.at(purged)), await make(again.at(spared))]).toEqual([502, 'disk']);
 });
 
+test('an edge holds its misses while its only parent restarts, and serves its hits meanwhile', async () => {
+  // The successor is started beforehand, since a start on a busy machine can outlast the hold.
+  const [root, successor] = await Promise.all([0, 1].map(() => node('root', { origin: library })));
+  const relay = await startRelay(root.url);
+  onTestFinished(relay.stop);
+  const edge = await node('edge', { parent: relay.url, revalidate: '0s' });
+  const [cached, ...missing] = await edge.urls('a.mp4', 'source');
+  await make(cached);
+  await root.stop();
+  const held = Promise.all([
+    ...missing.map(make),
+    ...[edge.master('b.mp4'), `${edge.url}/raw/notes.mp4`].map(async (url) => (await get(url)).status),
+  ]);
+  expect(await make(cached)).toMatch(/memory|disk/);
+  expect(await parentsUp(edge)).toEqual([false]);
+  relay.target = successor.url;
+  expect(await held).toEqual([...Array(5).fill('peer'), 200, 200]);
+  expect(await edge.metric('weir_jobs_total')).toBe(0);
+});
+
 test('a loop of parents is named, and no request goes round it', async () => {
   const relay = await startRelay();
   onTestFinished(relay.stop);

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { z } from 'zod';
@@ -10,7 +11,7 @@ import { SingleFlight } from '../../single-flight.js';
 import type { PurgeLog } from '../purge/purge-log.js';
 import { LinkMeter } from '../transport/link-meter.js';
 import type { PeerClient } from '../transport/peer-client.js';
-import { PeerFailure, PeerTooSlow } from '../transport/peer-failure.js';
+import { PeerFailure, PeerTooSlow, PeerUnreachable } from '../transport/peer-failure.js';
 import { HELLO, MAX_HOPS, type PurgeCursor } from '../transport/protocol.js';
 import type { Identity } from './identity.js';
 
@@ -18,6 +19,14 @@ const HELLO_EVERY_MS = 1000;
 const HELLO_TIMEOUT_MS = 3000;
 /** A parent that was too slow may still answer a hello at once, so it is passed over for this long. */
 const SLOW_PAUSE_MS = 10_000;
+/** A parent that has gone is expected back for this long, which is less than a player waits for a first byte. */
+const RESTART_MS = 8000;
+const HELLO_IN_RESTART_EVERY_MS = 100;
+/** A parent that is closing still answers on its open connections, and so can seem to be back when it is not. */
+const MAX_WAITS = 3;
+
+/** Waits for a parent that may be restarting, and says whether one can be tried again. */
+export type Hold = () => Promise<boolean>;
 
 type Lineage = z.output<typeof HELLO.head>['lineages'][number];
 
@@ -34,6 +43,8 @@ interface Known extends Parent {
   lineages: Lineage[];
   purges?: PurgeCursor;
   slowUntilMs: number;
+  /** Set when it goes from being in use to being unreachable. */
+  expectedUntilMs: number;
 }
 
 const NOT_YET = 'has not answered yet';
@@ -52,6 +63,7 @@ export class Parents {
   readonly #purges: PurgeLog;
   readonly #log: Logger;
   #timer: NodeJS.Timeout | undefined;
+  #nextLook: Promise<void> | undefined;
 
   constructor(
     urls: readonly string[],
@@ -71,6 +83,7 @@ export class Parents {
       hasSameRecipe: true,
       lineages: [],
       slowUntilMs: 0,
+      expectedUntilMs: 0,
     }));
     this.#self = self;
     this.#client = client;
@@ -85,6 +98,13 @@ export class Parents {
   /** In the order given. */
   get usable(): Parent[] {
     return this.#all.filter(({ lastError }) => lastError === undefined);
+  }
+
+  /** Whether none can be used, but one has only just gone and may be restarting. */
+  get isOneExpected(): boolean {
+    return (
+      this.usable.length === 0 && this.#all.some(({ expectedUntilMs }) => this.#clock.now() < expectedUntilMs)
+    );
   }
 
   /** One way up from this node to each that is above it, by which a child can see a loop. */
@@ -119,6 +139,23 @@ export class Parents {
     return this.usable;
   }
 
+  /** For one request that has nowhere else to turn. Its waits together last no longer than `limitMs`. */
+  hold(limitMs = RESTART_MS): Hold {
+    let waits = 0;
+    let untilMs: number | undefined;
+    return async () => {
+      if (!this.isOneExpected || ++waits > MAX_WAITS) {
+        return false;
+      }
+      untilMs ??= this.#clock.now() + Math.min(limitMs, RESTART_MS);
+      while (this.isOneExpected && this.#clock.now() < untilMs) {
+        this.#nextLook ??= this.#look();
+        await this.#nextLook;
+      }
+      return this.usable.length > 0;
+    };
+  }
+
   /** Why no parent can be used, for a viewer. */
   outage(): Problem {
     const causes = this.#all.map(
@@ -147,7 +184,7 @@ export class Parents {
     for (const known of this.#all.filter((each) => each === parent)) {
       known.slowUntilMs =
         failure instanceof PeerTooSlow ? this.#clock.now() + SLOW_PAUSE_MS : known.slowUntilMs;
-      this.#setLastError(known, failure.reason);
+      this.#noteFailure(known, failure);
     }
   }
 
@@ -168,14 +205,16 @@ export class Parents {
     clearInterval(this.#timer);
   }
 
+  /** The hellos are not awaited, since a parent that is silent would hide the return of another. */
+  async #look(): Promise<void> {
+    void this.lastResorts();
+    await setTimeout(HELLO_IN_RESTART_EVERY_MS);
+    this.#nextLook = undefined;
+  }
+
   #greet(parent: Known): Promise<void> {
     return this.#hellos.run(parent, () =>
-      this.#hello(parent).catch((error) =>
-        this.#setLastError(
-          parent,
-          error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`,
-        ),
-      ),
+      this.#hello(parent).catch((error) => this.#noteFailure(parent, error)),
     );
   }
 
@@ -223,6 +262,16 @@ export class Parents {
     if (parent.meter.isStale && this.linkTo(parent) === parent.meter) {
       await parent.meter.measure(this.#client, parent.url, true).catch(() => {});
     }
+  }
+
+  #noteFailure(parent: Known, error: unknown): void {
+    if (parent.lastError === undefined) {
+      parent.expectedUntilMs = error instanceof PeerUnreachable ? this.#clock.now() + RESTART_MS : 0;
+    }
+    this.#setLastError(
+      parent,
+      error instanceof PeerFailure ? error.reason : `failed (${errorMessage(error)})`,
+    );
   }
 
   #setLastError(parent: Known, lastError: string | undefined): void {

@@ -8,12 +8,14 @@ import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import { z } from 'zod';
 import { errorCode, isProblemKind, Problem } from '../../problem.js';
 import { BadFrame, type Frame, readFrames } from './frames.js';
-import { PeerFailure } from './peer-failure.js';
+import { PeerFailure, PeerUnreachable } from './peer-failure.js';
 import { failure, type Operation, routeOf } from './protocol.js';
 import type { Secret } from './secret.js';
 import { PeerWatchdog } from './watchdog.js';
 
 const MAX_REFUSAL_BYTES = 4096;
+/** From a node that is closing, or from a proxy in front of one that has closed. */
+const UNAVAILABLE = [502, 503, 504];
 const refusal = z.object({ detail: z.string().max(500) });
 
 export interface AskOptions {
@@ -217,7 +219,10 @@ async function refusalOf(message: IncomingMessage): Promise<PeerFailure> {
     }
   }
   const detail = refusal.safeParse(parseJson(bytes)).data?.detail.replace(/\.$/, '');
-  return new PeerFailure(`answered ${message.statusCode}${detail ? ` (${detail})` : ''}`);
+  const reason = `answered ${message.statusCode}${detail ? ` (${detail})` : ''}`;
+  return UNAVAILABLE.includes(message.statusCode ?? 0)
+    ? new PeerUnreachable(reason)
+    : new PeerFailure(reason);
 }
 
 function asFailure(error: unknown): Problem {
@@ -226,5 +231,5 @@ function asFailure(error: unknown): Problem {
   }
   return error instanceof BadFrame
     ? new PeerFailure('sent bytes that fail their check')
-    : new PeerFailure(`could not be reached (${errorCode(error) ?? 'no cause given'})`);
+    : new PeerUnreachable(`could not be reached (${errorCode(error) ?? 'no cause given'})`);
 }

@@ -13,3 +13,6 @@ export class PeerFailure extends Problem {
 
 /** It is alive, but has been too long in sending anything of use. */
 export class PeerTooSlow extends PeerFailure {}
+
+/** Nothing takes its connections, or a proxy says so, as while it restarts. */
+export class PeerUnreachable extends PeerFailure {}

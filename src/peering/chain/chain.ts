@@ -1,8 +1,9 @@
 import type { Clock } from '../../clock.js';
 import type { Identity } from '../../cluster/membership/identity.js';
-import type { Parent, Parents } from '../../cluster/membership/parents.js';
+import type { Hold, Parent, Parents } from '../../cluster/membership/parents.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { type ChainRoute, MAX_HOPS, type PlacementDecision } from '../../cluster/transport/protocol.js';
+import { Cancelled } from '../../media/pool/task.js';
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
 import { chooseCachingNodes, costsAtServer, descend } from '../../policy/ccra/en-route-placement.js';
 import { transferSeconds } from '../../policy/model/routes.js';
@@ -72,7 +73,8 @@ export class Chain {
 
   /** Whether misses can be expected to cost this node no work. */
   get isSupplied(): boolean {
-    return this.#suppliers.length > 0 && this.#deps.clock.now() > this.#declinedAtMs + DECLINE_LASTS_MS;
+    const hasSupplier = this.#suppliers.length > 0 || this.#awaitsSupplier;
+    return hasSupplier && this.#deps.clock.now() > this.#declinedAtMs + DECLINE_LASTS_MS;
   }
 
   /** For this node's own miss. */
@@ -113,14 +115,25 @@ export class Chain {
     return this.#deps.parents.usable.filter(({ hasSameRecipe }) => hasSameRecipe);
   }
 
+  /** With no origin, the source too would have to wait for the parent, so nothing is gained by working here. */
+  get #awaitsSupplier(): boolean {
+    const { hasOrigin, parents } = this.#deps;
+    return !hasOrigin && parents.isOneExpected && parents.all.some(({ hasSameRecipe }) => hasSameRecipe);
+  }
+
   /** @param below The child's request, if it is one. */
   #join(spec: ObjectSpec, below: ChainRoute | undefined, trace: Trace) {
     return this.#deps.fills.join(spec, { stage: 'upstream', joiner: 'other', trace }, (_, fill) =>
-      this.#obtain(spec, fill, below),
+      this.#obtain(spec, fill, below, this.#deps.parents.hold()),
     );
   }
 
-  async #obtain(spec: ObjectSpec, fill: Fill, below: ChainRoute | undefined): Promise<FillResult> {
+  async #obtain(
+    spec: ObjectSpec,
+    fill: Fill,
+    below: ChainRoute | undefined,
+    hold: Hold,
+  ): Promise<FillResult> {
     const { parents, segmentCosts, store, transcodeLocally } = this.#deps;
     const placed = isPlaced(spec) ? spec : undefined;
     let search =
@@ -145,6 +158,16 @@ export class Chain {
         this.#declinedAtMs = search?.best ? this.#declinedAtMs : this.#deps.clock.now();
         isTop = false;
         break;
+      }
+    }
+    // A copy here or below can be converted without the parent.
+    if (isTop && !search?.best && this.#awaitsSupplier) {
+      const isBack = await hold();
+      if (fill.phase === 'abandoned') {
+        throw new Cancelled();
+      }
+      if (isBack) {
+        return this.#obtain(spec, fill, below, hold);
       }
     }
     if (search && placed && isTop) {

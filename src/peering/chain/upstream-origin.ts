@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import { LRUCache } from 'lru-cache';
-import type { Parent, Parents } from '../../cluster/membership/parents.js';
+import type { Hold, Parent, Parents } from '../../cluster/membership/parents.js';
 import type { AskOptions, PeerClient } from '../../cluster/transport/peer-client.js';
 import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { LIST, NAMES, RAW, READ, STAT } from '../../cluster/transport/protocol.js';
@@ -25,6 +25,8 @@ const TIMEOUT_MS = 5000;
 const MAX_OPEN_SOURCES = 1000;
 /** Stands for the library's top where a URL is needed. Nothing is ever sent there. */
 const BASE = 'http://library.invalid/';
+/** For a revalidation, since what is cached can be served at once if that fails. */
+const NO_HOLD: Hold = async () => false;
 
 export interface RelayedRawRequest {
   /** Percent-encoded, with its query. */
@@ -75,7 +77,7 @@ export class UpstreamOrigin implements Origin, Remote {
     return this.#direct?.origin.isStalled?.(path) ?? false;
   }
 
-  async stat(path: string): Promise<OriginFile> {
+  async stat(path: string, known?: FileState): Promise<OriginFile> {
     const { sizeBytes, version } = await this.#first<Pick<Source, 'sizeBytes' | 'version'>>(
       async (parent, options) => {
         const { head } = await this.#client.call(parent.url, STAT, { path }, options);
@@ -83,6 +85,7 @@ export class UpstreamOrigin implements Origin, Remote {
         return head;
       },
       ({ origin }) => this.#open(origin, path),
+      known ? NO_HOLD : this.#parents.hold(),
     );
     return this.#versionOf(path, version, sizeBytes);
   }
@@ -117,6 +120,9 @@ export class UpstreamOrigin implements Origin, Remote {
         return responseOf(target, head, body, close);
       },
       (direct) => forwardDirectly(direct, question, request),
+      'if-none-match' in headers || 'if-modified-since' in headers
+        ? NO_HOLD
+        : this.#parents.hold(request.timeoutMs),
     );
   }
 
@@ -169,6 +175,7 @@ export class UpstreamOrigin implements Origin, Remote {
   async #first<Result>(
     fromParent: (parent: Parent, options: AskOptions) => Promise<Result>,
     directly: (direct: Direct) => Promise<Result>,
+    hold = this.#parents.hold(),
     isLastTry = false,
   ): Promise<Result> {
     const [parents, direct] = [this.#parents, this.#direct];
@@ -191,9 +198,10 @@ export class UpstreamOrigin implements Origin, Remote {
     if (direct) {
       return directly(direct);
     }
-    return isLastTry || reported
-      ? Promise.reject(reported ?? parents.outage())
-      : this.#first(fromParent, directly, true);
+    if (reported || (isLastTry && !(await hold()))) {
+      throw reported ?? parents.outage();
+    }
+    return this.#first(fromParent, directly, hold, true);
   }
 }
 
