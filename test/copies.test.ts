@@ -319,10 +319,11 @@ test.each([
   ['codec', 'mp4', [board(TINY), '-c:v', 'mpeg4']],
   ['format', 'mkv', [board(TINY), x265(), '-pix_fmt', 'yuv444p']],
   ['interlaced', 'mp4', [board(TINY), H264, '-flags', '+ildct']],
-  ['geometry', 'mp4', [board(TINY), x265(), '-vf', 'setsar=2']],
+  ['anamorphic', 'mp4', [board(TINY), x265(), '-vf', 'setsar=2']],
   ['container', 'nut', [board(TINY), H264]],
   ['frame-rate', 'mp4', [board({ ...TINY, rate: 120 }), x265()]],
-  ['keyframes', 'mp4', [board({ ...TINY, rate: 2, seconds: 20 }), x265(':keyint=999')]],
+  ['edit-list', 'mp4', ['-ss', '4.5', '-i', join(library, 'hevc.mp4'), '-an', '-c', 'copy']],
+  ['long-gops', 'mp4', [board({ ...TINY, rate: 2, seconds: 20 }), x265(':keyint=999')]],
 ])('info.json gives "%s" as why a title is not copied', async (reason, extension, args) => {
   const name = `${reason}.${extension}`;
   await makeClip(library, name, ...args);

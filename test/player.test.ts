@@ -211,6 +211,19 @@ describe('Chromium', () => {
     expect(new Set(renditions)).toEqual(new Set(['source-vp9']));
   });
 
+  test('goes on in another rung when the server withdraws the one that it is playing', async () => {
+    const { page, renditions, watch } = await openPage();
+    await page.route(/source-vp9\/1\.m4s/, async (route) => {
+      await page.route(/master\.m3u8/, (master) =>
+        master.continue({ url: `${weir.master('vp9.mkv')}?codecs=h264` }),
+      );
+      await route.fulfill({ status: 404 });
+    });
+    await watch('vp9.mkv');
+    await expect.poll(() => renditions.at(-1)).toBe('180p');
+    await expect.poll(() => page.evaluate(() => window.player.levels.length)).toBe(1);
+  });
+
   test('lists a copy that would not be smooth, but does not choose it', async () => {
     const { page, renditions, watch } = await openPage();
     await page.addInitScript(() => {

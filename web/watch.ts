@@ -187,15 +187,17 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
   if (window.player !== player) {
     return;
   }
-  if (assetVersionIn(text) !== assetVersionIn(master)) {
-    // The file was replaced. Carry on from the same place in the new one.
+  const failedUrl = error.frag?.url ?? error.url;
+  const isWithdrawn = latest?.ok && failedUrl && !listsRenditionOf(text, failedUrl);
+  if (isWithdrawn || assetVersionIn(text) !== assetVersionIn(master)) {
+    // The file was replaced, or the server's settings have changed. Carry on from the same place.
     master = text;
     previews.reset();
     restartAt(placeSeconds());
   } else if (error.fatal && error.type === Hls.ErrorTypes.MEDIA_ERROR) {
-    recover(error.error.message);
+    const isUnplayable = error.details === Hls.ErrorDetails.MANIFEST_INCOMPATIBLE_CODECS_ERROR;
+    recover(isUnplayable ? 'it has none of the codecs on offer.' : error.error.message);
   } else if (error.fatal) {
-    const failedUrl = error.frag?.url ?? error.url;
     if (failedUrl && player.pathways.length > 1 && !(await isAlive(failedUrl))) {
       await moveOn(player);
       return;
@@ -210,6 +212,12 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
 /** The first part of its first variant's URI. The rest of a playlist changes as nodes come and go. */
 function assetVersionIn(playlist: string): string | undefined {
   return /^[^#/\n]+/m.exec(playlist)?.[0];
+}
+
+/** True for a URL that is no rendition's. */
+function listsRenditionOf(playlist: string, url: string): boolean {
+  const [, folder = ''] = /\/([^/]+\/[^/]+\/)(?:index\.m3u8|init\.mp4|\d+\.m4s)$/.exec(url) ?? [];
+  return playlist.includes(folder);
 }
 
 /** Carries on from the same place without the copy, or whatever else the decoder may have failed on. */

@@ -26,7 +26,7 @@ addCommand('status', 'show what a running node holds and has done', NODE_FLAGS, 
 );
 addCommand(
   'warm <path>',
-  'make all of a title, or of every title in a folder',
+  'encode a title in advance, or every title in a folder',
   NODE_FLAGS,
   async (settings, path) => (await admin()).warm(settings, path),
 );

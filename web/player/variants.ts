@@ -82,7 +82,8 @@ export function byQuality(one: Variant, other: Variant): number {
 /** For the quality menu, such as "1080p HDR (original)". */
 export function labelOf(variant: Variant): string {
   const range = variant.videoRange === 'SDR' ? '' : ' HDR';
-  return `${shortSideOf(variant)}p${range}${variant.isCopy ? ' (original)' : ''}`;
+  const codec = variant.videoCodec?.startsWith('av01') ? ' (AV1)' : '';
+  return `${shortSideOf(variant)}p${range}${variant.isCopy ? ' (original)' : codec}`;
 }
 
 function attributesIn(list: string): Attributes {

@@ -95,8 +95,11 @@ export class CopyCheck {
     if (frame.hasFlags(AV_FRAME_FLAG_INTERLACED)) {
       return 'interlaced';
     }
-    if (crop || !hasSquarePixels || (orientation.length > 0 && !rotation)) {
-      return 'geometry';
+    if (crop || !hasSquarePixels) {
+      return crop ? 'cropped' : 'anamorphic';
+    }
+    if (orientation.length > 0 && !rotation) {
+      return 'mirrored';
     }
     return needsDolbyDecoder(this.#stream) ? 'dolby-vision' : undefined;
   }

@@ -7,7 +7,7 @@ import { type Gop, spanBytes, type TrackIndex } from '../../index/gops.js';
 import { planTimeline } from '../../presentation.js';
 import type { SourceInfo, VideoCopy } from '../../source-info.js';
 import { toSeconds } from '../../ticks.js';
-import { copyBoundaries, lastAtOrBefore, spans, type Timeline } from '../../timeline.js';
+import { copyBoundaries, lastAtOrBefore, spans, suitsRemux, type Timeline } from '../../timeline.js';
 import type { ProbeResult } from '../../title.js';
 import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import { standInSource } from '../video/stand-in.js';
@@ -55,7 +55,7 @@ function describeExtraCopy(
 ): Copies {
   const { keyBoundaryTicks } = timeline;
   const share = encodedShare(gops, timeline);
-  const copyObstacle = obstacleTo(share, spanBytes(gops, keyBoundaryTicks));
+  const copyObstacle = obstacleTo(share, gops, timeline);
   const extraCopy = {
     codec,
     config: config.toString('base64'),
@@ -66,11 +66,17 @@ function describeExtraCopy(
   return copyObstacle ? { copyObstacle } : { extraCopy };
 }
 
-function obstacleTo(share: number, segmentBytes: readonly number[]): CopyObstacle | undefined {
-  if (share > MAX_ENCODED_SHARE) {
-    return 'keyframes';
+function obstacleTo(share: number, gops: readonly Gop[], timeline: Timeline): CopyObstacle | undefined {
+  const { keyBoundaryTicks } = timeline;
+  if (share <= MAX_ENCODED_SHARE) {
+    return spanBytes(gops, keyBoundaryTicks).some((bytes) => bytes > MAX_SEGMENT_BYTES)
+      ? 'bit-rate'
+      : undefined;
   }
-  return segmentBytes.some((bytes) => bytes > MAX_SEGMENT_BYTES) ? 'bit-rate' : undefined;
+  if (!suitsRemux(timeline)) {
+    return 'long-gops';
+  }
+  return (gops[0]?.ticks ?? Infinity) < (keyBoundaryTicks[0] ?? 0) ? 'edit-list' : 'keyframes';
 }
 
 /** Of the title's time: the GOPs that are known not to be copyable, and those that a segment boundary runs through. */
