@@ -59,8 +59,13 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   }
   const clock = SYSTEM_CLOCK;
   const metrics = new Metrics();
-  const folderOptions = { followLinks: settings['follow-links'], exclude: settings.exclude, log };
-  const open = (location: string) => openOrigin(location, settings['allow-host'], process.env, folderOptions);
+  const originOptions = {
+    followLinks: settings['follow-links'],
+    exclude: settings.exclude,
+    isRequesterPays: settings['s3-requester-pays'] === 'on',
+    log,
+  };
+  const open = (location: string) => openOrigin(location, settings['allow-host'], process.env, originOptions);
   const given = settings.origin === undefined ? undefined : await open(settings.origin);
   const accessLog = openAccessLog(settings['access-log'], log);
   onStop(() => accessLog?.close());

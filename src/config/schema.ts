@@ -216,6 +216,11 @@ export const settingsSchema = z.object({
       help: 'other hosts that the origin may redirect to',
     },
   ),
+  's3-requester-pays': setting(oneOf(['on', 'off']), {
+    placeholder: 'on|off',
+    help: 'accept the charges of a requester-pays bucket',
+    fallback: 'off',
+  }),
   'access-log': setting(path().optional(), {
     placeholder: 'file',
     help: 'append a line of JSON for each response',

@@ -2,8 +2,9 @@ import { SetupError } from '../problem.js';
 import { type FolderLog, FolderOrigin } from './folder/folder-origin.js';
 import type { Origin } from './origin.js';
 import { HttpOrigin } from './remote/http.js';
+import type { S3Options } from './remote/s3.js';
 
-export interface FolderOptions {
+export interface OriginOptions extends S3Options {
   followLinks?: readonly string[];
   /** No link may lead to what these match. */
   exclude?: readonly string[];
@@ -15,7 +16,7 @@ export async function openOrigin(
   location: string,
   allowedHosts: readonly string[],
   environment: NodeJS.ProcessEnv,
-  { followLinks = [], exclude = [], log }: FolderOptions = {},
+  { followLinks = [], exclude = [], log, ...s3 }: OriginOptions = {},
 ): Promise<Origin> {
   const scheme = /^(\w+):\/\//.exec(location)?.[1]?.toLowerCase();
   if (scheme === undefined) {
@@ -23,12 +24,12 @@ export async function openOrigin(
   }
   if (scheme === 's3') {
     const { S3Origin } = await import('./remote/s3.js');
-    return new S3Origin(location, environment, allowedHosts);
+    return new S3Origin(location, environment, allowedHosts, s3);
   }
   const url = /^https?$/.test(scheme) && URL.canParse(location) ? new URL(location) : undefined;
-  if (!url || url.search || url.hash) {
+  if (!url || url.hash) {
     throw new SetupError(
-      'The origin must be a folder, an http(s):// URL with no query, or s3://bucket/prefix.',
+      'The origin must be a folder, an http(s):// URL with no #fragment, or s3://bucket/prefix.',
     );
   }
   return new HttpOrigin(url, allowedHosts);

@@ -13,6 +13,11 @@ export function joinPath(folder: string, name: string): string {
   return folder === '' ? name : `${folder}/${name}`;
 }
 
+/** The text as given, then composed (NFC) and decomposed (NFD) where those differ from it. */
+export function unicodeForms(text: string): string[] {
+  return [...new Set([text, text.normalize('NFC'), text.normalize('NFD')])];
+}
+
 /** The same for two names that differ only in letter case or Unicode form. */
 function foldCase(name: string): string {
   return name.normalize().toUpperCase();

@@ -38,26 +38,30 @@ export interface OriginResponse {
   close(): void;
 }
 
-/** Returns the headers that prove who Weir is. It is only called for the configured origin. */
-export type Authorise = (url: URL, method: string) => Promise<Record<string, string>>;
+/** What proves who Weir is. It goes to the configured origin alone. */
+export interface Proof {
+  headers?: ((url: URL, method: string) => Promise<Record<string, string>>) | undefined;
+  /** Without its `?`. It is added as a request leaves, so that no URL that Weir keeps holds it. */
+  query?: string | undefined;
+}
 
 /** Sends requests to the configured origin, and to nowhere that the operator has not allowed. */
 export class OriginClient {
   readonly #limiter: BandwidthLimiter;
   readonly #base: URL;
   readonly #allowedHosts: readonly string[];
-  readonly #authorise: Authorise | undefined;
+  readonly #proof: Proof;
   readonly #agents = {
     http: new HttpAgent({ keepAlive: true, maxSockets: MAX_CONNECTIONS, timeout: 30_000 }),
     https: new HttpsAgent({ keepAlive: true, maxSockets: MAX_CONNECTIONS, timeout: 30_000 }),
   };
 
   /** @param allowedHosts Where redirects may lead: `host` for any port, or `host:port`. */
-  constructor(base: URL, allowedHosts: readonly string[], limiter: BandwidthLimiter, authorise?: Authorise) {
+  constructor(base: URL, allowedHosts: readonly string[], limiter: BandwidthLimiter, proof: Proof = {}) {
     this.#limiter = limiter;
     this.#base = base;
     this.#allowedHosts = allowedHosts;
-    this.#authorise = authorise;
+    this.#proof = proof;
   }
 
   /** Follows the redirects of a GET or HEAD, except those that `keeps` wants to see. */
@@ -102,12 +106,12 @@ export class OriginClient {
 
   async #sendOnce(url: URL, request: OriginRequest): Promise<OriginResponse> {
     const { authorization, cookie, ...harmless } = request.headers;
-    const own =
-      this.#isHome(url) && isSafe(request.method) ? await this.#authorise?.(url, request.method) : undefined;
+    const proof = this.#isHome(url) && isSafe(request.method) ? this.#proof : {};
+    const own = await proof.headers?.(url, request.method);
     const headers = { 'user-agent': 'Weir', ...(this.#isHome(url) ? request.headers : harmless), ...own };
     // Only a wait that brings bytes says anything of the bandwidth.
     const endWait = request.method === 'GET' ? this.#limiter.beginWait() : undefined;
-    const message = await this.#exchange(url, {
+    const message = await this.#exchange(proof.query ? withQuery(url, proof.query) : url, {
       ...request,
       headers: { ...headers, 'accept-encoding': 'identity' },
     }).finally(endWait);
@@ -202,6 +206,14 @@ export class OriginClient {
       unwatch();
     }
   }
+}
+
+/** A redirect may have kept some of the query already. The rest is added as written, since it may be signed so. */
+function withQuery(url: URL, query: string): URL {
+  const isAbsent = (pair: string) =>
+    [...new URLSearchParams(pair).keys()].some((name) => !url.searchParams.has(name));
+  const pairs = [url.search.slice(1), ...query.split('&').filter(isAbsent)];
+  return new URL(`?${pairs.filter(Boolean).join('&')}`, url);
 }
 
 export function isSafe(method: string): boolean {

@@ -4,10 +4,13 @@ import { pageOf, sortEntries } from '../listing.js';
 import { isMediaName } from '../media-types.js';
 import type { ListEntry, Listing, Origin } from '../origin.js';
 import { encodePath, isHidden, prefixMatcher } from '../path.js';
+import type { OriginRequest, OriginResponse } from './client.js';
 import { RemoteOrigin } from './remote-origin.js';
 
 /** Long enough for the titles of one folder that are opened together to share a fetch. */
 const INDEX_KEPT_MS = 1000;
+/** Headers in which a server may repeat the URL that it was asked for. */
+const URL_HEADER = /^(location|content-location|link|refresh)$/i;
 
 interface Link {
   name: string;
@@ -16,20 +19,29 @@ interface Link {
 
 /** A web server. Its folders can be listed if it has index pages, as nginx's `autoindex` makes. */
 export class HttpOrigin extends RemoteOrigin implements Origin {
-  readonly isWebServer = true;
+  /** A query is a credential, and a client's own query or headers could put it to other uses, such as listing. */
+  readonly isWebServer: boolean;
+  protected readonly maySplitAtBackslash = true;
   readonly #indexes = new LRUCache<string, Promise<Link[]>>({ max: 16, ttl: INDEX_KEPT_MS });
 
-  /** A user and password in the URL are sent as Basic credentials. */
+  /** A user and password in the URL are sent as Basic credentials, and its query with every request. */
   constructor(url: URL, allowedHosts: readonly string[]) {
     const secret = Buffer.from(
       `${decode(url.username) ?? url.username}:${decode(url.password) ?? url.password}`,
     );
     const authorise = async () => ({ authorization: `Basic ${secret.toString('base64')}` });
-    super(
-      new URL(url.origin + url.pathname.replace(/\/*$/, '/')),
-      allowedHosts,
-      secret.length > 1 ? authorise : undefined,
-    );
+    super(new URL(url.origin + url.pathname.replace(/\/*$/, '/')), allowedHosts, {
+      headers: secret.length > 1 ? authorise : undefined,
+      query: url.search.slice(1),
+    });
+    this.isWebServer = url.search === '';
+  }
+
+  override async forward(target: string, request: OriginRequest): Promise<OriginResponse> {
+    const response = await super.forward(target, request);
+    return this.isWebServer
+      ? response
+      : { ...response, headerLines: response.headerLines.filter(([name]) => !URL_HEADER.test(name)) };
   }
 
   async list(folder: string, cursor?: string): Promise<Listing> {

@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { BandwidthLimiter } from '../bandwidth-limiter.js';
 import type { FileState, OriginFile, Remote } from '../origin.js';
 import { encodePath, noSuchFile } from '../path.js';
-import { type Authorise, OriginClient, type OriginRequest, type OriginResponse, readText } from './client.js';
+import { OriginClient, type OriginRequest, type OriginResponse, type Proof, readText } from './client.js';
 import { type Get, RemoteFile } from './remote-file.js';
 import { problemFrom, withRetries } from './retry.js';
 
@@ -12,6 +12,8 @@ const MAX_LISTING_BYTES = 64 * 2 ** 20;
 /** What a web server and S3 have in common: files under a base URL, read in ranges. */
 export abstract class RemoteOrigin implements Remote {
   abstract readonly isWebServer: boolean;
+  /** Some servers take a backslash for a slash, even an encoded one. */
+  protected abstract readonly maySplitAtBackslash: boolean;
   readonly hasCredentials: boolean;
   readonly remote: Remote = this;
   readonly limiter = new BandwidthLimiter();
@@ -19,10 +21,10 @@ export abstract class RemoteOrigin implements Remote {
   readonly #client: OriginClient;
 
   /** @param base Ends in a slash. */
-  constructor(base: URL, allowedHosts: readonly string[], authorise: Authorise | undefined) {
+  constructor(base: URL, allowedHosts: readonly string[], proof: Proof) {
     this.#base = base;
-    this.#client = new OriginClient(base, allowedHosts, this.limiter, authorise);
-    this.hasCredentials = authorise !== undefined;
+    this.#client = new OriginClient(base, allowedHosts, this.limiter, proof);
+    this.hasCredentials = Boolean(proof.headers || proof.query);
   }
 
   async stat(path: string, known?: FileState): Promise<OriginFile> {
@@ -38,11 +40,7 @@ export abstract class RemoteOrigin implements Remote {
   }
 
   async forward(target: string, request: OriginRequest): Promise<OriginResponse> {
-    return this.#client.send(
-      this.urlOf(target),
-      request,
-      (location) => this.#targetOf(location) !== undefined,
-    );
+    return this.send(target, request, (location) => this.#targetOf(location) !== undefined);
   }
 
   resolve(reference: string, from: string): string | undefined {
@@ -55,13 +53,21 @@ export abstract class RemoteOrigin implements Remote {
     return isInside ? pathname.slice(this.#base.pathname.length) + search : undefined;
   }
 
+  /** Every request for a file goes through here. */
+  protected send(
+    target: string,
+    request: OriginRequest,
+    keeps?: (location: URL) => boolean,
+  ): Promise<OriginResponse> {
+    return this.#client.send(this.urlOf(target), request, keeps);
+  }
+
   protected urlOf(target: string): URL {
     const url = new URL(this.#base.href + target);
-    // Some servers take a backslash for a slash, even an encoded one.
     const names = url.pathname.slice(this.#base.pathname.length).split(/\/|%5c/i);
     if (
       this.#targetOf(url) === undefined ||
-      (this.isWebServer && names.some((name) => /^(\.|%2e)/i.test(name)))
+      (this.maySplitAtBackslash && names.some((name) => /^(\.|%2e)/i.test(name)))
     ) {
       throw noSuchFile();
     }
@@ -80,8 +86,7 @@ export abstract class RemoteOrigin implements Remote {
   }
 
   #getter(target: string, common: OutgoingHttpHeaders = {}): Get {
-    const url = this.urlOf(target);
-    return (headers, timeoutMs) =>
-      this.#client.send(url, { method: 'GET', headers: { ...common, ...headers }, timeoutMs });
+    return async (headers, timeoutMs) =>
+      this.send(target, { method: 'GET', headers: { ...common, ...headers }, timeoutMs });
   }
 }

@@ -1,15 +1,30 @@
+import { unescape as percentDecoded } from 'node:querystring';
 import { XMLParser } from 'fast-xml-parser';
+import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 import { isProblem, Problem, SetupError } from '../../problem.js';
 import { PAGE_ENTRIES } from '../listing.js';
 import { isMediaName } from '../media-types.js';
 import type { ListEntry, Listing, Origin } from '../origin.js';
-import { encodePath, isHidden, noSuchFile, prefixMatcher } from '../path.js';
+import {
+  encodePath,
+  isHidden,
+  joinPath,
+  noSuchFile,
+  prefixMatcher,
+  splitPath,
+  unicodeForms,
+} from '../path.js';
+import type { OriginRequest, OriginResponse } from './client.js';
 import { RemoteOrigin } from './remote-origin.js';
 import { type AwsIdentity, signS3, strictlyEncoded } from './sigv4.js';
 
 /** Of the names that begin like one video's. */
 const MAX_NAME_PAGES = 5;
+/** How long a key's other Unicode form is tried first, which spares each read a miss. */
+const FORM_KEPT_MS = 60_000;
+/** A missing key gets 403 where the bucket may not be listed. */
+const MISSING = [403, 404];
 
 const xml = new XMLParser({
   parseTagValue: false,
@@ -27,15 +42,27 @@ const listBucketResult = z.object({
   }),
 });
 
+export interface S3Options {
+  isRequesterPays?: boolean;
+}
+
 /** A bucket, or a prefix in one, on AWS or any store that speaks its API. */
 export class S3Origin extends RemoteOrigin implements Origin {
   readonly isWebServer = false;
+  protected readonly maySplitAtBackslash = false;
+  /** The form in which the bucket has a target, where that is another. */
+  readonly #storedForms = new LRUCache<string, string>({ max: 4096, ttl: FORM_KEPT_MS });
   readonly #bucketUrl: URL;
   /** Empty, or ending in a slash. */
   readonly #prefix: string;
 
   /** Credentials come from the variables alone: Weir never asks a metadata service. With none, requests are anonymous. */
-  constructor(location: string, environment: NodeJS.ProcessEnv, allowedHosts: readonly string[]) {
+  constructor(
+    location: string,
+    environment: NodeJS.ProcessEnv,
+    allowedHosts: readonly string[],
+    { isRequesterPays }: S3Options,
+  ) {
     const [, bucket, path = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(location) ?? [];
     if (!bucket) {
       throw new SetupError(
@@ -50,14 +77,19 @@ export class S3Origin extends RemoteOrigin implements Origin {
     );
     const prefix = path.replace(/\/*$/, '/').replace(/^\/$/, '');
     const identity = identityOf(environment, region);
-    const authorise = identity && ((url: URL, method: string) => signS3(identity, url, method, new Date()));
-    super(new URL(bucketUrl.href + strictlyEncoded(encodePath(prefix))), allowedHosts, authorise);
+    if (isRequesterPays && !identity) {
+      throw new SetupError('--s3-requester-pays needs AWS credentials, whose account is charged.');
+    }
+    const payer: Record<string, string> = isRequesterPays ? { 'x-amz-request-payer': 'requester' } : {};
+    const headers =
+      identity && ((url: URL, method: string) => signS3(identity, url, method, new Date(), payer));
+    super(new URL(bucketUrl.href + strictlyEncoded(encodePath(prefix))), allowedHosts, { headers });
     this.#bucketUrl = bucketUrl;
     this.#prefix = prefix;
   }
 
   async list(folder: string, cursor?: string): Promise<Listing> {
-    const { entries, next, isEmpty } = await this.#listPage(folder, '', cursor);
+    const { entries, next, isEmpty } = await this.#listPage(await this.#storedFolder(folder), '', cursor);
     // A folder exists only through the keys under it.
     if (isEmpty && folder !== '' && cursor === undefined) {
       throw noSuchFile();
@@ -66,13 +98,14 @@ export class S3Origin extends RemoteOrigin implements Origin {
   }
 
   /** S3 matches a prefix exactly, so in a folder of more than one page only the usual letter cases are found. */
-  async namesIn(folder: string, prefix: string, anyCase: string[] = []): Promise<string[] | undefined> {
+  async namesIn(given: string, prefix: string, anyCase: string[] = []): Promise<string[] | undefined> {
     try {
+      const folder = await this.#storedFolder(given);
       const first = anyCase.length > 0 ? await this.#listPage(folder, '', undefined) : undefined;
       if (first && !first.next) {
         return first.entries.map(({ name }) => name).filter(prefixMatcher(prefix, anyCase));
       }
-      const spellings = [...new Set([prefix, ...anyCase.flatMap(usualCases)])];
+      const spellings = [...new Set([prefix, ...anyCase.flatMap(usualCases)].flatMap(unicodeForms))];
       const names = await Promise.all(spellings.map((each) => this.#namesBeginning(folder, each)));
       return [...new Set(names.flat())];
     } catch (error) {
@@ -83,6 +116,44 @@ export class S3Origin extends RemoteOrigin implements Origin {
 
   protected override urlOf(target: string): URL {
     return super.urlOf(strictlyEncoded(target));
+  }
+
+  /** S3 compares bytes, and a Mac uploads in another Unicode form than most keyboards type. */
+  protected override async send(
+    target: string,
+    request: OriginRequest,
+    keeps?: (location: URL) => boolean,
+  ): Promise<OriginResponse> {
+    const likeliest = this.#storedForms.get(target) ?? target;
+    const first = await super.send(likeliest, request, keeps);
+    if (!MISSING.includes(first.status)) {
+      return first;
+    }
+    this.#storedForms.delete(target);
+    for (const form of formsOf(target).filter((each) => each !== likeliest)) {
+      const response = await super.send(form, request, keeps).catch((error) => {
+        first.close();
+        throw error;
+      });
+      if (!MISSING.includes(response.status)) {
+        first.close();
+        this.#storedForms.set(target, response.status < 400 ? form : undefined);
+        return response;
+      }
+      response.close();
+    }
+    return first;
+  }
+
+  /** The Unicode form of a folder that has keys under it. */
+  async #storedFolder(folder: string): Promise<string> {
+    const forms = unicodeForms(folder);
+    for (const form of forms.length > 1 ? forms : []) {
+      if (!(await this.#listPage(form, '', undefined)).isEmpty) {
+        return form;
+      }
+    }
+    return folder;
   }
 
   async #namesBeginning(folder: string, prefix: string): Promise<string[]> {
@@ -124,6 +195,15 @@ export class S3Origin extends RemoteOrigin implements Origin {
       isEmpty: entries.length === 0 && !NextContinuationToken,
     };
   }
+}
+
+/** The target itself, and with its folder and its name in each Unicode form. */
+function formsOf(target: string): string[] {
+  const { folder, name } = splitPath(percentDecoded(target));
+  const [, ...others] = unicodeForms(folder).flatMap((each) =>
+    unicodeForms(name).map((form) => joinPath(each, form)),
+  );
+  return [target, ...others.map(encodePath)];
 }
 
 function usualCases(text: string): string[] {
