@@ -10,9 +10,11 @@ const EXTERNAL = [
   // It finds its binary by its own path.
   'lmdb',
   // A server loads these late or never.
+  '@aws-sdk/credential-providers',
   '@fastify/ajv-compiler',
   '@fastify/fast-json-stringify-compiler',
   '@observablehq/plot',
+  '@smithy/core/config',
   'chardet',
   'csv-parse/sync',
   'iconv-lite',

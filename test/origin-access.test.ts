@@ -1,7 +1,7 @@
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { awsError, startAws } from './support/aws.js';
+import { ANY_KEYS, awsError, startAws } from './support/aws.js';
 import { board, H264, makeClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { startWebOrigin } from './support/web-origin.js';
@@ -53,8 +53,7 @@ describe('a requester-pays bucket', () => {
 
   beforeAll(async () => {
     [aws, bucket] = await Promise.all([startAws(), startWebOrigin(root)]);
-    const keys = { AWS_ACCESS_KEY_ID: 'KEY', AWS_SECRET_ACCESS_KEY: 'secret' };
-    const env = { ...ONE_WORKER, ...aws.env, ...keys, AWS_ENDPOINT_URL_S3: bucket.url };
+    const env = { ...ONE_WORKER, ...aws.env, ...ANY_KEYS, AWS_ENDPOINT_URL_S3: bucket.url };
     weir = await startWeir('s3://films', { env, args: ['--revalidate', '0', '--s3-requester-pays', 'on'] });
   });
   afterAll(() => Promise.all([weir?.stop(), bucket?.stop(), aws?.stop()]));

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { openOrigin } from '../dist/origin/open.js';
 import { FileChanged } from '../dist/origin/origin.js';
+import { ANY_KEYS } from './support/aws.js';
 import { plainClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import {
@@ -156,7 +157,7 @@ test('an empty page of an S3 listing is not its end, and what S3 has deleted doe
   const root = scratch();
   inFolder(root).put('films/a.jpg', 'bytes');
   const bucket = await startWebOrigin(root);
-  const env = { AWS_ENDPOINT_URL_S3: bucket.url };
+  const env = { ...ANY_KEYS, AWS_ENDPOINT_URL_S3: bucket.url };
   const weir = await startWeir('s3://films', { env, args: ['--revalidate', '0'] });
   onTestFinished(() => Promise.all([weir.stop(), bucket.stop()]));
   const statuses = [];

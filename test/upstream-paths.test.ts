@@ -5,6 +5,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { ANY_KEYS } from './support/aws.js';
 import { startNode } from './support/cluster.js';
 import { startWebOrigin } from './support/web-origin.js';
 import { get, scratch, startWeir } from './support/weir.js';
@@ -100,7 +101,7 @@ const SET_UPS = {
   },
   async S3() {
     const server = await serveWeb('base');
-    const env = { AWS_ENDPOINT_URL_S3: server.url };
+    const env = { ...ANY_KEYS, AWS_ENDPOINT_URL_S3: server.url };
     return { server, weir: await startWeir('s3://base', { env, args: ARGS }) };
   },
   async 'a parent over a web server'() {

@@ -62,6 +62,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const originOptions = {
     followLinks: settings['follow-links'],
     exclude: settings.exclude,
+    usesInstanceRole: settings['s3-instance-role'] === 'on',
     isRequesterPays: settings['s3-requester-pays'] === 'on',
     log,
   };

@@ -216,6 +216,11 @@ export const settingsSchema = z.object({
       help: 'other hosts that the origin may redirect to',
     },
   ),
+  's3-instance-role': setting(oneOf(['on', 'off']), {
+    placeholder: 'on|off',
+    help: "ask EC2's instance metadata service for S3 credentials",
+    fallback: 'off',
+  }),
   's3-requester-pays': setting(oneOf(['on', 'off']), {
     placeholder: 'on|off',
     help: 'accept the charges of a requester-pays bucket',

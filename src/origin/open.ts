@@ -24,7 +24,7 @@ export async function openOrigin(
   }
   if (scheme === 's3') {
     const { S3Origin } = await import('./remote/s3.js');
-    return new S3Origin(location, environment, allowedHosts, s3);
+    return S3Origin.open(location, environment, allowedHosts, { ...s3, log });
   }
   const url = /^https?$/.test(scheme) && URL.canParse(location) ? new URL(location) : undefined;
   if (!url || url.hash) {

@@ -4,6 +4,9 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { scratch } from './weir.js';
 
+/** For a bucket that checks no signature. With keys, Weir looks for none of the machine's own profiles and roles. */
+export const ANY_KEYS = { AWS_ACCESS_KEY_ID: 'KEY', AWS_SECRET_ACCESS_KEY: 'secret' };
+
 export function awsError(response, status, code, message = '') {
   return response
     .writeHead(status, { 'content-type': 'application/xml' })

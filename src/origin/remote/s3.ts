@@ -15,9 +15,10 @@ import {
   splitPath,
   unicodeForms,
 } from '../path.js';
+import { type AwsAccess, type CredentialOptions, findCredentials } from './aws-credentials.js';
 import type { OriginRequest, OriginResponse } from './client.js';
 import { RemoteOrigin } from './remote-origin.js';
-import { type AwsIdentity, signS3, strictlyEncoded } from './sigv4.js';
+import { signS3, strictlyEncoded } from './sigv4.js';
 
 /** Of the names that begin like one video's. */
 const MAX_NAME_PAGES = 5;
@@ -42,7 +43,7 @@ const listBucketResult = z.object({
   }),
 });
 
-export interface S3Options {
+export interface S3Options extends CredentialOptions {
   isRequesterPays?: boolean;
 }
 
@@ -52,16 +53,27 @@ export class S3Origin extends RemoteOrigin implements Origin {
   protected readonly maySplitAtBackslash = false;
   /** The form in which the bucket has a target, where that is another. */
   readonly #storedForms = new LRUCache<string, string>({ max: 4096, ttl: FORM_KEPT_MS });
+  readonly #credentials: AwsAccess['credentials'];
   readonly #bucketUrl: URL;
   /** Empty, or ending in a slash. */
   readonly #prefix: string;
 
-  /** Credentials come from the variables alone: Weir never asks a metadata service. With none, requests are anonymous. */
-  constructor(
+  static async open(
     location: string,
     environment: NodeJS.ProcessEnv,
     allowedHosts: readonly string[],
-    { isRequesterPays }: S3Options,
+    options: S3Options,
+  ): Promise<S3Origin> {
+    const access = await findCredentials(environment, options);
+    return new S3Origin(location, environment, allowedHosts, { ...options, ...access });
+  }
+
+  /** With no credentials, requests are anonymous. */
+  private constructor(
+    location: string,
+    environment: NodeJS.ProcessEnv,
+    allowedHosts: readonly string[],
+    { region, credentials, isRequesterPays }: S3Options & AwsAccess,
   ) {
     const [, bucket, path = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(location) ?? [];
     if (!bucket) {
@@ -69,21 +81,22 @@ export class S3Origin extends RemoteOrigin implements Origin {
         `${location} is not an S3 location. Write it as s3://bucket or s3://bucket/prefix.`,
       );
     }
-    const region = environment.AWS_REGION || environment.AWS_DEFAULT_REGION || 'us-east-1';
     const bucketUrl = bucketUrlOf(
       bucket,
       region,
       environment.AWS_ENDPOINT_URL_S3 || environment.AWS_ENDPOINT_URL,
     );
     const prefix = path.replace(/\/*$/, '/').replace(/^\/$/, '');
-    const identity = identityOf(environment, region);
-    if (isRequesterPays && !identity) {
+    if (isRequesterPays && !credentials) {
       throw new SetupError('--s3-requester-pays needs AWS credentials, whose account is charged.');
     }
     const payer: Record<string, string> = isRequesterPays ? { 'x-amz-request-payer': 'requester' } : {};
     const headers =
-      identity && ((url: URL, method: string) => signS3(identity, url, method, new Date(), payer));
+      credentials &&
+      (async (url: URL, method: string) =>
+        signS3({ ...(await credentials.get()), region }, url, method, new Date(), payer));
     super(new URL(bucketUrl.href + strictlyEncoded(encodePath(prefix))), allowedHosts, { headers });
+    this.#credentials = credentials;
     this.#bucketUrl = bucketUrl;
     this.#prefix = prefix;
   }
@@ -126,6 +139,10 @@ export class S3Origin extends RemoteOrigin implements Origin {
   ): Promise<OriginResponse> {
     const likeliest = this.#storedForms.get(target) ?? target;
     const first = await super.send(likeliest, request, keeps);
+    // S3's status for an expired token.
+    if (first.status === 400) {
+      this.#credentials?.renewSoon();
+    }
     if (!MISSING.includes(first.status)) {
       return first;
     }
@@ -239,21 +256,4 @@ export function bucketUrlOf(bucket: string, region: string, endpoint: string | u
   return new URL(
     /^[a-z0-9-]+$/.test(bucket) ? `https://${bucket}.${service}/` : `https://${service}/${bucket}/`,
   );
-}
-
-function identityOf(environment: NodeJS.ProcessEnv, region: string): AwsIdentity | undefined {
-  const {
-    AWS_ACCESS_KEY_ID: accessKeyId,
-    AWS_SECRET_ACCESS_KEY: secretAccessKey,
-    AWS_SESSION_TOKEN,
-  } = environment;
-  if (accessKeyId && secretAccessKey) {
-    return { accessKeyId, secretAccessKey, sessionToken: AWS_SESSION_TOKEN || undefined, region };
-  }
-  if (accessKeyId || secretAccessKey) {
-    throw new SetupError(
-      'Set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or neither for a public bucket.',
-    );
-  }
-  return undefined;
 }
