@@ -37,9 +37,12 @@ describe('a requester-pays bucket', () => {
   let weir;
   const raw = (path) => get(`${weir.url}/raw/${encodePath(path)}`);
 
-  function asS3({ request, response }) {
+  function asS3({ request, response, status }) {
     if (!/SignedHeaders=[^,]*x-amz-request-payer/.test(request.headers.authorization)) {
       return awsError(response, 403, 'AccessDenied');
+    }
+    if (status === 404) {
+      return awsError(response, 404, 'NoSuchKey');
     }
     const prefix = new URL(request.url, bucket.url).searchParams.get('prefix');
     const keys = readdirSync(films, { recursive: true }).filter((key) => key.startsWith(prefix));
@@ -70,7 +73,12 @@ describe('a requester-pays bucket', () => {
     ];
     const bodies = await Promise.all(paths.map(async (path) => (await raw(path)).body.toString()));
     expect(bodies).toEqual(['composed', 'mixed', 'composed', 'decomposed']);
-    expect((await raw('ö.jpg')).status).toBe(404);
+    const before = bucket.requests.length;
+    expect((await raw('ö.jpg'.normalize('NFC'))).status).toBe(404);
+    expect(bucket.requests.slice(before).map(({ request }) => request.url)).toEqual([
+      '/films/%C3%B6.jpg',
+      '/films/o%CC%88.jpg',
+    ]);
     const composed = `/films/${encodePath('Séries/café.mp4'.normalize('NFC'))}`;
     expect(bucket.requests.filter(({ request }) => request.url === composed)).toHaveLength(1);
   });

@@ -143,7 +143,7 @@ export class S3Origin extends RemoteOrigin implements Origin {
     if (first.status === 400) {
       this.#credentials?.renewSoon();
     }
-    if (!MISSING.includes(first.status)) {
+    if (!mayLackKey(first, request.method)) {
       return first;
     }
     this.#storedForms.delete(target);
@@ -212,6 +212,11 @@ export class S3Origin extends RemoteOrigin implements Origin {
       isEmpty: entries.length === 0 && !NextContinuationToken,
     };
   }
+}
+
+/** The store's own errors are XML. Any other comes from something in front of it, and is not about the key. */
+function mayLackKey({ status, headers }: OriginResponse, method: string): boolean {
+  return MISSING.includes(status) && (method === 'HEAD' || /xml/.test(headers['content-type'] ?? ''));
 }
 
 /** The target itself, and with its folder and its name in each Unicode form. */
