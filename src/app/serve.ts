@@ -209,6 +209,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     log,
     accessLog,
     adminToken,
+    trustedProxies: settings['trust-proxy'],
     about,
     clock,
     purge: cluster.purge,

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { LIMITS } from '../cgroup.js';
 import { ROLES } from '../cluster/membership/reports.js';
+import { parseSubnet } from '../http/trusted-proxies.js';
 import { LADDER_CODECS } from '../media/codecs/table.js';
 import { DEFAULT_PROFILE, type EncodingProfile, HARDWARE_ENCODERS } from '../media/encoding-profile.js';
 import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
@@ -226,6 +227,10 @@ export const settingsSchema = z.object({
     help: 'accept the charges of a requester-pays bucket',
     fallback: 'off',
   }),
+  'trust-proxy': setting(
+    listOf(parsed(parseSubnet, 'addresses or blocks such as 10.0.0.0/8 or ::1'), 'a list of addresses'),
+    { placeholder: 'cidr[,cidr]', help: 'proxies whose Forwarded and X-Forwarded-For are believed' },
+  ),
   'access-log': setting(path().optional(), {
     placeholder: 'file',
     help: 'append a line of JSON for each response',

@@ -1,15 +1,20 @@
-import type { FastifyRequest } from 'fastify';
+import type { IncomingMessage } from 'node:http';
 import type { Viewer } from '../vod/admission/sessions.js';
+import { forwardedAddressOf } from './trusted-proxies.js';
 
 const SESSION_ID = /(?:^|,)\s*sid="([^"]{1,64})"/;
 const MAX_NAME_CHARACTERS = 256;
 
 /** Who is asking: the session of CMCD (CTA-5004), from its header or the query, else the address and agent. */
-export function viewerOf({ headers, url, ip }: Pick<FastifyRequest, 'headers' | 'url' | 'ip'>): Viewer {
+export function viewerOf(request: IncomingMessage): Viewer {
+  const { headers, url = '', socket } = request;
+  const forwarded = forwardedAddressOf(request);
+  const ip = forwarded ?? socket.remoteAddress ?? '';
   const query = url.includes('CMCD=') ? new URLSearchParams(url.split('?')[1]).get('CMCD') : undefined;
   const session = SESSION_ID.exec(`${headers['cmcd-session'] ?? ''},${query ?? ''}`)?.[1];
-  // Behind a proxy all viewers have one address. The header only tells them apart, and grants nothing.
-  const name = session ?? `${ip} ${headers['x-forwarded-for'] ?? ''} ${headers['user-agent']}`;
+  // Behind a proxy that is not trusted, all have one address. The header only tells them apart, and grants nothing.
+  const hops = forwarded ? '' : (headers['x-forwarded-for'] ?? '');
+  const name = session ?? `${ip} ${hops} ${headers['user-agent']}`;
   return {
     name: name.slice(0, MAX_NAME_CHARACTERS),
     isSession: session !== undefined,

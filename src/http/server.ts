@@ -21,6 +21,7 @@ import { addPageRoutes } from './routes/page-routes.js';
 import { addPeerRoutes } from './routes/peer-routes.js';
 import { addRawRoutes } from './routes/raw-routes.js';
 import { attachTrace, Tracing, traceOf } from './tracing.js';
+import { type Subnet, TrustedProxies } from './trusted-proxies.js';
 import { badEncoding } from './url-path.js';
 
 export interface ServerDeps extends ApiDeps {
@@ -31,6 +32,7 @@ export interface ServerDeps extends ApiDeps {
   clock: Clock;
   accessLog: AccessLog | undefined;
   adminToken: string;
+  trustedProxies: readonly Subnet[];
 }
 
 const MEDIA_URL = /^\/(v|raw|go)\//;
@@ -72,10 +74,12 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
   const sendBuffers = new SendBufferPool();
   const fastPath = new FastPath(vod.fastHits, sendBuffers, metrics);
   const tracing = new Tracing(deps.clock, log);
+  const proxies = new TrustedProxies(deps.trustedProxies);
   const app = Fastify({
     serverFactory: (route) =>
       createServer(SERVER_OPTIONS, (request, response) => {
         closeWithSocket(request, response);
+        proxies.identify(request);
         const trace = tracing.begin(request, response);
         deps.accessLog?.watch(request, response, trace.id);
         if (!fastPath.answer(request, response, trace)) {

@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { SonicBoom } from 'sonic-boom';
 import { withoutToken } from '../http/auth/authorize.js';
 import { redactTokens } from '../http/auth/signatures.js';
+import { clientAddressOf } from '../http/trusted-proxies.js';
 import { errorCode, SetupError } from '../problem.js';
 import { limitErrors } from './error-limit.js';
 import { openDestination } from './log-destination.js';
@@ -37,7 +38,7 @@ export class AccessLog {
       new Date(),
       performance.now(),
       socket.bytesWritten,
-      socket.remoteAddress,
+      clientAddressOf(request),
     ];
     // Headers that are given all at once can only be read back if one has been set before.
     response.setHeader('x-content-type-options', 'nosniff');

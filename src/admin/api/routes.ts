@@ -2,6 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
+import { clientAddressOf } from '../../http/trusted-proxies.js';
 import { Problem } from '../../problem.js';
 import { describeApi } from './openapi.js';
 import type { ApiDeps, Operation } from './operation.js';
@@ -40,7 +41,7 @@ async function perform(operation: Operation, reply: FastifyReply, log: Logger): 
   raw.once('close', () => hangUp.abort());
   if (operation.method === 'POST') {
     log.info(
-      { operation: operation.path.slice(1), input: request.body, address: request.ip },
+      { operation: operation.path.slice(1), input: request.body, address: clientAddressOf(request.raw) },
       'Admin request',
     );
   }

@@ -58,11 +58,8 @@ export class FastPath {
   }
 
   /** Returns whether it has answered. */
-  answer(
-    { method, url = '', headers, socket }: IncomingMessage,
-    response: ServerResponse,
-    trace: Trace,
-  ): boolean {
+  answer(request: IncomingMessage, response: ServerResponse, trace: Trace): boolean {
+    const { method, url = '', headers } = request;
     const queryAt = url.indexOf('?');
     const path = queryAt < 0 ? url : url.slice(0, queryAt);
     const fileAt = path.lastIndexOf('/') + 1;
@@ -77,7 +74,7 @@ export class FastPath {
     ) {
       return false;
     }
-    const viewer = viewerOf({ headers, url, ip: socket.remoteAddress ?? '' });
+    const viewer = viewerOf(request);
     const hit = this.#hits.take(known.resolved, file.index, viewer, trace, this.#sendBuffers.spareBuffer);
     if (!hit) {
       return false;

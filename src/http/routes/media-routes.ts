@@ -24,6 +24,7 @@ import type { FastPath } from '../fast-path/fast-path.js';
 import type { SendBufferPool } from '../fast-path/send-buffers.js';
 import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
 import { traceOf } from '../tracing.js';
+import { clientAddressOf } from '../trusted-proxies.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
 import { parsePosterOptions, parseRungChoice, parseSegmentation } from './media-options.js';
 
@@ -197,8 +198,8 @@ function clientOf(reply: FastifyReply): Client {
   const { request, raw } = reply;
   const isGet = request.method === 'GET';
   return {
-    viewer: isGet ? viewerOf(request) : undefined,
-    address: networkOf(request.ip),
+    viewer: isGet ? viewerOf(request.raw) : undefined,
+    address: networkOf(clientAddressOf(request.raw)),
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',
     onClose: closingOf(raw),
