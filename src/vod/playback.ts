@@ -90,8 +90,9 @@ function enter(
   availability: Availability,
   mayRefuse = true,
 ): { priority: Priority; owner: JobOwner; prefetch(trace: Trace): void } {
+  const { name, prefetchName } = admission.identify(viewer, ref);
   const { use, earlier, owner, priority, isGranted, refusal, close } = admission.enter(
-    viewer,
+    { ...viewer, name },
     ref,
     availability,
     mayRefuse,
@@ -109,11 +110,11 @@ function enter(
   if (refusal) {
     throw refusal;
   }
-  store.follow(`${ref.asset.key} ${ref.graph.isLead(ref.rendition)} ${viewer.name}`, spec.key);
+  store.follow(`${ref.asset.key} ${ref.graph.isLead(ref.rendition)} ${name}`, spec.key);
   onClose((completed) => close?.(completed));
   const prefetch = (trace: Trace) => {
     if (isGranted) {
-      const hangUp = prefetcher.follow(viewer.name, ref, owner, trace);
+      const hangUp = prefetcher.follow(prefetchName, ref, owner, trace);
       onClose((completed) => completed || hangUp());
     }
   };

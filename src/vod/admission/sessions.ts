@@ -54,6 +54,12 @@ export interface TrackState {
   reservingUntilMs: number;
 }
 
+/** How a viewer's lead track stands. */
+export interface Standing extends Pick<TrackState, 'isAdmitted' | 'playingUntilMs'> {
+  /** It has a request under way. */
+  isWaiting: boolean;
+}
+
 /** The lead is the video, or the audio of a title that has no video. */
 const TRACK_NAMES = ['lead', 'audio'] as const;
 type TrackName = (typeof TRACK_NAMES)[number];
@@ -97,6 +103,16 @@ export class Sessions {
   isAdmitted(viewer: string, assetKey: string): boolean {
     const key = `${assetKey} ${viewer}`;
     return (this.#known.get(key)?.lead ?? this.#paused.get(key)?.lead)?.isAdmitted ?? false;
+  }
+
+  standingOf(viewer: string, assetKey: string): Standing {
+    const key = `${assetKey} ${viewer}`;
+    const lead = this.#known.peek(key)?.lead;
+    return {
+      isAdmitted: (lead ?? this.#paused.peek(key)?.lead)?.isAdmitted ?? false,
+      isWaiting: (lead?.open ?? 0) > 0,
+      playingUntilMs: lead?.playingUntilMs ?? Number.NEGATIVE_INFINITY,
+    };
   }
 
   /** `isNewGround` says that it has never been this far. */

@@ -7,8 +7,10 @@ import { Problem } from '../../problem.js';
 import type { OpenTitle, PlayableRef } from '../fill/object-spec.js';
 import type { Availability } from '../fill/read-through.js';
 import type { CostEstimator } from './cost-estimator.js';
+import { Crowds } from './crowds.js';
 import { type Counted, DemandFilter } from './demand-filter.js';
 import type { LoadMonitor } from './load-monitor.js';
+import type { Identity } from './playhead.js';
 import { fallbackFor, type Offer, type RealTimeRungs } from './real-time-rungs.js';
 import { ReservationTable } from './reservations.js';
 import { Sessions, type TrackState, type Viewer } from './sessions.js';
@@ -50,12 +52,14 @@ export class ViewerAdmission {
   readonly #loadMonitor: LoadMonitor;
   readonly #clock: Clock;
   readonly #sessions: Sessions;
+  readonly #crowds: Crowds;
   readonly #demandFilter: DemandFilter;
   #latest: { table: ReservationTable; goodUntilMs: number } | undefined;
 
   constructor(estimator: CostEstimator, realTime: RealTimeRungs, loadMonitor: LoadMonitor, clock: Clock) {
     this.#clock = clock;
     this.#sessions = new Sessions(clock);
+    this.#crowds = new Crowds(this.#sessions, clock);
     this.#demandFilter = new DemandFilter(clock);
     this.#estimator = estimator;
     this.#realTime = realTime;
@@ -73,11 +77,24 @@ export class ViewerAdmission {
 
   /** The rungs to put in a manifest: those that are fast enough and have room. Throws if there is no room for any. */
   offer(found: OpenTitle, viewer: Viewer | undefined): Offer {
+    const offer = this.#offerTo(found, viewer);
+    if (viewer) {
+      this.#crowds.expectArrival(viewer, found.asset.key);
+    }
+    return offer;
+  }
+
+  /** Which of those who share the viewer's name is asking. To be called once for each request, before `enter`. */
+  identify(viewer: Viewer, ref: PlayableRef): Identity {
+    return this.#crowds.identify(viewer, ref);
+  }
+
+  #offerTo(found: OpenTitle, viewer: Viewer | undefined): Offer {
     const { rungs, speeds } = this.#realTime.of(found);
     for (const left of viewer ? this.#sessions.turn(viewer, found.asset.key) : []) {
       this.#latest?.table.release(left);
     }
-    if (viewer && this.#sessions.isAdmitted(viewer.name, found.asset.key)) {
+    if (viewer && this.#crowds.isReturning(viewer, found.asset.key)) {
       return { rungs, speeds };
     }
     const choices = rungs.length > 0 ? rungs : found.title.audio.slice(0, 1);
