@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { linkSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -18,10 +18,7 @@ let requests = 0;
 beforeAll(async () => {
   const picture = ['-f', 'lavfi', '-i', 'color=s=1280x720:r=10:d=2'];
   const piece = await makeClip(scratch(), 'piece.mp4', picture, ['-c:v', 'mpeg4', '-g', '20']);
-  const film = await makeClip(library, 'film.mp4', ['-stream_loop', '29', '-i', piece, '-c', 'copy']);
-  for (let index = 0; index < 20; index++) {
-    linkSync(film, join(library, `${index}.mp4`));
-  }
+  await makeClip(library, 'film.mp4', ['-stream_loop', '429', '-i', piece, '-c', 'copy']);
   const args = ['--trust-proxy', `${PROXY}, 10.0.0.0/8,fd00::/8`, '--access-log', logFile];
   weir = await startWeir(library, { args: [...args, '--revalidate', '1h'], env: ONE_WORKER });
   segment = (await openStream(weir.master('film.mp4'))).named('240p').segments.at(-1).url;
@@ -87,15 +84,13 @@ test('no link follows a forwarded host', async () => {
 });
 
 test('a client that fills the node through a proxy does not keep the next client out', async () => {
-  const streams = await Promise.all(
-    Array.from({ length: 20 }, (_, index) => openStream(weir.master(`${index}.mp4`))),
-  );
+  const { segments } = (await openStream(weir.master('film.mp4'))).named('240p');
   const decided = async () =>
     (await weir.metric('weir_viewers_admitted_total')) + (await weir.metric('weir_blocked_total'));
   const before = await decided();
   process.kill(weir.workers()[0], 'SIGSTOP');
-  for (const [index, stream] of streams.entries()) {
-    get(stream.named('240p').segments[5].url, { headers: listed(`2001:db8::${index}`) }).catch(() => {});
+  for (let index = 0; index < 20; index++) {
+    get(segments[21 * (index + 1)].url, { headers: listed(`2001:db8::${index}`) }).catch(() => {});
   }
   await until(async () => (await decided()) === before + 20);
   const status = async (hops) => (await get(weir.master('film.mp4'), { headers: listed(hops) })).status;
