@@ -93,7 +93,16 @@ test('from a slow origin, a copy in demand is kept for the bytes that it saves, 
   // Blocks of the source may stand in for the later segments.
   const [{ name, rate, originBytesPerSecond, sizeBytes }] = await node.objects('a.mp4', 'source-hevc/');
   expect(name).toBe('source-hevc/0');
-  expect(originBytesPerSecond / rate / sizeBytes).toBeGreaterThan(0.5);
+  // It saves its bytes, less its share of the blocks that are kept. Which those are depends on measured costs.
+  const shares = { 'block/0': 1, 'block/1': 0.5, 'block/2': 0.5 };
+  const inBlocks = (await node.objects('a.mp4', 'block/')).reduce(
+    (sum, block) => sum + block.sizeBytes * (shares[block.name] ?? 0),
+    0,
+  );
+  const savedBytes = originBytesPerSecond / rate;
+  expect(savedBytes).toBeGreaterThan(0);
+  expect((savedBytes + inBlocks) / sizeBytes).toBeGreaterThan(1);
+  expect((savedBytes + inBlocks) / sizeBytes).toBeLessThan(1.2);
 
   await node.events('warm', { path: 'surround.mp4' });
   expect(await node.renditionsKept('surround.mp4')).toEqual([
