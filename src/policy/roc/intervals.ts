@@ -1,32 +1,19 @@
-import { type Need, Roc, windowNeed } from './roc.js';
+import { Queue } from '../collections/queue.js';
+import { type Need, Roc } from './roc.js';
+import { type Listed, Stream } from './stream.js';
 
-/** In segments. */
-const MAX_LENGTH = 150;
 /** A viewer who has asked for nothing in this long has paused or left. */
 const IDLE_SECONDS = 20;
 /** A viewer who is served from disk is offered again after this many segments. */
 const SEGMENTS_BETWEEN_OFFERS = 4;
-const SIZES_KEPT = 512;
 const MAX_VIEWERS = 20_000;
 /** Renditions that nobody is watching, whose segment sizes are remembered. */
 const MAX_EMPTY_STREAMS = 1000;
 
-/** One rendition of one title. Its segments' keys are its name, a slash and their numbers. */
-interface Stream {
-  name: string;
-  /** By number, in a ring. */
-  sizes: Float32Array;
-  /** By an interval's length, for these sizes. */
-  needs: Map<number, Need>;
-  viewers: Set<Viewer>;
-}
-
-interface Viewer {
-  stream: Stream;
-  /** The segment that it asked for last. */
-  index: number;
+interface Viewer extends Listed {
+  stream: Stream<Viewer>;
   seenSeconds: number;
-  /** It has fallen behind its leader, so it leads nobody until it asks again. */
+  /** It has fallen behind its leader, so it is not listed, and leads nobody, until it asks again. */
   isStalled: boolean;
   segmentsUntilOffer: number;
   interval: Interval | undefined;
@@ -48,10 +35,11 @@ interface Interval {
 export class Intervals {
   readonly #roc: Roc<Interval>;
   readonly #want: (key: string, change: 1 | -1) => void;
-  /** Seen longest ago first. */
   readonly #viewers = new Map<string, Viewer>();
-  readonly #streams = new Map<string, Stream>();
-  readonly #emptyStreams = new Set<Stream>();
+  /** The viewers' names, in the order in which they were last seen. */
+  readonly #seen = new Queue();
+  readonly #streams = new Map<string, Stream<Viewer>>();
+  readonly #emptyStreams = new Set<Stream<Viewer>>();
 
   /** @param want Told when a segment comes into an interval that is held, and when it leaves it. */
   constructor(memoryBytes: number, want: (key: string, change: 1 | -1) => void) {
@@ -65,10 +53,8 @@ export class Intervals {
 
   noteSize(key: string, sizeBytes: number): void {
     const { streamName, index } = split(key);
-    const stream = this.#streams.get(streamName);
-    if (stream && index >= 0 && stream.sizes[index % SIZES_KEPT] !== Math.fround(sizeBytes)) {
-      stream.sizes[index % SIZES_KEPT] = sizeBytes;
-      stream.needs.clear();
+    if (index >= 0) {
+      this.#streams.get(streamName)?.noteSize(index, sizeBytes);
     }
   }
 
@@ -77,10 +63,11 @@ export class Intervals {
     const { streamName, index } = split(key);
     const known = this.#viewers.get(name);
     const step = known?.stream.name === streamName ? index - known.index : -1;
-    this.#viewers.delete(name);
+    if (!this.#seen.renew(name)) {
+      this.#seen.push({ key: name, sizeBytes: 0 });
+    }
     if (known && (step === 0 || step === 1)) {
       known.seenSeconds = nowSeconds;
-      this.#viewers.set(name, known);
       if (step === 1) {
         this.#advance(known);
       }
@@ -94,11 +81,13 @@ export class Intervals {
   }
 
   expire(nowSeconds: number): void {
-    for (const [name, viewer] of this.#viewers) {
-      if (viewer.seenSeconds > nowSeconds - IDLE_SECONDS && this.#viewers.size <= MAX_VIEWERS) {
+    for (let oldest = this.#seen.oldest; oldest; oldest = this.#seen.oldest) {
+      const viewer = this.#viewers.get(oldest.key);
+      if (!viewer || (viewer.seenSeconds > nowSeconds - IDLE_SECONDS && this.#viewers.size <= MAX_VIEWERS)) {
         break;
       }
-      this.#viewers.delete(name);
+      this.#seen.shift();
+      this.#viewers.delete(oldest.key);
       this.#leave(viewer);
     }
   }
@@ -111,25 +100,22 @@ export class Intervals {
   }
 
   #join(name: string, index: number, seenSeconds: number): Viewer {
-    const stream = this.#streams.get(name) ?? {
-      name,
-      sizes: new Float32Array(SIZES_KEPT),
-      needs: new Map(),
-      viewers: new Set(),
-    };
+    const stream = this.#streams.get(name) ?? new Stream<Viewer>(name);
     this.#streams.set(name, stream);
     this.#emptyStreams.delete(stream);
     const viewer: Viewer = {
       stream,
       index,
+      place: -1,
       seenSeconds,
       isStalled: false,
       segmentsUntilOffer: 0,
       interval: undefined,
       leads: new Set(),
     };
-    const behind = nearest(viewer, (other) => (other.index < index ? index - other.index : Infinity));
-    stream.viewers.add(viewer);
+    stream.viewerCount++;
+    stream.list(viewer);
+    const behind = stream.followerOf(viewer);
     if (behind) {
       this.#pair(behind);
     }
@@ -139,9 +125,8 @@ export class Intervals {
 
   #leave(viewer: Viewer): void {
     const { stream } = viewer;
-    stream.viewers.delete(viewer);
     this.#stall(viewer);
-    if (stream.viewers.size === 0) {
+    if (--stream.viewerCount === 0) {
       this.#emptyStreams.add(stream);
     }
     for (const oldest of this.#emptyStreams) {
@@ -154,7 +139,12 @@ export class Intervals {
   }
 
   #advance(viewer: Viewer): void {
+    const { stream } = viewer;
+    stream.unlist(viewer);
     const index = ++viewer.index;
+    if (!viewer.isStalled) {
+      stream.list(viewer);
+    }
     for (const led of [...viewer.leads]) {
       if (viewer.leads.has(led)) {
         this.#cover(led, led.from, index);
@@ -164,7 +154,10 @@ export class Intervals {
       }
     }
     const { interval, isStalled } = viewer;
-    viewer.isStalled = false;
+    if (isStalled) {
+      viewer.isStalled = false;
+      stream.list(viewer);
+    }
     if (interval) {
       this.#cover(interval, index, interval.to);
       const hasCaughtUp = interval.leader && interval.to - index < interval.length - slackOf(interval);
@@ -178,6 +171,7 @@ export class Intervals {
 
   #stall(viewer: Viewer): void {
     viewer.isStalled = true;
+    viewer.stream.unlist(viewer);
     this.#dissolve(viewer.interval);
     for (const led of [...viewer.leads]) {
       led.leader = undefined;
@@ -188,14 +182,13 @@ export class Intervals {
 
   #pair(follower: Viewer): void {
     const { index, stream, interval: before } = follower;
-    const leader = nearest(follower, (other) => (other.index >= index ? other.index - index : Infinity));
+    const leader = stream.leaderOf(follower);
     follower.segmentsUntilOffer = SEGMENTS_BETWEEN_OFFERS;
     this.#dissolve(before);
     if (leader) {
       // Two who ask for the same segment still need that one.
       const length = Math.max(1, leader.index - index);
-      const need = stream.needs.get(length) ?? windowNeed(stream.sizes, length);
-      stream.needs.set(length, need);
+      const need = stream.needOf(length);
       if (need.mean > 0 && this.#offer({ need, length, follower, leader }, leader.index)) {
         return;
       }
@@ -243,18 +236,6 @@ export class Intervals {
 /** How far an interval may stretch or shrink before it is formed again. Players ask unevenly. */
 function slackOf({ length }: Interval): number {
   return 2 + length / 4;
-}
-
-function nearest(viewer: Viewer, distanceTo: (other: Viewer) => number): Viewer | undefined {
-  let best: Viewer | undefined;
-  let bestDistance = MAX_LENGTH;
-  for (const other of viewer.stream.viewers) {
-    const distance = other === viewer || other.isStalled ? Infinity : distanceTo(other);
-    if (distance <= bestDistance) {
-      [best, bestDistance] = [other, distance];
-    }
-  }
-  return best;
 }
 
 function split(key: string): { streamName: string; index: number } {

@@ -5,6 +5,7 @@
  *
  * - roc.ts: the rule that admits and replaces intervals.
  * - intervals.ts: pairs viewers into intervals as they play, seek and leave.
+ * - stream.ts: one rendition's segment sizes, and where its viewers are.
  * - interval-cache.ts: the memory tier's eviction policy, which pins those intervals' segments.
  */
 
@@ -26,6 +27,8 @@ export interface Verdict<Interval> {
 /** Chooses the intervals that memory can hold with little chance that together they outgrow it. */
 export class Roc<Interval extends { readonly need: Need }> {
   readonly held = new Set<Interval>();
+  /** Intervals that share a need are alike to the rule, so a crowd costs a search no more than a pair does. */
+  readonly #byNeed = new Map<Need, Set<Interval>>();
   readonly #memoryBytes: number;
   readonly #threshold: number;
   #mean = 0;
@@ -45,15 +48,17 @@ export class Roc<Interval extends { readonly need: Need }> {
     }
     let best = this.#capability(this.#mean, this.#variance);
     let bestMean = this.#mean;
-    let replaced: Interval | undefined;
-    for (const interval of this.held) {
-      const swappedMean = mean - interval.need.mean;
-      const capability = this.#capability(swappedMean, variance - interval.need.variance);
+    let bestAlike: Iterable<Interval> = [];
+    for (const [need, alike] of this.#byNeed) {
+      const swappedMean = mean - need.mean;
+      const capability = this.#capability(swappedMean, variance - need.variance);
       // With no variance, all that fit are equally safe, and the one that leaves most room is best.
-      if (capability > best || (capability === Infinity && swappedMean < bestMean)) {
-        [best, bestMean, replaced] = [capability, swappedMean, interval];
+      const isBetter = capability > best || (capability === Infinity && swappedMean < bestMean);
+      if (isBetter && need !== newcomer.need) {
+        [best, bestMean, bestAlike] = [capability, swappedMean, alike];
       }
     }
+    const [replaced] = bestAlike;
     if (!replaced) {
       return { isAdmitted: false };
     }
@@ -64,6 +69,10 @@ export class Roc<Interval extends { readonly need: Need }> {
 
   release(interval: Interval): void {
     if (this.held.delete(interval)) {
+      const alike = this.#byNeed.get(interval.need);
+      if (alike?.delete(interval) && alike.size === 0) {
+        this.#byNeed.delete(interval.need);
+      }
       // Starting afresh when empty keeps rounding errors from piling up.
       this.#mean = this.held.size > 0 ? this.#mean - interval.need.mean : 0;
       this.#variance = this.held.size > 0 ? this.#variance - interval.need.variance : 0;
@@ -81,6 +90,7 @@ export class Roc<Interval extends { readonly need: Need }> {
 
   #hold(interval: Interval): void {
     this.held.add(interval);
+    this.#byNeed.set(interval.need, (this.#byNeed.get(interval.need) ?? new Set<Interval>()).add(interval));
     this.#mean += interval.need.mean;
     this.#variance += interval.need.variance;
   }
