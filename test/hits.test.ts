@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import {
   copyFileSync,
+  mkdirSync,
   readdirSync,
   readFileSync,
   rmSync,
@@ -13,19 +14,22 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { open } from 'lmdb';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { Signer } from '../src/http/auth/signatures.js';
 import { board, H264, makeClip, plainClip } from './support/clips.js';
 import { startNode, until } from './support/cluster.js';
 import { get, getAs, make, scratch } from './support/weir.js';
 
 const library = scratch();
 
-beforeAll(() => {
+beforeAll(async () => {
   const grain = ['-f', 'lavfi', '-i', 'testsrc2=s=640x360:r=25:d=2,noise=alls=90:allf=t'];
-  return Promise.all([
+  await Promise.all([
     plainClip(library, 'clip.mp4'),
     makeClip(library, 'large.mp4', grain, '-c:v', 'libx264', '-preset', 'ultrafast', '-b:v', '28M'),
     makeClip(library, 'three.mp4', board({ size: '854x480', rate: 5, seconds: 12 }), H264),
   ]);
+  mkdirSync(join(library, 'shelf'));
+  copyFileSync(join(library, 'clip.mp4'), join(library, 'shelf/clip.mp4'));
 });
 
 async function serve(settings) {
@@ -50,11 +54,13 @@ test('a plain hit has the headers of one that goes the full way, and counts as m
     [...headers]
       .filter(([name]) => !['date', 'x-request-id', 'server-timing'].includes(name))
       .map((pair) => pair.join().replace(/max-age=\d{3}/, ''));
+  const fastHits = () => weir.metric('weir_requests_total', { path: 'fast' });
   const [plain, full] = [
     await getAs('one', url),
     await get(url, { headers: { 'if-none-match': '"other"' } }),
   ];
   expect([headersOf(plain), plain.body]).toEqual([headersOf(full), full.body]);
+  expect(await fastHits()).toBe(1);
   await Promise.all(['two', 'three'].map((viewer) => getAs(viewer, url)));
   expect([
     await weir.metric('weir_viewers'),
@@ -65,10 +71,64 @@ test('a plain hit has the headers of one that goes the full way, and counts as m
   // A brief token must earn a plain hit before it expires, which on a busy machine can take another try.
   let brief;
   await until(async () => {
-    brief = url.replace(/s\/[^/]+(?=\/v\/)/, (await sign(3)).match(/s\/[^/]+/)[0]);
-    return (await get(brief)).detail === 'memory' && (await get(brief)).detail === 'memory';
+    brief = url.replace(/s\/[^/]+(?=\/v\/)/, (await sign(2)).match(/s\/[^/]+/)[0]);
+    return (await get(brief)).detail === 'memory';
   });
+  expect(await fastHits()).toBe(4);
   await expect.poll(async () => (await get(brief)).status).toBe(403);
+});
+
+test('viewers with tokens and sessions of their own all take the fast path, and are logged', async () => {
+  const [key, log] = ['a-key-that-is-long-enough', join(scratch(), 'access.log')];
+  const weir = await serve({ 'signing-key': key, 'access-log': log });
+  const signed = (scope, seconds, route) =>
+    `${weir.url}/${new Signer([key]).prefixFor(scope, Math.floor(Date.now() / 1000) + seconds)}${route}`;
+  const master = await get(signed('shelf/clip.mp4', 900, 'v/shelf/clip.mp4/master.m3u8'));
+  const folder = `v/shelf/clip.mp4/${master.body.toString().match(/.*source\//)[0]}`;
+  for (const index of [0, 1]) {
+    await make(signed('shelf/', 900, `${folder}${index}.m4s`));
+  }
+  const replies = [];
+  for (let viewer = 0; viewer < 10; viewer++) {
+    const url = signed(viewer % 2 ? 'shelf/' : 'shelf/clip.mp4', 1000 * (viewer + 1), folder);
+    replies.push(await getAs(viewer, `${url}0.m4s`), await getAs(viewer, `${url}1.m4s?from=app`));
+    const [, seconds] = /^private, max-age=(\d+), immutable$/.exec(
+      replies.at(-1).headers.get('cache-control'),
+    );
+    expect(Math.ceil(seconds / 1000)).toBe(viewer + 1);
+  }
+  expect(await weir.metric('weir_requests_total', { path: 'fast' })).toBe(20);
+  expect(await weir.metric('weir_viewers')).toBe(10);
+
+  // Each of these tokens has just been found valid for something else.
+  const others = [
+    ['clip.mp4', 'v/clip.mp4/info.json'],
+    ['shelf/clip.mp', 'v/shelf/clip.mp/info.json'],
+    ['shelf/clip/', 'v/shelf/clip/other.mp4/info.json'],
+  ];
+  for (const [scope, route] of others) {
+    const url = signed(scope, 900, route);
+    expect((await get(url)).status).not.toBe(403);
+    expect((await get(url.replace(route, `${folder}0.m4s`))).status).toBe(403);
+  }
+  expect((await get(signed('shelf/', -1, `${folder}0.m4s`))).problem.detail).toMatch(/expired/);
+
+  await weir.stop();
+  const text = readFileSync(log, 'utf8');
+  const lines = text.trim().split('\n').map(JSON.parse);
+  expect(
+    lines.filter(({ method, detail }) => method === 'GET' && detail === 'memory').slice(-20),
+  ).toMatchObject(
+    replies.map(({ body, headers }, nth) => ({
+      url: `/${folder}${nth % 2 ? '1.m4s?from=app' : '0.m4s'}`,
+      address: '127.0.0.1',
+      status: 200,
+      bytes: body.length,
+      completed: true,
+      id: headers.get('x-request-id'),
+    })),
+  );
+  expect(text).not.toMatch(/\/s\//);
 });
 
 test('a plain hit ends with a purge, and with its file', async () => {

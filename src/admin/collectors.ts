@@ -61,6 +61,12 @@ export function addCollectors(
     'detail',
   );
   add(
+    'weir_requests_total',
+    'Requests, by whether the fast path or the router took them.',
+    () => Object.entries(metrics.totals.requests),
+    'path',
+  );
+  add(
     'weir_playlists_built_total',
     'Playlists and manifests that had to be written.',
     () => vod.manifests.built,

@@ -72,7 +72,7 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
     return sendProblem(reply, problem);
   };
   const sendBuffers = new SendBufferPool();
-  const fastPath = new FastPath(vod.fastHits, sendBuffers, metrics);
+  const fastPath = new FastPath(vod.fastHits, signer, sendBuffers, metrics);
   const tracing = new Tracing(deps.clock, log);
   const proxies = new TrustedProxies(deps.trustedProxies);
   const app = Fastify({
@@ -81,8 +81,10 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
         closeWithSocket(request, response);
         proxies.identify(request);
         const trace = tracing.begin(request, response);
-        deps.accessLog?.watch(request, response, trace.id);
-        if (!fastPath.answer(request, response, trace)) {
+        const sent = fastPath.answer(request, response, trace);
+        metrics.totals.requests[sent ? 'fast' : 'routed']++;
+        deps.accessLog?.watch(request, response, trace.id, sent);
+        if (!sent) {
           attachTrace(request, response, trace);
           vod.fastHits.settle();
           route(request, response);

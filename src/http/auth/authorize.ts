@@ -7,22 +7,33 @@ import type { Signer } from './signatures.js';
 const SIGNED = /^\/s\/([^/?]*)(\/.*)$/s;
 const tokens = new WeakMap<IncomingMessage, string>();
 
+const YEAR_SECONDS = 31_536_000;
+/** What is under an asset version is fixed, because its id names the file's version and the encoding profile. */
+export const FOR_EVER = `public, max-age=${YEAR_SECONDS}, immutable`;
+
 /** Takes `/s/<token>` off a request before it is routed, so that no key or log ever sees the token. */
 export function stripToken(request: IncomingMessage): string {
-  const [, token] = SIGNED.exec(originForm(request.url ?? '/')) ?? [];
+  const { token, url } = splitToken(request.url ?? '/');
   if (token !== undefined) {
     tokens.set(request, token);
   }
-  return canonicalUrl(withoutToken(request.url ?? '/'));
+  return canonicalUrl(url);
+}
+
+/** A request's target, as its token and the URL behind that. */
+export function splitToken(target: string): { token: string | undefined; url: string } {
+  const whole = originForm(target);
+  const match = SIGNED.exec(whole);
+  return { token: match?.[1], url: match?.[2] ?? whole };
 }
 
 export function withoutToken(url: string): string {
-  return originForm(url).replace(SIGNED, '$2');
+  return splitToken(url).url;
 }
 
 /** A proxy may send the absolute form. */
 export function originForm(url: string): string {
-  return url.replace(/^https?:\/\/[^/]*/i, '');
+  return url.startsWith('/') ? url : url.replace(/^https?:\/\/[^/]*/i, '');
 }
 
 export function tokenOf({ request }: FastifyReply): string | undefined {
@@ -37,29 +48,36 @@ export function signedPrefix(signer: Signer, token: string | undefined): string 
 /** A path that a request may read. */
 export interface Grant {
   path: string;
-  /** For how much longer. */
-  seconds: number;
-  /**
-   * Keeps other caches from serving a signed response to anyone else, or after its signature has expired.
-   * @param lateSeconds How long from now the response may be sent.
-   */
-  limit(cacheControl: string, lateSeconds?: number): string;
+  /** Keeps other caches from serving a signed response to anyone else, or after its signature has expired. */
+  limit(cacheControl: string): string;
 }
 
 export function authorize(signer: Signer, { request }: FastifyReply, parts: readonly string[]): Grant {
   const path = checkPath(parts);
   const seconds = signer.verify(tokens.get(request.raw), path);
-  const limit = (cacheControl: string, lateSeconds = 0) => {
-    const left = Math.max(0, seconds - lateSeconds);
+  const limit = (cacheControl: string) => {
     const kept = cacheControl
       .split(/\s*,\s*/)
       .filter((directive) => !/^(|public|private|s-maxage=.*)$/i.test(directive));
     const capped = kept.map((directive) =>
-      directive.replace(/(?<=^max-age=)\d+/i, (age) => String(Math.min(Number(age), left))),
+      directive.replace(/(?<=^max-age=)\d+/i, (age) => String(Math.min(Number(age), seconds))),
     );
     // `Expires`, or a cache's own guess, could outlast the signature.
     const isBounded = kept.some((directive) => /^(max-age=\d+|no-cache|no-store)$/i.test(directive));
     return ['private', ...capped, ...(isBounded ? [] : ['no-cache'])].join(', ');
   };
-  return { path, seconds, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
+  return { path, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
+}
+
+/** For the fast path: what `authorize` makes of `FOR_EVER`. Undefined if the token does not open the path. */
+export function segmentCacheControl(
+  signer: Signer,
+  token: string | undefined,
+  path: string,
+): string | undefined {
+  if (!signer.isEnabled) {
+    return FOR_EVER;
+  }
+  const seconds = signer.secondsLeft(token, path);
+  return seconds === undefined ? undefined : `private, max-age=${Math.min(seconds, YEAR_SECONDS)}, immutable`;
 }

@@ -4,6 +4,16 @@ import { atMost } from '../../at-most.js';
 import { Problem } from '../../problem.js';
 
 const TOKEN = /^(\d{1,12})\.([\w-]{43})$/;
+const MAX_REMEMBERED_TOKENS = 50_000;
+/** A token for a folder further down than this is not recognised. Each folder on the way costs a hash. */
+const MAX_SCOPE_DEPTH = 32;
+
+/** What a valid token says. */
+interface Claims {
+  scope: string;
+  /** In Unix seconds. */
+  expires: number;
+}
 
 /** Hides every token in a text, wherever it stands. */
 export function redactTokens(text: string): string {
@@ -17,7 +27,7 @@ export function redactTokens(text: string): string {
 export class Signer {
   readonly #keys: readonly string[];
   /** A viewer sends the same token with every segment. */
-  readonly #verified = new LRUCache<string, true>(atMost(10_000));
+  readonly #verified = new LRUCache<string, Claims>(atMost(MAX_REMEMBERED_TOKENS));
 
   /** The first key signs. All of them verify, so that keys can be changed without breaking links. */
   constructor(keys: readonly string[]) {
@@ -36,31 +46,56 @@ export class Signer {
 
   /** Returns for how many more seconds the token opens the path, or throws. */
   verify(token: string | undefined, path: string): number {
-    if (!this.isEnabled) {
-      return Infinity;
+    const seconds = this.secondsLeft(token, path);
+    if (seconds !== undefined) {
+      return seconds;
     }
     if (token === undefined) {
       throw new Problem('bad-signature', 'This server only serves signed URLs: /s/<token>/…');
     }
-    const [, expires = '', signature = ''] = TOKEN.exec(token) ?? [];
-    const id = `${token}/${path}`;
-    if (!this.#verified.get(id) && !(signature && this.#covers(expires, Buffer.from(signature), path))) {
-      throw new Problem('bad-signature', 'The signature is not valid for this path.');
-    }
-    this.#verified.set(id, true);
-    const remainingSeconds = Number(expires) - Date.now() / 1000;
-    if (remainingSeconds <= 0) {
-      throw new Problem('bad-signature', 'The signature has expired.');
-    }
-    return Math.floor(remainingSeconds);
-  }
-
-  #covers(expires: string, signature: Buffer, path: string): boolean {
-    const folders = [...path.matchAll(/\//g)].slice(0, 32).map(({ index }) => path.slice(0, index + 1));
-    return [path, ...folders].some((scope) =>
-      this.#keys.some((key) => timingSafeEqual(Buffer.from(signatureOf(key, expires, scope)), signature)),
+    throw new Problem(
+      'bad-signature',
+      this.#claimsOf(token, path)
+        ? 'The signature has expired.'
+        : 'The signature is not valid for this path.',
     );
   }
+
+  /** For how many more seconds the token opens the path. Undefined if it does not. */
+  secondsLeft(token: string | undefined, path: string): number | undefined {
+    if (!this.isEnabled) {
+      return Infinity;
+    }
+    const claims = token === undefined ? undefined : this.#claimsOf(token, path);
+    const seconds = claims ? claims.expires - Date.now() / 1000 : 0;
+    return seconds > 0 ? Math.floor(seconds) : undefined;
+  }
+
+  /** Undefined unless the token was signed for the path or a folder above it. */
+  #claimsOf(token: string, path: string): Claims | undefined {
+    const known = this.#verified.get(token);
+    if (known) {
+      const { scope } = known;
+      return scope === path || (scope.endsWith('/') && path.startsWith(scope)) ? known : undefined;
+    }
+    const [, expires, signature] = TOKEN.exec(token) ?? [];
+    if (expires === undefined || signature === undefined) {
+      return undefined;
+    }
+    const given = Buffer.from(signature);
+    const isSignedFor = (scope: string) =>
+      this.#keys.some((key) => timingSafeEqual(Buffer.from(signatureOf(key, expires, scope)), given));
+    const scope = isSignedFor(path) ? path : foldersAbove(path).find(isSignedFor);
+    const claims = scope === undefined ? undefined : { scope, expires: Number(expires) };
+    if (claims) {
+      this.#verified.set(token, claims);
+    }
+    return claims;
+  }
+}
+
+function foldersAbove(path: string): string[] {
+  return [...path.matchAll(/\//g)].slice(0, MAX_SCOPE_DEPTH).map(({ index }) => path.slice(0, index + 1));
 }
 
 function signatureOf(key: string, expires: string, scope: string): string {

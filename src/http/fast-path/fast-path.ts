@@ -2,12 +2,16 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LRUCache } from 'lru-cache';
 import type { CacheStatus } from '../../store/cache-status.js';
 import type { Tier } from '../../store/store.js';
+import type { Sent } from '../../telemetry/access-log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import type { Trace } from '../../trace.js';
 import type { FastHits, ResolvedRendition } from '../../vod/fast-hits.js';
+import { segmentCacheControl, splitToken } from '../auth/authorize.js';
+import type { Signer } from '../auth/signatures.js';
 import { formatCacheStatus } from '../cache-status-header.js';
 import { viewerOf } from '../cmcd.js';
 import { isUnconditional } from '../conditions.js';
+import { CROSS_ORIGIN } from '../respond.js';
 import { numberedFile } from '../url-path.js';
 import type { SendBufferPool } from './send-buffers.js';
 
@@ -22,76 +26,88 @@ const CACHE_STATUS_HEADER: Record<Tier, string> = {
   disk: formatCacheStatus(CACHE_STATUS.disk),
 };
 
+/** What every hit says: names and values in turn. */
+const COMMON_HEADERS = Object.entries({
+  'x-content-type-options': 'nosniff',
+  ...CROSS_ORIGIN,
+  'accept-ranges': 'bytes',
+}).flat();
+
 interface KnownRendition {
+  /** The title's, for which a token has to be valid. */
+  path: string;
   resolved: ResolvedRendition;
-  /** What all of its hits say: names and values in turn. */
-  headers: string[];
-  goodUntilMs: number;
+  contentType: string;
 }
 
 /**
- * Answers plain requests for cached segments before the router sees them. It knows a rendition's
- * folder from an earlier request that went through the router, and leaves all else to the router.
+ * Answers plain requests for cached segments before the router sees them. It knows a rendition's folder
+ * from any viewer's earlier request, checks each request's own token, and leaves all else to the router.
  */
 export class FastPath {
   readonly #renditions = new LRUCache<string, KnownRendition>({ max: MAX_RENDITIONS });
   readonly #hits: FastHits;
+  readonly #signer: Signer;
   readonly #sendBuffers: SendBufferPool;
   readonly #metrics: Metrics;
 
-  constructor(hits: FastHits, sendBuffers: SendBufferPool, metrics: Metrics) {
+  constructor(hits: FastHits, signer: Signer, sendBuffers: SendBufferPool, metrics: Metrics) {
     this.#hits = hits;
+    this.#signer = signer;
     this.#sendBuffers = sendBuffers;
     this.#metrics = metrics;
   }
 
-  /** @param url As the client sent it, with any token. @param goodUntilMs By `performance.now()`. */
-  learn(
-    url: string,
-    resolved: ResolvedRendition,
-    headers: Record<string, string>,
-    goodUntilMs: number,
-  ): void {
-    const [path = ''] = url.split('?', 1);
-    const folder = path.slice(0, path.lastIndexOf('/') + 1);
-    this.#renditions.set(folder, { resolved, headers: Object.entries(headers).flat(), goodUntilMs });
+  /** @param url Of one of the rendition's segments, as it was routed. */
+  learn(url: string, path: string, resolved: ResolvedRendition, contentType: string): void {
+    this.#renditions.set(splitUrl(url).folder, { path, resolved, contentType });
   }
 
-  /** Returns whether it has answered. */
-  answer(request: IncomingMessage, response: ServerResponse, trace: Trace): boolean {
-    const { method, url = '', headers } = request;
-    const queryAt = url.indexOf('?');
-    const path = queryAt < 0 ? url : url.slice(0, queryAt);
-    const fileAt = path.lastIndexOf('/') + 1;
-    const known =
-      method === 'GET' && isUnconditional(headers) ? this.#renditions.get(path.slice(0, fileAt)) : undefined;
-    const file = known && numberedFile(path.slice(fileAt));
-    if (
-      !known ||
-      file?.extension !== 'm4s' ||
-      performance.now() > known.goodUntilMs ||
-      this.#sendBuffers.isFull
-    ) {
-      return false;
+  /** Undefined if it has not answered. */
+  answer(request: IncomingMessage, response: ServerResponse, trace: Trace): Sent | undefined {
+    if (request.method !== 'GET' || !isUnconditional(request.headers) || this.#sendBuffers.isFull) {
+      return undefined;
+    }
+    const { token, url } = splitToken(request.url ?? '');
+    const { folder, name } = splitUrl(url);
+    const known = this.#renditions.get(folder);
+    const file = known && numberedFile(name);
+    if (!known || file?.extension !== 'm4s') {
+      return undefined;
+    }
+    const cacheControl = segmentCacheControl(this.#signer, token, known.path);
+    if (!cacheControl) {
+      return undefined;
     }
     const viewer = viewerOf(request);
     const hit = this.#hits.take(known.resolved, file.index, viewer, trace, this.#sendBuffers.spareBuffer);
     if (!hit) {
-      return false;
+      return undefined;
     }
     const { body, hash } = hit.object;
     this.#metrics.countResponse(CACHE_STATUS[hit.tier]);
-    const own = [
-      ...['cache-status', CACHE_STATUS_HEADER[hit.tier]],
-      ...['etag', `"${hash}"`],
-      ...['content-length', String(body.length)],
-      ...['x-request-id', trace.id],
-      ...['server-timing', trace.serverTiming],
+    // biome-ignore format: a name and its value on each line
+    const headers = [
+      ...COMMON_HEADERS,
+      'content-type', known.contentType,
+      'cache-control', cacheControl,
+      'cache-status', CACHE_STATUS_HEADER[hit.tier],
+      'etag', `"${hash}"`,
+      'content-length', String(body.length),
+      'x-request-id', trace.id,
+      'server-timing', trace.serverTiming,
     ];
-    response.writeHead(200, [...known.headers, ...own]).end(body);
+    response.writeHead(200, headers).end(body);
     if (hit.tier === 'disk') {
       this.#sendBuffers.hold(response, body);
     }
-    return true;
+    return { bytes: body.length, detail: hit.tier };
   }
+}
+
+function splitUrl(url: string): { folder: string; name: string } {
+  const queryAt = url.indexOf('?');
+  const pathEnd = queryAt < 0 ? url.length : queryAt;
+  const nameAt = url.lastIndexOf('/', pathEnd) + 1;
+  return { folder: url.slice(0, nameAt), name: url.slice(nameAt, pathEnd) };
 }

@@ -14,7 +14,7 @@ import { streamJoined } from '../../vod/joined-range.js';
 import { isSpriteFolder } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
 import type { RenditionAddress } from '../../vod/title-resolver.js';
-import { authorize, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
+import { authorize, FOR_EVER, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
 import { reportCacheStatus } from '../cache-status-header.js';
 import { networkOf, viewerOf } from '../cmcd.js';
 import { Compressor } from '../compressor.js';
@@ -22,7 +22,7 @@ import { isUnconditional } from '../conditions.js';
 import { chooseCoding, isCompressible } from '../content-coding.js';
 import type { FastPath } from '../fast-path/fast-path.js';
 import type { SendBufferPool } from '../fast-path/send-buffers.js';
-import { bodyStream, CROSS_ORIGIN, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
+import { bodyStream, closingOf, type OnBreak, sendRepresentation } from '../respond.js';
 import { traceOf } from '../tracing.js';
 import { clientAddressOf } from '../trusted-proxies.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
@@ -37,8 +37,6 @@ const CONTENT_TYPES: Record<string, string> = {
   jpg: 'image/jpeg',
   json: 'application/json',
 } satisfies Record<ExtensionOf<(typeof TITLE_FILES)[number]>, string>;
-/** What is under an asset version is fixed, because its id names the file's version and the encoding profile. */
-const FOR_EVER = 'public, max-age=31536000, immutable';
 /** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */
 const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
 const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg', 'info.json'] as const;
@@ -161,17 +159,11 @@ export function addMediaRoutes(
       throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
     }
     const grant = authorize(signer, reply, parts);
-    const { path, limit, seconds } = grant;
+    const { path } = grant;
     const type = contentType ?? segmentContentType(renditionId);
     // A subtitle file beside the video may change on its own.
     const cacheControl = file === WHOLE_TEXT_FILE || file === PERIOD_TEXT_FILE ? 'no-cache' : FOR_EVER;
-    // A signature's lifetime is in whole seconds and counts down, so its headers last one of them.
-    const goodUntilMs = seconds < Infinity ? performance.now() + Math.min(seconds, 1) * 1000 : Infinity;
-    const onResolved = (resolved: ResolvedRendition) => {
-      const own = { 'content-type': type, 'cache-control': limit(FOR_EVER, 1), 'accept-ranges': 'bytes' };
-      const headers = { 'x-content-type-options': 'nosniff', ...CROSS_ORIGIN, ...own };
-      fastPath.learn(request.originalUrl, resolved, headers, goodUntilMs);
-    };
+    const onResolved = (resolved: ResolvedRendition) => fastPath.learn(request.url, path, resolved, type);
     return send(
       reply,
       await ofRendition({ path, editionId, renditionId }, reply, onResolved),
