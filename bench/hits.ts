@@ -1,16 +1,14 @@
-import { execFile, execFileSync } from 'node:child_process';
-import { statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { H264, heavyClip, makeClip } from '#support/clips.js';
+import { heavyClip } from '#support/clips.js';
 import { until } from '#support/cluster.js';
 import { openStream } from '#support/hls.js';
 import type { Weir } from '#support/weir.js';
 import { childrenOf, get, make, scratch, startWeir } from '#support/weir.js';
-import { printTable, serverPids, summary } from './measure.js';
+import { titleOfSegments } from './hit-clips.js';
+import { pin, printTable, serverPids, summary } from './measure.js';
 import type { Options } from './options.js';
 import { startBareSocket, startNginx, startVarnish } from './peers.js';
 import { at, present } from './present.js';
+import { runWrk, type WrkLoad } from './wrk.js';
 
 const [SEGMENTS, CONNECTIONS, VIEWERS] = [20, 32, 1000];
 /** The machine's speed drifts, so a run is several short rounds of each server in turn. */
@@ -25,19 +23,15 @@ interface Server {
   url: string;
 }
 
-interface Load {
+interface Load extends WrkLoad {
   viewers: number;
-  seconds: number;
-  connections: number;
-  pinned?: boolean;
 }
 
 /** Requests a second for cached segments, with each server on one core and wrk on another. */
 export async function hits({ runs }: Options): Promise<void> {
   const library = scratch();
   for (const [name, [size, bytes]] of Object.entries(SIZES)) {
-    const piece = await pieceOf(size, bytes);
-    await makeClip(library, `${name}.mp4`, ['-stream_loop', `${SEGMENTS - 1}`, '-i', piece, '-c', 'copy']);
+    await titleOfSegments(library, `${name}.mp4`, { size, bytes, count: SEGMENTS });
   }
   await heavyClip(library, 'heavy.mkv', 120);
   const [weir, fromDisk] = [
@@ -82,24 +76,6 @@ export async function hits({ runs }: Options): Promise<void> {
     printTable('The 99th percentile of a 1 MB hit, in ms', [whileEncoding]);
   } finally {
     await Promise.all(servers.map((server) => server.stop()));
-  }
-}
-
-function pin(pid: number): void {
-  execFileSync('taskset', ['-a', '-p', '-c', '0', String(pid)]);
-}
-
-/** Two seconds of about that many bytes. The encoder misses its rate in so short a clip, so that is corrected. */
-async function pieceOf(size: string, bytes: number): Promise<string> {
-  const grain = ['-f', 'lavfi', '-i', `testsrc2=s=${size}:r=25:d=2,noise=alls=30:allf=t`];
-  for (let [rate, tries] = [4 * bytes, 0]; ; tries++) {
-    const cap = ['-maxrate', `${rate}`, '-bufsize', `${rate}`];
-    const piece = await makeClip(scratch(), 'piece.mp4', grain, H264, '-crf', '10', cap);
-    const share = statSync(piece).size / bytes;
-    if (Math.abs(share - 1) < 0.03 || tries === 8) {
-      return piece;
-    }
-    rate = Math.round(rate / share);
   }
 }
 
@@ -157,29 +133,13 @@ async function latencies(weir: Weir, paths: string[], runs: number) {
 }
 
 /** Each viewer takes the segments in order, under a CMCD session of its own. */
-async function load({ url }: Server, paths: string[], { viewers, seconds, connections, pinned }: Load) {
-  const script = join(scratch(), 'requests.lua');
-  writeFileSync(
-    script,
-    `local paths, all, last = { ${paths.map((path) => `"${path}"`).join()} }, {}, 0
+function load({ url }: Server, paths: string[], { viewers, ...how }: Load) {
+  const script = `local paths, all, last = { ${paths.map((path) => `"${path}"`).join()} }, {}, 0
     function init()
       for _, path in ipairs(paths) do for viewer = 1, ${viewers} do
         all[#all + 1] = wrk.format("GET", path, { ["CMCD-Session"] = 'sid="' .. viewer .. '"' })
       end end
     end
-    function request() last = last % #all + 1 return all[last] end
-    function done(summary, latency)
-      local errors = summary.errors
-      print("RESULT", 1e6 * summary.requests / summary.duration, latency:percentile(99) / 1000, errors.status + errors.read + errors.connect)
-    end`,
-  );
-  const wrk = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '-s', script, url];
-  const command = pinned ? ['taskset', '-c', '1', ...wrk] : wrk;
-  const { stdout } = await promisify(execFile)(at(command, 0), command.slice(1));
-  const figures = at(stdout.split('RESULT'), 1).trim().split(/\s+/).map(Number);
-  const [rate, tailMs, errors] = [at(figures, 0), at(figures, 1), at(figures, 2)];
-  if (errors > 0) {
-    throw new Error(`${errors} requests to ${url} failed`);
-  }
-  return { rate, tailMs };
+    function request() last = last % #all + 1 return all[last] end`;
+  return runWrk(url, script, how);
 }

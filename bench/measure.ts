@@ -23,6 +23,11 @@ export function allPids(weir: Weir): number[] {
   return [...serverPids(weir), ...weir.workers()];
 }
 
+/** Confines a process to the first core. */
+export function pin(pid: number): void {
+  execFileSync('taskset', ['-a', '-p', '-c', '0', String(pid)]);
+}
+
 export function sum(values: readonly number[]): number {
   return values.reduce((total, value) => total + value, 0);
 }

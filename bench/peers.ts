@@ -45,7 +45,7 @@ export async function launch(
 }
 
 /** A folder that a server can still reach after it has dropped its privileges. */
-function openFolder(): string {
+export function openFolder(): string {
   const folder = scratch();
   chmodSync(dirname(folder), 0o755);
   chmodSync(folder, 0o777);
@@ -53,17 +53,22 @@ function openFolder(): string {
 }
 
 /** @param directives Further ones, for the `http` block and for the proxy. */
-export async function startNginx(
-  originPort: number,
-  directives: { http?: string; proxy?: string },
-): Promise<Peer> {
+export function startNginx(originPort: number, directives: { http?: string; proxy?: string }): Promise<Peer> {
+  const proxy = `proxy_pass http://127.0.0.1:${originPort}; proxy_cache all; proxy_http_version 1.1; ${directives.proxy ?? ''}`;
+  return launchNginx(
+    (folder) => `access_log off; proxy_cache_path ${folder}/cache keys_zone=all:8m; ${directives.http ?? ''}`,
+    `location / { ${proxy} }`,
+  );
+}
+
+/** One worker. @param http Gives directives for the `http` block, given a folder of its own. */
+export async function launchNginx(http: (folder: string) => string, server: string): Promise<Peer> {
   const [folder, port] = [openFolder(), await freePort()];
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${folder}/${name};`,
   );
-  const proxy = `proxy_pass http://127.0.0.1:${originPort}; proxy_cache all; proxy_http_version 1.1; ${directives.proxy ?? ''}`;
-  const http = `access_log off; ${temporary.join(' ')} proxy_cache_path ${folder}/cache keys_zone=all:8m; ${directives.http ?? ''}`;
-  const config = `daemon off; pid ${folder}/pid; events {} http { ${http} server { listen 127.0.0.1:${port}; location / { ${proxy} } } }`;
+  const config = `daemon off; pid ${folder}/pid; worker_rlimit_nofile 8192; events {}
+    http { ${temporary.join(' ')} ${http(folder)} server { listen 127.0.0.1:${port}; ${server} } }`;
   writeFileSync(join(folder, 'nginx.conf'), config);
   return launch(port, 'nginx', ['-c', join(folder, 'nginx.conf'), '-e', join(folder, 'error.log')]);
 }

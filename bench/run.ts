@@ -28,11 +28,13 @@ import { plan } from './plan.js';
 import { pooling } from './pooling.js';
 import { at, present } from './present.js';
 import { savings } from './savings.js';
+import { signedHits } from './signed-hits.js';
 import { startUp } from './start-up.js';
 import { traces } from './traces.js';
 import { watchThrough } from './watch-through.js';
 
 const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
+  'signed-hits': signedHits,
   hits,
   'cold-seek': coldSeek,
   'long-gop': longGop,
