@@ -91,7 +91,7 @@ function enter(
   mayRefuse = true,
 ): { priority: Priority; owner: JobOwner; prefetch(trace: Trace): void } {
   const { name, prefetchName } = admission.identify(viewer, ref);
-  const { use, earlier, owner, priority, isGranted, refusal, close } = admission.enter(
+  const { use, earlier, owner, priority, isGranted, streamName, refusal, close } = admission.enter(
     { ...viewer, name },
     ref,
     availability,
@@ -114,7 +114,7 @@ function enter(
   onClose((completed) => close?.(completed));
   const prefetch = (trace: Trace) => {
     if (isGranted) {
-      const hangUp = prefetcher.follow(prefetchName, ref, owner, trace);
+      const hangUp = prefetcher.follow(streamName ?? prefetchName, ref, owner, trace);
       onClose((completed) => completed || hangUp());
     }
   };

@@ -42,11 +42,15 @@ export class DemandFilter {
     this.#clock = clock;
   }
 
-  /** The earlier requests that this one shows to be a viewer's. To be called first. */
-  confirm(track: Track, ref: PlayableRef): Counted[] {
+  /**
+   * The earlier requests that this one shows to be a viewer's. To be called first.
+   * @param continuesStream It asks for what follows a segment that the viewer may have had from a CDN.
+   */
+  confirm(track: Track, ref: PlayableRef, continuesStream: boolean): Counted[] {
     const { glances } = track;
     const rangeOf = ({ title, rendition, index }: PlayableRef) => segmentRange(title, rendition, index);
-    if (!glances?.some((glance) => rangeOf(glance.ref).endTicks === rangeOf(ref).startTicks)) {
+    const leadsHere = (glance: Glance) => rangeOf(glance.ref).endTicks === rangeOf(ref).startTicks;
+    if (!glances || !(continuesStream || glances.some(leadsHere))) {
       return [];
     }
     track.glances = undefined;

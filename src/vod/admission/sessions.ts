@@ -23,6 +23,8 @@ export interface Viewer {
   /** The name is one player's own, and not an address that several may share. */
   isSession: boolean;
   address: string;
+  /** Names those who were given the same segment URLs. Set if a CDN may answer them without asking Weir. */
+  cohort?: string | undefined;
 }
 
 /** One viewer's way through one track of one title. */

@@ -6,6 +6,7 @@ import type { PerResource, Resource } from '../../policy/model/resource-weights.
 import { Problem } from '../../problem.js';
 import type { OpenTitle, PlayableRef } from '../fill/object-spec.js';
 import type { Availability } from '../fill/read-through.js';
+import { CdnStreams } from './cdn-streams.js';
 import type { CostEstimator } from './cost-estimator.js';
 import { Crowds } from './crowds.js';
 import { type Counted, DemandFilter } from './demand-filter.js';
@@ -38,6 +39,8 @@ export interface Entry {
   priority: Priority;
   /** Room was found for the viewer, so its next segments may be prefetched. */
   isGranted?: boolean;
+  /** Set if it continues a CDN's stream, whose prefetch passes from one viewer to the next under this name. */
+  streamName?: string | undefined;
   refusal?: Problem;
   /** To be called when the request is over. */
   close?(completed: boolean): void;
@@ -54,6 +57,7 @@ export class ViewerAdmission {
   readonly #sessions: Sessions;
   readonly #crowds: Crowds;
   readonly #demandFilter: DemandFilter;
+  readonly #cdnStreams = new CdnStreams();
   #latest: { table: ReservationTable; goodUntilMs: number } | undefined;
 
   constructor(estimator: CostEstimator, realTime: RealTimeRungs, loadMonitor: LoadMonitor, clock: Clock) {
@@ -117,10 +121,13 @@ export class ViewerAdmission {
   /** A request for a segment that is cached or coming is never refused. */
   enter(viewer: Viewer, ref: PlayableRef, availability: Availability, mayRefuse: boolean): Entry {
     const { session, track, isStart, isNewGround } = this.#sessions.follow(viewer, ref);
-    const earlier = this.#demandFilter.confirm(track, ref);
+    const needsWork = availability !== 'cached';
+    const handover =
+      viewer.cohort === undefined ? undefined : this.#cdnStreams.handOver(viewer.cohort, ref, needsWork);
+    const continued = handover?.continued;
+    const earlier = this.#demandFilter.confirm(track, ref, continued !== undefined);
     const hasPlayedOn = track.glances === undefined;
     const isLead = session.lead === track;
-    const needsWork = availability !== 'cached';
     // A grant that was never reserved for holds only while it costs nothing.
     if (needsWork && track.isProvisional && !this.#table().has(track)) {
       track.granted = undefined;
@@ -128,16 +135,21 @@ export class ViewerAdmission {
     const isWithinGrant = track.granted
       ? heightOf(ref) <= heightOf(track.granted)
       : !isLead && session.lead?.granted;
-    const short = isWithinGrant ? undefined : this.#shortFor(ref, viewer.address, track);
+    const inheritsGrant = heightOf(ref) <= (handover?.grantedHeight ?? -1);
+    const short = isWithinGrant || inheritsGrant ? undefined : this.#shortFor(ref, viewer.address, track);
+    const segmentsTaken = Math.max(track.segmentsTaken, continued?.segments ?? 0);
     const isWatching =
-      track.isAdmitted || track.segmentsTaken >= WATCHING_SEGMENTS || session.lead?.isAdmitted;
+      track.isAdmitted ||
+      segmentsTaken >= WATCHING_SEGMENTS ||
+      session.lead?.isAdmitted ||
+      handover?.isWatching;
     const owner = {
       address: viewer.address,
       viewer: hasPlayedOn ? `${ref.asset.key} ${viewer.name}` : undefined,
     };
     const isRefused = mayRefuse && short && availability === 'absent' && !isWatching;
     // What is refused is what the cache most needs to learn of.
-    const use = this.#demandFilter.useOf(track, ref, isStart, Boolean(isRefused));
+    const use = this.#demandFilter.useOf(track, ref, isStart && !continued, Boolean(isRefused));
     if (use === 'glance') {
       this.glances++;
     }
@@ -154,13 +166,15 @@ export class ViewerAdmission {
     const priority = !short && track.open < MAX_URGENT_REQUESTS ? PRIORITY.urgent : PRIORITY.background;
     const close = this.#sessions.open(track, needsWork || (hasPlayedOn && isNewGround));
     if (!short) {
-      this.#grant(track, ref, needsWork);
+      this.#grant(track, ref, needsWork || inheritsGrant);
     }
-    return { use, earlier, owner, priority, isGranted: !short, close };
+    const reserved = track.isProvisional ? undefined : track.granted;
+    handover?.record({ isWatching: track.isAdmitted, grantedHeight: reserved && heightOf(reserved) });
+    return { use, earlier, owner, priority, isGranted: !short, streamName: continued?.name, close };
   }
 
-  #grant(track: TrackState, ref: PlayableRef, needsWork: boolean): void {
-    const isProvisional = !needsWork && (track.isProvisional || !track.granted);
+  #grant(track: TrackState, ref: PlayableRef, isFirm: boolean): void {
+    const isProvisional = !isFirm && (track.isProvisional || !track.granted);
     const isChange =
       track.granted?.rendition.id !== ref.rendition.id || isProvisional !== track.isProvisional;
     if (isChange) {
