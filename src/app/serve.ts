@@ -7,6 +7,7 @@ import { Warmer } from '../admin/warm.js';
 import { SYSTEM_CLOCK } from '../clock.js';
 import type { Settings } from '../config/schema.js';
 import { warningsAbout } from '../config/warnings.js';
+import { cdnWindowOf } from '../http/auth/cdn-window.js';
 import { Signer } from '../http/auth/signatures.js';
 import { ConnectionTracker } from '../http/connections.js';
 import { buildServer } from '../http/server.js';
@@ -54,6 +55,8 @@ export async function serve(settings: Settings): Promise<void> {
 /** Builds the parts from the bottom up. Each is complete when it is constructed, and they stop in reverse. */
 async function start(settings: Settings, log: Logger, errors: RecentErrors, onStop: OnStop): Promise<void> {
   checkClusterSettings(settings);
+  const signer = new Signer(settings['signing-key']);
+  const cdnWindow = cdnWindowOf(signer, settings['cdn-window']);
   if (settings.encoding.hardware) {
     await checkEncoder(settings.encoding.hardware);
   }
@@ -154,7 +157,6 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     exclusions,
   );
 
-  const signer = new Signer(settings['signing-key']);
   const connections = new ConnectionTracker();
   const gauge = new LoadGauge({
     ...base,
@@ -205,6 +207,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     stalledPaths: () => own?.stalledPaths ?? 0,
     warmer,
     signer,
+    cdnWindow,
     metrics,
     log,
     accessLog,

@@ -37,7 +37,9 @@ export function wireControl(settings: Settings, deps: ControlDeps) {
     heartbeatSeconds: settings.heartbeat / MS_PER_SECOND,
     groupSize: controllers < 1 ? controllersFor(controllers, nodeAvailability) : controllers,
   });
-  const router = new ViewerRouter({ ...deps, election, verify: (token, path) => signer.verify(token, path) });
+  // The master is not told the route. The node that was asked has checked that the token suits it.
+  const verify = (token: string | undefined, path: string) => signer.verify(token, path, 'rendition');
+  const router = new ViewerRouter({ ...deps, election, verify });
   const draining = new Draining(gauge, clock, {
     isStore: isStore(self),
     announce: () => reporter.reportSoon(),

@@ -195,6 +195,10 @@ export const settingsSchema = z.object({
       isGuard: true,
     },
   ),
+  'cdn-window': setting(timeWithin(1000, 365 * 86_400_000, 'a time from 1s to 365d, such as 1h').optional(), {
+    placeholder: 'time',
+    help: 'with signing, give all viewers of a title the same cacheable segment URLs for this long',
+  }),
   raw: setting(oneOf(RAW_MODES), {
     placeholder: 'off|read|write',
     help: 'what /raw allows',

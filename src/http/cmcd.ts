@@ -5,8 +5,11 @@ import { forwardedAddressOf } from './trusted-proxies.js';
 const SESSION_ID = /(?:^|,)\s*sid="([^"]{1,64})"/;
 const MAX_NAME_CHARACTERS = 256;
 
-/** Who is asking: the session of CMCD (CTA-5004), from its header or the query, else the address and agent. */
-export function viewerOf(request: IncomingMessage): Viewer {
+/**
+ * Who is asking: the session of CMCD (CTA-5004), from its header or the query, else the address and agent.
+ * @param cohort That of the request's token.
+ */
+export function viewerOf(request: IncomingMessage, cohort: string | undefined): Viewer {
   const { headers, url = '', socket } = request;
   const forwarded = forwardedAddressOf(request);
   const ip = forwarded ?? socket.remoteAddress ?? '';
@@ -19,6 +22,7 @@ export function viewerOf(request: IncomingMessage): Viewer {
     name: name.slice(0, MAX_NAME_CHARACTERS),
     isSession: session !== undefined,
     address: networkOf(ip),
+    cohort,
   };
 }
 

@@ -9,6 +9,7 @@ import { PROBLEMS, Problem } from '../problem.js';
 import type { RawSource } from '../proxy/answer.js';
 import type { AccessLog } from '../telemetry/access-log.js';
 import { stripToken } from './auth/authorize.js';
+import type { CdnWindow } from './auth/cdn-window.js';
 import { redactTokens } from './auth/signatures.js';
 import { FastPath } from './fast-path/fast-path.js';
 import { SendBufferPool } from './fast-path/send-buffers.js';
@@ -32,6 +33,7 @@ export interface ServerDeps extends ApiDeps {
   clock: Clock;
   accessLog: AccessLog | undefined;
   adminToken: string;
+  cdnWindow: CdnWindow | undefined;
   trustedProxies: readonly Subnet[];
 }
 

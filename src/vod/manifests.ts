@@ -28,7 +28,9 @@ export function isSpriteFolder(name: string): boolean {
 
 export interface ManifestOptions {
   sidecars: readonly TextLabels[];
-  /** The URLs of the title's folder on other nodes. */
+  /** The URL of the title's folder on this node, or nothing if that is the manifest's own. */
+  base: string;
+  /** And on other nodes. */
   mirrors: readonly string[];
   segmentation: Segmentation;
   speeds?: Listing['speeds'];
@@ -43,18 +45,23 @@ export class Manifests {
     sizeCalculation: ({ body }, key) => body.buffer.byteLength + key.length,
   });
 
-  hls({ asset, title }: OpenTitle, { sidecars, mirrors, segmentation, speeds }: ManifestOptions): Content {
-    return contentOf(masterPlaylist({ title, folder: asset.id, sidecars, segmentation, speeds }, mirrors));
+  hls(
+    { asset, title }: OpenTitle,
+    { sidecars, base, mirrors, segmentation, speeds }: ManifestOptions,
+  ): Content {
+    return contentOf(
+      masterPlaylist({ title, folder: asset.id, sidecars, segmentation, speeds }, mirrors, base),
+    );
   }
 
-  dash(found: OpenTitle, { sidecars, mirrors, segmentation }: ManifestOptions): Content {
+  dash(found: OpenTitle, { sidecars, base, mirrors, segmentation }: ManifestOptions): Content {
     const { asset, title } = found;
     const name = JSON.stringify([title.rungs.map(({ id }) => id), sidecars, segmentation]);
     const period = this.#once(found, name, () =>
       dashPeriod({ title, folder: asset.id, sidecars, segmentation }),
     );
-    // A mirror's URL has the viewer's token in it.
-    const opening = dashOpening(title, mirrors);
+    // Base URLs have tokens in them.
+    const opening = dashOpening(title, mirrors, base);
     return {
       body: Buffer.concat([Buffer.from(opening), period.body, Buffer.from(DASH_CLOSING)]),
       hash: contentHash(opening + period.hash),
@@ -77,10 +84,14 @@ export class Manifests {
     return this.#once(found, `text ${hash}`, () => inPeriodTime(body.toString(), found.title));
   }
 
-  thumbnails(found: OpenTitle): Content {
+  thumbnails(found: OpenTitle, base: string): Content {
     const { asset, title } = found;
-    return this.#once(found, 'thumbnails', () =>
-      thumbnailTrack(title, videoOf(title), (index) => `${asset.id}/${spriteFolder(title)}/${index}.jpg`),
+    return this.#once(found, `thumbnails ${base}`, () =>
+      thumbnailTrack(
+        title,
+        videoOf(title),
+        (index) => `${base}${asset.id}/${spriteFolder(title)}/${index}.jpg`,
+      ),
     );
   }
 

@@ -3,13 +3,22 @@ import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
 import { chooseRungs, type RungChoice } from '../media/rung-choice.js';
 import type { PosterOptions } from '../media/thumbnails.js';
-import type { Rung } from '../media/title.js';
+import type { Rung, Title } from '../media/title.js';
 import { PosterDemand } from './admission/poster-demand.js';
 import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
 import { type FileDeps, obtainWhole } from './file-deps.js';
 import { specFor } from './fill/object-spec.js';
 import type { ManifestOptions } from './manifests.js';
 import { type Client, requesterOf } from './playback.js';
+
+/** Where a title's renditions are to be fetched. Their URLs may have to last as long as the title. */
+export type FoldersOf = (title: Title) => Pick<ManifestOptions, 'base' | 'mirrors'>;
+
+interface ManifestRequest extends Pick<ManifestOptions, 'segmentation'> {
+  choice: RungChoice;
+  foldersOf: FoldersOf;
+}
+
 /** The answers at a title's stable URLs: `/v/<path>/<file>`. */
 export class TitleFiles {
   readonly #deps: FileDeps;
@@ -24,7 +33,7 @@ export class TitleFiles {
     path: string,
     format: 'hls' | 'dash',
     client: Client,
-    { choice, ...options }: Omit<ManifestOptions, 'sidecars'> & { choice: RungChoice },
+    { choice, foldersOf, ...options }: ManifestRequest,
   ): Promise<BufferedBody> {
     const [found, sidecars] = await this.#open(path, client);
     const withRungs = (listed: readonly Rung[]) => ({
@@ -36,7 +45,12 @@ export class TitleFiles {
       client.viewer,
     );
     return {
-      ...this.#deps.manifests[format](withRungs(rungs), { ...options, sidecars, speeds }),
+      ...this.#deps.manifests[format](withRungs(rungs), {
+        ...options,
+        ...foldersOf(found.title),
+        sidecars,
+        speeds,
+      }),
       cacheStatus: found.cacheStatus,
     };
   }
@@ -47,9 +61,12 @@ export class TitleFiles {
     return { ...contentOf(titleInfo(title, choice, sidecars)), cacheStatus };
   }
 
-  async thumbnails(path: string, client: Client): Promise<BufferedBody> {
+  async thumbnails(path: string, client: Client, foldersOf: FoldersOf): Promise<BufferedBody> {
     const found = await this.#deps.resolver.open(path, requesterOf(client, PRIORITY.background));
-    return { ...this.#deps.manifests.thumbnails(found), cacheStatus: found.cacheStatus };
+    return {
+      ...this.#deps.manifests.thumbnails(found, foldersOf(found.title).base),
+      cacheStatus: found.cacheStatus,
+    };
   }
 
   async poster(path: string, poster: PosterOptions, client: Client): Promise<BufferedBody | StreamingBody> {

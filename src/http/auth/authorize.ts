@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { checkPath } from '../../origin/path.js';
 import { canonicalUrl } from '../url-path.js';
-import type { Signer } from './signatures.js';
+import type { Signer, Target } from './signatures.js';
 
 const SIGNED = /^\/s\/([^/?]*)(\/.*)$/s;
 const tokens = new WeakMap<IncomingMessage, string>();
@@ -10,6 +10,8 @@ const tokens = new WeakMap<IncomingMessage, string>();
 const YEAR_SECONDS = 31_536_000;
 /** What is under an asset version is fixed, because its id names the file's version and the encoding profile. */
 export const FOR_EVER = `public, max-age=${YEAR_SECONDS}, immutable`;
+/** Without these a CDN may serve a stale copy, after its token has expired. Varnish heeds only the second. */
+const NEVER_STALE = 'must-revalidate, stale-while-revalidate=0';
 
 /** Takes `/s/<token>` off a request before it is routed, so that no key or log ever sees the token. */
 export function stripToken(request: IncomingMessage): string {
@@ -48,14 +50,22 @@ export function signedPrefix(signer: Signer, token: string | undefined): string 
 /** A path that a request may read. */
 export interface Grant {
   path: string;
-  /** Keeps other caches from serving a signed response to anyone else, or after its signature has expired. */
+  /** Keeps other caches from serving a response after its token has expired, or one viewer's to anyone else. */
   limit(cacheControl: string): string;
 }
 
-export function authorize(signer: Signer, { request }: FastifyReply, parts: readonly string[]): Grant {
+export function authorize(
+  signer: Signer,
+  { request }: FastifyReply,
+  parts: readonly string[],
+  target: Target = 'path',
+): Grant {
   const path = checkPath(parts);
-  const seconds = signer.verify(tokens.get(request.raw), path);
+  const token = tokens.get(request.raw);
+  signer.verify(token, path, target);
   const limit = (cacheControl: string) => {
+    // The response may have waited for an encode.
+    const seconds = signer.secondsLeft(token, path, target) ?? 0;
     const kept = cacheControl
       .split(/\s*,\s*/)
       .filter((directive) => !/^(|public|private|s-maxage=.*)$/i.test(directive));
@@ -64,7 +74,7 @@ export function authorize(signer: Signer, { request }: FastifyReply, parts: read
     );
     // `Expires`, or a cache's own guess, could outlast the signature.
     const isBounded = kept.some((directive) => /^(max-age=\d+|no-cache|no-store)$/i.test(directive));
-    return ['private', ...capped, ...(isBounded ? [] : ['no-cache'])].join(', ');
+    return forHoldersOf(signer, token, [...capped, ...(isBounded ? [] : ['no-cache'])].join(', '));
   };
   return { path, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
 }
@@ -78,6 +88,12 @@ export function segmentCacheControl(
   if (!signer.isEnabled) {
     return FOR_EVER;
   }
-  const seconds = signer.secondsLeft(token, path);
-  return seconds === undefined ? undefined : `private, max-age=${Math.min(seconds, YEAR_SECONDS)}, immutable`;
+  const seconds = signer.secondsLeft(token, path, 'rendition');
+  return seconds === undefined
+    ? undefined
+    : forHoldersOf(signer, token, `max-age=${Math.min(seconds, YEAR_SECONDS)}, immutable`);
+}
+
+function forHoldersOf(signer: Signer, token: string | undefined, directives: string): string {
+  return signer.cohortOf(token) ? `public, ${directives}, ${NEVER_STALE}` : `private, ${directives}`;
 }

@@ -34,3 +34,15 @@ test('no change to a token leaves it valid', () => {
     }),
   );
 });
+
+test("a shared token opens only its title's renditions, and neither kind can be made into the other", () => {
+  const shared = signer.sharedToken('a', 4_000_000_000);
+  const opensRendition = (token, path) => signer.secondsLeft(token, path, 'rendition') !== undefined;
+  expect([opensRendition(shared, 'a'), opensRendition(shared, 'a/b'), opens(shared, 'a')]).toEqual([
+    true,
+    false,
+    false,
+  ]);
+  expect(opensRendition(shared.replace('shared.', ''), 'a')).toBe(false);
+  expect(opensRendition(`shared.${tokenFor('a')}`, 'a')).toBe(false);
+});

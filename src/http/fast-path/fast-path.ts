@@ -79,7 +79,7 @@ export class FastPath {
     if (!cacheControl) {
       return undefined;
     }
-    const viewer = viewerOf(request);
+    const viewer = viewerOf(request, this.#signer.cohortOf(token));
     const hit = this.#hits.take(known.resolved, file.index, viewer, trace, this.#sendBuffers.spareBuffer);
     if (!hit) {
       return undefined;

@@ -18,8 +18,9 @@ export function addGoRoutes(app: FastifyInstance, cluster: ClusterFacts, signer:
       throw new Problem('not-found', '/go/ takes a route under /v/, /raw/ or /watch/.');
     }
     const parts = partsAfterPrefix(rest);
-    const path = checkPath(route === 'v' ? titlePartsOf(parts) : parts);
-    signer.verify(token, path);
+    const title = route === 'v' ? titlePartsOf(parts) : undefined;
+    const path = checkPath(title?.parts ?? parts);
+    signer.verify(token, path, title?.target);
     // A lone node leads to itself by a relative URL, which also works behind a proxy.
     const depth = (originForm(reply.request.originalUrl).split('?')[0] ?? '').split('/').length - 2;
     const base =

@@ -13,8 +13,11 @@ import type { ResolvedRendition } from '../../vod/fast-hits.js';
 import { streamJoined } from '../../vod/joined-range.js';
 import { isSpriteFolder } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
+import type { FoldersOf } from '../../vod/title-files.js';
 import type { RenditionAddress } from '../../vod/title-resolver.js';
 import { authorize, FOR_EVER, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
+import { type CdnWindow, folderUnder } from '../auth/cdn-window.js';
+import type { Signer, Target } from '../auth/signatures.js';
 import { reportCacheStatus } from '../cache-status-header.js';
 import { networkOf, viewerOf } from '../cmcd.js';
 import { Compressor } from '../compressor.js';
@@ -48,6 +51,7 @@ type Fetch<Address> = (
 ) => Promise<BufferedBody | StreamingBody>;
 
 type MediaDeps = Pick<ApiDeps, 'vod' | 'store' | 'signer' | 'metrics' | 'cluster'> & {
+  cdnWindow: CdnWindow | undefined;
   fastPath: FastPath;
   sendBuffers: SendBufferPool;
 };
@@ -55,26 +59,33 @@ type MediaDeps = Pick<ApiDeps, 'vod' | 'store' | 'signer' | 'metrics' | 'cluster
 /** `/v/<path>/<file>`, and `/v/<path>/<asset version>/<rendition>/<file>` behind it. */
 export function addMediaRoutes(
   app: FastifyInstance,
-  { vod, store, signer, metrics, cluster, fastPath, sendBuffers }: MediaDeps,
+  { vod, store, signer, metrics, cluster, cdnWindow, fastPath, sendBuffers }: MediaDeps,
   onBreak: OnBreak,
 ): void {
+  const clientOf = (reply: FastifyReply) => clientWith(signer, reply);
+  const foldersOf =
+    (path: string, reply: FastifyReply): FoldersOf =>
+    (title) => {
+      const shared = cdnWindow?.tokenFor(path, title);
+      const route = `${signedPrefix(signer, shared ?? tokenOf(reply))}/v/${encodePath(path)}/`;
+      const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
+      return { base: shared ? folderUnder(shared, path) : '', mirrors };
+    };
   const manifest =
     (format: 'hls' | 'dash'): Fetch<string> =>
-    (path, reply) => {
-      const route = `${signedPrefix(signer, tokenOf(reply))}/v/${encodePath(path)}/`;
-      const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
-      return vod.titleFiles.manifest(path, format, clientOf(reply), {
-        mirrors,
+    (path, reply) =>
+      vod.titleFiles.manifest(path, format, clientOf(reply), {
+        foldersOf: foldersOf(path, reply),
         segmentation: parseSegmentation(reply.request.url),
         choice: parseRungChoice(reply.request.url),
       });
-    };
   const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
     'info.json': (path, reply) =>
       vod.titleFiles.info(path, parseRungChoice(reply.request.url), clientOf(reply)),
-    'thumbnails.vtt': (path, reply) => vod.titleFiles.thumbnails(path, clientOf(reply)),
+    'thumbnails.vtt': (path, reply) =>
+      vod.titleFiles.thumbnails(path, clientOf(reply), foldersOf(path, reply)),
     'poster.jpg': (path, reply) =>
       vod.titleFiles.poster(path, parsePosterOptions(reply.request.url), clientOf(reply)),
   };
@@ -158,7 +169,7 @@ export function addMediaRoutes(
     if (!ofRendition) {
       throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
     }
-    const grant = authorize(signer, reply, parts);
+    const grant = authorize(signer, reply, parts, 'rendition');
     const { path } = grant;
     const type = contentType ?? segmentContentType(renditionId);
     // A subtitle file beside the video may change on its own.
@@ -181,16 +192,18 @@ function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): s
   return content.isConcealed ? 'no-store' : usual;
 }
 
-/** The title's own parts, from all those after `/v/`. */
-export function titlePartsOf(parts: readonly string[]): string[] {
-  return parts.slice(0, TITLE_FILES.some((name) => name === parts.at(-1)) ? -1 : -3);
+/** The title's own parts, from all those after `/v/`, and what of the title they name. */
+export function titlePartsOf(parts: readonly string[]): { parts: string[]; target: Target } {
+  return TITLE_FILES.some((name) => name === parts.at(-1))
+    ? { parts: parts.slice(0, -1), target: 'path' }
+    : { parts: parts.slice(0, -3), target: 'rendition' };
 }
 
-function clientOf(reply: FastifyReply): Client {
+function clientWith(signer: Signer, reply: FastifyReply): Client {
   const { request, raw } = reply;
   const isGet = request.method === 'GET';
   return {
-    viewer: isGet ? viewerOf(request.raw) : undefined,
+    viewer: isGet ? viewerOf(request.raw, signer.cohortOf(tokenOf(reply))) : undefined,
     address: networkOf(clientAddressOf(request.raw)),
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',

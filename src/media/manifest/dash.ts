@@ -30,8 +30,11 @@ type Attributes = Record<string, string | number | boolean | undefined>;
 /** What follows the period. */
 export const DASH_CLOSING = '</MPD>\n';
 
-/** A static MPD (ISO/IEC 23009-1) up to its period. Mirrors are further base URLs. */
-export function dashOpening(title: Title, mirrors: readonly string[]): string {
+/**
+ * A static MPD (ISO/IEC 23009-1) up to its period. Mirrors are further base URLs.
+ * @param base The URL of the title's folder on this node, or nothing if that is the manifest's own.
+ */
+export function dashOpening(title: Title, mirrors: readonly string[], base: string): string {
   const attributes = {
     xmlns: 'urn:mpeg:dash:schema:mpd:2011',
     // Without DVB's priorities, ExoPlayer picks among the base URLs at random.
@@ -42,10 +45,11 @@ export function dashOpening(title: Title, mirrors: readonly string[]): string {
     mediaPresentationDuration: `PT${toSeconds(endTicksOf(title) - periodStartTicks(title)).toFixed(3)}S`,
     minBufferTime: 'PT4S',
   };
-  const bases = (mirrors.length > 0 ? ['./', ...mirrors] : []).map(
-    (base, index) =>
-      ` <BaseURL serviceLocation="${index}" dvb:priority="${index + 1}">${escapeXml(base)}</BaseURL>\n`,
-  );
+  const urls = base || mirrors.length > 0 ? [base || './', ...mirrors] : [];
+  const bases = urls.map((url, index) => {
+    const ranking = mirrors.length > 0 ? { serviceLocation: index, 'dvb:priority': index + 1 } : {};
+    return ` <${writeTag('BaseURL', ranking)}>${escapeXml(url)}</BaseURL>\n`;
+  });
   return `<?xml version="1.0" encoding="UTF-8"?>\n<${writeTag('MPD', attributes)}>\n${bases.join('')}`;
 }
 

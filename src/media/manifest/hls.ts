@@ -17,17 +17,19 @@ const CAPTION_GROUP = 'captions';
 /**
  * @param mirrors The URLs of the title's folder on other nodes. Each gets a copy of every variant, to which
  * a player turns when the first fails.
+ * @param base The URL of that folder on this node, if it is not the playlist's own.
  */
-export function masterPlaylist(listing: Listing, mirrors: readonly string[] = []): string {
-  const copies = ['', ...mirrors].flatMap((base, index) =>
-    streamTags({ ...listing, folder: base + listing.folder }, index > 0 ? `-${index}` : ''),
+export function masterPlaylist(listing: Listing, mirrors: readonly string[] = [], base = ''): string {
+  const under = (url: string) => ({ ...listing, folder: url + listing.folder });
+  const copies = [base, ...mirrors].flatMap((url, index) =>
+    streamTags(under(url), index > 0 ? `-${index}` : ''),
   );
   return lines([
     ...HEADER,
-    ...chapterTags(listing),
+    ...chapterTags(under(base)),
     ...captionTags(listing.title),
     ...copies,
-    ...iFrameTags(listing),
+    ...iFrameTags(under(base)),
   ]);
 }
 
