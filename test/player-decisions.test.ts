@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { arrivalOf, networkRate, paceOf } from '../web/player/arrivals.js';
 import { describeWait, headStartSeconds } from '../web/player/head-start.js';
 import { masterQuery, rotatesAcrossSwitches } from '../web/player/master-query.js';
+import { assetVersionIn, hasNewToken, mirrorsIn } from '../web/player/master-urls.js';
 import { fallbackFrom, shortlist } from '../web/player/shortlist.js';
 import { chooseVariant, shouldAbandon } from '../web/player/variant-choice.js';
 import { byQuality, labelOf, playlistWith, variantsIn } from '../web/player/variants.js';
@@ -211,4 +212,14 @@ test("the page's query overrides what the player would ask for, and only its opt
   expect(masterQuery('', {})).toBe('');
   const agents = ['HeadlessChrome/156.0.0.0', 'Chrome/120.0', 'CriOS/156.0 Safari/604.1', 'Firefox/153.0'];
   expect(agents.map(rotatesAcrossSwitches)).toEqual([true, false, false, false]);
+});
+
+test("a playlist of shared URLs gives its asset version, and mirrors under the viewer's own token", () => {
+  const variant = (base) =>
+    `#EXT-X-STREAM-INF:BANDWIDTH=1\n${base}shared.9.x/v/v/a.mp4/id/720p/aligned.m3u8\n`;
+  const playlist = `#EXTM3U\n${variant('../../../../')}${variant('https://b.example/media/s/')}`;
+  expect(assetVersionIn(playlist)).toBe('id');
+  expect(mirrorsIn(playlist, '/s/1.own/v/v/a.mp4/')).toEqual(['https://b.example/media/s/1.own/v/v/a.mp4/']);
+  const refused = ['shared.9.x', 'shared.8.y', '1.own'].map((token) => `/s/${token}/v/v/a.mp4/id/720p/0.m4s`);
+  expect(refused.map((url) => hasNewToken(playlist, url))).toEqual([false, true, false]);
 });

@@ -1,13 +1,9 @@
 import type HlsPlayer from 'hls.js';
+import { nodeOf } from './player/master-urls.js';
 
 /** A request that has been open this long may be to a node that has vanished, or may just be a long job. */
 const DOUBT_MS = 3000;
 const ANSWER_MS = 2000;
-
-/** The base URL of the node that a title's URL leads to. */
-function nodeOf(url: string): string {
-  return url.replace(/(\/s\/[^/]+)?\/v\/.*$/s, '');
-}
 
 /** Whether the node behind a title's URL gives a sign of life. */
 export function isAlive(url: string): Promise<boolean> {

@@ -5,6 +5,7 @@ import { isAlive, watchForSilence } from './failover.js';
 import { addMenus } from './menus.js';
 import { causeOf, element, showProblem, TOKEN_KEY, UNREACHABLE } from './page.js';
 import { masterQuery, rotatesAcrossSwitches } from './player/master-query.js';
+import { assetVersionIn, hasNewToken, mirrorsIn } from './player/master-urls.js';
 import { Offer } from './player/offer.js';
 import { Preparing } from './player/preparing.js';
 import { Switching } from './player/switching.js';
@@ -31,6 +32,7 @@ const REJECTIONS = [Hls.ErrorDetails.BUFFER_ADD_CODEC_ERROR, Hls.ErrorDetails.BU
 const video = element('video', HTMLVideoElement);
 /** Under a signature this is `/s/<token>/`, which so carries over to everything. */
 const root = new URL('..', import.meta.url);
+const [signedPrefix = ''] = /\/s\/\d+\.[\w-]+(?=\/$)/.exec(root.pathname) ?? [];
 const path = location.pathname.slice(`${root.pathname}watch/`.length);
 const titleUrl = (file: string) => new URL(`v/${path}/${file}`, root);
 const previews = new Previews(titleUrl('thumbnails.vtt'));
@@ -119,7 +121,7 @@ function restartAt(seconds: number, wantsToPlay = preparing.wantsToPlay): void {
 
 /** When the node has died, the others that its playlist named are tried. */
 async function fetchAtAnyNode(): Promise<Response> {
-  const mirrors = master.match(/^https?:.*\/(?=[^/]+\/[^/]+\/index\.m3u8$)/gm) ?? [];
+  const mirrors = mirrorsIn(master, `${signedPrefix}/v/${path}/`);
   for (const url of new Set([masterUrl, ...mirrors.map((base) => base + masterFile())])) {
     if (mirrors.length > 0 && !(await isAlive(url))) {
       continue;
@@ -182,15 +184,16 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
     }
     return;
   }
-  const latest = error.response?.code === 404 ? await fetchMaster() : undefined;
+  const latest = [403, 404].includes(error.response?.code ?? 0) ? await fetchMaster() : undefined;
   const text = latest?.ok ? await latest.text() : master;
   if (window.player !== player) {
     return;
   }
   const failedUrl = error.frag?.url ?? error.url;
-  const isWithdrawn = latest?.ok && failedUrl && !listsRenditionOf(text, failedUrl);
+  const isWithdrawn =
+    latest?.ok && failedUrl && (!listsRenditionOf(text, failedUrl) || hasNewToken(text, failedUrl));
   if (isWithdrawn || assetVersionIn(text) !== assetVersionIn(master)) {
-    // The file was replaced, or the server's settings have changed. Carry on from the same place.
+    // The file was replaced, the server's settings have changed, or shared URLs have expired. Carry on from the same place.
     master = text;
     previews.reset();
     restartAt(placeSeconds());
@@ -207,11 +210,6 @@ async function handle(player: HlsPlayer, error: ErrorData): Promise<void> {
       response && !response.ok ? await causeOf(response) : `Playback failed: ${error.error.message}`,
     );
   }
-}
-
-/** The first part of its first variant's URI. The rest of a playlist changes as nodes come and go. */
-function assetVersionIn(playlist: string): string | undefined {
-  return /^[^#/\n]+/m.exec(playlist)?.[0];
 }
 
 /** True for a URL that is no rendition's. */
