@@ -35,7 +35,7 @@ export interface Handover extends Rights {
 
 /**
  * Behind a CDN, Weir hears of a segment once, from whichever viewer is first. Someone whom it has never
- * heard from may so have been watching for an hour. This remembers what each cohort's CDN has been sent,
+ * heard from may therefore have been watching for an hour. This remembers what each cohort's CDN has been sent,
  * and hands a stream's admission and prefetch on to whoever asks for what follows.
  */
 export class CdnStreams {
