@@ -116,7 +116,7 @@ export class Warmer {
   /** In stages, of batches that run side by side. The top rung goes first, so that the others can be derived. */
   #specsOf(found: OpenTitle): ObjectSpec[][][] {
     const { title } = found;
-    const [top = [], ...others] = this.#renditionsOf(title).map((rendition) =>
+    const [top = [], ...others] = this.#renditionsOf(title, found.asset.source.path).map((rendition) =>
       Array.from({ length: segmentCount(title, rendition) }, (_, index) =>
         segmentSpec({ ...found, rendition, index }),
       ),
@@ -130,12 +130,12 @@ export class Warmer {
   }
 
   /** Those that some manifest lists. From a folder, an extra copy is made at once, and would only fill the disk. */
-  #renditionsOf(title: Title): Rendition[] {
+  #renditionsOf(title: Title, path: string): Rendition[] {
     const listed = new Set(ROTATORS.flatMap((rotate) => chooseRungs(title, { rotate })));
     const isCopied = (each: Rendition) => each.kind === 'remux' || (each.kind === 'audio' && each.copied);
     return renditionsOf(title)
       .filter((each) => each.kind !== 'encoded' || listed.has(each))
-      .filter((each) => this.#origin.remote !== undefined || !(isExtra(each) && isCopied(each)));
+      .filter((each) => this.#origin.remoteOf(path) !== undefined || !(isExtra(each) && isCopied(each)));
   }
 
   /** Returns whether the object had to be made. */

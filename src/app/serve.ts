@@ -16,14 +16,12 @@ import { checkEncoder } from '../media/pool/encoder-check.js';
 import { WorkerPool } from '../media/pool/pool.js';
 import { BandwidthLimiter } from '../origin/bandwidth-limiter.js';
 import { Exclusions } from '../origin/exclusions.js';
-import { describeOrigin, libraryPath, spellingsOf } from '../origin/location.js';
-import { openOrigin } from '../origin/open.js';
+import { describeOrigin, libraryPath } from '../origin/location.js';
 import { LoadGauge } from '../peering/load-gauge.js';
 import { EVICTION_POLICIES, MEMORY_POLICIES } from '../policy/policies.js';
 import { errorCode, errorMessage, SetupError } from '../problem.js';
 import { passesWrites, restricted } from '../proxy/access.js';
-import { FolderFiles } from '../proxy/folder-files.js';
-import { RawCache } from '../proxy/raw-cache.js';
+import { rawByOrigin } from '../proxy/by-origin.js';
 import { Blocks, recentBlockBytes } from '../store/blocks/blocks.js';
 import { claimCacheFolder, unusableFolder } from '../store/cache-folder.js';
 import { Store } from '../store/store.js';
@@ -37,7 +35,9 @@ import { VodService } from '../vod/service.js';
 import { localUrl } from './address.js';
 import { localNode } from './identity.js';
 import { type OnStop, runUntilStopped } from './lifecycle.js';
+import { openLibrary, openRoot } from './open-library.js';
 import { packageInfo } from './package-info.js';
+import { pathRules } from './path-rules.js';
 import { openPolicyState } from './policy-state.js';
 import { wireCluster } from './wire-cluster.js';
 import { wireMissPath } from './wire-miss-path.js';
@@ -62,15 +62,8 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   }
   const clock = SYSTEM_CLOCK;
   const metrics = new Metrics();
-  const originOptions = {
-    followLinks: settings['follow-links'],
-    exclude: settings.exclude,
-    usesInstanceRole: settings['s3-instance-role'] === 'on',
-    isRequesterPays: settings['s3-requester-pays'] === 'on',
-    log,
-  };
-  const open = (location: string) => openOrigin(location, settings['allow-host'], process.env, originOptions);
-  const given = settings.origin === undefined ? undefined : await open(settings.origin);
+  const library = await openLibrary(settings, log);
+  const given = library.origin;
   const accessLog = openAccessLog(settings['access-log'], log);
   onStop(() => accessLog?.close());
   const folder = await claimCacheFolder(settings['cache-dir']);
@@ -79,7 +72,11 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const adminToken = settings['admin-token'] ?? (await folder.adminToken().catch(unusable));
 
   const hasParents = settings.parent.length > 0;
-  const isRemote = given?.remote !== undefined || hasParents;
+  const isRemote = library.isAnyRemote || hasParents;
+  const { encoding: profile, policy, 'origin-bandwidth': bandwidth } = settings;
+  // Beside remote origins the network has a price, which a folder's bytes pay only under a limit that counts them.
+  const isSourceFree = (path: string) =>
+    isRemote && !hasParents && bandwidth === undefined && !given?.remoteOf(path);
   const policyState = await openPolicyState(folder.path, settings, isRemote, log);
   const { costs, demand, weights } = policyState;
   const node = { ...localNode(settings, clock), demand, weights, clock, log };
@@ -101,6 +98,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     },
     clock,
     digest: membership?.digest,
+    isSourceFree,
     onError(error) {
       metrics.countDiskError();
       logDiskError(error);
@@ -118,10 +116,9 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   onStop(() => pool.close());
   await pool.start();
 
-  const own =
-    given ?? (hasParents ? undefined : await open(await makeDemoLibrary(join(folder.path, 'demo'))));
+  const demo = given || hasParents ? undefined : await makeDemoLibrary(join(folder.path, 'demo'));
+  const own = demo === undefined ? given : (await openRoot(demo, settings, log)).origin;
   const limiter = own?.limiter ?? new BandwidthLimiter();
-  const { revalidate: revalidateMs, encoding: profile, policy, 'origin-bandwidth': bandwidth } = settings;
   limiter.limitBytesPerSecond = bandwidth ?? Infinity;
   const loadMonitor = new LoadMonitor({
     pool,
@@ -139,9 +136,16 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     ),
   );
 
-  const blocks = new Blocks(store, recentBlockBytes(settings['memory-size'], settings.workers), clock);
-  const exclusions = new Exclusions(settings.exclude);
-  const base = { ...node, store, blocks, pool, loadMonitor };
+  const scopeOf = (path: string) => (hasParents ? '' : (own?.scopeOf?.(path) ?? ''));
+  const blocks = new Blocks(
+    store,
+    recentBlockBytes(settings['memory-size'], settings.workers),
+    clock,
+    scopeOf,
+  );
+  const exclusions = new Exclusions(settings.exclude, settings.mounts);
+  const { revalidateMsOf, rawModeOf } = pathRules(settings);
+  const base = { ...node, store, blocks, pool, loadMonitor, isSourceFree };
   const missPath = await wireMissPath(settings, {
     ...base,
     origin: own,
@@ -150,12 +154,8 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     folder: folder.path,
   });
   const { origin } = missPath;
-  const vod = new VodService({ ...base, ...missPath, profile, revalidateMs, costs });
-  const raw = restricted(
-    origin.remote ? new RawCache(origin.remote, store, blocks, revalidateMs, clock) : new FolderFiles(origin),
-    settings.raw,
-    exclusions,
-  );
+  const vod = new VodService({ ...base, ...missPath, profile, revalidateMsOf, costs });
+  const raw = restricted(rawByOrigin({ ...base, origin, revalidateMsOf }), rawModeOf, exclusions);
 
   const connections = new ConnectionTracker();
   const gauge = new LoadGauge({
@@ -171,11 +171,14 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
 
   const about = {
     version: packageInfo.version,
-    origin: describeOrigin(settings.origin ?? (hasParents ? settings.parent.join(', ') : 'a demo library')),
+    origin: describeOrigin(
+      settings.origin ??
+        (hasParents ? settings.parent.join(', ') : demo ? 'a demo library' : 'mounted origins'),
+    ),
     policy,
   };
-  const isWritable = passesWrites(settings.raw, origin, signer.isEnabled);
-  const spellings = spellingsOf(settings.origin, own?.realLocation);
+  const isWritable = (path: string) => passesWrites(rawModeOf(path), origin.remoteOf(path), signer.isEnabled);
+  const tops = [...library.tops, { prefix: '', location: own?.realLocation }];
   const isAtTop = async (name: string) =>
     (await origin.namesIn('', name).catch(() => undefined))?.includes(name) ?? false;
   const warmer = new Warmer(vod, origin, store);
@@ -203,7 +206,8 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     policyState,
     raw,
     passesWrites: isWritable,
-    libraryPath: (path) => libraryPath(path, spellings, isAtTop),
+    libraryPath: (path) => libraryPath(path, tops, isAtTop),
+    describeMounts: library.describeMounts,
     stalledPaths: () => own?.stalledPaths ?? 0,
     warmer,
     signer,
@@ -226,7 +230,8 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   node.setPort(port);
   cluster.announce();
   onStop(cluster.leave);
-  for (const warning of warningsAbout(settings, isWritable)) {
+  const isAnyWritable = ['', ...settings.mounts.map(({ prefix }) => prefix)].some(isWritable);
+  for (const warning of warningsAbout(settings, isAnyWritable)) {
     log.warn(warning);
   }
 

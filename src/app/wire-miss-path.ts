@@ -94,7 +94,7 @@ export async function wireMissPath(settings: Settings, deps: MissPathDeps): Prom
     ),
   };
   const chain = new Chain({ ...shared, parents, hasOrigin: own !== undefined });
-  const isOriginRemote = origin.remote !== undefined;
+  const isOriginRemote = (path: string) => origin.remoteOf(path) !== undefined;
   const mesh =
     membership &&
     new Mesh({ ...shared, ...membership, chain, purges, workers: pool.workers, isOriginRemote });

@@ -17,7 +17,7 @@ const admin = () => import('./commands/admin-commands.js');
 
 addCommand(
   'serve [origin]',
-  'serve a folder, http(s):// URL or s3://bucket/prefix; with neither that nor --parent, a demo library',
+  'serve a folder, http(s):// URL or s3://bucket/prefix; with no origin, mounts or --parent, a demo library',
   undefined,
   async (settings) => (await import('../app/serve.js')).serve(settings),
 );

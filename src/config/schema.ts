@@ -20,6 +20,7 @@ import {
   percentage,
 } from './cluster-schema.js';
 import { defaultCacheFolder } from './home.js';
+import type { MountSettings } from './mount-schema.js';
 import { parseMilliseconds } from './quantities.js';
 import {
   bandwidth,
@@ -125,6 +126,12 @@ export const settingsSchema = z.object({
     use: 'argument',
     isSecret: true,
     isPath: true,
+  }),
+  // Read by `parseMounts`, whose errors name the mount.
+  mounts: setting(z.unknown().optional(), {
+    placeholder: 'section',
+    help: 'more origins, by prefix',
+    use: 'file',
   }),
   host: setting(matching(/^[\w.:%-]+$/, 'a host name or address such as 0.0.0.0'), {
     placeholder: 'address',
@@ -335,7 +342,7 @@ export const settingsSchema = z.object({
   }),
 });
 
-export type Settings = z.output<typeof settingsSchema>;
+export type Settings = Omit<z.output<typeof settingsSchema>, 'mounts'> & { mounts: MountSettings[] };
 
 export const SETTINGS = Object.entries(settingsSchema.shape).flatMap(([name, schema]) => {
   const info = settingInfo.get(schema);

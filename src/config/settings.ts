@@ -1,9 +1,11 @@
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { closest, distance } from 'fastest-levenshtein';
 import { SetupError } from '../problem.js';
 import { expandHome } from './home.js';
+import { parseMounts } from './mounts.js';
 import { SETTINGS, type Settings, settingsSchema } from './schema.js';
 import { readSettingsFile } from './settings-file.js';
+import { hyphenated, pathFrom, pathsFrom } from './spelling.js';
 
 const NAMES = SETTINGS.map(({ name }) => name);
 const VARIABLES = [...NAMES, 'config'].map(variableOf);
@@ -46,8 +48,7 @@ export function resolveSettings(
   const input = SETTINGS.map(({ name, fallback, isPath, isPathList, paths }) => {
     const { value = fallback, folder = '.' } = given(name) ?? {};
     if (isPathList) {
-      const items = typeof value === 'string' ? value.split(',').map((item) => item.trim()) : value;
-      return [name, Array.isArray(items) ? items.map((item) => pathFrom(folder, item)) : items];
+      return [name, pathsFrom(folder, value)];
     }
     if (paths && typeof value === 'object' && value) {
       const inner = Object.entries(value).map(([key, each]) => [
@@ -62,8 +63,10 @@ export function resolveSettings(
   if (result.success) {
     const { encoder, encoding, 'encoding-codecs': extraCodecs } = result.data;
     const hardware = encoder === 'x264' ? undefined : encoder;
+    const mounts = given('mounts');
     return {
       ...result.data,
+      mounts: mounts ? parseMounts(mounts, result.data.exclude) : [],
       encoding: { ...encoding, ...(hardware && { hardware }), ...(extraCodecs && { extraCodecs }) },
     };
   }
@@ -80,11 +83,6 @@ export function resolveSettings(
     ? ''
     : `, not ${JSON.stringify(culprit) ?? 'left out'}`;
   throw new SetupError(`${key ? `${key} under ` : ''}${where} must be ${issue?.message}${found}.`);
-}
-
-function pathFrom(folder: string, value: unknown): unknown {
-  const isLocal = typeof value === 'string' && value !== '' && !/^\w+:\/\//.test(value);
-  return isLocal ? resolve(folder, expandHome(value)) : value;
 }
 
 function flagLayer(flags: Record<string, string | undefined>): Layer {
@@ -125,9 +123,11 @@ function fileLayer(file: string): Layer {
     }
     const section =
       typeof value === 'object' && value && !Array.isArray(value) ? Object.entries(value) : undefined;
-    const spelled = section
-      ? Object.fromEntries(section.map(([inner, each]) => [hyphenated(inner), each]))
-      : value;
+    // The keys of `mounts` are the operator's own names.
+    const spelled =
+      section && name !== 'mounts'
+        ? Object.fromEntries(section.map(([inner, each]) => [hyphenated(inner), each]))
+        : value;
     layer.set(name, { value: spelled, where: `${key} in ${file}`, folder: dirname(file), isEmpty });
   }
   return layer;
@@ -140,9 +140,4 @@ function isEmptyInFile(name: string, value: unknown): boolean {
     return isGuard === true && value.every((item) => isEmptyInFile(name, item));
   }
   return value === '' || value === null || (isSecret === true && /^(~|null|Null|NULL)$/.test(String(value)));
-}
-
-/** `cacheSize` and `cache_size` are taken for `cache-size`. */
-function hyphenated(key: string): string {
-  return key.replace(/(?<=[a-z])(?=[A-Z])|[_ ]/g, '-').toLowerCase();
 }

@@ -11,9 +11,10 @@ export function warningsAbout(settings: Settings, passesWrites: boolean): string
   const tiny = (['cache-size', 'memory-size'] as const).filter(
     (name) => settings[name] > 0 && settings[name] < 100_000,
   );
-  const fromOrigin =
-    settings.origin && isAbsolute(settings.origin) ? relative(settings.origin, settings['cache-dir']) : '..';
-  const showsInLibrary = !fromOrigin.split(sep).some((part) => part.startsWith('.'));
+  const showsInLibrary = [settings, ...settings.mounts].some(({ origin }) => {
+    const fromOrigin = origin && isAbsolute(origin) ? relative(origin, settings['cache-dir']) : '..';
+    return !fromOrigin.split(sep).some((part) => part.startsWith('.'));
+  });
   const isShort = (secret: string | undefined) =>
     secret !== undefined && secret.length < MIN_SECRET_CHARACTERS;
   const isLoopback = /^(localhost|(::ffff:)?127(\.\d+){3}|::1)$/i.test(settings.host);

@@ -27,8 +27,8 @@ import { badEncoding } from './url-path.js';
 
 export interface ServerDeps extends ApiDeps {
   raw: RawSource;
-  /** Whether unsafe methods under `/raw` go to the origin. */
-  passesWrites: boolean;
+  /** Whether unsafe methods under `/raw` go to a path's origin. */
+  passesWrites(path: string): boolean;
   log: Logger;
   clock: Clock;
   accessLog: AccessLog | undefined;

@@ -1,4 +1,5 @@
 import { SetupError } from '../problem.js';
+import type { MountExcludes } from './exclusions.js';
 import { type FolderLog, FolderOrigin } from './folder/folder-origin.js';
 import type { Origin } from './origin.js';
 import { HttpOrigin } from './remote/http.js';
@@ -8,6 +9,8 @@ export interface OriginOptions extends S3Options {
   followLinks?: readonly string[];
   /** No link may lead to what these match. */
   exclude?: readonly string[];
+  /** Set for a mount. Its folder may be missing at the start. */
+  mount?: MountExcludes;
   log?: FolderLog;
 }
 
@@ -16,11 +19,11 @@ export async function openOrigin(
   location: string,
   allowedHosts: readonly string[],
   environment: NodeJS.ProcessEnv,
-  { followLinks = [], exclude = [], log, ...s3 }: OriginOptions = {},
+  { followLinks = [], exclude = [], mount, log, ...s3 }: OriginOptions = {},
 ): Promise<Origin> {
   const scheme = /^(\w+):\/\//.exec(location)?.[1]?.toLowerCase();
   if (scheme === undefined) {
-    return FolderOrigin.open({ root: location, followLinks, exclude }, log);
+    return FolderOrigin.open({ root: location, followLinks, exclude, mount }, log);
   }
   if (scheme === 's3') {
     const { S3Origin } = await import('./remote/s3.js');

@@ -20,9 +20,14 @@ export interface Origin {
   readonly withExcludedVideos?: Origin;
   /** Every byte that is read passes through it. */
   readonly limiter: BandwidthLimiter;
-  /** Set for an origin across a network, whose bytes are worth caching. */
-  readonly remote?: Remote | undefined;
-  /** Whether a file is being waited for, on a disk that has stopped answering. */
+  /** Set for a path whose origin is across a network, so that its bytes are worth caching. */
+  remoteOf(path: string): Remote | undefined;
+  /**
+   * Goes before a path in the keys of what its origin has said or sent, so that a prefix which is pointed
+   * elsewhere finds none of that. Empty outside mounts.
+   */
+  scopeOf?(path: string): string;
+  /** Whether a file is being waited for, on a disk or a mount that has stopped answering. */
   isStalled?(path: string): boolean;
   /** A folder's own path, with its links followed. */
   readonly realLocation?: string | undefined;

@@ -25,7 +25,7 @@ interface Folder {
   contents?: string | undefined;
 }
 
-/** Every media file below a folder, a page at a time. It fails only if that folder itself cannot be listed. */
+/** Every media file below a folder, a page at a time. It fails only if the first page of that folder cannot be listed. */
 export async function* walk(
   origin: Origin,
   top: string,
@@ -45,14 +45,14 @@ export async function* walk(
     let cursor: string | undefined;
     do {
       const listing = await origin.list(path, cursor).catch((error) => {
-        if (path === top || !(error instanceof Problem)) {
+        if ((path === top && cursor === undefined) || !(error instanceof Problem)) {
           throw error;
         }
         onSkipped({ path, detail: error.message, isFailure: true });
         return undefined;
       });
       const { entries = [], skipped = [], next } = listing ?? {};
-      if (origin.remote && cursor === undefined && repeatsAncestor(folder, entries)) {
+      if (origin.remoteOf(path) && cursor === undefined && repeatsAncestor(folder, entries)) {
         onSkipped({ path, detail: 'It seems to be a link to a folder that holds it.', isFailure: false });
         break;
       }

@@ -29,6 +29,8 @@ export interface SegmentCostsDeps {
   pool: WorkerPool;
   weights: ResourceWeights;
   demand: Demand;
+  /** Whether a title's source is read at no cost, though the bytes of others have one. */
+  isSourceFree(path: string): boolean;
 }
 
 /** What a segment costs and is worth at this node, in the terms of the cluster's policies: seconds of a resource. */
@@ -58,12 +60,13 @@ export class SegmentCosts {
     return source ? this.#withWait(segment.graph.cpuSecondsOf(place, source.rung)) : Infinity;
   }
 
-  sourceCost({ segment, place }: Placed): { cpuCost: number; fetchCost: number } {
+  sourceCost(spec: Placed): { cpuCost: number; fetchCost: number } {
+    const { segment, place } = spec;
     const { blocks, weights } = this.#deps;
     const isHeld = blocks.presence(segment.asset.source)(segment.graph.sourceOffsetOf(place));
     return {
       cpuCost: this.#withWait(segment.graph.cpuSecondsOf(place)),
-      fetchCost: isHeld ? 0 : place.sourceBytes / weights.capacity.network,
+      fetchCost: isHeld ? 0 : this.#originBytesOf(spec) / weights.capacity.network,
     };
   }
 
@@ -127,9 +130,9 @@ export class SegmentCosts {
 
   /** Undefined for a title whose ladder there is no room to remember. */
   segmentOf(spec: Placed): Segment | undefined {
-    const { title, ladder, version, slot, span, effort, sourceBytes } = spec.place;
+    const { title, ladder, version, slot, span, effort } = spec.place;
     const record = this.#deps.demand.ladders.named(ladder);
-    const sizes = { sizeBytes: this.sizeOf(spec), originBytes: sourceBytes };
+    const sizes = { sizeBytes: this.sizeOf(spec), originBytes: this.#originBytesOf(spec) };
     return record && { titleHash: hashText(title), record, version, slot, span, effort, ...sizes };
   }
 
@@ -139,6 +142,10 @@ export class SegmentCosts {
       version.kind !== 'remux' &&
       this.#deps.store.tierOf(segmentKey(segment.asset, version, place.slot)) !== undefined
     );
+  }
+
+  #originBytesOf({ asset, place }: Placed): number {
+    return this.#deps.isSourceFree(asset.source.path) ? 0 : place.sourceBytes;
   }
 
   #withWait(cpuSeconds: number): number {

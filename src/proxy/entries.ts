@@ -26,10 +26,12 @@ export function variantHash(head: ResponseHead, request: OutgoingHttpHeaders): s
 /** The stored responses of each target, newest first. */
 export class Entries {
   readonly #store: Store;
+  readonly #scope: string;
   /** The last of the changes that are waiting for each target. */
   readonly #changes = new Map<string, Promise<void>>();
 
-  constructor(store: Store) {
+  constructor(store: Store, scope = '') {
+    this.#scope = scope;
     this.#store = store;
   }
 
@@ -52,9 +54,9 @@ export class Entries {
 
   /** At once, and again after the changes under way, which would bring back what they have read. */
   invalidate(target: string): void {
-    this.#store.remove(keyOf(target));
+    this.#store.remove(this.#keyOf(target));
     if (this.#changes.has(target)) {
-      void this.#inTurn(target, async () => this.#store.remove(keyOf(target)));
+      void this.#inTurn(target, async () => this.#store.remove(this.#keyOf(target)));
     }
   }
 
@@ -89,14 +91,14 @@ export class Entries {
       this.#store.remove(key);
     }
     if (kept.length > 0) {
-      putRecord(this.#store, epoch, keyOf(target), kept);
+      putRecord(this.#store, epoch, this.#keyOf(target), kept);
     } else {
-      this.#store.remove(keyOf(target));
+      this.#store.remove(this.#keyOf(target));
     }
   }
 
   putBody(epoch: PurgeEpoch, target: string, body: Buffer): BodyPlace {
-    const key = `${keyOf(target)}/${contentHash(body)}`;
+    const key = `${this.#keyOf(target)}/${contentHash(body)}`;
     this.#store.put(epoch, key, body, {
       making: 'origin',
       cost: { cpuSeconds: 0, originBytes: body.length },
@@ -104,8 +106,12 @@ export class Entries {
     return { kind: 'object', key };
   }
 
+  #keyOf(target: string): string {
+    return `${contentHash(this.#scope + target)}/raw`;
+  }
+
   async #all(target: string): Promise<Entry[]> {
-    return (await readRecord<Entry[]>(this.#store, keyOf(target))) ?? [];
+    return (await readRecord<Entry[]>(this.#store, this.#keyOf(target))) ?? [];
   }
 }
 
@@ -115,8 +121,4 @@ function matches(entry: Entry, request: OutgoingHttpHeaders): boolean {
 
 function objectKeysOf({ body }: Entry): string[] {
   return body.kind === 'object' ? [body.key] : [];
-}
-
-function keyOf(target: string): string {
-  return `${contentHash(target)}/raw`;
 }

@@ -47,11 +47,12 @@ export class RawCache implements RawSource {
   /** The request that is at the origin for each target. Others wait, and then look in the cache again. */
   readonly #underWay = new SingleFlight<string, Promise<RawAnswer>>();
 
-  constructor(remote: Remote, store: Store, blocks: Blocks, revalidateMs: number, clock: Clock) {
+  /** @param scope See `Origin.scopeOf`. */
+  constructor(remote: Remote, store: Store, blocks: Blocks, revalidateMs: number, clock: Clock, scope = '') {
     this.#clock = clock;
     this.#remote = remote;
     this.#store = store;
-    this.#entries = new Entries(store);
+    this.#entries = new Entries(store, scope);
     this.#bodies = new Bodies(remote, store, blocks, this.#entries);
     this.#heuristicLimitSeconds = revalidateMs / 1000;
   }

@@ -27,6 +27,12 @@ export function candidateOf(
   };
 }
 
+/** The same object, where reading its source costs nothing. */
+export function withFreeSource(candidate: Candidate): Candidate {
+  const { cost, place } = candidate;
+  return { ...candidate, cost: { ...cost, originBytes: 0 }, place: place && { ...place, sourceBytes: 0 } };
+}
+
 /** Whether it was made from the source, so that lower renditions may be made from it. */
 export function isFirstGeneration(making: ObjectFacts['making']): boolean {
   return making === 'remux' || making === 'transcode';

@@ -3,7 +3,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Clock } from '../clock.js';
 import type { Candidate, EvictionPolicy, Subject, Use } from '../policy/eviction.js';
 import { errorCode } from '../problem.js';
-import { candidateOf } from './candidate.js';
+import { candidateOf, withFreeSource } from './candidate.js';
 import { DiskWriter } from './disk-writer.js';
 import { candidatesIn, ENTRIES_BETWEEN_PAUSES, visitKeys } from './index-entries.js';
 import { KeyPrefixes } from './key-prefixes.js';
@@ -25,6 +25,7 @@ export interface DiskOptions {
   policy: EvictionPolicy;
   clock: Clock;
   onError(error: unknown): void;
+  isSourceFree?: ((title: string) => boolean) | undefined;
   /** Told of each object that comes or goes, but not of those that were there at the start. */
   onChange(facts: ObjectFacts, isHeld: boolean): void;
 }
@@ -47,9 +48,14 @@ export class DiskTier {
   readonly #purges = new RunningPurges();
   readonly #onError: (error: unknown) => void;
   readonly #onChange: DiskOptions['onChange'];
+  readonly #isSourceFree: DiskOptions['isSourceFree'];
   #failedAtSeconds = -Infinity;
 
-  private constructor(index: ObjectIndex, { folder, policy, clock, onError, onChange }: DiskOptions) {
+  private constructor(
+    index: ObjectIndex,
+    { folder, policy, clock, onError, onChange, isSourceFree }: DiskOptions,
+  ) {
+    this.#isSourceFree = isSourceFree;
     this.verified = new VerifiedFiles(clock);
     this.#onChange = onChange;
     this.policy = policy;
@@ -144,7 +150,7 @@ export class DiskTier {
     if (wasHeld) {
       this.#drop(key);
     }
-    const victims = this.policy.admit({ ...candidateOf(key, object, object.body.length), history });
+    const victims = this.#admit({ ...candidateOf(key, object, object.body.length), history }, object.title);
     for (const victim of victims.filter((each) => each !== key)) {
       this.#delete(victim);
     }
@@ -282,9 +288,13 @@ export class DiskTier {
     this.#ruled = undefined;
   }
 
+  #admit(candidate: Candidate, title: string): string[] {
+    return this.policy.admit(this.#isSourceFree?.(title) ? withFreeSource(candidate) : candidate);
+  }
+
   #reload(candidate: Candidate, title: string): void {
     this.#prefixes.add(title, candidate.key);
-    for (const victim of this.policy.admit({ ...candidate, history: 'reloaded' })) {
+    for (const victim of this.#admit({ ...candidate, history: 'reloaded' }, title)) {
       this.#delete(victim);
     }
   }

@@ -37,6 +37,8 @@ export interface StoreOptions {
   clock: Clock;
   /** Kept up to date with the segments on disk. Those that are there at the start are added in the background. */
   digest?: CacheDigest | undefined;
+  /** Whether a title's source is read at no cost, though the bytes of others have one. */
+  isSourceFree?: (title: string) => boolean;
   /** Told of disk failures, none of which reaches a caller. */
   onError(error: unknown): void;
 }
@@ -60,13 +62,27 @@ export class Store {
     this.#clock = clock;
   }
 
-  static async open({ folder, policies, clock, digest, onError }: StoreOptions): Promise<Store> {
+  static async open({
+    folder,
+    policies,
+    clock,
+    digest,
+    isSourceFree,
+    onError,
+  }: StoreOptions): Promise<Store> {
     const onChange = ({ title, place, making }: ObjectFacts, isHeld: boolean) => {
       if (digest && place && place.version !== SOURCE && place.version < MAX_VERSIONS) {
         digest.mark(title, place, isFirstGeneration(making), isHeld);
       }
     };
-    const disk = await DiskTier.open({ folder, policy: policies.disk, clock, onError, onChange });
+    const disk = await DiskTier.open({
+      folder,
+      policy: policies.disk,
+      clock,
+      onError,
+      onChange,
+      isSourceFree,
+    });
     const addHeld = async () => {
       for await (const entry of disk.entries()) {
         onChange(entry, true);

@@ -40,7 +40,7 @@ export interface VodDeps {
   isSupplied: IsSupplied;
   speeds: SpeedModel;
   profile: EncodingProfile;
-  revalidateMs: number;
+  revalidateMsOf(path: string): number;
   loadMonitor: LoadMonitor;
   costs: CostModel;
   demand: Demand;
@@ -62,7 +62,7 @@ export class VodService {
   readonly #prefetcher: Prefetcher;
 
   constructor(deps: VodDeps) {
-    const { origin, store, blocks, isSupplied, profile, revalidateMs, loadMonitor, clock } = deps;
+    const { origin, store, blocks, isSupplied, profile, revalidateMsOf, loadMonitor, clock } = deps;
     const { ladderSizes, manifests } = this;
     const handleMiss: MissHandler = async (spec, fill) => {
       const result = await (spec.isLocal ? deps.transcodeLocally : deps.handleMiss)(spec, fill);
@@ -76,7 +76,7 @@ export class VodService {
     const titles = new Titles(store, cache, profile, clock);
     const extraLadders = new ExtraLadders(store, cache, profile, clock);
     const resolver = new TitleResolver({ ...deps, versions, titles, extraLadders, ladderSizes });
-    const sidecars = new SidecarSubtitles(origin, store, versions, cache, revalidateMs, clock);
+    const sidecars = new SidecarSubtitles(origin, store, versions, cache, revalidateMsOf, clock);
     const admission = new ViewerAdmission(
       new CostEstimator(store, blocks, isSupplied),
       new RealTimeRungs(store, deps.speeds, isSupplied),

@@ -33,6 +33,7 @@ export interface ApiDeps {
   errors: RecentErrors;
   sentBytes(): number;
   stalledPaths(): number;
+  describeMounts(): { prefix: string; origin: string; originBytes: number }[] | undefined;
   /** For a path that an operator has typed, which may begin with the library's own location. */
   libraryPath(given: string): Promise<string>;
   purge(prefix: string): Promise<Purged>;

@@ -22,6 +22,7 @@ export function operations(deps: ApiDeps): Operation[] {
       output: schemas.status,
       run: async (): Promise<z.input<typeof schemas.status>> => ({
         ...about,
+        mounts: deps.describeMounts(),
         ...metrics.totals,
         uptimeSeconds: Math.round(process.uptime()),
         signing: signer.isEnabled,

@@ -92,6 +92,10 @@ export const history = z.object({
 export const status = z.object({
   version: z.string(),
   origin: z.string().describe('Without its credentials'),
+  mounts: z
+    .array(z.object({ prefix: z.string(), origin: z.string(), originBytes: count }))
+    .optional()
+    .describe('Left out if there are none'),
   uptimeSeconds: count,
   signing: z.boolean(),
   policy: z.string(),

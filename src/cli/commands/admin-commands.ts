@@ -8,7 +8,7 @@ import { formatBytes, formatSeconds } from '../../config/quantities.js';
 import type { Settings } from '../../config/schema.js';
 import { Signer } from '../../http/auth/signatures.js';
 import type { ClusterDescription } from '../../http/cluster-facts.js';
-import { libraryPath, spellingsOf } from '../../origin/location.js';
+import { libraryPath } from '../../origin/location.js';
 import { SetupError } from '../../problem.js';
 import { ProgressBar, printable } from '../progress-bar.js';
 import { callApi, nodeUrl } from './admin-client.js';
@@ -40,6 +40,9 @@ export async function status(settings: Settings): Promise<void> {
   console.log(`Weir ${node.version} at ${nodeUrl(settings)}, up ${formatSeconds(node.uptimeSeconds)}`);
   for (const [name, value] of Object.entries(rows)) {
     console.log(`${name.padEnd(8)} ${value}`);
+  }
+  for (const { prefix, origin, originBytes } of node.mounts ?? []) {
+    console.log(printable(`Mount    ${prefix}/ from ${origin} (${formatBytes(originBytes)} read)`));
   }
   for (const line of clusterLines(schemas.cluster.parse(await (await callApi(settings, 'cluster')).json()))) {
     console.log(printable(line));
@@ -167,18 +170,18 @@ function linesOf({ body }: Response): AsyncIterable<string> {
 export async function sign(settings: Settings, path: string): Promise<void> {
   const signer = new Signer(settings['signing-key']);
   const seconds = settings.expires / 1000;
+  const tops = [{ prefix: '', origin: settings.origin }, ...settings.mounts].map(({ prefix, origin }) => ({
+    prefix,
+    location: origin,
+  }));
   const { url } = signer.isEnabled
-    ? signUrl(
-        signer,
-        await libraryPath(path, spellingsOf(settings.origin), existsIn(settings.origin)),
-        seconds,
-      )
+    ? signUrl(signer, await libraryPath(path, tops, existsIn(settings.origin)), seconds)
     : schemas.signed.parse(await (await callApi(settings, 'sign', { path, seconds })).json());
   console.log(nodeUrl(settings) + url);
 }
 
-function existsIn(origin = ''): (name: string) => Promise<boolean> {
-  return async (name) => existsSync(join(origin, name));
+function existsIn(origin: string | undefined): (name: string) => Promise<boolean> {
+  return async (name) => origin !== undefined && existsSync(join(origin, name));
 }
 
 function counted(count: number, noun: string): string {

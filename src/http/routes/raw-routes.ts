@@ -21,7 +21,7 @@ const SANDBOX = 'sandbox';
 export function addRawRoutes(
   app: FastifyInstance,
   source: RawSource,
-  passesWrites: boolean,
+  passesWrites: (path: string) => boolean,
   signer: Signer,
   metrics: Metrics,
   onBreak: OnBreak,
@@ -77,10 +77,11 @@ export function addRawRoutes(
       exposeHeadRoute: false,
       async handler(request, reply) {
         reply.header('content-security-policy', SANDBOX);
-        if (!isSafe(request.method) && !passesWrites) {
+        const parts = partsAfterPrefix(request.url);
+        if (!isSafe(request.method) && !passesWrites(parts.join('/'))) {
           throw readOnly(reply);
         }
-        await respond(reply, authorize(signer, reply, partsAfterPrefix(request.url)));
+        await respond(reply, authorize(signer, reply, parts));
       },
     });
   });

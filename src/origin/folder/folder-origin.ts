@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { SetupError } from '../../problem.js';
+import { errorMessage, SetupError } from '../../problem.js';
 import { BandwidthLimiter } from '../bandwidth-limiter.js';
 import { FileChanged, type Listing, type Origin, type OriginFile } from '../origin.js';
 import { type FolderSettings, SLOW_MS, type Stalls } from './protocol.js';
@@ -35,16 +35,27 @@ export class FolderOrigin implements Origin {
 
   static async open(settings: FolderSettings, log?: FolderLog): Promise<FolderOrigin> {
     const origin = new FolderOrigin({ ...settings, root: resolve(settings.root) }, log);
-    await Promise.all([
+    const checks = [
       origin.#check(settings.root, 'Give the folder that holds your videos.'),
       ...settings.followLinks.map((folder) => origin.#check(folder, 'Check --follow-links.')),
-    ]);
+    ];
+    // One disk that is away must not keep the other mounts from starting.
+    const warn = (error: unknown) =>
+      log?.warn(
+        { cause: errorMessage(error) },
+        'A folder of a mount cannot be read, so only what is cached of it plays',
+      );
+    await Promise.all(settings.mount ? checks.map((check) => check.catch(warn)) : checks);
     origin.realLocation = await origin.#reader.call('root');
     return origin;
   }
 
   get stalledPaths(): number {
     return this.#stalls.paths.length;
+  }
+
+  remoteOf(): undefined {
+    return undefined;
   }
 
   isStalled(path: string): boolean {

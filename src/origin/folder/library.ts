@@ -195,6 +195,7 @@ export class Library implements Operations {
       }
       return this.#realpath(await this.#respell(path));
     });
+    await this.#roots.findMissing();
     const objection = this.#roots.objectionTo(real);
     if (objection) {
       this.#onLinkSkipped(path, objection);

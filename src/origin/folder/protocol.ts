@@ -1,4 +1,5 @@
 import type { ProblemKind } from '../../problem.js';
+import type { MountExcludes } from '../exclusions.js';
 import type { Listing } from '../origin.js';
 import type { ByteString } from './names.js';
 
@@ -18,6 +19,8 @@ export interface FolderSettings {
   root: string;
   followLinks: readonly string[];
   exclude: readonly string[];
+  /** Set if the folder is mounted under a prefix. */
+  mount?: MountExcludes | undefined;
 }
 
 export interface FileStats {

@@ -2,6 +2,8 @@ import type { Logger } from 'pino';
 import { SetupError } from '../../problem.js';
 import { type CredentialSource, RenewedCredentials } from './renewed-credentials.js';
 
+const DEFAULT_REGION = 'us-east-1';
+
 /** Any of these makes a profile a source of credentials, and not just of a region or an output format. */
 const CREDENTIAL_KEYS = [
   'aws_access_key_id',
@@ -15,6 +17,8 @@ const CREDENTIAL_KEYS = [
 export interface CredentialOptions {
   /** Whether the instance metadata service may be asked. */
   usesInstanceRole?: boolean;
+  /** No source is used, even if one is set up. */
+  isAnonymous?: boolean;
   log?: Pick<Logger, 'warn'> | undefined;
 }
 
@@ -33,15 +37,19 @@ const providers = () => import('@aws-sdk/credential-providers');
  */
 export async function findCredentials(
   environment: NodeJS.ProcessEnv,
-  { usesInstanceRole = false, log }: CredentialOptions,
+  { usesInstanceRole = false, isAnonymous = false, log }: CredentialOptions,
 ): Promise<AwsAccess> {
   if (!usesInstanceRole) {
     // The SDK would ask that service for the machine's region too, as under `defaults_mode = auto`.
     process.env.AWS_EC2_METADATA_DISABLED = 'true';
   }
+  const givenRegion = environment.AWS_REGION || environment.AWS_DEFAULT_REGION;
+  if (isAnonymous) {
+    return { region: givenRegion || DEFAULT_REGION, credentials: undefined };
+  }
   const keys = keysIn(environment);
   const profile = keys ? undefined : await findProfile(environment, usesInstanceRole);
-  const region = environment.AWS_REGION || environment.AWS_DEFAULT_REGION || profile?.region || 'us-east-1';
+  const region = givenRegion || profile?.region || DEFAULT_REGION;
   const source =
     keys ??
     (profile

@@ -15,7 +15,6 @@ export abstract class RemoteOrigin implements Remote {
   /** Some servers take a backslash for a slash, even an encoded one. */
   protected abstract readonly maySplitAtBackslash: boolean;
   readonly hasCredentials: boolean;
-  readonly remote: Remote = this;
   readonly limiter = new BandwidthLimiter();
   readonly #base: URL;
   readonly #client: OriginClient;
@@ -25,6 +24,10 @@ export abstract class RemoteOrigin implements Remote {
     this.#base = base;
     this.#client = new OriginClient(base, allowedHosts, this.limiter, proof);
     this.hasCredentials = Boolean(proof.headers || proof.query);
+  }
+
+  remoteOf(): Remote {
+    return this;
   }
 
   async stat(path: string, known?: FileState): Promise<OriginFile> {

@@ -62,7 +62,9 @@ export async function problemFrom(response: OriginResponse): Promise<Problem> {
   }
   const region = /^[\w-]+$/.exec(String(headers['x-amz-bucket-region'] ?? ''))?.[0];
   const hint =
-    region && (status === 301 || status === 400) ? ` The bucket is in ${region}: set AWS_REGION.` : '';
+    region && (status === 301 || status === 400)
+      ? ` The bucket is in ${region}: set AWS_REGION, or a mount's s3-region.`
+      : '';
   const message = answered + hint;
   if (status < 500 && status !== 408 && status !== 429) {
     return new Problem('origin-refused', message);

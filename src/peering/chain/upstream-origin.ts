@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { unescape as percentDecoded } from 'node:querystring';
 import { LRUCache } from 'lru-cache';
 import type { Hold, Parent, Parents } from '../../cluster/membership/parents.js';
 import type { AskOptions, PeerClient } from '../../cluster/transport/peer-client.js';
@@ -43,7 +44,7 @@ export type AnswerRaw = (
 /** The origin that this node was given besides its parents. */
 export interface Direct {
   origin: Origin;
-  /** Used if it is a folder. */
+  /** Used for what is in a folder. */
   answerRaw: AnswerRaw;
 }
 
@@ -52,7 +53,6 @@ export interface Direct {
  * its own origin. A file's validator is its version, which is the same whichever of them answers.
  */
 export class UpstreamOrigin implements Origin, Remote {
-  readonly remote: Remote = this;
   readonly isWebServer = true;
   readonly hasCredentials = true;
   /** Only what is read from the origin itself counts. */
@@ -71,6 +71,10 @@ export class UpstreamOrigin implements Origin, Remote {
 
   get isRelayed(): boolean {
     return this.#parents.usable.length > 0;
+  }
+
+  remoteOf(): Remote {
+    return this;
   }
 
   isStalled(path: string): boolean {
@@ -206,11 +210,13 @@ export class UpstreamOrigin implements Origin, Remote {
 }
 
 async function forwardDirectly(
-  { origin: { remote }, answerRaw }: Direct,
+  { origin, answerRaw }: Direct,
   question: RelayedRawRequest,
   request: OriginRequest,
 ): Promise<OriginResponse> {
   const { target, headers } = question;
+  const [encodedPath = ''] = target.split('?');
+  const remote = origin.remoteOf(percentDecoded(encodedPath));
   if (!remote) {
     const { payload, ...head } = await answerRaw(question);
     return responseOf(target, head, payload, () => {});
@@ -219,7 +225,7 @@ async function forwardDirectly(
     return remote.forward(target, request);
   }
   const own = Object.entries(headers).filter(([name]) => /^(range|if-.*)$/.test(name));
-  const response = await remote.forward(target.split('?')[0] ?? '', {
+  const response = await remote.forward(encodedPath, {
     ...request,
     headers: Object.fromEntries(own),
   });

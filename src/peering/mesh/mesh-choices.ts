@@ -27,7 +27,7 @@ export interface ChoiceDeps {
   store: Store;
   chain: Chain;
   workers: number;
-  isOriginRemote: boolean;
+  isOriginRemote(path: string): boolean;
 }
 
 /** Where in the mesh a segment should come from or be made, and whether this node should keep it. */
@@ -111,7 +111,9 @@ export class MeshChoices {
       return Infinity;
     }
     const ownCost = segmentCosts.ownCost(spec);
-    const isExpensive = isEncoded(spec) || (isOriginRemote && segmentCosts.sourceCost(spec).fetchCost > 0);
+    const isExpensive =
+      isEncoded(spec) ||
+      (isOriginRemote(spec.asset.source.path) && segmentCosts.sourceCost(spec).fetchCost > 0);
     return isExpensive ? POOLING_FACTOR * Math.max(ownCost, MIN_COST) : ownCost;
   }
 

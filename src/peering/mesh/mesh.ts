@@ -162,7 +162,7 @@ export class Mesh {
       const result = await this.#fetch(spec, fill, other.name, {
         ...relayed,
         errand: other.isExact ? 'copy' : 'make',
-        sourceAt: this.#deps.isOriginRemote ? this.#deps.self.name : undefined,
+        sourceAt: this.#deps.isOriginRemote(spec.asset.source.path) ? this.#deps.self.name : undefined,
       });
       if (result && !other.isExact) {
         this.counts.handedOver++;

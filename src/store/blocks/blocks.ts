@@ -27,6 +27,7 @@ export interface BlockPositions {
 /** Hands out one `BlockFile` for each state of each remote file, so that all its readers share their fetches. */
 export class Blocks {
   readonly #store: Store;
+  readonly #scopeOf: (path: string) => string;
   readonly #files = new LRUCache<string, { file: BlockFile; epoch: PurgeEpoch }>({ max: MAX_OPEN_FILES });
   readonly #positions = new LRUCache<string, WeakRef<BlockPositions>>({ max: MAX_OPEN_FILES });
   /** Spares each request a hash. */
@@ -38,7 +39,9 @@ export class Blocks {
   /** Blocks that have had only one of their fetch and their first use, which between them save nothing. */
   readonly #unpaired = new LRUCache<string, 'fetched' | 'used'>(atMost(MAX_NOTED_BLOCKS));
 
-  constructor(store: Store, recentBytes: number, clock: Clock) {
+  /** @param scopeOf See `Origin.scopeOf`. */
+  constructor(store: Store, recentBytes: number, clock: Clock, scopeOf: (path: string) => string = () => '') {
+    this.#scopeOf = scopeOf;
     this.#beingRead = new LRUCache({ ...atMost(MAX_NOTED_BLOCKS), ttl: ONE_USE_MS, perf: clock });
     this.#store = store;
     this.#recent = new LRUCache({
@@ -54,7 +57,7 @@ export class Blocks {
    * @param requester Tells apart files that fetch the same bytes with different clients' credentials.
    */
   open(epoch: PurgeEpoch, name: string, file: OriginFile, requester = ''): BlockFile {
-    const prefix = blockPrefix(name, file);
+    const prefix = blockPrefix(this.#scopeOf(epoch.title) + name, file);
     const id = `${prefix}${epoch.serial}/${Boolean(file.ignoresRanges)}/${requester}`;
     const known = this.#files.get(id);
     if (known?.epoch === epoch) {
@@ -81,7 +84,7 @@ export class Blocks {
     const { validator } = source.state;
     const related = this.#related.get(positions);
     if (related?.validator !== validator || !this.#positions.get(related.prefix)) {
-      const prefix = blockPrefix(source.path, source.state);
+      const prefix = this.#prefixOf(source);
       this.#related.set(positions, { validator, prefix });
       this.#positions.set(prefix, new WeakRef(positions));
     }
@@ -89,8 +92,12 @@ export class Blocks {
 
   /** Returns a function that says whether the block with a byte of the file is cached. */
   presence(source: Source): (offset: number) => boolean {
-    const prefix = blockPrefix(source.path, source.state);
+    const prefix = this.#prefixOf(source);
     return (offset) => this.#store.tierOf(prefix + Math.floor(offset / BLOCK_BYTES)) !== undefined;
+  }
+
+  #prefixOf({ path, state }: Source): string {
+    return blockPrefix(this.#scopeOf(path) + path, state);
   }
 
   #blockStore(epoch: PurgeEpoch, prefix: string, sizeBytes: number): BlockStore {

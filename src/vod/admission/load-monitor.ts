@@ -155,7 +155,8 @@ export class LoadMonitor {
 
   /** Bytes over the time spent waiting for them, so the origin's delay counts too. */
   #measureLink(): void {
-    const { bytesRead, busySeconds } = this.#deps.limiter;
+    const { limiter } = this.#deps;
+    const [bytesRead, busySeconds] = [limiter.bytesRead - limiter.bytesReadInPlace, limiter.busySeconds];
     const [bytes, seconds] = [bytesRead - this.#sample.bytes, busySeconds - this.#sample.busySeconds];
     if (this.#deps.measuresBandwidth && bytes >= SAMPLE_BYTES && seconds > 0) {
       const before = this.measuredBytesPerSecond ?? bytes / seconds;

@@ -7,7 +7,7 @@ const epochOf = (title) => ({ title, serial: 0, isRevoked: false });
 
 test('a stored record that cannot be read is as good as none', async () => {
   const known = new Revalidating({
-    revalidateMs: 0,
+    revalidateMsOf: () => 0,
     clock: SYSTEM_CLOCK,
     epochOf,
     loadPersisted: () => Promise.reject(new SyntaxError('Not JSON')),
@@ -24,7 +24,7 @@ test('what the origin has denied does not come back in an outage, and what it ha
     return answer instanceof Problem ? Promise.reject(answer) : answer;
   };
   const known = new Revalidating({
-    revalidateMs: 0,
+    revalidateMsOf: () => 0,
     clock: SYSTEM_CLOCK,
     epochOf,
     loadPersisted: async () => undefined,

@@ -13,7 +13,7 @@ const TIMEOUT_MS = 1500;
 const OUTAGE_PAUSE_MS = 2000;
 
 export interface RevalidatingRules<Value> {
-  revalidateMs: number;
+  revalidateMsOf(path: string): number;
   clock: Clock;
   epochOf(path: string): PurgeEpoch;
   /** What an earlier run of the server knew. */
@@ -98,7 +98,7 @@ export class Revalidating<Value extends object> {
     before: Value | undefined,
     fallback: Value | undefined,
   ): Promise<Value> {
-    const { revalidateMs } = this.#rules;
+    const revalidateMs = this.#rules.revalidateMsOf(known.epoch.title);
     const startedMs = this.#rules.clock.now();
     try {
       known.value = await this.#rules.revalidate(known.epoch, before);

@@ -34,7 +34,8 @@ export async function searchSidecars(
   // A web page that does not even link to the title is not an index.
   const listed = names?.some(prefixMatcher(stem)) ? names : undefined;
   // A guess needs confirming, and a folder's entry may be a link that leads out.
-  const confirm = (found: Sidecar[]) => (listed && origin.remote ? found : existing(origin, folder, found));
+  const confirm = (found: Sidecar[]) =>
+    listed && origin.remoteOf(title) ? found : existing(origin, folder, found);
   const searchBelow = (subfolder: string) =>
     searchSubfolder(origin, title, subfolder, listed?.filter(isMediaName) ?? [])
       .then(confirm)

@@ -35,7 +35,7 @@ export class SidecarSubtitles {
     store: Store,
     versions: AssetVersions,
     cache: ReadThroughCache,
-    revalidateMs: number,
+    revalidateMsOf: (path: string) => number,
     clock: Clock,
   ) {
     this.#refusals = new Refusals(clock);
@@ -45,12 +45,12 @@ export class SidecarSubtitles {
     this.#store = store;
     this.#versions = versions;
     this.#lists = new Revalidating({
-      revalidateMs,
+      revalidateMsOf,
       clock,
       epochOf: (path) => store.epoch(path),
       // A folder's title with none has no record, and need not wait for a disk that has stalled.
       loadPersisted: async (epoch) =>
-        (await readRecord<Sidecar[]>(store, recordKey(epoch))) ??
+        (await readRecord<Sidecar[]>(store, recordKey(origin, epoch))) ??
         (origin.isStalled?.(epoch.title) ? [] : undefined),
       revalidate: (epoch, before) => this.#revalidate(epoch, before),
     });
@@ -99,15 +99,15 @@ export class SidecarSubtitles {
   async #revalidate(epoch: PurgeEpoch, before: readonly Sidecar[] = []): Promise<Sidecar[]> {
     const origin = this.#origin.withExcludedVideos ?? this.#origin;
     const sidecars = await searchSidecars(origin, epoch.title, before);
-    if (this.#origin.remote || sidecars.length > 0) {
-      await writeRecord(this.#store, epoch, recordKey(epoch), sidecars);
+    if (origin.remoteOf(epoch.title) || sidecars.length > 0) {
+      await writeRecord(this.#store, epoch, recordKey(origin, epoch), sidecars);
     } else {
-      this.#store.remove(recordKey(epoch));
+      this.#store.remove(recordKey(origin, epoch));
     }
     return sidecars;
   }
 }
 
-function recordKey({ title }: PurgeEpoch): string {
-  return `${contentHash(title)}/sidecars`;
+function recordKey(origin: Origin, { title }: PurgeEpoch): string {
+  return `${contentHash((origin.scopeOf?.(title) ?? '') + title)}/sidecars`;
 }

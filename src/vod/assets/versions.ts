@@ -42,7 +42,7 @@ export interface AssetVersionsDeps {
   blocks: Blocks;
   demand: Demand;
   recipeId: string;
-  revalidateMs: number;
+  revalidateMsOf(path: string): number;
   clock: Clock;
 }
 
@@ -56,7 +56,7 @@ export class AssetVersions {
     this.#deps = deps;
     this.#rechecked = new LRUCache({ ...atMost(20_000), ttl: RECHECK_MS, perf: deps.clock });
     this.#histories = new Revalidating({
-      revalidateMs: deps.revalidateMs,
+      revalidateMsOf: deps.revalidateMsOf,
       clock: deps.clock,
       epochOf: (path) => deps.store.epoch(path),
       loadPersisted: (epoch) => this.#loadPersisted(epoch),
@@ -103,13 +103,15 @@ export class AssetVersions {
     const [last] = before;
     const source = await Source.open(this.#filesFor(epoch), epoch.title, last?.source).catch((error) => {
       if (isProblem(error, 'not-found', 'origin-refused', 'unreadable')) {
-        store.remove(recordKey(epoch));
+        store.remove(recordKey(origin, epoch));
       }
       throw error;
     });
     // A folder's file is sampled again after a restart, so its validator is not worth a write.
-    const state = origin.remote ? source.state : { sizeBytes: source.sizeBytes, validator: '' };
-    await writeRecord(store, epoch, recordKey(epoch), { ...state, version: source.version });
+    const state = origin.remoteOf(epoch.title)
+      ? source.state
+      : { sizeBytes: source.sizeBytes, validator: '' };
+    await writeRecord(store, epoch, recordKey(origin, epoch), { ...state, version: source.version });
     const current = this.#assetOf(source, epoch);
     if (last && last.key !== current.key) {
       demand.succeed(last.key, current.key);
@@ -119,12 +121,13 @@ export class AssetVersions {
 
   async #loadPersisted(epoch: PurgeEpoch): Promise<History | undefined> {
     const { store, origin } = this.#deps;
-    const record = await readRecord<SourceRecord>(store, recordKey(epoch));
+    const record = await readRecord<SourceRecord>(store, recordKey(origin, epoch));
     if (!record) {
       return undefined;
     }
-    const file = origin.remote
-      ? this.#inBlocks(epoch, origin.remote.fileAt(encodePath(epoch.title), record))
+    const remote = origin.remoteOf(epoch.title);
+    const file = remote
+      ? this.#inBlocks(epoch, remote.fileAt(encodePath(epoch.title), record))
       : { sizeBytes: record.sizeBytes, validator: '', read: () => Promise.reject(new FileChanged()) };
     return [this.#assetOf(new Source(this.#filesFor(epoch), epoch.title, file, record.version), epoch)];
   }
@@ -144,7 +147,7 @@ export class AssetVersions {
 
   /** A folder is read in place. */
   #inBlocks(epoch: PurgeEpoch, file: OriginFile): OriginFile {
-    return this.#deps.origin.remote ? this.#deps.blocks.open(epoch, epoch.title, file) : file;
+    return this.#deps.origin.remoteOf(epoch.title) ? this.#deps.blocks.open(epoch, epoch.title, file) : file;
   }
 }
 
@@ -152,6 +155,6 @@ export function assetKey(path: string, editionId: string): string {
   return contentHash(`${editionId}/${path}`);
 }
 
-function recordKey({ title }: PurgeEpoch): string {
-  return `${contentHash(title)}/source`;
+function recordKey(origin: Origin, { title }: PurgeEpoch): string {
+  return `${contentHash((origin.scopeOf?.(title) ?? '') + title)}/source`;
 }
