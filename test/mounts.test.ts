@@ -215,21 +215,20 @@ test("a new mount keeps the root's cache, an outage keeps a mount's, and another
   await node.stop();
 
   web.meddle = (exchange) => (exchange.request.url.startsWith('/root') ? fail : answer)(exchange);
-  node = await start({ m: `${web.url}/old` });
+  node = await start({ m: `${web.url}/old`, same: `${web.url}/old` });
   expect(await make(node.at(ofRoot))).toBe('disk');
-  const ofMount = await firstSegment(node, 'm/a.mp4');
-  await Promise.all([make(ofMount), textAt(node, 'm/a.txt')]);
+  const [ofMount, ofSame] = await Promise.all(
+    ['m/a.mp4', 'same/a.mp4'].map((path) => firstSegment(node, path)),
+  );
+  await Promise.all([make(ofMount), make(ofSame), textAt(node, 'm/a.txt'), textAt(node, 'same/a.txt')]);
   const page = await node.api('library');
-  expect(page.entries).toEqual([{ kind: 'folder', name: 'm' }]);
+  expect(page.entries.map(({ name }) => name)).toEqual(['m', 'same']);
   expect(await node.api(`library?cursor=${page.next}`)).toMatchObject({ status: 502 });
   await node.stop();
 
   web.meddle = fail;
-  node = await start({ m: `${web.url}/old/?sig=renewed`, moved: `${web.url}/old` });
-  expect([await make(node.at(ofMount)), await textAt(node, 'm/a.txt')]).toEqual(['disk', 'old']);
-  await node.stop();
-
-  node = await start({ m: `${web.url}/new` });
+  node = await start({ m: `${web.url}/new`, same: `${web.url}/old/?sig=renewed` });
+  expect([await make(node.at(ofSame)), await textAt(node, 'same/a.txt')]).toEqual(['disk', 'old']);
   expect([await make(node.at(ofMount)), (await get(`${node.url}/raw/m/a.txt`)).status]).toEqual([502, 503]);
   web.meddle = answer;
   expect([await make(node.at(ofMount)), await textAt(node, 'm/a.txt')]).toEqual([404, 'new']);
@@ -251,15 +250,16 @@ test('a job that waits for a stalled web server leaves the only worker to anothe
     release = resolve;
   });
   let held = 0;
-  web.meddle = () => {
-    held++;
-    return released;
+  web.meddle = ({ body }) => {
+    // Only a job reads whole blocks.
+    held += Number(body.length > 100_000);
+    return held > 0 && released;
   };
-  const waiting = stuck.map(make);
+  const waiting = make(stuck[1]);
   await until(() => held > 0);
-  expect(await make(healthy[1])).toBe('remux');
+  expect(await Promise.race([make(healthy[1]), waiting.then(() => 'the stalled job')])).toBe('remux');
   release();
-  expect(await Promise.all(waiting)).toEqual(stuck.map(() => 'remux'));
+  expect(await waiting).toBe('remux');
   expect(await namesIn(node, '')).toEqual(['nas', 'web']);
   expect((await get(`${node.url}/raw/a.mp4`)).status).toBe(404);
 });
