@@ -196,7 +196,7 @@ test('the DASH manifest lists the same segments as HLS, and its names stay text'
   expect((await numbersOf('-i', url)).numbers).toHaveLength(225);
 });
 
-test('the settings file sets the ladder, preset and segment length, and each change gives new URLs', async () => {
+test('the settings file sets the ladder, preset and segment length, and a change of either of the last two gives new URLs', async () => {
   const serve = async (encoding) => {
     const config = join(scratch(), 'weir.yaml');
     writeFileSync(config, `encoding:\n  ${encoding.join('\n  ')}\n`);
@@ -209,7 +209,8 @@ test('the settings file sets the ladder, preset and segment length, and each cha
   for (const change of changes) {
     streams.push(await serve([change]));
   }
-  expect(new Set(streams.map(({ variants }) => new URL(variants[0].url).pathname)).size).toBe(5);
+  const paths = streams.map(({ variants }) => new URL(variants[0].url).pathname);
+  expect(paths.map((path) => paths.indexOf(path))).toEqual([0, 1, 0, 3, 4]);
   const { variants } = streams[1];
   expect(variants.map(({ id }) => id)).toEqual(['source', '270p', '144p']);
   expect(variants[1].segments.map(({ seconds }) => seconds)).toEqual([4, 4, 4]);

@@ -23,11 +23,13 @@ export function copiesOf({ asset, title, graph }: OpenTitle, store: Store, { own
     }
   }
   const copies = [{ name: ownName, digest: own }, ...others].flatMap(({ name, digest }) =>
-    versions.map(({ id }, version) => ({
-      node: name,
-      rendition: id,
-      ranges: digest.rangesOf(hashText(asset.key), version),
-    })),
+    versions.flatMap(({ id }, version) =>
+      [{ title: graph.name, version }, ...graph.aliasesOf(version)].map((alias) => ({
+        node: name,
+        rendition: id,
+        ranges: digest.rangesOf(hashText(alias.title), alias.version),
+      })),
+    ),
   );
   return {
     sizeBytes: title.container.sizeBytes,

@@ -4,8 +4,8 @@ import type { Clock } from '../clock.js';
 import type { Identity } from '../cluster/membership/identity.js';
 import { type Load, NO_LOAD, ROLES } from '../cluster/membership/reports.js';
 import type { Settings } from '../config/schema.js';
-import { profileId } from '../media/encoding-profile.js';
 import { advertisedUrl } from './address.js';
+import type { BaseLadder } from './base-ladder.js';
 
 /** This node, as it describes itself to others. */
 export interface LocalNode {
@@ -16,7 +16,7 @@ export interface LocalNode {
   setPort(port: number): void;
 }
 
-export function localNode(settings: Settings, clock: Clock): LocalNode {
+export function localNode(settings: Settings, baseLadder: BaseLadder, clock: Clock): LocalNode {
   const at = (port: number) => ({
     name: settings.name ?? `${hostname().slice(0, 58)}:${port}`,
     url: settings.advertise ?? advertisedUrl(settings.host, port),
@@ -24,7 +24,10 @@ export function localNode(settings: Settings, clock: Clock): LocalNode {
   const self = {
     id: randomBytes(9).toString('base64url'),
     startedMs: clock.wallMs(),
-    recipeId: profileId(settings.encoding),
+    get recipeId() {
+      return baseLadder.recipes.current.id;
+    },
+    meetRecipe: (recipeId: string) => baseLadder.meet(recipeId),
     links: settings.links,
     roles: ROLES.filter((role) => settings.role.includes(role)),
     ...at(settings.port),

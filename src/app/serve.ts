@@ -33,6 +33,7 @@ import { RecentErrors } from '../telemetry/recent-errors.js';
 import { LoadMonitor } from '../vod/admission/load-monitor.js';
 import { VodService } from '../vod/service.js';
 import { localUrl } from './address.js';
+import { BaseLadder } from './base-ladder.js';
 import { localNode } from './identity.js';
 import { type OnStop, runUntilStopped } from './lifecycle.js';
 import { openLibrary, openRoot } from './open-library.js';
@@ -79,7 +80,8 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     isRemote && !hasParents && bandwidth === undefined && !given?.remoteOf(path);
   const policyState = await openPolicyState(folder.path, settings, isRemote, log);
   const { costs, demand, weights } = policyState;
-  const node = { ...localNode(settings, clock), demand, weights, clock, log };
+  const baseLadder = new BaseLadder(settings, folder.path, clock, log);
+  const node = { ...localNode(settings, baseLadder, clock), demand, weights, clock, log };
   const network = await wireNetwork(settings, node);
   const membership = network?.membership;
 
@@ -118,6 +120,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
 
   const demo = given || hasParents ? undefined : await makeDemoLibrary(join(folder.path, 'demo'));
   const own = demo === undefined ? given : (await openRoot(demo, settings, log)).origin;
+  await baseLadder.load(store, own);
   const limiter = own?.limiter ?? new BandwidthLimiter();
   limiter.limitBytesPerSecond = bandwidth ?? Infinity;
   const loadMonitor = new LoadMonitor({
@@ -145,7 +148,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   );
   const exclusions = new Exclusions(settings.exclude, settings.mounts);
   const { revalidateMsOf, rawModeOf } = pathRules(settings);
-  const base = { ...node, store, blocks, pool, loadMonitor, isSourceFree };
+  const base = { ...node, store, blocks, pool, loadMonitor, isSourceFree, recipes: baseLadder.recipes };
   const missPath = await wireMissPath(settings, {
     ...base,
     origin: own,

@@ -9,6 +9,7 @@ import { peerHandlers } from '../peering/peer-service.js';
 import { titleMatcher } from '../peering/purging.js';
 import type { RawSource } from '../proxy/answer.js';
 import type { Purged, Store } from '../store/store.js';
+import type { Recipes } from '../vod/assets/recipes.js';
 import type { VodService } from '../vod/service.js';
 import { clusterView } from './cluster-view.js';
 import type { MissPath, Peering } from './wire-miss-path.js';
@@ -18,6 +19,7 @@ export interface ClusterDeps extends NetworkDeps, Pick<MissPath, 'origin' | 'hit
   store: Store;
   pool: WorkerPool;
   vod: VodService;
+  recipes: Recipes;
   raw: RawSource;
   gauge: LoadGauge;
   signer: Signer;

@@ -40,6 +40,9 @@ export function wireMembership(settings: Settings, secret: Secret, client: PeerC
     get url() {
       return self.url;
     },
+    get recipeId() {
+      return self.recipeId;
+    },
     get routes() {
       return topology.routes;
     },

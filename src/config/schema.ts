@@ -3,7 +3,15 @@ import { LIMITS } from '../cgroup.js';
 import { ROLES } from '../cluster/membership/reports.js';
 import { parseSubnet } from '../http/trusted-proxies.js';
 import { LADDER_CODECS } from '../media/codecs/table.js';
-import { DEFAULT_PROFILE, type EncodingProfile, HARDWARE_ENCODERS } from '../media/encoding-profile.js';
+import {
+  DEFAULT_PROFILE,
+  type EncodingProfile,
+  HARDWARE_ENCODERS,
+  MAX_HEIGHT,
+  MAX_RUNGS,
+  MIN_HEIGHT,
+  sortedLadder,
+} from '../media/encoding-profile.js';
 import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
 import { RAW_MODES } from '../proxy/access.js';
@@ -69,7 +77,9 @@ function parseHost(text: string): string | undefined {
 }
 
 function parseHeight(text: string): number | undefined {
-  return [Number(/^(\d+)p?$/i.exec(text)?.[1])].find((height) => height >= 64 && height <= 4320);
+  return [Number(/^(\d+)p?$/i.exec(text)?.[1])].find(
+    (height) => height >= MIN_HEIGHT && height <= MAX_HEIGHT,
+  );
 }
 
 const X264_PRESETS = [
@@ -87,6 +97,13 @@ const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 
 const ENCODING_KEYS = 'a section with no keys but ladder, preset, segment-length and codecs';
 const CODECS = 'h264, or h264 and av1, since some players take only H.264';
 
+/** An empty list is as none. */
+const heights = () =>
+  listOf(parsed(parseHeight, HEIGHTS), HEIGHTS)
+    .refine((list) => list.length <= MAX_RUNGS, HEIGHTS)
+    .transform((list) => (list.length > 0 ? sortedLadder(list) : undefined))
+    .optional();
+
 /** Gives those beside H.264. */
 const extraCodecs = () =>
   listOf(oneOf(LADDER_CODECS), CODECS)
@@ -97,9 +114,7 @@ const extraCodecs = () =>
 const encoding = z
   .strictObject(
     {
-      ladder: listOf(parsed(parseHeight, HEIGHTS), HEIGHTS)
-        .refine((heights) => heights.length <= 12, HEIGHTS)
-        .default([]),
+      ladder: heights(),
       preset: oneOf(X264_PRESETS).default(DEFAULT_PROFILE.preset),
       'segment-length': timeWithin(1000, 10_000, 'a time from 1s to 10s').default(
         1000 * DEFAULT_PROFILE.segmentSeconds,
@@ -110,8 +125,7 @@ const encoding = z
   )
   .transform(
     ({ ladder, preset, 'segment-length': segmentMs, codecs }): EncodingProfile => ({
-      // The order and repeats make no difference to segments, so they must make none to URLs.
-      ladder: ladder.length > 0 ? [...new Set(ladder)].sort((a, b) => b - a) : DEFAULT_PROFILE.ladder,
+      ladder: ladder ?? DEFAULT_PROFILE.ladder,
       preset,
       segmentSeconds: segmentMs / 1000,
       extraCodecs: codecs,
@@ -168,6 +182,10 @@ export const settingsSchema = z.object({
   'encoding-codecs': setting(extraCodecs(), {
     placeholder: 'list',
     help: 'what is encoded: h264, the default, or h264,av1',
+  }),
+  'encoding-base-ladder': setting(heights(), {
+    placeholder: 'list',
+    help: "the ladder that URLs are named after, if not the cache folder's",
   }),
   policy: setting(oneOf(POLICY_NAMES), {
     placeholder: 'name',

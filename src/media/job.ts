@@ -14,7 +14,7 @@ export interface ProbeJob {
   kind: 'probe';
   sizeBytes: number;
   profile: EncodingProfile;
-  /** If set, the source is not read, and this only gains the ladders of the profile's extra codecs. */
+  /** If set, the source is not read, and this only gains the rungs of its `ladder` and of the profile's extra codecs. */
   known?: ProbeResult | undefined;
 }
 

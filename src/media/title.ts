@@ -24,6 +24,10 @@ export interface ProbeResult {
   encodedRungs: EncodedRung[];
   /** Those of the profile's extra codecs, which a job of their own adds. */
   extraRungs?: EncodedRung[] | undefined;
+  /** The heights that its rungs follow, if those are not the base ladder's. See `vod/assets/title-ladders.ts`. */
+  ladder?: readonly number[] | undefined;
+  /** With `ladder`: the rungs that it yields in every codec. */
+  rungIds?: readonly string[] | undefined;
 }
 
 /** A presentation of a source: its timeline and the renditions on offer. `present` makes it. */

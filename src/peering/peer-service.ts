@@ -25,6 +25,7 @@ import { checkPath } from '../origin/path.js';
 import { Problem } from '../problem.js';
 import type { Store } from '../store/store.js';
 import type { Trace } from '../trace.js';
+import type { Recipes } from '../vod/assets/recipes.js';
 import { assetKey } from '../vod/assets/versions.js';
 import type { Hits } from '../vod/fill/hits.js';
 import type { VodService } from '../vod/service.js';
@@ -54,6 +55,7 @@ export type PeerHandler = (
 
 export interface ServiceDeps {
   self: Identity;
+  recipes: Recipes;
   origin: Origin;
   store: Store;
   hits: Hits;
@@ -135,14 +137,14 @@ export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
 }
 
 async function serveObject(
-  { self, store, hits, vod, purges, upstreamDemand, chain, mesh }: ServiceDeps,
+  { self, recipes, store, hits, vod, purges, upstreamDemand, chain, mesh }: ServiceDeps,
   request: ObjectRequest,
   retain: Retain,
   onClose: OnClose,
   trace: Trace,
 ): Promise<ObjectResponse> {
   const { path, editionId, item, route } = request;
-  if (!editionId.endsWith(`-${self.recipeId}`)) {
+  if (!recipes.of(editionId)) {
     throw new Problem('conflict', `${self.name} has other encoding settings.`);
   }
   if (route.kind === 'mesh') {
@@ -165,14 +167,17 @@ async function serveObject(
     trace,
     onClose: (listener) => onClose(() => listener(true)),
   });
-  // Viewers' demand comes in batches. This only tells the simpler policies that the object is in use.
-  store.recordUse(spec, 'input');
+  // A child with another ladder numbers versions differently, in its batches of demand and in its probe.
+  const hasOtherLadder =
+    route.kind === 'chain' && spec.place && spec.place.title !== (route.title ?? spec.asset.key);
+  // Any other's demand comes in those batches, and this only tells the simpler policies that the object is in use.
+  store.recordUse(spec, hasOtherLadder ? 'demand' : 'input');
   if (route.kind === 'chain' && spec.place) {
     upstreamDemand.noteChildsFetch(spec.place);
   }
   const serving =
     route.kind === 'chain'
-      ? chain.serve(spec, route, retain, trace)
+      ? chain.serve(spec, hasOtherLadder ? { ...route, probe: undefined } : route, retain, trace)
       : mesh?.serve(spec, route, retain, trace);
   return serving ? vod.resolver.invalidateOnError(spec.asset, serving) : DECLINED;
 }

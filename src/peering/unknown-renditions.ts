@@ -8,7 +8,7 @@ import type { ObjectSpec } from '../vod/fill/object-spec.js';
 /** After this long a node is asked again, since it may have been upgraded. */
 const REMEMBER_MS = 60_000;
 
-/** The extra and corrected renditions that other nodes turn out to lack, for their release or their settings. */
+/** The extra, added and corrected renditions that other nodes turn out to lack, for their release or their settings. */
 export class UnknownRenditions {
   readonly #lacking: LRUCache<string, true>;
 
@@ -33,7 +33,9 @@ export class UnknownRenditions {
 
 /** Undefined for what every node knows. */
 function idOf(node: string, { asset, ref, segment }: ObjectSpec): string | undefined {
-  return 'renditionId' in ref && (isRevisedId(ref.renditionId) || (segment && isExtra(segment.rendition)))
+  const mayBeAdded = segment?.rendition.kind === 'encoded' && segment.title.probe.ladder !== undefined;
+  return 'renditionId' in ref &&
+    (isRevisedId(ref.renditionId) || mayBeAdded || (segment && isExtra(segment.rendition)))
     ? `${node} ${asset.key} ${ref.renditionId}`
     : undefined;
 }

@@ -2,9 +2,9 @@
 
 const SIGNED = /^\/s\/[^/]+(?=\/(?:v|raw)\/)/;
 const MEDIA_FILE = /\.(?:ts|m4[sva]|mp[34d]|cmf[vat]|aac|[ae]c3|web[ma]|m3u8|vtt|mov|mkv)$/i;
-/** An id is a name, then perhaps a codec, then perhaps a revision: `a0-ac3-r2`. */
+/** An id is a name, then perhaps a codec, then perhaps a revision: `a0-ac3-r2`, `402p-in540-av1`. */
 const WEIR_RENDITION =
-  /^((?:https?:\/\/)?[^/]*\/v\/.+\/[^/]+)\/(?:source|(\d+)p|(a\d+))(?:-(?!r\d)([a-z\d]+))?(?:-r\d+)?\/(aligned-)?#\.m4s$/;
+  /^((?:https?:\/\/)?[^/]*\/v\/.+\/[^/]+)\/(?:source|(\d+)p(?:-(?:in|top)\d+)?|(a\d+))(?:-(?!r\d)([a-z\d]+))?(?:-r\d+)?\/(aligned-)?#\.m4s$/;
 /** A number at the end of a name, or, from nginx-vod-module, before its tracks. */
 const NUMBERED =
   /^(.*\/)([^/]*?)(?<!\d)(\d{1,15})((?:-[fva]\d+)*\.(ts|m4[sva]|mp[34]|cmf[va]|aac|[ae]c3|webm))$/i;

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { SegmentPosition } from '../policy/model/graph.js';
-import type { StoredObject } from './object.js';
+import type { ObjectFacts, StoredObject } from './object.js';
 import type { ObjectFiles } from './object-files.js';
 import type { IndexChange, ObjectIndex } from './object-index.js';
 import { ObjectsByTitle } from './objects-by-title.js';
@@ -13,6 +13,8 @@ export interface WriterEvents {
   onError(error: unknown): void;
   /** An object that is still wanted could not be written. It is still among the unwritten. */
   onLost(key: string, nowSeconds: number): void;
+  /** An object has been used under another ladder, which gives it another place. */
+  onMoved(before: ObjectFacts, after: ObjectFacts): void;
 }
 
 /**
@@ -141,6 +143,9 @@ export class DiskWriter {
     for (const [key, { usedAtSeconds, place }] of uses) {
       const entry = this.#index.get(key);
       if (entry) {
+        if (place && entry.place && place.title !== entry.place.title) {
+          this.#events.onMoved(entry, { ...entry, place });
+        }
         yield [key, { ...entry, usedAtSeconds, place: place ?? entry.place }];
       }
     }

@@ -64,6 +64,10 @@ export class DiskTier {
     this.#index = index;
     this.#writer = new DiskWriter(index, this.#files, {
       onError,
+      onMoved(before, after) {
+        onChange(before, false);
+        onChange(after, true);
+      },
       onLost: (key, nowSeconds) => {
         this.droppedWrites++;
         this.#failedAtSeconds = nowSeconds;

@@ -1,5 +1,5 @@
 import type { Clock } from '../clock.js';
-import { type EncodingProfile, profileId } from '../media/encoding-profile.js';
+import type { EncodingProfile } from '../media/encoding-profile.js';
 import { FIRST_REVISION, isRevisedSince, PROBE_REVISION } from '../media/revisions.js';
 import type { Origin } from '../origin/origin.js';
 import type { Demand } from '../policy/demand/demand.js';
@@ -13,7 +13,9 @@ import { RealTimeRungs } from './admission/real-time-rungs.js';
 import type { SpeedModel } from './admission/speed-model.js';
 import { ViewerAdmission } from './admission/viewer-admission.js';
 import { ExtraLadders } from './assets/extra-ladders.js';
+import type { Recipes } from './assets/recipes.js';
 import { SidecarSubtitles } from './assets/sidecar-subtitles.js';
+import { TitleLadders } from './assets/title-ladders.js';
 import { Titles } from './assets/titles.js';
 import { AssetVersions } from './assets/versions.js';
 import { FastHits } from './fast-hits.js';
@@ -40,6 +42,7 @@ export interface VodDeps {
   isSupplied: IsSupplied;
   speeds: SpeedModel;
   profile: EncodingProfile;
+  recipes: Recipes;
   revalidateMsOf(path: string): number;
   loadMonitor: LoadMonitor;
   costs: CostModel;
@@ -72,10 +75,11 @@ export class VodService {
       return result;
     };
     const cache = new ReadThroughCache({ ...deps, handleMiss });
-    const versions = new AssetVersions({ ...deps, recipeId: profileId(profile) });
+    const versions = new AssetVersions(deps);
     const titles = new Titles(store, cache, profile, clock);
+    const ladders = new TitleLadders(store, cache, profile, deps.recipes);
     const extraLadders = new ExtraLadders(store, cache, profile, clock);
-    const resolver = new TitleResolver({ ...deps, versions, titles, extraLadders, ladderSizes });
+    const resolver = new TitleResolver({ ...deps, versions, titles, ladders, extraLadders, ladderSizes });
     const sidecars = new SidecarSubtitles(origin, store, versions, cache, revalidateMsOf, clock);
     const admission = new ViewerAdmission(
       new CostEstimator(store, blocks, isSupplied),
@@ -98,7 +102,7 @@ export class VodService {
 
   /** Bytes of one version of a file, for another node. */
   async read(path: string, version: string, offset: number, length: number): Promise<Buffer> {
-    const asset = await this.#versions.find(path, `${version}-${profileId(this.#deps.profile)}`);
+    const asset = await this.#versions.find(path, `${version}-${this.#deps.recipes.current.id}`);
     if (offset + length > asset.source.sizeBytes) {
       throw new Problem('bad-range', 'The range lies outside the file.');
     }
@@ -109,11 +113,11 @@ export class VodService {
   async spec(path: string, editionId: string, ref: ObjectRef, requester: Requester): Promise<ObjectSpec> {
     const asset = await this.resolver.findVersion(path, editionId, requester.trace);
     if (ref.kind === 'title') {
-      return titleSpec(asset, this.#deps.profile, Math.min(ref.revision ?? FIRST_REVISION, PROBE_REVISION));
+      return titleSpec(asset, Math.min(ref.revision ?? FIRST_REVISION, PROBE_REVISION));
     }
     const renditionId = 'renditionId' in ref ? ref.renditionId : undefined;
     const has = renditionId === undefined ? undefined : hasFolder(renditionId);
-    const found = await this.resolver.titleOf(asset, requester, has);
+    const found = await this.resolver.titleOf(asset, requester, has, renditionId);
     // On `not-found` a child would give up. On this it makes the rendition itself.
     if (has?.(found.title) === false && isRevisedSince(FIRST_REVISION, found.title.probe.source)) {
       throw new Problem('conflict', 'This node has another revision of that rendition.');

@@ -7,7 +7,9 @@ import type { Blocks } from '../store/blocks/blocks.js';
 import type { CacheStatus } from '../store/cache-status.js';
 import type { Trace } from '../trace.js';
 import type { ExtraLadders } from './assets/extra-ladders.js';
+import { graphName } from './assets/ladder-shape.js';
 import { TitleGraph } from './assets/title-graph.js';
+import type { TitleLadders } from './assets/title-ladders.js';
 import type { Titles } from './assets/titles.js';
 import type { AssetVersion, AssetVersions } from './assets/versions.js';
 import { type OpenTitle, renditionIn } from './fill/object-spec.js';
@@ -26,6 +28,7 @@ export type Found = OpenTitle & { cacheStatus: CacheStatus };
 export interface TitleResolverDeps {
   versions: AssetVersions;
   titles: Titles;
+  ladders: TitleLadders;
   extraLadders: ExtraLadders;
   blocks: Blocks;
   costs: CostModel;
@@ -67,21 +70,49 @@ export class TitleResolver {
     requester: Requester,
     has = hasFolder(renditionId),
   ): Promise<Found> {
-    return this.titleOf(await this.findVersion(path, editionId, requester.trace), requester, has);
+    return this.titleOf(
+      await this.findVersion(path, editionId, requester.trace),
+      requester,
+      has,
+      renditionId,
+    );
   }
 
   findVersion(path: string, id: string, trace: Trace): Promise<AssetVersion> {
     return trace.time('source', () => this.#deps.versions.find(path, id));
   }
 
-  /** @param has Whether a revision of the title has what a URL names. Without it, the title is opened afresh. */
-  async titleOf(asset: AssetVersion, requester: Requester, has?: (title: Title) => boolean): Promise<Found> {
-    const { titles, extraLadders } = this.#deps;
+  /**
+   * @param has Whether a revision of the title has what a URL names. Without it, the title is opened afresh.
+   * @param renditionId The URL's. It may be a rung of a ladder other than this node's.
+   */
+  async titleOf(
+    asset: AssetVersion,
+    requester: Requester,
+    has?: (title: Title) => boolean,
+    renditionId = '',
+  ): Promise<Found> {
+    const { titles, ladders, extraLadders } = this.#deps;
+    const canAdd = (title: Title) =>
+      !renditionIn(title, renditionId) && ladders.canPlan(title, asset, renditionId);
     const find = async () => {
-      const found = await (has ? titles.having(asset, has, requester) : titles.open(asset, requester));
-      return extraLadders.addTo(found, asset, has?.(found.title) ? undefined : requester);
+      const mayHave = (title: Title) => has?.(title) || canAdd(title);
+      const probed = await (has ? titles.having(asset, mayHave, requester) : titles.open(asset, requester));
+      const { title, isOnOffer } = await ladders.apply(
+        probed.title,
+        asset,
+        renditionId,
+        requester,
+        !has?.(probed.title),
+      );
+      const found = await extraLadders.addTo(
+        { ...probed, title },
+        asset,
+        has?.(title) ? undefined : requester,
+      );
+      return { ...found, isOnOffer, probed: probed.title };
     };
-    const { title, cacheStatus } = await requester.trace.time(
+    const { title, cacheStatus, isOnOffer, probed } = await requester.trace.time(
       'title',
       () => this.invalidateOnError(asset, find()),
       (found) => found.cacheStatus.detail,
@@ -89,11 +120,16 @@ export class TitleResolver {
     const { costs, demand, blocks } = this.#deps;
     let graph = this.#graphs.get(title);
     if (!graph) {
-      graph = new TitleGraph(asset.key, title, costs, demand.ladders);
+      const name = graphName(asset.key, title.probe.rungIds);
+      graph = new TitleGraph(name, title, costs, demand.ladders, ladders.numberings(probed, asset));
       this.#graphs.set(title, graph);
-      this.#deps.ladderSizes.noteTitle(asset.source.path, title);
+      if (isOnOffer) {
+        this.#deps.ladderSizes.noteTitle(asset.source.path, title);
+      }
     }
-    blocks.relate(asset.source, graph);
+    if (isOnOffer) {
+      blocks.relate(asset.source, graph);
+    }
     return { asset, title, graph, cacheStatus };
   }
 

@@ -9,6 +9,8 @@ export interface Identity {
   name: string;
   url: string;
   readonly recipeId: string;
+  /** Told of another node's recipe, which a node with a new cache may take for its own. */
+  meetRecipe?(recipeId: string): void;
   readonly roles: Role[];
   /** As declared in its settings. */
   readonly links: readonly NamedLink[];

@@ -198,6 +198,7 @@ export class Members {
     this.#byId.set(id, member);
     this.#byName.set(profile.name, member);
     this.#deps.log.info({ node: member.name, url: member.url }, 'A node has joined');
+    this.#deps.self.meetRecipe?.(profile.recipeId);
     if (profile.recipeId !== this.#deps.self.recipeId) {
       this.#deps.log.warn(
         { node: member.name },

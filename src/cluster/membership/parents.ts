@@ -244,6 +244,7 @@ export class Parents {
         `leads back to this node (${[this.#self, ...loop].map(({ name }) => name).join(' → ')})`,
       );
     }
+    this.#self.meetRecipe?.(head.recipeId);
     if (parent.hasSameRecipe && head.recipeId !== this.#self.recipeId) {
       this.#log.warn(
         { parent: parent.url },

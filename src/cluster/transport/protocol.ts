@@ -126,6 +126,8 @@ const chainRoute = z.object({
   kind: z.literal('chain'),
   /** The ids of the nodes that it has passed. */
   via: names,
+  /** What the sender calls the title, if its ladder is not the base one. Versions are numbered by that. */
+  title: word.optional(),
   /** For video and audio: CCRA's search, and the hops from the sender down to the requester. */
   probe: z
     .object({

@@ -205,12 +205,14 @@ export class Chain {
         route: {
           kind: 'chain',
           via: [...(below?.via ?? []), self.id],
+          title: spec.place?.title === spec.asset.key ? undefined : spec.place?.title,
           probe: search && hop && { search, stops: [hop, ...hopsBelow] },
         },
         isChunked: true,
         hasAlternative: hasOrigin || parents.usable.length > 1,
         settle: (decision) => {
-          if (!decision || !hop) {
+          // A parent of an earlier release decides by the base ladder's numbers, whatever this node's are.
+          if (!decision || !hop || decision.copy.version !== spec.place?.version) {
             return { keeps: true };
           }
           const keeps = decision.keepers.includes(0);

@@ -1,5 +1,6 @@
 import type { MeshTopology } from '../../cluster/membership/topology.js';
 import { PRIORITY, type Priority } from '../../media/protocol.js';
+import { hashText } from '../../policy/collections/hash.js';
 import type { MeshView, PeerCopy } from '../../policy/sequential-add/mesh-view.js';
 import type { Store } from '../../store/store.js';
 import type { LoadMonitor } from '../../vod/admission/load-monitor.js';
@@ -118,8 +119,16 @@ export class MeshChoices {
   }
 
   copiesOf(spec: ObjectSpec): PeerCopy[] {
-    const segment = isPlaced(spec) ? this.#deps.segmentCosts.segmentOf(spec) : undefined;
-    return segment ? this.#deps.view.copiesOf(segment) : [];
+    const { view, segmentCosts } = this.#deps;
+    const segment = isPlaced(spec) ? segmentCosts.segmentOf(spec) : undefined;
+    if (!segment || !isPlaced(spec)) {
+      return [];
+    }
+    const underOtherLadders = spec.segment.graph
+      .aliasesOf(segment.version)
+      .flatMap(({ title, version }) => view.copiesOf({ ...segment, titleHash: hashText(title), version }))
+      .filter(({ isExact }) => isExact);
+    return [...view.copiesOf(segment), ...underOtherLadders].sort((one, other) => one.cost - other.cost);
   }
 
   willKeep(spec: Placed, keepers: readonly string[]): boolean {

@@ -10,9 +10,11 @@ import type { PurgeLog } from '../../cluster/purge/purge-log.js';
 import type { PeerClient } from '../../cluster/transport/peer-client.js';
 import { COPY, HELD } from '../../cluster/transport/protocol.js';
 import { BandwidthLimiter } from '../../origin/bandwidth-limiter.js';
+import { hashText } from '../../policy/collections/hash.js';
 import { isTracked, type SegmentPosition } from '../../policy/model/graph.js';
 import { Problem } from '../../problem.js';
 import type { Store } from '../../store/store.js';
+import { assetKeyIn } from '../../vod/assets/ladder-shape.js';
 
 const PAGE_OBJECTS = 200;
 /** When the disk has turned down this many of a title's objects in a row, the rest are not fetched. */
@@ -49,7 +51,8 @@ export class RebalanceExecutor {
   async page(titleHash: number, after: string | undefined): Promise<Page> {
     const { digest, demand } = this.#state.self;
     const name = digest.nameOf(titleHash);
-    const entries = name === undefined ? [] : await this.#store.list(`${name}/`, after, PAGE_OBJECTS);
+    const entries =
+      name === undefined ? [] : await this.#store.list(`${assetKeyIn(name)}/`, after, PAGE_OBJECTS);
     return {
       objects: entries.map(({ key, title, making, cost, place }) => ({ key, title, making, cost, place })),
       ladder: demand.ladders.named(firstLadderName(entries))?.ladder,
@@ -77,7 +80,7 @@ export class RebalanceExecutor {
   async #trim({ titleHash, after }: RebalanceBatch, other: NodeRow, result: BatchResult): Promise<void> {
     const { objects } = await this.page(titleHash, after);
     for (const { key, place } of objects) {
-      if (place && holds(other, titleHash, place) && !this.#store.explain(key)?.isWarmed) {
+      if (place && holds(other, place) && !this.#store.explain(key)?.isWarmed) {
         this.#store.remove(key);
         result.objects++;
       }
@@ -110,7 +113,7 @@ export class RebalanceExecutor {
     for (const { key, title, ...facts } of page.objects) {
       const { place, making } = facts;
       result.next = key;
-      if (store.isOnDisk(key) || (place && staying.some((other) => holds(other, titleHash, place)))) {
+      if (store.isOnDisk(key) || (place && staying.some((other) => holds(other, place)))) {
         continue;
       }
       if (
@@ -131,12 +134,13 @@ export class RebalanceExecutor {
         if (kind === 'replicate') {
           store.recordUse({ key, place }, 'warm');
         }
-        const slotsBefore = self.digest.slotsOf(titleHash);
+        const placedHash = place ? hashText(place.title) : titleHash;
+        const slotsBefore = self.digest.slotsOf(placedHash);
         store.put(epoch, key, body, facts);
         // A segment that only pushes out another of its title is no gain.
         const isKept =
           place && isTracked(place.version)
-            ? self.digest.slotsOf(titleHash) > slotsBefore
+            ? self.digest.slotsOf(placedHash) > slotsBefore
             : store.isOnDisk(key);
         if (isKept) {
           refusals = 0;
@@ -160,6 +164,7 @@ function firstLadderName(objects: readonly { place?: SegmentPosition | undefined
   return objects.find(({ place }) => place)?.place?.ladder ?? '';
 }
 
-function holds({ digest }: NodeRow, titleHash: number, { version, slot }: SegmentPosition): boolean {
-  return digest.has(titleHash, version, slot);
+/** By the segment's own name for its title: one asset version may be held under several ladders. */
+function holds({ digest }: NodeRow, { title, version, slot }: SegmentPosition): boolean {
+  return digest.has(hashText(title), version, slot);
 }

@@ -153,7 +153,7 @@ export class Rac implements EvictionPolicy {
 
   /**
    * An object may be stored before its title is known, or before the title gained its extra versions.
-   * A block may outlive the encoding profile that placed it.
+   * It may outlive the ladder that placed it, and a block the whole encoding profile.
    */
   #settle(key: string, place: SegmentPosition, { number, coreName }: LadderRecord): void {
     const row = this.#objects.rowOf(key);
@@ -161,10 +161,12 @@ export class Rac implements EvictionPolicy {
       return;
     }
     const item = this.#objects.read(row);
-    if (item.ladder === UNPLACED || (item.version === SOURCE && item.titleHash !== hashText(place.title))) {
+    if (item.ladder === UNPLACED || item.titleHash !== hashText(place.title)) {
       const { sizeBytes, canBeSource, effort, originBytes } = item;
       this.forget(key);
-      this.#add({ key, sizeBytes, canBeSource, place, cost: { cpuSeconds: effort, originBytes } });
+      // What its source costs to read was settled when it was admitted.
+      const moved = item.ladder === UNPLACED ? place : { ...place, sourceBytes: originBytes };
+      this.#add({ key, sizeBytes, canBeSource, place: moved, cost: { cpuSeconds: effort, originBytes } });
     } else if (coreName && this.#demand.ladders.saved[item.ladder]?.name === coreName) {
       this.#objects.remove(row);
       this.#objects.add(key, { ...item, ladder: number });

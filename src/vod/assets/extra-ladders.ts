@@ -40,7 +40,7 @@ export class ExtraLadders {
     if (!this.#profile.extraCodecs?.length || !title.video || title.probe.revision < PROBE_REVISION) {
       return found;
     }
-    const spec = extendedTitleSpec(asset, this.#profile, title.probe);
+    const spec = extendedTitleSpec(asset, this.#profile.extraCodecs, title.probe);
     if (requester || this.#store.tierOf(spec.key)) {
       this.#store.recordUse(spec);
     }

@@ -32,6 +32,41 @@ export function shapeOf(title: Title): LadderShape {
   };
 }
 
+/**
+ * What policies and other nodes call a title. Another ladder numbers its versions differently, so it has
+ * another name, and a number never stands for two rungs.
+ * @param rungIds Unset under the base ladder.
+ */
+export function graphName(assetKey: string, rungIds: readonly string[] | undefined): string {
+  return rungIds ? `${assetKey}.${contentHash(rungIds.join())}` : assetKey;
+}
+
+/** A title under some ladder. */
+export interface Numbering {
+  name: string;
+  h264Ids: readonly string[];
+}
+
+/** A version's number under another ladder. Undefined if that lacks it, or may. */
+export function renumber(
+  versions: readonly Playable[],
+  version: number,
+  { h264Ids }: Numbering,
+): number | undefined {
+  const [top] = versions;
+  const firstEncoded = top?.kind === 'remux' && !isExtra(top) ? 1 : 0;
+  const rendition = versions[version];
+  if (rendition?.kind === 'encoded') {
+    return h264Ids.includes(rendition.id) ? firstEncoded + h264Ids.indexOf(rendition.id) : undefined;
+  }
+  const ownRungs = versions.filter((each) => each.kind === 'encoded' && !isExtra(each)).length;
+  return version < firstEncoded ? version : version - ownRungs + h264Ids.length;
+}
+
+export function assetKeyIn(name: string): string {
+  return name.split('.')[0] ?? name;
+}
+
 function nameOf(title: Title, versions: readonly Playable[]): string {
   const shape = versions.map((version) => {
     const { codec, decodedMegapixels, encodedMegapixels } = workPerSecond(title, version);

@@ -9,7 +9,7 @@ import { copyEffort } from '../../policy/model/constants.js';
 import { type CostModel, priorCpuSeconds, type Work } from '../../policy/model/cost-model.js';
 import { cpuToMake, type Ladder, maskOf, type SegmentPosition, SOURCE } from '../../policy/model/graph.js';
 import type { CoreLadder, Ladders } from '../../policy/model/ladders.js';
-import { type Playable, shapeOf } from './ladder-shape.js';
+import { type Numbering, type Playable, renumber, shapeOf } from './ladder-shape.js';
 
 /** Each job moves its title's effort this much of the way to what it measured. */
 const EFFORT_STEP = 0.2;
@@ -19,7 +19,7 @@ export type { Playable };
 
 /** One asset version in the policy's terms. A slot is the span of one encoded segment, and ladders are priced by the second. */
 export class TitleGraph {
-  readonly #name: string;
+  readonly name: string;
   readonly #title: Title;
   readonly #costs: CostModel;
   readonly #ladders: Ladders;
@@ -28,11 +28,19 @@ export class TitleGraph {
   readonly #core: CoreLadder | undefined;
   /** Where in the source each slot begins, then where the last ends. */
   readonly #boundaryBytes: readonly number[];
+  readonly #others: readonly Numbering[];
   #ladder: Ladder;
   #effort: number;
 
-  constructor(name: string, title: Title, costs: CostModel, ladders: Ladders) {
-    this.#name = name;
+  constructor(
+    name: string,
+    title: Title,
+    costs: CostModel,
+    ladders: Ladders,
+    numberings: readonly Numbering[] = [],
+  ) {
+    this.#others = numberings.filter((each) => each.name !== name);
+    this.name = name;
     this.#title = title;
     this.#costs = costs;
     this.#ladders = ladders;
@@ -73,7 +81,7 @@ export class TitleGraph {
     const seconds = toSeconds(endTicks - startTicks);
     const effort = isExtraCopy(rendition) ? copyEffort(sourceBytes, seconds) : this.#effort;
     return {
-      title: this.#name,
+      title: this.name,
       ladder: this.#ladderName,
       version: this.#versions.indexOf(rendition),
       slot,
@@ -84,6 +92,14 @@ export class TitleGraph {
     };
   }
 
+  /** What a version is called by nodes with another ladder, or that cached it under one. */
+  aliasesOf(own: number): Pick<SegmentPosition, 'title' | 'version'>[] {
+    return this.#others.flatMap((other) => {
+      const version = renumber(this.#versions, own, other);
+      return version === undefined ? [] : { title: other.name, version };
+    });
+  }
+
   /** Undefined for the file's two ends, which hold the index that every job needs. */
   placeOfBytes(start: number, end: number): SegmentPosition | undefined {
     const cuts = this.#boundaryBytes;
@@ -92,7 +108,7 @@ export class TitleGraph {
     }
     const slot = lastAtOrBefore(cuts, start, (cut) => cut);
     const span = lastAtOrBefore(cuts, end - 1, (cut) => cut) + 1 - slot;
-    const where = { title: this.#name, ladder: this.#ladderName, version: SOURCE, slot, span };
+    const where = { title: this.name, ladder: this.#ladderName, version: SOURCE, slot, span };
     return { ...where, slots: cuts.length - 1, sourceBytes: end - start, effort: 1 };
   }
 

@@ -128,7 +128,7 @@ export class Titles {
     { priority, owner, onClose, trace }: Requester,
     isLocal = false,
   ): Promise<FoundTitle> {
-    const spec = { ...titleSpec(asset, this.#profile, PROBE_REVISION), owner, isLocal };
+    const spec = { ...titleSpec(asset, PROBE_REVISION), owner, isLocal };
     return this.#refusals.remembering(parsedId(asset, PROBE_REVISION), async () => {
       // With no await between this lookup and the join, a probe that is just ending is not run twice.
       const stored = this.#store.tierOf(spec.key) && (await this.#stored(asset, PROBE_REVISION));

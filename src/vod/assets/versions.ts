@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
+import type { EncodingProfile } from '../../media/encoding-profile.js';
 import { FileChanged, type FileState, type Origin, type OriginFile } from '../../origin/origin.js';
 import { encodePath } from '../../origin/path.js';
 import { fileReplaced, Source } from '../../origin/source.js';
@@ -11,6 +12,7 @@ import { readRecord, writeRecord } from '../../store/metadata-records.js';
 import { contentHash } from '../../store/object.js';
 import type { PurgeEpoch } from '../../store/purge-epochs.js';
 import type { Store } from '../../store/store.js';
+import type { Recipe, Recipes } from './recipes.js';
 import { Revalidating } from './revalidating.js';
 
 /** Viewers of this many earlier versions of a file can go on with what is cached. */
@@ -24,6 +26,8 @@ export interface AssetVersion {
   id: string;
   /** The prefix of its objects' keys. */
   key: string;
+  /** With the base ladder. */
+  profile: EncodingProfile;
   source: Source;
   epoch: PurgeEpoch;
 }
@@ -41,7 +45,7 @@ export interface AssetVersionsDeps {
   store: Store;
   blocks: Blocks;
   demand: Demand;
-  recipeId: string;
+  recipes: Recipes;
   revalidateMsOf(path: string): number;
   clock: Clock;
 }
@@ -65,21 +69,24 @@ export class AssetVersions {
   }
 
   async current(path: string): Promise<AssetVersion> {
-    return (await this.#histories.get(path))[0];
+    return under(this.#deps.recipes.current, (await this.#histories.get(path))[0]);
   }
 
   /** Whether it can be served without a look at the origin. */
   isFresh(asset: AssetVersion): boolean {
-    return this.#histories.fresh(asset.source.path)?.[0].key === asset.key && !asset.epoch.isRevoked;
+    const { path, version } = asset.source;
+    return this.#histories.fresh(path)?.[0].source.version === version && !asset.epoch.isRevoked;
   }
 
   /** The asset version that a URL names. An earlier one is still found while the path exists. */
   async find(path: string, id: string): Promise<AssetVersion> {
-    const among = async () => (await this.#histories.get(path)).find((asset) => asset.id === id);
+    const recipe = this.#deps.recipes.of(id);
+    const among = async () =>
+      (await this.#histories.get(path)).find(({ source }) => recipe && idOf(source, recipe) === id);
     const wasFresh = this.#histories.fresh(path) !== undefined;
     let asset = await among();
     // Another node may have seen a new version first. Anyone can make up an id, though.
-    if (!asset && wasFresh && id.endsWith(`-${this.#deps.recipeId}`) && !this.#rechecked.has(path)) {
+    if (!asset && wasFresh && recipe && !this.#rechecked.has(path)) {
       this.#rechecked.set(path, true);
       this.invalidate(path);
     }
@@ -87,10 +94,10 @@ export class AssetVersions {
     if (!asset && wasFresh) {
       asset = await among();
     }
-    if (!asset) {
+    if (!asset || !recipe) {
       throw fileReplaced();
     }
-    return asset;
+    return under(recipe, asset);
   }
 
   /** Something went wrong with the file, so the next request looks at it again. */
@@ -112,11 +119,14 @@ export class AssetVersions {
       ? source.state
       : { sizeBytes: source.sizeBytes, validator: '' };
     await writeRecord(store, epoch, recordKey(origin, epoch), { ...state, version: source.version });
-    const current = this.#assetOf(source, epoch);
+    const current = assetOf(source, epoch, this.#deps.recipes.current);
     if (last && last.key !== current.key) {
       demand.succeed(last.key, current.key);
     }
-    return [current, ...before.filter(({ id }) => id !== current.id).slice(0, MAX_EARLIER_VERSIONS)];
+    return [
+      current,
+      ...before.filter((each) => each.source.version !== source.version).slice(0, MAX_EARLIER_VERSIONS),
+    ];
   }
 
   async #loadPersisted(epoch: PurgeEpoch): Promise<History | undefined> {
@@ -129,12 +139,8 @@ export class AssetVersions {
     const file = remote
       ? this.#inBlocks(epoch, remote.fileAt(encodePath(epoch.title), record))
       : { sizeBytes: record.sizeBytes, validator: '', read: () => Promise.reject(new FileChanged()) };
-    return [this.#assetOf(new Source(this.#filesFor(epoch), epoch.title, file, record.version), epoch)];
-  }
-
-  #assetOf(source: Source, epoch: PurgeEpoch): AssetVersion {
-    const id = `${source.version}-${this.#deps.recipeId}`;
-    return { id, key: assetKey(source.path, id), source, epoch };
+    const source = new Source(this.#filesFor(epoch), epoch.title, file, record.version);
+    return [assetOf(source, epoch, this.#deps.recipes.current)];
   }
 
   #filesFor(epoch: PurgeEpoch): Pick<Origin, 'stat' | 'isStalled'> {
@@ -155,6 +161,28 @@ export function assetKey(path: string, editionId: string): string {
   return contentHash(`${editionId}/${path}`);
 }
 
-function recordKey(origin: Origin, { title }: PurgeEpoch): string {
-  return `${contentHash((origin.scopeOf?.(title) ?? '') + title)}/source`;
+/** The version of a file that was last seen. */
+export async function storedVersion(
+  store: Store,
+  origin: Origin | undefined,
+  title: string,
+): Promise<string | undefined> {
+  return (await readRecord<SourceRecord>(store, recordKey(origin, { title })))?.version;
+}
+
+function idOf({ version }: Source, recipe: Recipe): string {
+  return `${version}-${recipe.id}`;
+}
+
+function assetOf(source: Source, epoch: PurgeEpoch, recipe: Recipe): AssetVersion {
+  const id = idOf(source, recipe);
+  return { id, key: assetKey(source.path, id), profile: recipe.profile, source, epoch };
+}
+
+function under(recipe: Recipe, asset: AssetVersion): AssetVersion {
+  return asset.profile === recipe.profile ? asset : assetOf(asset.source, asset.epoch, recipe);
+}
+
+function recordKey(origin: Origin | undefined, { title }: Pick<PurgeEpoch, 'title'>): string {
+  return `${contentHash((origin?.scopeOf?.(title) ?? '') + title)}/source`;
 }

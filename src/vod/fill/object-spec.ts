@@ -1,3 +1,4 @@
+import type { LadderCodec } from '../../media/codecs/table.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { JobOwner } from '../../media/pool/queue.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
@@ -107,24 +108,22 @@ export function titleKey(asset: AssetVersion, revision: number): string {
   return `${asset.key}/title${revisionSuffix({ revision })}`;
 }
 
-export function titleSpec(
-  asset: AssetVersion,
-  profile: EncodingProfile,
-  revision = FIRST_REVISION,
-): ObjectSpec {
+export function titleSpec(asset: AssetVersion, revision = FIRST_REVISION): ObjectSpec {
+  const { profile } = asset;
   const key = titleKey(asset, revision);
   return { asset, key, ref: { kind: 'title', revision }, work: { kind: 'probe', profile, revision } };
 }
 
-/** The title with the profile's extra ladders. Nodes may differ in those, so each makes its own. */
+/** The title with a ladder other than the base one, or with extra codecs. Nodes may differ in those, so each makes its own. */
 export function extendedTitleSpec(
   asset: AssetVersion,
-  profile: EncodingProfile,
+  extraCodecs: readonly LadderCodec[],
   known: ProbeResult,
 ): ObjectSpec {
-  const { revision } = known;
-  const spec = titleSpec(asset, profile, revision);
-  const key = [spec.key, ...(profile.extraCodecs ?? [])].join('-');
+  const { revision, ladder = [] } = known;
+  const spec = titleSpec(asset, revision);
+  const key = [spec.key, ...ladder, ...extraCodecs].join('-');
+  const profile = { ...asset.profile, extraCodecs };
   return { ...spec, key, isLocal: true, work: { kind: 'probe', profile, revision, known } };
 }
 

@@ -15,7 +15,7 @@ import type { JobContext, Steps } from '../steps.js';
 import { describeAudioTracks } from './audio-tracks.js';
 import { readChapters } from './chapters.js';
 import { settleColour } from './colour.js';
-import { prepareEncodedRungs, withExtraRungs } from './encoded-rungs.js';
+import { prepareEncodedRungs, withRungs } from './encoded-rungs.js';
 import { type Head, readHead } from './head.js';
 import { type KeyframeIndex, scanPackets } from './keyframe-index.js';
 import { indexMp4 } from './keyframe-index-mp4.js';
@@ -31,7 +31,7 @@ const MAX_LATE_VIDEO_TICKS = toTicks(0.5);
 
 export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): Steps<Outcome> {
   if (job.known) {
-    return { kind: 'title', probe: yield* withExtraRungs(job.known, job.profile) };
+    return { kind: 'title', probe: yield* withRungs(job.known, job.profile) };
   }
   if (bytes.sizeBytes === 0) {
     throw new Problem('not-media', 'The file is empty.');
@@ -69,7 +69,7 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     const coloured = settleColour(described, demuxer.containerColours);
     const source = yield* withPoster(coloured, demuxer.streams, bytes);
     source.chapters = readChapters(bytes, source);
-    const encodedRungs = yield* prepareEncodedRungs(source, job.profile, 'h264');
+    const encodedRungs = yield* prepareEncodedRungs({ source, encodedRungs: [] }, job.profile, 'h264');
     const result = declareStandIns({ revision: PROBE_REVISION, source, encodedRungs }, job.profile);
     return { kind: 'title', probe: result };
   } finally {
