@@ -19,7 +19,7 @@ export interface LocalNode {
 export function localNode(settings: Settings, baseLadder: BaseLadder, clock: Clock): LocalNode {
   const at = (port: number) => ({
     name: settings.name ?? `${hostname().slice(0, 58)}:${port}`,
-    url: settings.advertise ?? advertisedUrl(settings.host, port),
+    url: settings.advertise ?? advertisedUrl(settings, port),
   });
   const self = {
     id: randomBytes(9).toString('base64url'),

@@ -36,6 +36,7 @@ import { localUrl } from './address.js';
 import { BaseLadder } from './base-ladder.js';
 import { localNode } from './identity.js';
 import { type OnStop, runUntilStopped } from './lifecycle.js';
+import { NodeTls } from './node-tls.js';
 import { openLibrary, openRoot } from './open-library.js';
 import { packageInfo } from './package-info.js';
 import { pathRules } from './path-rules.js';
@@ -62,6 +63,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     await checkEncoder(settings.encoding.hardware);
   }
   const clock = SYSTEM_CLOCK;
+  const tls = new NodeTls(settings, clock, log);
   const metrics = new Metrics();
   const library = await openLibrary(settings, log);
   const given = library.origin;
@@ -83,6 +85,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const baseLadder = new BaseLadder(settings, folder.path, clock, log);
   const node = { ...localNode(settings, baseLadder, clock), demand, weights, clock, log };
   const network = await wireNetwork(settings, node);
+  network?.client.trust(tls.authorities);
   const membership = network?.membership;
 
   const logDiskError = limitErrors((error) =>
@@ -220,6 +223,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     accessLog,
     adminToken,
     trustedProxies: settings['trust-proxy'],
+    tls: tls.pair?.pem,
     about,
     clock,
     purge: cluster.purge,
@@ -229,8 +233,11 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   connections.watch(server.server);
   onStop(drain);
   const port = await listen(server, settings);
-  const url = localUrl(settings.host, port);
+  const url = localUrl(settings, port);
   node.setPort(port);
+  await tls.start(server.server, url, network?.client);
+  onStop(() => tls.stop());
+  tls.checkAdvertised(node.self.url);
   cluster.announce();
   onStop(cluster.leave);
   const isAnyWritable = ['', ...settings.mounts.map(({ prefix }) => prefix)].some(isWritable);
@@ -240,7 +247,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
 
   // A token that the operator chose is theirs to keep out of logs.
   const fragment = settings['admin-token'] === undefined ? `#token=${adminToken}` : '';
-  console.log(`Weir is ready. Open ${url}/${fragment}`);
+  console.log(`Weir is ready. Open ${tls.forBrowser(url)}/${fragment}`);
   const sizes = { cores: weights.capacity.cpu, workers: pool.workers, memoryBytes: settings['memory-size'] };
   log.info({ url, ...about, ...sizes, signing: signer.isEnabled }, 'Started');
 }

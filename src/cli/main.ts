@@ -5,7 +5,7 @@ import { SETTINGS, type Settings } from '../config/schema.js';
 import { resolveSettings } from '../config/settings.js';
 import { Problem, SetupError } from '../problem.js';
 
-const NODE_FLAGS = ['url', 'admin-token', 'cache-dir'];
+const NODE_FLAGS = ['url', 'admin-token', 'cache-dir', 'tls-ca'];
 
 const program = new Command('weir')
   .description(packageInfo.description)

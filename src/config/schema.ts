@@ -157,6 +157,21 @@ export const settingsSchema = z.object({
     help: 'the port to listen on; 0 takes a free one',
     fallback: '8080',
   }),
+  'tls-cert': setting(path().optional(), {
+    placeholder: 'file',
+    help: 'a certificate chain in PEM, to serve HTTPS with HTTP/2; read again on SIGHUP',
+    isPath: true,
+  }),
+  'tls-key': setting(path().optional(), {
+    placeholder: 'file',
+    help: "the certificate's private key, in PEM",
+    isPath: true,
+  }),
+  'tls-ca': setting(path().optional(), {
+    placeholder: 'file',
+    help: "the authorities that sign nodes' certificates, in PEM; by default the public ones",
+    isPath: true,
+  }),
   'cache-dir': setting(path(), {
     placeholder: 'folder',
     help: "the node's folder, for its segments and its admin token",

@@ -1,7 +1,8 @@
 import type { Server, Socket } from 'node:net';
+import { Server as TlsServer } from 'node:tls';
 
 /** A client that takes nothing for this long is cut off. A player that has paused asks again. */
-const STALL_MS = 300_000;
+export const STALL_MS = 300_000;
 const SWEEP_MS = 10_000;
 
 /** Counts the bytes that a server sends, and times out clients that have stopped reading. It costs a response nothing. */
@@ -20,7 +21,7 @@ export class ConnectionTracker {
         }
       }
     }, SWEEP_MS).unref();
-    server.on('connection', (socket) => {
+    server.on(server instanceof TlsServer ? 'secureConnection' : 'connection', (socket: Socket) => {
       this.#open.add(socket);
       socket.once('close', () => {
         this.#open.delete(socket);

@@ -1,6 +1,7 @@
 import { Server as NetServer } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import type { FastifyInstance } from 'fastify';
+import { SecureServer } from './tls/secure-server.js';
 
 /** A download of a whole film does not get to hold up a restart. */
 const GRACE_MS = 30_000;
@@ -27,7 +28,8 @@ export function drainable(app: FastifyInstance): () => Promise<void> {
         resolve();
       }
     });
-    await Promise.race([idle, setTimeout(GRACE_MS, undefined, { ref: false })]);
+    const gone = app.server instanceof SecureServer ? app.server.goAway() : undefined;
+    await Promise.race([Promise.all([idle, gone]), setTimeout(GRACE_MS, undefined, { ref: false })]);
     await app.close();
   };
 }

@@ -1,4 +1,5 @@
-import { createServer } from 'node:http';
+import { createServer, type RequestListener, type Server } from 'node:http';
+import type { SecureContextOptions } from 'node:tls';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
 import type { ApiDeps } from '../admin/api/operation.js';
@@ -11,6 +12,7 @@ import type { AccessLog } from '../telemetry/access-log.js';
 import { stripToken } from './auth/authorize.js';
 import type { CdnWindow } from './auth/cdn-window.js';
 import { redactTokens } from './auth/signatures.js';
+import { STALL_MS } from './connections.js';
 import { FastPath } from './fast-path/fast-path.js';
 import { SendBufferPool } from './fast-path/send-buffers.js';
 import { drainable } from './graceful-shutdown.js';
@@ -21,6 +23,7 @@ import { addMediaRoutes } from './routes/media-routes.js';
 import { addPageRoutes } from './routes/page-routes.js';
 import { addPeerRoutes } from './routes/peer-routes.js';
 import { addRawRoutes } from './routes/raw-routes.js';
+import { SecureServer } from './tls/secure-server.js';
 import { attachTrace, Tracing, traceOf } from './tracing.js';
 import { type Subnet, TrustedProxies } from './trusted-proxies.js';
 import { badEncoding } from './url-path.js';
@@ -35,6 +38,8 @@ export interface ServerDeps extends ApiDeps {
   adminToken: string;
   cdnWindow: CdnWindow | undefined;
   trustedProxies: readonly Subnet[];
+  /** The certificate and key, for HTTPS. */
+  tls: SecureContextOptions | undefined;
 }
 
 const MEDIA_URL = /^\/(v|raw|go)\//;
@@ -49,6 +54,13 @@ const PREFLIGHT = {
   'access-control-allow-headers': 'Range, If-Range, If-Match, If-None-Match, *',
   'access-control-max-age': '86400',
 };
+
+function serverFor(tls: SecureContextOptions | undefined, listener: RequestListener): Server {
+  const timeouts = { idleMs: SERVER_OPTIONS.keepAliveTimeout, stallMs: STALL_MS };
+  return tls
+    ? new SecureServer({ ...SERVER_OPTIONS, ...tls }, timeouts, listener)
+    : createServer(SERVER_OPTIONS, listener);
+}
 
 function noCompiler(): never {
   throw new Error('No route has a JSON schema');
@@ -79,7 +91,7 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
   const proxies = new TrustedProxies(deps.trustedProxies);
   const app = Fastify({
     serverFactory: (route) =>
-      createServer(SERVER_OPTIONS, (request, response) => {
+      serverFor(deps.tls, (request, response) => {
         closeWithSocket(request, response);
         proxies.identify(request);
         const trace = tracing.begin(request, response);

@@ -56,7 +56,7 @@ export async function startWeir(
   const consoleUrl = await new Promise((resolve, reject) => {
     child.stdout.on('data', (chunk) => {
       output.stdout += chunk;
-      const printed = /(http:\S+)\n/.exec(output.stdout);
+      const printed = /(https?:\S+)\n/.exec(output.stdout);
       if (printed) {
         resolve(printed[1]);
       }

@@ -1,34 +1,35 @@
 import { readFile } from 'node:fs/promises';
+import { request as httpRequest, type IncomingMessage } from 'node:http';
+import { request as httpsRequest, type RequestOptions } from 'node:https';
 import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { problem } from '../../admin/api/schemas.js';
-import { localUrl } from '../../app/address.js';
 import type { Settings } from '../../config/schema.js';
 import { errorCode, errorMessage, SetupError } from '../../problem.js';
 import { ADMIN_TOKEN_FILE } from '../../store/cache-folder.js';
+import { tlsFault } from '../../tls-fault.js';
+import { isOnThisMachine, nodeUrl, trustIn } from './node-address.js';
 
-/** The root of the node that a command acts on, with a slash at its end. */
-export function nodeUrl({ url, host, port }: Settings): string {
-  return (url ?? localUrl(host, port)).replace(/\/*$/, '/');
-}
+const SILENCE_MS = 300_000;
 
 /** Calls the admin API, and turns every failure into one line. */
-export async function callApi(settings: Settings, path: string, body?: object): Promise<Response> {
-  const root = nodeUrl(settings);
+export async function callApi(settings: Settings, path: string, body?: object): Promise<IncomingMessage> {
+  const root = await nodeUrl(settings);
   const headers = {
     authorization: `Bearer ${await adminTokenOf(settings)}`,
     'content-type': 'application/json',
   };
-  const request = {
-    method: body ? 'POST' : 'GET',
-    headers,
-    body: body && JSON.stringify(body),
-    redirect: 'manual',
-  } as const;
-  const response = await fetch(`${root}api/${path}`, request).catch((error) => {
-    const cause = errorCode(error.cause) ?? errorMessage(error.cause ?? error);
+  const options = { method: body ? 'POST' : 'GET', headers, ...(await trustIn(settings)) };
+  const response = await send(new URL(`${root}api/${path}`), options, body).catch((error) => {
+    const fault = tlsFault(error);
+    if (fault) {
+      throw new SetupError(`The server at ${root} ${fault}. Check --url and --tls-ca.`);
+    }
+    const cause = errorCode(error) ?? errorMessage(error);
     throw new SetupError(`No Weir answers at ${root} (${cause}). Start one, or give its address with --url.`);
   });
-  if (response.status === 401) {
+  const { statusCode: status = 0 } = response;
+  if (status === 401) {
     const advice =
       settings['admin-token'] === undefined
         ? ` in ${settings['cache-dir']}. Give its cache folder with --cache-dir, or`
@@ -37,18 +38,26 @@ export async function callApi(settings: Settings, path: string, body?: object): 
       `The Weir at ${root} does not accept the admin token${advice} its token with --admin-token.`,
     );
   }
-  if (!response.ok || !response.headers.get('content-type')?.includes('json')) {
-    const detail = problem.safeParse(await response.json().catch(() => undefined)).data?.detail;
-    throw new SetupError(
-      detail ?? `What answers at ${root} is not Weir (status ${response.status}). Check --url.`,
-    );
+  if (status >= 300 || !response.headers['content-type']?.includes('json')) {
+    const detail = problem.safeParse(await json(response).catch(() => undefined)).data?.detail;
+    throw new SetupError(detail ?? `What answers at ${root} is not Weir (status ${status}). Check --url.`);
   }
   return response;
 }
 
+/** Not `fetch`, which cannot be told what certificate to trust. */
+function send(url: URL, options: RequestOptions, body: object | undefined): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    const request = url.protocol === 'https:' ? httpsRequest : httpRequest;
+    const outgoing = request(url, { ...options, agent: false, timeout: SILENCE_MS }, resolve);
+    outgoing.on('error', reject).on('timeout', () => outgoing.destroy(new Error('it is silent')));
+    outgoing.end(body && JSON.stringify(body));
+  });
+}
+
 /** The token in the cache folder is only offered to this machine, so that a mistyped --url cannot give it away. */
 async function adminTokenOf(settings: Settings): Promise<string> {
-  const isLocal = !settings.url || /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(settings.url).hostname);
+  const isLocal = isOnThisMachine(settings);
   const file = join(settings['cache-dir'], ADMIN_TOKEN_FILE);
   const token =
     settings['admin-token'] ?? (isLocal ? await readFile(file, 'utf8').catch(() => undefined) : undefined);

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
+import { json } from 'node:stream/consumers';
 import { signUrl } from '../../admin/api/operations.js';
 import * as schemas from '../../admin/api/schemas.js';
 import { formatBytes, formatSeconds } from '../../config/quantities.js';
@@ -11,12 +12,13 @@ import type { ClusterDescription } from '../../http/cluster-facts.js';
 import { libraryPath } from '../../origin/location.js';
 import { SetupError } from '../../problem.js';
 import { ProgressBar, printable } from '../progress-bar.js';
-import { callApi, nodeUrl } from './admin-client.js';
+import { callApi } from './admin-client.js';
+import { nodeUrl } from './node-address.js';
 
 /** The commands that act on a running node. */
 
 export async function status(settings: Settings): Promise<void> {
-  const node = schemas.status.parse(await (await callApi(settings, 'status')).json());
+  const node = schemas.status.parse(await json(await callApi(settings, 'status')));
   const tier = ({ usedBytes, capacityBytes, objects }: typeof node.disk) =>
     `${formatBytes(usedBytes)} of ${formatBytes(capacityBytes)}, ${counted(objects, 'object')}`;
   const total = ({ cpu, network }: { cpu: number; network: number }) => cpu + network;
@@ -37,14 +39,14 @@ export async function status(settings: Settings): Promise<void> {
       }),
     Signing: node.signing ? 'on' : 'off',
   };
-  console.log(`Weir ${node.version} at ${nodeUrl(settings)}, up ${formatSeconds(node.uptimeSeconds)}`);
+  console.log(`Weir ${node.version} at ${await nodeUrl(settings)}, up ${formatSeconds(node.uptimeSeconds)}`);
   for (const [name, value] of Object.entries(rows)) {
     console.log(`${name.padEnd(8)} ${value}`);
   }
   for (const { prefix, origin, originBytes } of node.mounts ?? []) {
     console.log(printable(`Mount    ${prefix}/ from ${origin} (${formatBytes(originBytes)} read)`));
   }
-  for (const line of clusterLines(schemas.cluster.parse(await (await callApi(settings, 'cluster')).json()))) {
+  for (const line of clusterLines(schemas.cluster.parse(await json(await callApi(settings, 'cluster'))))) {
     console.log(printable(line));
   }
 }
@@ -86,7 +88,7 @@ function clusterLines({
 }
 
 export async function purge(settings: Settings, path: string): Promise<void> {
-  const { objects, bytes } = schemas.purged.parse(await (await callApi(settings, 'purge', { path })).json());
+  const { objects, bytes } = schemas.purged.parse(await json(await callApi(settings, 'purge', { path })));
   console.log(
     objects > 0
       ? `Purged ${counted(objects, 'object')}, ${formatBytes(bytes)}.`
@@ -162,8 +164,8 @@ export async function drain(settings: Settings): Promise<void> {
   throw new SetupError('The node stopped before it was drained.');
 }
 
-function linesOf({ body }: Response): AsyncIterable<string> {
-  return createInterface({ input: body ? Readable.fromWeb(body) : Readable.from([]) });
+function linesOf(input: Readable): AsyncIterable<string> {
+  return createInterface({ input });
 }
 
 /** With the key at hand, no node is needed. */
@@ -176,8 +178,8 @@ export async function sign(settings: Settings, path: string): Promise<void> {
   }));
   const { url } = signer.isEnabled
     ? signUrl(signer, await libraryPath(path, tops, existsIn(settings.origin)), seconds)
-    : schemas.signed.parse(await (await callApi(settings, 'sign', { path, seconds })).json());
-  console.log(nodeUrl(settings) + url);
+    : schemas.signed.parse(await json(await callApi(settings, 'sign', { path, seconds })));
+  console.log((await nodeUrl(settings)) + url);
 }
 
 function existsIn(origin: string | undefined): (name: string) => Promise<boolean> {

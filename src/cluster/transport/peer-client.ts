@@ -1,15 +1,11 @@
-import {
-  Agent as HttpAgent,
-  request as httpRequest,
-  type IncomingMessage,
-  type OutgoingHttpHeaders,
-} from 'node:http';
-import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import { z } from 'zod';
 import { errorCode, isProblemKind, Problem } from '../../problem.js';
+import { tlsFault } from '../../tls-fault.js';
 import { BadFrame, type Frame, readFrames } from './frames.js';
-import { PeerFailure, PeerUnreachable } from './peer-failure.js';
-import { failure, type Operation, routeOf } from './protocol.js';
+import { PeerConnections } from './peer-connections.js';
+import { PeerFailure, PeerSilent, PeerUnreachable } from './peer-failure.js';
+import type { Reply } from './peer-session.js';
+import { failure, HELLO, type Operation, PING, routeOf } from './protocol.js';
 import type { Secret } from './secret.js';
 import { PeerWatchdog } from './watchdog.js';
 
@@ -42,13 +38,15 @@ export class PeerClient {
   /** By the other node's URL. Whoever reads this may empty it. */
   readonly receivedFrom = new Map<string, number>();
   readonly #secret: Secret;
-  readonly #agents = {
-    http: new HttpAgent({ keepAlive: true, timeout: 30_000 }),
-    https: new HttpsAgent({ keepAlive: true, timeout: 30_000 }),
-  };
+  readonly #connections = new PeerConnections();
 
   constructor(secret: Secret) {
     this.#secret = secret;
+  }
+
+  /** Whose certificates are accepted from now on. @param authorities In PEM. Without them, those that Node trusts. */
+  trust(authorities: string | undefined): void {
+    this.#connections.trust(authorities);
   }
 
   /** The caller must read the body, or close the answer. */
@@ -106,8 +104,7 @@ export class PeerClient {
   }
 
   close(): void {
-    this.#agents.http.destroy();
-    this.#agents.https.destroy();
+    this.#connections.close();
   }
 
   /** The head, the data and the end. */
@@ -123,12 +120,20 @@ export class PeerClient {
     let isWhole = false;
     try {
       watchdog.begin();
-      const headers = { authorization: header, ...(requestId && { 'x-request-id': requestId }) };
-      const message = await this.#post(url + routeOf(operation), headers, body, signal);
-      if (message.statusCode !== 200) {
-        throw await refusalOf(message);
+      const headers = {
+        authorization: header,
+        'content-type': 'application/json',
+        'content-length': body.length,
+        ...(requestId && { 'x-request-id': requestId }),
+      };
+      const lane = [HELLO.name, PING.name].includes(operation.name) ? 'pings' : 'transfers';
+      const post = { headers, body, signal, onProgress: () => watchdog.hear() };
+      this.bytes.sent += body.length;
+      const reply = await this.#connections.post(new URL(url + routeOf(operation)), lane, post);
+      if (reply.status !== 200) {
+        throw await refusalOf(reply);
       }
-      for await (const frame of readFrames(this.#counted(message, url, watchdog), this.#secret, nonce)) {
+      for await (const frame of readFrames(this.#counted(reply, url, watchdog), this.#secret, nonce)) {
         if (frame.kind === 'error') {
           const { kind, message: detail } = failure.parse(parseJson(frame.payload));
           throw new Problem(isProblemKind(kind) ? kind : 'internal', detail);
@@ -142,6 +147,9 @@ export class PeerClient {
         }
       }
     } catch (error) {
+      if (signal.reason instanceof PeerSilent) {
+        this.#connections.retire(new URL(url));
+      }
       throw signal.aborted ? signal.reason : asFailure(error);
     } finally {
       watchdog.end();
@@ -151,53 +159,13 @@ export class PeerClient {
     }
   }
 
-  async *#counted(message: IncomingMessage, url: string, watchdog: PeerWatchdog): AsyncGenerator<Buffer> {
-    for await (const chunk of message) {
+  async *#counted({ body }: Reply, url: string, watchdog: PeerWatchdog): AsyncGenerator<Buffer> {
+    for await (const chunk of body) {
       this.bytes.received += chunk.length;
       this.receivedFrom.set(url, (this.receivedFrom.get(url) ?? 0) + chunk.length);
       watchdog.hear();
       yield chunk;
     }
-  }
-
-  #post(
-    url: string,
-    ownHeaders: OutgoingHttpHeaders,
-    body: Buffer,
-    signal: AbortSignal,
-    isRepeat = false,
-  ): Promise<IncomingMessage> {
-    const isSecure = url.startsWith('https:');
-    const agent = isSecure ? this.#agents.https : this.#agents.http;
-    const headers = { ...ownHeaders, 'content-type': 'application/json', 'content-length': body.length };
-    this.bytes.sent += body.length;
-    return new Promise((resolve, reject) => {
-      const outgoing = (isSecure ? httpsRequest : httpRequest)(url, { method: 'POST', headers, agent });
-      // Not the request's own `signal`, which would also destroy a kept connection that has moved on.
-      const abort = () => outgoing.destroy(signal.reason);
-      signal.addEventListener('abort', abort);
-      outgoing.once('close', () => signal.removeEventListener('abort', abort));
-      let isAnswered = false;
-      outgoing.once('response', (message) => {
-        isAnswered = true;
-        resolve(message.on('error', () => {}));
-      });
-      outgoing.on('error', (error) => {
-        // The other node may close a kept connection just as it is used again.
-        const hasRaced =
-          outgoing.reusedSocket && errorCode(error) === 'ECONNRESET' && !isAnswered && !isRepeat;
-        if (hasRaced) {
-          resolve(this.#post(url, ownHeaders, body, signal, true));
-        } else {
-          reject(error);
-        }
-      });
-      if (signal.aborted) {
-        abort();
-      } else {
-        outgoing.end(body);
-      }
-    });
   }
 }
 
@@ -210,24 +178,26 @@ function parseJson(bytes: Buffer): unknown {
 }
 
 /** It is not signed, so it is only repeated as the cause. */
-async function refusalOf(message: IncomingMessage): Promise<PeerFailure> {
+async function refusalOf({ status, body }: Reply): Promise<PeerFailure> {
   let bytes = Buffer.alloc(0);
-  for await (const chunk of message) {
+  for await (const chunk of body) {
     bytes = Buffer.concat([bytes, chunk]);
     if (bytes.length > MAX_REFUSAL_BYTES) {
       break;
     }
   }
   const detail = refusal.safeParse(parseJson(bytes)).data?.detail.replace(/\.$/, '');
-  const reason = `answered ${message.statusCode}${detail ? ` (${detail})` : ''}`;
-  return UNAVAILABLE.includes(message.statusCode ?? 0)
-    ? new PeerUnreachable(reason)
-    : new PeerFailure(reason);
+  const reason = `answered ${status}${detail ? ` (${detail})` : ''}`;
+  return UNAVAILABLE.includes(status) ? new PeerUnreachable(reason) : new PeerFailure(reason);
 }
 
 function asFailure(error: unknown): Problem {
   if (error instanceof Problem) {
     return error;
+  }
+  const fault = tlsFault(error);
+  if (fault) {
+    return new PeerFailure(fault);
   }
   return error instanceof BadFrame
     ? new PeerFailure('sent bytes that fail their check')

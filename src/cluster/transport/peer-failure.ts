@@ -14,5 +14,8 @@ export class PeerFailure extends Problem {
 /** It is alive, but has been too long in sending anything of use. */
 export class PeerTooSlow extends PeerFailure {}
 
+/** Not a byte has come from it for longer than a working node is ever silent. */
+export class PeerSilent extends PeerFailure {}
+
 /** Nothing takes its connections, or a proxy says so, as while it restarts. */
 export class PeerUnreachable extends PeerFailure {}

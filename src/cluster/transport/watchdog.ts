@@ -1,4 +1,4 @@
-import { PeerFailure, PeerTooSlow } from './peer-failure.js';
+import { PeerSilent, PeerTooSlow } from './peer-failure.js';
 
 /** A node that works sends a frame several times a second, so one that is silent this long has stopped. */
 const SILENCE_MS = 2000;
@@ -24,7 +24,7 @@ export class PeerWatchdog {
       this.#silentMs += TICK_MS;
       waitedMs = timeoutMs < Infinity ? waitedMs + TICK_MS : 0;
       if (this.#silentMs >= SILENCE_MS) {
-        this.#hangUp.abort(new PeerFailure(`was silent for ${SILENCE_MS / 1000} s`));
+        this.#hangUp.abort(new PeerSilent(`was silent for ${SILENCE_MS / 1000} s`));
       } else if (waitedMs >= timeoutMs) {
         this.#hangUp.abort(new PeerTooSlow(`kept a request waiting for ${Math.round(waitedMs / 1000)} s`));
       }
