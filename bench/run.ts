@@ -4,6 +4,7 @@ import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { crowd } from './abuse/crowd.js';
+import { crowdTls } from './abuse/crowd-tls.js';
 import { fullDisk } from './abuse/full-disk.js';
 import { kills } from './abuse/kills.js';
 import { limits } from './abuse/limits.js';
@@ -58,6 +59,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   limits,
   kills,
   crowd,
+  'crowd-tls': crowdTls,
   'full-disk': fullDisk,
   million,
   soak,

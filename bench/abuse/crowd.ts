@@ -11,12 +11,11 @@ import { ownMegabytes, printTable, serverPids } from '../measure.js';
 import { at, present } from '../present.js';
 import { demand, descriptorsOf, pathsOf } from './witness.js';
 
-const [CONNECTIONS, TITLES, MEMORY_BYTES, SECONDS] = [2000, 20, 64e6, 8];
+export const [CONNECTIONS, TITLES, MEMORY_BYTES, SECONDS] = [2000, 20, 64e6, 8];
 /** As docs/deploy.md states them. */
-const [OVERHEAD_BYTES, READER_BYTES] = [450e6, 140e6];
+export const [OVERHEAD_BYTES, READER_BYTES] = [450e6, 140e6];
 
-/** 2,000 connections that read nothing, then viewers who abort every seek. */
-export async function crowd(): Promise<void> {
+export async function crowdLibrary(): Promise<string> {
   const library = scratch();
   const grain = ['-f', 'lavfi', '-i', 'testsrc2=s=1280x720:r=25:d=2,noise=alls=40:allf=t'];
   // Segments of 4 MB, so that the kernel's buffers cannot take one whole.
@@ -36,7 +35,12 @@ export async function crowd(): Promise<void> {
   for (let title = 1; title < TITLES; title++) {
     linkSync(first, join(library, `${title}.mp4`));
   }
-  const weir = await startWeir(library, { args: ['--memory-size', `${MEMORY_BYTES}`] });
+  return library;
+}
+
+/** 2,000 connections that read nothing, then viewers who abort every seek. */
+export async function crowd(): Promise<void> {
+  const weir = await startWeir(await crowdLibrary(), { args: ['--memory-size', `${MEMORY_BYTES}`] });
   try {
     const paths = await pathsOf(weir, TITLES);
     const [copied, encoded] = [present(paths.get('source'), 'source'), present(paths.get('360p'), '360p')];

@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { SonicBoom } from 'sonic-boom';
 import { withoutToken } from '../http/auth/authorize.js';
 import { redactTokens } from '../http/auth/signatures.js';
+import { Http2Response } from '../http/tls/http2-response.js';
 import { clientAddressOf } from '../http/trusted-proxies.js';
 import { errorCode, SetupError } from '../problem.js';
 import { limitErrors } from './error-limit.js';
@@ -63,7 +64,8 @@ export class AccessLog {
         url: withoutToken(url),
         // As nginx numbers a client that left before any answer.
         status: response.headersSent ? response.statusCode : 499,
-        bytes,
+        // A stream shares its socket with others, so it counts for itself.
+        bytes: response instanceof Http2Response ? response.sentBytes : bytes,
         completed: response.writableFinished,
         milliseconds: Math.round(performance.now() - startedMs),
         detail,

@@ -8,6 +8,11 @@ const PIECE_BYTES = 64 * 1024;
 
 export type Done = (error?: Error | null) => void;
 
+/** A stream is told the encoding `buffer` for a Buffer, which Node's types leave out. */
+interface Sink {
+  _write(chunk: Buffer, encoding: string, done: Done): void;
+}
+
 /** Each piece is written once the one before it has left. */
 export function writeInPieces(bytes: Buffer, write: (piece: Buffer, done: Done) => void, done: Done): void {
   const rest = bytes.subarray(PIECE_BYTES);
@@ -18,8 +23,8 @@ export function writeInPieces(bytes: Buffer, write: (piece: Buffer, done: Done) 
 
 /** Makes a socket send all that it is given in pieces. */
 export function sendInPieces(socket: TLSSocket): void {
-  const writeWhole = socket._write.bind(socket);
-  const write = (piece: Buffer, done: Done) => writeWhole(piece, 'binary', done);
+  const writeWhole: Sink['_write'] = socket._write.bind(socket);
+  const write = (piece: Buffer, done: Done) => writeWhole(piece, 'buffer', done);
   const bytesOf = (chunk: Buffer | string, encoding: BufferEncoding) =>
     typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
   const writeAll = (buffers: Buffer[], done: Done) => {

@@ -167,6 +167,8 @@ export class OriginClient {
       });
       if (body) {
         body.on('data', () => answered || timer.refresh()).pipe(outgoing);
+        // A pipe would leave the origin waiting for the rest of an upload that was cut off.
+        body.once('close', () => body.readableEnded || outgoing.destroy());
       } else {
         outgoing.end();
       }
