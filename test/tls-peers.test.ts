@@ -4,10 +4,14 @@ import { request } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { setImmediate } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { PeerClient } from '../dist/cluster/transport/peer-client.js';
+import { PeerConnections } from '../dist/cluster/transport/peer-connections.js';
 import { PING, STAT } from '../dist/cluster/transport/protocol.js';
 import { Secret } from '../dist/cluster/transport/secret.js';
+import { SecureServer } from '../dist/http/tls/secure-server.js';
 import { plainClip } from './support/clips.js';
 import { SECRET, startNode } from './support/cluster.js';
 import { startNats } from './support/nats.js';
@@ -119,6 +123,19 @@ test('a ping passes a transfer that is stuck, and a dead connection is replaced'
   expect((await client.call(line.url, PING, { bytes: 0 })).head.name).toBe('secure');
   expect(await stuck).toContain('was silent');
   expect((await client.call(line.url, STAT, CLIP)).head).toBeDefined();
+});
+
+test('an answer that has arrived whole can still be read after the other node has closed', async () => {
+  const [sent, connections] = [Buffer.alloc(500_000, 1), new PeerConnections()];
+  const timeouts = { idleMs: 100, stallMs: 60_000 };
+  const server = new SecureServer(pemOf(authority.issue()), timeouts, (_, response) => response.end(sent));
+  const closed = once(server, 'secureConnection').then(([socket]) => once(socket, 'close'));
+  connections.trust(authority.pem);
+  const post = { headers: {}, body: Buffer.alloc(1), signal: new AbortController().signal, onProgress() {} };
+  const { body } = await connections.post(new URL(await listening(server)), 'transfers', post);
+  await closed;
+  await setImmediate();
+  expect((await buffer(body)).equals(sent)).toBe(true);
 });
 
 test('a proxy that speaks only HTTP/1.1 may stand before a node', async () => {

@@ -13,7 +13,7 @@ const SEGMENTS = 10;
 /** So wide that flow control holds nothing back, and the server meets a full socket. */
 const WINDOW_BYTES = 2 ** 30;
 /** As docs/deploy.md states it. */
-const TLS_BYTES = 250e6;
+const TLS_BYTES = 150e6;
 
 const CASES = [
   { name: 'HTTP/1.1', protocol: 'http/1.1', streams: 1 },

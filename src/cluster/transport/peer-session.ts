@@ -83,7 +83,7 @@ export class PeerSession {
         stream = opened.on('error', end).once('close', () => end(reset()));
         opened.once('response', (fields) => {
           this.isProven = true;
-          resolve({ status: fields[':status'] ?? 0, body: this.#read(opened) });
+          resolve({ status: fields[':status'] ?? 0, body: this.#read(opened, signal) });
         });
         opened.end(body);
       };
@@ -118,14 +118,22 @@ export class PeerSession {
     return session.on('goaway', retire).on('error', retire).on('close', retire);
   }
 
-  async *#read(stream: ClientHttp2Stream): AsyncGenerator<Buffer> {
-    for await (const chunk of stream) {
-      for (const { onProgress } of this.#posts) {
-        onProgress();
+  async *#read(stream: ClientHttp2Stream, signal: AbortSignal): AsyncGenerator<Buffer> {
+    try {
+      for await (const chunk of stream) {
+        for (const { onProgress } of this.#posts) {
+          onProgress();
+        }
+        yield chunk;
       }
-      yield chunk;
+    } catch {
+      // A stream is destroyed with its connection, also one that has arrived whole. Its code tells which it was.
     }
-    // A stream whose connection is lost ends like a whole one.
+    signal.throwIfAborted();
+    const unread = stream.read();
+    if (unread) {
+      yield unread;
+    }
     if (stream.rstCode) {
       throw reset();
     }
