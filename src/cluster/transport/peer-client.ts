@@ -5,7 +5,7 @@ import { BadFrame, type Frame, readFrames } from './frames.js';
 import { PeerConnections } from './peer-connections.js';
 import { PeerFailure, PeerSilent, PeerUnreachable } from './peer-failure.js';
 import type { Reply } from './peer-session.js';
-import { failure, HELLO, type Operation, PING, routeOf } from './protocol.js';
+import { failure, type Operation, routeOf } from './protocol.js';
 import type { Secret } from './secret.js';
 import { PeerWatchdog } from './watchdog.js';
 
@@ -126,10 +126,9 @@ export class PeerClient {
         'content-length': body.length,
         ...(requestId && { 'x-request-id': requestId }),
       };
-      const lane = [HELLO.name, PING.name].includes(operation.name) ? 'pings' : 'transfers';
       const post = { headers, body, signal, onProgress: () => watchdog.hear() };
       this.bytes.sent += body.length;
-      const reply = await this.#connections.post(new URL(url + routeOf(operation)), lane, post);
+      const reply = await this.#connections.post(new URL(url + routeOf(operation)), operation.name, post);
       if (reply.status !== 200) {
         throw await refusalOf(reply);
       }

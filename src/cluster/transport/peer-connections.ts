@@ -9,12 +9,9 @@ const AGENT_OPTIONS = { keepAlive: true, timeout: 30_000 };
 /** A server that has chosen HTTP/1.1 is offered HTTP/2 again after this long. */
 const HTTP1_MS = 10 * 60_000;
 
-/** Pings have a connection of their own, since on a shared one they would wait behind all that is in flight. */
-export type Lane = 'pings' | 'transfers';
-
 /** The connections to other nodes: HTTP/2 where an `https://` server offers it, and otherwise HTTP/1.1. */
 export class PeerConnections {
-  readonly #sessions = new Map<PeerSession, { origin: string; lane: Lane }>();
+  readonly #sessions = new Map<PeerSession, { origin: string; lane: string }>();
   readonly #http1Origins = new LRUCache<string, true>({ max: 1000, ttl: HTTP1_MS });
   readonly #httpAgent = new HttpAgent(AGENT_OPTIONS);
   #httpsAgent = new HttpsAgent(AGENT_OPTIONS);
@@ -29,7 +26,11 @@ export class PeerConnections {
     }
   }
 
-  post(url: URL, lane: Lane, post: Post): Promise<Reply> {
+  /**
+   * @param lane Only requests of one lane share a connection, on which each waits behind all that is in flight.
+   * So a ping does not wait for a segment, nor a segment for a download.
+   */
+  post(url: URL, lane: string, post: Post): Promise<Reply> {
     return url.protocol === 'https:' && !this.#http1Origins.has(url.origin)
       ? this.#postHttp2(url, lane, post)
       : this.#postHttp1(url, post);
@@ -52,7 +53,7 @@ export class PeerConnections {
     }
   }
 
-  #sessionFor(url: URL, lane: Lane): PeerSession {
+  #sessionFor(url: URL, lane: string): PeerSession {
     for (const [session, use] of this.#sessions) {
       if (use.origin === url.origin && use.lane === lane && session.hasRoom) {
         return session;
@@ -63,7 +64,7 @@ export class PeerConnections {
     return session;
   }
 
-  async #postHttp2(url: URL, lane: Lane, post: Post, isRepeat = false): Promise<Reply> {
+  async #postHttp2(url: URL, lane: string, post: Post, isRepeat = false): Promise<Reply> {
     post.signal.throwIfAborted();
     const session = this.#sessionFor(url, lane);
     try {
