@@ -103,19 +103,28 @@ async function lock(path: string): Promise<() => Promise<void>> {
   const file = join(path, 'lock.mdb');
   await checkRoomForDatabase(file);
   const database = open({ path: file });
+  const readers = () => {
+    database.readerCheck();
+    return [...database.readerList().matchAll(/^\s*(\d+) /gm)].map((match) => Number(match[1]));
+  };
+  const inUse = (pid: number) =>
+    new SetupError(
+      `The cache folder ${path} is in use by another Weir (process ${pid}). Stop that one, or choose another folder with --cache-dir.`,
+    );
+  // A Weir in another container can have this same process id, and LMDB then cannot begin a read.
+  if (readers().includes(process.pid)) {
+    await database.close();
+    throw inUse(process.pid);
+  }
   const reading = database.useReadTransaction();
   const release = () => {
     reading.done();
     return database.close();
   };
-  database.readerCheck();
-  const readers = [...database.readerList().matchAll(/^\s*(\d+) /gm)].map((match) => Number(match[1]));
-  const other = readers.find((pid) => pid !== process.pid);
+  const other = readers().find((pid) => pid !== process.pid);
   if (other !== undefined) {
     await release();
-    throw new SetupError(
-      `The cache folder ${path} is in use by another Weir (process ${other}). Stop that one, or choose another folder with --cache-dir.`,
-    );
+    throw inUse(other);
   }
   return release;
 }
