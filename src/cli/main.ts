@@ -25,6 +25,12 @@ addCommand('status', 'show what a running node holds and has done', NODE_FLAGS, 
   (await admin()).status(settings),
 );
 addCommand(
+  'health',
+  'exit with 0 if the node on this machine can serve',
+  ['host', 'port'],
+  async (settings) => (await import('./commands/health-command.js')).health(settings),
+);
+addCommand(
   'warm <path>',
   'encode a title in advance, or every title in a folder',
   NODE_FLAGS,
