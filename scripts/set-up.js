@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
+import { withoutServices } from './without-services.js';
 
 const INSTALL_TRIES = 4;
 /** For a tool that is taken out of its package. */
@@ -14,6 +15,7 @@ const PACKAGES = {
   'gst-play-1.0': ['base-apps', 'base', 'good', 'bad']
     .map((set) => `gstreamer1.0-plugins-${set}`)
     .concat('gstreamer1.0-libav', 'gstreamer1.0-tools'),
+  'systemd-nspawn': ['systemd-container'],
   vlc: ['vlc-bin', 'vlc-plugin-base'],
   WebKitWebDriver: ['webkit2gtk-driver', 'gstreamer1.0-gl', 'gstreamer1.0-libav', 'gstreamer1.0-plugins-bad'],
   Xvfb: ['xvfb'],
@@ -86,7 +88,9 @@ if (missing.length > 0) {
   const asRoot = process.getuid?.() === 0 ? [] : ['sudo'];
   run(...asRoot, 'apt-get', 'update', '-qq');
   const packages = missing.flatMap((name) => PACKAGES[name] ?? name);
-  run(...asRoot, 'apt-get', 'install', '-qq', '--no-install-recommends', ...packages);
+  withoutServices(packages, asRoot, () =>
+    run(...asRoot, 'apt-get', 'install', '-qq', '--no-install-recommends', ...packages),
+  );
   if (missing.includes('promtool')) {
     unpackPromtool();
   }
