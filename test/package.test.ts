@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
@@ -12,6 +12,7 @@ const SOURCES = [
   'web',
   'scripts',
   'docs',
+  'deploy',
   'package.json',
   'package-lock.json',
   'tsconfig.json',
@@ -40,11 +41,20 @@ test('the packed package plays its demo library when installed elsewhere', {
 }, async () => {
   const folder = checkout();
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
+  writeFileSync(join(folder, 'deploy/.env'), 'WEIR_SIGNING_KEY=secret');
   const spec = join(folder, (await run(folder, 'npm', 'pack', '--silent')).stdout.trim());
   const elsewhere = scratch();
   writeFileSync(join(elsewhere, 'package.json'), '{"private": true}');
   await run(elsewhere, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', spec);
   expect(existsSync(join(elsewhere, 'node_modules/weir-cache/src'))).toBe(false);
+  expect(readdirSync(join(elsewhere, 'node_modules/weir-cache/deploy')).sort()).toEqual([
+    'Caddyfile',
+    'alerts.yml',
+    'grafana.json',
+    'nginx.conf',
+    'varnish.vcl',
+    'weir.service',
+  ]);
   // With no PATH there is no ffmpeg either.
   const weir = await startWeir(undefined, {
     main: join(elsewhere, 'node_modules/.bin/weir'),

@@ -37,6 +37,7 @@ import { BaseLadder } from './base-ladder.js';
 import { localNode } from './identity.js';
 import { type OnStop, runUntilStopped } from './lifecycle.js';
 import { NodeTls } from './node-tls.js';
+import { notifySystemd } from './notify-systemd.js';
 import { openLibrary, openRoot } from './open-library.js';
 import { packageInfo } from './package-info.js';
 import { pathRules } from './path-rules.js';
@@ -250,6 +251,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   console.log(`Weir is ready. Open ${tls.forBrowser(url)}/${fragment}`);
   const sizes = { cores: weights.capacity.cpu, workers: pool.workers, memoryBytes: settings['memory-size'] };
   log.info({ url, ...about, ...sizes, signing: signer.isEnabled }, 'Started');
+  notifySystemd(log);
 }
 
 async function listen(server: FastifyInstance, { host, port }: Settings): Promise<number> {
