@@ -51,6 +51,12 @@ sub vcl_recv {
     return (pass);
 }
 
+sub vcl_hash {
+    # A player's CMCD is its own, and does not change the response.
+    hash_data(regsub(req.url, "\?CMCD=[^&]*$", ""));
+    return (lookup);
+}
+
 sub vcl_miss {
     # Varnish cannot cut a range from a segment whose length is not yet known.
     if (req.http.Range) {

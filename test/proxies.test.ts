@@ -1,9 +1,9 @@
-import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { linkSync, mkdirSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { KEY, tokenFor } from './support/cdn.js';
 import { makeClip } from './support/clips.js';
 import { until } from './support/cluster.js';
 import { play } from './support/deploy/play.js';
@@ -12,13 +12,13 @@ import { ask, open, startTap } from './support/deploy/tap.js';
 import { openStream } from './support/hls.js';
 import { encodePath, ONE_WORKER, scratch, startWeir } from './support/weir.js';
 
-const KEY = 'key';
+const EXPIRES = 4_000_000_000;
 const ODD_NAME = "100% #1?; a+b & 'é' %2F [x].mp4";
 const library = scratch();
 const logFile = join(scratch(), 'access.log');
 let film;
 let signed;
-let unsigned;
+let windowed;
 let copies = 0;
 
 beforeAll(async () => {
@@ -32,25 +32,20 @@ beforeAll(async () => {
   mkdirSync(join(library, 'api'));
   linkSync(film, join(library, 'api', ODD_NAME));
   const args = ['--signing-key', KEY, '--trust-proxy', '127.0.0.1', '--access-log', logFile];
-  [signed, unsigned] = await Promise.all([
+  [signed, windowed] = await Promise.all([
     startWeir(library, { args, env: ONE_WORKER }),
-    startWeir(library, { env: ONE_WORKER }),
+    startWeir(library, { args: ['--signing-key', KEY, '--cdn-window', '1h'], env: ONE_WORKER }),
   ]);
 });
-afterAll(() => Promise.all([signed.stop(), unsigned.stop()]));
+afterAll(() => Promise.all([signed.stop(), windowed.stop()]));
 
-function prefixFor(path) {
-  const expires = 4_000_000_000;
-  return `/s/${expires}.${createHmac('sha256', KEY).update(`${expires}:${path}`).digest('base64url')}`;
-}
+const prefixFor = (path) => `/s/${tokenFor(path, EXPIRES)}`;
 
 /** The path of a segment that nobody has asked for. */
 async function coldSegment(weir) {
   const name = `copy-${++copies}.mp4`;
   linkSync(film, join(library, name));
-  const { variants } = await openStream(
-    `${weir.url}${weir === signed ? prefixFor(name) : ''}/v/${name}/master.m3u8`,
-  );
+  const { variants } = await openStream(`${weir.url}${prefixFor(name)}/v/${name}/master.m3u8`);
   return new URL(variants[0].segments.at(-1).url).pathname;
 }
 
@@ -154,7 +149,7 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
     const segment = await coldSegment(signed);
     for (const [weir, path] of [
       [signed, segment],
-      [unsigned, '/v/film.mp4/master.m3u8'],
+      [windowed, master],
     ]) {
       tap.target = weir.url;
       expect([(await through(path)).status, (await through(path)).status]).toEqual([200, 200]);
@@ -163,22 +158,24 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
   });
 
   if (name !== 'Caddy') {
-    test('asks once for a public segment that many want at once, with cookies and an open range', async () => {
-      const [path, head] = [await coldSegment(unsigned), gate()];
-      tap.target = unsigned.url;
+    test('asks once for a shared segment that many want at once, with cookies, CMCD and an open range', async () => {
+      const [path, head] = [await coldSegment(windowed), gate()];
+      tap.target = windowed.url;
       tap.meddle = async function* (chunks) {
         await head.opened;
         yield* chunks;
       };
       const viewers = Array.from({ length: 8 }, (_, index) =>
-        through(path, { headers: { cookie: `id=${index}`, range: 'bytes=0-' } }),
+        through(`${path}?CMCD=sid%3D%22${index}%22`, {
+          headers: { cookie: `id=${index}`, range: 'bytes=0-' },
+        }),
       );
       // A request that was sent after theirs has been answered.
       await until(() => tap.requests.length > 0);
       await through('/metrics', { agent: false });
       head.open();
       const replies = await Promise.all(viewers);
-      const { body } = await ask(unsigned.url, path);
+      const { body } = await ask(windowed.url, path);
       expect(replies.map((reply) => reply.body.equals(body))).toEqual(Array(8).fill(true));
       expect((await through(path)).headers['x-cache']).toBe('HIT');
       expect(tap.requests).toHaveLength(1);
@@ -186,8 +183,8 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
 
     // Caddy 2.6 fails this, as docs/proxies.md says.
     test('breaks off a segment that Weir breaks off, and does not keep it', async () => {
-      const [path, cut] = [await coldSegment(unsigned), gate()];
-      tap.target = unsigned.url;
+      const [path, cut] = [await coldSegment(windowed), gate()];
+      tap.target = windowed.url;
       tap.meddle = async function* (chunks) {
         yield* chunks;
         await cut.opened;
@@ -204,7 +201,6 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
 
   if (name === 'Varnish') {
     test('lets no second request ride on a download that it pipes', async () => {
-      tap.target = unsigned.url;
       const socket = connect(Number(new URL(proxy.url).port), '127.0.0.1');
       socket.write('HEAD /raw/film.mp4 HTTP/1.1\r\nHost: a\r\nConnection: keep-alive\r\n\r\n');
       await socket.toArray();
@@ -221,6 +217,6 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
     };
     expect((await through(`${master}?failed`, { method: 'OPTIONS' })).status).toBeGreaterThan(500);
     await expect.poll(proxy.log).toContain('/v/film.mp4/master.m3u8?failed');
-    expect(await proxy.log()).not.toContain('4000000000.');
+    expect(await proxy.log()).not.toContain(`${EXPIRES}.`);
   });
 });

@@ -11,16 +11,17 @@ import { scratch } from './weir.js';
  * @param {{ backend: string } | { vcl: string }} rules A server's URL, for the built-in VCL, or the path of a VCL file.
  */
 export async function startVarnish(rules) {
-  const port = await freePort();
+  const [port, workFolder] = [await freePort(), join(scratch(), 'work')];
   const varnish = spawn(
     'varnishd',
     [
       // In a jail it would drop the rights that it needs for the scratch folder.
       ...['-j', 'none', '-F', '-T', 'none', '-a', `127.0.0.1:${port}`],
-      ...['-n', join(scratch(), 'work'), '-s', 'malloc,64m'],
+      ...['-n', workFolder, '-s', 'malloc,64m'],
       ...('vcl' in rules ? ['-f', rules.vcl] : ['-b', new URL(rules.backend).host]),
     ],
-    { stdio: ['ignore', 'ignore', 'pipe'] },
+    // Debian puts it where only root's PATH looks.
+    { stdio: ['ignore', 'ignore', 'pipe'], env: { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` } },
   );
   let errors = '';
   varnish.stderr.on('data', (chunk) => {
@@ -33,6 +34,7 @@ export async function startVarnish(rules) {
   ]);
   return {
     url: `http://127.0.0.1:${port}`,
+    workFolder,
     async stop() {
       varnish.kill();
       await exited;

@@ -5,11 +5,12 @@ import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
 import { until } from '../cluster.js';
 import { freePort } from '../nats.js';
+import { startVarnish } from '../varnish.js';
 import { ROOT, scratch } from '../weir.js';
 import { run } from './run.js';
 
 /** The proxies with their shipped files, on loopback. Each takes the port of its upstream. */
-export const PROXIES = { nginx: startNginx, Caddy: startCaddy, Varnish: startVarnish };
+export const PROXIES = { nginx: startNginx, Caddy: startCaddy, Varnish: startShippedVarnish };
 
 /** A folder that a server can still reach after it has dropped its privileges. */
 function openFolder() {
@@ -32,7 +33,7 @@ function shipped(name, replacements) {
 }
 
 async function launch(port, command, args, env = {}) {
-  // Debian puts some of them where only root's PATH looks.
+  // Debian puts nginx where only root's PATH looks.
   const child = spawn(command, args, { env: { PATH: `${process.env.PATH}:/usr/sbin`, ...env } });
   const exited = once(child, 'close');
   let output = '';
@@ -100,21 +101,10 @@ async function startCaddy(upstreamPort) {
   return launch(port, 'caddy', ['run', '--config', file], env);
 }
 
-async function startVarnish(upstreamPort) {
-  const [folder, port] = [openFolder(), await freePort()];
-  const [file, work] = [join(folder, 'weir.vcl'), join(folder, 'work')];
-  writeFileSync(file, shipped('varnish.vcl', { '"8080"': `"${upstreamPort}"` }));
-  const varnish = await launch(port, 'varnishd', [
-    '-F',
-    '-T',
-    'none',
-    '-a',
-    `127.0.0.1:${port}`,
-    '-f',
-    file,
-    '-n',
-    work,
-  ]);
+async function startShippedVarnish(upstreamPort) {
+  const vcl = join(scratch(), 'weir.vcl');
+  writeFileSync(vcl, shipped('varnish.vcl', { '"8080"': `"${upstreamPort}"` }));
+  const varnish = await startVarnish({ vcl });
   const [, format] = /varnishncsa -F '(.+)'/.exec(readFileSync(join(ROOT, 'docs/proxies.md'), 'utf8'));
-  return { ...varnish, log: () => run('varnishncsa', ['-d', '-n', work, '-F', format]) };
+  return { ...varnish, log: () => run('varnishncsa', ['-d', '-n', varnish.workFolder, '-F', format]) };
 }
