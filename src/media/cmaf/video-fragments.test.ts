@@ -98,3 +98,25 @@ test('slow video leaves no gap for a browser to stall in', () => {
     }),
   );
 });
+
+test('a large GOP that is ready at once is cut into fragments, with the times that it would have in one', () => {
+  const order = decodeOrder(new Array(25).fill(3));
+  const packed = (frameBytes) => {
+    const sent = [];
+    const fragmenter = new VideoFragmenter(0, (bytes) => sent.push(bytes), 2);
+    const frames = order.map((place) => ({
+      data: Buffer.alloc(frameBytes),
+      time: START + 3600 * place,
+      isKey: place === 0,
+    }));
+    for (const place of order.keys()) {
+      fragmenter.expect(START + 3600 * place);
+    }
+    fragmenter.finish(frames, START + 3600 * order.length);
+    const reader = new FragmentReader(1, NO_DEFAULTS);
+    const samples = sent.flatMap((bytes) => [...reader.samples([...boxesIn(bytes)][0].body, 0)]);
+    return { fragments: sent.length, times: samples.map((each) => [each.presentationTime, each.duration]) };
+  };
+  expect(packed(1).fragments).toBe(1);
+  expect(packed(30_000)).toEqual({ fragments: 6, times: packed(1).times });
+});

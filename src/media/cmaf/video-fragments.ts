@@ -4,7 +4,10 @@ import { buildFragment, fragmentSequence, type Sample } from './fragment.js';
 
 /** The first fragment is short, so that it leaves early. */
 const FIRST_FRAGMENT_TICKS = toTicks(0.1);
-const FRAGMENT_TICKS = toTicks(0.5);
+/** A player that has sought into a segment waits for the end of the fragment that holds the place. */
+const FRAGMENT_TICKS = toTicks(0.2);
+/** Frames that are ready together, as those of a copied GOP are, are cut up only where they take long to load. */
+const FRAGMENT_BYTES = 512 * 1024;
 /** The last fragment has at least this many frames for each one of lead, among which to give it back. */
 const LAST_FRAMES_PER_LEAD = 3;
 
@@ -73,6 +76,23 @@ export class VideoFragmenter {
       return { data, decodeTime, presentationTime: time, duration, isSync: isKey };
     });
     this.#sentFrames += frames.length;
-    this.#send(buildFragment(fragmentSequence(this.#segmentIndex, this.#fragments++), samples));
+    for (const run of runsOf(samples)) {
+      this.#send(buildFragment(fragmentSequence(this.#segmentIndex, this.#fragments++), run));
+    }
   }
+}
+
+/** All but the last have at least a fragment's bytes and a fragment's length. */
+function* runsOf(samples: readonly Sample[]): Generator<Sample[]> {
+  let run = { samples: [] as Sample[], bytes: 0, ticks: 0 };
+  for (const sample of samples) {
+    if (run.bytes >= FRAGMENT_BYTES && run.ticks >= FRAGMENT_TICKS) {
+      yield run.samples;
+      run = { samples: [], bytes: 0, ticks: 0 };
+    }
+    run.samples.push(sample);
+    run.bytes += sample.data.length;
+    run.ticks += sample.duration;
+  }
+  yield run.samples;
 }

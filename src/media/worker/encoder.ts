@@ -26,7 +26,7 @@ export interface VideoEncoder {
   readonly reorderDepth: number;
   /** Takes null at the end, and with a frame the `cc_data` that it is to carry. The packets' data are MP4 samples. */
   push(frame: Frame | null, captions?: Buffer): EncodedPacket[];
-  /** In place of pushing null, for an encoder that holds so many frames that the worker would seem to hang. */
+  /** In place of pushing null, for an encoder that holds many frames. Each is sent as it comes, and the worker does not seem to hang. */
   drain?(): Iterable<EncodedPacket>;
   close(): void;
 }

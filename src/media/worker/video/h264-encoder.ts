@@ -11,7 +11,7 @@ import {
 } from '../../codecs/avc.js';
 import { captionUnits } from '../../codecs/captions.js';
 import type { EncoderSource, EncoderTarget, VideoEncoder } from '../encoder.js';
-import { type EncodedPacket, encode, openCodec } from '../libav/libav.js';
+import { type EncodedPacket, encode, encodeStepwise, openCodec } from '../libav/libav.js';
 import { describeFrames, rateAndColourOptions } from './encoder-setup.js';
 import { HardwareInput, onDevice } from './hardware.js';
 
@@ -81,22 +81,35 @@ export class H264Encoder implements VideoEncoder {
       this.#captions.set(Number(frame.pts), captions);
     }
     const packets = this.#hardware ? onDevice(() => this.#encode(frame)) : this.#encode(frame);
-    return packets.map((packet) => {
-      // x264 would repeat its 700-byte signature in every segment.
-      const units = (splitUnits(packet.data, 0) ?? []).filter((unit) => nalType(unit) !== NAL.sei);
-      const ccData = this.#captions.get(packet.time);
-      if (ccData) {
-        this.#captions.delete(packet.time);
-        const firstSlice = units.findIndex((unit) => nalType(unit) <= NAL.idr);
-        units.splice(firstSlice, 0, ...captionUnits(ccData));
-      }
-      return { ...packet, data: joinUnits(packet.isKey ? [...this.#inBandSets, ...units] : units) };
-    });
+    return packets.map((packet) => this.#toSample(packet));
+  }
+
+  /** x264 holds about a third of a segment, and a viewer may be waiting for the first of that. */
+  *drain(): Iterable<EncodedPacket> {
+    if (this.#hardware) {
+      yield* this.push(null);
+      return;
+    }
+    for (const packet of encodeStepwise(this.#context, null)) {
+      yield this.#toSample(packet);
+    }
   }
 
   close(): void {
     this.#context.freeContext();
     this.#hardware?.close();
+  }
+
+  #toSample(packet: EncodedPacket): EncodedPacket {
+    // x264 would repeat its 700-byte signature in every segment.
+    const units = (splitUnits(packet.data, 0) ?? []).filter((unit) => nalType(unit) !== NAL.sei);
+    const ccData = this.#captions.get(packet.time);
+    if (ccData) {
+      this.#captions.delete(packet.time);
+      const firstSlice = units.findIndex((unit) => nalType(unit) <= NAL.idr);
+      units.splice(firstSlice, 0, ...captionUnits(ccData));
+    }
+    return { ...packet, data: joinUnits(packet.isKey ? [...this.#inBandSets, ...units] : units) };
   }
 
   #encode(frame: Frame | null): EncodedPacket[] {
