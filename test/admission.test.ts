@@ -61,6 +61,8 @@ test('as the workers fill, prefetch is shed, newcomers are steered, then refused
   expect(await offered('second', 1)).toEqual([720, 480, 360, 240]);
   expect(await offered('second', 1, 'manifest.mpd')).toEqual([720, 480, 360, 240]);
   expect((await getAs('second', url(1, '1080p', 10))).status).toBe(503);
+  // Nor can it get that by way of a prefetch, which would wait for the origin if it were begun.
+  expect((await getAs('second', url(1, '1080p', 10).replace('10.m4s', 'prefetch-10'))).status).toBe(204);
   // Another viewer of the very same segments costs nothing more.
   const alongside = getAs('alongside', url(0, '720p', 10));
   const second = getAs('second', url(1, '720p', 10));

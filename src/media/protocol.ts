@@ -7,9 +7,9 @@ import type { Cursor, Job, Outcome } from './job.js';
 export const PRIORITY = {
   /** Someone is waiting for it. */
   urgent: 0,
-  /** Someone is waiting, but it is long and playback does not depend on it: a scan, or a sprite. */
+  /** Someone is waiting, but playback does not depend on it yet: a scan, or the segment under a seek bar's pointer. */
   background: 1,
-  /** A viewer is expected to ask for it. */
+  /** A viewer is expected to ask for it, or it is a sprite. */
   prefetch: 2,
 } as const;
 

@@ -4,6 +4,7 @@ import type { SidecarSubtitles } from './assets/sidecar-subtitles.js';
 import type { BufferedBody, StreamingBody } from './body.js';
 import type { ObjectSpec } from './fill/object-spec.js';
 import type { Requester } from './fill/read-through.js';
+import type { SeekPrefetcher } from './fill/seek-prefetcher.js';
 import type { Manifests } from './manifests.js';
 import type { PlaybackDeps } from './playback.js';
 
@@ -14,6 +15,7 @@ export interface FileDeps extends PlaybackDeps {
   manifests: Manifests;
   sidecars: SidecarSubtitles;
   profile: EncodingProfile;
+  seekPrefetcher: SeekPrefetcher;
 }
 
 /** For any object but a video or audio segment. It needs no admission, and sets off no prefetch. */

@@ -66,6 +66,22 @@ export class RenditionFiles {
     );
   }
 
+  /** For a viewer who is about to seek there. */
+  async prefetch(address: RenditionAddress, index: number, client: Client): Promise<void> {
+    const { asset, title, graph } = await this.#deps.resolver.locate(address, requesterOf(client));
+    const rendition = renditionIn(title, address.renditionId) ?? missing('such rendition');
+    if (rendition.kind === 'text' || index >= segmentCount(title, rendition)) {
+      return missing(`segment ${index} of video or audio in that rendition`);
+    }
+    if (client.viewer) {
+      await this.#deps.seekPrefetcher.prefetch(
+        { asset, title, graph, rendition, index },
+        client.viewer,
+        client,
+      );
+    }
+  }
+
   async alignedPlaylist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
     const found = await this.#locateRung(address, client, isAligned);
     const content = found.title.alignedTicks
@@ -143,11 +159,11 @@ export class RenditionFiles {
     index: number,
     client: Client,
   ): Promise<BufferedBody | StreamingBody> {
-    const requester = requesterOf(client, PRIORITY.background);
-    const found = await this.#deps.resolver.locate(address, requester);
+    const found = await this.#deps.resolver.locate(address, requesterOf(client, PRIORITY.background));
     if (spriteFolder(found.title) !== address.renditionId) {
       missing('such sprites');
     }
+    const requester = requesterOf(client, PRIORITY.prefetch);
     return obtainWhole(this.#deps, specFor(found, { kind: 'sprite', index }, this.#deps.store), requester);
   }
 

@@ -24,6 +24,7 @@ import type { Hits } from './fill/hits.js';
 import { type ObjectRef, type ObjectSpec, specFor, titleSpec } from './fill/object-spec.js';
 import { Prefetcher } from './fill/prefetcher.js';
 import { ReadThroughCache, type Requester } from './fill/read-through.js';
+import { SeekPrefetcher } from './fill/seek-prefetcher.js';
 import { LadderSizes } from './ladder-sizes.js';
 import { Manifests } from './manifests.js';
 
@@ -88,7 +89,18 @@ export class VodService {
       clock,
     );
     const prefetcher = new Prefetcher(store, cache, loadMonitor, clock);
-    const fileDeps = { store, admission, cache, prefetcher, resolver, manifests, sidecars, profile };
+    const seekPrefetcher = new SeekPrefetcher(cache, admission, loadMonitor);
+    const fileDeps = {
+      store,
+      admission,
+      cache,
+      prefetcher,
+      seekPrefetcher,
+      resolver,
+      manifests,
+      sidecars,
+      profile,
+    };
     this.resolver = resolver;
     this.titleFiles = new TitleFiles(fileDeps);
     this.renditionFiles = new RenditionFiles(fileDeps);

@@ -42,6 +42,8 @@ const CONTENT_TYPES: Record<string, string> = {
 } satisfies Record<ExtensionOf<(typeof TITLE_FILES)[number]>, string>;
 /** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */
 const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
+/** A URL of its own, so that no cache in front makes a viewer of the segment wait behind it. */
+const PREFETCH_FILE = /^prefetch-(0|[1-9]\d{0,8})$/;
 const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg', 'info.json'] as const;
 
 type Fetch<Address> = (
@@ -165,6 +167,16 @@ export function addMediaRoutes(
       return send(reply, await titleFiles[ofTitle](grant.path, reply), contentType, 'no-cache', grant);
     }
     const [editionId = '', renditionId = ''] = parts.splice(-2);
+    const [, prefetched] = PREFETCH_FILE.exec(file) ?? [];
+    if (prefetched) {
+      const { path } = authorize(signer, reply, parts, 'rendition');
+      await vod.renditionFiles.prefetch(
+        { path, editionId, renditionId },
+        Number(prefetched),
+        clientOf(reply),
+      );
+      return reply.code(204).header('cache-control', 'no-store').send();
+    }
     const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
     if (!ofRendition) {
       throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');

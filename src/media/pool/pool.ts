@@ -179,10 +179,8 @@ export class WorkerPool {
 
   #run(task: Task, slot: Slot): void {
     const worker = slot.process ?? this.#spawn(slot);
-    const elsewhere = this.#slots
-      .filter((other) => other !== slot)
-      .map((other) => other.tasks.filter(({ cancelled }) => !cancelled));
-    const threads = this.#threads.threadsFor(task.job, task.priority, elsewhere);
+    const elsewhere = this.#slots.filter((other) => other !== slot).map((other) => other.tasks);
+    const threads = this.#threads.threadsFor(task, elsewhere);
     this.#queue.remove(task);
     this.#queue.charge(task);
     slot.tasks.push(task);

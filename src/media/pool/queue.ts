@@ -14,6 +14,8 @@ export interface JobOwner {
   address: string;
   /** Unset until the viewer has played on, since anyone can make up a name. */
   viewer?: string | undefined;
+  /** The viewer is about to seek to this job's segment, and will then give up its other jobs. */
+  isSeeking?: boolean;
 }
 
 export interface QueuedJob {

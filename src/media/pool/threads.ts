@@ -1,8 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { LIMITS } from '../../cgroup.js';
 import { expectedProvenance, type Job, type VideoJob } from '../job.js';
-import { PRIORITY, type Priority } from '../protocol.js';
+import { PRIORITY } from '../protocol.js';
 import { toSeconds } from '../ticks.js';
+import type { PlacedJob } from './placement.js';
+import type { QueuedJob } from './queue.js';
+
+type OwnedJob = PlacedJob & Pick<QueuedJob, 'owner'>;
 
 const MAX_THREADS_PER_JOB = 16;
 /** Prefetch aims to make a second of video in this many seconds. */
@@ -22,11 +26,15 @@ export class ThreadBudget {
   }
 
   /** @param elsewhere The jobs of each other worker. */
-  threadsFor(job: Job, priority: Priority, elsewhere: readonly (readonly { job: Job }[])[]): number {
+  threadsFor({ job, priority, owner }: OwnedJob, elsewhere: readonly (readonly OwnedJob[])[]): number {
     if (!encodesVideo(job)) {
       return 1;
     }
-    const rivals = elsewhere.filter((tasks) => tasks.some((task) => encodesVideo(task.job))).length;
+    // A job keeps its threads, so one for a seek that is yet to come gets those that it would have after it.
+    const isSeeking = owner?.isSeeking === true;
+    const isRival = (task: OwnedJob) =>
+      !task.cancelled && encodesVideo(task.job) && !(isSeeking && task.owner?.address === owner.address);
+    const rivals = elsewhere.filter((tasks) => tasks.some(isRival)).length;
     const share = Math.min(Math.floor(this.#cores / (rivals + 1)), MAX_THREADS_PER_JOB);
     const cost = priority === PRIORITY.prefetch ? this.#costs.get(costKey(job)) : undefined;
     return Math.max(1, Math.min(share, Math.ceil((cost ?? Infinity) / AHEAD_SECONDS_PER_SECOND)));

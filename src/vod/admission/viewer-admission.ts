@@ -88,6 +88,11 @@ export class ViewerAdmission {
     return offer;
   }
 
+  /** Whether the viewer is watching the title already, or there is room for it. Nothing is reserved or counted. */
+  wouldAdmit(viewer: Viewer, ref: PlayableRef): boolean {
+    return this.#sessions.isAdmitted(viewer.name, ref.asset.key) || !this.#shortFor(ref, viewer.address);
+  }
+
   /** Which of those who share the viewer's name is asking. To be called once for each request, before `enter`. */
   identify(viewer: Viewer, ref: PlayableRef): Identity {
     return this.#crowds.identify(viewer, ref);

@@ -131,6 +131,11 @@ export class ReadThroughCache {
     return fill.retain(PRIORITY.prefetch);
   }
 
+  /** Fills the object for a viewer who is about to seek to it, unless it is at hand. The caller must retain the fill. */
+  prefetchForSeek(spec: ObjectSpec, trace: Trace): Fill | undefined {
+    return this.#isAtHand(spec) ? undefined : this.joinFill(spec, 'prefetch', trace).fill;
+  }
+
   /** The caller must retain the fill before it awaits anything. */
   joinFill(spec: ObjectSpec, joiner: Joiner, trace: Trace): { fill: Fill; collapsed: boolean } {
     return this.#deps.fills.join(spec, { stage: 'request', joiner, trace }, this.#handleMiss);
