@@ -4,6 +4,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
 import { board, chirp, H264, makeClip } from './support/clips.js';
 import { watchedPage } from './support/page.js';
+import { numberOnScreen } from './support/watching.js';
 import { encodePath, ROOT, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
@@ -68,15 +69,6 @@ const openPage = (url, options) =>
 const watch = (path) => openPage(`${weir.url}/watch/${encodePath(path)}`);
 const bufferedRanges = ({ buffered }) =>
   Array.from({ length: buffered.length }, (_, index) => [buffered.start(index), buffered.end(index)]);
-
-/** The number on the board that the player is showing. */
-function numberOnScreen(video) {
-  const canvas = new OffscreenCanvas(9, 9).getContext('2d');
-  canvas.drawImage(video, 0, 0, 9, 9);
-  const isLight = (cell) =>
-    canvas.getImageData(3 * (cell % 3) + 1, 3 * Math.floor(cell / 3) + 1, 1, 1).data[1] > 110;
-  return [...Array(9).keys()].reduce((sum, cell) => sum + (isLight(cell) ? 2 ** cell : 0), 0);
-}
 
 test('a player that is refused says so, names its session, and starts when there is room', async () => {
   const { page, until } = await openPage('about:blank');

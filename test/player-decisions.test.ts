@@ -1,5 +1,7 @@
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { arrivalOf, networkRate, paceOf } from '../web/player/arrivals.js';
+import { FragmentBuffer } from '../web/player/fragment-buffer.js';
 import { describeWait, headStartSeconds } from '../web/player/head-start.js';
 import { masterQuery, rotatesAcrossSwitches } from '../web/player/master-query.js';
 import { assetVersionIn, hasNewToken, mirrorsIn } from '../web/player/master-urls.js';
@@ -168,6 +170,39 @@ describe('the choice of variant', () => {
         2_500_000,
       );
     expect([abandons(50, 2), abandons(50, 30), abandons(500, 2)]).toEqual([true, false, false]);
+  });
+});
+
+describe('a segment that comes in fragments', () => {
+  test('is given out whole and in order, cut only after an mdat, wherever the network cuts it', () => {
+    const box = (type, size) =>
+      Buffer.concat([Buffer.of(0, 0, 0, 8 + size), Buffer.from(type), Buffer.alloc(size, size)]);
+    const sizes = fc.array(fc.nat(200), { minLength: 1 });
+    fc.assert(
+      fc.property(sizes, fc.integer({ min: 1, max: 300 }), (payloads, chunkBytes) => {
+        const fragments = payloads.map((size) => Buffer.concat([box('moof', 16), box('mdat', size)]));
+        const segment = Buffer.concat(fragments);
+        const ends = fragments.map((_, nth) => Buffer.concat(fragments.slice(0, nth + 1)).length);
+        const buffer = new FragmentBuffer();
+        let given = Buffer.alloc(0);
+        while (buffer.length < segment.length) {
+          buffer.push(segment.subarray(buffer.length, buffer.length + chunkBytes));
+          given = Buffer.concat([given, Buffer.from(buffer.takeFragments())]);
+          if (given.length !== (ends.findLast((end) => end <= buffer.length) ?? 0)) {
+            return false;
+          }
+        }
+        return given.equals(segment) && buffer.takeRest().byteLength === 0;
+      }),
+    );
+  });
+
+  test('says nothing of the network if it waited between them, however briefly', () => {
+    const progressMs = Array.from({ length: 20 }, (_, nth) => 100 * nth);
+    const networkSeconds = (betweenFragmentsMs) =>
+      arrivalOf(low.uri, 2, { requestedMs: 0, progressMs, betweenFragmentsMs, bytes: 1e5, isWhole: false })
+        .networkSeconds;
+    expect([networkSeconds(0), networkSeconds(1800)]).toEqual([1.9, undefined]);
   });
 });
 

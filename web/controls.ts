@@ -1,12 +1,14 @@
-import { clock, element } from './page.js';
+import { element } from './page.js';
+import type { SeekPrefetch } from './player/seek-prefetch.js';
 import type { Previews } from './previews.js';
+import { addSeekBar } from './seek-bar.js';
 
 /** The player's own controls. A browser's cannot show previews. */
 
 const REST_AFTER_MS = 3000;
 const STEP_SECONDS = 5;
 
-export function addControls(video: HTMLVideoElement, previews: Previews): void {
+export function addControls(video: HTMLVideoElement, previews: Previews, prefetch: SeekPrefetch): void {
   const footer = element('controls', HTMLElement);
   footer.hidden = false;
   const liftSubtitles = () =>
@@ -18,7 +20,7 @@ export function addControls(video: HTMLVideoElement, previews: Previews): void {
   element('fullscreen', HTMLButtonElement).onclick = actions.toggleFullscreen;
   const volume = element('volume', HTMLInputElement);
   volume.oninput = () => actions.setVolume(volume.valueAsNumber);
-  addSeekBar(video, previews);
+  addSeekBar(video, previews, prefetch);
   addKeys(video, actions);
   addResting(video, actions.togglePlay);
   for (const type of [
@@ -78,42 +80,6 @@ function showState(video: HTMLVideoElement): void {
   element('volume', HTMLInputElement).valueAsNumber = video.muted ? 0 : video.volume;
   const isStarved = video.readyState < video.HAVE_FUTURE_DATA && (video.seeking || !video.paused);
   element('waiting', HTMLDivElement).hidden = !isStarved;
-}
-
-function addSeekBar(video: HTMLVideoElement, previews: Previews): void {
-  const seek = element('seek', HTMLInputElement);
-  let isDragging = false;
-  const showTime = () => {
-    seek.max = String(video.duration || 0);
-    if (!isDragging) {
-      seek.valueAsNumber = video.currentTime;
-    }
-    seek.setAttribute('aria-valuetext', `${clock(seek.valueAsNumber)} of ${clock(video.duration)}`);
-    element('time', HTMLSpanElement).textContent = `${clock(seek.valueAsNumber)} / ${clock(video.duration)}`;
-  };
-  const preview = (fraction: number) => previews.show(fraction * (video.duration || 0), fraction);
-  const endDrag = () => {
-    isDragging = false;
-    previews.hide();
-  };
-  for (const type of ['timeupdate', 'durationchange', 'seeking']) {
-    video.addEventListener(type, showTime);
-  }
-  // Dragging only previews. Each seek may cost the server an encode, so there is one, at the end.
-  seek.oninput = () => {
-    isDragging = true;
-    showTime();
-    preview(seek.valueAsNumber / video.duration);
-  };
-  seek.onchange = () => {
-    video.currentTime = seek.valueAsNumber;
-    endDrag();
-  };
-  seek.onpointermove = (event) =>
-    isDragging || preview(Math.min(1, Math.max(0, event.offsetX / seek.clientWidth)));
-  seek.onpointerleave = () => isDragging || previews.hide();
-  seek.onblur = endDrag;
-  showTime();
 }
 
 function addKeys(video: HTMLVideoElement, actions: ReturnType<typeof actionsOf>): void {

@@ -13,9 +13,21 @@ export class Previews {
   readonly #image = element('thumbnail', HTMLDivElement);
   #thumbnails: Promise<Thumbnail[]> | undefined;
   #showing: number | undefined;
+  readonly #video: HTMLVideoElement;
+  /** By their URLs, those that have been asked for. */
+  readonly #sprites = new Map<string, Promise<boolean>>();
+  #aborter = new AbortController();
+  #repaint: (() => void) | undefined;
 
-  constructor(trackUrl: URL) {
+  constructor(trackUrl: URL, video: HTMLVideoElement) {
     this.#trackUrl = trackUrl;
+    this.#video = video;
+    // A sprite can take seconds to make, on cores that the seek needs.
+    video.addEventListener('seeking', () => {
+      this.#aborter.abort();
+      this.#aborter = new AbortController();
+    });
+    video.addEventListener('seeked', () => this.#repaint?.());
   }
 
   /** @param fraction How far along the bar. */
@@ -30,22 +42,51 @@ export class Previews {
     Object.assign(this.#image.style, {
       width: `${width}px`,
       height: `${height}px`,
-      background: thumbnail ? `#000 url("${thumbnail.url}") ${-x}px ${-y}px` : '',
+      backgroundColor: '#000',
+      backgroundPosition: `${-x}px ${-y}px`,
     });
     element('preview-time', HTMLSpanElement).textContent = clock(seconds);
     this.#box.hidden = false;
     const boxWidth = this.#box.offsetWidth;
     this.#box.style.left = `clamp(0px, calc(${100 * fraction}% - ${boxWidth / 2}px), calc(100% - ${boxWidth}px))`;
+    this.#repaint = () => void this.#paint(thumbnail?.url, seconds);
+    this.#repaint();
   }
 
   hide(): void {
     this.#showing = undefined;
+    this.#repaint = undefined;
     this.#box.hidden = true;
   }
 
   /** The file has been replaced, and its sprites with it. */
   reset(): void {
     this.#thumbnails = undefined;
+  }
+
+  async #paint(url: string | undefined, seconds: number): Promise<void> {
+    const { style } = this.#image;
+    const image = `url("${url}")`;
+    if (style.backgroundImage !== image) {
+      style.backgroundImage = '';
+    }
+    if (url && (await this.#fetchSprite(url)) && this.#showing === seconds) {
+      style.backgroundImage = image;
+    }
+  }
+
+  /** Into the browser's cache. Resolves with whether it is there. */
+  async #fetchSprite(url: string): Promise<boolean> {
+    if (!this.#sprites.has(url) && !this.#video.seeking) {
+      const loading = fetch(url, { signal: this.#aborter.signal })
+        .then((response) => response.arrayBuffer().then(() => response.ok))
+        .catch(() => {
+          this.#sprites.delete(url);
+          return false;
+        });
+      this.#sprites.set(url, loading);
+    }
+    return (await this.#sprites.get(url)) ?? false;
   }
 
   async #load(): Promise<Thumbnail[]> {

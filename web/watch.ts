@@ -8,6 +8,9 @@ import { masterQuery, rotatesAcrossSwitches } from './player/master-query.js';
 import { assetVersionIn, hasNewToken, mirrorsIn } from './player/master-urls.js';
 import { Offer } from './player/offer.js';
 import { Preparing } from './player/preparing.js';
+import { playFragmentsAsTheyCome } from './player/progressive.js';
+import { SeekPrefetch } from './player/seek-prefetch.js';
+import { segmentLoader } from './player/segment-loader.js';
 import { Switching } from './player/switching.js';
 import { Previews } from './previews.js';
 
@@ -35,10 +38,10 @@ const root = new URL('..', import.meta.url);
 const [signedPrefix = ''] = /\/s\/\d+\.[\w-]+(?=\/$)/.exec(root.pathname) ?? [];
 const path = location.pathname.slice(`${root.pathname}watch/`.length);
 const titleUrl = (file: string) => new URL(`v/${path}/${file}`, root);
-const previews = new Previews(titleUrl('thumbnails.vtt'));
+const previews = new Previews(titleUrl('thumbnails.vtt'), video);
 const isEmbedded = window.self !== window.top;
 /** A CMCD session, by which the server tells this viewer from others at the same address. */
-const session = `sid="${sessionId()}"`;
+const headers = { 'CMCD-Session': `sid="${sessionId()}"` };
 const offer = new Offer(Hls);
 const preparing = new Preparing(video);
 /** At the node that last answered. */
@@ -78,10 +81,8 @@ function attach(startPosition: number): void {
     testBandwidth: false,
     abrController: abr.controller(),
     loader: offer.loader(),
-    xhrSetup(request, url) {
-      request.setRequestHeader('CMCD-Session', session);
-      abr.observe(request, url);
-    },
+    fLoader: segmentLoader(headers, (url) => abr.observe(url)),
+    xhrSetup: (request) => request.setRequestHeader('CMCD-Session', headers['CMCD-Session']),
     fragLoadPolicy: { default: { ...Hls.DefaultConfig.fragLoadPolicy.default, ...timeouts } },
   });
   // A new source plays at the default rate.
@@ -90,6 +91,7 @@ function attach(startPosition: number): void {
   window.player = player;
   switching = abr;
   preparing.follow(player, Hls.Events, () => abr.pace(player));
+  playFragmentsAsTheyCome(player, Hls.Events, video);
   addMenus(player, Hls.Events);
   watchForSilence(player, Hls.Events, placeSeconds, () => void moveOn(player));
   player.on(Hls.Events.MANIFEST_PARSED, () => {
@@ -126,7 +128,7 @@ async function fetchAtAnyNode(): Promise<Response> {
     if (mirrors.length > 0 && !(await isAlive(url))) {
       continue;
     }
-    const response = await fetch(url, { headers: { 'CMCD-Session': session } }).catch(() => undefined);
+    const response = await fetch(url, { headers }).catch(() => undefined);
     if (response) {
       masterUrl = url;
       return response;
@@ -267,7 +269,7 @@ async function start(): Promise<void> {
   // With no video, the cover stays on show throughout. A file with neither answers 404, which shows nothing.
   video.poster = titleUrl('poster.jpg').href;
   if (Hls.isSupported()) {
-    addControls(video, previews);
+    addControls(video, previews, new SeekPrefetch(video, headers));
     attach(-1);
   } else if (video.canPlayType('application/vnd.apple.mpegurl')) {
     element('waiting', HTMLDivElement).hidden = true;

@@ -42,3 +42,12 @@ export async function watchThrough(seekSeconds) {
     isPortrait: video.videoHeight > video.videoWidth,
   };
 }
+
+/** The number on the board that the player is showing. */
+export function numberOnScreen(video) {
+  const canvas = new OffscreenCanvas(9, 9).getContext('2d');
+  canvas.drawImage(video, 0, 0, 9, 9);
+  const isLight = (cell) =>
+    canvas.getImageData(3 * (cell % 3) + 1, 3 * Math.floor(cell / 3) + 1, 1, 1).data[1] > 110;
+  return [...Array(9).keys()].reduce((sum, cell) => sum + (isLight(cell) ? 2 ** cell : 0), 0);
+}

@@ -7,6 +7,8 @@ export interface Transfer {
   requestedMs: number;
   /** When the head came, and then each time that more of the body had. */
   progressMs: readonly number[];
+  /** How long it has stood still at the end of a fragment, which a network has no cause to do. */
+  betweenFragmentsMs?: number;
   bytes: number;
   /** The server had all of it when it answered. Otherwise it sends fragments as it makes them. */
   isWhole: boolean;
@@ -26,13 +28,13 @@ export interface Arrival {
 export const KEPT_ARRIVALS = 8;
 /** So many are enough to go by. */
 const SAMPLES = 3;
-/** A browser reports progress every 50 ms while bytes come in. */
+/** The loader reports progress every 50 ms while bytes come in. */
 const SILENCE_MS = 250;
 const MAX_SILENT_SHARE = 0.25;
 const MIN_TRICKLE_MS = 1000;
 
 export function arrivalOf(uri: string, mediaSeconds: number, transfer: Transfer): Arrival {
-  const { requestedMs, progressMs, bytes, isWhole } = transfer;
+  const { requestedMs, progressMs, betweenFragmentsMs = 0, bytes, isWhole } = transfer;
   const [firstMs = requestedMs, lastMs = requestedMs] = [progressMs[0], progressMs.at(-1)];
   const bodyMs = Math.max(1, lastMs - firstMs);
   const silentMs = sum(progressMs, (time, nth) => {
@@ -40,7 +42,8 @@ export function arrivalOf(uri: string, mediaSeconds: number, transfer: Transfer)
     return gapMs > SILENCE_MS ? gapMs : 0;
   });
   // A slow server sends bursts with silence between them. A slow network trickles.
-  const isTrickle = bodyMs >= MIN_TRICKLE_MS && silentMs <= MAX_SILENT_SHARE * bodyMs;
+  const isTrickle =
+    bodyMs >= MIN_TRICKLE_MS && Math.max(silentMs, betweenFragmentsMs) <= MAX_SILENT_SHARE * bodyMs;
   return {
     uri,
     mediaSeconds,

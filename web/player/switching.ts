@@ -1,6 +1,7 @@
 import type HlsPlayer from 'hls.js';
 import type { ErrorData, Fragment, HlsConfig } from 'hls.js';
 import { type Arrival, arrivalOf, deliveredRate, KEPT_ARRIVALS, networkRate, paceOf } from './arrivals.js';
+import type { TransferObserver } from './segment-loader.js';
 import { chooseVariant, type Situation, shouldAbandon } from './variant-choice.js';
 import { type Variant, variantOf } from './variants.js';
 
@@ -64,44 +65,34 @@ export class Switching {
   }
 
   /** Times a request, if it is for a segment of video. */
-  observe(request: XMLHttpRequest, url: string): void {
+  observe(url: string): TransferObserver | undefined {
     if (this.#loading?.segment.url !== url) {
-      return;
+      return undefined;
     }
     const { player, segment } = this.#loading;
     const { level, duration } = segment;
     const variant = variantsOf(player)[level];
     if (!variant) {
-      return;
+      return undefined;
     }
     this.loaded.set(variant.uri, variant);
-    const requestedMs = performance.now();
-    const progressMs: number[] = [];
-    const sizeBytes = () => Number(request.getResponseHeader('content-length'));
-    const arrivalWith = (bytes: number) => {
-      progressMs.push(performance.now());
-      return arrivalOf(variant.uri, duration, { requestedMs, progressMs, bytes, isWhole: sizeBytes() > 0 });
+    return {
+      onEnd: (transfer) =>
+        this.#note(player, level, [...this.#arrivals, arrivalOf(variant.uri, duration, transfer)]),
+      onProgress: (transfer, sizeBytes) => {
+        const partial = arrivalOf(variant.uri, duration, transfer);
+        const expectedBytes = sizeBytes || (duration * variant.bitsPerSecond) / 8;
+        const situation = this.#situation(player, variantsOf(player), level);
+        if (player.autoLevelEnabled && shouldAbandon(situation, partial, expectedBytes)) {
+          this.#note(player, level, [
+            { ...partial, mediaSeconds: (duration * partial.bytes) / expectedBytes },
+          ]);
+          segment.abortRequests();
+          const aborted = { frag: segment, part: null, stats: segment.stats };
+          player.trigger(this.#library.Events.FRAG_LOAD_EMERGENCY_ABORTED, aborted);
+        }
+      },
     };
-    request.addEventListener('readystatechange', () => {
-      if (request.readyState === request.HEADERS_RECEIVED) {
-        progressMs.push(performance.now());
-      } else if (request.readyState === request.DONE && request.status === 200 && request.response) {
-        this.#note(player, level, [...this.#arrivals, arrivalWith(request.response.byteLength)]);
-      }
-    });
-    request.addEventListener('progress', ({ loaded }) => {
-      if (request.readyState !== request.LOADING || !player.autoLevelEnabled) {
-        return;
-      }
-      const partial = arrivalWith(loaded);
-      const expectedBytes = sizeBytes() || (duration * variant.bitsPerSecond) / 8;
-      if (shouldAbandon(this.#situation(player, variantsOf(player), level), partial, expectedBytes)) {
-        this.#note(player, level, [{ ...partial, mediaSeconds: (duration * loaded) / expectedBytes }]);
-        segment.abortRequests();
-        const aborted = { frag: segment, part: null, stats: segment.stats };
-        player.trigger(this.#library.Events.FRAG_LOAD_EMERGENCY_ABORTED, aborted);
-      }
-    });
   }
 
   #note(player: HlsPlayer, level: number, arrivals: Arrival[]): void {
