@@ -29,6 +29,7 @@ import { plan } from './plan.js';
 import { pooling } from './pooling.js';
 import { at, present } from './present.js';
 import { savings } from './savings.js';
+import { seekToPicture } from './seek-to-picture.js';
 import { signedHits } from './signed-hits.js';
 import { startUp } from './start-up.js';
 import { traces } from './traces.js';
@@ -39,6 +40,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   hits,
   'cold-seek': coldSeek,
   'long-gop': longGop,
+  'seek-to-picture': seekToPicture,
   'watch-through': watchThrough,
   'heavy-source': heavySource,
   copy,
