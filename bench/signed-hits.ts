@@ -8,7 +8,7 @@ import { Audience, type Programme, type Sign, VIEWERS } from './audience.js';
 import { titleOfSegments } from './hit-clips.js';
 import { pin, printTable, type Row, serverPids, summary } from './measure.js';
 import type { Options } from './options.js';
-import { launchNginx, openFolder } from './peers.js';
+import { launchNginx, openFolder, startBareSocket } from './peers.js';
 import { at, present } from './present.js';
 
 const KEY = 'the-signing-key-of-the-benchmark';
@@ -44,6 +44,7 @@ async function measure({ name, ...shape }: (typeof LIBRARIES)[number], runs: num
     args: ['--signing-key', KEY, '--access-log', log, '--trust-proxy', '127.0.0.1'],
   });
   const peers = [await startSignedNginx(root, 'on'), await startSignedNginx(root, 'off')];
+  const bare = await startBareSocket(shape.bytes, TITLES * shape.count);
   const rows: Row[] = [];
   let requests = 0;
   try {
@@ -62,18 +63,18 @@ async function measure({ name, ...shape }: (typeof LIBRARIES)[number], runs: num
         throw new Error(`nginx answers a right and a wrong token with ${statuses.join(' and ')}`);
       }
     }
-    for (const pid of [...serverPids(weir), ...peers.flatMap((peer) => childrenOf(peer.pid))]) {
+    for (const pid of [...serverPids(weir), bare.pid, ...peers.flatMap((peer) => childrenOf(peer.pid))]) {
       pin(pid);
     }
     for (const knownBy of ['session', 'address'] as const) {
       const programme: Programme = { titles, segments: shape.count, knownBy };
       const own = new Audience(weir.url, signForWeir, programme);
-      const others = peers.map(({ url }) => new Audience(url, signForNginx, programme));
+      const others = [...peers, bare].map(({ url }) => new Audience(url, signForNginx, programme));
       rows.push({ Segments: name, 'Viewers known by': knownBy, ...(await compare(weir, own, others, runs)) });
       requests += own.requests;
     }
   } finally {
-    await Promise.all([weir, ...peers].map((server) => server.stop()));
+    await Promise.all([weir, bare, ...peers].map((server) => server.stop()));
   }
   const logged = readFileSync(log).reduce((lines, byte) => lines + (byte === 10 ? 1 : 0), 0);
   if (logged < requests) {
@@ -112,6 +113,7 @@ function startSignedNginx(root: string, nopush: 'on' | 'off') {
   );
 }
 
+/** @param others Of nginx with and without `tcp_nopush`, and of the bare socket. */
 async function compare(weir: Weir, own: Audience, others: Audience[], runs: number): Promise<Row> {
   // Until it has played on, a viewer costs Weir less than it will.
   while (own.requests < 2 * VIEWERS) {
@@ -135,6 +137,7 @@ async function compare(weir: Weir, own: Audience, others: Audience[], runs: numb
     'Of the better nginx': summary(
       weirs.map((rate, nth) => rate / Math.max(at(corked, nth), at(uncorked, nth))),
     ),
+    'Of a bare socket': summary(weirs.map((rate, nth) => rate / at(at(rates, 3), nth))),
     // Those that were under way when a round ended are counted by Weir alone.
     'On the fast path': `${Math.min(100, Math.round((100 * fast) / (own.requests - before)))}%`,
   };

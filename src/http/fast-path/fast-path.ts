@@ -14,6 +14,7 @@ import { isUnconditional } from '../conditions.js';
 import { CROSS_ORIGIN } from '../respond.js';
 import { numberedFile } from '../url-path.js';
 import type { SendBufferPool } from './send-buffers.js';
+import { SendQueue } from './send-queue.js';
 
 /** Each keeps its title's timeline in memory. */
 const MAX_RENDITIONS = 2000;
@@ -46,6 +47,7 @@ interface KnownRendition {
  */
 export class FastPath {
   readonly #renditions = new LRUCache<string, KnownRendition>({ max: MAX_RENDITIONS });
+  readonly #sendQueue = new SendQueue();
   readonly #hits: FastHits;
   readonly #signer: Signer;
   readonly #sendBuffers: SendBufferPool;
@@ -97,9 +99,12 @@ export class FastPath {
       'x-request-id', trace.id,
       'server-timing', trace.serverTiming,
     ];
-    response.writeHead(200, headers).end(body);
+    response.writeHead(200, headers);
     if (hit.tier === 'disk') {
-      this.#sendBuffers.hold(response, body);
+      // Its buffer serves the next hit once it has been sent.
+      this.#sendBuffers.hold(response.end(body), body);
+    } else {
+      this.#sendQueue.add(response, body);
     }
     return { bytes: body.length, detail: hit.tier };
   }
