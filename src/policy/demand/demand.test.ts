@@ -34,7 +34,7 @@ test('counts are exact while there is room, and stay within their bound when the
 });
 
 test('a count halves with each half-life, however many pass', () => {
-  const popularity = new Popularity();
+  const popularity = new Popularity([0.5]);
   const { turnovers } = popularity.halfLife;
   for (let round = 0; round < 200; round++) {
     popularity.add(5, 0);
@@ -72,11 +72,11 @@ function watched() {
     }
   };
   demand.passTime(0);
+  watch('new', 1, 0, 1);
   // Of a thousand viewers, a quarter take the top rung and half leave after ten slots.
   for (let viewer = 0; viewer < 1000; viewer++) {
     watch(`title ${viewer % 10}`, viewer % 4 === 0 ? 0 : 1, 0, viewer % 20 < 10 ? 10 : 100);
   }
-  watch('new', 1, 0, 1);
   demand.passTime(999);
   return { demand, record, watch, count: (title, slot) => 1000 * demand.slotRate(hashText(title), 0, slot) };
 }

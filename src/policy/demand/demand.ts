@@ -1,6 +1,7 @@
 import { hashPair, hashText } from '../collections/hash.js';
 import type { SegmentPosition } from '../model/graph.js';
 import { type LadderRecord, Ladders } from '../model/ladders.js';
+import { Approaching } from './approaching.js';
 import { Popularity, type SavedPopularity } from './popularity.js';
 import { Retention, type SavedRetention } from './retention.js';
 
@@ -10,6 +11,10 @@ const PRIOR_REQUESTS = 5;
 const MIN_COUNT = 0.05;
 /** Counts fade in steps of this share of a turnover. */
 const MIN_ADVANCE = 1 / 256;
+/** The shares of all starts that a change of demand may concern. */
+const TITLE_EXTENTS = [0.1, 0.4, 0.97];
+/** Requests for other objects come in runs, such as the blocks of one download, which overstates a change. */
+const OBJECT_EXTENTS = [0.02, 0.1];
 
 /** A hash's low bits choose its bucket, so counts that differ only in high ones lie side by side. */
 const INPUT_BIT = 1 << 28;
@@ -30,7 +35,8 @@ export interface SavedDemand {
 
 /**
  * What has been asked for, whether or not it is held. Its clock is the cache's turnover: one has
- * passed when as many bytes have been offered to the cache as it holds.
+ * passed when as many bytes have been offered to the cache as it holds. A rate is the long run's,
+ * as the trend corrects it, or that of the viewers who are on their way, if that is higher.
  */
 export class Demand {
   readonly ladders: Ladders;
@@ -41,6 +47,8 @@ export class Demand {
   /** Requests for objects that have no place in a title. */
   readonly #objects: Popularity;
   readonly #retention: Retention;
+  readonly #approaching: Approaching;
+  readonly #rates: number[] = [];
   /** The turnover at which each was warmed, oldest first. */
   readonly #warmed: Map<number, number>;
   #turnovers: number;
@@ -50,9 +58,10 @@ export class Demand {
   #mayHaveInputs: boolean;
 
   constructor(saved?: SavedDemand) {
-    this.#titles = new Popularity(saved?.titles);
-    this.#objects = new Popularity(saved?.objects);
+    this.#titles = new Popularity(TITLE_EXTENTS, saved?.titles);
+    this.#objects = new Popularity(OBJECT_EXTENTS, saved?.objects);
     this.#retention = new Retention(saved?.retention);
+    this.#approaching = new Approaching(this.#retention);
     this.ladders = new Ladders(saved?.ladders);
     this.#warmed = saved?.warmed ?? new Map();
     this.#turnovers = saved?.turnovers ?? 0;
@@ -108,8 +117,7 @@ export class Demand {
     const titleHash = hashText(place.title);
     const track = record.ladder[place.version]?.track ?? 0;
     if (isStart) {
-      this.#titles.add(titleHash, this.objectsHeld);
-      this.#titles.halfLife.observe(titleHash);
+      this.#titles.observe(titleHash, this.objectsHeld);
       this.#retention.recordStart(place.slots);
     }
     for (let slot = place.slot; slot < place.slot + place.span; slot++) {
@@ -118,14 +126,20 @@ export class Demand {
         this.#retention.recordRequest(slot);
       }
     }
+    this.#titles.totals.parts++;
+    this.#approaching.record(titleHash, track, place);
     this.ladders.recordRequest(record, place.version, place.span);
   }
 
   /** @param isInput A job read it. That counts only while it has no place, from which its use could be told. */
   recordObject(keyHash: number, isInput: boolean): void {
     this.#mayHaveInputs ||= isInput;
-    this.#objects.add(isInput ? keyHash ^ INPUT_BIT : keyHash, this.objectsHeld);
-    this.#objects.halfLife.observe(keyHash);
+    if (isInput) {
+      this.#objects.add(keyHash ^ INPUT_BIT, this.objectsHeld);
+      this.#objects.halfLife.observe(keyHash);
+    } else {
+      this.#objects.observe(keyHash, this.objectsHeld);
+    }
   }
 
   /** The title's file has been replaced, and the new version takes over its starts. */
@@ -135,6 +149,7 @@ export class Demand {
       // A count of nothing would mark a free cell.
       this.#titles.add(hashText(title), this.objectsHeld, -0.9999 * starts);
       this.#titles.add(hashText(successor), this.objectsHeld, starts);
+      this.#titles.trend.succeed(hashText(title), hashText(successor));
     }
   }
 
@@ -148,25 +163,56 @@ export class Demand {
     return this.#warmed.size > 0 ? this.#warmed.get(keyHash) : undefined;
   }
 
-  /** Requests a second for a slot, over all versions of one track. */
+  /** Requests a second for a slot, over all versions of one track, from viewers who are yet to start. */
   slotRate(titleHash: number, track: number, slot: number): number {
-    const expected = (this.#titles.count(titleHash) + MIN_COUNT) * this.#retention.at(slot);
-    const own = this.#titles.count(slotHash(titleHash, track, slot));
-    return (expected * (own + PRIOR_REQUESTS)) / (expected + PRIOR_REQUESTS) / this.#titles.windowSeconds;
+    const titles = this.#titles;
+    const retention = this.#retention.at(slot);
+    const starts = titles.count(titleHash) + MIN_COUNT;
+    const own = titles.count(slotHash(titleHash, track, slot));
+    const surprise = (own + PRIOR_REQUESTS) / (starts * retention + PRIOR_REQUESTS);
+    return (titles.presentCount(titleHash, starts) * retention * surprise) / titles.windowSeconds;
+  }
+
+  /**
+   * Requests a second for each version at a slot. The next call overwrites them.
+   * @param isHeld False for a segment that is only being offered.
+   */
+  ratesAt(
+    titleHash: number,
+    { shares }: LadderRecord,
+    track: number,
+    slot: number,
+    isHeld: boolean,
+  ): number[] {
+    const slotRate = this.slotRate(titleHash, track, slot);
+    const isWatched = this.#approaching.has(titleHash);
+    for (let version = 0; version < shares.length; version++) {
+      const usual = slotRate * (shares[version] ?? 0);
+      this.#rates[version] = isWatched
+        ? Math.max(usual, this.#approachingRate(titleHash, version, slot, isHeld))
+        : usual;
+    }
+    return this.#rates;
   }
 
   /** Requests a second for one version at a slot. 0 for a ladder that nobody has asked for. */
-  versionRate(titleHash: number, ladderName: string, version: number, slot: number): number {
+  versionRate(titleHash: number, ladderName: string, version: number, slot: number, isHeld = false): number {
     const record = this.ladders.named(ladderName);
     const track = record?.ladder[version]?.track ?? 0;
-    return record ? this.slotRate(titleHash, track, slot) * (record.shares[version] ?? 0) : 0;
+    const usual = record ? this.slotRate(titleHash, track, slot) * (record.shares[version] ?? 0) : 0;
+    return Math.max(usual, this.#approachingRate(titleHash, version, slot, isHeld));
+  }
+
+  #approachingRate(titleHash: number, version: number, slot: number, isHeld: boolean): number {
+    const { totals, windowSeconds } = this.#titles;
+    return (this.#approaching.shareOf(titleHash, version, slot, isHeld) * totals.parts) / windowSeconds;
   }
 
   /** Requests a second for an object by its own name. */
   objectRate(keyHash: number, hasPlace: boolean): number {
     const inputs = hasPlace || !this.#mayHaveInputs ? 0 : this.#objects.count(keyHash ^ INPUT_BIT);
-    const unplaced = hasPlace ? 0 : inputs + MIN_COUNT;
-    return (this.#objects.count(keyHash) + unplaced) / this.#objects.windowSeconds;
+    const count = this.#objects.count(keyHash) + (hasPlace ? 0 : MIN_COUNT);
+    return (this.#objects.presentCount(keyHash, count) + inputs) / this.#objects.windowSeconds;
   }
 }
 

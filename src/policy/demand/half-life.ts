@@ -45,6 +45,12 @@ export class HalfLife {
     return this.saved.trials[this.saved.choice]?.halfLife ?? Infinity;
   }
 
+  /** An estimate of how many requests there have been, faded by the half-life that it follows. */
+  get total(): number {
+    const { total = 0, unit = 1 } = this.saved.trials[this.saved.choice] ?? {};
+    return ((this.saved.sampleMask + 1) * total) / unit;
+  }
+
   advance(turnovers: number): void {
     for (const [index, trial] of this.saved.trials.entries()) {
       trial.unit *= 2 ** (turnovers / trial.halfLife);

@@ -79,7 +79,7 @@ export class Rac implements EvictionPolicy {
     const victims: string[] = [];
     let newcomer = this.count - 1;
     while (this.usedBytes > this.capacityBytes) {
-      const row = this.#worstRow(newcomer);
+      const row = this.#worstRow(newcomer, key);
       victims.push(this.#objects.keyAt(row));
       this.#remove(row);
       // The last row has moved into the victim's.
@@ -235,10 +235,10 @@ export class Rac implements EvictionPolicy {
     return rows;
   }
 
-  #worstRow(newcomer: number): number {
+  #worstRow(newcomer: number, key: string): number {
     const rows = this.#sample();
     let worst = newcomer;
-    let worstValue = this.#rankOf(newcomer);
+    let worstValue = this.#rankOf(newcomer, this.#objects.keyAt(newcomer) !== key);
     let secondValue = Infinity;
     for (const row of rows) {
       const value = this.#rankOf(row);
@@ -253,9 +253,9 @@ export class Rac implements EvictionPolicy {
   }
 
   /** What was warmed goes last, oldest first, as it would under LRU. */
-  #rankOf(row: number): number {
+  #rankOf(row: number, isHeld = true): number {
     const item = this.#objects.read(row);
     const warmedAt = this.#demand.warmedAt(item.keyHash);
-    return warmedAt === undefined ? this.valuer.value(item) : WARMED_VALUE + warmedAt;
+    return warmedAt === undefined ? this.valuer.value(item, isHeld) : WARMED_VALUE + warmedAt;
   }
 }

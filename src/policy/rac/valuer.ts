@@ -58,7 +58,12 @@ export class Valuer {
 
   explain(item: ObjectRow): Explanation {
     const isWarmed = this.#demand.warmedAt(item.keyHash) !== undefined;
-    return { ...this.#savings(item), remake: this.#remakeCost(item), value: this.value(item), isWarmed };
+    return {
+      ...this.#savings(item, true),
+      remake: this.#remakeCost(item),
+      value: this.value(item),
+      isWarmed,
+    };
   }
 
   /** Scales what the object saves, with nothing else held, to what the parent says that misses cost. */
@@ -76,9 +81,9 @@ export class Valuer {
     return alone > 0 ? told / alone : 1;
   }
 
-  /** The loss each second without it, for each byte that it takes. */
-  value(item: ObjectRow): number {
-    const { rate, cpuSecondsPerSecond, originBytesPerSecond } = this.#savings(item);
+  /** The loss each second without it, for each byte that it takes. @param isHeld False for a newcomer. */
+  value(item: ObjectRow, isHeld = true): number {
+    const { rate, cpuSecondsPerSecond, originBytesPerSecond } = this.#savings(item, isHeld);
     const weigh = (cpuSeconds: number, originBytes: number) =>
       item.missFactor * this.#weights.weigh(this.alpha, cpuSeconds, originBytes);
     let loss = weigh(cpuSecondsPerSecond, originBytesPerSecond);
@@ -89,7 +94,10 @@ export class Valuer {
     return loss / Math.max(1, item.sizeBytes);
   }
 
-  #savings({ keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: ObjectRow): Savings {
+  #savings(
+    { keyHash, titleHash, slot, span, ladder, version, effort, originBytes }: ObjectRow,
+    isHeld: boolean,
+  ): Savings {
     const record = ladder === UNPLACED ? undefined : this.#demand.ladders.saved[ladder];
     let rate = version === SOURCE ? this.#demand.objectRate(keyHash, record !== undefined) : 0;
     let cpu = record ? 0 : rate * effort;
@@ -99,16 +107,16 @@ export class Valuer {
       const each = slot + Math.floor(((nth + 0.5) * span) / valued);
       const state = this.#slots.get(titleHash, each);
       const track = version === SOURCE ? 0 : (record.ladder[version]?.track ?? 0);
-      const slotRate = this.#demand.slotRate(titleHash, track, each) / valued;
+      const rates = this.#demand.ratesAt(titleHash, record, track, each, isHeld);
       if (version === SOURCE) {
-        const reads = slotRate * sourceNeed(record.ladder, record.shares, state);
+        const reads = sourceNeed(record.ladder, rates, state) / valued;
         rate += reads;
         bytes += reads * originBytes;
       } else {
-        const saving = marginalSaving(record.ladder, record.shares, state, version);
-        rate += slotRate * (record.shares[version] ?? 0);
-        cpu += slotRate * saving.cpuSeconds * effort * span;
-        bytes += slotRate * saving.sourceReads * Math.max(0, originBytes - state.sourceBytes * span);
+        const saving = marginalSaving(record.ladder, rates, state, version);
+        rate += (rates[version] ?? 0) / valued;
+        cpu += (saving.cpuSeconds * effort * span) / valued;
+        bytes += (saving.sourceReads * Math.max(0, originBytes - state.sourceBytes * span)) / valued;
       }
     }
     return { rate, cpuSecondsPerSecond: cpu, originBytesPerSecond: bytes };

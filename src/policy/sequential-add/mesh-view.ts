@@ -78,7 +78,12 @@ export class MeshView implements Neighbours {
     for (const name of cachingNodes) {
       addCopy(nearest, this.#distances(nodes, name, segment));
     }
-    return takeTurn(ratesOf(nodes, segment), nearest, this.#distances(nodes, this.#self.name, segment), loss);
+    return takeTurn(
+      ratesOf(nodes, segment, false),
+      nearest,
+      this.#distances(nodes, this.#self.name, segment),
+      loss,
+    );
   }
 
   lossWithout(item: ObjectRow, alone: { loss: number; rate: number; remakeCost: number }): number {
@@ -91,7 +96,7 @@ export class MeshView implements Neighbours {
     const copies = this.#lastingCopies(segment);
     const nearest = this.#nearest(nodes, segment, alone.remakeCost, copies);
     const forItself = benefitOf(
-      ratesOf(nodes, segment),
+      ratesOf(nodes, segment, true),
       nearest,
       this.#distances(nodes, this.#self.name, segment),
     );
@@ -155,10 +160,14 @@ export class MeshView implements Neighbours {
   }
 }
 
-function ratesOf(nodes: readonly MeshNode[], { titleHash, record, version, slot }: Segment): number[] {
+function ratesOf(
+  nodes: readonly MeshNode[],
+  { titleHash, record, version, slot }: Segment,
+  isHeld: boolean,
+): number[] {
   return nodes.map(({ demand }) => {
     // A node of an earlier release reports the title's demand under its core ladder.
     const name = record.coreName && !demand.ladders.named(record.name) ? record.coreName : record.name;
-    return demand.versionRate(titleHash, name, version, slot);
+    return demand.versionRate(titleHash, name, version, slot, isHeld);
   });
 }

@@ -1,4 +1,5 @@
 import type { Scenario } from '../scenario.js';
+import { newSeason, premiere, reversal } from './changes.js';
 import { enRoute } from './en-route.js';
 import { failover } from './failover.js';
 import { intervals } from './intervals.js';
@@ -9,6 +10,9 @@ import { transcodingProxy } from './transcoding-proxy.js';
 export const SCENARIOS: readonly Scenario[] = [
   transcodingProxy,
   segments,
+  premiere,
+  newSeason,
+  reversal,
   intervals,
   enRoute,
   mesh,

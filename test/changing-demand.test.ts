@@ -1,0 +1,110 @@
+import { linkSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { Random, zipfWeights } from '../src/sim/random.js';
+import { H264, makeClip } from './support/clips.js';
+import { startNode } from './support/cluster.js';
+import { getAs, scratch } from './support/weir.js';
+
+const library = scratch();
+const times = (length, make) => Array.from({ length }, (_, nth) => make(nth));
+
+let segmentBytes;
+
+beforeAll(async () => {
+  const grain = ['-f', 'lavfi', '-i', 'testsrc2=s=256x144:r=4:d=2,noise=alls=60:allf=t'];
+  const piece = await makeClip(scratch(), 'piece.mp4', grain, H264, '-crf', '16');
+  // The disk charges whole blocks and an index entry.
+  segmentBytes = statSync(piece).size + 4096;
+  for (const segments of [4, 15]) {
+    const first = await makeClip(library, `${segments}-0.mp4`, [
+      '-stream_loop',
+      `${segments - 1}`,
+      '-i',
+      piece,
+      '-c',
+      'copy',
+    ]);
+    for (let title = 1; title < 16; title++) {
+      linkSync(first, join(library, `${segments}-${title}.mp4`));
+    }
+  }
+});
+
+/** A node with no memory tier. Its titles are copied, which is quick, and a policy treats that as any other job. */
+async function serve(policy, { titles, segments, room }) {
+  const weir = await startNode('node', {
+    origin: library,
+    policy,
+    'memory-size': '0',
+    // Each title has two small records besides its segments.
+    'cache-size': String(room * segments * segmentBytes + titles * 10_000),
+  });
+  onTestFinished(() => weir.stop());
+  const urls = [];
+  for (let title = 0; title < titles; title++) {
+    urls.push(await weir.urls(`${segments}-${title}.mp4`, 'source'));
+  }
+  let viewers = 0;
+  const take = async (viewer, url) => expect((await getAs(viewer, url)).status).toBe(200);
+  const watch = async (list) => {
+    for (const title of list) {
+      const viewer = viewers++;
+      for (const url of urls[title]) {
+        await take(viewer, url);
+      }
+    }
+  };
+  const jobsFor = async (action) => {
+    const before = await weir.jobs();
+    await action();
+    return (await weir.jobs()) - before;
+  };
+  return { urls, take, watch, jobsFor };
+}
+
+test('a crowd that starts a new title on a full disk has each segment made at most twice', async () => {
+  const { urls, take, watch, jobsFor } = await serve('rac', { titles: 5, segments: 15, room: 4 });
+  await watch(times(4 * 20, (nth) => nth % 4));
+  const jobs = await jobsFor(async () => {
+    for (let tick = 0; tick < 30 + 15; tick++) {
+      for (let viewer = Math.max(0, tick - 14); viewer <= Math.min(tick, 29); viewer++) {
+        await take(`crowd ${viewer}`, urls[4][tick - viewer]);
+      }
+    }
+  });
+  expect(jobs).toBeGreaterThanOrEqual(15);
+  expect(jobs).toBeLessThanOrEqual(30);
+});
+
+test('a segment is kept for the one viewer who is on the way to it', async () => {
+  const { urls, take, watch, jobsFor } = await serve('rac', { titles: 9, segments: 15, room: 8 });
+  // Titles come and go here, so two starts of a new one are no sign of a change.
+  await watch(times(8 * 4, (nth) => nth % 8));
+  const jobs = await jobsFor(async () => {
+    for (let tick = 0; tick < 15 + 4; tick++) {
+      await (tick < 15 && take('leader', urls[8][tick]));
+      await (tick >= 4 && take('follower', urls[8][tick - 4]));
+    }
+  });
+  expect(jobs).toBeLessThanOrEqual(15 + 7);
+});
+
+test('titles that are no longer watched make way for those that are, by their second viewing', async () => {
+  const { watch, jobsFor } = await serve('rac', { titles: 10, segments: 4, room: 5 });
+  await watch(times(5 * 60, (nth) => nth % 5));
+  expect(await jobsFor(() => watch(times(5 * 16, (nth) => 5 + (nth % 5))))).toBeLessThanOrEqual(2 * 20);
+});
+
+test('RAC makes less than LRU while the ranks hold, and at most a tenth more once they are reversed', async () => {
+  const chooseRank = new Random(1, 'viewings').chooser(zipfWeights(16, 1.2));
+  const [before, after] = [times(150, chooseRank), times(100, () => 15 - chooseRank())];
+  const [rac, lru] = await Promise.all(
+    ['rac', 'lru'].map(async (policy) => {
+      const { watch, jobsFor } = await serve(policy, { titles: 16, segments: 4, room: 4 });
+      return { steady: await jobsFor(() => watch(before)), changed: await jobsFor(() => watch(after)) };
+    }),
+  );
+  expect(rac.steady).toBeLessThan(0.9 * lru.steady);
+  expect(rac.changed).toBeLessThanOrEqual(1.1 * lru.changed);
+});
