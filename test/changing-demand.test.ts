@@ -32,15 +32,23 @@ beforeAll(async () => {
 });
 
 /** A node with no memory tier. Its titles are copied, which is quick, and a policy treats that as any other job. */
-async function serve(policy, { titles, segments, room }) {
-  const weir = await startNode('node', {
-    origin: library,
-    policy,
+async function start(name, { titles, segments, room }, settings) {
+  const sizes = {
     'memory-size': '0',
-    // Each title has two small records besides its segments.
     'cache-size': String(room * segments * segmentBytes + titles * 10_000),
-  });
+  };
+  const weir = await startNode(name, { ...sizes, ...settings });
   onTestFinished(() => weir.stop());
+  return weir;
+}
+
+async function serve(policy, shape) {
+  const weir = await start('node', shape, { origin: library, policy });
+  return audienceOf(weir, weir, shape);
+}
+
+/** @param maker The node that runs the jobs. */
+async function audienceOf(weir, maker, { titles, segments }) {
   const urls = [];
   for (let title = 0; title < titles; title++) {
     urls.push(await weir.urls(`${segments}-${title}.mp4`, 'source'));
@@ -56,9 +64,9 @@ async function serve(policy, { titles, segments, room }) {
     }
   };
   const jobsFor = async (action) => {
-    const before = await weir.jobs();
+    const before = await maker.jobs();
     await action();
-    return (await weir.jobs()) - before;
+    return (await maker.jobs()) - before;
   };
   return { urls, take, watch, jobsFor };
 }
@@ -107,4 +115,19 @@ test('RAC makes less than LRU while the ranks hold, and at most a tenth more onc
   );
   expect(rac.steady).toBeLessThan(0.9 * lru.steady);
   expect(rac.changed).toBeLessThanOrEqual(1.1 * lru.changed);
+});
+
+test('a chain of three small disks comes to hold a library that only all three have room for', async () => {
+  const shape = { titles: 6, segments: 4, room: 2.5 };
+  const links = [
+    ['edge', 'middle'],
+    ['middle', 'top'],
+  ].map(([from, to]) => ({ from, to, delay: '0.001ms', bandwidth: '1000Gbit' }));
+  const top = await start('top', shape, { origin: library });
+  const middle = await start('middle', shape, { parent: top.url, links });
+  const edge = await start('edge', shape, { parent: middle.url, links });
+  const { watch, jobsFor } = await audienceOf(edge, top, shape);
+  const chooseRank = new Random(1, 'viewings').chooser(zipfWeights(6, 0.8));
+  await watch(times(60, chooseRank));
+  expect(await jobsFor(() => watch(times(30, chooseRank)))).toBeLessThanOrEqual(4);
 });

@@ -1,7 +1,7 @@
 import { USUAL_SHARE_OF_PEAK } from '../media/manifest/bandwidth.js';
 import type { WorkerPool } from '../media/pool/pool.js';
 import { isExtra, segmentSeconds } from '../media/renditions.js';
-import type { PlacedCopy, PlacementHop } from '../policy/ccra/en-route-placement.js';
+import { costsAtServer, type PlacedCopy, type PlacementHop } from '../policy/ccra/en-route-placement.js';
 import { hashText } from '../policy/collections/hash.js';
 import type { Demand } from '../policy/demand/demand.js';
 import { MAX_VERSIONS, type SegmentPosition } from '../policy/model/graph.js';
@@ -9,7 +9,7 @@ import type { ResourceWeights } from '../policy/model/resource-weights.js';
 import { type LinkCost, transferSeconds } from '../policy/model/routes.js';
 import type { Segment } from '../policy/sequential-add/mesh-view.js';
 import type { Blocks } from '../store/blocks/blocks.js';
-import { isFirstGeneration } from '../store/candidate.js';
+import { chargedBytes, isFirstGeneration } from '../store/candidate.js';
 import type { ObjectFacts } from '../store/object.js';
 import type { Store } from '../store/store.js';
 import type { Playable } from '../vod/assets/title-graph.js';
@@ -78,8 +78,12 @@ export class SegmentCosts {
     return this.alpha * fetchCost + (1 - this.alpha) * cpuCost;
   }
 
+  /** A full disk has a little room left. That is free only if the segment fits however large it turns out. */
   lossFor(spec: Placed): number {
-    return this.#deps.store.lossFor(this.sizeOf(spec));
+    const { store } = this.#deps;
+    const usualBytes = this.sizeOf(spec);
+    const mostBytes = spec.segment.rendition.kind === 'remux' ? usualBytes : usualBytes / USUAL_SHARE_OF_PEAK;
+    return store.lossFor(chargedBytes(usualBytes), spec) || store.lossFor(chargedBytes(mostBytes), spec);
   }
 
   /** This node on a request's way up. @param below Its requests come this way too, unless it holds the version. */
@@ -114,6 +118,23 @@ export class SegmentCosts {
         segment.graph.cpuSecondsOf({ ...place, version }, source?.rung) / this.#deps.weights.capacity.cpu
       );
     });
+  }
+
+  /** The same while it lacks the segment, weighed by a requester's α. */
+  costsWithout(spec: Placed, alpha: number): number[] {
+    const { segment, place } = spec;
+    const source = findSourceSegment(segment, this.#deps.store)?.rung;
+    const cpuCost = segment.graph.cpuSecondsOf(place, source) / this.#deps.weights.capacity.cpu;
+    const fetchCost = source ? 0 : this.sourceCost(spec).fetchCost;
+    return costsAtServer(alpha, this.costsWith(spec)).with(
+      place.version,
+      alpha * fetchCost + (1 - alpha) * cpuCost,
+    );
+  }
+
+  /** How it would be made here. */
+  makingOf({ segment }: Placed): ObjectFacts['making'] {
+    return findSourceSegment(segment, this.#deps.store)?.rung.kind === 'encoded' ? 'derived' : 'transcode';
   }
 
   copyOf(spec: Placed, making: ObjectFacts['making'], alpha: number): PlacedCopy {

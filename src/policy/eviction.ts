@@ -56,8 +56,8 @@ export interface EvictionPolicy {
 
   /** It does not go by recency, so after a restart it can be told of the objects in any order. */
   readonly ignoresAge?: boolean;
-  /** The value that the tier would lose each second by making room for so many bytes. */
-  lossFor?(sizeBytes: number): number;
+  /** The value that the tier would lose each second by making room for so many bytes. Infinite if it would not for that object. */
+  lossFor?(sizeBytes: number, subject?: Subject): number;
   /** An object has gone by that the cluster placed elsewhere. */
   passOver?(sizeBytes: number): void;
   /** Why the object is held. */

@@ -16,6 +16,8 @@ export const OFFERED = choice(
 
 export interface CacheUnderTest {
   policy: EvictionPolicy;
+  /** Stays empty under a policy that goes by none. */
+  demand: Demand;
   /** Whether an original that was fetched to make something else is offered to it. */
   takesOriginals: boolean;
 }
@@ -33,6 +35,7 @@ export function cacheUnderTest(
   demand.ladders.describe(LADDER, setUp.ladder);
   return {
     policy: EVICTION_POLICIES[known](setUp.capacityBytes, { demand, weights: setUp.weights }),
+    demand,
     takesOriginals: setUp.offered === 'all' || CHOOSE_FOR_THEMSELVES.includes(name),
   };
 }

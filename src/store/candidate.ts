@@ -8,6 +8,11 @@ const INDEX_ENTRY_BYTES = 512;
 /** A note of what an origin said costs nothing to make, but larger objects cannot be found without it. */
 const RECORD_COST = { cpuSeconds: 0.1, originBytes: 1_000_000 };
 
+/** What a body takes of the disk. */
+export function chargedBytes(bodyBytes: number): number {
+  return Math.ceil(bodyBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES;
+}
+
 /** An object as the disk's policy sees it. */
 export function candidateOf(
   key: string,
@@ -18,7 +23,7 @@ export function candidateOf(
   const isRecord = making === 'origin' && cost.cpuSeconds === 0 && cost.originBytes === 0;
   return {
     key,
-    sizeBytes: Math.ceil(bodyBytes / BLOCK_BYTES) * BLOCK_BYTES + INDEX_ENTRY_BYTES,
+    sizeBytes: chargedBytes(bodyBytes),
     cost: isRecord ? RECORD_COST : cost,
     place,
     role: place?.version === SOURCE ? 'original' : isMade ? 'output' : undefined,

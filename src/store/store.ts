@@ -235,8 +235,8 @@ export class Store {
   }
 
   /** What the disk would lose each second by making room. A policy that has no values takes whatever comes. */
-  lossFor(sizeBytes: number): number {
-    return this.#disk.policy.lossFor?.(sizeBytes) ?? 0;
+  lossFor(sizeBytes: number, subject: Subject): number {
+    return this.#disk.policy.lossFor?.(sizeBytes, subject) ?? 0;
   }
 
   /** A viewer is about to be served a segment. @param viewer Unique to the viewer, the title and the track. */

@@ -5,7 +5,12 @@ import { PeerFailure } from '../../cluster/transport/peer-failure.js';
 import { type ChainRoute, MAX_HOPS, type PlacementDecision } from '../../cluster/transport/protocol.js';
 import { Cancelled } from '../../media/pool/task.js';
 import { beginSearch, climb, offerCopy, type Search } from '../../policy/ccra/ccra.js';
-import { chooseCachingNodes, costsAtServer, descend } from '../../policy/ccra/en-route-placement.js';
+import {
+  chooseCachingNodes,
+  costsAtServer,
+  descend,
+  placeNewCopy,
+} from '../../policy/ccra/en-route-placement.js';
 import { transferSeconds } from '../../policy/model/routes.js';
 import { isProblem, Problem } from '../../problem.js';
 import type { ObjectFacts } from '../../store/object.js';
@@ -31,6 +36,8 @@ import type { UpstreamDemand } from './upstream-demand.js';
 
 /** After a parent has left work to this node, viewers are admitted as if it would again, for this long. */
 const DECLINE_LASTS_MS = 5000;
+
+const NO_LINK = { delaySeconds: 0, secondsPerByte: 0 };
 
 const NODE_FAILURES = [
   'origin-failed',
@@ -61,7 +68,7 @@ export interface ChainDeps {
 /** A node's part in a chain: CCRA on the way up, and en-route placement on the way down. With no parents it is the top. */
 export class Chain {
   readonly #deps: ChainDeps;
-  /** The decision that came with each fill from a parent, as it leaves this node. */
+  /** The decision for each fill, from a parent or this node's own, as it leaves this node. */
   readonly #decisions = new WeakMap<Fill, PlacementDecision>();
   readonly #unknown: UnknownRenditions;
   #declinedAtMs = -Infinity;
@@ -179,7 +186,28 @@ export class Chain {
       fill.abandon();
       throw new Declined();
     }
-    return (await fillFromStore(store, spec, fill)) ?? transcodeLocally(spec, fill);
+    return (
+      (await fillFromStore(store, spec, fill)) ?? transcodeLocally(this.#placeNew(spec, fill, below), fill)
+    );
+  }
+
+  /** What is made for a child is placed before its job begins, since this node's disk may not be the best for it. */
+  #placeNew(spec: ObjectSpec, fill: Fill, below: ChainRoute | undefined): ObjectSpec {
+    const { segmentCosts } = this.#deps;
+    if (!below?.probe || !isPlaced(spec)) {
+      return spec;
+    }
+    const { search, stops } = below.probe;
+    const copy = segmentCosts.copyOf(spec, segmentCosts.makingOf(spec), search.alpha);
+    const maker = segmentCosts.hopAt(spec, NO_LINK, stops[0]);
+    const { keeps, keepers, costs } = placeNewCopy(
+      segmentCosts.costsWithout(spec, search.alpha),
+      maker,
+      stops,
+      copy,
+    );
+    this.#decisions.set(fill, { keepers, costs, copy });
+    return { ...spec, isPlacedElsewhere: !keeps && keepers.length > 0 };
   }
 
   /** Not if a node below has a cheaper copy. Nor if this one's workers are behind, since the child has its own. */

@@ -78,6 +78,23 @@ export function chooseCachingNodes(
   return path.flatMap(({ loss }, position) => (loss === 0 || keepers.includes(position) ? [position] : []));
 }
 
+/**
+ * The decision of a node that is about to make the copy. It is a candidate like those below it, and a miss above
+ * them all costs the making. Returns whether it should keep the copy, and the decision as it leaves the node.
+ * @param toMake The cost of each version at this node, while it lacks the copy.
+ */
+export function placeNewCopy(
+  toMake: readonly number[],
+  maker: PlacementHop,
+  path: readonly PlacementHop[],
+  copy: PlacedCopy,
+): { keeps: boolean; keepers: number[]; costs: number[] } {
+  const chosen = chooseCachingNodes(toMake, [maker, ...path], copy);
+  const keeps = chosen.includes(0);
+  const keepers = chosen.filter((position) => position > 0).map((position) => position - 1);
+  return { keeps, keepers, costs: descend(toMake, maker, copy, keeps).costs };
+}
+
 /** Placement by dynamic programming. It is exact where lower versions are made only from the full one. */
 export function placeCopies(sites: readonly PlacementSite[], version: number): Placement {
   // For each count of sites from the top: the most that they gain given a copy at the next, and their last caching node.

@@ -90,9 +90,13 @@ export class Rac implements EvictionPolicy {
   }
 
   /** What would be lost each second by the objects that would go to make room. Nothing is evicted. */
-  lossFor(sizeBytes: number): number {
+  lossFor(sizeBytes: number, subject?: Subject): number {
     let wantedBytes = this.usedBytes + sizeBytes - this.capacityBytes;
-    if (wantedBytes <= 0 || sizeBytes > this.capacityBytes) {
+    if (
+      wantedBytes <= 0 ||
+      sizeBytes > this.capacityBytes ||
+      (subject && !this.#doorkeeper.admits(subject))
+    ) {
       return wantedBytes <= 0 ? 0 : Infinity;
     }
     const ranked = [...new Set(this.#sample())].map((row) => ({ row, value: this.#rankOf(row) }));

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import type { Scenario } from '../scenario.js';
+import { chain } from './chain.js';
 import { newSeason, premiere, reversal } from './changes.js';
 
 function encodes(scenario: Scenario, policy: string, changes = {}, seed = 1) {
@@ -35,4 +36,8 @@ test('reversal: RAC encodes less than LRU right after the change, and far less o
   };
   expect(ratio({})).toBeLessThan(0.97);
   expect(ratio({ viewings: 1000 })).toBeLessThan(0.8);
+});
+
+test.each([1, 2, 3, 4])('chain, seed %i: RAC encodes no more than LFU', (seed) => {
+  expect(encodes(chain, 'rac', {}, seed)).toBeLessThanOrEqual(encodes(chain, 'lfu', {}, seed));
 });

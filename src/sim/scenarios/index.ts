@@ -1,4 +1,5 @@
 import type { Scenario } from '../scenario.js';
+import { chain } from './chain.js';
 import { newSeason, premiere, reversal } from './changes.js';
 import { enRoute } from './en-route.js';
 import { failover } from './failover.js';
@@ -14,6 +15,7 @@ export const SCENARIOS: readonly Scenario[] = [
   newSeason,
   reversal,
   intervals,
+  chain,
   enRoute,
   mesh,
   failover,

@@ -107,7 +107,9 @@ export function localTranscoder(store: Store, pool: WorkerPool, speeds: SpeedMod
     if (uncached && making === 'derived') {
       store.countSaving({ ...uncached, cpuSeconds: uncached.cpuSeconds - cpuSeconds });
     }
-    return store.put(asset.epoch, key, body, facts);
+    const { isPlacedElsewhere = false } = spec;
+    const object = store.put(asset.epoch, key, body, facts, !isPlacedElsewhere);
+    return isPlacedElsewhere ? { ...object, isPlacedElsewhere } : object;
   }
 }
 

@@ -46,6 +46,8 @@ export interface ObjectSpec extends Subject {
   work: ObjectWork;
   /** No other node is asked for it, since one of an earlier release would take its `ref` for something else. */
   isLocal?: boolean;
+  /** The cluster has chosen other disks for what is made. */
+  isPlacedElsewhere?: boolean;
   /** Who first asked for it, if a client of this node did. */
   owner?: JobOwner | undefined;
   /** Set for video and audio. */
