@@ -177,6 +177,12 @@ test('α falls while the workers are pressed, before anyone is refused, and is r
   hangUp.abort();
   expect(await weir.metric('weir_blocked_total')).toBe(0);
   await weir.stop();
+  // A run with a fixed α saves its demand, and leaves the learned α alone.
+  const fixed = await startWeir(library, { args: ['--alpha', '0.9'], cacheDir: weir.cacheDir });
+  onTestFinished(() => fixed.stop());
+  await get((await openStream(fixed.master(TITLES[0]))).named('240p').segments[0].url);
+  expect(await fixed.metric('weir_alpha')).toBe(0.9);
+  await fixed.stop();
   const again = await startWeir(library, { cacheDir: weir.cacheDir });
   onTestFinished(() => again.stop());
   expect(await again.metric('weir_alpha')).toBeLessThan(0.49);

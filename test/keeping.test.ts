@@ -101,6 +101,32 @@ test('of two renditions that are as popular, the one that was expensive to make 
   expect((await kept(COPIES[0], '240p/')).size).toBe(6);
 });
 
+test('--alpha chooses between what saves CPU and what saves bytes, and is shown', async () => {
+  const encodesKeptAt = async (alpha) => {
+    const args = [
+      ...NO_MEMORY,
+      '--cache-size',
+      '900kB',
+      '--origin-bandwidth',
+      '100MB',
+      '--alpha',
+      `${alpha}`,
+    ];
+    const { weir, watch, kept, api } = await serve(args, { from: origin.url });
+    await watch(COPIES[0], '240p');
+    // Downloads make the source's blocks save more bytes than the segments do, and they save no CPU.
+    for (let download = 0; download < 10; download++) {
+      await get(`${weir.url}/raw/${COPIES[1]}`);
+    }
+    expect(JSON.parse(await api('status'))).toMatchObject({ alpha, isAlphaFixed: true });
+    expect(await weir.metric('weir_alpha')).toBe(alpha);
+    return (await kept(COPIES[0], '240p/')).size;
+  };
+  const [forCpu, forBytes] = await Promise.all([0, 1].map(encodesKeptAt));
+  expect(forCpu).toBe(6);
+  expect(forBytes).toBeLessThan(3);
+});
+
 test('demand for what was never kept survives a restart, and decides what is kept after it', async () => {
   const first = await serve(['--cache-size', '0']);
   for (let viewer = 0; viewer < 20; viewer++) {

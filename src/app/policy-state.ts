@@ -21,7 +21,11 @@ export async function openPolicyState(folder: string, settings: Settings, isRemo
     cpu: Math.min(settings.workers, LIMITS.cores),
     network: settings['origin-bandwidth'] ?? measured,
   });
-  weights.alpha = saved?.alpha ?? weights.alpha;
+  weights.learnedAlpha = saved?.alpha ?? weights.learnedAlpha;
+  weights.followsPaper = settings.policy === 'rac-paper';
+  if (settings.alpha !== undefined) {
+    weights.alpha = settings.alpha;
+  }
   const demand = new Demand(saved?.demand);
   const costs = new CostModel(saved?.costs);
 
@@ -36,7 +40,7 @@ export async function openPolicyState(folder: string, settings: Settings, isRemo
         await writePolicyState(folder, {
           demand: demand.saved,
           costs: costs.saved,
-          alpha: weights.alpha,
+          alpha: weights.learnedAlpha,
           originBytesPerSecond,
         });
       }
@@ -53,6 +57,6 @@ export async function openPolicyState(folder: string, settings: Settings, isRemo
       return save();
     };
   };
-  const alpha = () => (settings.policy === 'rac-paper' ? weights.networkShare : weights.alpha);
-  return { demand, costs, weights, alpha, keepSaving };
+  const alpha = () => settings.alpha ?? (weights.followsPaper ? weights.networkShare : weights.alpha);
+  return { demand, costs, weights, alpha, isAlphaFixed: settings.alpha !== undefined, keepSaving };
 }

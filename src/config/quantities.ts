@@ -53,3 +53,8 @@ export function formatSeconds(seconds: number): string {
   ) ?? ['s', 1];
   return `${Number((seconds / length).toFixed(1))} ${unit}`;
 }
+
+/** From 0 to 1. */
+export function parseFraction(text: string): number | undefined {
+  return /^(?:\d+\.?\d*|\.\d+)$/.test(text) && Number(text) <= 1 ? Number(text) : undefined;
+}

@@ -29,7 +29,7 @@ import {
 } from './cluster-schema.js';
 import { defaultCacheFolder } from './home.js';
 import type { MountSettings } from './mount-schema.js';
-import { parseMilliseconds } from './quantities.js';
+import { parseFraction, parseMilliseconds } from './quantities.js';
 import {
   bandwidth,
   globs,
@@ -206,6 +206,10 @@ export const settingsSchema = z.object({
     placeholder: 'name',
     help: `what the disk keeps: ${POLICY_NAMES.join(', ')}`,
     fallback: 'rac',
+  }),
+  alpha: setting(parsed(parseFraction, 'a number from 0 to 1, such as 0.8').optional(), {
+    placeholder: 'number',
+    help: 'what the cache saves, from 0 for CPU to 1 for bandwidth; by default it follows the load',
   }),
   'memory-policy': setting(oneOf(MEMORY_POLICY_NAMES), {
     placeholder: 'name',

@@ -37,7 +37,7 @@ type Create = (capacityBytes: number, policyState: PolicyState) => EvictionPolic
 export const EVICTION_POLICIES: Record<PolicyName, Create> = {
   rac: (bytes, { demand, weights, neighbours }) => new Rac(bytes, demand, weights, 'alpha', neighbours),
   'rac-paper': (bytes, { demand, weights, neighbours }) =>
-    new Rac(bytes, demand, weights, 'networkShare', neighbours),
+    new Rac(bytes, demand, weights, 'paperAlpha', neighbours),
   fvo: (bytes) => new FvoTvo(bytes, () => 'original'),
   tvo: (bytes) => new FvoTvo(bytes, () => 'output'),
   'fvo-tvo': (bytes, { weights }) =>

@@ -22,7 +22,7 @@ export interface ApiDeps {
   pool: WorkerPool;
   vod: VodService;
   loadMonitor: LoadMonitor;
-  policyState: { demand: Demand; alpha(): number };
+  policyState: { demand: Demand; alpha(): number; isAlphaFixed: boolean };
   warmer: Warmer;
   signer: Signer;
   metrics: Metrics;

@@ -33,6 +33,7 @@ export function operations(deps: ApiDeps): Operation[] {
         originBytes: origin.limiter.bytesRead,
         saved: store.saved,
         alpha: policyState.alpha(),
+        isAlphaFixed: policyState.isAlphaFixed,
         viewers: vod.admission.viewers,
         intervals: store.intervals.held,
         steered: loadMonitor.decisions.steered,

@@ -108,6 +108,7 @@ export const status = z.object({
   originBytes: count,
   saved: cost.optional().describe('What hits and deriving have spared'),
   alpha: alpha.optional(),
+  isAlphaFixed: z.boolean().optional().describe('Whether --alpha sets it'),
   viewers: count.optional().describe('Who are playing'),
   intervals: count.optional().describe('That memory holds'),
   steered: byCause.optional().describe('Manifests that left out rungs'),

@@ -27,6 +27,9 @@ export async function status(settings: Settings): Promise<void> {
     Origin: `${printable(node.origin)} (${formatBytes(node.originBytes)} read)`,
     Memory: tier(node.memory),
     Disk: `${tier(node.disk)} (${node.policy})`,
+    ...(node.alpha !== undefined && {
+      Alpha: `${Number(node.alpha.toFixed(3))}${node.isAlphaFixed ? ', fixed' : ''}`,
+    }),
     Workers: `${node.workers}, with ${counted(node.jobs.running, 'job')} running and ${node.jobs.queued} queued`,
     CPU: `${formatSeconds(node.cpuSeconds)} in jobs`,
     Served: responses.map(([detail, count]) => `${count} ${detail}`).join(', ') || 'nothing yet',

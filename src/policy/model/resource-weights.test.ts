@@ -27,3 +27,12 @@ test('pressure rises with utilisation and queueing before anyone is blocked', ()
   ];
   expect(pressures.map(pressureOf)).toEqual([0, 0.4, 0.25, 1]);
 });
+
+test('a fixed α holds under both rules, and the learned one waits', () => {
+  const weights = new ResourceWeights({ cpu: 1, network: Infinity });
+  weights.alpha = 0.8;
+  weights.updateAlpha({ cpu: 1, network: 0 });
+  expect([weights.alpha, weights.paperAlpha, weights.learnedAlpha]).toEqual([0.8, 0.8, 0.5]);
+  weights.alpha = 1;
+  expect(weights.weigh(weights.alpha, 2, 100)).toBeGreaterThan(weights.weigh(weights.alpha, 1, 100));
+});

@@ -1,6 +1,11 @@
 const STEP = 0.1;
 const MIN_ALPHA = 0.05;
 const MAX_ALPHA = 0.95;
+/**
+ * What an α of 0 or 1 leaves to the other resource. Without it all values would be 0 where bytes are free, as from a
+ * folder, and a chain would weigh an infinite cost by 0.
+ */
+const TIE_BREAKER = 1e-6;
 /** A resource that is less busy than this is under no pressure. */
 const LOW_UTILISATION = 0.5;
 
@@ -12,18 +17,42 @@ export type PerResource = Record<Resource, number>;
 export class ResourceWeights {
   /** CPU seconds a second, and bytes a second from the origin. */
   readonly capacity: PerResource;
-  /** The weight of the network against the CPU. */
-  alpha = 0.5;
+  /** Moved in steps, and only while it is in use. */
+  learnedAlpha = 0.5;
   /** The network's share of the latest blocking, which is the paper's α. */
   networkShare = 0.5;
+  /** Whether `alpha` is the paper's, so that a chain or a mesh weighs as `rac-paper` does. */
+  followsPaper = false;
+  #fixedAlpha: number | undefined;
 
   constructor(capacity: PerResource) {
     this.capacity = capacity;
   }
 
-  /** Ends a window. @param pressure At least the fraction of requests that each resource blocked. */
-  updateAlpha({ cpu, network }: PerResource): void {
-    this.alpha = Math.min(MAX_ALPHA, Math.max(MIN_ALPHA, this.alpha + STEP * (network - cpu)));
+  /** The weight of the network against the CPU. Setting it fixes it. */
+  get alpha(): number {
+    return this.#fixedAlpha ?? (this.followsPaper ? offTheEnds(this.networkShare) : this.learnedAlpha);
+  }
+
+  set alpha(alpha: number) {
+    this.#fixedAlpha = offTheEnds(alpha);
+  }
+
+  get paperAlpha(): number {
+    return this.#fixedAlpha ?? this.networkShare;
+  }
+
+  /**
+   * Ends a window.
+   * @param pressure At least `blocked`.
+   * @param blocked The fraction of requests that each resource blocked.
+   */
+  updateAlpha(pressure: PerResource, blocked = pressure): void {
+    if (this.#fixedAlpha === undefined && !this.followsPaper) {
+      const moved = this.learnedAlpha + STEP * (pressure.network - pressure.cpu);
+      this.learnedAlpha = Math.min(MAX_ALPHA, Math.max(MIN_ALPHA, moved));
+    }
+    const { cpu, network } = blocked;
     this.networkShare = cpu + network > 0 ? network / (cpu + network) : this.networkShare;
   }
 
@@ -31,6 +60,10 @@ export class ResourceWeights {
   weigh(alpha: number, cpuSeconds: number, originBytes: number): number {
     return (alpha * originBytes) / this.capacity.network + ((1 - alpha) * cpuSeconds) / this.capacity.cpu;
   }
+}
+
+function offTheEnds(alpha: number): number {
+  return Math.min(1 - TIE_BREAKER, Math.max(TIE_BREAKER, alpha));
 }
 
 /** Pressure from 0 to 1, which rises with queueing and utilisation before anything is blocked. */

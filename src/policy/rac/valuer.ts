@@ -10,7 +10,7 @@ import type { SlotTable } from './slot-table.js';
 /** An object that covers more slots than this is valued at this many. */
 const MAX_SLOTS_VALUED = 3;
 
-export type AlphaRule = 'alpha' | 'networkShare';
+export type AlphaRule = 'alpha' | 'paperAlpha';
 
 interface Savings {
   /** Requests a second for the object itself. For a block, reads by jobs too. */

@@ -130,13 +130,15 @@ export class LoadMonitor {
       network: Math.min(1, linkSeconds / seconds),
     };
     const { newcomers, blocked, waitSeconds } = this.#window;
+    const asked = Math.max(1, newcomers);
+    const fractions = { cpu: blocked.cpu / asked, network: blocked.network / asked };
     const on = (resource: Resource) =>
       pressureOf({
-        blocked: blocked[resource] / Math.max(1, newcomers),
+        blocked: fractions[resource],
         queued: resource === this.#bottleneck ? Math.min(1, waitSeconds / BACKLOG_SECONDS) : 0,
         utilisation: this.#utilisation[resource],
       });
-    this.#deps.weights.updateAlpha({ cpu: on('cpu'), network: on('network') });
+    this.#deps.weights.updateAlpha({ cpu: on('cpu'), network: on('network') }, fractions);
     this.#window = { newcomers: 0, blocked: none(), waitSeconds: 0 };
     this.#measureYield();
     this.#measureLink();
