@@ -22,6 +22,10 @@ test('--json has the shape of weir sim, for a gzipped list on standard input', (
       { policy: 'lru', cacheSize: 1, metrics: { hitRatio: 0.25, byteHitRatio: 0.25 } },
       { policy: 'lru', cacheSize: 2, metrics: { hitRatio: 0.5, byteHitRatio: 0.5 } },
     ],
+    bounds: [
+      { cacheSize: 1, metrics: { hitRatio: 0.5 } },
+      { cacheSize: 2, metrics: { hitRatio: 0.5 } },
+    ],
   });
 });
 
@@ -37,9 +41,11 @@ test("it recommends, and keeps users' text as text on the terminal and in the re
   expect(stdout).toMatch(/Disk: 4.5 MB .*\n {2}CPU: 1 core.*\n {2}Bandwidth: /);
   expect(stdout).toMatch(/log's own cache.*90.0% fewer misses/);
   expect(stdout).toMatch(/Best controller sites.*: <img> /);
+  expect(stdout).toMatch(/^bound +4.5 MB +90.0%.*Left to win: no policy could save over 90.0%/ms);
   expect(stdout).toContain('line 51: <script>?[2J');
   const { document } = parseHTML(readFileSync(join(cwd, 'out.html'), 'utf8'));
   expect(document.querySelectorAll('svg')).toHaveLength(6);
+  expect(document.querySelector('.legend').textContent).toBe('raclrubound');
   expect(document.querySelectorAll('script, img, b, link')).toHaveLength(0);
   expect(document.querySelector('h1').textContent).toBe('Plan for <b>.log');
 });
@@ -47,6 +53,7 @@ test("it recommends, and keeps users' text as text on the terminal and in the re
 test.each([
   [['missing.log'], 'missing.log cannot be read (ENOENT).'],
   [['-', '--policy', 'lur'], 'is not a policy. Did you mean'],
+  [['-', '--alpha', '1.5'], '--alpha must be a number from 0 to 1'],
   [['-', '--cache-size', '0'], '--cache-size takes sizes above 0'],
 ])('a mistake in %j gets one line', (args, message) => {
   const { status, stderr } = plan(args);

@@ -150,6 +150,17 @@ test("a sweep prints means with their confidence, and its report draws the paper
   expect(requests).toEqual([pathToFileURL(report).href]);
 });
 
+test('the bound stands beside the results, and is in the tables and the plots', async () => {
+  const report = join(scratch(), 'out.html');
+  const { results, bound } = JSON.parse((await sim('premiere', '--json')).stdout);
+  expect(bound).toEqual({ policy: 'bound', metrics: { encodes: 15 } });
+  expect(results.map(({ policy }) => policy)).not.toContain('bound');
+  const pairs = setting('policies=lru', 'seeds=2', 'watched=2');
+  const { stdout } = await sim('premiere', '--sweep', '--report', report, ...pairs);
+  expect(stdout).toMatch(/^bound +15$.*^bound( +15 ±0){4}$/ms);
+  expect(readFileSync(report, 'utf8')).toMatch(/<td>bound<\/td><td>15<.*stroke-dasharray="4 4"[^>]*><path/s);
+});
+
 test.each([
   [['segment'], /"segment" is not a scenario. Did you mean segments\?/],
   [['segments', '--set', 'cach=1'], /Did you mean cache\?/],

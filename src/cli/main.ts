@@ -78,6 +78,7 @@ program
   .option('--report <file>', 'write an HTML page with curves')
   .option('--columns <role=column>', 'where a header does not tell, such as id=2,size=Length,time=1')
   .option('--date-order <order>', 'dmy or mdy, for dates such as 01/02/2024')
+  .option('--alpha <number>', 'what counts, from 0 for CPU to 1 for origin bytes (default: 0.5)')
   .option('--segment-seconds <number>', "the length of segments (default: 2 for Weir's URLs, 6 for others)")
   .action(async (log, flags) => (await import('./commands/plan-command.js')).plan(log, flags));
 

@@ -4,13 +4,13 @@ import type { Sites } from './sites.js';
 import type { Workload } from './workload.js';
 
 /** What the figures rest on that the log does not say, as sentences. */
-export function assumptionsOf(workload: Workload, sites: Sites | undefined): string[] {
+export function assumptionsOf(workload: Workload, sites: Sites | undefined, alpha: number): string[] {
   const { format, library, busyHour, notes } = workload;
   const sentences = [
     !format.hasSizes &&
       'No sizes were found, so each object has size 1 and a cache size is a number of objects. If a column has them, name it with --columns size=NAME.',
     ...(library.titles > 0
-      ? videoAssumptions(workload)
+      ? videoAssumptions(workload, alpha)
       : ['No HLS or DASH segments were recognised, so a miss costs its size at the origin and no CPU.']),
     `The cache starts empty${busyHour?.isFirst ? ', and the busy hour includes filling it' : ''}. Nothing expires.`,
     ...notes,
@@ -21,7 +21,7 @@ export function assumptionsOf(workload: Workload, sites: Sites | undefined): str
   return sentences.filter((sentence) => typeof sentence === 'string');
 }
 
-function videoAssumptions({ library, catalogue }: Workload): (string | false)[] {
+function videoAssumptions({ library, catalogue }: Workload, alpha: number): (string | false)[] {
   const milliseconds = (decodedMegapixels: number, encodedMegapixels: number) =>
     (1000 * cpuSecondsFor(decodedMegapixels, encodedMegapixels)).toFixed(1);
   return [
@@ -34,6 +34,8 @@ function videoAssumptions({ library, catalogue }: Workload): (string | false)[] 
     catalogue.renditions.some(({ extraCodec }) => extraCodec) &&
       `A copy such as source-hevc gives its source's codec, costs CPU by its bytes, and is never derived from. AV1 takes ${AV1_ENCODE_FACTOR} times the CPU to encode. Of surround, only 5.1 AAC is encoded.`,
     'A segment that cannot be made from a cached higher one reads its stretch of the source from the origin. Sources are not cached.',
-    'CPU and origin bandwidth count equally, in what RAC keeps and in the share saved.',
+    alpha === 0.5
+      ? 'CPU and origin bandwidth count equally, in what RAC keeps and in the share saved.'
+      : `Origin bandwidth weighs ${alpha} (--alpha) and CPU the rest, in what RAC keeps and in the share saved.`,
   ];
 }

@@ -92,15 +92,22 @@ export function wantedOf(workload: Workload, object: number, sentBytes: number, 
   return {
     key: keyOf(object),
     sizeBytes,
-    cost: {
-      cpuSeconds: rendition && lead ? lead.fromSourceSeconds * rendition.effort : 0,
-      originBytes: rendition ? rendition.sourceBytes : sizeBytes,
-    },
+    cost: costOf(rendition, sizeBytes),
     place,
     role: rendition && 'output',
     canBeSource: false,
     rendition,
     isStart: lead?.track === 0 && (isArrival || place?.slot === 0),
+  };
+}
+
+/** Of a miss that nothing held can help with. */
+export function costOf(rendition: Rendition | undefined, sizeBytes: number): Cost {
+  return {
+    cpuSeconds: rendition
+      ? (rendition.versions[rendition.version]?.fromSourceSeconds ?? 0) * rendition.effort
+      : 0,
+    originBytes: rendition ? rendition.sourceBytes : sizeBytes,
   };
 }
 

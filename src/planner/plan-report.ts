@@ -1,6 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import { colourAt, draw, type Figure } from '../sim/figure.js';
 import { escapeHtml, figuresHtml, pageOf, tableOf } from '../sim/page.js';
+import { withBounds } from './bound.js';
 import type { CapacityPlan } from './plan.js';
 import type { Metrics } from './replay.js';
 import type { Section, Wording } from './wording.js';
@@ -13,7 +14,7 @@ export function planReport(plan: CapacityPlan, wording: Wording): string {
     `<p>${escapeHtml(wording.summary)}</p>`,
     ...wording.answers.map(sectionOf),
     '<h2>Curves</h2>',
-    '<p>For one node. The dashed line marks the recommended size.</p>',
+    '<p>For one node. The dashed line marks the recommended size. No policy can pass the bound.</p>',
     figuresHtml(curvesOf(plan).map((curve) => figureOf(plan, wording, curve))),
     ...wording.caveats.map(sectionOf),
   ]);
@@ -35,27 +36,25 @@ function curvesOf({ log }: CapacityPlan): Curve[] {
     [log.hasSizes, 'Byte hits', '% of bytes sent', ({ byteHitRatio }) => 100 * byteHitRatio],
     [true, 'Origin traffic', '% of that with no cache', ({ originBytes }) => originShare(originBytes)],
     [hasVideo, 'CPU', 'Hours', ({ cpuSeconds }) => cpuSeconds / 3600],
-    [hasVideo && hasRates, 'CPU in the busy hour', 'Cores', ({ busyCores = 0 }) => busyCores],
+    [hasVideo && hasRates, 'CPU in the busy hour', 'Cores', ({ busyCores = Number.NaN }) => busyCores],
     [
       log.hasSizes && hasRates,
       'Origin bandwidth in the busy hour',
       'Mb/s',
-      ({ busyOriginBytesPerSecond = 0 }) => 8e-6 * busyOriginBytesPerSecond,
+      ({ busyOriginBytesPerSecond = Number.NaN }) => 8e-6 * busyOriginBytesPerSecond,
     ],
   ];
   return curves.filter(([isShown]) => isShown).map(([, ...curve]) => curve);
 }
 
 function figureOf(
-  { results, recommendation }: CapacityPlan,
+  { results, bounds, recommendation }: CapacityPlan,
   wording: Wording,
   [caption, unit, read]: Curve,
 ): Figure {
-  const data = results.map(({ policy, cacheSize, metrics }) => ({
-    line: policy,
-    x: cacheSize,
-    y: read(metrics),
-  }));
+  const data = withBounds({ results, bounds })
+    .map(({ policy, cacheSize, metrics }) => ({ line: policy, x: cacheSize, y: read(metrics) }))
+    .filter(({ y }) => !Number.isNaN(y));
   const policies = [...new Set(data.map(({ line }) => line))];
   const sizes = [...new Set(data.map(({ x }) => x))];
   const ticks = sizes.filter((_, index) => index % Math.ceil(sizes.length / 7) === 0);

@@ -4,6 +4,7 @@ import { SetupError } from '../problem.js';
 import { share } from '../sim/scenario.js';
 import type { Topology } from '../sim/topology/topology.js';
 import { assumptionsOf } from './assumptions.js';
+import { type Bound, boundsOf } from './bound.js';
 import type { CacheChoice } from './cache-node.js';
 import { type ClusterPlan, MAX_SITES, planCluster } from './cluster.js';
 import type { LogSource, Skipped } from './log/read-log.js';
@@ -18,6 +19,7 @@ const SHARES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1];
 
 export interface PlanOptions extends Omit<Reading, 'sites'> {
   policies: readonly PolicyName[];
+  alpha?: number | undefined;
   cacheSizes?: readonly number[] | undefined;
   topology?: Topology | undefined;
 }
@@ -50,6 +52,8 @@ export interface CapacityPlan {
     skipped: Skipped[];
   };
   results: ReplayResult[];
+  /** By cache size. They are no policy's, so they stand beside the results. */
+  bounds: Bound[];
   recommendation: ReplayResult;
   cluster: ClusterPlan | undefined;
   assumptions: string[];
@@ -80,6 +84,8 @@ export async function makePlan(
       done += requests;
       onProgress(done / total);
     });
+    replayer.alpha = question.alpha ?? replayer.alpha;
+    const bounds = boundsOf(replayer, sizes);
     const choicesAt = (cacheSizes: readonly number[]) =>
       cacheSizes.flatMap((cacheSize) => policies.map((policy) => ({ policy, cacheSize })));
     const results = choicesAt(sizes).map((choice) => ({ ...choice, metrics: replayer.alone(choice) }));
@@ -90,9 +96,10 @@ export async function makePlan(
       seed: 1,
       log: { name: source.name, ...summaryOf(workload), workingSetBytes, uncached: replayer.uncached },
       results,
+      bounds,
       recommendation,
       cluster: topology && sites && planCluster(replayer, topology, sites.requests, siteChoices),
-      assumptions: assumptionsOf(workload, sites),
+      assumptions: assumptionsOf(workload, sites, replayer.alpha),
     };
   } catch (error) {
     const isFull = error instanceof RangeError && /^(Map|Set) maximum size/.test(error.message);

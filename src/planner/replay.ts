@@ -16,7 +16,7 @@ export type Metrics = {
   byteHitRatio: number;
   cpuSeconds: number;
   originBytes: number;
-  /** The share of the cost with no cache that is saved. Where both are spent, CPU and origin bytes count equally. */
+  /** The share of the cost with no cache that is saved. Where both are spent, origin bytes weigh α and CPU the rest. */
   saving: number;
   busyCores?: number;
   busyOriginBytesPerSecond?: number;
@@ -30,6 +30,8 @@ export class Replayer {
   /** What the log would cost with no cache. */
   readonly uncached: Cost = { cpuSeconds: 0, originBytes: 0 };
   readonly workload: Workload;
+  /** The weight of origin bytes against CPU, each as a share of that with no cache. */
+  alpha = 0.5;
   readonly #onProgress: (requests: number) => void;
 
   /** @param onProgress Takes how many more requests have been replayed. */
@@ -51,10 +53,21 @@ export class Replayer {
   /** A node on which this log strains CPU and bandwidth alike. */
   weights(): ResourceWeights {
     const { cpuSeconds, originBytes } = this.uncached;
-    return new ResourceWeights({
+    const weights = new ResourceWeights({
       cpu: ASSUMED_ORIGIN_BYTES_PER_SECOND * share(cpuSeconds, originBytes) || 1,
       network: ASSUMED_ORIGIN_BYTES_PER_SECOND,
     });
+    weights.alpha = this.alpha;
+    return weights;
+  }
+
+  /** Of the whole log's with no cache. Where that takes no CPU, α does not matter. */
+  shareOfCost(cpuSeconds: number, originBytes: number): number {
+    const { uncached } = this;
+    const alpha = uncached.cpuSeconds > 0 ? this.alpha : 1;
+    return (
+      alpha * share(originBytes, uncached.originBytes) + (1 - alpha) * share(cpuSeconds, uncached.cpuSeconds)
+    );
   }
 
   /** All of the log at one node. */
@@ -98,14 +111,12 @@ export class Replayer {
       this.#onProgress(count);
     }
     const { cpuSeconds, originBytes } = sums;
-    const originSaving = share(uncached.originBytes - originBytes, uncached.originBytes);
     return {
       hitRatio: share(sums.hits, workload.requests),
       byteHitRatio: share(sums.hitBytes, workload.bytes),
       cpuSeconds,
       originBytes,
-      saving:
-        uncached.cpuSeconds > 0 ? (originSaving + 1 - cpuSeconds / uncached.cpuSeconds) / 2 : originSaving,
+      saving: this.shareOfCost(uncached.cpuSeconds - cpuSeconds, uncached.originBytes - originBytes),
       ...(busySeconds > 0 && {
         busyCores: sums.busyCpuSeconds / busySeconds,
         busyOriginBytesPerSecond: sums.busyOriginBytes / busySeconds,

@@ -1,5 +1,6 @@
-import { share } from '../sim/scenario.js';
+import { BOUND, share } from '../sim/scenario.js';
 import type { Table } from '../sim/tables.js';
+import { withBounds } from './bound.js';
 import type { ClusterPlan, ClusterResult } from './cluster.js';
 import { WEIR_FORMAT } from './log/json-lines.js';
 import type { CapacityPlan, ReplayResult } from './plan.js';
@@ -34,8 +35,8 @@ export class Wording {
   }
 
   get answers(): Section[] {
-    const { results, cluster } = this.#plan;
-    const rows = results.map((result) => [
+    const { cluster } = this.#plan;
+    const rows = withBounds(this.#plan).map((result) => [
       result.policy,
       this.size(result.cacheSize),
       ...this.#cells(result.metrics),
@@ -80,11 +81,15 @@ export class Wording {
       [true, 'from origin', ({ originBytes }) => this.size(originBytes)],
       [titles > 0, 'CPU hours', ({ cpuSeconds }) => figure(cpuSeconds / 3600)],
       [titles > 0, 'saved', ({ saving }) => percent(saving)],
-      [titles > 0 && Boolean(busyHour), 'busy cores', ({ busyCores = 0 }) => figure(busyCores)],
+      [
+        titles > 0 && Boolean(busyHour),
+        'busy cores',
+        ({ busyCores }) => (busyCores === undefined ? '' : figure(busyCores)),
+      ],
       [
         Boolean(busyHour),
         'busy origin',
-        ({ busyOriginBytesPerSecond = 0 }) => this.#rate(busyOriginBytesPerSecond),
+        ({ busyOriginBytesPerSecond: rate }) => (rate === undefined ? '' : this.#rate(rate)),
       ],
     ];
     return columns.filter(([isShown]) => isShown).map(([, header, cell]) => [header, cell]);
@@ -102,6 +107,7 @@ export class Wording {
     const { recommendation, results, log } = this.#plan;
     const { policy, cacheSize, metrics } = recommendation;
     const lru = results.find((result) => result.policy === 'lru' && result.cacheSize === cacheSize);
+    const bound = this.#plan.bounds.find((each) => each.cacheSize === cacheSize)?.metrics.saving ?? 1;
     const uncached = `Against no cache: ${this.#difference(metrics, log.uncached)}.`;
     return [
       this.#diskAdvice(recommendation),
@@ -110,6 +116,7 @@ export class Wording {
       ...(lru && policy !== 'lru'
         ? [`Against LRU of the same size: ${this.#difference(metrics, lru.metrics)}.`]
         : []),
+      `Left to win: no policy could save over ${percent(bound)} at that size, even knowing the future. The ${BOUND} rows have that limit for each column.`,
       // Weir's own hits include what it prefetched, which a replay counts as misses.
       ...(log.logged && log.format !== WEIR_FORMAT ? [this.#againstLogged(metrics, log.logged)] : []),
     ];

@@ -7,7 +7,7 @@ import type { Session } from './sessions.js';
 const WINDOW_SECONDS = 2;
 
 export interface Watching {
-  node: SegmentNode;
+  node: Pick<SegmentNode, 'serve' | 'prefetch' | 'spent' | 'nowSeconds'>;
   library: Library;
   sessions: Iterator<Session, void>;
   /** Costs are counted from the arrival of this session on. */

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import { colourAt, draw, type Figure } from './figure.js';
-import { allPolicies, type Scenario } from './scenario.js';
-import type { Study } from './study.js';
+import { allPolicies, BOUND, type Scenario } from './scenario.js';
+import { type Study, withBound } from './study.js';
 import { showValue } from './tables.js';
 
 export function figuresOf(scenario: Scenario, study: Study): Figure[] {
@@ -18,30 +18,35 @@ function sweepFigures(scenario: Scenario, study: Study): Figure[] {
     const described = scenario.parameters[parameter];
     const isScale = described?.kind === 'number' || described?.kind === 'count';
     return Object.entries(points ? figures : {}).map(([metric, number]) => {
-      const data = (points ?? []).flatMap(({ value, results }) =>
-        results.map(({ policy, metrics, confidence }) => {
-          const [y, error] = [metrics[metric] ?? 0, confidence[metric] ?? 0];
-          return {
-            line: policy,
-            x: isScale ? value : showValue(described, value),
-            y,
-            low: y - error,
-            high: y + error,
-          };
-        }),
+      const data = (points ?? []).flatMap(({ value, ...point }) =>
+        withBound(point)
+          .filter(({ metrics }) => metric in metrics)
+          .map(({ policy, metrics, confidence }) => {
+            const [y, error] = [metrics[metric] ?? 0, confidence[metric] ?? 0];
+            return {
+              line: policy,
+              x: isScale ? value : showValue(described, value),
+              y,
+              low: y - error,
+              high: y + error,
+            };
+          }),
       );
+      const isBound = ({ line }: { line: string }) => line === BOUND;
+      const ofPolicies = data.filter((point) => !isBound(point));
       const domain = isScale ? undefined : [...new Set(data.map(({ x }) => x))];
       const name = scenario.metrics[metric]?.label;
       return draw(
         `${number ? `Figure ${number}. ` : ''}${name}, by ${parameter}`,
-        legendOf(scenario, study),
+        legendOf(scenario, study, metric),
         {
           x: { label, domain, type: isScale ? 'linear' : 'point' },
           y: { label: metric, grid: true, zero: true },
           marks: [
-            Plot.lineY(data, { x: 'x', y: 'y', stroke: 'line' }),
+            Plot.lineY(data.filter(isBound), { x: 'x', y: 'y', stroke: 'line', strokeDasharray: '4 4' }),
+            Plot.lineY(ofPolicies, { x: 'x', y: 'y', stroke: 'line' }),
             Plot.ruleX(data, { x: 'x', y1: 'low', y2: 'high', stroke: 'line' }),
-            Plot.dot(data, {
+            Plot.dot(ofPolicies, {
               x: 'x',
               y: 'y',
               fill: 'line',
@@ -87,8 +92,10 @@ function barFigures(scenario: Scenario, study: Study): Figure[] {
   return Object.entries(scenario.metrics)
     .filter(([metric]) => plotted.has(metric))
     .map(([metric, { label, digits }]) => {
-      const data = study.results.map(({ policy, metrics }) => ({ line: policy, x: metrics[metric] ?? 0 }));
-      const figure = draw(label, legendOf(scenario, study), {
+      const data = withBound(study)
+        .filter(({ metrics }) => metric in metrics)
+        .map(({ policy, metrics }) => ({ line: policy, x: metrics[metric] ?? 0 }));
+      const figure = draw(label, legendOf(scenario, study, metric), {
         height: 60 + 26 * data.length,
         marginLeft: 84,
         marginRight: 48,
@@ -109,6 +116,11 @@ function barFigures(scenario: Scenario, study: Study): Figure[] {
     });
 }
 
-function legendOf(scenario: Scenario, study: Study): [string, string][] {
-  return study.results.map(({ policy }) => [policy, colourAt(allPolicies(scenario).indexOf(policy))]);
+function legendOf(scenario: Scenario, study: Study, metric: string): [string, string][] {
+  return withBound(study)
+    .filter(({ metrics }) => metric in metrics)
+    .map(({ policy }) => [
+      policy,
+      policy === BOUND ? 'currentColor' : colourAt(allPolicies(scenario).indexOf(policy)),
+    ]);
 }

@@ -2,10 +2,9 @@ import { escapeHtml, figuresHtml, pageOf, tableOf } from './page.js';
 import { figuresOf } from './plots.js';
 import type { Scenario } from './scenario.js';
 import type { Study } from './study.js';
-import { resultTable, showValue, sweepTables } from './tables.js';
+import { keyOf, resultTable, showValue, sweepTables } from './tables.js';
 
 export function htmlReport(scenario: Scenario, study: Study): string {
-  const metrics = Object.entries(scenario.metrics).map(([name, { label }]) => [name, label]);
   const parameters = Object.entries(scenario.parameters).map(([name, parameter]) => [
     name,
     showValue(parameter, study.parameters[name]),
@@ -23,7 +22,7 @@ export function htmlReport(scenario: Scenario, study: Study): string {
     figuresHtml(figuresOf(scenario, study)),
     '<h2>Details</h2>',
     ...sweepTables(scenario, study).map((table) => tableOf(table)),
-    tableOf({ caption: 'Metrics', rows: [['metric', 'meaning'], ...metrics] }, 'words'),
+    tableOf({ caption: 'Metrics', rows: [['metric', 'meaning'], ...keyOf(scenario)] }, 'words'),
     tableOf({ caption: 'Parameters', rows: [['parameter', 'value', 'meaning'], ...parameters] }, 'words'),
   ]);
 }

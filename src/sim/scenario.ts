@@ -70,6 +70,9 @@ export interface Sweep {
   isOfGenerated?: boolean;
 }
 
+/** In place of a policy: the limit that none can pass, even knowing the future. */
+export const BOUND = 'bound';
+
 export interface Scenario<Values = Record<string, Value>> {
   name: string;
   summary: string;
@@ -80,6 +83,8 @@ export interface Scenario<Values = Record<string, Value>> {
   policies: readonly string[];
   /** Further policies, which run only in a sweep or when they are named. */
   variants?: readonly string[];
+  /** Whether `run` also takes `BOUND`, for which it gives only the metrics that it can bound. */
+  hasBound?: boolean;
   /** The first is the headline. */
   metrics: Record<string, Metric>;
   sweeps: readonly Sweep[];

@@ -4,7 +4,7 @@ import { FIRST_READ_BYTES, LONGEST_READ_BYTES, READ_AHEAD_BLOCKS } from '../poli
 import { type SegmentPosition, SOURCE } from '../policy/model/graph.js';
 import type { CacheUnderTest } from './cache-under-test.js';
 
-const OPEN_READERS = 16;
+export const OPEN_READERS = 16;
 
 export interface BlockRules {
   blockBytes: number;

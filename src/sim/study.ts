@@ -1,5 +1,5 @@
 import { type Run, runAll } from './runner.js';
-import { type Outcome, type Scenario, sweepsOf, type Value } from './scenario.js';
+import { BOUND, type Outcome, type Scenario, sweepsOf, type Value } from './scenario.js';
 
 /** Student's t for 95% confidence, from one degree of freedom up. */
 const T_95 = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228];
@@ -33,15 +33,35 @@ export interface Study {
   /** The network of the default point, in words. */
   network?: string | undefined;
   results: PolicyResult[];
+  /** It is no policy's, so it stands beside the results. */
+  bound?: PolicyResult | undefined;
   seeds?: number;
-  sweeps?: { parameter: string; points: { value: number | string; results: Estimate[] }[] }[];
+  sweeps?: { parameter: string; points: ({ value: number | string } & Compared<Estimate>)[] }[];
+}
+
+interface Compared<Result> {
+  results: Result[];
+  bound?: Result | undefined;
+}
+
+/** The results and then the bound, to be shown together. */
+export function withBound<Result>({ results, bound }: Compared<Result>): Result[] {
+  return bound ? [...results, bound] : results;
+}
+
+function setBoundApart<Result extends { policy: string }>(all: Result[]): Compared<Result> {
+  return {
+    results: all.filter(({ policy }) => policy !== BOUND),
+    bound: all.find(({ policy }) => policy === BOUND),
+  };
 }
 
 export async function runStudy(
   plan: Plan,
   onProgress: (done: number, total: number) => void,
 ): Promise<Study> {
-  const { scenario, values, policies, seed, sweepSeeds } = plan;
+  const { scenario, values, seed, sweepSeeds } = plan;
+  const policies = scenario.hasBound ? [BOUND, ...plan.policies] : plan.policies;
   const runs = new Map<string, Run>();
   // The default point is in every sweep, and is run once.
   const runOf = (policy: string, nthSeed: number, change: Record<string, Value>) => {
@@ -78,7 +98,7 @@ export async function runStudy(
     seed,
     parameters: Object.fromEntries(shown),
     network: scenario.describe?.(values, seed),
-    results: defaults.map((run) => ({ policy: run.policy, ...outcomeOf(run) })),
+    ...setBoundApart(defaults.map((run) => ({ policy: run.policy, ...outcomeOf(run) }))),
   };
   if (!sweepSeeds) {
     return study;
@@ -92,7 +112,7 @@ export async function runStudy(
     seeds: sweepSeeds,
     sweeps: sweeps.map(({ parameter, points }) => ({
       parameter,
-      points: points.map((point) => ({ value: point.value, results: point.runs.map(estimateOf) })),
+      points: points.map((point) => ({ value: point.value, ...setBoundApart(point.runs.map(estimateOf)) })),
     })),
   };
 }

@@ -1,5 +1,5 @@
-import type { Parameter, Scenario } from './scenario.js';
-import type { Study } from './study.js';
+import { BOUND, type Parameter, type Scenario } from './scenario.js';
+import { type Study, withBound } from './study.js';
 
 const BINARY_UNITS = ['KiB', 'MiB', 'GiB', 'TiB'];
 
@@ -27,12 +27,19 @@ export function resultTable(scenario: Scenario, study: Study): Table {
     caption: `${scenario.name}, seed ${study.seed}, ${scenario.span ?? 'over the second half of the run'}`,
     rows: [
       ['policy', ...metrics.map(([name]) => name)],
-      ...study.results.map((result) => [
+      ...withBound(study).map((result) => [
         result.policy,
-        ...metrics.map(([name, { digits }]) => (result.metrics[name] ?? 0).toFixed(digits)),
+        ...metrics.map(([name, { digits }]) => result.metrics[name]?.toFixed(digits) ?? ''),
       ]),
     ],
   };
+}
+
+/** What the results' columns mean, and their last row if it is the bound. */
+export function keyOf(scenario: Scenario): string[][] {
+  const bound = [BOUND, 'No policy can do better, even one that knows the future'];
+  const metrics = Object.entries(scenario.metrics).map(([name, { label }]) => [name, label]);
+  return scenario.hasBound ? [...metrics, bound] : metrics;
 }
 
 /** One for each of the sweeps' figures. */
@@ -45,13 +52,15 @@ export function sweepTables(scenario: Scenario, study: Study): Table[] {
           caption: `${metric} by ${parameter}: means of ${study.seeds} seeds, with 95% confidence`,
           rows: [
             ['policy', ...points.map(({ value }) => showValue(scenario.parameters[parameter], value))],
-            ...study.results.map(({ policy }, index) => [
-              policy,
-              ...points.map(({ results }) => {
-                const { metrics, confidence } = results[index] ?? {};
-                return `${metrics?.[metric]?.toFixed(digits)} ±${confidence?.[metric]?.toFixed(digits)}`;
-              }),
-            ]),
+            ...withBound(study)
+              .filter(({ metrics }) => metric in metrics)
+              .map(({ policy }, index) => [
+                policy,
+                ...points.map((point) => {
+                  const { metrics, confidence } = withBound(point)[index] ?? {};
+                  return `${metrics?.[metric]?.toFixed(digits)} ±${confidence?.[metric]?.toFixed(digits)}`;
+                }),
+              ]),
           ],
         };
       },

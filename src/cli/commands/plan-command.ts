@@ -1,7 +1,7 @@
 import { createReadStream, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expandHome } from '../../config/home.js';
-import { formatBytes, parseBytes, parseMilliseconds } from '../../config/quantities.js';
+import { formatBytes, parseBytes, parseFraction, parseMilliseconds } from '../../config/quantities.js';
 import { unknown } from '../../config/unknown-name.js';
 import { type Choices, ROLES } from '../../planner/log/columns.js';
 import { DATE_ORDERS } from '../../planner/log/times.js';
@@ -16,6 +16,7 @@ import { reportWriter } from '../report-file.js';
 export interface PlanFlags {
   cacheSize?: string;
   policy?: string;
+  alpha?: string;
   topology?: string;
   json?: boolean;
   report?: string;
@@ -89,6 +90,7 @@ function textOf(section: Section): string {
 async function questionOf({
   cacheSize,
   policy = 'rac,lru',
+  alpha,
   topology,
   dateOrder,
   segmentSeconds,
@@ -96,6 +98,7 @@ async function questionOf({
   const policies = policy.split(',').map((name) => oneOf(name, 'a policy', POLICY_NAMES));
   return {
     policies: [...new Set(policies)],
+    alpha: alpha === undefined ? undefined : alphaOf(alpha),
     cacheSizes: cacheSize === undefined ? undefined : sizesOf(cacheSize),
     topology: topology === undefined ? undefined : (await import('./sim-plan.js')).readTopology(topology),
     dateOrder: dateOrder === undefined ? undefined : oneOf(dateOrder, 'an order of dates', DATE_ORDERS),
@@ -115,6 +118,14 @@ function sizesOf(list: string): number[] {
     return bytes;
   });
   return [...new Set(sizes)].sort((one, other) => one - other);
+}
+
+function alphaOf(text: string): number {
+  const alpha = parseFraction(text.trim());
+  if (alpha === undefined) {
+    throw new SetupError(`--alpha must be a number from 0 to 1, not ${JSON.stringify(text)}.`);
+  }
+  return alpha;
 }
 
 function secondsOf(text: string): number {

@@ -2,7 +2,7 @@ import { SetupError } from '../../problem.js';
 import type { Parameter } from '../../sim/scenario.js';
 import { SCENARIOS } from '../../sim/scenarios/index.js';
 import { runStudy } from '../../sim/study.js';
-import { alignColumns, resultTable, showValue, sweepTables } from '../../sim/tables.js';
+import { alignColumns, keyOf, resultTable, showValue, sweepTables } from '../../sim/tables.js';
 import { ProgressBar, QUIET_MS } from '../progress-bar.js';
 import { reportWriter } from '../report-file.js';
 import { planOf, SEEDS, type SimFlags } from './sim-plan.js';
@@ -33,7 +33,7 @@ export async function sim(name: string | undefined, flags: SimFlags): Promise<vo
 
   const tables = [resultTable(plan.scenario, study), ...sweepTables(plan.scenario, study)];
   const text = tables.map(({ caption, rows }) => `${caption}\n${alignColumns(rows, (column) => column > 0)}`);
-  const key = Object.entries(plan.scenario.metrics).map(([metric, { label }]) => [metric, label]);
+  const key = keyOf(plan.scenario);
   const network = study.network ? [`${study.network}.`] : [];
   console.log(
     flags.json ? JSON.stringify(study) : [...network, ...text, alignColumns(key, () => false)].join('\n\n'),

@@ -1,9 +1,10 @@
 import type { Ladder } from '../../policy/model/graph.js';
 import { ResourceWeights } from '../../policy/model/resource-weights.js';
+import { fewestMade } from '../bound/playback-bound.js';
 import { cacheUnderTest } from '../cache-under-test.js';
 import { watch } from '../playback.js';
 import { Random, zipfWeights } from '../random.js';
-import { choice, count, number, type Outcome, type Scenario, type ValuesOf } from '../scenario.js';
+import { BOUND, choice, count, number, type Outcome, type Scenario, type ValuesOf } from '../scenario.js';
 import { SegmentNode } from '../segment-node.js';
 
 /** Demand that changes at one moment. Titles have one rung, so a policy's cost is how many segments it has encoded. */
@@ -47,6 +48,7 @@ const premiereParameters = {
 export const premiere: Scenario<ValuesOf<typeof premiereParameters>> = {
   ...COMMON,
   name: 'premiere',
+  hasBound: true,
   summary: 'The disk is full of favourites, and a crowd starts a new title',
   parameters: premiereParameters,
   sweeps: [
@@ -76,6 +78,7 @@ const seasonParameters = {
 export const newSeason: Scenario<ValuesOf<typeof seasonParameters>> = {
   ...COMMON,
   name: 'new-season',
+  hasBound: true,
   summary: 'The titles that fill the disk are never watched again, and others are',
   parameters: seasonParameters,
   sweeps: [
@@ -116,6 +119,7 @@ const reversalParameters = {
 export const reversal: Scenario<ValuesOf<typeof reversalParameters>> = {
   ...COMMON,
   name: 'reversal',
+  hasBound: true,
   summary: 'The least watched titles become the most watched',
   parameters: reversalParameters,
   sweeps: [
@@ -150,25 +154,30 @@ export const reversal: Scenario<ValuesOf<typeof reversalParameters>> = {
 function play(policy: string, { titles, segments, room, ahead, before, after, gap }: Programme): Outcome {
   const sizes = times(segments, () => SEGMENT_BYTES);
   const library = { titles, ladder: LADDER, segmentBytes: [sizes], sourceBytes: sizes };
-  const cache = cacheUnderTest(policy, {
-    capacityBytes: room * segments * SEGMENT_BYTES,
-    ladder: LADDER,
-    weights: new ResourceWeights({ cpu: 1, network: Infinity }),
-    offered: 'outputs',
-  });
+  const capacityBytes = room * segments * SEGMENT_BYTES;
   const sessions = [...before, ...after].map((title, nth) => {
     const startSlot = Math.min(nth, before.length) * segments + Math.max(0, nth - before.length) * gap;
     return { startSeconds: startSlot * SEGMENT_SECONDS, title, version: 0, segments };
   });
-  const { cpuSeconds } = watch({
-    node: new SegmentNode(cache, library, { derive: 'none', blocks: undefined }),
+  const playback = {
     library,
     sessions: sessions.values(),
     measureFrom: before.length,
     segmentSeconds: SEGMENT_SECONDS,
     ahead,
+  };
+  if (policy === BOUND) {
+    const capacity = Math.floor(capacityBytes / SEGMENT_BYTES);
+    return { metrics: { encodes: fewestMade(playback, capacity, after.length * segments) } };
+  }
+  const cache = cacheUnderTest(policy, {
+    capacityBytes,
+    ladder: LADDER,
+    weights: new ResourceWeights({ cpu: 1, network: Infinity }),
+    offered: 'outputs',
   });
-  return { metrics: { encodes: cpuSeconds } };
+  const node = new SegmentNode(cache, library, { derive: 'none', blocks: undefined });
+  return { metrics: { encodes: watch({ ...playback, node }).cpuSeconds } };
 }
 
 function tooMany(viewings: number, segments: number): string | undefined {

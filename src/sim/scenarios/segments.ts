@@ -1,9 +1,11 @@
 import type { Ladder } from '../../policy/model/graph.js';
 import { ResourceWeights } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
+import { leastSpending } from '../bound/playback-bound.js';
 import { cacheUnderTest, OFFERED } from '../cache-under-test.js';
 import { watch } from '../playback.js';
 import {
+  BOUND,
   bytes,
   choice,
   count,
@@ -13,7 +15,7 @@ import {
   share,
   type ValuesOf,
 } from '../scenario.js';
-import { SegmentNode } from '../segment-node.js';
+import { SegmentNode, type Spending } from '../segment-node.js';
 import { generateSessions } from '../sessions.js';
 
 const SEGMENT_SECONDS = 2;
@@ -62,6 +64,7 @@ export const segments: Scenario<SegmentsValues> = {
   credit: 'RAC, applied to segments',
   parameters,
   policies: POLICY_NAMES,
+  hasBound: true,
   metrics: {
     cpu: { label: 'CPU, as a share of that with no cache', digits: 3 },
     originBytes: { label: 'Origin bytes, as a share of those with no cache', digits: 3 },
@@ -121,24 +124,37 @@ function run(
   weights.alpha = values.alpha;
   weights.networkShare = values.alpha;
   const capacityBytes = values.cache * values.titles * segmentBytes.flat().reduce((sum, size) => sum + size);
-  const cache = cacheUnderTest(name, { capacityBytes, ladder, weights, offered: values.offered });
   const blocks = { blockBytes: values.block, recentBytes: RECENT_BYTES };
   const rules = { derive: values.derive, blocks: values.block > 0 ? blocks : undefined };
-  const watched = watch({
-    node: new SegmentNode(cache, library, rules),
+  const playback = () => ({
     library,
     sessions: generateSessions({ ...values, mix: RUNGS.map((rung) => rung.share) }, seed),
     measureFrom: Math.floor(values.viewings / 2),
     segmentSeconds: SEGMENT_SECONDS,
     ahead: values.ahead,
+  });
+  if (name === BOUND) {
+    const { least, uncached } = leastSpending(playback, rules, capacityBytes);
+    return { metrics: sharesOf(least, uncached) };
+  }
+  const cache = cacheUnderTest(name, { capacityBytes, ladder, weights, offered: values.offered });
+  const watched = watch({
+    ...playback(),
+    node: new SegmentNode(cache, library, rules),
     onArrival: (arrived) => onProgress(arrived / values.viewings),
   });
   return {
     metrics: {
-      cpu: share(watched.cpuSeconds, watched.uncached.cpuSeconds),
-      originBytes: share(watched.originBytes, watched.uncached.originBytes),
+      ...sharesOf(watched, watched.uncached),
       exactHits: share(watched.exactHits, watched.requests),
       usefulHits: share(watched.derivedHits, watched.requests),
     },
+  };
+}
+
+function sharesOf(spent: Spending, uncached: Spending) {
+  return {
+    cpu: share(spent.cpuSeconds, uncached.cpuSeconds),
+    originBytes: share(spent.originBytes, uncached.originBytes),
   };
 }

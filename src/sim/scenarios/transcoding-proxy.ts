@@ -3,10 +3,11 @@ import { chooseSource } from '../../policy/fill/source-choice.js';
 import { cpuToMake, type Ladder, SOURCE } from '../../policy/model/graph.js';
 import { type PerResource, ResourceWeights, shortResource } from '../../policy/model/resource-weights.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
+import { type StreamRequest, streamBound } from '../bound/stream-bound.js';
 import { type CacheUnderTest, cacheUnderTest, LADDER, OFFERED } from '../cache-under-test.js';
 import { Events } from '../events.js';
 import { Random, zipfWeights } from '../random.js';
-import { count, number, type Outcome, type Scenario, share, type ValuesOf } from '../scenario.js';
+import { BOUND, count, number, type Outcome, type Scenario, share, type ValuesOf } from '../scenario.js';
 
 const CLASS_SHARES = [0.15, 0.2, 0.3, 0.2, 0.15];
 const TRANSCODED_SHARE = 1 - (CLASS_SHARES[0] ?? 0);
@@ -69,6 +70,7 @@ export const transcodingProxy: Scenario<ProxyValues> = {
     'Li, Feng, Li, Gu, Lu and Chen, "A Resource-Adaptive Transcoding Proxy Caching Strategy", APWeb 2006',
   parameters,
   policies: POLICY_NAMES,
+  hasBound: true,
   metrics: {
     blocking: { label: 'Requests blocked', digits: 3 },
     cpuBlocking: { label: 'Blocked for CPU', digits: 3 },
@@ -117,10 +119,8 @@ export const transcodingProxy: Scenario<ProxyValues> = {
 };
 
 function run(values: ProxyValues, name: string, seed: number, onProgress: (done: number) => void): Outcome {
-  const random = new Random(seed, 'transcoding-proxy');
-  const titles = Array.from({ length: values.titles }, (_, title) =>
-    versionsOf(String(title), values.length * Math.max(0.1, 1 + 0.1 * random.normal())),
-  );
+  const { lengths, requests } = workloadOf(values, seed);
+  const titles = lengths.map((seconds, title) => versionsOf(String(title), seconds));
   const streams = values.rate * values.length;
   const weights = new ResourceWeights({
     cpu: values.cpu * streams * CPU_FROM_ORIGINAL * TRANSCODED_SHARE,
@@ -128,16 +128,16 @@ function run(values: ProxyValues, name: string, seed: number, onProgress: (done:
   });
   const capacityBytes =
     values.cache * titles.reduce((sum, [original]) => sum + (original?.sizeBytes ?? 0), 0);
+  if (name === BOUND) {
+    const node = { ladder: PAPER_LADDER, titles, capacity: weights.capacity, capacityBytes };
+    return { metrics: streamBound({ ...node, requests: () => workloadOf(values, seed).requests }) };
+  }
   const cache = cacheUnderTest(name, {
     capacityBytes,
     ladder: PAPER_LADDER,
     weights,
     offered: values.offered,
   });
-  const [chooseTitle, chooseClass] = [
-    random.chooser(zipfWeights(values.titles, values.zipf)),
-    random.chooser(CLASS_SHARES),
-  ];
   const events = new Events();
   const proxy = new StreamProxy(cache, weights, events);
   const measured = new Tally();
@@ -145,14 +145,15 @@ function run(values: ProxyValues, name: string, seed: number, onProgress: (done:
   let [window, period, arrived] = [new Tally(), new Tally(), 0];
   let windowEndSeconds = values.window;
 
-  const arrive = () => {
+  const arrive = ({ title, version, isMeasured }: StreamRequest) => {
     if (events.nowSeconds >= windowEndSeconds) {
       weights.updateAlpha({ cpu: window.metrics.cpuBlocking, network: window.metrics.networkBlocking });
       window = new Tally();
       windowEndSeconds = values.window * (1 + Math.floor(events.nowSeconds / values.window));
     }
-    const tallies = ++arrived > values.requests / 2 ? [window, period, measured] : [window, period];
-    const { hit, short } = proxy.request(titles[chooseTitle()] ?? [], chooseClass());
+    arrived++;
+    const tallies = isMeasured ? [window, period, measured] : [window, period];
+    const { hit, short } = proxy.request(titles[title] ?? [], version);
     for (const tally of tallies) {
       tally.requests++;
       tally.alpha += name === 'rac' ? weights.alpha : name === 'rac-paper' ? weights.networkShare : 0.5;
@@ -170,11 +171,40 @@ function run(values: ProxyValues, name: string, seed: number, onProgress: (done:
       period = new Tally();
       onProgress(arrived / values.requests);
     }
-    events.after(random.exponential(1 / values.rate), arrive);
+    expectNext();
   };
-  events.after(0, arrive);
+  const expectNext = () => {
+    const { value: request } = requests.next();
+    if (request) {
+      events.after(request.afterSeconds, () => arrive(request));
+    }
+  };
+  expectNext();
   events.run(() => arrived >= values.requests);
   return { metrics: measured.metrics, series };
+}
+
+/** The titles' lengths in seconds, and the requests for them. */
+function workloadOf(values: ProxyValues, seed: number) {
+  const random = new Random(seed, 'transcoding-proxy');
+  const lengths = Array.from(
+    { length: values.titles },
+    () => values.length * Math.max(0.1, 1 + 0.1 * random.normal()),
+  );
+  const chooseTitle = random.chooser(zipfWeights(values.titles, values.zipf));
+  const chooseClass = random.chooser(CLASS_SHARES);
+  function* generate(): Generator<StreamRequest, void> {
+    for (let nth = 1; nth <= values.requests; nth++) {
+      const afterSeconds = nth > 1 ? random.exponential(1 / values.rate) : 0;
+      yield {
+        afterSeconds,
+        title: chooseTitle(),
+        version: chooseClass(),
+        isMeasured: nth > values.requests / 2,
+      };
+    }
+  }
+  return { lengths, requests: generate() };
 }
 
 /** A whole title is one slot. */
