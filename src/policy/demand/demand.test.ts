@@ -34,7 +34,7 @@ test('counts are exact while there is room, and stay within their bound when the
 });
 
 test('a count halves with each half-life, however many pass', () => {
-  const popularity = new Popularity([0.5]);
+  const popularity = new Popularity({ changePoints: 2, extents: [0.5], subjects: 10 });
   const { turnovers } = popularity.halfLife;
   for (let round = 0; round < 200; round++) {
     popularity.add(5, 0);

@@ -4,6 +4,7 @@ import { type LadderRecord, Ladders } from '../model/ladders.js';
 import { Approaching } from './approaching.js';
 import { Popularity, type SavedPopularity } from './popularity.js';
 import { Retention, type SavedRetention } from './retention.js';
+import type { TrendRules } from './trend.js';
 
 /** A slot's own count outweighs its title's from about this many requests on. */
 const PRIOR_REQUESTS = 5;
@@ -11,10 +12,9 @@ const PRIOR_REQUESTS = 5;
 const MIN_COUNT = 0.05;
 /** Counts fade in steps of this share of a turnover. */
 const MIN_ADVANCE = 1 / 256;
-/** The shares of all starts that a change of demand may concern. */
-const TITLE_EXTENTS = [0.1, 0.4, 0.97];
-/** Requests for other objects come in runs, such as the blocks of one download, which overstates a change. */
-const OBJECT_EXTENTS = [0.02, 0.1];
+const TITLE_TREND: TrendRules = { changePoints: 12, extents: [0.1, 0.4, 0.97], subjects: 4096 };
+/** Requests for other objects are many, and come in runs such as the blocks of one download, which overstates a change. */
+const OBJECT_TREND: TrendRules = { changePoints: 3, extents: [0.02, 0.1], subjects: 512 };
 
 /** A hash's low bits choose its bucket, so counts that differ only in high ones lie side by side. */
 const INPUT_BIT = 1 << 28;
@@ -58,8 +58,8 @@ export class Demand {
   #mayHaveInputs: boolean;
 
   constructor(saved?: SavedDemand) {
-    this.#titles = new Popularity(TITLE_EXTENTS, saved?.titles);
-    this.#objects = new Popularity(OBJECT_EXTENTS, saved?.objects);
+    this.#titles = new Popularity(TITLE_TREND, saved?.titles);
+    this.#objects = new Popularity(OBJECT_TREND, saved?.objects);
     this.#retention = new Retention(saved?.retention);
     this.#approaching = new Approaching(this.#retention);
     this.ladders = new Ladders(saved?.ladders);

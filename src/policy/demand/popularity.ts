@@ -1,6 +1,6 @@
 import { Counters } from './counters.js';
 import { HalfLife, type SavedHalfLife } from './half-life.js';
-import { type SavedTrend, Trend } from './trend.js';
+import { type SavedTrend, Trend, type TrendRules } from './trend.js';
 
 const MAX_UNIT = 2 ** 32;
 
@@ -35,11 +35,10 @@ export class Popularity {
   /** What a request now adds. Raising it fades all earlier ones without touching them. */
   #unit: number;
 
-  /** @param extents The shares of all demand that a change may concern. */
-  constructor(extents: readonly number[], saved?: SavedPopularity) {
+  constructor(trendRules: TrendRules, saved?: SavedPopularity) {
     this.#counters = new Counters(saved?.counters);
     this.halfLife = new HalfLife(saved?.halfLife);
-    this.trend = new Trend(extents, saved?.trend);
+    this.trend = new Trend(trendRules, saved?.trend);
     this.totals = saved?.totals ?? { all: this.halfLife.total, unknown: 0, parts: 0 };
     this.#unit = saved?.unit ?? 1;
     this.windowSeconds = saved?.windowSeconds ?? 1;

@@ -5,10 +5,10 @@ import { Random, zipfWeights } from '../../sim/random.js';
 import { hashPair } from '../collections/hash.js';
 import { Popularity } from './popularity.js';
 
-const EXTENTS = [0.1, 0.4, 0.97];
+const RULES = { changePoints: 12, extents: [0.1, 0.4, 0.97], subjects: 4096 };
 
 function library(saved?) {
-  const popularity = new Popularity(EXTENTS, saved);
+  const popularity = new Popularity(RULES, saved);
   const chooseRank = new Random(1, 'ranks').chooser(zipfWeights(200, 0.8));
   const ask = (title) => popularity.observe(hashPair(1, title), 0);
   const askAsUsual = (count) => Array.from({ length: count }, () => ask(chooseRank()));
@@ -87,7 +87,7 @@ test('whatever is asked for, the shares are sound and add up to at most 1', () =
   const step = fc.tuple(fc.nat(15), fc.integer({ min: 1, max: 40 }), fc.constantFrom(0, 0, 0.1, 500));
   fc.assert(
     fc.property(fc.array(step, { minLength: 1, size: 'medium' }), (steps) => {
-      const popularity = new Popularity(EXTENTS);
+      const popularity = new Popularity(RULES);
       for (const [hash, times, turnovers] of steps) {
         popularity.advance(turnovers);
         Array.from({ length: times }, () => popularity.observe(hash, 0));

@@ -1,13 +1,18 @@
-/** How many points at which demand may have changed are followed at once. */
-const CHANGE_POINTS = 12;
 /** The chance of a change before each request, and that of a return to the long run. */
 const HAZARD = 0.003;
 /** The weight, against one request, that each new subject since a change adds to the chance of another. */
 const ESCAPE = 1.5;
-/** Between this many subjects and twice as many are remembered. */
-const GENERATION_SUBJECTS = 4096;
 /** A subject whose long-run count is below this is unknown. */
 const KNOWN_COUNT = 0.05;
+
+export interface TrendRules {
+  /** How many points at which demand may have changed are followed at once. */
+  changePoints: number;
+  /** The shares of all demand that a change may concern. The rest goes on as in the long run. */
+  extents: readonly number[];
+  /** Between this many subjects and twice as many are remembered. */
+  subjects: number;
+}
 
 /** The hypothesis that demand changed after some request. */
 interface ChangePoint {
@@ -50,14 +55,20 @@ export interface LongRun {
 export class Trend {
   readonly saved: SavedTrend;
   readonly #extents: readonly number[];
+  readonly #generationSubjects: number;
   /** By change point: the share of the forecast that each request since then makes up. */
   readonly #weights: number[];
   #longRunWeight = 1;
 
-  /** @param extents The shares of all demand that a change may concern. The rest goes on as in the long run. */
-  constructor(extents: readonly number[], saved?: SavedTrend) {
+  constructor({ changePoints, extents, subjects }: TrendRules, saved?: SavedTrend) {
+    this.#generationSubjects = subjects;
     this.#extents = extents;
-    const points = Array.from({ length: CHANGE_POINTS }, () => this.#changePoint(0, 0));
+    const points = Array.from({ length: changePoints }, () => ({
+      after: 0,
+      subjects: 0,
+      unknown: 0,
+      beliefs: extents.map(() => 0),
+    }));
     this.saved = saved ?? { requests: 0, points, steady: 1, young: new Map(), old: new Map() };
     this.#weights = this.saved.points.map(() => 0);
     this.#weigh();
@@ -67,8 +78,11 @@ export class Trend {
   adjust(hash: number, count: number, total: number): number {
     const recent = this.#recentOf(hash);
     let share = 0;
-    for (let nth = 0; recent && nth < this.#weights.length; nth++) {
-      share += (this.#weights[nth] ?? 0) * this.#countSince(nth, recent);
+    if (recent) {
+      let nth = 0;
+      for (const point of this.saved.points) {
+        share += (this.#weights[nth] ?? 0) * countSince(point, nth++, recent);
+      }
     }
     return this.#longRunWeight * count + share * total;
   }
@@ -82,20 +96,22 @@ export class Trend {
     const usual = (isUnknown ? longRun.unknown + 1 : longRun.count) / (longRun.total + longRun.unknown + 1);
     saved.steady *= usual;
     let evidence = saved.steady;
-    for (const [nth, point] of saved.points.entries()) {
-      const count = this.#countSince(nth, recent);
+    let nth = 0;
+    for (const point of saved.points) {
+      const count = countSince(point, nth, recent);
       const unknownShare = (point.unknown + 0.5) / (point.subjects + 1);
       const ifNew = isUnknown ? unknownShare : (1 - unknownShare) * usual;
       const escapes = ESCAPE * (point.subjects + 1);
       const changed = (count + escapes * ifNew) / (saved.requests - point.after + escapes);
-      for (const [each, extent] of this.#extents.entries()) {
+      for (let each = 0; each < this.#extents.length; each++) {
+        const extent = this.#extents[each] ?? 0;
         const belief = (point.beliefs[each] ?? 0) * (extent * changed + (1 - extent) * usual);
         point.beliefs[each] = belief;
         evidence += belief;
       }
       point.subjects += count === 0 ? 1 : 0;
       point.unknown += count === 0 && isUnknown ? 1 : 0;
-      recent.counts[nth] = count + 1;
+      recent.counts[nth++] = count + 1;
     }
     recent.request = ++saved.requests;
     this.#remember(hash, recent);
@@ -118,39 +134,43 @@ export class Trend {
   #allowForChange(evidence: number): void {
     const { saved } = this;
     const scale = (1 - 2 * HAZARD) / evidence;
-    let [weakest, least] = [0, Infinity];
-    for (const [nth, { beliefs }] of saved.points.entries()) {
+    let weakest: ChangePoint | undefined;
+    let least = Infinity;
+    for (const point of saved.points) {
       let sum = 0;
-      for (const [each, belief] of beliefs.entries()) {
-        beliefs[each] = scale * belief;
-        sum += scale * belief;
+      for (let each = 0; each < point.beliefs.length; each++) {
+        point.beliefs[each] = scale * (point.beliefs[each] ?? 0);
+        sum += point.beliefs[each] ?? 0;
       }
-      [weakest, least] = sum < least ? [nth, sum] : [weakest, least];
+      if (sum < least) {
+        weakest = point;
+        least = sum;
+      }
     }
-    saved.points[weakest] = this.#changePoint(saved.requests, HAZARD);
+    if (weakest) {
+      weakest.after = saved.requests;
+      weakest.subjects = 0;
+      weakest.unknown = 0;
+      weakest.beliefs.fill(HAZARD / this.#extents.length);
+    }
     saved.steady = scale * saved.steady + HAZARD;
   }
 
   #weigh(): void {
     const { points, requests } = this.saved;
     this.#longRunWeight = 1;
-    for (const [nth, { after, beliefs, subjects }] of points.entries()) {
-      const weight = beliefs.reduce((sum, belief, each) => sum + belief * (this.#extents[each] ?? 0), 0);
+    let nth = 0;
+    for (const { after, beliefs, subjects } of points) {
+      let weight = 0;
+      for (let each = 0; each < beliefs.length; each++) {
+        weight += (beliefs[each] ?? 0) * (this.#extents[each] ?? 0);
+      }
       const since = requests - after;
       // In a scan nothing is asked for twice, so having been asked for says little.
       const repeatShare = (since - subjects + 1) / (since + 1);
-      this.#weights[nth] = since > 0 ? (weight * repeatShare) / since : 0;
+      this.#weights[nth++] = since > 0 ? (weight * repeatShare) / since : 0;
       this.#longRunWeight -= since > 0 ? weight : 0;
     }
-  }
-
-  #changePoint(after: number, belief: number): ChangePoint {
-    const beliefs = this.#extents.map(() => belief / this.#extents.length);
-    return { after, subjects: 0, unknown: 0, beliefs };
-  }
-
-  #countSince(nth: number, { request, counts }: Recent): number {
-    return request > (this.saved.points[nth]?.after ?? 0) ? (counts[nth] ?? 0) : 0;
   }
 
   #recentOf(hash: number): Recent | undefined {
@@ -159,9 +179,13 @@ export class Trend {
 
   #remember(hash: number, recent: Recent): void {
     const { saved } = this;
-    if (saved.young.size >= GENERATION_SUBJECTS) {
+    if (saved.young.size >= this.#generationSubjects) {
       [saved.old, saved.young] = [saved.young, new Map()];
     }
     saved.young.set(hash, recent);
   }
+}
+
+function countSince({ after }: ChangePoint, nth: number, { request, counts }: Recent): number {
+  return request > after ? (counts[nth] ?? 0) : 0;
 }
