@@ -28,7 +28,7 @@ import { peerHits } from './peer-hits.js';
 import { plan } from './plan.js';
 import { pooling } from './pooling.js';
 import { at, present } from './present.js';
-import { savings } from './savings.js';
+import { savings } from './savings/savings.js';
 import { seekToPicture } from './seek-to-picture.js';
 import { signedHits } from './signed-hits.js';
 import { startUp } from './start-up.js';

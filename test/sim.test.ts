@@ -27,7 +27,11 @@ async function metrics(scenario, ...pairs) {
 const SMALL = {
   'transcoding-proxy': ['requests=2000', 'titles=100'],
   segments: ['viewings=300', 'titles=20', 'segments=20'],
+  premiere: ['policies=rac'],
+  'new-season': ['order=random', 'titles=30', 'watched=5', 'viewings=1', 'policies=rac,lru'],
+  reversal: ['policies=rac,lru'],
   intervals: ['cycles=1000', 'length=200', 'memory=64MiB'],
+  chain: ['policies=rac'],
   'en-route': ['routers=20', 'caches=5', 'objects=20', 'requests=300', 'policies=opt,prob-lru'],
   mesh: ['nodes=10', 'requests=50', 'policies=sa'],
   failover: ['crashes=20'],
@@ -88,7 +92,8 @@ test('with no cache everything is made and fetched, and with room for all almost
   expect(Math.max(all.rac.cpu, all.rac.originBytes, all.lru.cpu, all.lru.originBytes)).toBeLessThan(0.01);
 });
 
-test.each(Object.entries(SMALL))(
+// A premiere draws nothing at random.
+test.each(Object.entries(SMALL).filter(([scenario]) => scenario !== 'premiere'))(
   '%s gives the same for one seed, and something else for another',
   async (scenario, pairs) => {
     const [first, again, other] = await Promise.all(
