@@ -2,7 +2,7 @@ import { linkSync } from 'node:fs';
 import { join } from 'node:path';
 import { makeClip, STEREO_AAC } from '#support/clips.js';
 import type { Reply } from '#support/weir.js';
-import { getAs, scratch } from '#support/weir.js';
+import { get, getAs, scratch } from '#support/weir.js';
 
 interface LibrarySpec {
   titles: number;
@@ -41,9 +41,9 @@ export async function makeLibrary({
   return folder;
 }
 
-/** A request of one viewer's, which has to succeed. */
-export async function fetchAs(viewer: string | number, url: string): Promise<Reply> {
-  const response = await getAs(viewer, url);
+/** A request of one viewer's, which has to succeed. @param viewer Its CMCD session, if it sends one. */
+export async function fetchAs(viewer: string | number | undefined, url: string): Promise<Reply> {
+  const response = await (viewer === undefined ? get(url) : getAs(viewer, url));
   if (response.status !== 200) {
     throw new Error(`${url} answered ${response.status}: ${response.body}`);
   }

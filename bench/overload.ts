@@ -1,7 +1,9 @@
 import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Random } from '#src/sim/random.js';
-import type { Stream } from '#support/hls.js';
+import { makeClip } from '#support/clips.js';
+import type { Rendition, Stream } from '#support/hls.js';
 import { openStream } from '#support/hls.js';
 import { startWebOrigin } from '#support/web-origin.js';
 import type { Weir } from '#support/weir.js';
@@ -18,6 +20,10 @@ const MAX_VIEWERS = 200;
 /** A player starts with two segments, and fetches while it has less than this. */
 const START_SEGMENTS = 2;
 const BUFFER_SECONDS = 20;
+const TITLE_SEGMENTS = TITLE_SECONDS / 2;
+/** Those who share an address each watch their own part of this, so only their places tell them apart. */
+const SHARED_TITLE = 'all.mp4';
+const ADMISSIONS = ['On', 'On, one address and no CMCD', 'Bypassed'] as const;
 
 /**
  * Viewers who each want the top rung of a title of their own arrive at twice the rate that the
@@ -25,9 +31,8 @@ const BUFFER_SECONDS = 20;
  */
 export async function overload(): Promise<void> {
   const codec = ['-c:v', 'mpeg4', '-q:v', '8', '-g', '50'];
-  const origin = await startWebOrigin(
-    await makeLibrary({ titles: MAX_VIEWERS, size: '1280x720', seconds: TITLE_SECONDS, codec }),
-  );
+  const library = await makeLibrary({ titles: MAX_VIEWERS, size: '1280x720', seconds: TITLE_SECONDS, codec });
+  const origin = await startWebOrigin(library);
   const withWeir = async <Result>(work: (weir: Weir) => Promise<Result>) => {
     const weir = await startWeir(origin.url, { args: ['--workers', String(WORKERS)] });
     return work(weir).finally(() => weir.stop());
@@ -44,10 +49,13 @@ export async function overload(): Promise<void> {
       return weir.metric('weir_transcode_cpu_seconds_total');
     });
     const rate = (LOAD * WORKERS) / sessionCpuSeconds;
-    const rows = [
-      await withWeir((weir) => crowd(weir, rate, true)),
-      await withWeir((weir) => crowd(weir, rate, false)),
-    ];
+    const count = Math.min(MAX_VIEWERS - 1, Math.round(rate * ARRIVAL_SECONDS));
+    const again = ['-stream_loop', String(count - 1), '-i', join(library, '0.mp4'), '-c', 'copy'];
+    await makeClip(library, SHARED_TITLE, again);
+    const rows = [];
+    for (const admission of ADMISSIONS) {
+      rows.push(await withWeir((weir) => crowd(weir, count, admission)));
+    }
     printTable(
       `Overload: a session takes ${sessionCpuSeconds.toFixed(1)} CPU s, and ${WORKERS} workers serve them`,
       rows,
@@ -57,14 +65,18 @@ export async function overload(): Promise<void> {
   }
 }
 
-async function crowd(weir: Weir, rate: number, hasAdmission: boolean) {
+async function crowd(weir: Weir, count: number, admission: (typeof ADMISSIONS)[number]) {
+  const hasAdmission = admission !== 'Bypassed';
+  const isShared = hasAdmission && admission !== 'On';
   const random = new Random(1, 'overload');
-  const count = Math.min(MAX_VIEWERS - 1, Math.round(rate * ARRIVAL_SECONDS));
   const arrivals = Array.from({ length: count }, () => random.uniform() * ARRIVAL_SECONDS);
   const open = (title: number) => openStream(weir.master(`${title}.mp4`));
   // HEAD is never refused, and waits for its segment in turn. The playlists are taken while all is quiet.
   const opened = hasAdmission ? [] : await Promise.all(arrivals.map((_, title) => open(title)));
-  const fetcherOf = (viewer: number) => (url: string) => (hasAdmission ? fetchAs(viewer, url) : make(url));
+  const fetcherOf = (viewer: number) => (url: string) =>
+    hasAdmission ? fetchAs(isShared ? undefined : viewer, url) : make(url);
+  const streamOf = async (viewer: number) =>
+    isShared ? partOf(await openStream(weir.master(SHARED_TITLE)), viewer) : (opened[viewer] ?? open(viewer));
   const cached = at(at((await open(MAX_VIEWERS - 1)).variants, -1).segments, -1).url;
   await make(cached);
   const hitTimes = timeHits(cached);
@@ -75,7 +87,7 @@ async function crowd(weir: Weir, rate: number, hasAdmission: boolean) {
       const onBegun = () => {
         hasBegun = true;
       };
-      return (async () => play(opened[title] ?? (await open(title)), fetcherOf(title), onBegun))().catch(
+      return (async () => play(await streamOf(title), fetcherOf(title), onBegun))().catch(
         (error: unknown) => {
           if (hasBegun || !/answered 503/.test(String(error))) {
             throw error;
@@ -88,7 +100,7 @@ async function crowd(weir: Weir, rate: number, hasAdmission: boolean) {
   const played = sessions.filter((session) => session !== undefined);
   const stalledSeconds = played.reduce((sum, session) => sum + session.stalledSeconds, 0);
   return {
-    Admission: hasAdmission ? 'On' : 'Bypassed',
+    Admission: admission,
     Viewers: count,
     Refused: count - played.length,
     'Ladder capped': played.filter(({ rung }) => rung !== '720p').length,
@@ -100,6 +112,14 @@ async function crowd(weir: Weir, rate: number, hasAdmission: boolean) {
     ),
     'Hits, p99 ms': (await hitTimes).toFixed(1),
   };
+}
+
+function partOf(stream: Stream, nth: number): Stream {
+  const cut = (rendition: Rendition) => ({
+    ...rendition,
+    segments: rendition.segments.slice(nth * TITLE_SEGMENTS, (nth + 1) * TITLE_SEGMENTS),
+  });
+  return { ...stream, variants: stream.variants.map(cut), audio: stream.audio.map(cut) };
 }
 
 /** A player that keeps to the best rung offered, in real time. */
