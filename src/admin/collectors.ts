@@ -15,6 +15,7 @@ export function addCollectors(
     store,
     pool,
     vod,
+    refiner,
     loadMonitor,
     policyState,
     cluster,
@@ -93,6 +94,28 @@ export function addCollectors(
     'weir_saved_origin_bytes_total',
     'Origin bytes that hits and deriving have spared.',
     () => store.saved.originBytes,
+  );
+  add(
+    'weir_refine_saved_bytes_total',
+    'Bytes that viewers were not sent, since segments were refined.',
+    () => metrics.totals.refineSavedBytes,
+  );
+  add(
+    'weir_refine_shrunk_bytes_total',
+    'Bytes by which cached segments have shrunk.',
+    () => refiner.shrunkBytes,
+  );
+  add('weir_refine_cpu_seconds_total', 'CPU time of refining.', () => refiner.cpuSeconds);
+  add(
+    'weir_refine_active_jobs',
+    'Segments that are being refined, or wait for idle time.',
+    () => refiner.activeJobs,
+  );
+  add(
+    'weir_refinements_total',
+    'Segments that refining was tried on.',
+    () => Object.entries(refiner.counts),
+    'result',
   );
   add('weir_alpha', "The weight of the origin's bandwidth against CPU.", policyState.alpha);
   add(

@@ -11,6 +11,7 @@ export interface KeptObject extends Partial<Explanation>, Pick<ObjectFacts, 'mak
   name: string;
   tier: Tier;
   sizeBytes: number;
+  refineSavedBytes: number | undefined;
 }
 
 /**
@@ -38,6 +39,7 @@ export async function keptObjects(
         making,
         sizeBytes,
         cost,
+        refineSavedBytes: entry.refinement?.savedBytes,
         ...store.explain(entry.key),
       });
     }

@@ -11,6 +11,7 @@ import type { Store } from '../store/store.js';
 import { UNTRACED } from '../trace.js';
 import { type ObjectSpec, type OpenTitle, segmentSpec, specFor, titleKey } from '../vod/fill/object-spec.js';
 import { requesterUntil } from '../vod/fill/read-through.js';
+import type { Refiner } from '../vod/refine/refiner.js';
 import type { VodService } from '../vod/service.js';
 
 export type WarmEvent =
@@ -28,6 +29,8 @@ interface WarmTotals {
   cached: number;
   /** Objects that were not on disk by the end of their title. */
   evicted: number;
+  /** Set if that was asked for. */
+  refined: { segments: number; savedBytes: number } | undefined;
 }
 
 export interface Selection {
@@ -40,8 +43,10 @@ export class Warmer {
   readonly #vod: VodService;
   readonly #origin: Origin;
   readonly #store: Store;
+  readonly #refiner: Refiner;
 
-  constructor(vod: VodService, origin: Origin, store: Store) {
+  constructor(vod: VodService, origin: Origin, store: Store, refiner: Refiner) {
+    this.#refiner = refiner;
     this.#vod = vod;
     this.#origin = origin;
     this.#store = store;
@@ -66,9 +71,11 @@ export class Warmer {
     { titles, skipped }: Selection,
     report: (event: WarmEvent) => void,
     signal: AbortSignal,
+    refines = false,
   ): Promise<void> {
     const unlisted = skipped.filter(({ isFailure }) => isFailure).length;
-    const totals = { titles: titles.length, failed: 0, unlisted, made: 0, cached: 0, evicted: 0 };
+    const refined = refines ? { segments: 0, savedBytes: 0 } : undefined;
+    const totals = { titles: titles.length, failed: 0, unlisted, made: 0, cached: 0, evicted: 0, refined };
     for (const { path, detail } of skipped) {
       report({ event: 'failed', title: path, detail });
     }
@@ -77,29 +84,44 @@ export class Warmer {
         const found = await this.#vod.resolver.open(title, requesterUntil(signal, PRIORITY.prefetch));
         this.#store.recordUse({ key: titleKey(found.asset, found.title.probe.revision) }, 'warm');
         const stages = this.#specsOf(found);
-        const total = stages.flat(2).length;
+        const encoded = stages
+          .flat()
+          .filter(([first]) => refined && first?.segment?.rendition.kind === 'encoded');
+        const total = stages.flat(2).length + encoded.flat().length;
         let done = 0;
-        const run = async (specs: ObjectSpec[]) => {
-          for (const spec of specs) {
-            totals[(await this.#ensure(spec, signal)) ? 'made' : 'cached']++;
-            report({
-              event: 'progress',
-              title,
-              titleNumber: index + 1,
-              titles: titles.length,
-              done: ++done,
-              total,
-            });
-          }
-        };
-        for (const clustered of stages) {
-          const failure = (await Promise.allSettled(clustered.map(run))).find(
+        const run = async (batches: ObjectSpec[][], step: (spec: ObjectSpec) => Promise<void>) => {
+          const inTurn = async (specs: ObjectSpec[]) => {
+            for (const spec of specs) {
+              await step(spec);
+              report({
+                event: 'progress',
+                title,
+                titleNumber: index + 1,
+                titles: titles.length,
+                done: ++done,
+                total,
+              });
+            }
+          };
+          const failure = (await Promise.allSettled(batches.map(inTurn))).find(
             (result) => result.status === 'rejected',
           );
           if (failure) {
             throw failure.reason;
           }
+        };
+        for (const batches of stages) {
+          await run(batches, async (spec) => {
+            totals[(await this.#ensure(spec, signal)) ? 'made' : 'cached']++;
+          });
         }
+        await run(encoded, async (spec) => {
+          const savedBytes = await this.#refine(spec, signal);
+          if (refined && savedBytes > 0) {
+            refined.segments++;
+            refined.savedBytes += savedBytes;
+          }
+        });
         totals.evicted += stages.flat(2).filter(({ key }) => !this.#store.isOnDisk(key)).length;
       } catch (error) {
         signal.throwIfAborted();
@@ -140,10 +162,7 @@ export class Warmer {
 
   /** Returns whether the object had to be made. */
   async #ensure(spec: ObjectSpec, signal: AbortSignal): Promise<boolean> {
-    signal.throwIfAborted();
-    if (spec.asset.epoch.isRevoked) {
-      throw new Problem('conflict', 'The title was purged while it was being warmed.');
-    }
+    checkStillWanted(spec, signal);
     this.#store.recordUse(spec, 'warm');
     // Reading what only memory holds offers it to the disk again.
     if (this.#store.isOnDisk(spec.key) || (await this.#store.get(spec.key))) {
@@ -160,11 +179,31 @@ export class Warmer {
     }
   }
 
+  /** Returns the bytes by which the segment has shrunk. */
+  async #refine(spec: ObjectSpec, signal: AbortSignal): Promise<number> {
+    const { segment } = spec;
+    try {
+      return segment?.rendition.kind === 'encoded'
+        ? await this.#refiner.refine({ ...segment, rendition: segment.rendition }, signal)
+        : 0;
+    } finally {
+      // Either is the cause of any failure.
+      checkStillWanted(spec, signal);
+    }
+  }
+
   async #walk(top: string): Promise<Selection> {
     const selection: Selection = { titles: [], skipped: [] };
     for await (const files of walk(this.#origin, top, (skipped) => selection.skipped.push(skipped))) {
       selection.titles.push(...files.map(({ path }) => path));
     }
     return selection;
+  }
+}
+
+function checkStillWanted({ asset }: ObjectSpec, signal: AbortSignal): void {
+  signal.throwIfAborted();
+  if (asset.epoch.isRevoked) {
+    throw new Problem('conflict', 'The title was purged while it was being warmed.');
   }
 }

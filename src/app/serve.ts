@@ -45,6 +45,7 @@ import { openPolicyState } from './policy-state.js';
 import { wireCluster } from './wire-cluster.js';
 import { wireMissPath } from './wire-miss-path.js';
 import { checkClusterSettings, wireNetwork } from './wire-network.js';
+import { wireRefiner } from './wire-refiner.js';
 
 /** Runs the server until it is told to stop. */
 export async function serve(settings: Settings): Promise<void> {
@@ -171,9 +172,12 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     sentBytes: connections.sentBytes,
     fetched: network?.client.receivedFrom ?? new Map(),
   });
-  const cluster = await wireCluster(settings, { ...base, ...missPath, vod, raw, gauge, signer });
+  const refining = wireRefiner(settings, { ...base, ...missPath, vod });
+  const { refiner } = refining;
+  const cluster = await wireCluster(settings, { ...base, ...missPath, ...refining, vod, raw, gauge, signer });
   onStop(cluster.close);
   onStop(() => vod.close());
+  onStop(() => refiner.close());
   await cluster.start();
 
   const about = {
@@ -188,7 +192,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   const tops = [...library.tops, { prefix: '', location: own?.realLocation }];
   const isAtTop = async (name: string) =>
     (await origin.namesIn('', name).catch(() => undefined))?.includes(name) ?? false;
-  const warmer = new Warmer(vod, origin, store);
+  const warmer = new Warmer(vod, origin, store, refiner);
   const history = new History(() => ({
     atMs: clock.wallMs(),
     viewers: gauge.read().viewers,
@@ -217,6 +221,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     describeMounts: library.describeMounts,
     stalledPaths: () => own?.stalledPaths ?? 0,
     warmer,
+    refiner,
     signer,
     cdnWindow,
     metrics,

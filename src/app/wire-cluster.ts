@@ -14,8 +14,9 @@ import type { VodService } from '../vod/service.js';
 import { clusterView } from './cluster-view.js';
 import type { MissPath, Peering } from './wire-miss-path.js';
 import type { NetworkDeps } from './wire-network.js';
+import type { Refining } from './wire-refiner.js';
 
-export interface ClusterDeps extends NetworkDeps, Pick<MissPath, 'origin' | 'hits' | 'peering'> {
+export interface ClusterDeps extends NetworkDeps, Refining, Pick<MissPath, 'origin' | 'hits' | 'peering'> {
   store: Store;
   pool: WorkerPool;
   vod: VodService;

@@ -34,8 +34,8 @@ addCommand(
   'warm <path>',
   'encode a title in advance, or every title in a folder',
   NODE_FLAGS,
-  async (settings, path) => (await admin()).warm(settings, path),
-);
+  async (settings, path, { refine }) => (await admin()).warm(settings, path, refine === true),
+).option('--refine', 'then encode its video again, smaller, in idle time');
 addCommand(
   'purge <path>',
   'remove a title, a folder or "prefix*" from the cache',
@@ -86,8 +86,8 @@ function addCommand(
   usage: string,
   description: string,
   flagNames: string[] | undefined,
-  run: (settings: Settings, path: string) => Promise<void>,
-): void {
+  run: (settings: Settings, path: string, ownFlags: Record<string, unknown>) => Promise<void>,
+): Command {
   const command = program
     .command(usage)
     .description(description)
@@ -103,13 +103,18 @@ function addCommand(
         command.getOptionValue(option.attributeName()),
       ]);
       const origin = flagNames ? undefined : argument;
-      return run(resolveSettings({ ...Object.fromEntries(flags), origin }, process.env), argument ?? '');
+      return run(
+        resolveSettings({ ...Object.fromEntries(flags), origin }, process.env),
+        argument ?? '',
+        command.opts(),
+      );
     });
   for (const { name, placeholder, help, fallback } of SETTINGS.filter(
     (setting) => flagNames?.includes(setting.name) ?? !setting.use,
   )) {
     command.option(`--${name} <${placeholder}>`, fallback ? `${help} (default: ${fallback})` : help);
   }
+  return command;
 }
 
 function complain(message: string): void {

@@ -94,7 +94,7 @@ const X264_PRESETS = [
   'veryslow',
 ];
 const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 360]';
-const ENCODING_KEYS = 'a section with no keys but ladder, preset, segment-length and codecs';
+const ENCODING_KEYS = 'a section with no keys but ladder, preset, segment-length, codecs and refine';
 const CODECS = 'h264, or h264 and av1, since some players take only H.264';
 
 /** An empty list is as none. */
@@ -111,6 +111,12 @@ const extraCodecs = () =>
     .transform((names) => LADDER_CODECS.filter((name) => name !== 'h264' && names.includes(name)))
     .optional();
 
+const onOrOff = () =>
+  parsed(
+    (text) => (/^(on|true)$/i.test(text) ? true : /^(off|false)$/i.test(text) ? false : undefined),
+    'on or off',
+  ).optional();
+
 const encoding = z
   .strictObject(
     {
@@ -120,15 +126,17 @@ const encoding = z
         1000 * DEFAULT_PROFILE.segmentSeconds,
       ),
       codecs: extraCodecs(),
+      refine: onOrOff(),
     },
     ENCODING_KEYS,
   )
   .transform(
-    ({ ladder, preset, 'segment-length': segmentMs, codecs }): EncodingProfile => ({
+    ({ ladder, preset, 'segment-length': segmentMs, codecs, refine }): EncodingProfile & { refine?: boolean | undefined } => ({
       ladder: ladder ?? DEFAULT_PROFILE.ladder,
       preset,
       segmentSeconds: segmentMs / 1000,
       extraCodecs: codecs,
+      refine,
     }),
   )
   .default(DEFAULT_PROFILE);
@@ -201,6 +209,10 @@ export const settingsSchema = z.object({
   'encoding-base-ladder': setting(heights(), {
     placeholder: 'list',
     help: "the ladder that URLs are named after, if not the cache folder's",
+  }),
+  'encoding-refine': setting(onOrOff(), {
+    placeholder: 'on|off',
+    help: 'whether popular segments are encoded again, smaller, in idle time; on by default',
   }),
   policy: setting(oneOf(POLICY_NAMES), {
     placeholder: 'name',
@@ -353,7 +365,7 @@ export const settingsSchema = z.object({
   links: setting(links, { placeholder: 'list', help: 'from, to, delay and bandwidth', use: 'file' }),
   encoding: setting(encoding, {
     placeholder: 'section',
-    help: 'ladder, preset, segment-length and codecs',
+    help: 'ladder, preset, segment-length, codecs and refine',
     use: 'file',
   }),
   url: setting(

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { parseByteRange } from '../proxy/byte-range.js';
 import { parseHttpDate } from '../proxy/http-date.js';
+import type { Reading } from '../store/replaced-bodies.js';
 
 /** Preconditions and ranges (RFC 9110, sections 13 and 14). */
 
@@ -24,6 +25,16 @@ export function isUnconditional(headers: IncomingHttpHeaders): boolean {
   return (
     headers.range === undefined && headers['if-match'] === undefined && headers['if-none-match'] === undefined
   );
+}
+
+/** How much of a body a request takes on trust to be of the same version as the rest. */
+export function partAsked(method: string, headers: IncomingHttpHeaders): Reading['part'] {
+  const namesVersion = headers['if-range'] !== undefined || headers['if-match'] !== undefined;
+  const range = method === 'GET' && !namesVersion ? parseByteRange(headers.range) : undefined;
+  if (range && ('suffixBytes' in range || range.first > 0)) {
+    return 'later range';
+  }
+  return range?.last === undefined ? 'whole' : 'first range';
 }
 
 export function chooseAnswer(

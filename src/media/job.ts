@@ -76,11 +76,22 @@ export interface ImageJob extends SegmentJobBase {
   shots: ReadPlan[];
 }
 
+/** Encodes a segment again from the source, to get a smaller one that is no worse. */
+export interface RefineJob {
+  kind: 'refine';
+  /** What makes the segment from the source. */
+  original: VideoJob;
+  /** The bytes that are to be bettered. */
+  segment: Buffer;
+  /** Where to begin the search: what suited a neighbour. */
+  firstCrf?: number | undefined;
+}
+
 export type SegmentJob = VideoJob | AudioJob | TextJob | ImageJob;
-export type Job = ProbeJob | SidecarJob | SegmentJob;
+export type Job = ProbeJob | SidecarJob | RefineJob | SegmentJob;
 
 export function isSegmentJob(job: Job): job is SegmentJob {
-  return job.kind !== 'probe' && job.kind !== 'sidecar';
+  return job.kind !== 'probe' && job.kind !== 'sidecar' && job.kind !== 'refine';
 }
 
 /** How a segment came to be. */
@@ -93,7 +104,15 @@ export interface SegmentOutcome {
   concealed: boolean;
 }
 
-export type Outcome = { kind: 'title'; probe: ProbeResult } | SegmentOutcome;
+/** If the job has found a better segment, it has sent that as one fragment. */
+export interface RefineOutcome {
+  kind: 'refine';
+  tries: number;
+  /** The one that is expected to match the old segment's SSIM, if any was tried. */
+  matchingCrf?: number | undefined;
+}
+
+export type Outcome = { kind: 'title'; probe: ProbeResult } | RefineOutcome | SegmentOutcome;
 
 /** @param titleKey Unique to the title's file, version and profile. */
 export function planSegment(titleKey: string, title: Title, rendition: Rendition, index: number): SegmentJob {

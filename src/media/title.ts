@@ -76,6 +76,8 @@ export interface Encoding {
   frameStep?: number | undefined;
   /** Frames are shrunk by this factor and enlarged again. Only for another try at an AV1 segment that was too large. */
   blur?: number | undefined;
+  /** The encoder takes its time, at this CRF. Only for a segment that is being refined. */
+  refinedCrf?: number | undefined;
 }
 
 export interface EncodedRung extends RungBase {

@@ -16,6 +16,10 @@ export class BandwidthLimiter {
   #waiters = 0;
   #waitedMs = 0;
   #sinceMs = 0;
+  #asideReads = 0;
+  /** The totals that background work has added, and what viewers' were when it last began. */
+  #aside = { bytesRead: 0, busySeconds: 0 };
+  #beforeAside = this.#aside;
 
   /** The time so far in which anything was waiting for the origin. */
   get busySeconds(): number {
@@ -25,6 +29,24 @@ export class BandwidthLimiter {
   /** From now on its bytes and waits count in another too, which stands for several origins. */
   share(limiter: BandwidthLimiter, isInPlace: boolean): void {
     this.#shared = { limiter, isInPlace };
+  }
+
+  /** The totals without background work, which reads only while little else does. */
+  get load(): { bytesRead: number; busySeconds: number } {
+    return this.#asideReads > 0 ? this.#beforeAside : this.#totalsLess(this.#aside);
+  }
+
+  /** Leaves what passes during a read of background work out of `load`. */
+  async aside(read: () => Promise<Buffer>): Promise<Buffer> {
+    this.#beforeAside = this.load;
+    this.#asideReads++;
+    try {
+      return await read();
+    } finally {
+      if (--this.#asideReads === 0) {
+        this.#aside = this.#totalsLess(this.#beforeAside);
+      }
+    }
   }
 
   /** Returns the function to call when the wait is over. */
@@ -66,5 +88,9 @@ export class BandwidthLimiter {
       await setTimeout(this.#freeAtMs - nowMs);
       endWait();
     }
+  }
+
+  #totalsLess({ bytesRead, busySeconds }: BandwidthLimiter['load']): BandwidthLimiter['load'] {
+    return { bytesRead: this.bytesRead - bytesRead, busySeconds: this.busySeconds - busySeconds };
   }
 }

@@ -70,6 +70,8 @@ export interface OriginFile extends FileState {
   read(offset: number, length: number): Promise<Buffer>;
   /** The same, in `scratch` if that is large enough, which spares fresh memory. */
   readUsing?(offset: number, length: number, scratch?: Buffer): Promise<Buffer>;
+  /** The same, for background work: it is no sign of demand, and nothing is cached for it. */
+  readAside?(offset: number, length: number): Promise<Buffer>;
   /** The same, for a few bytes whose neighbours will not be wanted. */
   sample?(offset: number, length: number): Promise<Buffer>;
   /** The whole of this state from its first byte. Used where ranges are ignored. */

@@ -58,11 +58,20 @@ export class Source {
 
   /** May use `scratch` for the bytes. */
   read(offset: number, length: number, scratch?: Buffer): Promise<Buffer> {
+    return this.#reading((file) => file.readUsing?.(offset, length, scratch) ?? file.read(offset, length));
+  }
+
+  /** For background work: it is no sign of demand, and nothing is cached for it. */
+  readAside(offset: number, length: number): Promise<Buffer> {
+    return this.#reading((file) => file.readAside?.(offset, length) ?? file.read(offset, length));
+  }
+
+  #reading(read: (file: OriginFile) => Promise<Buffer>): Promise<Buffer> {
     return whileChanging(async (isRetry) => {
       if (isRetry) {
         await this.#reattach();
       }
-      return this.#file.readUsing?.(offset, length, scratch) ?? this.#file.read(offset, length);
+      return read(this.#file);
     });
   }
 

@@ -132,11 +132,11 @@ export class PeerFetcher {
     if (!parsed.success) {
       throw new PeerFailure('sent an answer that this release cannot read');
     }
-    const { making, cost, isConcealed } = parsed.data;
+    const { making, cost, isConcealed, refinement } = parsed.data;
     // A node of an earlier release answers with its own revision of a title.
     const key =
       work.kind === 'probe' ? titleKey(asset, Math.min(work.revision, revisionOf(body))) : wantedKey;
-    const facts = { making, cost, place, missCosts: placement.missCosts };
+    const facts = { making, cost, place, missCosts: placement.missCosts, refinement };
     return isConcealed
       ? { ...facts, title: asset.epoch.title, body, hash: contentHash(body), isConcealed }
       : {

@@ -16,6 +16,8 @@ import {
   PING,
   RAW,
   READ,
+  REFINED,
+  REFINEMENT,
   SET_PRIORITY,
   STAT,
 } from '../cluster/transport/protocol.js';
@@ -28,6 +30,7 @@ import type { Trace } from '../trace.js';
 import type { Recipes } from '../vod/assets/recipes.js';
 import { assetKey } from '../vod/assets/versions.js';
 import type { Hits } from '../vod/fill/hits.js';
+import type { Refiner } from '../vod/refine/refiner.js';
 import type { VodService } from '../vod/service.js';
 import type { Chain } from './chain/chain.js';
 import type { UpstreamDemand } from './chain/upstream-demand.js';
@@ -43,6 +46,7 @@ import {
   type Retain,
   respondFromCache,
 } from './response.js';
+import type { SharedRefinements } from './shared-refinements.js';
 
 /** Random, so that no link on the way can compress it. */
 const PING_BODY = randomBytes(MAX_PING_BYTES);
@@ -66,6 +70,8 @@ export interface ServiceDeps {
   chain: Chain;
   mesh: Mesh | undefined;
   executor: RebalanceExecutor | undefined;
+  refiner: Refiner;
+  refinements: SharedRefinements | undefined;
   clock: Clock;
   answerRaw(question: Parameters<AnswerRaw>[0], onClose: OnClose): ReturnType<AnswerRaw>;
 }
@@ -126,8 +132,19 @@ export function peerHandlers(deps: ServiceDeps): Map<string, PeerHandler> {
       await purges.learn(covering);
       const object = (await store.get(key))?.object;
       return object?.making === making
-        ? { head: { isHeld: true }, body: [object.body] }
+        ? { head: { isHeld: true, refinement: object.refinement }, body: [object.body] }
         : { head: { isHeld: false } };
+    }),
+    handling(REFINEMENT, async ({ key, fromHash }) => {
+      const isDone = store.factsOf(key)?.refinement?.fromHash === fromHash;
+      const object = isDone ? await store.peek(key) : undefined;
+      return object?.refinement?.fromHash === fromHash
+        ? { head: { state: 'done' as const }, body: object.hash === fromHash ? [] : [object.body] }
+        : { head: { state: deps.refiner.isWorkingOn(key) ? ('working' as const) : ('none' as const) } };
+    }),
+    handling(REFINED, async ({ key, fromHash, name }) => {
+      await deps.refiner.adopt(key, fromHash, async () => deps.refinements?.fetchFrom(name, key, fromHash));
+      return { head: {} };
     }),
     handling(SET_PRIORITY, async ({ id, priority }) => {
       priorities.change(id, priority);

@@ -49,6 +49,6 @@ export async function respondFromFill(fill: Fill, placing?: Placing): Promise<Ob
   };
 }
 
-function endOf({ making, cost, isConcealed = false }: FillResult) {
-  return { making, cost, isConcealed };
+function endOf({ making, cost, isConcealed = false, refinement }: FillResult) {
+  return { making, cost, isConcealed, refinement };
 }

@@ -54,6 +54,14 @@ export class DiskWriter {
     this.#change(() => this.#write(key, object, nowSeconds));
   }
 
+  /** Changes the entry alone, if it is still that object's. */
+  annotate(key: string, { hash, refinement }: StoredObject, onDone: () => void): void {
+    this.#change(async () => {
+      const entry = this.#index.get(key);
+      await this.#index.apply(entry?.hash === hash ? [[key, { ...entry, refinement }]] : [], onDone);
+    });
+  }
+
   delete(key: string): void {
     this.unwritten.delete(key);
     this.#doomedFiles.add(key);

@@ -117,8 +117,8 @@ export class DiskTier {
     if (!entry) {
       return unwritten;
     }
-    const { hash, title, making, cost, place, missCosts, sizeBytes, checksum } = entry;
-    const facts = { hash, title, making, cost, place, missCosts };
+    const { hash, title, making, cost, place, missCosts, refinement, sizeBytes, checksum } = entry;
+    const facts = { hash, title, making, cost, place, missCosts, refinement };
     const isCurrent = () => !this.#writer.unwritten.get(key) && this.#entryOf(key)?.hash === hash;
     try {
       const body = await this.verified.read(key, this.#files.pathOf(key), { ...facts, sizeBytes }, checksum);
@@ -130,19 +130,20 @@ export class DiskTier {
       }
       return { ...facts, body };
     } catch (error) {
-      // If it has been made again meanwhile, the new one stays.
-      if (isCurrent()) {
-        this.remove(key);
-        if (errorCode(error) !== 'ENOENT') {
-          this.#onError(error);
-        }
+      // It has been refined or made again meanwhile, or has gone.
+      if (!isCurrent()) {
+        return this.get(key);
+      }
+      this.remove(key);
+      if (errorCode(error) !== 'ENOENT') {
+        this.#onError(error);
       }
       return undefined;
     }
   }
 
   /** The object can be read back at once. A disk that is full, failing or far behind loses it. */
-  put(key: string, object: StoredObject, nowSeconds: number, history?: 'refused'): void {
+  put(key: string, object: StoredObject, nowSeconds: number, history?: Candidate['history']): void {
     if (this.#isClosed || this.#writer.isBacklogged) {
       this.droppedWrites++;
       // An older object under the key must not outlive its replacement.
@@ -166,6 +167,19 @@ export class DiskTier {
     } else if (wasHeld) {
       this.#writer.delete(key);
     }
+  }
+
+  /** For a held object that has new facts, and perhaps fewer bytes. False if the disk is too far behind. */
+  replace(key: string, object: StoredObject, nowSeconds: number): boolean {
+    if (this.#writer.isBacklogged) {
+      return false;
+    }
+    if (this.#writer.unwritten.get(key) || this.#entryOf(key)?.hash !== object.hash) {
+      this.put(key, object, nowSeconds, 'reloaded');
+    } else {
+      this.#writer.annotate(key, object, () => this.verified.forget(key));
+    }
+    return true;
   }
 
   /** For an object that was refused or evicted, and is in demand after all. */

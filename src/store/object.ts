@@ -11,6 +11,15 @@ export interface ObjectFacts {
   place?: SegmentPosition | undefined;
   /** By version, what it saves each request, as the parent that it came from reckoned. */
   missCosts?: readonly number[] | undefined;
+  /** Set once refining it has been tried. */
+  refinement?: Refinement | undefined;
+}
+
+export interface Refinement {
+  /** Of the bytes that were to be bettered. */
+  fromHash: string;
+  /** 0 if they could not be, and are still the object's. */
+  savedBytes: number;
 }
 
 export interface StoredObject extends ObjectFacts {

@@ -8,8 +8,9 @@ import type { Explanation } from '../policy/rac/valuer.js';
 import { isFirstGeneration } from './candidate.js';
 import { DiskTier } from './disk.js';
 import { MemoryTier } from './memory.js';
-import { contentHash, type ObjectFacts, type StoredObject } from './object.js';
+import { contentHash, type ObjectFacts, type Refinement, type StoredObject } from './object.js';
 import { type PurgeEpoch, PurgeEpochs } from './purge-epochs.js';
+import { ReplacedBodies } from './replaced-bodies.js';
 
 /** Enough for the framing of the message in which a worker sends a body. */
 const MAX_SLACK_BYTES = 128;
@@ -51,6 +52,7 @@ export class Store {
   uses = 0;
   /** Each is told of every viewer's request for a segment. */
   readonly demandWatchers: DemandWatcher[] = [];
+  readonly replaced: ReplacedBodies;
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
   readonly #epochs = new PurgeEpochs();
@@ -60,6 +62,7 @@ export class Store {
     this.#memory = memory;
     this.#disk = disk;
     this.#clock = clock;
+    this.replaced = new ReplacedBodies(clock);
   }
 
   static async open({
@@ -112,8 +115,18 @@ export class Store {
   }
 
   /** Answers at once, without reading the object. A `get` may still find it damaged. */
-  factsOf(key: string): ObjectFacts | undefined {
+  factsOf(key: string): (ObjectFacts & { hash: string }) | undefined {
     return this.#memory.get(key) ?? this.#disk.factsOf(key);
+  }
+
+  factsOnDisk(key: string): (ObjectFacts & { sizeBytes: number }) | undefined {
+    const facts = this.#disk.factsOf(key);
+    return facts && 'body' in facts ? { ...facts, sizeBytes: facts.body.length } : facts;
+  }
+
+  /** For background work, which must not push anything out of memory. */
+  async peek(key: string): Promise<StoredObject | undefined> {
+    return this.#memory.get(key) ?? this.#disk.get(key);
   }
 
   /**
@@ -180,12 +193,7 @@ export class Store {
     facts: Omit<ObjectFacts, 'title'>,
     isPlacedHere = true,
   ): StoredObject {
-    // A slice would keep its whole buffer alive, unaccounted for.
-    const own =
-      body.buffer.byteLength - body.byteLength <= MAX_SLACK_BYTES
-        ? body
-        : Buffer.from(Uint8Array.prototype.slice.call(body).buffer);
-    const object = { ...facts, title: epoch.title, body: own, hash: contentHash(body) };
+    const object = { ...facts, title: epoch.title, body: unshared(body), hash: contentHash(body) };
     if (!epoch.isRevoked) {
       this.#memory.put(key, object);
       if (isPlacedHere) {
@@ -195,6 +203,26 @@ export class Store {
       }
     }
     return object;
+  }
+
+  /**
+   * Notes what came of refining an object, in the tiers that hold it. False if they no longer hold those bytes.
+   * @param body Takes their place. Unset if they could not be bettered.
+   */
+  refine(key: string, old: StoredObject, refinement: Refinement, body: Buffer | undefined): boolean {
+    const made = body && { making: 'transcode' as const, body: unshared(body), hash: contentHash(body) };
+    const object = { ...old, ...made, refinement };
+    const isHeld = this.factsOf(key)?.hash === old.hash;
+    if (!isHeld || (this.#disk.has(key) && !this.#disk.replace(key, object, nowSeconds(this.#clock)))) {
+      return false;
+    }
+    if (this.#memory.get(key)) {
+      this.#memory.put(key, object);
+    }
+    if (made) {
+      this.replaced.keep(key, old);
+    }
+    return true;
   }
 
   /** For an object that a caller still has, and that has been asked for since it was put. */
@@ -212,6 +240,7 @@ export class Store {
   /** Removes every object of the matching titles, and resolves when the disk has lost them too. */
   async purge(matches: (title: string) => boolean): Promise<Purged> {
     this.#epochs.revoke(matches);
+    this.replaced.purge(matches);
     const sizes = new Map([...this.#memory.purge(matches), ...(await this.#disk.purge(matches))]);
     return { objects: sizes.size, bytes: [...sizes.values()].reduce((sum, size) => sum + size, 0) };
   }
@@ -263,4 +292,11 @@ export class Store {
   close(): Promise<void> {
     return this.#disk.close();
   }
+}
+
+/** A slice would keep its whole buffer alive, unaccounted for. */
+function unshared(body: Buffer): Buffer {
+  return body.buffer.byteLength - body.byteLength <= MAX_SLACK_BYTES
+    ? body
+    : Buffer.from(Uint8Array.prototype.slice.call(body).buffer);
 }

@@ -73,10 +73,10 @@ export class VerifiedFiles {
     }
     const { descriptor, described } = opened;
     try {
-      const { hash, title, making, cost, place, missCosts, sizeBytes } = described;
+      const { hash, title, making, cost, place, missCosts, refinement, sizeBytes } = described;
       const body = bufferFor(sizeBytes);
       const isWhole = readSync(descriptor, body, 0, sizeBytes, 0) === sizeBytes;
-      return isWhole ? { body, hash, title, making, cost, place, missCosts } : undefined;
+      return isWhole ? { body, hash, title, making, cost, place, missCosts, refinement } : undefined;
     } catch {
       return undefined;
     } finally {

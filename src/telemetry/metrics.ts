@@ -10,6 +10,7 @@ export class Metrics {
   /** Plain numbers, since a hit has no time for a labelled counter. */
   readonly totals = {
     cpuSeconds: 0,
+    refineSavedBytes: 0,
     requests: { fast: 0, routed: 0 },
     responses: Object.fromEntries(CACHE_STATUS_DETAILS.map((detail) => [detail, 0])),
   };

@@ -62,6 +62,7 @@ export async function playRun(
     body: Buffer.concat(buffered.map(({ body }) => body)),
     hash: contentHash(buffered.map(({ hash }) => hash).join()),
     isConcealed: buffered.some(({ isConcealed }) => isConcealed),
+    savedBytes: buffered.reduce((sum, { savedBytes = 0 }) => sum + savedBytes, 0),
     parts: buffered.map(({ key, hash, body }) => ({ key, hash, sizeBytes: body.length })),
   };
 

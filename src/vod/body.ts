@@ -12,6 +12,8 @@ export interface BufferedBody extends Content {
   key?: string;
   /** A frozen frame or silence stands in for part of it, so no cache may keep it. */
   isConcealed?: boolean | undefined;
+  /** By how much refinement has made it smaller. */
+  savedBytes?: number | undefined;
   /** Set if it was joined from these for this response, which alone holds it in memory. */
   parts?: JoinedPart[];
 }

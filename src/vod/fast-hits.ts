@@ -50,6 +50,9 @@ export class FastHits {
       return undefined;
     }
     trace.note('cache', hit.tier);
+    if (hit.object.refinement) {
+      this.#deps.store.replaced.choose(key, hit.object.hash, { reader: viewer.name, part: 'whole' });
+    }
     const byViewer = this.#repeats.get(key) ?? new Map<string, Taken>();
     const earlier = byViewer.get(viewer.name);
     if (earlier) {

@@ -1,5 +1,6 @@
 import type { JobOwner } from '../media/pool/queue.js';
 import { PRIORITY, type Priority } from '../media/protocol.js';
+import type { Reading } from '../store/replaced-bodies.js';
 import type { Store } from '../store/store.js';
 import type { Trace } from '../trace.js';
 import type { Viewer } from './admission/sessions.js';
@@ -8,6 +9,7 @@ import type { BufferedBody, StreamingBody } from './body.js';
 import { type ObjectSpec, type PlayableRef, segmentSpec } from './fill/object-spec.js';
 import type { Prefetcher } from './fill/prefetcher.js';
 import type { Availability, ReadThroughCache, Requester } from './fill/read-through.js';
+import type { Candidates } from './refine/candidates.js';
 
 /** Of one viewer's requests for one segment in one batch. More than that is no sign of more viewers. */
 const MAX_REPEATS_COUNTED = 4;
@@ -17,6 +19,7 @@ export interface Client extends Pick<Requester, 'acceptsFragments' | 'onClose' |
   address: string;
   /** Who is watching. Unset for a request that is no sign of watching, such as HEAD. */
   viewer: Viewer | undefined;
+  reading: Reading;
   /** Its response has begun, so it is too late to refuse it. */
   isCommitted?: boolean;
 }
@@ -26,6 +29,7 @@ export interface PlaybackDeps {
   admission: ViewerAdmission;
   cache: ReadThroughCache;
   prefetcher: Prefetcher;
+  candidates: Candidates;
 }
 
 /** For anything but video and audio. A request that is no sign of watching is never urgent. */
@@ -42,9 +46,23 @@ export async function play(
   ref: PlayableRef,
   client: Client,
 ): Promise<BufferedBody | StreamingBody> {
-  const { store, cache } = deps;
-  const { viewer, onClose, acceptsFragments, trace } = client;
   const spec = segmentSpec(ref);
+  const body = await obtain(deps, ref, spec, client);
+  if (ref.rendition.kind !== 'encoded' || 'fragments' in body) {
+    return body;
+  }
+  const old = deps.store.replaced.choose(spec.key, body.hash, client.reading);
+  return old ? { cacheStatus: body.cacheStatus, key: spec.key, body: old.body, hash: old.hash } : body;
+}
+
+function obtain(
+  deps: PlaybackDeps,
+  ref: PlayableRef,
+  spec: ObjectSpec,
+  client: Client,
+): Promise<BufferedBody | StreamingBody> {
+  const { store, cache, candidates } = deps;
+  const { viewer, onClose, acceptsFragments, trace } = client;
   if (!viewer) {
     store.recordUse(spec, 'glance');
     return cache.obtain(spec, requesterOf(client));
@@ -58,6 +76,9 @@ export async function play(
     cache.availabilityOf(spec),
     !client.isCommitted,
   );
+  if (client.reading.part !== 'later range') {
+    candidates.count(ref, viewer.name);
+  }
   return cache.obtain(spec, { priority, owner, acceptsFragments, onClose, trace }, () => prefetch(trace));
 }
 
@@ -79,6 +100,7 @@ export function noteHit(
   }
   store.noteHit(spec.key);
   cache.countSent(spec, times);
+  deps.candidates.count(ref, viewer.name);
 }
 
 function enter(

@@ -27,6 +27,7 @@ import { ReadThroughCache, type Requester } from './fill/read-through.js';
 import { SeekPrefetcher } from './fill/seek-prefetcher.js';
 import { LadderSizes } from './ladder-sizes.js';
 import { Manifests } from './manifests.js';
+import { Candidates } from './refine/candidates.js';
 
 import { RenditionFiles } from './rendition-files.js';
 import { TitleFiles } from './title-files.js';
@@ -59,6 +60,7 @@ export class VodService {
   readonly cache: ReadThroughCache;
   readonly admission: ViewerAdmission;
   readonly fastHits: FastHits;
+  readonly candidates: Candidates;
   readonly ladderSizes = new LadderSizes();
   readonly manifests = new Manifests();
   readonly #deps: VodDeps;
@@ -90,12 +92,14 @@ export class VodService {
     );
     const prefetcher = new Prefetcher(store, cache, loadMonitor, clock);
     const seekPrefetcher = new SeekPrefetcher(cache, admission, loadMonitor);
+    const candidates = new Candidates(clock);
     const fileDeps = {
       store,
       admission,
       cache,
       prefetcher,
       seekPrefetcher,
+      candidates,
       resolver,
       manifests,
       sidecars,
@@ -105,6 +109,7 @@ export class VodService {
     this.titleFiles = new TitleFiles(fileDeps);
     this.renditionFiles = new RenditionFiles(fileDeps);
     this.cache = cache;
+    this.candidates = candidates;
     this.admission = admission;
     this.fastHits = new FastHits(fileDeps, versions);
     this.#deps = deps;

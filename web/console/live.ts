@@ -74,6 +74,7 @@ function tilesOf(samples: readonly Sample[]): HTMLElement[] {
     tile('Ready when asked', all > 0 ? percent(hits / all) : '–', `of ${counted(all, 'response')}`),
     tile('CPU saved', duration(saved.cpuSeconds), ofAll(saved.cpuSeconds, now.cpuSeconds)),
     tile('Origin bytes saved', bytes(saved.originBytes), ofAll(saved.originBytes, now.originBytes)),
+    tile('Sent bytes saved', bytes(now.refineSavedBytes), 'by refining popular segments'),
   ];
 }
 

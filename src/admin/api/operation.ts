@@ -11,6 +11,7 @@ import type { Purged, Store } from '../../store/store.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import type { RecentErrors } from '../../telemetry/recent-errors.js';
 import type { LoadMonitor } from '../../vod/admission/load-monitor.js';
+import type { Refiner } from '../../vod/refine/refiner.js';
 import type { VodService } from '../../vod/service.js';
 import type { Catalogue } from '../catalogue.js';
 import type { History } from '../history.js';
@@ -24,6 +25,7 @@ export interface ApiDeps {
   loadMonitor: LoadMonitor;
   policyState: { demand: Demand; alpha(): number };
   warmer: Warmer;
+  refiner: Refiner;
   signer: Signer;
   metrics: Metrics;
   cluster: ClusterFacts;

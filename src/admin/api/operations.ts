@@ -74,9 +74,9 @@ export function operations(deps: ApiDeps): Operation[] {
       summary: "Make the segments and stills of some titles, behind viewers' work. Hanging up stops it",
       output: schemas.warmEvent,
       streams: true,
-      ...taking(schemas.warmRequest, async ({ path }, call) => {
+      ...taking(schemas.warmRequest, async ({ path, refine }, call) => {
         const selection = await warmer.titlesAt(cleanPath(await libraryPath(path)));
-        await warmer.warm(selection, call.stream(), call.signal);
+        await warmer.warm(selection, call.stream(), call.signal, refine);
       }),
     },
     {

@@ -72,6 +72,7 @@ export const sample = z.object({
   originBytes: count,
   cpuSeconds: z.number(),
   saved: cost,
+  refineSavedBytes: count,
   responses: z.record(z.string(), count),
 });
 
@@ -107,6 +108,7 @@ export const status = z.object({
   cpuSeconds: z.number(),
   originBytes: count,
   saved: cost.optional().describe('What hits and deriving have spared'),
+  refineSavedBytes: count.optional().describe('That viewers were not sent, since segments were refined'),
   alpha: alpha.optional(),
   viewers: count.optional().describe('Who are playing'),
   intervals: count.optional().describe('That memory holds'),
@@ -177,6 +179,9 @@ export const keptObjects = z.object({
       making: z.string(),
       sizeBytes: count,
       cost: cost.describe('What making it took'),
+      refineSavedBytes: count
+        .optional()
+        .describe('By how much refining shrank it. 0 if that was tried in vain'),
       rate: z
         .number()
         .optional()
@@ -221,6 +226,7 @@ export const purged = z.object({ objects: count, bytes: count });
 
 export const warmRequest = z.object({
   path: path.min(1).describe('A title, a folder, or `/` for everything'),
+  refine: z.boolean().optional().describe('Whether to encode the video again, smaller, in idle time'),
 });
 
 export const warmEvent = z.discriminatedUnion('event', [
@@ -245,6 +251,7 @@ export const warmEvent = z.discriminatedUnion('event', [
     made: count,
     cached: count,
     evicted: count.describe('Objects that were not on disk by the end of their title'),
+    refined: z.object({ segments: count, savedBytes: count }).optional().describe('If that was asked for'),
   }),
 ]);
 

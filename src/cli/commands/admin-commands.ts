@@ -33,6 +33,9 @@ export async function status(settings: Settings): Promise<void> {
     ...(node.saved && {
       Saved: `${formatSeconds(node.saved.cpuSeconds)} of CPU and ${formatBytes(node.saved.originBytes)} from the origin`,
     }),
+    ...(node.refineSavedBytes
+      ? { Refined: `${formatBytes(node.refineSavedBytes)} less sent to viewers` }
+      : {}),
     ...(node.steered &&
       node.blocked && {
         Viewers: `${node.viewers} playing; ${total(node.steered)} steered and ${total(node.blocked)} refused so far`,
@@ -96,8 +99,8 @@ export async function purge(settings: Settings, path: string): Promise<void> {
   );
 }
 
-export async function warm(settings: Settings, path: string): Promise<void> {
-  const lines = linesOf(await callApi(settings, 'warm', { path }));
+export async function warm(settings: Settings, path: string, refine: boolean): Promise<void> {
+  const lines = linesOf(await callApi(settings, 'warm', { path, ...(refine && { refine }) }));
   const bar = new ProgressBar(process.stderr);
   try {
     for await (const line of lines) {
@@ -122,6 +125,10 @@ export async function warm(settings: Settings, path: string): Promise<void> {
         console.log(
           `Warmed ${counted(event.titles - event.failed, 'title')}: ${counted(event.made, 'object')} made, ${event.cached} already cached.${failures}${gaps}${overflow}`,
         );
+        if (event.refined) {
+          const { segments, savedBytes } = event.refined;
+          console.log(`Refined ${counted(segments, 'segment')}, saving ${formatBytes(savedBytes)}.`);
+        }
         process.exitCode = event.failed + unlisted > 0 ? 1 : 0;
         return;
       }

@@ -33,6 +33,8 @@ const names = z.array(word).max(MAX_HOPS);
 const nothing = z.object({});
 const priority = z.literal([0, 1, 2]);
 const making = z.enum(['origin', 'remux', 'transcode', 'derived']);
+/** A release without refinement drops it. */
+const refinement = z.object({ fromHash: word, savedBytes: count }).optional();
 
 /** Everything whose path, with a slash added, begins with the prefix was purged at that time. */
 export const purge = z.object({ prefix: path, atMs: amount });
@@ -194,6 +196,7 @@ export const objectEnd = z.object({
   making,
   cost: z.object({ cpuSeconds: amount, originBytes: amount }),
   isConcealed: z.boolean(),
+  refinement,
 });
 
 /** A viewer now waits for an object that was asked for ahead. */
@@ -237,8 +240,18 @@ export const HELD = operation(
 export const COPY = operation(
   'copy',
   z.object({ key: z.string(), making, purges: z.array(purge) }),
-  z.object({ isHeld: z.boolean() }),
+  z.object({ isHeld: z.boolean(), refinement }),
 );
+
+/** What has come of refining the segment's bytes with that hash. When `done`, the body is the better ones, if any. */
+export const REFINEMENT = operation(
+  'refinement',
+  z.object({ key: word, fromHash: word }),
+  z.object({ state: z.enum(['none', 'working', 'done']) }),
+);
+
+/** The named node has a `REFINEMENT` to give. */
+export const REFINED = operation('refined', z.object({ key: word, fromHash: word, name: word }), nothing);
 
 export const failure = z.object({ kind: word, message: z.string() });
 

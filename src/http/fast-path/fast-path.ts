@@ -86,7 +86,8 @@ export class FastPath {
     if (!hit) {
       return undefined;
     }
-    const { body, hash } = hit.object;
+    const { body, hash, refinement } = hit.object;
+    this.#metrics.totals.refineSavedBytes += refinement?.savedBytes ?? 0;
     this.#metrics.countResponse(CACHE_STATUS[hit.tier]);
     // biome-ignore format: a name and its value on each line
     const headers = [

@@ -21,7 +21,7 @@ import type { Signer, Target } from '../auth/signatures.js';
 import { reportCacheStatus } from '../cache-status-header.js';
 import { networkOf, viewerOf } from '../cmcd.js';
 import { Compressor } from '../compressor.js';
-import { isUnconditional } from '../conditions.js';
+import { isUnconditional, partAsked } from '../conditions.js';
 import { chooseCoding, isCompressible } from '../content-coding.js';
 import type { FastPath } from '../fast-path/fast-path.js';
 import type { SendBufferPool } from '../fast-path/send-buffers.js';
@@ -151,10 +151,17 @@ export function addMediaRoutes(
     // Any other body is shared with the memory tier or with other requests.
     const isOwn = (isFromDisk || parts !== undefined) && reply.request.method === 'GET';
     const readAgain = (start: number, end: number) =>
-      parts ? streamJoined(store, parts, start, end) : store.stream(key ?? '', hash, start, end);
+      parts
+        ? streamJoined(store, parts, start, end, store.replaced)
+        : store.stream(key ?? '', hash, start, end);
     const streamOf = isOwn && sendBuffers.isFull ? readAgain : undefined;
     const onHeld = isOwn ? () => sendBuffers.hold(reply.raw, body) : undefined;
-    return sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
+    sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
+    if (content.savedBytes && reply.request.method === 'GET' && reply.statusCode !== 304) {
+      const share = Number(reply.getHeader('content-length')) / body.length;
+      metrics.totals.refineSavedBytes += Math.round(share * content.savedBytes);
+    }
+    return reply;
   };
 
   app.get('/v/*', async (request, reply) => {
@@ -214,8 +221,10 @@ export function titlePartsOf(parts: readonly string[]): { parts: string[]; targe
 function clientWith(signer: Signer, reply: FastifyReply): Client {
   const { request, raw } = reply;
   const isGet = request.method === 'GET';
+  const viewer = viewerOf(request.raw, signer.cohortOf(tokenOf(reply)));
   return {
-    viewer: isGet ? viewerOf(request.raw, signer.cohortOf(tokenOf(reply))) : undefined,
+    viewer: isGet ? viewer : undefined,
+    reading: { reader: viewer.name, part: partAsked(request.method, request.headers) },
     address: networkOf(clientAddressOf(request.raw)),
     // HTTP/1.0 has no chunks, so a proxy could take a response that broke off for a whole one.
     acceptsFragments: isGet && isUnconditional(request.headers) && request.raw.httpVersion !== '1.0',

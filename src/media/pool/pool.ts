@@ -34,6 +34,8 @@ interface Slot {
 export class WorkerPool {
   /** Of all jobs that have ended. */
   cpuSeconds = 0;
+  /** Each is called when a job has come, gone or changed its priority, before any is handed out. */
+  readonly watchers: (() => void)[] = [];
   readonly #slots: Slot[];
   readonly #observer: PoolObserver;
   readonly #threads: ThreadBudget;
@@ -62,6 +64,12 @@ export class WorkerPool {
 
   get runningJobs(): number {
     return this.#slots.reduce((sum, slot) => sum + slot.tasks.length, 0);
+  }
+
+  /** Whether it has any job but prefetch. */
+  get isWaitedFor(): boolean {
+    const isWanted = ({ priority }: Task) => priority !== PRIORITY.prefetch;
+    return this.#slots.some(({ tasks }) => tasks.some(isWanted)) || this.#queue.tasks.some(isWanted);
   }
 
   /** How long the oldest urgent job for video or audio has been in the queue, if no worker is free for it. */
@@ -149,6 +157,9 @@ export class WorkerPool {
   }
 
   #dispatch(): void {
+    for (const watcher of this.watchers) {
+      watcher();
+    }
     // One that is held up by a long scan goes on serving viewers meanwhile.
     const inService = this.#slots.filter(
       (slot) =>

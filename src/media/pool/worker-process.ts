@@ -99,8 +99,8 @@ export class WorkerProcess {
     }
   }
 
-  kill(): void {
-    this.#child.kill('SIGKILL');
+  kill(signal: 'SIGKILL' | 'SIGSTOP' | 'SIGCONT' = 'SIGKILL'): void {
+    this.#child.kill(signal);
   }
 
   #restartWatch(): void {

@@ -7,7 +7,7 @@ import type { Ending, Priority, ToWorker } from '../protocol.js';
 import { Input } from './libav/input.js';
 import { probe } from './probe/probe.js';
 import { Readers } from './readers.js';
-import { makeSegment } from './segment.js';
+import { makeSegment, refineSegment } from './segment.js';
 import { convertSidecar } from './sidecar.js';
 import { SourceSocket } from './source-socket.js';
 import type { JobContext, Steps } from './steps.js';
@@ -34,6 +34,9 @@ let heartbeatAt = 0;
 function startJob(job: Job, context: JobContext): Steps<Outcome> {
   if (job.kind === 'sidecar') {
     return convertSidecar(job, socket.bytesOf(job.sizeBytes), context);
+  }
+  if (job.kind === 'refine') {
+    return refineSegment(job, socket.bytesOf(job.original.container.sizeBytes), readers, context);
   }
   return job.kind === 'probe'
     ? probe(job, socket.bytesOf(job.sizeBytes), context)

@@ -1,6 +1,6 @@
 import { fragmentSequence, setSequence } from '../cmaf/fragment.js';
 import type { SourceBytes } from '../index/bytes.js';
-import type { AudioJob, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
+import type { AudioJob, RefineJob, RefineOutcome, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
 import { AudioReader } from './audio/audio-reader.js';
 import { copyAudio, encodeAudio } from './audio/audio-segment.js';
 import { frameCopier } from './audio/frame-copier.js';
@@ -15,6 +15,7 @@ import { encodeIFrame } from './video/encode-i-frame.js';
 import { encodeVideo } from './video/encode-video.js';
 import { encodeWithinPeak } from './video/encode-within-peak.js';
 import { makeImage } from './video/image.js';
+import { refineVideo } from './video/refine-video.js';
 import { RemuxReader, sendCopied } from './video/remux-video.js';
 import { standInJob } from './video/stand-in.js';
 import { SegmentFeed, SourceFeed } from './video/video-feed.js';
@@ -33,12 +34,27 @@ export function* makeSegment(
   return yield* thenPark(job, reader, readers, run(job, reader, bytes, readers, context));
 }
 
-function* thenPark(
+export function* refineSegment(
+  job: RefineJob,
+  bytes: SourceBytes,
+  readers: Readers,
+  context: JobContext,
+): Steps<RefineOutcome> {
+  const { original } = job;
+  const reader = readers.take(original) ?? openReader(original, bytes, context.threads);
+  if (!(reader instanceof VideoReader)) {
+    reader.close();
+    throw new TypeError('Only an encoded rung can be refined');
+  }
+  return yield* thenPark(original, reader, readers, refineVideo(job, reader, context));
+}
+
+function* thenPark<Result>(
   job: SegmentJob,
   reader: Reader,
   readers: Readers,
-  work: Steps<SegmentOutcome>,
-): Steps<SegmentOutcome> {
+  work: Steps<Result>,
+): Steps<Result> {
   // An encoded parent covers this piece alone, so its reader would serve no other job.
   let keep = !(job.kind === 'video' && job.derivedFrom?.rung.kind === 'encoded');
   try {

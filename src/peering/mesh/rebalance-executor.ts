@@ -136,7 +136,7 @@ export class RebalanceExecutor {
         }
         const placedHash = place ? hashText(place.title) : titleHash;
         const slotsBefore = self.digest.slotsOf(placedHash);
-        store.put(epoch, key, body, facts);
+        store.put(epoch, key, body, { ...facts, refinement: head.refinement });
         // A segment that only pushes out another of its title is no gain.
         const isKept =
           place && isTracked(place.version)

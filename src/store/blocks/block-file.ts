@@ -25,6 +25,8 @@ export interface BlockStore {
   use(index: number, use: BlockUse): void;
   get(index: number): Promise<Buffer | undefined>;
   put(index: number, block: Buffer): void;
+  /** From the cache, or else by `fetch`. Neither counts as a use, and nothing is cached or evicted. */
+  getAside?(index: number, fetch: () => Promise<Buffer>): Promise<Buffer>;
 }
 
 /** One state of a remote file, read through cached blocks. Each is fetched once, however many ask. */
@@ -57,12 +59,21 @@ export class BlockFile implements OriginFile {
       const ahead = Math.min(READ_AHEAD_BLOCKS * BLOCK_BYTES, this.sizeBytes - offset - length);
       this.#request(blocksOf(offset + length, ahead));
     }
-    const blocks = await reading;
-    const parts = blocks.map((block, nth) => {
-      const blockOffset = (indexes[nth] ?? 0) * BLOCK_BYTES;
-      return block.subarray(Math.max(0, offset - blockOffset), offset + length - blockOffset);
+    return rangeOf(await reading, offset, length);
+  }
+
+  async readAside(offset: number, length: number): Promise<Buffer> {
+    const blocks = blocksOf(offset, length).map((index) => {
+      const start = index * BLOCK_BYTES;
+      const fetch = () =>
+        this.ignoresRanges
+          ? Promise.reject(
+              new Problem('origin-failed', 'The origin would send the whole file for a part of it.'),
+            )
+          : this.#file.read(start, Math.min(BLOCK_BYTES, this.sizeBytes - start));
+      return this.#blockStore.getAside?.(index, fetch) ?? fetch();
     });
-    return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
+    return rangeOf(await Promise.all(blocks), offset, length);
   }
 
   sample(offset: number, length: number): Promise<Buffer> {
@@ -171,6 +182,15 @@ export class BlockFile implements OriginFile {
     }
     return this.adopt(this.#file.stream());
   }
+}
+
+/** @param blocks Those that the range touches. */
+function rangeOf(blocks: readonly Buffer[], offset: number, length: number): Buffer {
+  const parts = blocks.map((block, nth) => {
+    const blockOffset = (Math.floor(offset / BLOCK_BYTES) + nth) * BLOCK_BYTES;
+    return block.subarray(Math.max(0, offset - blockOffset), offset + length - blockOffset);
+  });
+  return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
 }
 
 function blocksOf(offset: number, length: number): number[] {

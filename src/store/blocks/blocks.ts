@@ -18,6 +18,7 @@ const RECENT_MS = 60_000;
 /** Jobs' reads of a block within this long are one use: its video and its audio, piece by piece. */
 const ONE_USE_MS = 10_000;
 const MAX_NOTED_BLOCKS = 20_000;
+const MAX_ASIDE_BLOCKS = 64;
 
 /** Says which segments a range of a source file's bytes stands in for. */
 export interface BlockPositions {
@@ -34,6 +35,8 @@ export class Blocks {
   readonly #related = new WeakMap<BlockPositions, { validator: string; prefix: string }>();
   /** Blocks stay here a while whether or not they are kept, so that a reader does not fetch one for each small read. */
   readonly #recent: LRUCache<string, StoredObject>;
+  /** What background work has fetched. It reads a segment's source several times over. */
+  readonly #aside: LRUCache<string, Buffer>;
   /** Whether each had its place then. What the probe read has none, and has to be given it. */
   readonly #beingRead: LRUCache<string, boolean>;
   /** Blocks that have had only one of their fetch and their first use, which between them save nothing. */
@@ -44,6 +47,7 @@ export class Blocks {
     this.#scopeOf = scopeOf;
     this.#beingRead = new LRUCache({ ...atMost(MAX_NOTED_BLOCKS), ttl: ONE_USE_MS, perf: clock });
     this.#store = store;
+    this.#aside = new LRUCache({ max: MAX_ASIDE_BLOCKS, ttl: RECENT_MS, ttlAutopurge: true, perf: clock });
     this.#recent = new LRUCache({
       maxSize: recentBytes,
       sizeCalculation: ({ body }) => body.length,
@@ -144,6 +148,16 @@ export class Blocks {
         const object = this.#recent.get(idOf(index)) ?? (await store.get(prefix + index))?.object;
         this.#recent.set(idOf(index), object);
         return object?.body;
+      },
+      getAside: async (index, fetch) => {
+        const id = idOf(index);
+        const cached = this.#recent.peek(id) ?? (await store.peek(prefix + index));
+        if (cached) {
+          return cached.body;
+        }
+        const block = this.#aside.get(id) ?? (await fetch());
+        this.#aside.set(id, block);
+        return block;
       },
       put: (index, block) => {
         const cost = { cpuSeconds: 0, originBytes: block.length };

@@ -116,7 +116,8 @@ export class LoadMonitor {
   #endWindow(): void {
     this.#waitSeconds();
     const before = this.#totals;
-    const { busySeconds, bytesRead, limitBytesPerSecond } = this.#deps.limiter;
+    const { load, limitBytesPerSecond } = this.#deps.limiter;
+    const { busySeconds, bytesRead } = load;
     const { cpuSeconds } = this.#deps.pool;
     this.#totals = { atSeconds: nowSeconds(this.#deps.clock), cpuSeconds, busySeconds, bytesRead };
     const seconds = this.#totals.atSeconds - before.atSeconds;

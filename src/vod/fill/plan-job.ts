@@ -107,6 +107,6 @@ function firstGenerationOf(rung: Rung): Provenance {
 }
 
 /** An open reader holds bytes from before a purge, and the facts of one revision of the title. It must serve no other. */
-function workerKey({ key, epoch }: AssetVersion, { probe }: Title): string {
+export function workerKey({ key, epoch }: AssetVersion, { probe }: Title): string {
   return `${key}/${epoch.serial}/${probe.revision}`;
 }

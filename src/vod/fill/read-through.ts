@@ -76,8 +76,9 @@ export class ReadThroughCache {
     const hit = lookup instanceof Promise ? await lookup : lookup;
     if (hit) {
       onUnderWay?.();
-      const { body, hash } = hit.object;
-      return { cacheStatus: { hit: true, detail: hit.tier }, body, hash, key: spec.key };
+      const { body, hash, refinement } = hit.object;
+      const savedBytes = refinement?.savedBytes;
+      return { cacheStatus: { hit: true, detail: hit.tier }, body, hash, key: spec.key, savedBytes };
     }
 
     const { fill, collapsed } = this.joinFill({ ...spec, owner }, 'request', trace);

@@ -84,7 +84,7 @@ export class FrameFilter {
   }
 }
 
-function addFilter(graph: FilterGraph, name: string, options: string | null): FilterContext {
+export function addFilter(graph: FilterGraph, name: string, options: string | null): FilterContext {
   const filter = Filter.getByName(name);
   const context = filter && graph.createFilter(filter, name, options);
   if (!context) {
@@ -93,7 +93,7 @@ function addFilter(graph: FilterGraph, name: string, options: string | null): Fi
   return context;
 }
 
-function pull(sink: FilterContext): Frame[] {
+export function pull(sink: FilterContext): Frame[] {
   const frames: Frame[] = [];
   for (;;) {
     const frame = newFrame();

@@ -16,6 +16,9 @@ import { describeFrames, rateAndColourOptions } from './encoder-setup.js';
 const CONSTANT_RATE_FACTOR = 38;
 /** A stand-in is at the source's full size, so speed comes first. */
 const STAND_IN = { preset: 10, crf: 30 };
+/** The slowest that has the sequence header of the ladder's preset. */
+const REFINED_PRESET = 6;
+const TUNE_FOR_SSIM = ':tune=2';
 /** SVT-AV1 refuses a higher cap. */
 const MAX_BITS_PER_SECOND = 100_000_000;
 /** It takes a level of parallelism, and not a count. These are the most cores that each level is meant for. */
@@ -82,14 +85,15 @@ export class Av1Encoder implements VideoEncoder {
 }
 
 function openSvt(target: EncoderTarget, video: EncoderSource, threads: number): CodecContext {
-  const { preset, maxBitsPerSecond } = target.encoding;
+  const { preset, maxBitsPerSecond, refinedCrf } = target.encoding;
   const level = 1 + CORES_BY_LEVEL.findIndex((cores) => threads <= cores);
   const options = {
     ...rateAndColourOptions(target, video),
     ...(target.kind === 'remux' ? STAND_IN : { preset, crf: CONSTANT_RATE_FACTOR }),
+    ...(refinedCrf !== undefined && { preset: REFINED_PRESET, crf: refinedCrf }),
     maxrate: Math.min(maxBitsPerSecond, MAX_BITS_PER_SECOND),
     // By default it may pass the cap by half.
-    'svtav1-params': `lp=${level}:keyint=-1:mbr-overshoot-pct=0`,
+    'svtav1-params': `lp=${level}:keyint=-1:mbr-overshoot-pct=0${refinedCrf === undefined ? '' : TUNE_FOR_SSIM}`,
   };
   const codec = Codec.findEncoderByName(FF_ENCODER_LIBSVTAV1);
   // Under one frame a second, it divides by zero.

@@ -34,42 +34,31 @@ function boundaryAt(boundaryTicks: number, nextTicks: number | undefined): numbe
     : boundaryTicks;
 }
 
+/** Hands each of a segment's frames, at its rung's size, to a function that may not keep it. */
+export type FrameSource = (
+  visit: (frame: Frame, captions: Buffer | undefined) => void,
+) => Steps<{ endTicks: number; concealed: boolean }>;
+
 export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobContext): Steps<SegmentOutcome> {
   const input = job.derivedFrom?.rung ?? job.video.coded;
   const isHasty = job.rung.width * job.rung.height <= HASTY_PIXEL_SHARE * input.width * input.height;
   yield* reader.moveTo(job, context.threads, isHasty);
-  const scaler = reader.scalerFor(job, context.threads);
+  return yield* encodeFrames(job, scaledFrames(job, reader, context.threads), context);
+}
+
+export function* encodeFrames(
+  job: VideoJob,
+  frames: FrameSource,
+  context: JobContext,
+): Steps<SegmentOutcome> {
   const encoder = LIBAV_VIDEO_CODECS[job.rung.codec].openEncoder(job.rung, job.video, context.threads);
   const lead = decodeLead(encoder.reorderDepth, job.video.frameTicks * frameStepOf(job.rung.encoding));
   const fragments = new VideoFragmenter(job.index, context.sendFragment, lead);
-  const hasCaptions = job.video.captionChannels !== undefined;
-  let onShow: { frame: Frame; captions: Buffer[] } | undefined;
-  const encodeOnShow = () => {
-    if (onShow) {
-      fragments.add(encoder.push(onShow.frame, hasCaptions ? Buffer.concat(onShow.captions) : undefined));
-      onShow.frame.free();
-      onShow = undefined;
-    }
-  };
-  const sink: FrameSink = {
-    show(decoded, ticks) {
-      encodeOnShow();
-      onShow = { frame: scaler.scale(decoded.frame, ticks), captions: [] };
-      fragments.expect(ticks);
-      // With captions it has to wait for those of the frames that are dropped after it.
-      if (!hasCaptions) {
-        encodeOnShow();
-      }
-    },
-    caption({ captions }) {
-      if (captions) {
-        onShow?.captions.push(captions);
-      }
-    },
-  };
   try {
-    const { endTicks, concealed } = yield* showFrames(job, reader, sink);
-    encodeOnShow();
+    const { endTicks, concealed } = yield* frames((frame, captions) => {
+      fragments.expect(Number(frame.pts));
+      fragments.add(encoder.push(frame, captions));
+    });
     for (const packet of encoder.drain?.() ?? []) {
       fragments.add([packet]);
       yield;
@@ -77,9 +66,46 @@ export function* encodeVideo(job: VideoJob, reader: VideoReader, context: JobCon
     fragments.finish(encoder.drain ? [] : encoder.push(null), endTicks);
     return { kind: 'segment', making: job.derivedFrom ? 'derived' : 'transcode', concealed };
   } finally {
-    onShow?.frame.free();
     encoder.close();
   }
+}
+
+/** @param reader At the start of the job's range. */
+export function scaledFrames(job: VideoJob, reader: VideoReader, threads: number): FrameSource {
+  return function* (visit) {
+    const scaler = reader.scalerFor(job, threads);
+    const hasCaptions = job.video.captionChannels !== undefined;
+    let onShow: { frame: Frame; captions: Buffer[] } | undefined;
+    const visitOnShow = () => {
+      if (onShow) {
+        visit(onShow.frame, hasCaptions ? Buffer.concat(onShow.captions) : undefined);
+        onShow.frame.free();
+        onShow = undefined;
+      }
+    };
+    const sink: FrameSink = {
+      show(decoded, ticks) {
+        visitOnShow();
+        onShow = { frame: scaler.scale(decoded.frame, ticks), captions: [] };
+        // With captions it has to wait for those of the frames that are dropped after it.
+        if (!hasCaptions) {
+          visitOnShow();
+        }
+      },
+      caption({ captions }) {
+        if (captions) {
+          onShow?.captions.push(captions);
+        }
+      },
+    };
+    try {
+      const shown = yield* showFrames(job, reader, sink);
+      visitOnShow();
+      return shown;
+    } finally {
+      onShow?.frame.free();
+    }
+  };
 }
 
 /** Shows each frame of the segment, and at least one. */

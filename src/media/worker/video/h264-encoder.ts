@@ -31,6 +31,24 @@ function guestParameters(config: string): string {
   return `:sps-id=${GUEST_PARAMETER_SET_ID}${TOOLS_OUTSIDE_PROFILE[profile] ?? ''}${level ? `:level=${level}` : ''}`;
 }
 
+/** These analyse so little that a refinement does more. It keeps their reference frames and tools, which the headers state. */
+const QUICK_PRESETS = ['ultrafast', 'superfast', 'veryfast', 'faster', 'fast', 'medium', 'slow'];
+const THOROUGH_ANALYSIS =
+  ':subme=8:me=hex:trellis=2:partitions=p8x8,b8x8,i8x8,i4x4:b-adapt=2:direct=auto:deblock=0,0:mbtree=1';
+/** Their psychovisual tuning lowers the chroma quantizer's offset, which the headers state too. */
+const TUNED_PRESETS = ['fast', 'medium', 'slow', 'slower', 'veryslow'];
+/** About 200 MB of frames. */
+const MAX_LOOKAHEAD_PIXELS = 50e6;
+
+/** For the most SSIM in the fewest bytes, under the preset's own headers. */
+function refinedParameters({ width, height, encoding: { preset } }: EncoderTarget): string {
+  const lookahead = Math.max(10, Math.min(60, Math.floor(MAX_LOOKAHEAD_PIXELS / (width * height))));
+  const analysis = QUICK_PRESETS.includes(preset) ? THOROUGH_ANALYSIS : '';
+  // Headers are the same for 3 to 5 B-frames, and `ultrafast` has none.
+  const bFrames = analysis && preset !== 'ultrafast' ? ':bframes=5' : '';
+  return `${analysis}${bFrames}:rc-lookahead=${lookahead}:aq-mode=2:psy=0:chroma-qp-offset=${TUNED_PRESETS.includes(preset) ? -2 : 0}`;
+}
+
 export class H264Encoder implements VideoEncoder {
   readonly config: string;
   readonly #context: CodecContext;
@@ -50,13 +68,14 @@ export class H264Encoder implements VideoEncoder {
       hardware?.configure(context);
     };
     const guest = target.kind === 'remux' ? guestParameters(target.config ?? '') : '';
+    const refined = encoding.refinedCrf === undefined ? '' : refinedParameters(target);
     const x264 = {
       preset: encoding.preset,
-      crf: CONSTANT_RATE_FACTOR,
+      crf: encoding.refinedCrf ?? CONSTANT_RATE_FACTOR,
       // Slices, libav's default, cost quality.
       thread_type: 'frame',
       // Without `stitchable`, the parameter sets depend on the content and one init would not fit all.
-      'x264-params': `stitchable=1:keyint=infinite${guest}${video.isStill ? ':bframes=0' : ''}`,
+      'x264-params': `stitchable=1:keyint=infinite${guest}${refined}${video.isStill ? ':bframes=0' : ''}`,
     };
     const open = () =>
       openCodec(hardware ? hardware.codec : Codec.findEncoderByName(FF_ENCODER_LIBX264), configure, {
