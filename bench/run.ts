@@ -28,6 +28,7 @@ import { peerHits } from './peer-hits.js';
 import { plan } from './plan.js';
 import { pooling } from './pooling.js';
 import { at, present } from './present.js';
+import { refine } from './refine.js';
 import { savings } from './savings.js';
 import { seekToPicture } from './seek-to-picture.js';
 import { signedHits } from './signed-hits.js';
@@ -48,6 +49,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   'start-up': startUp,
   'cache-tests': cacheTests,
   savings,
+  refine,
   'memory-hits': memoryHits,
   overload,
   'index-size': indexSize,

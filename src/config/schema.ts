@@ -131,7 +131,13 @@ const encoding = z
     ENCODING_KEYS,
   )
   .transform(
-    ({ ladder, preset, 'segment-length': segmentMs, codecs, refine }): EncodingProfile & { refine?: boolean | undefined } => ({
+    ({
+      ladder,
+      preset,
+      'segment-length': segmentMs,
+      codecs,
+      refine,
+    }): EncodingProfile & { refine?: boolean | undefined } => ({
       ladder: ladder ?? DEFAULT_PROFILE.ladder,
       preset,
       segmentSeconds: segmentMs / 1000,

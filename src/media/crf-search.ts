@@ -14,7 +14,7 @@ export interface Measured {
 
 /** What one more of CRF usually does, as measured on natural footage. */
 const X264 = { usualCrf: 25.5, maxCrf: 51, step: 0.1, decibelsPerCrf: 0.6, sizeRatioPerCrf: 0.875 };
-const SVT_AV1 = { usualCrf: 40, maxCrf: 63, step: 1, decibelsPerCrf: 0.2, sizeRatioPerCrf: 0.95 };
+const SVT_AV1 = { usualCrf: 42, maxCrf: 63, step: 1, decibelsPerCrf: 0.2, sizeRatioPerCrf: 0.95 };
 
 const MAX_TRIES = 4;
 /** A try aims this far above the old SSIM, since one that falls short is lost. */

@@ -78,16 +78,12 @@ export class Refiner {
     return this.#working.has(key);
   }
 
-  /** For an operator, however few have watched it. Resolves with the bytes by which it has shrunk. */
+  /** For an operator, however few have watched it. Resolves with the bytes by which it has shrunk, now or earlier. */
   async refine(ref: EncodedRef, signal: AbortSignal): Promise<number> {
     const { store } = this.#deps;
     const key = segmentKey(ref.asset, ref.rendition, ref.index);
-    if (!this.#prospectOf(ref)) {
-      return 0;
-    }
-    const ended = AbortSignal.any([signal, this.#closing.signal]);
-    while (this.#prospectOf(ref) && (store.replaced.isFull || !(await this.#attempt(ref, ended)))) {
-      await setTimeout(LOOK_EVERY_MS, undefined, { signal: ended });
+    while (this.#prospectOf(ref) && (store.replaced.isFull || !(await this.#attempt(ref, signal)))) {
+      await setTimeout(LOOK_EVERY_MS, undefined, { signal, ref: false });
     }
     return store.factsOf(key)?.refinement?.savedBytes ?? 0;
   }
@@ -164,7 +160,7 @@ export class Refiner {
       return undefined;
     }
     const place = graph.placeOf(rendition, index);
-    const isAtHand = !origin.remote || blocks.presence(asset.source)(graph.sourceOffsetOf(place));
+    const isAtHand = !origin.remoteOf(asset.source.path) || blocks.presence(asset.source)(graph.sourceOffsetOf(place));
     return {
       codec,
       isDerived: facts.making === 'derived',
@@ -184,7 +180,7 @@ export class Refiner {
     this.#working.add(key);
     try {
       const current = await vod.resolver.currentVersion(ref.asset.source.path);
-      const old = current.key === ref.asset.key ? await store.peek(key) : undefined;
+      const old = current.source.version === ref.asset.source.version ? await store.peek(key) : undefined;
       if (!old || old.refinement) {
         return true;
       }
