@@ -16,9 +16,15 @@ const library = scratch();
 const source = join(library, 'a.mkv');
 const settings = { origin: library, encoding: { ladder: [144, 96], 'segment-length': '1s' } };
 
+/** A texture that turns slowly. Like camera footage, and unlike a test card, it gains from a better encoder. */
+function turning(rate, seconds) {
+  const texture = `testsrc2=s=320x320:r=${rate},trim=end_frame=1,noise=alls=60,gblur=sigma=1.5`;
+  const frames = `loop=${rate * seconds - 1}:1,setpts=N/${rate}/TB`;
+  return ['-f', 'lavfi', '-i', `${texture},${frames},rotate=t/8,crop=256:144,format=yuv420p`];
+}
+
 beforeAll(async () => {
-  const moving = ['-f', 'lavfi', '-i', 'testsrc2=s=256x144:r=25:d=3'];
-  await makeClip(library, 'a.mkv', moving, '-c:v', 'mpeg4', '-q:v', '2', '-g', '25');
+  await makeClip(library, 'a.mkv', turning(25, 3), '-c:v', 'mpeg4', '-q:v', '2', '-g', '25');
   for (const name of 'bcd') {
     copyFileSync(source, join(library, `${name}.mkv`));
   }
@@ -112,7 +118,9 @@ describe('a lone node', () => {
     await node.api('purge', { path: 'c.mkv' });
     process.kill(worker, 'SIGCONT');
     expect((await viewing).status).toBe(200);
-    expect(await warming).toContainEqual(expect.objectContaining({ detail: expect.stringMatching(/purged/) }));
+    expect(await warming).toContainEqual(
+      expect.objectContaining({ detail: expect.stringMatching(/purged/) }),
+    );
     expect(await node.kept('c.mkv', '144p')).toEqual([]);
 
     await node.events('warm', { path: 'c.mkv' });
@@ -132,7 +140,7 @@ const stateOf = (pid) => isAlive(pid) && statOf(pid)[0];
 
 test('`weir warm --refine` works with refining off, keeps captions, and tries nothing again after a restart', async () => {
   const folder = scratch();
-  await captionedClip(folder, '256x144');
+  await captionedClip(folder, '256x144', turning(60, 3.2));
   const origin = await startWebOrigin(folder);
   onTestFinished(origin.stop);
   const own = { origin: origin.url, encoding: { ladder: [96], preset: 'ultrafast', refine: false } };

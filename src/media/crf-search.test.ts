@@ -26,7 +26,9 @@ test('whatever the encoder does, the search ends, and takes only what is a tenth
       const { best, tries } = bestOf((_, nth) => results[nth]);
       const passing = results
         .slice(0, tries)
-        .filter(({ sizeBytes, ssim }) => sizeBytes <= 900 && ssim.luma >= OLD.ssim.luma && ssim.all >= OLD.ssim.all);
+        .filter(
+          ({ sizeBytes, ssim }) => sizeBytes <= 900 && ssim.luma >= OLD.ssim.luma && ssim.all >= OLD.ssim.all,
+        );
       expect(best).toBe(passing.sort((one, other) => one.sizeBytes - other.sizeBytes)[0]);
     }),
   );

@@ -19,10 +19,14 @@ const SVT_AV1 = { usualCrf: 42, maxCrf: 63, step: 1, decibelsPerCrf: 0.2, sizeRa
 const MAX_TRIES = 4;
 /** A try aims this far above the old SSIM, since one that falls short is lost. */
 const AIM_DECIBELS = 0.08;
+/** After a try that is close to the old SSIM and still too large, there is none to spare. */
+const CLOSE = { withinDecibels: 0.3, aimDecibels: 0.005 };
 /** Another try is made only if it is expected to take off this share of the best so far. */
 const WORTH_ANOTHER_TRY = 0.05;
 /** Where nothing has passed yet, one that is expected to miss by this much is still made. */
 const BENEFIT_OF_DOUBT = 0.03;
+/** A forecast is taken to be off by this share for each decibel that it reaches. */
+const DOUBT_PER_DECIBEL = 0.1;
 /** Under the rate cap a CRF changes little, and a line through two such tries would lead too far. */
 const MAX_STEP_DECIBELS = 3;
 
@@ -69,17 +73,19 @@ export class CrfSearch {
     );
     const last = this.#tried.at(-1);
     const slope = last ? (last.surplusDecibels - surplusDecibels) / (crf - last.crf) : decibelsPerCrf;
-    const spareDecibels = surplusDecibels - AIM_DECIBELS;
+    const isSmallEnough = sizeBytes <= (1 - MIN_SAVED_SHARE) * old.sizeBytes;
+    const isClose = !isSmallEnough && Math.abs(surplusDecibels) < CLOSE.withinDecibels;
+    const spareDecibels = surplusDecibels - (isClose ? CLOSE.aimDecibels : AIM_DECIBELS);
     const limit = MAX_STEP_DECIBELS / decibelsPerCrf;
     const change = clamp(spareDecibels / Math.max(slope, decibelsPerCrf / 4), -limit, limit);
     this.matchingCrf = clamp(Number((step * Math.floor((crf + change) / step)).toFixed(1)), 1, maxCrf);
-    this.#expectedBytes = sizeBytes * sizeRatioPerCrf ** (spareDecibels / decibelsPerCrf);
+    const doubt = (1 - DOUBT_PER_DECIBEL) ** Math.max(0, -spareDecibels);
+    this.#expectedBytes = doubt * sizeBytes * sizeRatioPerCrf ** (spareDecibels / decibelsPerCrf);
     this.#tried.push({ crf, surplusDecibels });
     this.tries++;
 
     const isNoWorse = ssim.luma >= old.ssim.luma && ssim.all >= old.ssim.all;
-    const isSmaller =
-      sizeBytes <= (1 - MIN_SAVED_SHARE) * old.sizeBytes && sizeBytes < (this.#bestBytes ?? Infinity);
+    const isSmaller = isSmallEnough && sizeBytes < (this.#bestBytes ?? Infinity);
     if (isNoWorse && isSmaller) {
       this.#bestBytes = sizeBytes;
     }

@@ -32,8 +32,16 @@ test('a result and a try in vain both outlast a restart', async () => {
   (await put('a/2')).refine(undefined);
   await store.close();
   const { store: again } = await storeIn(folder);
-  expect(await again.peek('a/1')).toMatchObject({ body: NEW, making: 'transcode', refinement: { savedBytes: 6 } });
-  expect(await again.peek('a/2')).toMatchObject({ body: OLD, making: 'derived', refinement: { savedBytes: 0 } });
+  expect(await again.peek('a/1')).toMatchObject({
+    body: NEW,
+    making: 'transcode',
+    refinement: { savedBytes: 6 },
+  });
+  expect(await again.peek('a/2')).toMatchObject({
+    body: OLD,
+    making: 'derived',
+    refinement: { savedBytes: 0 },
+  });
 });
 
 test('a stream under way keeps its bytes, and a read under way is still a hit', async () => {

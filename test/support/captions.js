@@ -5,7 +5,11 @@ import { scratch } from './weir.js';
 const withParity = (byte) => (byte.toString(2).replaceAll('0', '').length % 2 ? byte : byte | 0x80);
 
 /** 60 frames a second, of which each carries one CEA-608 pair: a pop-on caption from frame 5, and another across the join at 2 s. */
-export async function captionedClip(library, size = '512x288') {
+export async function captionedClip(
+  library,
+  size = '512x288',
+  pictures = board({ size, rate: 60, seconds: 3.2 }),
+) {
   const popOn = (text) => [
     [0x14, 0x20],
     [0x14, 0x70],
@@ -17,7 +21,7 @@ export async function captionedClip(library, size = '512x288') {
   pairs.splice(116, 9, ...popOn('Second cue!!'));
   pairs[170] = [0x14, 0x2c];
   const plain = ['-preset', 'ultrafast', '-g', '120', '-x264-params', 'slices=1:sliced-threads=0'];
-  const bare = await makeClip(scratch(), 'bare.h264', board({ size, rate: 60, seconds: 3.2 }), H264, plain);
+  const bare = await makeClip(scratch(), 'bare.h264', pictures, H264, plain);
   const [, ...units] = readFileSync(bare, 'latin1').split('\0\0\x01');
   const captioned = units.flatMap((unit) => {
     const isSlice = [1, 5].includes(unit.charCodeAt(0) & 0x1f);

@@ -160,7 +160,8 @@ export class Refiner {
       return undefined;
     }
     const place = graph.placeOf(rendition, index);
-    const isAtHand = !origin.remoteOf(asset.source.path) || blocks.presence(asset.source)(graph.sourceOffsetOf(place));
+    const isAtHand =
+      !origin.remoteOf(asset.source.path) || blocks.presence(asset.source)(graph.sourceOffsetOf(place));
     return {
       codec,
       isDerived: facts.making === 'derived',
