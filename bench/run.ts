@@ -69,6 +69,9 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   soak,
 };
 
+/** They hold the same bytes against a peer or another policy, and have popular segments. */
+const WITHOUT_REFINING = ['signed-hits', 'hits', 'peer-hits', 'memory-hits', 'savings', 'pooling'];
+
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
@@ -95,6 +98,7 @@ try {
   );
   for (const name of names) {
     const benchmark = present(BENCHMARKS[name], name);
+    process.env.WEIR_ENCODING_REFINE = WITHOUT_REFINING.includes(name) ? 'off' : '';
     await benchmark({ runs: Number(values.runs), footage: values.footage, traceFiles: values.trace });
   }
 } finally {

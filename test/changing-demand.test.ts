@@ -37,7 +37,8 @@ async function start(name, { titles, segments, room }, settings) {
     'memory-size': '0',
     'cache-size': String(room * segments * segmentBytes + titles * 10_000),
   };
-  const weir = await startNode(name, { ...sizes, ...settings });
+  // Refined segments would make room at times that differ from run to run.
+  const weir = await startNode(name, { ...sizes, 'encoding-refine': 'off', ...settings });
   onTestFinished(() => weir.stop());
   return weir;
 }

@@ -18,8 +18,9 @@ export const DEFAULT_PRICES: Prices = { cpuSecond: 0.04 / 3600, sentByte: 0.05e-
  * before. `cpuRatio` is the job's CPU, with all its tries and measuring, over that of the first encode from the source.
  */
 export const REFINEMENT = {
-  h264: { sizeRatio: 0.75, derivedSizeRatio: 0.68, cpuRatio: 7 },
-  av1: { sizeRatio: 0.85, derivedSizeRatio: 0.8, cpuRatio: 7 },
+  h264: { sizeRatio: 0.76, derivedSizeRatio: 0.61, cpuRatio: 4 },
+  // Derived AV1 has not been measured, and is taken to gain no more.
+  av1: { sizeRatio: 0.8, derivedSizeRatio: 0.8, cpuRatio: 4.7 },
 } as const;
 
 /** So few requests say too little of those to come, whatever the prices. */

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { type Clock, nowSeconds } from '../../clock.js';
 import { segmentCount } from '../../media/renditions.js';
 import type { EncodedRung } from '../../media/title.js';
-import { HALF_LIFE_SECONDS, MIN_REQUESTS } from '../../policy/refine/refine.js';
+import { HALF_LIFE_SECONDS, MIN_REQUESTS, SURE_REQUESTS } from '../../policy/refine/refine.js';
 import type { PlayableRef } from '../fill/object-spec.js';
 
 const MAX_COUNTED_BYTES = 16 * 2 ** 20;
@@ -11,6 +11,8 @@ const BYTES_PER_SEGMENT = 5;
 /** Each keeps its title's timeline in memory. One that finds no room is offered again by its next viewers. */
 const MAX_DUE_RENDITIONS = 256;
 const FADE_EVERY_SECONDS = 3600;
+/** A few requests that all come this soon may be one person trying a new upload. */
+const FIRST_BURST_SECONDS = 300;
 
 export interface EncodedRef extends PlayableRef {
   rendition: EncodedRung;
@@ -20,6 +22,7 @@ export interface EncodedRef extends PlayableRef {
 interface Counts {
   requests: Float32Array;
   isDue: Uint8Array;
+  beganAtSeconds: number;
   fadedAtSeconds: number;
   lastViewer: string;
   lastIndex: number;
@@ -57,7 +60,11 @@ export class Candidates {
     this.#fade(counts);
     const requests = (counts.requests[index] ?? 0) + 1;
     counts.requests[index] = requests;
-    if (requests >= MIN_REQUESTS && Math.floor(requests) % MIN_REQUESTS === 0) {
+    const isFirstBurst = nowSeconds(this.#clock) < counts.beganAtSeconds + FIRST_BURST_SECONDS;
+    if (
+      requests >= (isFirstBurst ? SURE_REQUESTS : MIN_REQUESTS) &&
+      Math.floor(requests) % MIN_REQUESTS === 0
+    ) {
       counts.isDue[index] = 1;
       if (this.#due.size < MAX_DUE_RENDITIONS || this.#due.has(id)) {
         this.#due.set(id, { counts, ref });
@@ -91,6 +98,7 @@ export class Candidates {
     const counts = {
       requests: new Float32Array(segments),
       isDue: new Uint8Array(segments),
+      beganAtSeconds: nowSeconds(this.#clock),
       fadedAtSeconds: nowSeconds(this.#clock),
       lastViewer: '',
       lastIndex: -1,
