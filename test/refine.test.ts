@@ -1,10 +1,10 @@
-import { execFile } from 'node:child_process';
-import { copyFileSync, readFileSync } from 'node:fs';
+import { execFile, spawnSync } from 'node:child_process';
+import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { captionedClip, cuesOf } from './support/captions.js';
-import { makeClip } from './support/clips.js';
+import { H264, makeClip } from './support/clips.js';
 import { startMesh, startNode, until } from './support/cluster.js';
 import { openStream } from './support/hls.js';
 import { download, expectSeamless } from './support/judge.js';
@@ -25,7 +25,8 @@ function turning(rate, seconds) {
 
 beforeAll(async () => {
   await makeClip(library, 'a.mkv', turning(25, 3), '-c:v', 'mpeg4', '-q:v', '2', '-g', '25');
-  for (const name of 'bcd') {
+  await makeClip(library, 'gops.mp4', turning(25, 3), H264, '-crf', '18');
+  for (const name of 'cd') {
     copyFileSync(source, join(library, `${name}.mkv`));
   }
 });
@@ -42,8 +43,10 @@ const rangeAs = (viewer, url, range, more = {}) =>
 
 describe('a lone node', () => {
   let node;
+  let worker;
   beforeAll(async () => {
     node = await startNode('here', settings);
+    [worker] = node.workers();
   });
   afterAll(() => node.stop());
 
@@ -82,28 +85,33 @@ describe('a lone node', () => {
   });
 
   test('a viewer who began with the old bytes gets the rest of them, and any other the new', async () => {
-    const [url] = await node.urls('b.mkv', '144p');
-    await make(url);
-    const old = await getAs('resumes', url);
-    const head = await rangeAs('ranges', url, '0-999');
-    await node.events('warm', { path: 'b.mkv', refine: true });
+    const aligned = (await openStream(node.master('gops.mp4'))).named('96p').segments[0].url;
+    const urls = [aligned, (await node.urls('gops.mp4', '96p'))[2]];
+    expect(aligned).toMatch(/aligned-0/);
+    const begun = [];
+    for (const url of urls) {
+      await make(url);
+      begun.push({ url, old: await getAs('resumes', url), head: await rangeAs('ranges', url, '0-999') });
+    }
+    await node.events('warm', { path: 'gops.mp4', refine: true });
 
-    const refined = await getAs('newcomer', url);
-    expect(refined.body.length).toBeLessThan(old.body.length);
-    const rest = async (viewer) => (await rangeAs(viewer, url, '1000-')).body;
-    expect(Buffer.concat([head.body, await rest('ranges')])).toEqual(old.body);
-    expect(await rest('resumes')).toEqual(old.body.subarray(1000));
-    expect(await rest('newcomer')).toEqual(refined.body.subarray(1000));
-    const lateHead = await rangeAs('late', url, '0-999');
-    expect(Buffer.concat([lateHead.body, await rest('late')])).toEqual(refined.body);
-    const careful = await rangeAs('careful', url, '1000-', { 'if-range': old.headers.get('etag') });
-    expect([careful.status, careful.body]).toEqual([200, refined.body]);
+    for (const { url, old, head } of begun) {
+      const refined = await getAs('newcomer', url);
+      expect(refined.body.length).toBeLessThan(old.body.length);
+      const rest = async (viewer) => (await rangeAs(viewer, url, '1000-')).body;
+      expect(Buffer.concat([head.body, await rest('ranges')])).toEqual(old.body);
+      expect(await rest('resumes')).toEqual(old.body.subarray(1000));
+      expect(await rest('newcomer')).toEqual(refined.body.subarray(1000));
+      const lateHead = await rangeAs('late', url, '0-999');
+      expect(Buffer.concat([lateHead.body, await rest('late')])).toEqual(refined.body);
+      const careful = await rangeAs('careful', url, '1000-', { 'if-range': old.headers.get('etag') });
+      expect([careful.status, careful.body]).toEqual([200, refined.body]);
+    }
   });
 
   test("it stands still during a viewer's job, leaves nothing after a purge, and ends with a killed server", async () => {
     const [cold] = await node.urls('d.mkv', '144p');
     await node.events('warm', { path: 'c.mkv' });
-    const [worker] = node.workers().sort((one, other) => startOf(one) - startOf(other));
     // A job that lasts until the test lets it end.
     process.kill(worker, 'SIGSTOP');
     const viewing = getAs('viewer', cold);
@@ -111,7 +119,7 @@ describe('a lone node', () => {
     const refineStopped = async () => {
       const warming = node.events('warm', { path: 'c.mkv', refine: true }).catch(() => []);
       const stopped = () => node.workers().find((pid) => pid !== worker && stateOf(pid) === 'T');
-      await until(stopped);
+      await until(async () => (await node.metric('weir_refine_active_jobs')) > 0 && stopped());
       return { warming, pid: stopped() };
     };
     const { warming } = await refineStopped();
@@ -134,9 +142,11 @@ describe('a lone node', () => {
   });
 });
 
-const statOf = (pid) => readFileSync(`/proc/${pid}/stat`, 'latin1').split(') ')[1].split(' ');
-const startOf = (pid) => Number(statOf(pid)[19]);
-const stateOf = (pid) => isAlive(pid) && statOf(pid)[0];
+/** Undefined for a process that has ended. */
+const stateOf = (pid) =>
+  spawnSync('ps', ['-o', 'stat=', '-p', String(pid)])
+    .stdout.toString()
+    .trim()[0];
 
 test('`weir warm --refine` works with refining off, keeps captions, and tries nothing again after a restart', async () => {
   const folder = scratch();
