@@ -28,6 +28,7 @@ import { peerHits } from './peer-hits.js';
 import { plan } from './plan.js';
 import { pooling } from './pooling.js';
 import { at, present } from './present.js';
+import { refine } from './refine.js';
 import { savings } from './savings/savings.js';
 import { seekToPicture } from './seek-to-picture.js';
 import { signedHits } from './signed-hits.js';
@@ -48,6 +49,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   'start-up': startUp,
   'cache-tests': cacheTests,
   savings,
+  refine,
   'memory-hits': memoryHits,
   overload,
   'index-size': indexSize,
@@ -66,6 +68,9 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   million,
   soak,
 };
+
+/** They hold the same bytes against a peer or another policy, and have popular segments. */
+const WITHOUT_REFINING = ['signed-hits', 'hits', 'peer-hits', 'memory-hits', 'savings', 'pooling'];
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -93,6 +98,7 @@ try {
   );
   for (const name of names) {
     const benchmark = present(BENCHMARKS[name], name);
+    process.env.WEIR_ENCODING_REFINE = WITHOUT_REFINING.includes(name) ? 'off' : '';
     await benchmark({ runs: Number(values.runs), footage: values.footage, traceFiles: values.trace });
   }
 } finally {
