@@ -62,7 +62,19 @@ export function plan({ runs }: Options): void {
 }
 
 function trial(file: string, policy: string, size: string) {
-  const args = ['--import', USAGE, MAIN, 'plan', file, '--policy', policy, '--cache-size', size, '--json'];
+  const args = [
+    '--import',
+    USAGE,
+    MAIN,
+    'plan',
+    file,
+    '--policy',
+    policy,
+    '--cache-size',
+    size,
+    '--json',
+    '--no-bill',
+  ];
   const startedMs = performance.now();
   const { stdout, stderr, status } = spawnSync(process.execPath, args, { encoding: 'utf8' });
   const seconds = (performance.now() - startedMs) / 1000;

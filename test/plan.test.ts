@@ -44,7 +44,30 @@ test("it recommends, and keeps users' text as text on the terminal and in the re
   expect(document.querySelector('h1').textContent).toBe('Plan for <b>.log');
 });
 
+test('the bill is in the table, the report and the JSON, at the prices given', () => {
+  const lines = Array.from(
+    { length: 20 },
+    (_, nth) => `${1e9 + 5 * nth},/v/a.mp4/e1/720p/${nth % 5}.m4s,900000`,
+  );
+  const log = ['time,url,size', ...lines].join('\n');
+  const prices = ['--price-cpu', '0', '--price-sent', '0', '--price-disk', '0', '--price-storage', '2'];
+  const args = ['-', ...prices, '--library-hours', '100', '--write-off-months', '6'];
+  // 100 hours of sources at 450 kB a second are 162 GB.
+  expect(plan([...args, '--report', 'bill.html'], log).stdout).toMatch(
+    /\nWeir .* 324\.00\n.* 324\.00\nin advance /,
+  );
+  expect(readFileSync(join(cwd, 'bill.html'), 'utf8')).toMatch(/<td>Weir<.*<td>324\.00</);
+  expect(JSON.parse(plan([...args, '--json'], log).stdout).bill).toMatchObject({
+    prices: { cpu: 0, sent: 0, disk: 0, storage: 2 },
+    writeOffMonths: 6,
+    weir: { charges: { total: expect.closeTo(324) } },
+  });
+  expect(plan(['-', '--no-bill'], log).stdout).not.toMatch(/bill/i);
+});
+
 test.each([
+  [['-', '--price-cpu', '$0.04'], '--price-cpu must be a number of 0 or more'],
+  [['-', '--write-off-months', '0'], '--write-off-months must be a number above 0'],
   [['missing.log'], 'missing.log cannot be read (ENOENT).'],
   [['-', '--policy', 'lur'], 'is not a policy. Did you mean'],
   [['-', '--cache-size', '0'], '--cache-size takes sizes above 0'],

@@ -79,6 +79,13 @@ program
   .option('--columns <role=column>', 'where a header does not tell, such as id=2,size=Length,time=1')
   .option('--date-order <order>', 'dmy or mdy, for dates such as 01/02/2024')
   .option('--segment-seconds <number>', "the length of segments (default: 2 for Weir's URLs, 6 for others)")
+  .option('--price-cpu <price>', 'for the bill: an hour of one core (default: 0.04)')
+  .option('--price-sent <price>', 'a GB sent to viewers (default: 0.05)')
+  .option('--price-storage <price>', 'a GB of the library for a month (default: 0.023)')
+  .option('--price-disk <price>', "a GB of Weir's cache for a month (default: 0.08)")
+  .option('--library-hours <number>', 'the length of all titles together (default: what the log shows)')
+  .option('--write-off-months <number>', 'over which encoding in advance is paid for (default: 12)')
+  .option('--no-bill', 'leave out the bill, and the replays that it takes')
   .action(async (log, flags) => (await import('./commands/plan-command.js')).plan(log, flags));
 
 /** @param flagNames By default, all the server's own. */

@@ -105,7 +105,7 @@ export function wantedOf(workload: Workload, object: number, sentBytes: number, 
 }
 
 /** An object's number in two characters, which are quicker to make and to hash than its digits. */
-function keyOf(object: number): string {
+export function keyOf(object: number): string {
   return String.fromCharCode(object & 0xffff, object >>> 16);
 }
 

@@ -19,6 +19,8 @@ interface Measured extends SeenRendition {
 export interface Rendition extends Omit<SegmentPosition, 'slot' | 'span'> {
   titleNumber: number;
   versions: Ladder;
+  /** The length of a segment. */
+  seconds: number;
   /** Whether any other can be derived from it. */
   hasDerivatives: boolean;
 }
@@ -112,7 +114,7 @@ export class LogLibrary {
       const hasDerivatives = versions.some(
         (_, other) => other > version && cpuToMake(versions, version, other) < Infinity,
       );
-      this.#renditions[index] = { ...place, titleNumber: top.title, versions, hasDerivatives };
+      this.#renditions[index] = { ...place, titleNumber: top.title, versions, seconds, hasDerivatives };
     }
   }
 

@@ -4,6 +4,7 @@ import { SetupError } from '../problem.js';
 import { share } from '../sim/scenario.js';
 import type { Topology } from '../sim/topology/topology.js';
 import { assumptionsOf } from './assumptions.js';
+import { type Bill, type BillOptions, billOf, billReplays } from './bill/bill.js';
 import type { CacheChoice } from './cache-node.js';
 import { type ClusterPlan, MAX_SITES, planCluster } from './cluster.js';
 import type { LogSource, Skipped } from './log/read-log.js';
@@ -20,6 +21,7 @@ export interface PlanOptions extends Omit<Reading, 'sites'> {
   policies: readonly PolicyName[];
   cacheSizes?: readonly number[] | undefined;
   topology?: Topology | undefined;
+  bill?: BillOptions | undefined;
 }
 
 export interface ReplayResult extends CacheChoice {
@@ -53,6 +55,8 @@ export interface CapacityPlan {
   recommendation: ReplayResult;
   cluster: ClusterPlan | undefined;
   assumptions: string[];
+  bill?: Bill;
+  whyNoBill?: string;
 }
 
 /** @param onProgress Takes the share of the replaying that is done. */
@@ -74,12 +78,14 @@ export async function makePlan(
     const workingSetBytes = workingSetOf(workload);
     const sizes = question.cacheSizes ?? defaultSizes(workingSetBytes);
     const clusterRuns = topology ? 2 * (question.cacheSizes?.length ?? 1) : 0;
-    const total = workload.requests * policies.length * (sizes.length + clusterRuns);
+    const runs = policies.length * (sizes.length + clusterRuns) + billReplays(workload, question);
     let done = 0;
-    const replayer = new Replayer(workload, (requests) => {
+    const advance = (requests: number) => {
       done += requests;
-      onProgress(done / total);
-    });
+      onProgress(Math.min(1, done / (workload.requests * runs)));
+    };
+    const billed = billOf(workload, question, advance);
+    const replayer = new Replayer(workload, advance);
     const choicesAt = (cacheSizes: readonly number[]) =>
       cacheSizes.flatMap((cacheSize) => policies.map((policy) => ({ policy, cacheSize })));
     const results = choicesAt(sizes).map((choice) => ({ ...choice, metrics: replayer.alone(choice) }));
@@ -93,6 +99,7 @@ export async function makePlan(
       recommendation,
       cluster: topology && sites && planCluster(replayer, topology, sites.requests, siteChoices),
       assumptions: assumptionsOf(workload, sites),
+      ...billed,
     };
   } catch (error) {
     const isFull = error instanceof RangeError && /^(Map|Set) maximum size/.test(error.message);

@@ -45,10 +45,14 @@ function megapixelsAt(height: number): number {
   return ((16 / 9) * height * height * FRAMES_PER_SECOND) / 1e6;
 }
 
+export function isEncodedAudio(extraCodec: string | undefined): boolean {
+  return !extraCodec || extraCodec === SURROUND_AAC.codec;
+}
+
 function audioVersion({ extraCodec }: Priced, track: number): Version {
   const isSurroundAac = extraCodec === SURROUND_AAC.codec;
   const encoded = AUDIO_MEGAPIXELS * (isSurroundAac ? SURROUND_AAC.factor : 1);
-  const fromSourceSeconds = cpuSecondsFor(extraCodec && !isSurroundAac ? COPY_MEGAPIXELS : encoded, 0);
+  const fromSourceSeconds = cpuSecondsFor(isEncodedAudio(extraCodec) ? encoded : COPY_MEGAPIXELS, 0);
   return { track, fromSourceSeconds, decodeSeconds: Infinity, encodeSeconds: Infinity };
 }
 

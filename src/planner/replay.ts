@@ -123,7 +123,7 @@ export function serveAlone(node: CacheNode, wanted: Wanted, now: number): Cost |
   return cost;
 }
 
-function checkMemory(): void {
+export function checkMemory(): void {
   const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics();
   if (used > MAX_HEAP_SHARE * limit) {
     const megabytes = Math.round((2 * limit) / 2 ** 20);

@@ -5,7 +5,7 @@ import { MIN_EPOCH_SECONDS, type Times } from './log/times.js';
 const HOUR_SECONDS = 3600;
 const STEP_SECONDS = 300;
 /** A server logs a request when it ends, so times a little out of order are usual. */
-const SLACK_SECONDS = 600;
+export const SLACK_SECONDS = 600;
 const MAX_OFFSET_SECONDS = 2 ** 31 - 1;
 
 /** The hour in which most bytes were sent, or all of a shorter log. */

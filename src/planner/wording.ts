@@ -1,5 +1,6 @@
 import { share } from '../sim/scenario.js';
 import type { Table } from '../sim/tables.js';
+import { billSections } from './bill/bill-wording.js';
 import type { ClusterPlan, ClusterResult } from './cluster.js';
 import { WEIR_FORMAT } from './log/json-lines.js';
 import type { CapacityPlan, ReplayResult } from './plan.js';
@@ -44,6 +45,7 @@ export class Wording {
       { caption: 'One node, over the whole log', rows: [['policy', 'cache', ...this.#headers()], ...rows] },
       { heading: 'Recommendation', sentences: this.#recommendation() },
       ...(cluster ? this.#clusterSections(cluster) : []),
+      ...billSections(this.#plan, this.#formatBytes),
     ];
   }
 

@@ -12,8 +12,9 @@ import { errorCode, SetupError } from '../../problem.js';
 import { alignColumns } from '../../sim/tables.js';
 import { ProgressBar, printable, QUIET_MS } from '../progress-bar.js';
 import { reportWriter } from '../report-file.js';
+import { type BillFlags, billOptionsOf } from './bill-flags.js';
 
-export interface PlanFlags {
+export interface PlanFlags extends BillFlags {
   cacheSize?: string;
   policy?: string;
   topology?: string;
@@ -25,7 +26,8 @@ export interface PlanFlags {
 }
 
 export async function plan(log: string, flags: PlanFlags): Promise<void> {
-  const question = await questionOf(flags);
+  const bill = billOptionsOf(flags);
+  const question = { ...(await questionOf(flags)), bill: flags.bill === false ? undefined : bill };
   const columns = columnChoices(flags.columns);
   const writeReport = reportWriter(flags.report);
   if (flags.report !== undefined && isSameFile(log, flags.report)) {
