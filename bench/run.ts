@@ -10,6 +10,7 @@ import { kills } from './abuse/kills.js';
 import { limits } from './abuse/limits.js';
 import { million } from './abuse/million.js';
 import { soak } from './abuse/soak.js';
+import { bill } from './bill.js';
 import { cacheTests } from './cache-tests.js';
 import { coldSeek } from './cold-seek.js';
 import { controlTraffic } from './control-traffic.js';
@@ -50,6 +51,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   'cache-tests': cacheTests,
   savings,
   refine,
+  bill,
   'memory-hits': memoryHits,
   overload,
   'index-size': indexSize,
@@ -78,6 +80,12 @@ const { values, positionals } = parseArgs({
     runs: { type: 'string', default: '3' },
     footage: { type: 'string', multiple: true, default: [] },
     trace: { type: 'string', multiple: true, default: [] },
+    keep: { type: 'string' },
+    'price-cpu': { type: 'string' },
+    'price-storage': { type: 'string' },
+    'price-disk': { type: 'string' },
+    'price-sent': { type: 'string' },
+    'write-off-months': { type: 'string' },
   },
 });
 const names = positionals.length > 0 ? positionals : Object.keys(BENCHMARKS);
@@ -87,6 +95,14 @@ if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(Number(values.r
   );
   process.exit(1);
 }
+
+const billFlags = {
+  priceCpu: values['price-cpu'],
+  priceStorage: values['price-storage'],
+  priceDisk: values['price-disk'],
+  priceSent: values['price-sent'],
+  writeOffMonths: values['write-off-months'],
+};
 
 // Debian puts nginx and varnishd where only root's PATH looks.
 process.env.PATH += ':/usr/sbin';
@@ -99,7 +115,13 @@ try {
   for (const name of names) {
     const benchmark = present(BENCHMARKS[name], name);
     process.env.WEIR_ENCODING_REFINE = WITHOUT_REFINING.includes(name) ? 'off' : '';
-    await benchmark({ runs: Number(values.runs), footage: values.footage, traceFiles: values.trace });
+    await benchmark({
+      runs: Number(values.runs),
+      footage: values.footage,
+      traceFiles: values.trace,
+      keepFile: values.keep,
+      billFlags,
+    });
   }
 } finally {
   rmSync(scratchRoot, { recursive: true, force: true });
