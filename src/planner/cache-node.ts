@@ -41,7 +41,7 @@ export class CacheNode {
     return this.policy.has(wanted.key);
   }
 
-  /** What it takes to make here, from the cheapest source. As in the server, a derived segment is never a source. */
+  /** What it takes to make here, from the cheapest source. A derived segment is no source, as in the server until it is refined. */
   price(wanted: Wanted): Cost {
     const { rendition, place } = wanted;
     if (!rendition || !place) {
@@ -112,7 +112,7 @@ export function costOf(rendition: Rendition | undefined, sizeBytes: number): Cos
 }
 
 /** An object's number in two characters, which are quicker to make and to hash than its digits. */
-function keyOf(object: number): string {
+export function keyOf(object: number): string {
   return String.fromCharCode(object & 0xffff, object >>> 16);
 }
 

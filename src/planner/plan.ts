@@ -4,6 +4,7 @@ import { SetupError } from '../problem.js';
 import { share } from '../sim/scenario.js';
 import type { Topology } from '../sim/topology/topology.js';
 import { assumptionsOf } from './assumptions.js';
+import { type Bill, type BillOptions, billOf, billReplays } from './bill/bill.js';
 import { type Bound, boundsOf } from './bound.js';
 import type { CacheChoice } from './cache-node.js';
 import { type ClusterPlan, MAX_SITES, planCluster } from './cluster.js';
@@ -22,6 +23,7 @@ export interface PlanOptions extends Omit<Reading, 'sites'> {
   alpha?: number | undefined;
   cacheSizes?: readonly number[] | undefined;
   topology?: Topology | undefined;
+  bill?: BillOptions | undefined;
 }
 
 export interface ReplayResult extends CacheChoice {
@@ -57,6 +59,8 @@ export interface CapacityPlan {
   recommendation: ReplayResult;
   cluster: ClusterPlan | undefined;
   assumptions: string[];
+  bill?: Bill;
+  whyNoBill?: string;
 }
 
 /** @param onProgress Takes the share of the replaying that is done. */
@@ -78,12 +82,14 @@ export async function makePlan(
     const workingSetBytes = workingSetOf(workload);
     const sizes = question.cacheSizes ?? defaultSizes(workingSetBytes);
     const clusterRuns = topology ? 2 * (question.cacheSizes?.length ?? 1) : 0;
-    const total = workload.requests * policies.length * (sizes.length + clusterRuns);
+    const runs = policies.length * (sizes.length + clusterRuns) + billReplays(workload, question);
     let done = 0;
-    const replayer = new Replayer(workload, (requests) => {
+    const advance = (requests: number) => {
       done += requests;
-      onProgress(done / total);
-    });
+      onProgress(Math.min(1, done / (workload.requests * runs)));
+    };
+    const billed = billOf(workload, question, advance);
+    const replayer = new Replayer(workload, advance);
     replayer.alpha = question.alpha ?? replayer.alpha;
     const bounds = boundsOf(replayer, sizes);
     const choicesAt = (cacheSizes: readonly number[]) =>
@@ -100,6 +106,7 @@ export async function makePlan(
       recommendation,
       cluster: topology && sites && planCluster(replayer, topology, sites.requests, siteChoices),
       assumptions: assumptionsOf(workload, sites, replayer.alpha),
+      ...billed,
     };
   } catch (error) {
     const isFull = error instanceof RangeError && /^(Map|Set) maximum size/.test(error.message);
