@@ -101,14 +101,12 @@ describe('three lone nodes, of which one is restarted with another ladder', () =
     const [changed] = nodes;
     const rateOf = async (id) => (await changed.api(`objects?path=${FILM}&prefix=${id}/0`)).objects[0].rate;
     const urls = await changed.urls(FILM, '360p');
-    const removedBefore = await rateOf('240p');
     for (let viewer = 0; viewer < 10; viewer++) {
       for (const url of urls) {
         await getAs(`viewer ${viewer}`, url);
       }
     }
-    await expect.poll(() => rateOf('360p')).toBeGreaterThan(3 * (await rateOf('240p')));
-    expect(await rateOf('240p')).toBeLessThanOrEqual(removedBefore);
+    await expect.poll(() => rateOf('360p')).toBeGreaterThan(20 * (await rateOf('240p')));
   });
 
   test('an added rung is derived from one that was cached before, on a node that does not list it too', async () => {

@@ -7,7 +7,7 @@ const FIRST_FRAGMENT_TICKS = toTicks(0.1);
 /** A player that has sought into a segment waits for the end of the fragment that holds the place. */
 const FRAGMENT_TICKS = toTicks(0.2);
 /** Frames that are ready together, as those of a copied GOP are, are cut up only where they take long to load. */
-const FRAGMENT_BYTES = 512 * 1024;
+export const FRAGMENT_BYTES = 512 * 1024;
 /** The last fragment has at least this many frames for each one of lead, among which to give it back. */
 const LAST_FRAMES_PER_LEAD = 3;
 

@@ -1,3 +1,5 @@
+import { FRAGMENT_HEADER_BYTES } from '../cmaf/fragment.js';
+import { FRAGMENT_BYTES } from '../cmaf/video-fragments.js';
 import { unspentBitsPerSecond } from '../ladder.js';
 import type { AudioTrack, EncodedRung, RemuxRung, Rung, Title } from '../title.js';
 
@@ -33,7 +35,11 @@ export function declaredBandwidth(title: Title, rendition: Rung | AudioTrack): B
   const below = rungsBelow(title, rendition).map(
     (rung) => declaredBandwidth(title, rung).peak + RANKING_BITS_PER_SECOND,
   );
-  const peak = Math.max(rendition.measured.peakBitsPerSecond, ...below);
+  // The measured rate allows for one fragment in each GOP, and a large one is cut into more.
+  const ownPeak = Math.ceil(
+    rendition.measured.peakBitsPerSecond * (1 + FRAGMENT_HEADER_BYTES / FRAGMENT_BYTES),
+  );
+  const peak = Math.max(ownPeak, ...below);
   return { peak, average: Math.min(peak, copiedAverage(rendition)) };
 }
 
