@@ -11,8 +11,8 @@ const LOWEST = AUDIENCE.mix.length - 1;
 const AUDIO = LOWEST + 1;
 
 /**
- * Sizes and costs for the simulator, from a server of its own. A job's CPU time depends on what the other core is
- * doing, and on the minute. So it has as many viewers as the trials do, and takes its samples between their turns.
+ * Sizes and costs for the simulator, from a server of its own. A job's CPU time drifts with the machine's speed,
+ * so it takes its samples between the trials' turns, with as many viewers as they have.
  */
 export class Calibration {
   readonly #weir: Weir;
