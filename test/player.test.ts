@@ -142,6 +142,8 @@ describe('Chromium', () => {
     ]) {
       await video((v) => Object.assign(v, { currentTime: 0 }).pause());
       await until((v) => v.seeking).toBe(false);
+      // A seek ends at its segment's first fragment. In so short a clip, a switch that waits for the rest may find nothing left to replace.
+      await until((v) => v.buffered.length === 1 && v.buffered.end(0) - v.buffered.start(0) > 5.9).toBe(true);
       await page.getByLabel('Quality').selectOption(label, { force: true });
       await video((v) => Object.assign(v, { loop: true, playbackRate: 4 }).play());
       await until((v) => v.videoWidth).toBe(width);

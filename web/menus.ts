@@ -19,6 +19,13 @@ export function addMenus(player: HlsPlayer, events: typeof HlsPlayer.Events): vo
       player.nextLevel = level;
     });
   });
+  // hls.js replaces what is buffered ahead only after a whole segment, and one may have been arriving at the choice.
+  player.on(events.FRAG_BUFFERED, (_event, { frag }) => {
+    const { manualLevel } = player;
+    if (frag.type === 'main' && manualLevel >= 0 && frag.level !== manualLevel) {
+      player.nextLevel = manualLevel;
+    }
+  });
   player.on(events.AUDIO_TRACK_SWITCHING, (_event, { id }) => {
     fill('language', optionsOf(player.audioTracks.map(({ name }) => name)), id, (track) => {
       player.audioTrack = track;

@@ -8,7 +8,8 @@ test("the paper's α goes by who was blocked, however busy the workers are", () 
   const weights = new ResourceWeights({ cpu: 1, network: 1e6 });
   weights.followsPaper = true;
   const pool = { cpuSeconds: 0, urgentWaitSeconds: 1 };
-  const limiter = { busySeconds: 0, bytesRead: 0, bytesReadInPlace: 0, limitBytesPerSecond: 1e6 };
+  const load = { busySeconds: 0, bytesRead: 0 };
+  const limiter = { ...load, load, bytesReadInPlace: 0, limitBytesPerSecond: 1e6 };
   const monitor = new LoadMonitor({ pool, limiter, weights, clock: { now: Date.now } });
   const afterBusyWindow = () => {
     pool.cpuSeconds += 2;
