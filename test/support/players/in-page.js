@@ -91,6 +91,8 @@ export async function playThrough({ player, url, seekSeconds, speed }) {
     track.mode = 'showing';
   }
   video.playbackRate = speed;
+  // dash.js pauses when the clock reaches the end. A busy Firefox has frames left to decode then, and would never end.
+  video.pause = () => {};
   await Promise.all([next(video, 'ended'), video.play()]);
   const frames = video.getVideoPlaybackQuality().totalVideoFrames;
   const ranges = video.buffered.length;
