@@ -80,6 +80,8 @@ async function crowd(weir: Weir, count: number, admission: (typeof ADMISSIONS)[n
   const cached = at(at((await open(MAX_VIEWERS - 1)).variants, -1).segments, -1).url;
   await make(cached);
   const hitTimes = timeHits(cached);
+  // If a viewer fails, the server is stopped, and that must not hide why.
+  hitTimes.catch(() => {});
   const sessions = await Promise.all(
     arrivals.map(async (seconds, title) => {
       await setTimeout(1000 * seconds);
