@@ -2,16 +2,7 @@ import { z } from 'zod';
 import { LIMITS } from '../cgroup.js';
 import { ROLES } from '../cluster/membership/reports.js';
 import { parseSubnet } from '../http/trusted-proxies.js';
-import { LADDER_CODECS } from '../media/codecs/table.js';
-import {
-  DEFAULT_PROFILE,
-  type EncodingProfile,
-  HARDWARE_ENCODERS,
-  MAX_HEIGHT,
-  MAX_RUNGS,
-  MIN_HEIGHT,
-  sortedLadder,
-} from '../media/encoding-profile.js';
+import { HARDWARE_ENCODERS } from '../media/encoding-profile.js';
 import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
 import { RAW_MODES } from '../proxy/access.js';
@@ -27,6 +18,7 @@ import {
   nodeUrl,
   percentage,
 } from './cluster-schema.js';
+import { encoding, extraCodecs, heights, onOrOff } from './encoding-schema.js';
 import { defaultCacheFolder } from './home.js';
 import type { MountSettings } from './mount-schema.js';
 import { parseFraction, parseMilliseconds } from './quantities.js';
@@ -75,77 +67,6 @@ function parseHost(text: string): string | undefined {
   const [, name, port = ''] = /^([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i.exec(text) ?? [];
   return name && URL.canParse(`http://${name}`) ? new URL(`http://${name}`).hostname + port : undefined;
 }
-
-function parseHeight(text: string): number | undefined {
-  return [Number(/^(\d+)p?$/i.exec(text)?.[1])].find(
-    (height) => height >= MIN_HEIGHT && height <= MAX_HEIGHT,
-  );
-}
-
-const X264_PRESETS = [
-  'ultrafast',
-  'superfast',
-  'veryfast',
-  'faster',
-  'fast',
-  'medium',
-  'slow',
-  'slower',
-  'veryslow',
-];
-const HEIGHTS = 'a list of 1 to 12 heights from 64 to 4320, such as [1080, 720, 360]';
-const ENCODING_KEYS = 'a section with no keys but ladder, preset, segment-length, codecs and refine';
-const CODECS = 'h264, or h264 and av1, since some players take only H.264';
-
-/** An empty list is as none. */
-const heights = () =>
-  listOf(parsed(parseHeight, HEIGHTS), HEIGHTS)
-    .refine((list) => list.length <= MAX_RUNGS, HEIGHTS)
-    .transform((list) => (list.length > 0 ? sortedLadder(list) : undefined))
-    .optional();
-
-/** Gives those beside H.264. */
-const extraCodecs = () =>
-  listOf(oneOf(LADDER_CODECS), CODECS)
-    .refine((names) => names.includes('h264'), CODECS)
-    .transform((names) => LADDER_CODECS.filter((name) => name !== 'h264' && names.includes(name)))
-    .optional();
-
-const onOrOff = () =>
-  parsed(
-    (text) => (/^(on|true)$/i.test(text) ? true : /^(off|false)$/i.test(text) ? false : undefined),
-    'on or off',
-  ).optional();
-
-const encoding = z
-  .strictObject(
-    {
-      ladder: heights(),
-      preset: oneOf(X264_PRESETS).default(DEFAULT_PROFILE.preset),
-      'segment-length': timeWithin(1000, 10_000, 'a time from 1s to 10s').default(
-        1000 * DEFAULT_PROFILE.segmentSeconds,
-      ),
-      codecs: extraCodecs(),
-      refine: onOrOff(),
-    },
-    ENCODING_KEYS,
-  )
-  .transform(
-    ({
-      ladder,
-      preset,
-      'segment-length': segmentMs,
-      codecs,
-      refine,
-    }): EncodingProfile & { refine?: boolean | undefined } => ({
-      ladder: ladder ?? DEFAULT_PROFILE.ladder,
-      preset,
-      segmentSeconds: segmentMs / 1000,
-      extraCodecs: codecs,
-      refine,
-    }),
-  )
-  .default(DEFAULT_PROFILE);
 
 export const settingsSchema = z.object({
   origin: setting(path().optional(), {
