@@ -1,3 +1,4 @@
+import { opensClip } from './clip.js';
 import type { CodedFrame } from './cmaf/video-fragments.js';
 import type { GopSample, KeyframeKind } from './codecs/codec.js';
 import type { SegmentRange } from './renditions.js';
@@ -53,11 +54,12 @@ interface Span extends TimeRange {
 
 /**
  * @param frames In decode order, up to the first that is past the range, with its leading frames if it is a keyframe.
+ *   At a clip's start they begin with all that are in the range, keyframe or not.
  * @returns Stretches that cover the range, in order.
  */
 export function planCopy(frames: readonly SourceFrame[], range: SegmentRange, closer?: GopCloser): Stretch[] {
   const runs: Span[][] = [];
-  for (const span of spansOf(splitGops(frames), range).filter((each) => isCopyable(each, range, closer))) {
+  for (const span of spansOf(frames, range).filter((each) => isCopyable(each, range, closer))) {
     const last = runs.at(-1)?.at(-1);
     if (last?.next === span.gop) {
       runs.at(-1)?.push(span);
@@ -93,13 +95,19 @@ function splitGops(frames: readonly SourceFrame[]): Gop[] {
   return gops;
 }
 
-function spansOf(gops: readonly Gop[], range: SegmentRange): Span[] {
+function spansOf(frames: readonly SourceFrame[], range: SegmentRange): Span[] {
+  const gops = splitGops(frames);
   const isShown = (frame: SourceFrame) => !frame.isHidden && frame.time >= range.startTicks;
   return gops.map((gop, nth) => {
     // The first frame is shown from the start of the title, even if the audio begins before it.
     const isFirstShown = gop.key.keyframe === 'open' || !gop.leading.some(isShown);
     const isEarly = range.isFirst && nth === 0 && isShown(gop.key) && isFirstShown;
-    const startTicks = isEarly ? range.startTicks : gop.key.time;
+    const isClipsFirst =
+      range.cutsStart &&
+      nth === 0 &&
+      opensClip(range, gop.key.time) &&
+      !frames.some((frame) => isShown(frame) && frame.time < gop.key.time);
+    const startTicks = isEarly || isClipsFirst ? range.startTicks : gop.key.time;
     const later = gops
       .slice(nth + 1, nth + 2)
       .find(({ key, leading }) => !key.isHidden || leading.some(isShown));
@@ -134,7 +142,7 @@ function beforeHiddenFrames(frames: readonly SourceFrame[], titleEndTicks: numbe
 
 function isCopyable(
   { gop, next, startTicks, endTicks }: Span,
-  range: TimeRange,
+  range: SegmentRange,
   closer?: GopCloser,
 ): boolean {
   const borrowed = next?.leading ?? [];
@@ -145,6 +153,8 @@ function isCopyable(
     startTicks >= range.startTicks &&
     endTicks <= range.endTicks &&
     (borrowed.length === 0 || closer !== undefined) &&
+    // The repeat of the next keyframe would be a frame from beyond a clip's end.
+    (borrowed.length === 0 || !range.cutsEnd || endTicks < range.endTicks) &&
     needed.every(({ isIntact, isHidden }) => isIntact && !isHidden) &&
     own.every(({ time }) => time >= gop.key.time && time < limitTicks) &&
     new Set(own.map(({ time }) => time)).size === own.length

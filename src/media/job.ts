@@ -1,7 +1,7 @@
 import type { EncodingProfile } from './encoding-profile.js';
 import { type SegmentRange, segmentRange } from './renditions.js';
 import type { Container, SeekPoint, Size, VideoTrack } from './source-info.js';
-import { toTicks } from './ticks.js';
+import { type TimeRange, toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
 import type { AudioTrack, ProbeResult, Rendition, Rung, TextTrack, Title } from './title.js';
 
@@ -73,6 +73,8 @@ export interface ImageJob extends SegmentJobBase {
   video: VideoTrack;
   tile: Size;
   columns: number;
+  /** No shot is of a frame that this clip does not have. */
+  clip?: TimeRange | undefined;
   shots: ReadPlan[];
 }
 
@@ -114,9 +116,17 @@ export interface RefineOutcome {
 
 export type Outcome = { kind: 'title'; probe: ProbeResult } | RefineOutcome | SegmentOutcome;
 
-/** @param titleKey Unique to the title's file, version and profile. */
-export function planSegment(titleKey: string, title: Title, rendition: Rendition, index: number): SegmentJob {
-  const range = segmentRange(title, rendition, index);
+/**
+ * @param titleKey Unique to the title's file, version and profile.
+ * @param range Another than the segment's own for a clip's edge.
+ */
+export function planSegment(
+  titleKey: string,
+  title: Title,
+  rendition: Rendition,
+  index: number,
+  range = segmentRange(title, rendition, index),
+): SegmentJob {
   const base = { index, range, container: title.container };
   if (rendition.kind === 'audio') {
     const entries = entriesBefore(title.seekPoints, range.startTicks - AUDIO_LEAD_IN_TICKS);
@@ -187,10 +197,15 @@ export function ticksSaved(job: ReadPlan, cursor: Cursor): number | undefined {
   return cursor.readerKey === job.readerKey && fits ? cursor.positionTicks - entryTicks : undefined;
 }
 
+/** A clip's edge is encoded even in a copied track, since its cut lies within a frame. */
+export function isCopiedAudio({ track, range }: AudioJob): boolean {
+  return track.copied && !range.cutsStart && !range.cutsEnd;
+}
+
 /** How the job is expected to make its segment. */
 export function expectedProvenance(job: SegmentJob): Provenance {
   if (job.kind === 'audio') {
-    return job.track.copied ? 'remux' : 'transcode';
+    return isCopiedAudio(job) ? 'remux' : 'transcode';
   }
   if (job.kind !== 'video') {
     return job.kind === 'text' ? 'remux' : 'transcode';

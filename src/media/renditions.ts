@@ -12,6 +12,9 @@ const SEGMENTS_PER_TEXT_SEGMENT = 5;
 export interface SegmentRange extends TimeRange {
   isFirst: boolean;
   isLast: boolean;
+  /** A clip begins or ends here, so it holds nothing from beyond. */
+  cutsStart?: boolean | undefined;
+  cutsEnd?: boolean | undefined;
 }
 
 /** An audio segment's stretch of the rendition's samples: whole codec frames, the end not included. */
@@ -46,6 +49,15 @@ export function videoRangeOf(rung: Rung): VideoRange {
 
 export function endTicksOf(title: Title): number {
   return title.boundaryTicks.at(-1) ?? 0;
+}
+
+/** The time in the title that a player shows as 0. */
+export function originTicksOf(title: Title): number {
+  return title.clip?.startTicks ?? 0;
+}
+
+export function lengthTicksOf(title: Title): number {
+  return endTicksOf(title) - originTicksOf(title);
 }
 
 export function frameRateOf(title: Title, rung: Rung): number {
@@ -94,7 +106,19 @@ export function segmentRange(title: Title, rendition: Rendition, index: number):
   if (startTicks === undefined || endTicks === undefined || first >= end) {
     throw new RangeError(`Rendition ${rendition.id} has no segment ${index}`);
   }
-  return { startTicks, endTicks, isFirst: index === 0, isLast: end === boundaries.length - 1 };
+  const [isFirst, isLast] = [index === 0, end === boundaries.length - 1];
+  if (!title.clip) {
+    return { startTicks, endTicks, isFirst, isLast };
+  }
+  const [cutsStart, cutsEnd] = [isFirst && title.clip.cutsStart, isLast && title.clip.cutsEnd];
+  return {
+    startTicks,
+    endTicks,
+    isFirst: isFirst && !cutsStart,
+    isLast: isLast && !cutsEnd,
+    cutsStart,
+    cutsEnd,
+  };
 }
 
 /** Two renditions of a title with the same answer have segments of the same lengths. */
@@ -114,11 +138,24 @@ export function sampleRange(track: AudioTrack, range: SegmentRange): SampleRange
   const { frameSamples } = AUDIO_CODECS[track.codec];
   const phase = track.copied ? track.frameGrid.phase : 0;
   const frameAt = (ticks: number) => (toSamples(ticks, track.sampleRate) - phase) / frameSamples;
-  const first = range.isFirst ? 0 : Math.round(frameAt(range.startTicks));
-  const end = range.isLast ? Math.ceil(frameAt(range.endTicks) - 0.01) : Math.round(frameAt(range.endTicks));
+  const [from, to] = [frameAt(range.startTicks), frameAt(range.endTicks)];
+  // Frames overlap, so the one that holds a clip's start is right only after the one before.
+  const first = range.isFirst ? 0 : range.cutsStart ? Math.max(0, Math.floor(from) - 1) : Math.round(from);
+  const end = range.isLast ? Math.ceil(to - 0.01) : range.cutsEnd ? Math.ceil(to) : Math.round(to);
   return {
     startSample: phase + first * frameSamples,
     endSample: phase + Math.max(end, first + 1) * frameSamples,
+  };
+}
+
+/** The samples that are played: at a clip's edge, fewer than the frames hold. */
+export function playedSamples(track: AudioTrack, range: SegmentRange): SampleRange {
+  const { startSample, endSample } = sampleRange(track, range);
+  const sampleAt = (ticks: number) => Math.round(toSamples(ticks, track.sampleRate));
+  const start = range.cutsStart ? Math.max(startSample, sampleAt(range.startTicks)) : startSample;
+  return {
+    startSample: start,
+    endSample: range.cutsEnd ? Math.max(start + 1, sampleAt(range.endTicks)) : endSample,
   };
 }
 
@@ -127,6 +164,6 @@ export function segmentSeconds(title: Title, rendition: Rendition, index: number
   if (rendition.kind !== 'audio') {
     return toSeconds(range.endTicks - range.startTicks);
   }
-  const { startSample, endSample } = sampleRange(rendition, range);
+  const { startSample, endSample } = playedSamples(rendition, range);
   return (endSample - startSample) / rendition.sampleRate;
 }

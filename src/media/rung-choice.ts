@@ -12,6 +12,10 @@ export interface RungChoice {
   /** Unset for all. */
   codecs?: readonly string[] | undefined;
   rotate?: (typeof ROTATORS)[number] | undefined;
+  maxHeight?: number | undefined;
+  /** The language that is the default, or `none`. */
+  audio?: string | undefined;
+  subtitles?: string | undefined;
 }
 
 /** The rungs that are worth listing for a player. Throws if it takes none of them. */

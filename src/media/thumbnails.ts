@@ -1,10 +1,11 @@
+import { clipName, opensClip } from './clip.js';
 import { entriesBefore, type ImageJob } from './job.js';
 import { evenSide } from './ladder.js';
-import { endTicksOf } from './renditions.js';
+import { endTicksOf, lengthTicksOf, originTicksOf } from './renditions.js';
 import { imageSuffix } from './revisions.js';
 import type { Size, VideoTrack } from './source-info.js';
 import { timestamp } from './text/webvtt.js';
-import { toSeconds, toTicks } from './ticks.js';
+import { type TimeRange, toSeconds, toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
 import type { Title } from './title.js';
 
@@ -26,6 +27,7 @@ export interface ImagePlan {
   name: string;
   tile: Size;
   ticks: number[];
+  clip?: TimeRange | undefined;
 }
 
 export interface PosterOptions {
@@ -54,6 +56,25 @@ export function posterOf(title: Title, video: VideoTrack, poster: PosterOptions)
   return { name: `poster${imageSuffix(title)}/${ticks}/${tile.width}`, tile, ticks: [ticks] };
 }
 
+/** @param poster Its time is the clip's. By default it is the title's poster, if the clip has that frame. */
+export function clipPosterOf(
+  title: Title,
+  video: VideoTrack,
+  clip: TimeRange,
+  poster: PosterOptions,
+): ImagePlan {
+  const isWithin = (ticks: number) => ticks >= clip.startTicks && ticks < clip.endTicks;
+  const tenth = clip.startTicks + (clip.endTicks - clip.startTicks) / 10;
+  const usualTicks = posterOf(title, video, {}).ticks.find(isWithin) ?? tenth;
+  const wantedTicks = poster.seconds === undefined ? usualTicks : clip.startTicks + toTicks(poster.seconds);
+  const { seconds = 0 } = withinFrame(video, { seconds: toSeconds(wantedTicks) });
+  const ticks = Math.min(Math.max(toTicks(seconds), clip.startTicks), clip.endTicks - 1);
+  const plan = posterOf(title, video, { ...poster, seconds: toSeconds(ticks) });
+  return opensClip(clip, ticks) && !video.isCover
+    ? { ...plan, name: `${plan.name}/${clipName(clip)}`, clip }
+    : plan;
+}
+
 /** What a title's poster is taken from, if it has one. */
 export function posterTrackOf(title: Title): VideoTrack | undefined {
   return title.video ?? title.probe.source.cover;
@@ -72,12 +93,14 @@ export function spriteOf(title: Title, video: VideoTrack, index: number): ImageP
   const { tile, stepTicks, count } = thumbnailGrid(title, video);
   const first = index * THUMBNAILS_PER_SPRITE;
   const ticks = Array.from({ length: Math.min(THUMBNAILS_PER_SPRITE, count - first) }, (_, nth) => {
-    const startTicks = (first + nth) * stepTicks;
+    const startTicks = originTicksOf(title) + (first + nth) * stepTicks;
     const endTicks = Math.min(startTicks + stepTicks, endTicksOf(title));
     // A keyframe within the thumbnail's stretch costs one frame to decode.
     return Math.max(startTicks, keyframeBefore(title, endTicks - 1));
   });
-  return first < count ? { name: `sprite${imageSuffix(title)}/${index}`, tile, ticks } : undefined;
+  const { clip } = title;
+  const name = `sprite${imageSuffix(title)}/${index}${clip ? `/${clipName(clip)}` : ''}`;
+  return first < count ? { name, tile, ticks, clip } : undefined;
 }
 
 /** @param spriteUri Gives a sprite's URI from its number. */
@@ -95,7 +118,7 @@ export function thumbnailTrack(
       tile.width,
       tile.height,
     ];
-    const times = [index * stepTicks, Math.min((index + 1) * stepTicks, endTicksOf(title))].map(timestamp);
+    const times = [index * stepTicks, Math.min((index + 1) * stepTicks, lengthTicksOf(title))].map(timestamp);
     return `${times.join(' --> ')}\n${spriteUri(Math.floor(index / THUMBNAILS_PER_SPRITE))}#xywh=${area.join(',')}\n\n`;
   });
   return `WEBVTT\n\n${cues.join('')}`;
@@ -105,7 +128,7 @@ export function planImage(
   titleKey: string,
   title: Pick<Title, 'container' | 'seekPoints'>,
   video: VideoTrack,
-  { tile, ticks }: Omit<ImagePlan, 'name'>,
+  { tile, ticks, clip }: Omit<ImagePlan, 'name'>,
 ): ImageJob {
   const shots = ticks.map((startTicks) => ({
     readerKey: `${titleKey}/images`,
@@ -117,16 +140,16 @@ export function planImage(
     throw new RangeError('An image needs a time');
   }
   const columns = Math.min(COLUMNS, shots.length);
-  return { ...first, kind: 'image', index: 0, container: title.container, video, tile, columns, shots };
+  return { ...first, kind: 'image', index: 0, container: title.container, video, tile, columns, shots, clip };
 }
 
 function thumbnailGrid(title: Title, { displayed }: VideoTrack) {
-  const endTicks = endTicksOf(title);
-  const usualSeconds = Math.min(10, Math.max(2, Math.round(endTicks / toTicks(100))));
-  const stepTicks = toTicks(Math.max(usualSeconds, Math.ceil(endTicks / toTicks(MAX_THUMBNAILS))));
+  const lengthTicks = lengthTicksOf(title);
+  const usualSeconds = Math.min(10, Math.max(2, Math.round(lengthTicks / toTicks(100))));
+  const stepTicks = toTicks(Math.max(usualSeconds, Math.ceil(lengthTicks / toTicks(MAX_THUMBNAILS))));
   const tile = scaled(displayed, Math.min(1, THUMBNAIL_BOX / Math.max(displayed.width, displayed.height)));
   // A sliver at the end would have a cue of no length.
-  return { tile, stepTicks, count: Math.max(1, Math.ceil((endTicks - toTicks(0.01)) / stepTicks)) };
+  return { tile, stepTicks, count: Math.max(1, Math.ceil((lengthTicks - toTicks(0.01)) / stepTicks)) };
 }
 
 export function keyframeBefore({ seekPoints }: Pick<Title, 'seekPoints'>, ticks: number): number {

@@ -14,6 +14,7 @@ import type {
   VideoCopy,
   VideoTrack,
 } from './source-info.js';
+import type { TimeRange } from './ticks.js';
 
 /** All that needs libav to find out about one version of one file, under one profile. */
 export interface ProbeResult {
@@ -35,6 +36,8 @@ export interface Title {
   /** What it was made from, and what another presentation can be made from. */
   probe: ProbeResult;
   container: Container;
+  /** Set if only this stretch is presented. See `clip.ts`. */
+  clip?: TimeRange & { cutsStart: boolean; cutsEnd: boolean };
   /** Where encoded segments begin, then where the title ends. */
   boundaryTicks: number[];
   /** Every master playlist needs it, and finding it takes as long as the title has segments. */

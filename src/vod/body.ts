@@ -16,6 +16,8 @@ export interface BufferedBody extends Content {
   savedBytes?: number | undefined;
   /** Set if it was joined from these for this response, which alone holds it in memory. */
   parts?: JoinedPart[];
+  /** It was made for this response, and cannot be read again from the store. */
+  isOwn?: boolean;
 }
 
 export interface JoinedPart {

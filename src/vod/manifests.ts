@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Segmentation } from '../media/aligned-segments.js';
+import { folderOf } from '../media/clip.js';
 import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
 import { masterPlaylist } from '../media/manifest/hls.js';
 import { alignedPlaylist, iFramePlaylist, mediaPlaylist } from '../media/manifest/hls-media.js';
@@ -50,7 +51,11 @@ export class Manifests {
     { sidecars, base, mirrors, segmentation, speeds }: ManifestOptions,
   ): Content {
     return contentOf(
-      masterPlaylist({ title, folder: asset.id, sidecars, segmentation, speeds }, mirrors, base),
+      masterPlaylist(
+        { title, folder: folderOf(asset.id, title.clip), sidecars, segmentation, speeds },
+        mirrors,
+        base,
+      ),
     );
   }
 
@@ -58,7 +63,7 @@ export class Manifests {
     const { asset, title } = found;
     const name = JSON.stringify([title.rungs.map(({ id }) => id), sidecars, segmentation]);
     const period = this.#once(found, name, () =>
-      dashPeriod({ title, folder: asset.id, sidecars, segmentation }),
+      dashPeriod({ title, folder: folderOf(asset.id, title.clip), sidecars, segmentation }),
     );
     // Base URLs have tokens in them.
     const opening = dashOpening(title, mirrors, base);
@@ -90,13 +95,13 @@ export class Manifests {
       thumbnailTrack(
         title,
         videoOf(title),
-        (index) => `${base}${asset.id}/${spriteFolder(title)}/${index}.jpg`,
+        (index) => `${base}${folderOf(asset.id, title.clip)}/${spriteFolder(title)}/${index}.jpg`,
       ),
     );
   }
 
   #once({ asset, title }: OpenTitle, name: string, write: () => string): Content {
-    const key = `${asset.key} ${title.probe.revision} ${name}`;
+    const key = `${folderOf(asset.key, title.clip)} ${title.probe.revision} ${name}`;
     let content = this.#kept.get(key);
     if (!content) {
       content = contentOf(write());

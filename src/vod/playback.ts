@@ -22,6 +22,8 @@ export interface Client extends Pick<Requester, 'acceptsFragments' | 'onClose' |
   reading: Reading;
   /** Its response has begun, so it is too late to refuse it. */
   isCommitted?: boolean;
+  /** It plays a clip, and will take none of the title's segments from this one on. */
+  endIndex?: number;
 }
 
 export interface PlaybackDeps {
@@ -79,7 +81,9 @@ function obtain(
   if (client.reading.part !== 'later range') {
     candidates.count(ref, viewer.name);
   }
-  return cache.obtain(spec, { priority, owner, acceptsFragments, onClose, trace }, () => prefetch(trace));
+  return cache.obtain(spec, { priority, owner, acceptsFragments, onClose, trace }, () =>
+    prefetch(trace, client.endIndex),
+  );
 }
 
 /** The same bookkeeping, for a hit that has been sent already. @param times How often this viewer took it. */
@@ -111,7 +115,7 @@ function enter(
   onClose: Client['onClose'],
   availability: Availability,
   mayRefuse = true,
-): { priority: Priority; owner: JobOwner; prefetch(trace: Trace): void } {
+): { priority: Priority; owner: JobOwner; prefetch(trace: Trace, endIndex?: number): void } {
   const { name, prefetchName } = admission.identify(viewer, ref);
   const { use, earlier, owner, priority, isGranted, streamName, refusal, close } = admission.enter(
     { ...viewer, name },
@@ -134,9 +138,9 @@ function enter(
   }
   store.follow(`${ref.asset.key} ${ref.graph.isLead(ref.rendition)} ${name}`, spec.key);
   onClose((completed) => close?.(completed));
-  const prefetch = (trace: Trace) => {
+  const prefetch = (trace: Trace, endIndex?: number) => {
     if (isGranted) {
-      const hangUp = prefetcher.follow(streamName ?? prefetchName, ref, owner, trace);
+      const hangUp = prefetcher.follow(streamName ?? prefetchName, ref, owner, trace, endIndex);
       onClose((completed) => completed || hangUp());
     }
   };

@@ -16,6 +16,10 @@ import { iFrameSpec, missing, renditionIn, segmentSpec, specFor } from './fill/o
 import { spriteFolder } from './manifests.js';
 import { type Client, play, requesterOf } from './playback.js';
 import { type Found, hasFolder, type RenditionAddress } from './title-resolver.js';
+
+/** What a title's folder and a clip's both answer. */
+export type FolderFiles = Omit<RenditionFiles, 'sidecarAt'>;
+
 /** The answers at the URLs that manifests give: `/v/<path>/<asset version>/<rendition>/<file>`. */
 export class RenditionFiles {
   readonly #deps: FileDeps;
@@ -28,7 +32,7 @@ export class RenditionFiles {
     const found = await this.#deps.resolver.locate(address, requesterOf(client));
     const rendition = renditionIn(found.title, address.renditionId);
     if (!rendition) {
-      await this.#sidecarAt(address);
+      await this.sidecarAt(address);
     }
     const content = rendition
       ? this.#deps.manifests.playlist(found, rendition)
@@ -137,7 +141,7 @@ export class RenditionFiles {
         )
       : this.#deps.sidecars.webVtt(
           found.asset.epoch,
-          await this.#sidecarAt(address),
+          await this.sidecarAt(address),
           found.title.video,
           requesterOf(client),
         );
@@ -185,7 +189,7 @@ export class RenditionFiles {
     return rendition?.kind === 'encoded' ? { ...found, rendition } : missing('such rendition');
   }
 
-  async #sidecarAt({ path, renditionId }: RenditionAddress): Promise<Sidecar> {
+  async sidecarAt({ path, renditionId }: RenditionAddress): Promise<Sidecar> {
     return (
       (await this.#deps.sidecars.list(path)).find(({ id }) => id === renditionId) ?? missing('such rendition')
     );

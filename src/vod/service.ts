@@ -18,6 +18,7 @@ import { SidecarSubtitles } from './assets/sidecar-subtitles.js';
 import { TitleLadders } from './assets/title-ladders.js';
 import { Titles } from './assets/titles.js';
 import { AssetVersions } from './assets/versions.js';
+import { ClipFiles } from './clips/clip-files.js';
 import { FastHits } from './fast-hits.js';
 import type { FillTable, MissHandler } from './fill/fill-table.js';
 import type { Hits } from './fill/hits.js';
@@ -57,6 +58,7 @@ export class VodService {
   readonly resolver: TitleResolver;
   readonly titleFiles: TitleFiles;
   readonly renditionFiles: RenditionFiles;
+  readonly clipFiles: ClipFiles;
   readonly cache: ReadThroughCache;
   readonly admission: ViewerAdmission;
   readonly fastHits: FastHits;
@@ -108,6 +110,7 @@ export class VodService {
     this.resolver = resolver;
     this.titleFiles = new TitleFiles(fileDeps);
     this.renditionFiles = new RenditionFiles(fileDeps);
+    this.clipFiles = new ClipFiles(fileDeps, this.renditionFiles);
     this.cache = cache;
     this.candidates = candidates;
     this.admission = admission;

@@ -1,21 +1,27 @@
+import { type ClipOptions, presentClip, resolveClip } from '../media/clip.js';
 import { titleInfo } from '../media/manifest/info.js';
 import { present } from '../media/presentation.js';
 import { PRIORITY } from '../media/protocol.js';
 import { chooseRungs, type RungChoice } from '../media/rung-choice.js';
-import type { PosterOptions } from '../media/thumbnails.js';
+import { clipPosterOf, type PosterOptions, posterTrackOf } from '../media/thumbnails.js';
 import type { Rung, Title } from '../media/title.js';
 import { PosterDemand } from './admission/poster-demand.js';
 import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
 import { type FileDeps, obtainWhole } from './file-deps.js';
-import { specFor } from './fill/object-spec.js';
+import { clipStillSpec, missing, specFor } from './fill/object-spec.js';
 import type { ManifestOptions } from './manifests.js';
 import { type Client, requesterOf } from './playback.js';
 
 /** Where a title's renditions are to be fetched. Their URLs may have to last as long as the title. */
 export type FoldersOf = (title: Title) => Pick<ManifestOptions, 'base' | 'mirrors'>;
 
-interface ManifestRequest extends Pick<ManifestOptions, 'segmentation'> {
+/** The options that all of a title's files take. */
+export interface TitleOptions {
+  clip: ClipOptions;
   choice: RungChoice;
+}
+
+interface ManifestRequest extends TitleOptions, Pick<ManifestOptions, 'segmentation'> {
   foldersOf: FoldersOf;
 }
 
@@ -33,9 +39,10 @@ export class TitleFiles {
     path: string,
     format: 'hls' | 'dash',
     client: Client,
-    { choice, foldersOf, ...options }: ManifestRequest,
+    { clip: asked, choice, foldersOf, ...options }: ManifestRequest,
   ): Promise<BufferedBody> {
     const [found, sidecars] = await this.#open(path, client);
+    const clip = resolveClip(found.title, asked);
     const withRungs = (listed: readonly Rung[]) => ({
       ...found,
       title: present(found.title.probe, this.#deps.profile, { rungIds: listed.map(({ id }) => id) }),
@@ -44,39 +51,56 @@ export class TitleFiles {
       withRungs(chooseRungs(found.title, choice)),
       client.viewer,
     );
+    const title = presentClip(withRungs(rungs).title, clip);
     return {
-      ...this.#deps.manifests[format](withRungs(rungs), {
-        ...options,
-        ...foldersOf(found.title),
-        sidecars,
-        speeds,
-      }),
+      ...this.#deps.manifests[format](
+        { ...found, title },
+        {
+          ...options,
+          ...foldersOf(title),
+          sidecars,
+          speeds,
+        },
+      ),
       cacheStatus: found.cacheStatus,
     };
   }
 
   /** It lists the rungs whatever the load, and reserves nothing. */
-  async info(path: string, choice: RungChoice, client: Client): Promise<BufferedBody> {
+  async info(path: string, { clip, choice }: TitleOptions, client: Client): Promise<BufferedBody> {
     const [{ title, cacheStatus }, sidecars] = await this.#open(path, client);
-    return { ...contentOf(titleInfo(title, choice, sidecars)), cacheStatus };
+    const presented = presentClip(title, resolveClip(title, clip));
+    return { ...contentOf(titleInfo(presented, choice, sidecars)), cacheStatus };
   }
 
-  async thumbnails(path: string, client: Client, foldersOf: FoldersOf): Promise<BufferedBody> {
+  async thumbnails(
+    path: string,
+    { clip }: TitleOptions,
+    client: Client,
+    foldersOf: FoldersOf,
+  ): Promise<BufferedBody> {
     const found = await this.#deps.resolver.open(path, requesterOf(client, PRIORITY.background));
+    const title = presentClip(found.title, resolveClip(found.title, clip));
     return {
-      ...this.#deps.manifests.thumbnails(found, foldersOf(found.title).base),
+      ...this.#deps.manifests.thumbnails({ ...found, title }, foldersOf(title).base),
       cacheStatus: found.cacheStatus,
     };
   }
 
-  async poster(path: string, poster: PosterOptions, client: Client): Promise<BufferedBody | StreamingBody> {
+  async poster(
+    path: string,
+    poster: PosterOptions,
+    options: TitleOptions,
+    client: Client,
+  ): Promise<BufferedBody | StreamingBody> {
     const requester = requesterOf(client, PRIORITY.background);
-    const spec = specFor(
-      await this.#deps.resolver.open(path, requester),
-      { kind: 'poster', ...poster },
-      this.#deps.store,
-    );
-    const isDefault = poster.seconds === undefined && poster.width === undefined;
+    const found = await this.#deps.resolver.open(path, requester);
+    const clip = resolveClip(found.title, options.clip);
+    const video = posterTrackOf(found.title) ?? missing('pictures');
+    const spec = clip
+      ? clipStillSpec(found, video, clipPosterOf(found.title, video, clip, poster))
+      : specFor(found, { kind: 'poster', ...poster }, this.#deps.store);
+    const isDefault = !clip && poster.seconds === undefined && poster.width === undefined;
     return obtainWhole(
       this.#deps,
       spec,

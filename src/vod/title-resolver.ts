@@ -1,3 +1,4 @@
+import type { Clip } from '../media/clip.js';
 import type { Title } from '../media/title.js';
 import { type Source, stillBeingWritten } from '../origin/source.js';
 import type { Demand } from '../policy/demand/demand.js';
@@ -21,6 +22,8 @@ export interface RenditionAddress {
   path: string;
   editionId: string;
   renditionId: string;
+  /** Set under a clip's folder. */
+  clip?: Clip | undefined;
 }
 
 export type Found = OpenTitle & { cacheStatus: CacheStatus };

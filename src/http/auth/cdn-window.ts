@@ -1,4 +1,4 @@
-import { endTicksOf } from '../../media/renditions.js';
+import { lengthTicksOf } from '../../media/renditions.js';
 import { toSeconds } from '../../media/ticks.js';
 import type { Title } from '../../media/title.js';
 import { encodePath } from '../../origin/path.js';
@@ -28,7 +28,7 @@ export class CdnWindow {
 
   /** The present window's token for a title's renditions. */
   tokenFor(path: string, title: Title): string {
-    const lengthSeconds = toSeconds(endTicksOf(title));
+    const lengthSeconds = toSeconds(lengthTicksOf(title));
     return this.#signer.sharedToken(
       path,
       sharedExpiry(path, lengthSeconds, this.#seconds, Date.now() / 1000),

@@ -1,10 +1,17 @@
 import { SEGMENTATIONS, type Segmentation } from '../../media/aligned-segments.js';
+import type { ClipOptions } from '../../media/clip.js';
 import { VIDEO_CODEC_NAMES } from '../../media/codecs/table.js';
 import { ROTATORS, type RungChoice } from '../../media/rung-choice.js';
 import type { PosterOptions } from '../../media/thumbnails.js';
+import { toTicks } from '../../media/ticks.js';
 import { Problem } from '../../problem.js';
+import type { TitleOptions } from '../../vod/title-files.js';
 
 /** The options in the query of a title's URLs. */
+
+export function parseTitleOptions(url: string): TitleOptions {
+  return { clip: parseClip(url), choice: parseRungChoice(url) };
+}
 
 export function parseSegmentation(url: string): Segmentation {
   return oneOf(queryOf(url), 'segments', SEGMENTATIONS) ?? 'aligned';
@@ -19,19 +26,41 @@ export function parseRungChoice(url: string): RungChoice {
   return { codecs: given.length > 0 ? given : undefined, rotate: oneOf(query, 'rotate', ROTATORS) };
 }
 
+export function parseClip(url: string): ClipOptions {
+  const query = queryOf(url);
+  const [startTicks, endTicks] = ['start', 'end']
+    .map((name) => secondsOf(query, name))
+    .map((seconds) => (seconds === undefined ? undefined : toTicks(seconds)));
+  if (endTicks !== undefined && endTicks <= (startTicks ?? 0)) {
+    throw new Problem('bad-request', 'end must be after start.');
+  }
+  return { startTicks, endTicks };
+}
+
 export function parsePosterOptions(url: string): PosterOptions {
   const query = queryOf(url);
-  const numberOf = (name: string, pattern: RegExp, expected: string) => {
-    const value = query.get(name);
-    if (value && !pattern.test(value)) {
-      throw new Problem('bad-request', `${name} must be ${expected}.`);
-    }
-    return value ? Number(value) : undefined;
-  };
   return {
-    seconds: numberOf('t', /^\d{1,9}(\.\d{1,20})?$/, 'a time in seconds, such as 12.5'),
-    width: numberOf('w', /^[1-9]\d{0,8}$/, 'a width in pixels'),
+    seconds: secondsOf(query, 't'),
+    width: numberOf(query, 'w', /^[1-9]\d{0,8}$/, 'a width in pixels'),
   };
+}
+
+function secondsOf(query: URLSearchParams, name: string): number | undefined {
+  return numberOf(query, name, /^(\d{1,9}(\.\d{0,20})?|\.\d{1,20})$/, 'a time in seconds, such as 12.5');
+}
+
+/** One that is left empty is not set. */
+function numberOf(
+  query: URLSearchParams,
+  name: string,
+  pattern: RegExp,
+  expected: string,
+): number | undefined {
+  const value = query.get(name);
+  if (value && !pattern.test(value)) {
+    throw new Problem('bad-request', `${name} must be ${expected}.`);
+  }
+  return value ? Number(value) : undefined;
 }
 
 function queryOf(url: string): URLSearchParams {

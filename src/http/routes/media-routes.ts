@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { ApiDeps } from '../../admin/api/operation.js';
 import { ALIGNED_PLAYLIST } from '../../media/aligned-segments.js';
+import { parseFolder } from '../../media/clip.js';
 import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
 import { CHAPTERS_FILE } from '../../media/manifest/chapters.js';
@@ -13,7 +14,8 @@ import type { ResolvedRendition } from '../../vod/fast-hits.js';
 import { streamJoined } from '../../vod/joined-range.js';
 import { isSpriteFolder } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
-import type { FoldersOf } from '../../vod/title-files.js';
+import type { FolderFiles } from '../../vod/rendition-files.js';
+import type { FoldersOf, TitleOptions } from '../../vod/title-files.js';
 import type { RenditionAddress } from '../../vod/title-resolver.js';
 import { authorize, FOR_EVER, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
 import { type CdnWindow, folderUnder } from '../auth/cdn-window.js';
@@ -29,7 +31,7 @@ import { bodyStream, closingOf, type OnBreak, sendRepresentation } from '../resp
 import { traceOf } from '../tracing.js';
 import { clientAddressOf } from '../trusted-proxies.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
-import { parsePosterOptions, parseRungChoice, parseSegmentation } from './media-options.js';
+import { parsePosterOptions, parseSegmentation, parseTitleOptions } from './media-options.js';
 
 type ExtensionOf<File> = File extends `${string}.${infer Extension}` ? Extension : never;
 
@@ -46,8 +48,14 @@ const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
 const PREFETCH_FILE = /^prefetch-(0|[1-9]\d{0,8})$/;
 const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg', 'info.json'] as const;
 
-type Fetch<Address> = (
-  address: Address,
+type FetchOfTitle = (
+  path: string,
+  options: TitleOptions,
+  reply: FastifyReply,
+) => Promise<BufferedBody | StreamingBody>;
+
+type FetchOfRendition = (
+  address: RenditionAddress,
   reply: FastifyReply,
   onResolved?: (resolved: ResolvedRendition) => void,
 ) => Promise<BufferedBody | StreamingBody>;
@@ -73,34 +81,36 @@ export function addMediaRoutes(
       const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
       return { base: shared ? folderUnder(shared, path) : '', mirrors };
     };
+  const optionsOf = (reply: FastifyReply, _grant: Grant): TitleOptions =>
+    parseTitleOptions(reply.request.url);
   const manifest =
-    (format: 'hls' | 'dash'): Fetch<string> =>
-    (path, reply) =>
+    (format: 'hls' | 'dash'): FetchOfTitle =>
+    (path, options, reply) =>
       vod.titleFiles.manifest(path, format, clientOf(reply), {
+        ...options,
         foldersOf: foldersOf(path, reply),
         segmentation: parseSegmentation(reply.request.url),
-        choice: parseRungChoice(reply.request.url),
       });
-  const titleFiles: Record<(typeof TITLE_FILES)[number], Fetch<string>> = {
+  const titleFiles: Record<(typeof TITLE_FILES)[number], FetchOfTitle> = {
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
-    'info.json': (path, reply) =>
-      vod.titleFiles.info(path, parseRungChoice(reply.request.url), clientOf(reply)),
-    'thumbnails.vtt': (path, reply) =>
-      vod.titleFiles.thumbnails(path, clientOf(reply), foldersOf(path, reply)),
-    'poster.jpg': (path, reply) =>
-      vod.titleFiles.poster(path, parsePosterOptions(reply.request.url), clientOf(reply)),
+    'info.json': (path, options, reply) => vod.titleFiles.info(path, options, clientOf(reply)),
+    'thumbnails.vtt': (path, options, reply) =>
+      vod.titleFiles.thumbnails(path, options, clientOf(reply), foldersOf(path, reply)),
+    'poster.jpg': (path, options, reply) =>
+      vod.titleFiles.poster(path, parsePosterOptions(reply.request.url), options, clientOf(reply)),
   };
-  const renditionFiles = new Map<string, Fetch<RenditionAddress>>([
-    ['index.m3u8', (address, reply) => vod.renditionFiles.playlist(address, clientOf(reply))],
-    [ALIGNED_PLAYLIST, (address, reply) => vod.renditionFiles.alignedPlaylist(address, clientOf(reply))],
-    [I_FRAME_PLAYLIST, (address, reply) => vod.renditionFiles.iFramePlaylist(address, clientOf(reply))],
-    ['init.mp4', (address, reply) => vod.renditionFiles.init(address, clientOf(reply))],
-    [PERIOD_TEXT_FILE, (address, reply) => vod.renditionFiles.periodText(address, clientOf(reply))],
-    [CHAPTERS_FILE, (address, reply) => vod.renditionFiles.chapters(address, clientOf(reply))],
-    [WHOLE_TEXT_FILE, (address, reply) => vod.renditionFiles.wholeText(address, clientOf(reply))],
+  const filesOf = ({ clip }: RenditionAddress): FolderFiles => (clip ? vod.clipFiles : vod.renditionFiles);
+  const renditionFiles = new Map<string, FetchOfRendition>([
+    ['index.m3u8', (address, reply) => filesOf(address).playlist(address, clientOf(reply))],
+    [ALIGNED_PLAYLIST, (address, reply) => filesOf(address).alignedPlaylist(address, clientOf(reply))],
+    [I_FRAME_PLAYLIST, (address, reply) => filesOf(address).iFramePlaylist(address, clientOf(reply))],
+    ['init.mp4', (address, reply) => filesOf(address).init(address, clientOf(reply))],
+    [PERIOD_TEXT_FILE, (address, reply) => filesOf(address).periodText(address, clientOf(reply))],
+    [CHAPTERS_FILE, (address, reply) => filesOf(address).chapters(address, clientOf(reply))],
+    [WHOLE_TEXT_FILE, (address, reply) => filesOf(address).wholeText(address, clientOf(reply))],
   ]);
-  const numbered = (file: string, renditionId: string): Fetch<RenditionAddress> | undefined => {
+  const numbered = (file: string, renditionId: string): FetchOfRendition | undefined => {
     const [prefix = ''] = /^(aligned|iframe)-(?=\d+\.m4s$)/.exec(file) ?? [];
     const { index, extension } = numberedFile(file.slice(prefix.length)) ?? {};
     if (index === undefined || (extension === 'jpg') !== isSpriteFolder(renditionId)) {
@@ -108,15 +118,15 @@ export function addMediaRoutes(
     }
     if (prefix === 'aligned-') {
       return (address, reply) =>
-        vod.renditionFiles.alignedSegment(address, index, clientOf(reply), !sendBuffers.isFull);
+        filesOf(address).alignedSegment(address, index, clientOf(reply), !sendBuffers.isFull);
     }
     if (prefix === 'iframe-') {
-      return (address, reply) => vod.renditionFiles.iFrame(address, index, clientOf(reply));
+      return (address, reply) => filesOf(address).iFrame(address, index, clientOf(reply));
     }
     return extension === 'jpg'
-      ? (address, reply) => vod.renditionFiles.sprite(address, index, clientOf(reply))
+      ? (address, reply) => filesOf(address).sprite(address, index, clientOf(reply))
       : (address, reply, onResolved) =>
-          vod.renditionFiles.segment(address, index, extension === 'vtt', clientOf(reply), onResolved);
+          filesOf(address).segment(address, index, extension === 'vtt', clientOf(reply), onResolved);
   };
   const compressor = new Compressor(metrics);
   const send = (
@@ -149,12 +159,13 @@ export function addMediaRoutes(
     }
     const isFromDisk = key !== undefined && cacheStatus.detail === 'disk';
     // Any other body is shared with the memory tier or with other requests.
-    const isOwn = (isFromDisk || parts !== undefined) && reply.request.method === 'GET';
+    const isStored = isFromDisk || parts !== undefined;
+    const isOwn = (isStored || content.isOwn) && reply.request.method === 'GET';
     const readAgain = (start: number, end: number) =>
       parts
         ? streamJoined(store, parts, start, end, store.replaced)
         : store.stream(key ?? '', hash, start, end);
-    const streamOf = isOwn && sendBuffers.isFull ? readAgain : undefined;
+    const streamOf = isOwn && isStored && sendBuffers.isFull ? readAgain : undefined;
     const onHeld = isOwn ? () => sendBuffers.hold(reply.raw, body) : undefined;
     sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
     if (content.savedBytes && reply.request.method === 'GET' && reply.statusCode !== 304) {
@@ -171,17 +182,16 @@ export function addMediaRoutes(
     const ofTitle = TITLE_FILES.find((name) => name === file);
     if (ofTitle && contentType) {
       const grant = authorize(signer, reply, parts);
-      return send(reply, await titleFiles[ofTitle](grant.path, reply), contentType, 'no-cache', grant);
+      const content = await titleFiles[ofTitle](grant.path, optionsOf(reply, grant), reply);
+      return send(reply, content, contentType, 'no-cache', grant);
     }
-    const [editionId = '', renditionId = ''] = parts.splice(-2);
+    const [folder = '', renditionId = ''] = parts.splice(-2);
+    const { editionId, clip } = parseFolder(folder);
     const [, prefetched] = PREFETCH_FILE.exec(file) ?? [];
     if (prefetched) {
       const { path } = authorize(signer, reply, parts, 'rendition');
-      await vod.renditionFiles.prefetch(
-        { path, editionId, renditionId },
-        Number(prefetched),
-        clientOf(reply),
-      );
+      const address = { path, editionId, renditionId, clip };
+      await filesOf(address).prefetch(address, Number(prefetched), clientOf(reply));
       return reply.code(204).header('cache-control', 'no-store').send();
     }
     const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
@@ -196,7 +206,7 @@ export function addMediaRoutes(
     const onResolved = (resolved: ResolvedRendition) => fastPath.learn(request.url, path, resolved, type);
     return send(
       reply,
-      await ofRendition({ path, editionId, renditionId }, reply, onResolved),
+      await ofRendition({ path, editionId, renditionId, clip }, reply, onResolved),
       type,
       cacheControl,
       grant,

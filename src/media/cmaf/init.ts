@@ -21,8 +21,11 @@ interface TrackDescription {
   sampleEntry: Buffer;
 }
 
-/** The one init segment that fits every segment of a rendition. It has no edit list. */
-export function initSegment(rendition: Rung | AudioTrack): Buffer {
+/**
+ * The one init segment that fits every segment of a rendition.
+ * @param skipSamples Of a clip's audio, those before its start. Nothing else has an edit list.
+ */
+export function initSegment(rendition: Rung | AudioTrack, skipSamples = 0): Buffer {
   const track = rendition.kind === 'audio' ? describeAudio(rendition) : describeVideo(rendition);
   const movieHeader = fullBox(
     'mvhd',
@@ -37,11 +40,16 @@ export function initSegment(rendition: Rung | AudioTrack): Buffer {
   );
   return Buffer.concat([
     box('ftyp', ascii('iso6'), u32(0), ascii('iso6cmfcmp41')),
-    box('moov', movieHeader, trackBox(track), box('mvex', fullBox('trex', 0, 0, u32(TRACK_ID, 1, 0, 0, 0)))),
+    box(
+      'moov',
+      movieHeader,
+      trackBox(track, skipSamples),
+      box('mvex', fullBox('trex', 0, 0, u32(TRACK_ID, 1, 0, 0, 0))),
+    ),
   ]);
 }
 
-function trackBox(track: TrackDescription): Buffer {
+function trackBox(track: TrackDescription, skipSamples: number): Buffer {
   const header = fullBox(
     'tkhd',
     0,
@@ -66,7 +74,9 @@ function trackBox(track: TrackDescription): Buffer {
     fullBox('hdlr', 0, 0, u32(0), ascii(track.handler), zeros(12), ascii('Weir\0')),
     box('minf', track.mediaHeader, dataIsInThisFile, emptyTables),
   );
-  return box('trak', header, media);
+  // In a fragmented file an edit of length 0 lasts to the end.
+  const edits = skipSamples > 0 ? [box('edts', fullBox('elst', 0, 0, u32(1, 0, skipSamples, 0x10000)))] : [];
+  return box('trak', header, ...edits, media);
 }
 
 function describeVideo(rung: Rung): TrackDescription {

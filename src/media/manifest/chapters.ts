@@ -1,5 +1,5 @@
-import { endTicksOf } from '../renditions.js';
-import { toSeconds } from '../ticks.js';
+import { endTicksOf, originTicksOf } from '../renditions.js';
+import { type TimeRange, toSeconds } from '../ticks.js';
 import type { Title } from '../title.js';
 
 /** Chapters in Apple's JSON, which a master playlist names as session data. */
@@ -7,17 +7,36 @@ import type { Title } from '../title.js';
 export const CHAPTERS_FOLDER = 'chapters';
 export const CHAPTERS_FILE = 'chapters.json';
 
+export interface ShownChapter extends TimeRange {
+  name: string | undefined;
+  /** From 1, in the whole title. */
+  number: number;
+}
+
+/** Of a clip, those that it overlaps, cut to it and in its time. */
+export function chaptersOf(title: Title): ShownChapter[] {
+  const { chapters = [] } = title.probe.source;
+  const [originTicks, endTicks] = [originTicksOf(title), endTicksOf(title)];
+  return chapters
+    .map(({ startTicks, title: name }, index) => ({
+      startTicks: Math.max(startTicks, originTicks) - originTicks,
+      endTicks: Math.min(chapters[index + 1]?.startTicks ?? endTicks, endTicks) - originTicks,
+      name,
+      number: index + 1,
+    }))
+    .filter((chapter) => !title.clip || chapter.startTicks < chapter.endTicks);
+}
+
 export function hasChapters(title: Title): boolean {
-  return (title.probe.source.chapters ?? []).length > 0;
+  return chaptersOf(title).length > 0;
 }
 
 export function chaptersJson(title: Title): string {
-  const { chapters = [] } = title.probe.source;
-  const entries = chapters.map(({ startTicks, title: name }, index) => ({
+  const entries = chaptersOf(title).map(({ startTicks, endTicks, name, number }, index) => ({
     chapter: index + 1,
     'start-time': toSeconds(startTicks),
-    duration: toSeconds((chapters[index + 1]?.startTicks ?? endTicksOf(title)) - startTicks),
-    titles: [{ language: 'und', title: name ?? `Chapter ${index + 1}` }],
+    duration: toSeconds(endTicks - startTicks),
+    titles: [{ language: 'und', title: name ?? `Chapter ${number}` }],
   }));
   return JSON.stringify(entries);
 }

@@ -4,14 +4,15 @@ import { fullChannelMap } from '../codecs/ac3.js';
 import { groupByCodec } from '../codecs/table.js';
 import {
   codecString,
-  endTicksOf,
   frameRateOf,
-  sampleRange,
+  lengthTicksOf,
+  originTicksOf,
+  playedSamples,
   segmentCount,
   segmentRange,
   videoRangeOf,
 } from '../renditions.js';
-import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
+import { TICKS_PER_SECOND, toSamples, toSeconds } from '../ticks.js';
 import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
 import { declaredBandwidth } from './bandwidth.js';
 import { dolbyVisionCodec } from './dolby-vision.js';
@@ -42,7 +43,7 @@ export function dashOpening(title: Title, mirrors: readonly string[], base: stri
     'xmlns:scte214': title.rungs.some(dolbyVisionCodec) ? 'urn:scte:dash:scte214-extensions' : undefined,
     profiles: 'urn:mpeg:dash:profile:isoff-live:2011',
     type: 'static',
-    mediaPresentationDuration: `PT${toSeconds(endTicksOf(title) - periodStartTicks(title)).toFixed(3)}S`,
+    mediaPresentationDuration: `PT${toSeconds(lengthTicksOf(title) - periodStartTicks(title)).toFixed(3)}S`,
     minBufferTime: 'PT4S',
   };
   const urls = base || mirrors.length > 0 ? [base || './', ...mirrors] : [];
@@ -237,7 +238,7 @@ function segmentTimes(
   }
   return Array.from({ length: segmentCount(title, rendition) }, (_, index) => {
     const range = segmentRange(title, rendition, index);
-    const samples = rendition.kind === 'audio' ? sampleRange(rendition, range) : undefined;
+    const samples = rendition.kind === 'audio' ? playedSamples(rendition, range) : undefined;
     return samples ? [samples.startSample, samples.endSample] : [range.startTicks, range.endTicks];
   });
 }
@@ -245,16 +246,17 @@ function segmentTimes(
 function template(listing: Listing, rendition: Rung | AudioTrack): string[] {
   const { title, folder, segmentation } = listing;
   const runs: { t: number | undefined; d: number; r: number }[] = [];
+  const timescale = rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND;
+  const origin = Math.round(toSamples(originTicksOf(title), timescale));
   for (const [start, end] of segmentTimes(listing, rendition)) {
     const d = end - start;
     const run = runs.at(-1);
     if (run?.d === d) {
       run.r++;
     } else {
-      runs.push({ t: run ? undefined : start, d, r: 0 });
+      runs.push({ t: run ? undefined : start - origin, d, r: 0 });
     }
   }
-  const timescale = rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND;
   const attributes = {
     timescale,
     // With a gap at the start dash.js seeks, and so drops a subtitle file that is still on its way.

@@ -1,5 +1,5 @@
 import { alignedSegments } from '../aligned-segments.js';
-import { endTicksOf, segmentCount, segmentSeconds, timingOf, WHOLE_TEXT_FILE } from '../renditions.js';
+import { lengthTicksOf, segmentCount, segmentSeconds, timingOf, WHOLE_TEXT_FILE } from '../renditions.js';
 import { toSeconds } from '../ticks.js';
 import type { EncodedRung, Rendition, Title } from '../title.js';
 import { HEADER, lines } from './hls-syntax.js';
@@ -32,7 +32,7 @@ export function iFramePlaylist(title: Title, rung: EncodedRung): string {
 
 /** A subtitle file is small, so it is one segment. */
 export function sidecarPlaylist(title: Title): string {
-  const seconds = toSeconds(endTicksOf(title));
+  const seconds = toSeconds(lengthTicksOf(title));
   return writePlaylist([{ seconds, uri: WHOLE_TEXT_FILE }], [seconds], []);
 }
 

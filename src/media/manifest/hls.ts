@@ -92,7 +92,7 @@ function captionTags({ video }: Title): string[] {
 
 function iFrameTags({ title, folder }: Listing): string[] {
   const rung = iFrameRung(title);
-  if (!rung) {
+  if (!rung || title.clip) {
     return [];
   }
   return [

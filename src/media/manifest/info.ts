@@ -1,18 +1,18 @@
 import { COPY_OBSTACLES, type CopyObstacle } from '../copy-obstacles.js';
-import { codecString, endTicksOf, frameRateOf, videoRangeOf } from '../renditions.js';
+import { codecString, frameRateOf, lengthTicksOf, videoRangeOf } from '../renditions.js';
 import { chooseRungs, isRotated, type RungChoice } from '../rung-choice.js';
 import type { TrackLabels, VideoTrack } from '../source-info.js';
 import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
 import type { AudioTrack, Rung, TextLabels, Title } from '../title.js';
 import { declaredBandwidth } from './bandwidth.js';
+import { chaptersOf } from './chapters.js';
 
 /** `info.json`: what a title is, and what is on offer. docs/http.md lists its fields. */
 export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly TextLabels[]): string {
-  const { video, audio, chapters = [] } = title.probe.source;
+  const { video, audio } = title.probe.source;
   const offered = chooseRungs(title, choice);
-  const endTicks = endTicksOf(title);
   return JSON.stringify({
-    durationSeconds: rounded(toSeconds(endTicks)),
+    durationSeconds: rounded(toSeconds(lengthTicksOf(title))),
     sizeBytes: title.container.sizeBytes,
     container: title.container.format,
     video: video ? describeVideo(video, obstacleOf(title, offered, choice)) : null,
@@ -26,9 +26,9 @@ export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly T
       ...labelsOf(track),
       forced: track.isForced,
     })),
-    chapters: chapters.map(({ startTicks, title: name }, nth) => ({
+    chapters: chaptersOf(title).map(({ startTicks, endTicks, name }) => ({
       startSeconds: rounded(toSeconds(startTicks)),
-      endSeconds: rounded(toSeconds(chapters[nth + 1]?.startTicks ?? endTicks)),
+      endSeconds: rounded(toSeconds(endTicks)),
       title: name ?? null,
     })),
     renditions: [...offered, ...title.audio].map((rendition) => describeRendition(title, rendition)),

@@ -1,5 +1,5 @@
-import { WHOLE_TEXT_FILE } from '../renditions.js';
-import { timestamp } from '../text/webvtt.js';
+import { originTicksOf, WHOLE_TEXT_FILE } from '../renditions.js';
+import { ticksOfTimestamp, timestamp } from '../text/webvtt.js';
 import { toTicks } from '../ticks.js';
 import type { Title } from '../title.js';
 
@@ -14,7 +14,7 @@ const UNNOTICED_TICKS = toTicks(0.1);
 const CUE_TIMES = /^(\d+:\d\d:\d\d\.\d{3}) --> (\d+:\d\d:\d\d\.\d{3})/gm;
 
 export function periodStartTicks(title: Title): number {
-  return title.boundaryTicks[0] ?? 0;
+  return (title.boundaryTicks[0] ?? 0) - originTicksOf(title);
 }
 
 export function periodTextFile(title: Title): string {
@@ -23,9 +23,6 @@ export function periodTextFile(title: Title): string {
 
 /** @param webVtt As Weir writes it, in the title's time. */
 export function inPeriodTime(webVtt: string, title: Title): string {
-  const moved = (time: string) => {
-    const seconds = time.split(':').reduce((sum, part) => 60 * sum + Number(part), 0);
-    return timestamp(Math.max(0, toTicks(seconds) - periodStartTicks(title)));
-  };
+  const moved = (time: string) => timestamp(ticksOfTimestamp(time) - periodStartTicks(title));
   return webVtt.replace(CUE_TIMES, (_, start, end) => `${moved(start)} --> ${moved(end)}`);
 }

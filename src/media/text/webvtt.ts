@@ -1,4 +1,7 @@
-import { toSeconds } from '../ticks.js';
+import { type TimeRange, toSeconds, toTicks } from '../ticks.js';
+
+/** Karaoke's, within a cue's text. */
+const INNER_TIME = /<((?:\d+:)?\d\d:\d\d\.\d{3})>/g;
 
 export interface TextCue {
   startTicks: number;
@@ -6,7 +9,7 @@ export interface TextCue {
   /** WebVTT cue text, already escaped. */
   text: string;
   /** WebVTT cue settings, such as `line:0`. */
-  settings?: string;
+  settings?: string | undefined;
 }
 
 /** Cue times are the title's own, so a segment is in sync wherever a player starts. */
@@ -28,4 +31,32 @@ export function timestamp(ticks: number): string {
   const milliseconds = Math.max(0, Math.round(1000 * toSeconds(ticks)));
   const hours = String(Math.floor(milliseconds / 3_600_000)).padStart(2, '0');
   return hours + new Date(milliseconds % 3_600_000).toISOString().slice(13, 23);
+}
+
+export function ticksOfTimestamp(time: string): number {
+  return toTicks(time.split(':').reduce((sum, part) => 60 * sum + Number(part), 0));
+}
+
+/** Reads back what `writeWebVtt` wrote. */
+export function cuesOf(webVtt: string): TextCue[] {
+  return webVtt.split('\n\n').flatMap((block) => {
+    const [, start, end, settings, text] = /^(\S+) --> (\S+)(?: ([^\n]*))?\n(.*)$/s.exec(block) ?? [];
+    return start && end && text
+      ? { startTicks: ticksOfTimestamp(start), endTicks: ticksOfTimestamp(end), text, settings }
+      : [];
+  });
+}
+
+/** Those that show within a clip, cut to it, and in its time. */
+export function cuesWithin(cues: readonly TextCue[], clip: TimeRange): TextCue[] {
+  const moved = (ticks: number) =>
+    Math.min(Math.max(ticks, clip.startTicks), clip.endTicks) - clip.startTicks;
+  return cues
+    .filter(({ startTicks, endTicks }) => startTicks < clip.endTicks && endTicks > clip.startTicks)
+    .map((cue) => ({
+      ...cue,
+      startTicks: moved(cue.startTicks),
+      endTicks: moved(cue.endTicks),
+      text: cue.text.replace(INNER_TIME, (_, time) => `<${timestamp(moved(ticksOfTimestamp(time)))}>`),
+    }));
 }

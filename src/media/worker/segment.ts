@@ -1,6 +1,14 @@
 import { fragmentSequence, setSequence } from '../cmaf/fragment.js';
 import type { SourceBytes } from '../index/bytes.js';
-import type { AudioJob, RefineJob, RefineOutcome, SegmentJob, SegmentOutcome, VideoJob } from '../job.js';
+import {
+  type AudioJob,
+  isCopiedAudio,
+  type RefineJob,
+  type RefineOutcome,
+  type SegmentJob,
+  type SegmentOutcome,
+  type VideoJob,
+} from '../job.js';
 import { AudioReader } from './audio/audio-reader.js';
 import { copyAudio, encodeAudio } from './audio/audio-segment.js';
 import { frameCopier } from './audio/frame-copier.js';
@@ -30,6 +38,9 @@ export function* makeSegment(
   readers: Readers,
   context: JobContext,
 ): Steps<SegmentOutcome> {
+  if (job.kind === 'audio' && job.track.copied && !isCopiedAudio(job)) {
+    return yield* encodeAudioInstead(job, bytes, context);
+  }
   const reader = readers.take(job) ?? openReader(job, bytes, context.threads);
   return yield* thenPark(job, reader, readers, run(job, reader, bytes, readers, context));
 }
@@ -162,7 +173,7 @@ function* remux(
   return outcome;
 }
 
-/** Stands in for copied audio with frames that a browser would refuse. */
+/** Stands in for copied audio with frames that a browser would refuse, or at a clip's edge. */
 function* encodeAudioInstead(job: AudioJob, bytes: SourceBytes, context: JobContext): Steps<SegmentOutcome> {
   const reader = openDecodingReader(job, bytes);
   try {

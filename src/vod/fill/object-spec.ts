@@ -1,3 +1,4 @@
+import type { Piece } from '../../media/clip.js';
 import type { LadderCodec } from '../../media/codecs/table.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { JobOwner } from '../../media/pool/queue.js';
@@ -33,6 +34,7 @@ export type ObjectRef =
 export type ObjectWork =
   | { kind: 'probe'; profile: EncodingProfile; revision: number; known?: ProbeResult }
   | { kind: 'segment'; segment: SegmentRef }
+  | { kind: 'edge'; title: Title; rendition: Playable; piece: Piece }
   | { kind: 'i-frame'; title: Title; rung: EncodedRung; index: number }
   | { kind: 'text'; title: Title; track: TextTrack }
   | { kind: 'sidecar'; language: Sidecar['language']; frameTicks?: number | undefined }
@@ -93,6 +95,22 @@ export function segmentSpec({ asset, title, graph, rendition, index }: SegmentRe
   const originBytes = graph.isLead(rendition) ? place.sourceBytes : 0;
   const uncached = { cpuSeconds: graph.cpuSecondsOf(place), originBytes };
   return { asset, key, ref, work: { kind: 'segment', segment }, segment, place, uncached };
+}
+
+/** Clips that begin or end alike share that edge. */
+export function pieceSpec({ asset, title, graph }: OpenTitle, rendition: Playable, piece: Piece): ObjectSpec {
+  const { index, range, isEdge } = piece;
+  if (!isEdge) {
+    return segmentSpec({ asset, title, graph, rendition, index });
+  }
+  const cuts = `${range.cutsStart ? 's' : ''}${range.cutsEnd ? 'e' : ''}`;
+  return {
+    asset,
+    ref: { kind: 'segment', renditionId: rendition.id, index },
+    isLocal: true,
+    key: `${asset.key}/edge/${rendition.id}/${range.startTicks}-${range.endTicks}${cuts}`,
+    work: { kind: 'edge', title, rendition, piece },
+  };
 }
 
 export function iFrameSpec({ asset, title }: OpenTitle, rung: EncodedRung, index: number): ObjectSpec {
@@ -160,6 +178,12 @@ export function specFor(
     key: `${asset.key}/${still.name}`,
     work: { kind: 'still', title, video, still },
   };
+}
+
+/** A poster or sprite that only a clip has. */
+export function clipStillSpec({ asset, title }: OpenTitle, video: VideoTrack, still: ImagePlan): ObjectSpec {
+  const work = { kind: 'still', title, video, still } as const;
+  return { asset, ref: { kind: 'poster' }, isLocal: true, key: `${asset.key}/${still.name}`, work };
 }
 
 /** One that is cached under its exact time is used. Otherwise all times within a frame share one. */

@@ -31,6 +31,10 @@ export function planJob({ asset, work, higher }: ObjectSpec, planning: Planning)
       return { kind: 'probe', sizeBytes, profile: work.profile, known: work.known };
     case 'segment':
       return planCheapest(work.segment, higher, planning);
+    case 'edge': {
+      const { title, rendition, piece } = work;
+      return planSegment(workerKey(asset, title), title, rendition, piece.index, piece.range);
+    }
     case 'i-frame':
       return planIFrame(workerKey(asset, work.title), work.title, work.rung, work.index);
     case 'text':

@@ -46,16 +46,25 @@ export class Prefetcher {
     });
   }
 
-  /** The viewer has asked for a segment. Returns the function to call if it hangs up on that. */
-  follow(viewer: string, ref: PlayableRef, owner: JobOwner, trace: Trace): () => void {
-    const { asset, title, rendition, index } = ref;
+  /**
+   * The viewer has asked for a segment. Returns the function to call if it hangs up on that.
+   * @param endIndex The first segment that it will not ask for.
+   */
+  follow(
+    viewer: string,
+    ref: PlayableRef,
+    owner: JobOwner,
+    trace: Trace,
+    endIndex = segmentCount(ref.title, ref.rendition),
+  ): () => void {
+    const { asset, rendition, index } = ref;
     const key = `${asset.key}/${rendition.kind === 'audio' ? 'audio' : 'video'}/${viewer}`;
     const before = this.#windows.get(key);
     const isInOrder = before?.ref.rendition.id === rendition.id && before.ref.index === index - 1;
     const depth = prefetchDepth(before?.depth ?? 0, isInOrder);
     const releases: (() => void)[] = [];
     const { isShedding } = this.#loadMonitor;
-    for (let next = index + 1; next <= index + depth && next < segmentCount(title, rendition); next++) {
+    for (let next = index + 1; next <= index + depth && next < endIndex; next++) {
       if (this.#store.tierOf(segmentKey(asset, rendition, next))) {
         continue;
       }

@@ -2,7 +2,7 @@ import { gcd } from '../../audio-frame-grid.js';
 import { buildFragment, fragmentSequence } from '../../cmaf/fragment.js';
 import { AUDIO_CODECS } from '../../codecs/table.js';
 import type { AudioJob, SegmentOutcome } from '../../job.js';
-import { sampleRange } from '../../renditions.js';
+import { playedSamples, sampleRange } from '../../renditions.js';
 import { toTicks } from '../../ticks.js';
 import type { AudioTrack } from '../../title.js';
 import { AUDIO_ENCODERS } from '../codecs.js';
@@ -85,6 +85,11 @@ export function* encodeAudio(
   if (isLimited) {
     limitPeaks(wanted);
   }
+  const played = playedSamples(job.track, job.range);
+  for (const plane of wanted) {
+    plane.fill(0, 0, job.range.cutsStart ? played.startSample - firstSample : 0);
+    plane.fill(0, job.range.cutsEnd ? played.endSample - firstSample : plane.length);
+  }
 
   const settled = wanted.map((plane) => plane.subarray(limiterSamples));
   const frames = yield* encoder.encode(settled, job.track, (endSample - startSample) / frameSamples);
@@ -94,9 +99,11 @@ export function* encodeAudio(
 
 function packFrames(job: AudioJob, startSample: number, frames: readonly Buffer[]): Buffer {
   const { frameSamples } = AUDIO_CODECS[job.track.codec];
+  const { endSample } = playedSamples(job.track, job.range);
   const samples = frames.map((data, index) => {
     const time = startSample + index * frameSamples;
-    return { data, decodeTime: time, presentationTime: time, duration: frameSamples, isSync: true };
+    const duration = Math.max(1, Math.min(frameSamples, endSample - time));
+    return { data, decodeTime: time, presentationTime: time, duration, isSync: true };
   });
   return buildFragment(fragmentSequence(job.index, 0), samples);
 }

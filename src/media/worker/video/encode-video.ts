@@ -1,9 +1,11 @@
 import type { Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
+import { opensClip } from '../../clip.js';
 import { decodeLead } from '../../cmaf/decode-times.js';
 import { VideoFragmenter } from '../../cmaf/video-fragments.js';
 import type { SegmentOutcome, VideoJob } from '../../job.js';
 import { frameStepOf } from '../../ladder.js';
+import type { SegmentRange } from '../../renditions.js';
 import { toTicks } from '../../ticks.js';
 import { LIBAV_VIDEO_CODECS } from '../codecs.js';
 import type { JobContext, Steps } from '../steps.js';
@@ -32,6 +34,11 @@ function boundaryAt(boundaryTicks: number, nextTicks: number | undefined): numbe
   return nextTicks !== undefined && nextTicks - boundaryTicks < BOUNDARY_TOLERANCE_TICKS
     ? nextTicks
     : boundaryTicks;
+}
+
+/** The last edge of a clip may be too short to have a frame of its own. */
+function beginsSegment({ startTicks, endTicks, cutsEnd }: SegmentRange, ticks: number | undefined): boolean {
+  return ticks === boundaryAt(startTicks, ticks) && !(cutsEnd && ticks >= endTicks);
 }
 
 /** Hands each of a segment's frames, at its rung's size, to a function that may not keep it. */
@@ -122,7 +129,8 @@ function* showFrames(
   let next = yield* reader.peek();
   let concealed = followsLongLoss(next);
   let lastTicks = -Infinity;
-  if (next?.ticks !== boundaryAt(range.startTicks, next?.ticks)) {
+  const opening = range.cutsStart && next && opensClip(range, next.ticks) ? next : undefined;
+  if (range.cutsStart ? !opening : !beginsSegment(range, next?.ticks)) {
     // Before the first frame of a title whose audio starts earlier, that frame is held.
     const held = reader.shown ?? next;
     if (!held) {
@@ -146,7 +154,7 @@ function* showFrames(
       ? (reader.endTicks ?? decoded.ticks + video.frameTicks)
       : Infinity;
     if (!isDropped(rate, lastTicks, next?.ticks ?? lastEndTicks)) {
-      sink.show(decoded, decoded.ticks);
+      sink.show(decoded, decoded === opening ? range.startTicks : decoded.ticks);
       lastTicks = decoded.ticks;
     }
     sink.caption(decoded);
@@ -157,5 +165,8 @@ function* showFrames(
     return { endTicks: overran ? lastTicks + Math.round(video.frameTicks) : range.endTicks, concealed };
   }
   reader.positionTicks = range.endTicks;
-  return { endTicks: boundaryAt(range.endTicks, next?.ticks ?? reader.endTicks), concealed };
+  const endTicks = range.cutsEnd
+    ? range.endTicks
+    : boundaryAt(range.endTicks, next?.ticks ?? reader.endTicks);
+  return { endTicks, concealed };
 }

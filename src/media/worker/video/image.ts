@@ -1,6 +1,7 @@
 import { AV_PIX_FMT_YUVJ420P, FF_ENCODER_MJPEG } from 'node-av/constants';
 import { Codec, type CodecContext, type Frame } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
+import { type Clip, opensClip } from '../../clip.js';
 import { isSpecified } from '../../colour.js';
 import type { ImageJob, SegmentOutcome } from '../../job.js';
 import type { Colour } from '../../source-info.js';
@@ -34,7 +35,7 @@ export function* makeImage(job: ImageJob, reader: VideoReader, context: JobConte
     for (const [index, shot] of job.shots.entries()) {
       yield* reader.moveTo(shot, context.threads);
       const next = yield* reader.peek();
-      const decoded = frameAt(shot.range.startTicks, reader.shown, next);
+      const decoded = withinClip(job.clip, frameAt(shot.range.startTicks, reader.shown, next), next);
       if (!decoded) {
         throw new Problem('damaged', 'No frame could be decoded for this part of the file.');
       }
@@ -64,6 +65,16 @@ export function frameAt(
   next: DecodedFrame | undefined,
 ): DecodedFrame | undefined {
   return next?.ticks === ticks ? next : (shown ?? next);
+}
+
+/** From a clip's start to its first frame it shows that frame, and not the one before. */
+export function withinClip(
+  clip: Clip | undefined,
+  onShow: DecodedFrame | undefined,
+  next: DecodedFrame | undefined,
+): DecodedFrame | undefined {
+  const isBefore = clip && onShow && onShow.ticks < clip.startTicks;
+  return isBefore && next && opensClip(clip, next.ticks) ? next : onShow;
 }
 
 /** A JPEG with no profile is taken for sRGB, whose primaries are BT.709's. */

@@ -49,7 +49,8 @@ export class RemuxReader implements Reader {
     const frames: SourceFrame[] = [];
     let frame = this.#seek(job);
     for (; frame && !isPast(frame, range); frame = this.#read()) {
-      if (frames.length > 0 || (frame.keyframe && (range.isFirst || frame.time >= range.startTicks))) {
+      const isWithin = range.isFirst || frame.time >= range.startTicks;
+      if (frames.length > 0 || (isWithin && (frame.keyframe || range.cutsStart))) {
         frames.push(frame);
       }
       yield;

@@ -21,6 +21,8 @@ export function standInJob(job: VideoJob, { startTicks, endTicks }: TimeRange): 
       endTicks,
       isFirst: range.isFirst && startTicks === range.startTicks,
       isLast: range.isLast && endTicks === range.endTicks,
+      cutsStart: range.cutsStart && startTicks === range.startTicks,
+      cutsEnd: range.cutsEnd && endTicks === range.endTicks,
     },
     entries: [...entriesBefore(job.innerEntries ?? [], startTicks), ...job.entries],
     video: standInSource(job.video, job.rung),
