@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
 import { launchFirefox } from './support/players/firefox.js';
 import { playInGstreamer, seekInGstreamer } from './support/players/gstreamer.js';
@@ -62,3 +62,36 @@ test.concurrent.each(['master.m3u8', 'manifest.mpd'])(
     );
   },
 );
+
+describe.concurrent('a clip', () => {
+  // Its frames are 41 to 333, and the second cue is on show from 4.75 s to 10.75 s.
+  const [query, start, first, frames] = ['?start=3.25&end=26.7', 3.25, 41, 293];
+  const seekSeconds = SEEK_SECONDS - start;
+  const moved = ({ text, start: from, end }) => ({
+    text,
+    start: expect.closeTo(from - start, 0),
+    end: expect.closeTo(end - start, 0),
+  });
+
+  test.each([
+    ['native', 'master.m3u8', () => chromium.newPage()],
+    ['hls.js', 'master.m3u8', () => chromium.newPage()],
+    ['dash.js', 'manifest.mpd', () => chromium.newPage()],
+  ])('plays in %s from %s, with every frame', async (player, file, openPage) => {
+    expect(
+      await playInPage(await openPage(), { player, url: title.urlOf(file + query), seekSeconds }),
+    ).toMatchObject({
+      frames,
+      ranges: 1,
+      afterSeek: SEEK_FRAME,
+      cues: player === 'native' ? [] : [moved(CUES[1])],
+      errors: [],
+    });
+  });
+
+  test.each(['master.m3u8', 'manifest.mpd'])('plays in GStreamer from %s', async (file) => {
+    const { numbers, cues } = await playInGstreamer(title.urlOf(file + query));
+    expect(numbers).toEqual(numbersFrom(first).slice(0, frames));
+    expect(cues).toEqual([moved(CUES[1])]);
+  });
+});

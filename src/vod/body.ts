@@ -16,8 +16,8 @@ export interface BufferedBody extends Content {
   savedBytes?: number | undefined;
   /** Set if it was joined from these for this response, which alone holds it in memory. */
   parts?: JoinedPart[];
-  /** It was made for this response, and cannot be read again from the store. */
-  isOwn?: boolean;
+  /** Set if it is a clip's: by this much it is earlier than its parts, in their timescale. */
+  retimedBy?: number;
 }
 
 export interface JoinedPart {

@@ -2,7 +2,25 @@ import { Readable } from 'node:stream';
 import { Problem } from '../problem.js';
 import type { ReplacedBodies } from '../store/replaced-bodies.js';
 import type { Store } from '../store/store.js';
-import type { JoinedPart } from './body.js';
+import type { BufferedBody, JoinedPart } from './body.js';
+import { retimedRange } from './clips/retimed.js';
+
+/** A range of a body that is only this response's, read from the store again so that it need not be held. */
+export function streamAgain(
+  store: Store,
+  { key = '', hash, parts, retimedBy }: Pick<BufferedBody, 'key' | 'hash' | 'parts' | 'retimedBy'>,
+  start: number,
+  end: number,
+): Readable | undefined {
+  if (!parts) {
+    return store.stream(key, hash, start, end);
+  }
+  if (retimedBy === undefined) {
+    return streamJoined(store, parts, start, end, store.replaced);
+  }
+  const whole = streamJoined(store, parts, 0, Infinity, store.replaced);
+  return whole && retimedRange(whole, retimedBy, start, end);
+}
 
 /**
  * A range of a joined body, read from the store again a part at a time. Undefined unless the store has them all.

@@ -1,5 +1,5 @@
 /** The options in the page's own query that go on to the master playlist. */
-const PASSED_ON = ['codecs', 'rotate'];
+const PASSED_ON = ['codecs', 'rotate', 'start', 'end', 'max_height', 'audio', 'subtitles'];
 /** The earliest in which it has been seen to work. */
 const FIRST_ROTATING_CHROMIUM = 156;
 

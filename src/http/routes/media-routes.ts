@@ -11,7 +11,7 @@ import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { BufferedBody, StreamingBody } from '../../vod/body.js';
 import type { ResolvedRendition } from '../../vod/fast-hits.js';
-import { streamJoined } from '../../vod/joined-range.js';
+import { streamAgain } from '../../vod/joined-range.js';
 import { isSpriteFolder } from '../../vod/manifests.js';
 import type { Client } from '../../vod/playback.js';
 import type { FolderFiles } from '../../vod/rendition-files.js';
@@ -159,13 +159,9 @@ export function addMediaRoutes(
     }
     const isFromDisk = key !== undefined && cacheStatus.detail === 'disk';
     // Any other body is shared with the memory tier or with other requests.
-    const isStored = isFromDisk || parts !== undefined;
-    const isOwn = (isStored || content.isOwn) && reply.request.method === 'GET';
-    const readAgain = (start: number, end: number) =>
-      parts
-        ? streamJoined(store, parts, start, end, store.replaced)
-        : store.stream(key ?? '', hash, start, end);
-    const streamOf = isOwn && isStored && sendBuffers.isFull ? readAgain : undefined;
+    const isOwn = (isFromDisk || parts !== undefined) && reply.request.method === 'GET';
+    const readAgain = (start: number, end: number) => streamAgain(store, content, start, end);
+    const streamOf = isOwn && sendBuffers.isFull ? readAgain : undefined;
     const onHeld = isOwn ? () => sendBuffers.hold(reply.raw, body) : undefined;
     sendRepresentation(reply, { body, hash, contentType, cacheControl }, streamOf, onHeld);
     if (content.savedBytes && reply.request.method === 'GET' && reply.statusCode !== 304) {

@@ -2,14 +2,18 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import type { FastifyInstance, FastifyReply } from 'fastify';
+import { resolveClip } from '../../media/clip.js';
+import { PRIORITY } from '../../media/protocol.js';
 import { PROBLEMS, Problem } from '../../problem.js';
 import { contentHash } from '../../store/object.js';
+import { UNTRACED } from '../../trace.js';
 import type { VodService } from '../../vod/service.js';
 import { authorize } from '../auth/authorize.js';
 import type { Signer } from '../auth/signatures.js';
 import type { ClusterFacts } from '../cluster-facts.js';
-import { type Representation, sendRepresentation } from '../respond.js';
+import { closingOf, type Representation, sendRepresentation } from '../respond.js';
 import { partsAfterPrefix } from '../url-path.js';
+import { parseTitleOptions } from './media-options.js';
 
 const WEB_FOLDER = new URL('../../web/', import.meta.url);
 const CONTENT_TYPES: Record<string, string> = {
@@ -58,12 +62,19 @@ export function addPageRoutes(
     return sendRepresentation(reply, asset('console.html'));
   });
 
+  /** The title is probed only to hold a start against its length. */
+  const check = async (path: string, { request, raw }: FastifyReply) => {
+    const { clip } = parseTitleOptions(request.url);
+    await vod.resolver.confirm(path);
+    if (clip.startTicks) {
+      const requester = { priority: PRIORITY.urgent, onClose: closingOf(raw), trace: UNTRACED };
+      resolveClip((await vod.resolver.open(path, requester)).title, clip);
+    }
+  };
+
   app.get('/watch/*', async (request, reply) => {
     const parts = partsAfterPrefix(request.url);
-    const problem = await refusal(
-      async () => vod.resolver.confirm(authorize(signer, reply, parts).path),
-      reply,
-    );
+    const problem = await refusal(async () => check(authorize(signer, reply, parts).path, reply), reply);
     // Links are relative, so that a proxy can put Weir under a prefix.
     const page = asset('watch.html');
     const body = Buffer.from(page.body.toString().replaceAll('{root}/', '../'.repeat(parts.length)));

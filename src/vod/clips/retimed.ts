@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { Retimer } from '../../media/cmaf/retime.js';
 import { contentHash } from '../../store/object.js';
 import type { BufferedBody, StreamingBody } from '../body.js';
@@ -11,15 +12,38 @@ export function retimed(content: BufferedBody | StreamingBody, by: number): Buff
   if ('fragments' in content) {
     return { cacheStatus, fragments: retimeFragments(content.fragments, by) };
   }
-  const { body, hash, isConcealed, savedBytes } = content;
+  const {
+    body,
+    hash,
+    key,
+    isConcealed,
+    savedBytes,
+    parts = [{ key, hash, sizeBytes: body.length }],
+  } = content;
   return {
     cacheStatus,
     body: Buffer.concat(new Retimer(by).push(body)),
     hash: contentHash(`${hash} ${by}`),
     isConcealed,
     savedBytes,
-    isOwn: true,
+    parts,
+    retimedBy: by,
   };
+}
+
+/** A range of such a segment. @param whole Its parts, from their start. */
+export function retimedRange(whole: Readable, by: number, start: number, end: number): Readable {
+  async function* slices(): AsyncGenerator<Buffer> {
+    let offset = 0;
+    for await (const chunk of retimeFragments(whole, by)) {
+      yield chunk.subarray(Math.max(0, start - offset), end - offset);
+      offset += chunk.length;
+      if (offset >= end) {
+        return;
+      }
+    }
+  }
+  return Readable.from(slices(), { objectMode: false }).once('close', () => whole.destroy());
 }
 
 async function* retimeFragments(fragments: AsyncIterable<Buffer>, by: number): AsyncGenerator<Buffer> {
