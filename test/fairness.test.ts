@@ -58,6 +58,18 @@ function flood(urls, options = () => ({})) {
   return state;
 }
 
+/** Of clips that all begin and end at other times. */
+function clipEdges(weir, path, id, count) {
+  return Promise.all(
+    range(count).map(async (nth) => {
+      const { named } = await openStream(
+        `${weir.master(path)}?start=${2 + nth / 1000}&end=${4 + nth / 1000}`,
+      );
+      return named(id).segments[0].url;
+    }),
+  );
+}
+
 const freshSessions = (index) => ({ headers: { 'cmcd-session': `sid="flood ${index}"` } });
 
 describe('reservations', () => {
@@ -152,6 +164,13 @@ describe("a viewer's job waits for no more than the one that is running, beside"
     expect(await newcomerStatus(weir)).toBe(200);
   });
 
+  test('the edges of 60 made-up clips', async () => {
+    const weir = await serve();
+    const urls = await clipEdges(weir, 'long 0.mp4', '720p', 60);
+    expect(await answeredBeforeViewer(weir, urls, freshSessions, 0)).toBeLessThanOrEqual(1);
+    expect(await newcomerStatus(weir)).toBe(200);
+  });
+
   test('the first requests of 30 made-up sessions', async () => {
     const weir = await serve();
     const urls = (await weir.urls('long 0.mp4', '240p')).slice(50);
@@ -234,6 +253,23 @@ describe('a full cache keeps what was watched', () => {
       await poster(`t=0&w=${400 + 2 * width}`);
     }
     expect(await keptShare()).toBeGreaterThanOrEqual(0.75);
+  });
+
+  test('through 40 clips that are each played once, and takes in a title that is watched in a clip', async () => {
+    const { weir, watch, keptShare } = await watchedAndFull();
+    for (const [nth, url] of (await clipEdges(weir, 'steady.mp4', '240p', 40)).entries()) {
+      await getAs(`once ${nth}`, url);
+    }
+    expect(await keptShare()).toBe(1);
+    const { named } = await openStream(`${weir.master('steady 1.mp4')}?start=1&end=9`);
+    const clip = named('source').segments.map(({ url }) => url);
+    for (const viewer of range(6)) {
+      await watch(`fan ${viewer}`, clip);
+    }
+    const own = await weir.urls('steady 1.mp4', 'source');
+    expect(await keptShare(own.slice(1, 4))).toBe(1);
+    // Nothing was prefetched beyond the clip.
+    expect([await make(own[4]), await make(own[5])]).toEqual(['remux', 'remux']);
   });
 });
 

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
+import { openStream } from './support/hls.js';
 import { launchFirefox } from './support/players/firefox.js';
 import { playInGstreamer, seekInGstreamer } from './support/players/gstreamer.js';
 import {
@@ -87,6 +88,13 @@ describe.concurrent('a clip', () => {
       cues: player === 'native' ? [] : [moved(CUES[1])],
       errors: [],
     });
+  });
+
+  test('plays in Firefox on the copied rung alone, from encoded frames to copied ones and back', async () => {
+    const { url } = (await openStream(title.urlOf(`master.m3u8${query}`))).named('source');
+    const page = await launchFirefox();
+    const played = await playInPage(page, { player: 'hls.js', url, seekSeconds }).finally(() => page.close());
+    expect(played).toMatchObject({ frames, ranges: 1, afterSeek: SEEK_FRAME, errors: [] });
   });
 
   test.each(['master.m3u8', 'manifest.mpd'])('plays in GStreamer from %s', async (file) => {

@@ -38,7 +38,7 @@ const root = new URL('..', import.meta.url);
 const [signedPrefix = ''] = /\/s\/\d+\.[\w-]+(?=\/$)/.exec(root.pathname) ?? [];
 const path = location.pathname.slice(`${root.pathname}watch/`.length);
 const titleUrl = (file: string) => new URL(`v/${path}/${file}`, root);
-const previews = new Previews(titleUrl('thumbnails.vtt'), video);
+const previews = new Previews(titleUrl(`thumbnails.vtt${masterQuery(location.search, {})}`), video);
 const isEmbedded = window.self !== window.top;
 /** A CMCD session, by which the server tells this viewer from others at the same address. */
 const headers = { 'CMCD-Session': `sid="${sessionId()}"` };
@@ -267,7 +267,7 @@ async function start(): Promise<void> {
   video.autoplay = !isEmbedded;
   video.addEventListener('error', () => recover(video.error?.message ?? 'no cause given'));
   // With no video, the cover stays on show throughout. A file with neither answers 404, which shows nothing.
-  video.poster = titleUrl('poster.jpg').href;
+  video.poster = titleUrl(`poster.jpg${masterQuery(location.search, {})}`).href;
   if (Hls.isSupported()) {
     addControls(video, previews, new SeekPrefetch(video, headers));
     attach(-1);

@@ -23,13 +23,19 @@ export class VideoFragmenter {
   readonly #segmentIndex: number;
   readonly #send: (fragment: Buffer) => void;
   readonly #lead: DecodeLead;
+  readonly #isWhole: boolean;
   /** The presentation times, ascending. */
   readonly #shown: number[] = [];
   readonly #waiting: CodedFrame[] = [];
   #sentFrames = 0;
   #fragments = 0;
 
-  constructor(segmentIndex: number, send: (fragment: Buffer) => void, lead: DecodeLead = 0) {
+  /**
+   * @param isWhole All go into one fragment. At each, GStreamer's adaptive players fall back to the init
+   * segment's parameter sets, and would lose those that came in band.
+   */
+  constructor(segmentIndex: number, send: (fragment: Buffer) => void, lead: DecodeLead = 0, isWhole = false) {
+    this.#isWhole = isWhole;
     this.#segmentIndex = segmentIndex;
     this.#send = send;
     this.#lead = lead;
@@ -44,7 +50,7 @@ export class VideoFragmenter {
   add(frames: readonly CodedFrame[]): void {
     this.#waiting.push(...frames);
     const [shown, first, lead] = [this.#shown, this.#sentFrames, this.#lead];
-    if (lead === 'least') {
+    if (lead === 'least' || this.#isWhole) {
       return;
     }
     const count = Math.min(this.#waiting.length, shown.length - first - 1 - LAST_FRAMES_PER_LEAD * lead);
@@ -76,7 +82,7 @@ export class VideoFragmenter {
       return { data, decodeTime, presentationTime: time, duration, isSync: isKey };
     });
     this.#sentFrames += frames.length;
-    for (const run of runsOf(samples)) {
+    for (const run of this.#isWhole ? [samples] : runsOf(samples)) {
       this.#send(buildFragment(fragmentSequence(this.#segmentIndex, this.#fragments++), run));
     }
   }

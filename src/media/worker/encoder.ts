@@ -24,6 +24,8 @@ export interface VideoEncoder {
   readonly config: string;
   /** The most places by which a frame comes out later than it went in. */
   readonly reorderDepth: number;
+  /** Its keyframe carries parameter sets that the init segment lacks. */
+  readonly hasOwnParameterSets?: boolean;
   /** Takes null at the end, and with a frame the `cc_data` that it is to carry. The packets' data are MP4 samples. */
   push(frame: Frame | null, captions?: Buffer): EncodedPacket[];
   /** In place of pushing null, for an encoder that holds many frames. Each is sent as it comes, and the worker does not seem to hang. */

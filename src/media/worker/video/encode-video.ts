@@ -60,7 +60,7 @@ export function* encodeFrames(
 ): Steps<SegmentOutcome> {
   const encoder = LIBAV_VIDEO_CODECS[job.rung.codec].openEncoder(job.rung, job.video, context.threads);
   const lead = decodeLead(encoder.reorderDepth, job.video.frameTicks * frameStepOf(job.rung.encoding));
-  const fragments = new VideoFragmenter(job.index, context.sendFragment, lead);
+  const fragments = new VideoFragmenter(job.index, context.sendFragment, lead, encoder.hasOwnParameterSets);
   try {
     const { endTicks, concealed } = yield* frames((frame, captions) => {
       fragments.expect(Number(frame.pts));

@@ -91,6 +91,10 @@ export class H264Encoder implements VideoEncoder {
     this.#inBandSets = this.config === target.config ? [] : parameterSets;
   }
 
+  get hasOwnParameterSets(): boolean {
+    return this.#inBandSets.length > 0;
+  }
+
   get reorderDepth(): number {
     return this.#context.hasBFrames;
   }

@@ -11,6 +11,7 @@ const CONSTANT_RATE_FACTOR = 20;
 /** For the GOPs of a copied rung that cannot be copied. They are at the source's full size, so speed comes first. */
 export class HevcEncoder implements VideoEncoder {
   readonly config: string;
+  readonly hasOwnParameterSets: boolean;
   readonly #context: CodecContext;
   /**
    * Firefox keeps only the first set of each kind that it finds, in the init segment or in band. So a
@@ -33,6 +34,7 @@ export class HevcEncoder implements VideoEncoder {
       .units.filter(isHevcParameterSet)
       .map(asStandIn);
     const isDeclared = own.every((set) => declared.some((unit) => unit.equals(set)));
+    this.hasOwnParameterSets = !isDeclared;
     const all = isDeclared ? declared : [...declared, ...own];
     this.#inBandSets = all.filter(isHevcParameterSet);
     this.config = buildHevcConfig(all)?.toString('base64') ?? '';
