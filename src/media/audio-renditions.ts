@@ -14,7 +14,11 @@ export function planAudioRenditions(audio: readonly SourceAudio[], container: Co
     audio.flatMap((source, ordinal): AudioTrack[] => {
       const { copy: _copy, ...track } = source;
       const coding = codingOf(source);
-      const suffix = revisionSuffix(container, track);
+      const suffix = revisionSuffix(
+        container,
+        track,
+        coding?.copied ? undefined : { revision: track.encodedRevision },
+      );
       return coding
         ? [{ ...track, kind: 'audio', id: audioRenditionId(ordinal, coding.codec) + suffix, ...coding }]
         : [];
@@ -34,6 +38,10 @@ export function isStereoAac<Track extends { codec: AudioCodecName }>(
   track: Track,
 ): track is Track & { codec: 'aac' } {
   return track.codec === 'aac';
+}
+
+export function hasEncodedRendition(track: SourceAudio): boolean {
+  return [inStereoAac(track), inSurroundAac(track)].some((coding) => coding && !coding.copied);
 }
 
 function inStereoAac({ copy, sourceRate }: SourceAudio): Coding {

@@ -8,7 +8,10 @@ import type { SourceInfo } from './source-info.js';
  * To correct a kind of file after a release: raise `PROBE_REVISION`, so that stored titles are probed
  * again, and have the probe set `revision` to that number on the parts of such files alone.
  */
-export const PROBE_REVISION = 3;
+export const PROBE_REVISION = 4;
+
+/** A title of this revision or a later one says all that its extra renditions need. */
+export const EXTRAS_REVISION = 3;
 
 /** Of release 0.1.0. It is not written in ids or keys. */
 export const FIRST_REVISION = 1;
@@ -41,6 +44,7 @@ export function imageSuffix({ container, video }: Pick<SourceInfo, 'container' |
 /** Whether a node of an earlier revision would get any rendition of the source wrong. */
 export function isRevisedSince(revision: number, source: SourceInfo): boolean {
   const rungs = { revision: source.video?.rungRevision };
-  const parts = [source.container, source.video, rungs, source.videoCopy, ...source.audio, ...source.text];
+  const audio = source.audio.flatMap((track) => [track, { revision: track.encodedRevision }]);
+  const parts = [source.container, source.video, rungs, source.videoCopy, ...audio, ...source.text];
   return parts.some((part) => (part?.revision ?? FIRST_REVISION) > revision);
 }

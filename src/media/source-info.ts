@@ -220,6 +220,8 @@ export interface TrackLabels {
 }
 
 export interface SourceAudio extends TrackLabels, Revised {
+  /** For a correction to the encoded renditions, and not the copies. */
+  encodedRevision?: number | undefined;
   stream: number;
   /** libav's name for it. */
   sourceCodec: string;
@@ -228,12 +230,14 @@ export interface SourceAudio extends TrackLabels, Revised {
   /** The rate that the codec names, if the timestamps are stretched to another. */
   codedRate?: number | undefined;
   frameGrid: FrameGrid;
+  /** Where its sound begins, if more is hidden before that than a segment's lead-in takes. */
+  skipsToTicks?: number | undefined;
   /** In place of `frameGrid`, one for each part of a recording. */
   partGrids?: FrameGrid[] | undefined;
   /** Surround is mixed down at full level and its peaks are limited. Otherwise it is scaled until it cannot clip. */
   hasFullDownmix?: boolean | undefined;
   /** The mono stream that plays on the right, while this one plays on the left. */
-  rightChannel?: { stream: number; frameGrid: FrameGrid } | undefined;
+  rightChannel?: Pick<SourceAudio, 'stream' | 'frameGrid' | 'skipsToTicks'> | undefined;
   /** For DVD LPCM that cannot be decoded or placed from just any packet. In file order. */
   lpcmAnchors?: LpcmAnchor[] | undefined;
   /** The rate in the init segment, which is immutable, where the manifests' rate is an estimate. */

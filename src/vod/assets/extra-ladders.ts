@@ -3,7 +3,7 @@ import { atMost } from '../../at-most.js';
 import type { Clock } from '../../clock.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import { present } from '../../media/presentation.js';
-import { PROBE_REVISION } from '../../media/revisions.js';
+import { EXTRAS_REVISION } from '../../media/revisions.js';
 import { parseProbe } from '../../media/stored-title.js';
 import type { Title } from '../../media/title.js';
 import { isProblem } from '../../problem.js';
@@ -37,7 +37,7 @@ export class ExtraLadders {
   /** @param requester Unset for a request that can do without them, and is not to wait for a worker. */
   async addTo(found: FoundTitle, asset: AssetVersion, requester: Requester | undefined): Promise<FoundTitle> {
     const { title } = found;
-    if (!this.#profile.extraCodecs?.length || !title.video || title.probe.revision < PROBE_REVISION) {
+    if (!this.#profile.extraCodecs?.length || !title.video || title.probe.revision < EXTRAS_REVISION) {
       return found;
     }
     const spec = extendedTitleSpec(asset, this.#profile.extraCodecs, title.probe);

@@ -60,7 +60,7 @@ export class TitleLadders {
     this.#recipes = recipes;
   }
 
-  /** Whether some ladder would give the probed title that H.264 rung. Another codec's needs the latest revision. */
+  /** Whether some ladder would give the probed title that H.264 rung. Another codec's needs `EXTRAS_REVISION`. */
   canPlan(probed: Title, asset: AssetVersion, renditionId: string): boolean {
     return this.#planWith(probed, asset, renditionId)?.h264Ids.includes(renditionId) ?? false;
   }

@@ -6,7 +6,7 @@ import { findVideoCopyCodec } from '../../media/codecs/table.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import { present } from '../../media/presentation.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
-import { FIRST_REVISION, PROBE_REVISION } from '../../media/revisions.js';
+import { EXTRAS_REVISION, FIRST_REVISION, PROBE_REVISION } from '../../media/revisions.js';
 import { parseProbe } from '../../media/stored-title.js';
 import type { Title } from '../../media/title.js';
 import type { CacheStatus } from '../../store/cache-status.js';
@@ -65,9 +65,9 @@ export class Titles {
     // It goes on if this viewer leaves, for the next one.
     const staying = { ...requester, onClose() {} };
     const asked = stored ? this.#probe(asset, staying) : Promise.resolve(earlier);
-    // A node of an earlier release answers with its own revision, so only this one can find the extra renditions.
+    // A node answers with its own revision. If that has no extra renditions, only this node can find them.
     const reprobe = asked.then((answer) =>
-      !isCurrent(answer) && mayHaveExtras(answer.title, this.#profile)
+      answer.title.probe.revision < EXTRAS_REVISION && mayHaveExtras(answer.title, this.#profile)
         ? this.#probe(asset, staying, true)
         : answer,
     );
@@ -176,7 +176,7 @@ function isCurrent({ title }: FoundTitle): boolean {
   return title.probe.revision >= PROBE_REVISION;
 }
 
-/** Of a title that an earlier release probed. What that copies is H.264 or stereo AAC, and needs no other copy. */
+/** Of a title from before `EXTRAS_REVISION`. What that copies is H.264 or stereo AAC, and needs no other copy. */
 function mayHaveExtras({ video, rungs, audio }: Title, { extraCodecs = [] }: EncodingProfile): boolean {
   const hasExtraLadder = video !== undefined && extraCodecs.length > 0;
   const isVideoCopied = rungs.some(({ kind }) => kind === 'remux');

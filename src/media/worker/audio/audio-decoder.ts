@@ -5,6 +5,7 @@ import type { AudioBlock } from '../../audio-frame-grid.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 import type { FrameFilter } from '../libav/filter.js';
 import { decode, knownTime, openDecoder } from '../libav/libav.js';
+import { hasLongSkip, skipUntil } from './initial-skip.js';
 import { fromFrame, type Layout, lengthOf, type Mix, mixFilter, type Pcm, STEREO } from './pcm.js';
 
 const LFE_MASK = 8n;
@@ -33,6 +34,8 @@ export class AudioDecoder implements BlockMaker<Pcm> {
   sampleRate: number | undefined;
   /** Whether any frame was surround that could be mixed. */
   hasDownmixed = false;
+  /** Where the track's sound begins. Set it if reading may begin anywhere but at the first packet. */
+  startTicks: number | undefined;
   readonly #mix: Mix;
   readonly #layout: Layout;
   #decoder: CodecContext | undefined;
@@ -40,6 +43,8 @@ export class AudioDecoder implements BlockMaker<Pcm> {
   #part: number | undefined;
   #filter: FrameFilter | undefined;
   #picksChannels = false;
+  /** Whether a frame has come since reading began or moved. */
+  #isUnderWay = false;
 
   /** @param parameters Without them, it opens a decoder for each part of a recording that it meets. */
   constructor(
@@ -55,6 +60,10 @@ export class AudioDecoder implements BlockMaker<Pcm> {
     this.#layout = layout;
   }
 
+  get hasLongSkip(): boolean {
+    return this.#decoder !== undefined && hasLongSkip(this.#decoder);
+  }
+
   push(read: SourcePacket | undefined) {
     if (read && this.#part !== undefined && this.#part !== read.part) {
       this.#openFor(read);
@@ -62,7 +71,11 @@ export class AudioDecoder implements BlockMaker<Pcm> {
     if (!this.#decoder) {
       return read ? undefined : [];
     }
+    if (read && !this.#isUnderWay && this.startTicks !== undefined && this.hasLongSkip) {
+      skipUntil(this.startTicks, read, this.#decoder.sampleRate);
+    }
     const { frames, failed } = decode(this.#decoder, read?.packet ?? null);
+    this.#isUnderWay ||= frames.length > 0;
     const blocks = frames.flatMap((frame) => {
       const ticks = knownTime(frame.pts);
       return this.#toLayout(frame).map((content, index) => ({
@@ -75,6 +88,7 @@ export class AudioDecoder implements BlockMaker<Pcm> {
   }
 
   reset(): void {
+    this.#isUnderWay = false;
     this.#decoder?.flushBuffers();
     this.#filter?.close();
   }

@@ -23,12 +23,14 @@ export function openDecodingReader(job: AudioJob, bytes: SourceBytes): DecodingR
 }
 
 function openStream(job: AudioJob, bytes: SourceBytes, mix: Mix): AudioReader<Pcm> {
-  const { stream, sourceRate, codedRate = sourceRate } = job.track;
+  const { stream, sourceRate, codedRate = sourceRate, skipsToTicks = 0 } = job.track;
   const demuxer = new Demuxer(bytes, job.container, stream);
   try {
     const parameters = demuxer.readsInParts ? undefined : demuxer.stream(stream).codecpar;
     const layout = AUDIO_ENCODERS[job.track.codec].layoutFor(job.track);
-    return new AudioReader(job, demuxer, new AudioDecoder(parameters, codedRate, mix, layout));
+    const decoder = new AudioDecoder(parameters, codedRate, mix, layout);
+    decoder.startTicks = skipsToTicks;
+    return new AudioReader(job, demuxer, decoder);
   } catch (error) {
     demuxer.close();
     throw error;

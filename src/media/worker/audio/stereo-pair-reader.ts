@@ -36,5 +36,5 @@ export class StereoPairReader implements Reader {
 }
 
 export function rightChannelJob(job: AudioJob): AudioJob {
-  return { ...job, track: { ...job.track, ...job.track.rightChannel } };
+  return { ...job, track: { ...job.track, skipsToTicks: undefined, ...job.track.rightChannel } };
 }

@@ -121,6 +121,8 @@ export class AudioHead {
     const parameters = { codec, profile, sampleRate: sourceRate, extradata };
     const copyCodec = blocks.length > 0 && !stretch && isPlainStereo(parameters) ? 'aac' : undefined;
     const step = copyCodec ? STEREO_AAC.frameSamples : knownStep;
+    const startTicks = blocks.find((block) => block.ticks !== undefined)?.ticks;
+    const { hasLongSkip } = this.#decoder;
     const track = {
       stream: index,
       sourceCodec: codec,
@@ -130,7 +132,7 @@ export class AudioHead {
     };
     return {
       stream: index,
-      startTicks: blocks.find((block) => block.ticks !== undefined)?.ticks,
+      startTicks,
       copyCodec,
       extraCopy: copyCodec || stretch ? undefined : findCopyCandidate(parameters, this.#packets),
       hasSurround: blocks.length > 0 ? this.#decoder.hasDownmixed : isSurround(layout),
@@ -140,7 +142,11 @@ export class AudioHead {
           ...block,
           ticks: block.ticks === undefined ? undefined : block.ticks - zeroTicks,
         }));
-        return { ...track, frameGrid: findFrameGrid(shifted, sourceRate, step) };
+        return {
+          ...track,
+          frameGrid: findFrameGrid(shifted, sourceRate, step),
+          ...(hasLongSkip && { skipsToTicks: (startTicks ?? zeroTicks) - zeroTicks }),
+        };
       },
     };
   }

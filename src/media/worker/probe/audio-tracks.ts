@@ -1,4 +1,5 @@
 import { gcd } from '../../audio-frame-grid.js';
+import { hasEncodedRendition } from '../../audio-renditions.js';
 import { AUDIO_CODECS, type CopyableAudio } from '../../codecs/table.js';
 import { BOX_BYTES } from '../../index/audio-rate.js';
 import { revisedTo } from '../../revisions.js';
@@ -9,6 +10,8 @@ import type { KeyframeIndex } from './keyframe-index.js';
 
 /** The revision that brought full downmixes, stereo pairs and LPCM anchors. */
 const REVISION = 2;
+/** The revision since which a long initial skip takes nothing from a segment. */
+const SKIP_REVISION = 4;
 /** Containers in which cameras and editors store each channel as a track, and name the tracks as they like. */
 const STUDIO_FORMATS = ['mxf', 'mov'];
 
@@ -20,7 +23,11 @@ export function describeAudioTracks(
   const tracks = audio.map((facts) => describeTrack(facts, zeroTicks, index));
   const [left, right] = tracks;
   if (left && right && isStereoPair(format, audio, left, right)) {
-    const rightChannel = { stream: right.stream, frameGrid: right.frameGrid };
+    const rightChannel = {
+      stream: right.stream,
+      frameGrid: right.frameGrid,
+      skipsToTicks: right.skipsToTicks,
+    };
     const isDefault = left.isDefault || right.isDefault;
     tracks.splice(
       0,
@@ -29,7 +36,13 @@ export function describeAudioTracks(
       { ...right, isDefault: false },
     );
   }
-  return chooseDefault(tracks);
+  return chooseDefault(tracks.map(reviseForSkip));
+}
+
+/** A track that is only ever copied is not revised, so that nodes of earlier releases are still given its title. */
+function reviseForSkip(track: SourceAudio): SourceAudio {
+  const hasLongSkip = (track.skipsToTicks ?? track.rightChannel?.skipsToTicks) !== undefined;
+  return hasLongSkip && hasEncodedRendition(track) ? { ...track, encodedRevision: SKIP_REVISION } : track;
 }
 
 function describeTrack(facts: AudioFacts, zeroTicks: number, index: KeyframeIndex): SourceAudio {

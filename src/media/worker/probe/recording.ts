@@ -161,6 +161,9 @@ class PartHeads {
         hasSurround: all.some(({ hasSurround }) => hasSurround),
         describe: (zeroTicks) => ({
           ...first.describe(zeroTicks),
+          ...(all.some((facts) => facts.describe(zeroTicks).skipsToTicks !== undefined) && {
+            skipsToTicks: (first.startTicks ?? zeroTicks) - zeroTicks,
+          }),
           partGrids: this.#parts.map(
             (_, part) => (this.#facts.get(part) ?? first).describe(zeroTicks).frameGrid,
           ),
