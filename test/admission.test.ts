@@ -60,6 +60,8 @@ test('as the workers fill, prefetch is shed, newcomers are steered, then refused
 
   expect(await offered('second', 1)).toEqual([720, 480, 360, 240]);
   expect(await offered('second', 1, 'manifest.mpd')).toEqual([720, 480, 360, 240]);
+  expect(await offered('second', 1, 'master.m3u8?max_height=360')).toEqual([360, 240]);
+  expect(await offered('second', 1, 'master.m3u8?max_height=1080')).toEqual([720, 480, 360, 240]);
   expect((await getAs('second', url(1, '1080p', 10))).status).toBe(503);
   // Nor can it get that by way of a prefetch, which would wait for the origin if it were begun.
   expect((await getAs('second', url(1, '1080p', 10).replace('10.m4s', 'prefetch-10'))).status).toBe(204);
@@ -76,7 +78,7 @@ test('as the workers fill, prefetch is shed, newcomers are steered, then refused
   expect(await offered('first', 0)).toHaveLength(5);
   const next = getAs('second', url(1, '720p', 11));
   expect(await weir.metric('weir_blocked_total')).toBe(3);
-  expect(await weir.metric('weir_steered_total', { cause: 'cpu' })).toBe(2);
+  expect(await weir.metric('weir_steered_total', { cause: 'cpu' })).toBe(3);
 
   release();
   expect((await Promise.all([first, alongside, second, next])).map(({ status }) => status)).toEqual([

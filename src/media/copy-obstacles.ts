@@ -20,6 +20,7 @@ export const COPY_OBSTACLES = {
   'bit-rate': 'One of its segments would take over 125 MB.',
   rotation: 'It is stored rotated. Add rotate=player for a player that turns it upright.',
   'codecs-option': 'The codecs option leaves its codec out.',
+  'max-height-option': 'It is higher than max_height.',
   unchecked: 'An earlier release probed it, and the new probe has not finished.',
 } as const;
 

@@ -2,6 +2,7 @@ import { Problem } from '../problem.js';
 import type { VideoCodecName } from './codecs/table.js';
 import { declaredBandwidth } from './manifest/bandwidth.js';
 import { videoRangeOf } from './renditions.js';
+import type { Size } from './source-info.js';
 import type { Rung, Title } from './title.js';
 
 /** Who turns a phone's video upright. Not every player can, so the server does unless it is told otherwise. */
@@ -13,13 +14,13 @@ export interface RungChoice {
   codecs?: readonly string[] | undefined;
   rotate?: (typeof ROTATORS)[number] | undefined;
   maxHeight?: number | undefined;
-  /** The language that is the default, or `none`. */
+  /** The default's language, as a canonical BCP 47 tag, or `none`. */
   audio?: string | undefined;
   subtitles?: string | undefined;
 }
 
 /** The rungs that are worth listing for a player. Throws if it takes none of them. */
-export function chooseRungs(title: Title, { codecs, rotate }: RungChoice): Rung[] {
+export function chooseRungs(title: Title, { codecs, rotate, maxHeight }: RungChoice): Rung[] {
   const upright = title.rungs.filter((rung) => rotate === 'player' || !isRotated(rung));
   const taken = upright.filter(({ codec }) => codecs?.includes(codec) ?? true);
   if (taken.length === 0 && upright.length > 0) {
@@ -30,8 +31,24 @@ export function chooseRungs(title: Title, { codecs, rotate }: RungChoice): Rung[
       `codecs must include one of the title's: ${[...offered].join(', ')}.${hint}`,
     );
   }
-  const copy = taken.find(({ kind }) => kind === 'remux');
-  return taken.filter((rung) => !copy || !isOutdone(title, rung, copy));
+  const fitting = taken.filter((rung) => isWithinHeight(rung, maxHeight));
+  if (fitting.length === 0 && taken.length > 0) {
+    const least = Math.min(...taken.map(nominalHeight));
+    const scope = codecs ? 'in those codecs' : 'of the title';
+    throw new Problem('bad-request', `max_height must be at least ${least}, the lowest rung ${scope}.`);
+  }
+  const copy = fitting.find(({ kind }) => kind === 'remux');
+  return fitting.filter((rung) => !copy || !isOutdone(title, rung, copy));
+}
+
+/** Whether `max_height` admits a rung or a picture. */
+export function isWithinHeight(size: Size, maxHeight: number | undefined): boolean {
+  return nominalHeight(size) <= (maxHeight ?? Infinity);
+}
+
+/** The number in a rung's name, which is its shorter side: 720 for 1280x720 and for 720x1280. */
+export function nominalHeight({ width, height }: Size): number {
+  return Math.min(width, height);
 }
 
 export function isRotated(rung: Rung): boolean {

@@ -106,6 +106,8 @@ export type Rung = EncodedRung | RemuxRung;
 export interface Labels extends TrackLabels {
   /** Its name in URLs. */
   id: string;
+  /** Set where the URL has chosen among the tracks: whether it chose this one. */
+  isRequested?: boolean | undefined;
 }
 
 export interface TextLabels extends Labels {

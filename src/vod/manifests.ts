@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Segmentation } from '../media/aligned-segments.js';
 import { folderOf } from '../media/clip.js';
-import { DASH_CLOSING, dashOpening, dashPeriod } from '../media/manifest/dash.js';
+import { DASH_CLOSING, dashOpening, dashPeriod, dashTracks } from '../media/manifest/dash.js';
 import { masterPlaylist } from '../media/manifest/hls.js';
 import { alignedPlaylist, iFramePlaylist, mediaPlaylist } from '../media/manifest/hls-media.js';
 import type { Listing } from '../media/manifest/listing.js';
@@ -29,6 +29,7 @@ export function isSpriteFolder(name: string): boolean {
 
 export interface ManifestOptions {
   sidecars: readonly TextLabels[];
+  languages?: Listing['languages'];
   /** The URL of the title's folder on this node, or nothing if that is the manifest's own. */
   base: string;
   /** And on other nodes. */
@@ -48,23 +49,29 @@ export class Manifests {
 
   hls(
     { asset, title }: OpenTitle,
-    { sidecars, base, mirrors, segmentation, speeds }: ManifestOptions,
+    { sidecars, languages, base, mirrors, segmentation, speeds }: ManifestOptions,
   ): Content {
     return contentOf(
       masterPlaylist(
-        { title, folder: folderOf(asset.id, title.clip), sidecars, segmentation, speeds },
+        { title, folder: folderOf(asset.id, title.clip), sidecars, languages, segmentation, speeds },
         mirrors,
         base,
       ),
     );
   }
 
-  dash(found: OpenTitle, { sidecars, base, mirrors, segmentation }: ManifestOptions): Content {
+  dash(found: OpenTitle, { sidecars, languages, base, mirrors, segmentation }: ManifestOptions): Content {
     const { asset, title } = found;
-    const name = JSON.stringify([title.rungs.map(({ id }) => id), sidecars, segmentation]);
-    const period = this.#once(found, name, () =>
-      dashPeriod({ title, folder: folderOf(asset.id, title.clip), sidecars, segmentation }),
-    );
+    const listing = { title, folder: folderOf(asset.id, title.clip), sidecars, languages, segmentation };
+    const { audio, subtitles } = dashTracks(listing);
+    // Named by what is listed, so that all options which come to the same share it.
+    const listed = [
+      title.rungs.map(({ id }) => id),
+      audio.map(({ id, isDefault }) => [id, isDefault]),
+      subtitles.map(({ id, isRequested }) => [id, isRequested]),
+    ];
+    const name = JSON.stringify([listed, sidecars, segmentation]);
+    const period = this.#once(found, name, () => dashPeriod(listing));
     // Base URLs have tokens in them.
     const opening = dashOpening(title, mirrors, base);
     return {

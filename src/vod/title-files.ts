@@ -59,6 +59,7 @@ export class TitleFiles {
           ...options,
           ...foldersOf(title),
           sidecars,
+          languages: choice,
           speeds,
         },
       ),

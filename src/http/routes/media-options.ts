@@ -1,13 +1,19 @@
 import { SEGMENTATIONS, type Segmentation } from '../../media/aligned-segments.js';
 import type { ClipOptions } from '../../media/clip.js';
 import { VIDEO_CODEC_NAMES } from '../../media/codecs/table.js';
+import { languageTag } from '../../media/manifest/track-names.js';
 import { ROTATORS, type RungChoice } from '../../media/rung-choice.js';
 import type { PosterOptions } from '../../media/thumbnails.js';
 import { toTicks } from '../../media/ticks.js';
+import { NONE } from '../../media/track-choice.js';
 import { Problem } from '../../problem.js';
 import type { TitleOptions } from '../../vod/title-files.js';
 
 /** The options in the query of a title's URLs. */
+
+const PIXELS = /^[1-9]\d{0,8}$/;
+/** BCP 47 would also take a name, such as `german`, which no track has. */
+const LANGUAGE = /^[a-z]{2,3}(-[a-z\d]{1,8}){0,8}$/;
 
 export function parseTitleOptions(url: string): TitleOptions {
   return { clip: parseClip(url), choice: parseRungChoice(url) };
@@ -23,7 +29,13 @@ export function parseRungChoice(url: string): RungChoice {
   if (!given.every((name) => VIDEO_CODEC_NAMES.some((known) => known === name))) {
     throw new Problem('bad-request', `codecs must be a list of ${VIDEO_CODEC_NAMES.join(', ')}.`);
   }
-  return { codecs: given.length > 0 ? given : undefined, rotate: oneOf(query, 'rotate', ROTATORS) };
+  return {
+    codecs: given.length > 0 ? given : undefined,
+    rotate: oneOf(query, 'rotate', ROTATORS),
+    maxHeight: numberOf(query, 'max_height', PIXELS, 'a height in pixels, such as 720'),
+    audio: languageOf(query, 'audio'),
+    subtitles: languageOf(query, 'subtitles'),
+  };
 }
 
 export function parseClip(url: string): ClipOptions {
@@ -41,7 +53,7 @@ export function parsePosterOptions(url: string): PosterOptions {
   const query = queryOf(url);
   return {
     seconds: secondsOf(query, 't'),
-    width: numberOf(query, 'w', /^[1-9]\d{0,8}$/, 'a width in pixels'),
+    width: numberOf(query, 'w', PIXELS, 'a width in pixels'),
   };
 }
 
@@ -61,6 +73,19 @@ function numberOf(
     throw new Problem('bad-request', `${name} must be ${expected}.`);
   }
   return value ? Number(value) : undefined;
+}
+
+/** An app that does not know its viewer's language may leave it empty, or say `und`. */
+function languageOf(query: URLSearchParams, name: string): string | undefined {
+  const value = query.get(name)?.toLowerCase().replaceAll('_', '-');
+  if (!value || value === 'und') {
+    return undefined;
+  }
+  const tag = value === NONE ? NONE : LANGUAGE.test(value) && languageTag(value);
+  if (!tag) {
+    throw new Problem('bad-request', `${name} must be a language code, such as de or pt-BR, or none.`);
+  }
+  return tag;
 }
 
 function queryOf(url: string): URLSearchParams {

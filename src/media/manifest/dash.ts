@@ -14,6 +14,7 @@ import {
 } from '../renditions.js';
 import { TICKS_PER_SECOND, toSamples, toSeconds } from '../ticks.js';
 import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
+import { listedAudio, listedSubtitles, NONE } from '../track-choice.js';
 import { declaredBandwidth } from './bandwidth.js';
 import { dolbyVisionCodec } from './dolby-vision.js';
 import type { Listing } from './listing.js';
@@ -56,18 +57,26 @@ export function dashOpening(title: Title, mirrors: readonly string[], base: stri
 
 /** Over the same segments as the HLS playlists. It grows with the title, and is the same for every viewer. */
 export function dashPeriod(listing: Listing): string {
-  const { title, sidecars } = listing;
-  const subtitles = [...title.text, ...sidecars];
+  const { title } = listing;
+  const { audio, subtitles } = dashTracks(listing);
   const textNames = subtitleNames(subtitles);
   const sets = [
     ...switchingSets(title.rungs).map((rungs) => videoSet(listing, rungs)),
-    ...audioSets(listing),
+    ...audioSets(listing, audio),
     ...subtitles.map((track, index) => textSet(listing, track, textNames[index] ?? '')),
   ];
   const numbered = sets.flatMap(([attributes, children], id) =>
     element('AdaptationSet', { id, ...attributes }, children),
   );
   return ` ${element('Period', { id: 0, start: 'PT0S' }, numbered).join('\n ')}\n`;
+}
+
+/** DASH cannot say that subtitles are off, and dash.js shows any that are listed. So `none` lists none. */
+export function dashTracks({ title, sidecars, languages = {} }: Listing) {
+  return {
+    audio: listedAudio(title, languages),
+    subtitles: languages.subtitles === NONE ? [] : listedSubtitles(title, sidecars, languages),
+  };
 }
 
 /** A player switches within a set, and cannot do so between codecs or between HDR and SDR. */
@@ -149,8 +158,7 @@ function greatestCommonDivisor(one: number, other: number): number {
 }
 
 /** A set for each rendition. Those of one track have the same label and roles. */
-function audioSets(listing: Listing): [Attributes, string[]][] {
-  const { audio } = listing.title;
+function audioSets(listing: Listing, audio: readonly AudioTrack[]): [Attributes, string[]][] {
   const stereo = audio.filter(isStereoAac);
   const main = stereo.find((track) => track.isDefault) ?? stereo[0];
   const names = trackNames(stereo);
@@ -211,6 +219,7 @@ function textSet({ title, folder }: Listing, track: TextLabels, name: string): [
     { contentType: 'text', mimeType: 'text/vtt', lang: track.language ?? 'und' },
     [
       ...labelAndRoles(name, track.isForced ? 'forced-subtitle' : 'subtitle', track),
+      ...(track.isRequested ? element('Role', { schemeIdUri: ROLE_SCHEME, value: 'main' }) : []),
       ...element('Representation', { id: track.id, bandwidth: 256 }, [file]),
     ],
   ];

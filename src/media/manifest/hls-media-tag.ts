@@ -1,4 +1,4 @@
-import type { Labels, TextLabels } from '../title.js';
+import type { Labels } from '../title.js';
 import { quoted, tag } from './hls-syntax.js';
 
 const UNDETERMINED_LANGUAGE = 'und';
@@ -12,13 +12,15 @@ const CHARACTERISTICS: Record<NonNullable<Labels['role']>, string> = {
 
 /**
  * Of the tracks that a player cannot tell apart, it may choose one by itself: the default, or else the first.
- * Nobody wants a commentary unasked.
+ * Nobody wants a commentary unasked. Apple's players put the device's language before the default, so one that the URL
+ * has passed over is no choice, unless it is forced.
  */
-export function isChoice<Track extends Pick<TextLabels, 'language' | 'role'> & { isForced?: boolean }>(
-  track: Track,
-  all: readonly Track[],
-  main: Track | undefined,
-): boolean {
+export function isChoice<
+  Track extends Pick<Labels, 'language' | 'role' | 'isRequested'> & { isForced?: boolean },
+>(track: Track, all: readonly Track[], main: Track | undefined): boolean {
+  if (track.isRequested === false && !track.isForced && (!main || track.language !== main.language)) {
+    return false;
+  }
   const isAlike = (other: Track | undefined) =>
     other &&
     other.language === track.language &&

@@ -2,6 +2,7 @@ import { ALIGNED_PLAYLIST, isListedAligned } from '../aligned-segments.js';
 import { I_FRAME_PLAYLIST, iFrameRung } from '../i-frames.js';
 import { codecString, frameRateOf, isExtra, videoRangeOf } from '../renditions.js';
 import type { AudioTrack, Rung, Title } from '../title.js';
+import { listedAudio, listedSubtitles } from '../track-choice.js';
 import { declaredBandwidth, iFrameBandwidth } from './bandwidth.js';
 import { CHAPTERS_FILE, CHAPTERS_FOLDER, hasChapters } from './chapters.js';
 import { dolbyVisionCodec } from './dolby-vision.js';
@@ -34,10 +35,11 @@ export function masterPlaylist(listing: Listing, mirrors: readonly string[] = []
 }
 
 /** @param suffix Sets the groups of one copy apart from another's. */
-function streamTags({ title, folder, sidecars, segmentation, speeds }: Listing, suffix: string): string[] {
+function streamTags(listing: Listing, suffix: string): string[] {
+  const { title, folder, sidecars, languages = {}, segmentation, speeds } = listing;
   const uri = ({ id }: { id: string }, file = 'index.m3u8') => `${folder}/${id}/${file}`;
-  const groups = audioGroups(title, suffix);
-  const subtitles = [...title.text, ...sidecars];
+  const groups = audioGroups({ ...title, audio: listedAudio(title, languages) }, suffix);
+  const subtitles = listedSubtitles(title, sidecars, languages);
   const textNames = subtitleNames(subtitles);
   const shown = subtitles.find((track) => track.isDefault);
   const textTags = subtitles.map((track, index) =>

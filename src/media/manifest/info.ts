@@ -1,9 +1,10 @@
 import { COPY_OBSTACLES, type CopyObstacle } from '../copy-obstacles.js';
 import { codecString, frameRateOf, lengthTicksOf, videoRangeOf } from '../renditions.js';
-import { chooseRungs, isRotated, type RungChoice } from '../rung-choice.js';
+import { chooseRungs, isRotated, isWithinHeight, type RungChoice } from '../rung-choice.js';
 import type { TrackLabels, VideoTrack } from '../source-info.js';
 import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
 import type { AudioTrack, Rung, TextLabels, Title } from '../title.js';
+import { chooseAudio, listedSubtitles } from '../track-choice.js';
 import { declaredBandwidth } from './bandwidth.js';
 import { chaptersOf } from './chapters.js';
 
@@ -11,6 +12,9 @@ import { chaptersOf } from './chapters.js';
 export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly TextLabels[]): string {
   const { video, audio } = title.probe.source;
   const offered = chooseRungs(title, choice);
+  const playing = chooseAudio(title, choice);
+  const shown = listedSubtitles(title, sidecars, choice).find(({ isDefault }) => isDefault);
+  const heard = title.audio.map((track) => ({ ...track, isDefault: track.stream === playing?.stream }));
   return JSON.stringify({
     durationSeconds: rounded(toSeconds(lengthTicksOf(title))),
     sizeBytes: title.container.sizeBytes,
@@ -19,11 +23,11 @@ export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly T
     audio: audio.map((track) => ({
       codec: track.sourceCodec,
       sampleRate: track.sourceRate,
-      ...labelsOf(track),
+      ...labelsOf({ ...track, isDefault: track.stream === playing?.stream }),
     })),
     subtitles: [...title.text, ...sidecars].map((track) => ({
       id: track.id,
-      ...labelsOf(track),
+      ...labelsOf({ ...track, isDefault: track.id === shown?.id }),
       forced: track.isForced,
     })),
     chapters: chaptersOf(title).map(({ startTicks, endTicks, name }) => ({
@@ -31,7 +35,9 @@ export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly T
       endSeconds: rounded(toSeconds(endTicks)),
       title: name ?? null,
     })),
-    renditions: [...offered, ...title.audio].map((rendition) => describeRendition(title, rendition)),
+    renditions: [...offered, ...(playing ? heard : [])].map((rendition) =>
+      describeRendition(title, rendition),
+    ),
   });
 }
 
@@ -49,7 +55,7 @@ function describeVideo(video: VideoTrack, reason: CopyObstacle | undefined) {
 function obstacleOf(
   { rungs, probe }: Title,
   offered: readonly Rung[],
-  { rotate }: RungChoice,
+  { rotate, maxHeight }: RungChoice,
 ): CopyObstacle | undefined {
   const copy = rungs.find(({ kind }) => kind === 'remux');
   if (!copy) {
@@ -57,6 +63,9 @@ function obstacleOf(
   }
   if (offered.includes(copy)) {
     return undefined;
+  }
+  if (!isWithinHeight(copy, maxHeight)) {
+    return 'max-height-option';
   }
   return isRotated(copy) && rotate !== 'player' ? 'rotation' : 'codecs-option';
 }

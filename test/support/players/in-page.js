@@ -116,3 +116,27 @@ export async function playThrough({ player, url, seekSeconds, speed }) {
     }));
   return { frames, ranges, heights: [...heights], cues, afterSeek: numberOnScreen(video), errors };
 }
+
+/** Plays with nothing chosen. Gives the pitch that is heard, to 100 Hz, and the cues that are on show by then. */
+export async function playDefaults({ player, url }) {
+  const video = document.querySelector('video');
+  const tracks = (await PLAYERS[player](video, url, [])) ?? video.textTracks;
+  const audio = new AudioContext();
+  const analyser = audio.createAnalyser();
+  audio.createMediaElementSource(video).connect(analyser).connect(audio.destination);
+  Object.assign(video, { muted: false, loop: true });
+  await video.play();
+  const levels = new Uint8Array(analyser.frequencyBinCount);
+  const isSilent = () => video.webkitAudioDecodedByteCount === 0;
+  while (video.played.length === 0 || video.played.end(0) < 1 || !(isSilent() || Math.max(...levels) > 200)) {
+    await next(video, 'timeupdate');
+    analyser.getByteFrequencyData(levels);
+  }
+  const loudest = (levels.indexOf(Math.max(...levels)) + levels.lastIndexOf(Math.max(...levels))) / 2;
+  const cues = Array.from(tracks)
+    .filter(({ mode }) => mode === 'showing')
+    .flatMap((track) => Array.from(track.cues ?? []).map(({ text }) => text));
+  video.pause();
+  const hertz = isSilent() ? 0 : 100 * Math.round((loudest * audio.sampleRate) / analyser.fftSize / 100);
+  return { hertz, cues: [...new Set(cues)] };
+}

@@ -15,12 +15,24 @@ const LIBRARIES = {
  * @param page Playwright's, or what `launchFirefox` or `launchWebKit` gives.
  * @param {{ player: 'native' | 'dash.js' | 'hls.js' | 'video.js', url: string, seekSeconds: number, speed?: number }} options
  */
-export async function playInPage(page, { speed = 8, ...options }) {
+export function playInPage(page, { speed = 8, ...options }) {
+  return runInPage(page, 'playThrough', { ...options, speed });
+}
+
+/**
+ * What a player in Chromium plays when nobody chooses a track.
+ * @param {{ player: 'native' | 'dash.js' | 'hls.js' | 'video.js', url: string }} options
+ */
+export function playDefaultsInPage(page, options) {
+  return runInPage(page, 'playDefaults', options);
+}
+
+async function runInPage(page, name, options) {
   const library = LIBRARIES[options.player];
   const scripts = { '/library.js': library, '/in-page.js': 'test/support/players/in-page.js' };
   const html = `<!doctype html><video muted crossorigin width="160"></video>
     ${library ? '<script src="/library.js"></script>' : ''}
-    <script type="module">import { playThrough } from '/in-page.js'; window.playThrough = playThrough;</script>`;
+    <script type="module">import { ${name} } from '/in-page.js'; window.run = ${name};</script>`;
   const site = createServer(({ url }, response) => {
     const script = scripts[url];
     response.setHeader('content-type', `text/${script ? 'javascript' : 'html'}; charset=utf-8`);
@@ -29,7 +41,7 @@ export async function playInPage(page, { speed = 8, ...options }) {
   await once(site.listen(0, '127.0.0.1'), 'listening');
   try {
     await page.goto(`http://127.0.0.1:${site.address().port}/`);
-    return await page.evaluate((given) => window.playThrough(given), { ...options, speed });
+    return await page.evaluate((given) => window.run(given), options);
   } finally {
     site.close().closeAllConnections();
   }

@@ -1,0 +1,81 @@
+import { execFile } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { launchBrowser } from '../support/browser.js';
+import { ffmpeg } from '../support/clips.js';
+import { filmInLanguages, HERTZ } from '../support/players/languages.js';
+import { playDefaultsInPage } from '../support/players/web-players.js';
+import { AS_NOBODY, scratch, startWeir, type Weir } from '../support/weir.js';
+
+const [HLS, DASH] = ['master.m3u8', 'manifest.mpd'];
+let weir: Weir;
+let browser: Awaited<ReturnType<typeof launchBrowser>>;
+
+beforeAll(async () => {
+  const library = scratch();
+  [weir, browser] = await Promise.all([
+    startWeir(library),
+    launchBrowser(),
+    filmInLanguages(library, 'film.mkv'),
+  ]);
+});
+afterAll(() => Promise.all([browser?.close(), weir?.stop()]));
+
+const urlOf = (file: string, query: string) => `${weir.url}/v/film.mkv/${file}?${query}`;
+
+describe.each([
+  ['hls.js', HLS],
+  ['native', HLS],
+  ['video.js', HLS],
+  ['video.js', DASH],
+  ['dash.js', DASH],
+] as const)('%s with %s', (player, file) => {
+  // Chromium's own player reads no subtitle playlists, and video.js shows none until its viewer asks.
+  const shows = player === 'hls.js' || player === 'dash.js';
+
+  test.each([
+    ['audio=de&subtitles=de', HERTZ.german, ['Hallo']],
+    ['audio=ja&subtitles=fr', HERTZ.english, ['Bonjour']],
+    ['audio=none&subtitles=none', 0, []],
+  ])('plays what %s asks for', async (query, hertz, cues) => {
+    const page = await browser.newPage();
+    const played = await playDefaultsInPage(page, { player, url: urlOf(file, query) });
+    await page.close();
+    expect(played).toEqual({ hertz, cues: shows ? cues : [] });
+  });
+});
+
+const RECORDERS: Record<string, (url: string, wav: string) => string[]> = {
+  GStreamer: (url, wav) => [
+    ...['gst-play-1.0', '--use-playbin3', '--no-interactive', '--videosink', 'fakesink', url],
+    ...['--audiosink', `audioconvert ! wavenc ! filesink location=${wav}`],
+  ],
+  mpv: (url, wav) => [
+    'mpv',
+    '--no-config',
+    '--ytdl=no',
+    '--vo=null',
+    '--ao=pcm',
+    `--ao-pcm-file=${wav}`,
+    url,
+  ],
+  VLC: (url, wav) => [
+    ...[...AS_NOBODY, 'vlc', '--intf=dummy', '--ignore-config', '--no-dbus', '--no-metadata-network-access'],
+    ...['--play-and-exit', '--vout=dummy', '--aout=afile', `--audiofile-file=${wav}`, url],
+  ],
+};
+
+test.each(
+  Object.entries(RECORDERS).flatMap(([name, record]) => [HLS, DASH].map((file) => ({ name, file, record }))),
+)('$name plays the language that is asked of $file', async ({ file, record }) => {
+  const wav = join(scratch(), 'heard.wav');
+  const [command = '', ...args] = record(urlOf(file, 'audio=de'), wav);
+  await promisify(execFile)(command, args, { timeout: 60_000, env: { ...process.env, HOME: scratch() } });
+  const second = join(scratch(), 'second');
+  await ffmpeg('-i', wav, '-ss', '1', '-t', '1', '-ac', '1', '-f', 's8', second);
+  const samples = new Int8Array(readFileSync(second));
+  const rises = samples.filter((sample, nth) => sample >= 0 && (samples[nth - 1] ?? 0) < 0).length;
+  expect(rises).toBeCloseTo(HERTZ.german, -2);
+});
