@@ -180,6 +180,23 @@ describe("a viewer's job waits for no more than the one that is running, beside"
   });
 });
 
+test("previews wait for a viewer's segment and for a poster, though they were asked for first", async () => {
+  const weir = await serve();
+  const [segment] = await weir.urls('plain.mp4', '240p');
+  const release = weir.holdWorker();
+  const urls = range(20).map((nth) => `${weir.url}/v/plain.mp4/preview.gif?w=${640 - 2 * nth}`);
+  const previews = flood(urls, (nth) => ({ method: nth % 2 ? 'HEAD' : 'GET' }));
+  await weir.active(20);
+  const others = [getAs('viewer', segment), get(`${weir.url}/v/plain.mp4/poster.jpg`)];
+  await until(async () => (await weir.metric('weir_active_jobs')) >= 22);
+  release();
+  expect((await Promise.all(others)).map(({ status }) => status)).toEqual([200, 200]);
+  expect(previews.answered).toBe(0);
+  previews.hangUp();
+  await weir.active(0);
+  expect(await weir.done('preview')).toBeLessThan(10);
+});
+
 test('probes that nobody waits for any more are dropped, except one that has begun', async () => {
   const weir = await serve();
   const release = weir.holdWorker();
@@ -270,6 +287,18 @@ describe('a full cache keeps what was watched', () => {
     expect(await keptShare(own.slice(1, 4))).toBe(1);
     // Nothing was prefetched beyond the clip.
     expect([await make(own[4]), await make(own[5])]).toEqual(['remux', 'remux']);
+  });
+
+  test('through previews that would fill it, each asked for four times', async () => {
+    const { weir, keptShare } = await watchedAndFull();
+    for (let [nth, bytes] = [0, 0]; bytes < 2e6; nth++) {
+      // The first four count as demand, and are small enough for the room that is free.
+      const url = `${weir.url}/v/steady.mp4/preview.gif?end=0.1&w=${(nth < 4 ? 64 : 640) - 2 * nth}`;
+      for (const _ of range(4)) {
+        bytes += (await get(url)).body.length / 4;
+      }
+    }
+    expect(await keptShare()).toBe(1);
   });
 });
 

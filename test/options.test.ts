@@ -62,7 +62,7 @@ describe('audio and subtitles', () => {
     const expected = [audioId, textId].map((id) => (id ? [id] : []));
     expect([audio, subtitles].map(defaultsOf)).toEqual(expected);
     expect([info.renditions, info.subtitles].map(defaultsOf)).toEqual(expected);
-    expect([audio.length, subtitles.length]).toEqual([audioId ? 3 : 0, 4]);
+    expect([audio.length, subtitles.length]).toEqual([audioId ? 4 : 0, 4]);
   });
 
   test("keep a device's own language from overriding them", async () => {

@@ -78,6 +78,17 @@ export interface ImageJob extends SegmentJobBase {
   shots: ReadPlan[];
 }
 
+/** An animated WebP or GIF. Its own read plan is that of its first moment. */
+export interface PreviewJob extends SegmentJobBase {
+  kind: 'preview';
+  video: VideoTrack;
+  format: 'webp' | 'gif';
+  size: Size;
+  clip: TimeRange | undefined;
+  /** For each, the places to try until one is not black. */
+  moments: ReadPlan[][];
+}
+
 /** Encodes a segment again from the source, to get a smaller one that is no worse. */
 export interface RefineJob {
   kind: 'refine';
@@ -89,7 +100,7 @@ export interface RefineJob {
   firstCrf?: number | undefined;
 }
 
-export type SegmentJob = VideoJob | AudioJob | TextJob | ImageJob;
+export type SegmentJob = VideoJob | AudioJob | TextJob | ImageJob | PreviewJob;
 export type Job = ProbeJob | SidecarJob | RefineJob | SegmentJob;
 
 export function isSegmentJob(job: Job): job is SegmentJob {

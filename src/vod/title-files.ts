@@ -1,14 +1,16 @@
 import { type ClipOptions, presentClip, resolveClip } from '../media/clip.js';
 import { titleInfo } from '../media/manifest/info.js';
 import { present } from '../media/presentation.js';
+import { type PreviewOptions, previewOf } from '../media/preview.js';
 import { PRIORITY } from '../media/protocol.js';
 import { chooseRungs, type RungChoice } from '../media/rung-choice.js';
 import { clipPosterOf, type PosterOptions, posterTrackOf } from '../media/thumbnails.js';
 import type { Rung, Title } from '../media/title.js';
 import { PosterDemand } from './admission/poster-demand.js';
+import { PreviewDemand } from './admission/preview-demand.js';
 import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
 import { type FileDeps, obtainWhole } from './file-deps.js';
-import { clipStillSpec, missing, specFor } from './fill/object-spec.js';
+import { clipStillSpec, missing, previewSpec, specFor } from './fill/object-spec.js';
 import type { ManifestOptions } from './manifests.js';
 import { type Client, requesterOf } from './playback.js';
 
@@ -29,6 +31,7 @@ interface ManifestRequest extends TitleOptions, Pick<ManifestOptions, 'segmentat
 export class TitleFiles {
   readonly #deps: FileDeps;
   readonly #posterDemand = new PosterDemand();
+  readonly #previewDemand = new PreviewDemand();
 
   constructor(deps: FileDeps) {
     this.#deps = deps;
@@ -108,6 +111,26 @@ export class TitleFiles {
       requester,
       isDefault ? 'demand' : this.#posterDemand.useOf(spec.asset.key, spec.key),
     );
+  }
+
+  /** It is made in spare time, whoever asks and however. */
+  async preview(
+    path: string,
+    preview: PreviewOptions,
+    { clip, choice: { maxHeight } }: TitleOptions,
+    client: Client,
+  ): Promise<BufferedBody | StreamingBody> {
+    const requester = requesterOf(client, PRIORITY.background);
+    const found = await this.#deps.resolver.open(path, requester);
+    const { title, asset } = found;
+    const video = title.video ?? missing('video to preview');
+    const spec = previewSpec(
+      found,
+      video,
+      previewOf(title, video, resolveClip(title, clip), { ...preview, maxHeight }),
+    );
+    const use = this.#previewDemand.useOf(asset.key, spec.key);
+    return obtainWhole(this.#deps, spec, { ...requester, priority: PRIORITY.prefetch }, use);
   }
 
   async #open(path: string, client: Client) {

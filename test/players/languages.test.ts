@@ -32,8 +32,8 @@ describe.each([
   ['video.js', DASH],
   ['dash.js', DASH],
 ] as const)('%s with %s', (player, file) => {
-  // Chromium's own player reads no subtitle playlists, and video.js shows none until its viewer asks.
-  const shows = player === 'hls.js' || player === 'dash.js';
+  // Chromium's own player reads no subtitle playlists, and video.js turns on none of DASH's.
+  const shows = player !== 'native' && !(player === 'video.js' && file === DASH);
 
   test.each([
     ['audio=de&subtitles=de', HERTZ.german, ['Hallo']],
@@ -47,7 +47,7 @@ describe.each([
   });
 });
 
-const RECORDERS: Record<string, (url: string, wav: string) => string[]> = {
+const RECORDERS = {
   GStreamer: (url, wav) => [
     ...['gst-play-1.0', '--use-playbin3', '--no-interactive', '--videosink', 'fakesink', url],
     ...['--audiosink', `audioconvert ! wavenc ! filesink location=${wav}`],
@@ -65,17 +65,22 @@ const RECORDERS: Record<string, (url: string, wav: string) => string[]> = {
     ...[...AS_NOBODY, 'vlc', '--intf=dummy', '--ignore-config', '--no-dbus', '--no-metadata-network-access'],
     ...['--play-and-exit', '--vout=dummy', '--aout=afile', `--audiofile-file=${wav}`, url],
   ],
-};
+} satisfies Record<string, (url: string, wav: string) => string[]>;
 
-test.each(
-  Object.entries(RECORDERS).flatMap(([name, record]) => [HLS, DASH].map((file) => ({ name, file, record }))),
-)('$name plays the language that is asked of $file', async ({ file, record }) => {
+// mpv takes DASH's audio by its bit rate.
+test.each([
+  ['GStreamer', HLS],
+  ['GStreamer', DASH],
+  ['VLC', HLS],
+  ['VLC', DASH],
+  ['mpv', HLS],
+] as const)('%s plays the language that is asked of %s', async (player, file) => {
   const wav = join(scratch(), 'heard.wav');
-  const [command = '', ...args] = record(urlOf(file, 'audio=de'), wav);
+  const [command = '', ...args] = RECORDERS[player](urlOf(file, 'audio=es'), wav);
   await promisify(execFile)(command, args, { timeout: 60_000, env: { ...process.env, HOME: scratch() } });
   const second = join(scratch(), 'second');
   await ffmpeg('-i', wav, '-ss', '1', '-t', '1', '-ac', '1', '-f', 's8', second);
   const samples = new Int8Array(readFileSync(second));
   const rises = samples.filter((sample, nth) => sample >= 0 && (samples[nth - 1] ?? 0) < 0).length;
-  expect(rises).toBeCloseTo(HERTZ.german, -2);
+  expect(rises).toBeCloseTo(HERTZ.spanish, -2);
 });

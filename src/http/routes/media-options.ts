@@ -2,6 +2,7 @@ import { SEGMENTATIONS, type Segmentation } from '../../media/aligned-segments.j
 import type { ClipOptions } from '../../media/clip.js';
 import { VIDEO_CODEC_NAMES } from '../../media/codecs/table.js';
 import { languageTag } from '../../media/manifest/track-names.js';
+import type { PreviewFormat, PreviewOptions } from '../../media/preview.js';
 import { ROTATORS, type RungChoice } from '../../media/rung-choice.js';
 import type { PosterOptions } from '../../media/thumbnails.js';
 import { toTicks } from '../../media/ticks.js';
@@ -53,8 +54,16 @@ export function parsePosterOptions(url: string): PosterOptions {
   const query = queryOf(url);
   return {
     seconds: secondsOf(query, 't'),
-    width: numberOf(query, 'w', PIXELS, 'a width in pixels'),
+    width: widthOf(query),
   };
+}
+
+export function parsePreviewOptions(url: string, format: PreviewFormat): PreviewOptions {
+  return { format, width: widthOf(queryOf(url)) };
+}
+
+function widthOf(query: URLSearchParams): number | undefined {
+  return numberOf(query, 'w', PIXELS, 'a width in pixels');
 }
 
 function secondsOf(query: URLSearchParams, name: string): number | undefined {

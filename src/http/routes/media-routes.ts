@@ -6,6 +6,7 @@ import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
 import { CHAPTERS_FILE } from '../../media/manifest/chapters.js';
 import { PERIOD_TEXT_FILE } from '../../media/manifest/period-text.js';
+import type { PreviewFormat } from '../../media/preview.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
@@ -31,7 +32,12 @@ import { bodyStream, closingOf, type OnBreak, sendRepresentation } from '../resp
 import { traceOf } from '../tracing.js';
 import { clientAddressOf } from '../trusted-proxies.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
-import { parsePosterOptions, parseSegmentation, parseTitleOptions } from './media-options.js';
+import {
+  parsePosterOptions,
+  parsePreviewOptions,
+  parseSegmentation,
+  parseTitleOptions,
+} from './media-options.js';
 
 type ExtensionOf<File> = File extends `${string}.${infer Extension}` ? Extension : never;
 
@@ -40,13 +46,23 @@ const CONTENT_TYPES: Record<string, string> = {
   mpd: 'application/dash+xml',
   vtt: 'text/vtt; charset=utf-8',
   jpg: 'image/jpeg',
+  webp: 'image/webp',
+  gif: 'image/gif',
   json: 'application/json',
 } satisfies Record<ExtensionOf<(typeof TITLE_FILES)[number]>, string>;
 /** A segment that is still being made may yet turn out concealed. This is long enough for a CDN to collapse a burst. */
 const UNTIL_KNOWN_WHOLE = 'public, max-age=60';
 /** A URL of its own, so that no cache in front makes a viewer of the segment wait behind it. */
 const PREFETCH_FILE = /^prefetch-(0|[1-9]\d{0,8})$/;
-const TITLE_FILES = ['master.m3u8', 'manifest.mpd', 'thumbnails.vtt', 'poster.jpg', 'info.json'] as const;
+const TITLE_FILES = [
+  'master.m3u8',
+  'manifest.mpd',
+  'thumbnails.vtt',
+  'poster.jpg',
+  'preview.webp',
+  'preview.gif',
+  'info.json',
+] as const;
 
 type FetchOfTitle = (
   path: string,
@@ -91,9 +107,15 @@ export function addMediaRoutes(
         foldersOf: foldersOf(path, reply),
         segmentation: parseSegmentation(reply.request.url),
       });
+  const preview =
+    (format: PreviewFormat): FetchOfTitle =>
+    (path, options, reply) =>
+      vod.titleFiles.preview(path, parsePreviewOptions(reply.request.url, format), options, clientOf(reply));
   const titleFiles: Record<(typeof TITLE_FILES)[number], FetchOfTitle> = {
     'master.m3u8': manifest('hls'),
     'manifest.mpd': manifest('dash'),
+    'preview.webp': preview('webp'),
+    'preview.gif': preview('gif'),
     'info.json': (path, options, reply) => vod.titleFiles.info(path, options, clientOf(reply)),
     'thumbnails.vtt': (path, options, reply) =>
       vod.titleFiles.thumbnails(path, options, clientOf(reply), foldersOf(path, reply)),

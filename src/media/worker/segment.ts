@@ -15,6 +15,7 @@ import { frameCopier } from './audio/frame-copier.js';
 import { openDecodingReader } from './audio/open-reader.js';
 import { StereoPairReader } from './audio/stereo-pair-reader.js';
 import { Demuxer } from './libav/demuxer.js';
+import { makePreview } from './preview/preview.js';
 import type { Reader, Readers } from './readers.js';
 import type { JobContext, Steps } from './steps.js';
 import { TextReader } from './text-segment.js';
@@ -135,6 +136,9 @@ function* run(
   }
   if (job.kind === 'image' && reader instanceof VideoReader) {
     return yield* makeImage(job, reader, context);
+  }
+  if (job.kind === 'preview' && reader instanceof VideoReader) {
+    return yield* makePreview(job, reader, context);
   }
   throw new TypeError(`Reader key ${job.readerKey} has a reader of another kind`);
 }

@@ -2,6 +2,7 @@ import type { Piece } from '../../media/clip.js';
 import type { LadderCodec } from '../../media/codecs/table.js';
 import type { EncodingProfile } from '../../media/encoding-profile.js';
 import type { JobOwner } from '../../media/pool/queue.js';
+import type { PreviewPlan } from '../../media/preview.js';
 import { renditionsOf, segmentCount } from '../../media/renditions.js';
 import { FIRST_REVISION, imageSuffix, revisionSuffix } from '../../media/revisions.js';
 import type { VideoTrack } from '../../media/source-info.js';
@@ -38,6 +39,7 @@ export type ObjectWork =
   | { kind: 'i-frame'; title: Title; rung: EncodedRung; index: number }
   | { kind: 'text'; title: Title; track: TextTrack }
   | { kind: 'sidecar'; language: Sidecar['language']; frameTicks?: number | undefined }
+  | { kind: 'preview'; title: Title; video: VideoTrack; preview: PreviewPlan }
   | { kind: 'still'; title: Title; video: VideoTrack; still: ImagePlan };
 
 /** An object that a worker can make: where it is kept, and how to make it if it is not there. */
@@ -184,6 +186,15 @@ export function specFor(
 export function clipStillSpec({ asset, title }: OpenTitle, video: VideoTrack, still: ImagePlan): ObjectSpec {
   const work = { kind: 'still', title, video, still } as const;
   return { asset, ref: { kind: 'poster' }, isLocal: true, key: `${asset.key}/${still.name}`, work };
+}
+
+export function previewSpec(
+  { asset, title }: OpenTitle,
+  video: VideoTrack,
+  preview: PreviewPlan,
+): ObjectSpec {
+  const work = { kind: 'preview', title, video, preview } as const;
+  return { asset, ref: { kind: 'poster' }, isLocal: true, key: `${asset.key}/${preview.name}`, work };
 }
 
 /** One that is cached under its exact time is used. Otherwise all times within a frame share one. */

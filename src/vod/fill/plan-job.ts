@@ -8,6 +8,7 @@ import {
   rushed,
   type SegmentJob,
 } from '../../media/job.js';
+import { planPreview } from '../../media/preview.js';
 import { derivationSources, segmentAt, segmentRange } from '../../media/renditions.js';
 import { planImage } from '../../media/thumbnails.js';
 import type { Rung, Title } from '../../media/title.js';
@@ -41,6 +42,8 @@ export function planJob({ asset, work, higher }: ObjectSpec, planning: Planning)
       return planText(workerKey(asset, work.title), work.title, work.track);
     case 'sidecar':
       return { kind: 'sidecar', sizeBytes, language: work.language, frameTicks: work.frameTicks };
+    case 'preview':
+      return planPreview(workerKey(asset, work.title), work.title, work.video, work.preview);
     case 'still':
       return planImage(workerKey(asset, work.title), work.title, work.video, work.still);
   }

@@ -4,7 +4,7 @@ import { board, H264, makeClip, STEREO_AAC } from '../clips.js';
 import { scratch } from '../weir.js';
 
 /** The pitch of each audio track of `filmInLanguages`. */
-export const HERTZ = { english: 500, commentary: 1000, german: 1500 };
+export const HERTZ = { english: 500, commentary: 1000, german: 1500, spanish: 2000 };
 
 /** English by default, with a German commentary and forced subtitles ahead of the ordinary German, and French subtitles beside it. */
 export function filmInLanguages(library, name) {
@@ -19,9 +19,9 @@ export function filmInLanguages(library, name) {
     ...['Hello', 'Schild', 'Hallo'].map((text) => srt(join(scratch(), 'cues.srt'), text)),
   ];
   const labels = ['a', 's'].flatMap((kind) =>
-    ['eng', 'ger', 'ger'].flatMap((language, nth) => [
+    ['eng', 'ger', 'ger', 'spa'].flatMap((language, nth) => [
       ...[`-metadata:s:${kind}:${nth}`, `language=${language}`],
-      ...[`-disposition:${kind}:${nth}`, ['default', kind === 'a' ? 'comment' : 'forced', '0'][nth]],
+      ...[`-disposition:${kind}:${nth}`, ['default', kind === 'a' ? 'comment' : 'forced'][nth] ?? '0'],
     ]),
   );
   const maps = inputs.flatMap((_, nth) => ['-map', String(nth)]);

@@ -4,6 +4,7 @@ import type { SourceBytes } from '../../index/bytes.js';
 import type { SourceInfo, VideoTrack } from '../../source-info.js';
 import { keyframeBefore, planImage, usualPosterTicks } from '../../thumbnails.js';
 import type { Steps } from '../steps.js';
+import { brightnessOf } from '../video/brightness.js';
 import type { DecodedFrame } from '../video/deinterlacer.js';
 import { frameAt } from '../video/image.js';
 import { Scaler } from '../video/scaler.js';
@@ -14,10 +15,6 @@ import { findCover } from './cover.js';
 
 /** Frames are judged at this size, which averages out noise. */
 const SAMPLE = { width: 64, height: 36 };
-/** A tenth of the way from black, at 16, to white. */
-const MAX_BLACK_LUMA = 38;
-/** A frame with less of it lit is black, though it may have a logo or a line of text. */
-const MIN_LIT_SHARE = 0.02;
 /** The search stops at a frame whose mean is this bright, and so goes on past the beginning of a fade. */
 const WELL_LIT_LUMA = 64;
 /** Where to look in place of a black frame, as shares of the title's length. */
@@ -169,9 +166,7 @@ class LightMeter {
   #brightnessOf(frame: Frame): number {
     const sample = this.#scaler.scale(frame, 0);
     try {
-      const luma = sample.toBuffer().subarray(0, sample.width * sample.height);
-      const litShare = luma.filter((value) => value > MAX_BLACK_LUMA).length / luma.length;
-      return litShare < MIN_LIT_SHARE ? 0 : luma.reduce((sum, value) => sum + value) / luma.length;
+      return brightnessOf(sample);
     } finally {
       sample.free();
     }

@@ -4,7 +4,7 @@ import { Problem } from '../../../problem.js';
 import { type Clip, opensClip } from '../../clip.js';
 import { isSpecified } from '../../colour.js';
 import type { ImageJob, SegmentOutcome } from '../../job.js';
-import type { Colour } from '../../source-info.js';
+import type { Colour, VideoTrack } from '../../source-info.js';
 import { FrameFilter } from '../libav/filter.js';
 import { encode, openCodec, TICK_BASE } from '../libav/libav.js';
 import type { JobContext, Steps } from '../steps.js';
@@ -21,10 +21,7 @@ export function* makeImage(job: ImageJob, reader: VideoReader, context: JobConte
   const layout = `${job.columns}x${Math.ceil(job.shots.length / job.columns)}`;
   // JPEG is always full range and BT.601.
   const tiler = new FrameFilter((tile) => [
-    ...(job.video.isMatrixImplied && !isSpecified(tile.colorSpace)
-      ? [`setparams=colorspace=${job.video.colour.matrix}`]
-      : []),
-    ...(job.video.hasWideGamut ? toNarrowGamut(job.video.colour) : []),
+    ...toSrgb(job.video, tile),
     'scale=out_range=pc:out_color_matrix=bt601',
     'format=yuvj420p',
     `tile=${layout}`,
@@ -77,7 +74,16 @@ export function withinClip(
   return isBefore && next && opensClip(clip, next.ticks) ? next : onShow;
 }
 
-/** A JPEG with no profile is taken for sRGB, whose primaries are BT.709's. */
+/** The filters after which a scaled frame's own tags lead to the right colours in an image. */
+export function toSrgb(video: VideoTrack, scaled: Frame): string[] {
+  const isImplied = video.isMatrixImplied && !isSpecified(scaled.colorSpace);
+  return [
+    ...(isImplied ? [`setparams=colorspace=${video.colour.matrix}`] : []),
+    ...(video.hasWideGamut ? toNarrowGamut(video.colour) : []),
+  ];
+}
+
+/** An image with no profile is taken for sRGB, whose primaries are BT.709's. */
 function toNarrowGamut({ primaries }: Colour): string[] {
   return [
     'scale=out_color_matrix=bt709',

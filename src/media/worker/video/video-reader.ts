@@ -1,4 +1,4 @@
-import { type ImageJob, type ReadPlan, ticksSaved, type VideoJob } from '../../job.js';
+import { type ImageJob, type PreviewJob, type ReadPlan, ticksSaved, type VideoJob } from '../../job.js';
 import type { SeekPoint } from '../../source-info.js';
 import type { Reader } from '../readers.js';
 import type { Steps } from '../steps.js';
@@ -33,7 +33,7 @@ export class VideoReader implements Reader {
   #packetTicks: number[] = [];
   #willBeDropped: DropTest | undefined;
 
-  constructor(job: VideoJob | ImageJob, feed: VideoFeed, threads: number) {
+  constructor(job: VideoJob | ImageJob | PreviewJob, feed: VideoFeed, threads: number) {
     this.readerKey = job.readerKey;
     this.#codecId = feed.codecId;
     this.#feed = feed;
