@@ -1,6 +1,7 @@
 import type { AudioCodecName, VideoCodecName } from './codecs/table.js';
 import type { CopyObstacle } from './copy-obstacles.js';
 import type { Revised } from './revisions.js';
+import type { SourceWarning } from './source-warnings.js';
 import type { TimeRange } from './ticks.js';
 
 /** What a probe learns of one version of one file, however it is presented. Times are the title's, from 0. */
@@ -27,6 +28,8 @@ export interface SourceInfo {
   text: SourceText[];
   /** In order of time, each lasting until the next. Unset if there are none. */
   chapters?: Chapter[] | undefined;
+  /** Unset if there are none, and in a title of an earlier release. */
+  warnings?: SourceWarning[] | undefined;
 }
 
 export interface Chapter {

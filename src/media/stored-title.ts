@@ -14,6 +14,7 @@ import type {
   VideoCopy,
   VideoTrack,
 } from './source-info.js';
+import type { SourceWarning } from './source-warnings.js';
 import type { AudioTrack, EncodedRung, Encoding, Labels, ProbeResult, Rung, TextTrack } from './title.js';
 
 /**
@@ -34,6 +35,7 @@ interface StoredTitle {
   audio: StoredAudio[];
   text: TextTrack[];
   chapters?: Chapter[] | undefined;
+  warnings?: SourceWarning[] | undefined;
   /** Released nodes leave it out. Their remux rung stands in, though it may declare more than the stream's rate. */
   copyableAvc?: (Omit<VideoCopy, 'codec' | 'config'> & Pick<StoredRung, 'avcConfig'>) | undefined;
   extraCopy?: ExtraCopy | undefined;
@@ -88,6 +90,7 @@ export function serializeProbe(probe: ProbeResult, profile: EncodingProfile): Bu
     audio: title.audio.filter(isStereoAac).map(storeAudio),
     text: title.text,
     chapters: probe.source.chapters,
+    warnings: probe.source.warnings,
     copyableAvc: videoCopy && storeVideoCopy(videoCopy),
     extraCopy,
     copyObstacle,
@@ -122,6 +125,7 @@ export function parseProbe(body: Buffer, profile: EncodingProfile): ProbeResult 
       audio: stored.audio.map(parseAudio),
       text: stored.text.map(({ kind: _kind, id: _id, ...track }) => track),
       chapters: stored.chapters,
+      warnings: stored.warnings,
     },
     encodedRungs: rungs.flatMap(({ kind, avcConfig, ...rung }) =>
       kind === 'encoded' ? { ...rung, kind, codec: 'h264', config: avcConfig } : [],

@@ -35,6 +35,7 @@ const TRACK_TYPE = { video: 1, audio: 2, subtitle: 17 } as const;
 export type TrackKind = keyof typeof TRACK_TYPE;
 
 const MAX_HEADER_BYTES = 12;
+const SEGMENT_ID_BYTES = 4;
 const MAX_CLUSTER_BYTES = 16 * 2 ** 20;
 /** A real file has about ten elements before its first cluster. */
 const MAX_LEADING_ELEMENTS = 256;
@@ -150,6 +151,17 @@ function locateElements(
 /** The body of a top-level element. Empty if the file has none. */
 export function readTopLevel(bytes: SourceBytes, id: number): Buffer {
   return readElement(bytes, locateElements(bytes, id).places.get(id), id) ?? Buffer.alloc(0);
+}
+
+/** Whether the file ends before its segment does. One that was recorded live has all bits of that size set. */
+export function isMatroskaCutOff(bytes: SourceBytes): boolean {
+  const { segmentByte, places } = locateElements(bytes, ID.segment);
+  const header = readHeader(bytes.read(places.get(ID.segment) ?? 0, MAX_HEADER_BYTES));
+  if (header?.id !== ID.segment) {
+    return false;
+  }
+  const unknownSize = 2 ** (7 * (header.headerBytes - SEGMENT_ID_BYTES)) - 1;
+  return header.bodyBytes < unknownSize && segmentByte + header.bodyBytes > bytes.sizeBytes;
 }
 
 /** Of the tracks of one kind, in order. */

@@ -9,6 +9,8 @@ import { type Mp4Sample, tableSamples } from './mp4-tables.js';
  * and asking libav for every packet would read the whole file.
  */
 
+const MAX_BOXES_FOLLOWED = 64;
+
 export interface Mp4Track {
   timescale: number;
   /** The presentation time at which the edit list begins. */
@@ -52,6 +54,19 @@ export function* storedBoxes(bytes: SourceBytes, parent?: StoredBox): Generator<
     };
     next += header.sizeBytes;
   }
+}
+
+/** Whether the file ends within its samples. Fragments are followed only so far, since each costs a read. */
+export function isMp4CutOff(bytes: SourceBytes): boolean {
+  let [byte, count] = [0, 0];
+  for (const box of storedBoxes(bytes)) {
+    byte = box.endByte;
+    if (byte === bytes.sizeBytes || ++count > MAX_BOXES_FOLLOWED) {
+      return false;
+    }
+  }
+  const type = readBoxHeader(bytes.read(byte, 16), bytes.sizeBytes - byte)?.type;
+  return type === 'mdat' || type === 'moof';
 }
 
 export function findMovieBox(bytes: SourceBytes): StoredBox | undefined {

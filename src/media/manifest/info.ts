@@ -2,6 +2,7 @@ import { COPY_OBSTACLES, type CopyObstacle } from '../copy-obstacles.js';
 import { codecString, frameRateOf, lengthTicksOf, videoRangeOf } from '../renditions.js';
 import { chooseRungs, isRotated, isWithinHeight, type RungChoice } from '../rung-choice.js';
 import type { TrackLabels, VideoTrack } from '../source-info.js';
+import { SOURCE_WARNINGS } from '../source-warnings.js';
 import { TICKS_PER_SECOND, toSeconds } from '../ticks.js';
 import type { AudioTrack, Rung, TextLabels, Title } from '../title.js';
 import { chooseAudio, listedSubtitles } from '../track-choice.js';
@@ -10,7 +11,7 @@ import { chaptersOf } from './chapters.js';
 
 /** `info.json`: what a title is, and what is on offer. docs/http.md lists its fields. */
 export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly TextLabels[]): string {
-  const { video, audio } = title.probe.source;
+  const { video, audio, warnings = [] } = title.probe.source;
   const offered = chooseRungs(title, choice);
   const playing = chooseAudio(title, choice);
   const shown = listedSubtitles(title, sidecars, choice).find(({ isDefault }) => isDefault);
@@ -19,6 +20,7 @@ export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly T
     durationSeconds: rounded(toSeconds(lengthTicksOf(title))),
     sizeBytes: title.container.sizeBytes,
     container: title.container.format,
+    warnings: warnings.map((reason) => ({ reason, detail: SOURCE_WARNINGS[reason] })),
     video: video ? describeVideo(video, obstacleOf(title, offered, choice)) : null,
     audio: audio.map((track) => ({
       codec: track.sourceCodec,

@@ -1,4 +1,4 @@
-import { AV_CODEC_ID_VORBIS } from 'node-av/constants';
+import { AV_CODEC_ID_VORBIS, AV_PKT_DATA_ENCRYPTION_INFO } from 'node-av/constants';
 import { avGetCodecName, type CodecParameters, type Stream } from 'node-av/lib';
 import { Problem } from '../../../problem.js';
 import { type AudioBlock, findFrameGrid } from '../../audio-frame-grid.js';
@@ -77,6 +77,7 @@ export class AudioHead {
   #seemsStretched: boolean | undefined;
   /** For a container in which a muxer may have scaled its timestamps. */
   mayBeStretched = false;
+  isEncrypted = false;
 
   constructor(stream: Stream, index: number, sampleRate: number | undefined) {
     this.#stream = index;
@@ -91,6 +92,7 @@ export class AudioHead {
   }
 
   add(read: SourcePacket, shiftTicks = 0): void {
+    this.isEncrypted ||= Boolean(read.packet.getSideData(AV_PKT_DATA_ENCRYPTION_INFO));
     this.#packets.push({ data: read.packet.data ?? Buffer.alloc(0), ticks: read.ticks });
     for (const { ticks, samples } of this.#decoder.push(read) ?? []) {
       this.#blocks.push({
@@ -105,7 +107,7 @@ export class AudioHead {
     }
   }
 
-  /** Undefined for a track that has packets of which none decodes, or that was only ever announced. */
+  /** Undefined for a track that is encrypted, that has packets of which none decodes, or that was only ever announced. */
   finish(): AudioFacts | undefined {
     const index = this.#stream;
     const header = this.#header;
@@ -114,7 +116,7 @@ export class AudioHead {
     const codedRate = this.#decoder.sampleRate ?? header.sampleRate;
     const stretch = this.#stretch();
     const sourceRate = Math.round(codedRate / (stretch ?? 1));
-    if (sourceRate <= 0 || (this.#packets.length > 0 && blocks.length === 0)) {
+    if (this.isEncrypted || sourceRate <= 0 || (this.#packets.length > 0 && blocks.length === 0)) {
       return undefined;
     }
     const knownStep = blocks.length > 0 ? header.knownStep : header.frameSize || 1;

@@ -56,7 +56,11 @@ export function* readHead(demuxer: Demuxer): Steps<Head> {
     );
     const mainStream = video?.track.stream ?? audio.find((facts) => facts.startTicks !== undefined)?.stream;
     if (mainStream === undefined) {
-      throw new Problem('not-media', 'The file has no video or audio that can be decoded.');
+      const isEncrypted = [...heads.values()].some((head) => head instanceof AudioHead && head.isEncrypted);
+      throw new Problem(
+        'not-media',
+        isEncrypted ? 'The audio is encrypted.' : 'The file has no video or audio that can be decoded.',
+      );
     }
     const text = findTextTracks(demuxer.streams, demuxer.subtitleCodecIds());
     const streams = [...new Set([mainStream, ...[...audio, ...text].map((facts) => facts.stream)])];

@@ -24,6 +24,7 @@ import { followOggChain } from './ogg-chain.js';
 import { withPoster } from './poster.js';
 import { earliestStart, followRecording, type Reading } from './recording.js';
 import { declareStandIns, describeCopies } from './video-copies.js';
+import { findWarnings } from './warnings.js';
 import { describeWholeVideo } from './whole-video.js';
 
 /** Players step over a gap this short at the start. After a longer one, the first frame is shown early. */
@@ -69,6 +70,7 @@ export function* probe(job: ProbeJob, bytes: SourceBytes, context: JobContext): 
     const coloured = settleColour(described, demuxer.containerColours);
     const source = yield* withPoster(coloured, demuxer.streams, bytes);
     source.chapters = readChapters(bytes, source);
+    source.warnings = findWarnings(demuxer, head, bytes);
     const encodedRungs = yield* prepareEncodedRungs({ source, encodedRungs: [] }, job.profile, 'h264');
     const result = declareStandIns({ revision: PROBE_REVISION, source, encodedRungs }, job.profile);
     return { kind: 'title', probe: result };

@@ -59,8 +59,10 @@ export class VideoHead {
     const { codecpar } = stream;
     checkFrameSize(codecpar.width, codecpar.height);
     if (!Codec.findDecoder(codecpar.codecId)) {
-      const codec = codecpar.codecTagString || avGetCodecName(codecpar.codecId);
-      throw new Problem('not-media', `Weir has no decoder for the video codec ${codec}.`);
+      const name = codecpar.codecTag
+        ? codecpar.codecTagString
+        : codecpar.codecId && avGetCodecName(codecpar.codecId);
+      throw new Problem('not-media', `Weir has no decoder for the video codec${name ? ` ${name}` : ''}.`);
     }
     this.#stream = stream;
     this.#codec = avGetCodecName(codecpar.codecId) ?? 'unknown';
