@@ -294,9 +294,8 @@ describe('a full cache keeps what was watched', () => {
     for (let [nth, bytes] = [0, 0]; bytes < 2e6; nth++) {
       // The first four count as demand, and are small enough for the room that is free.
       const url = `${weir.url}/v/steady.mp4/preview.gif?end=0.1&w=${(nth < 4 ? 64 : 640) - 2 * nth}`;
-      for (const _ of range(4)) {
-        bytes += (await get(url)).body.length / 4;
-      }
+      const replies = await Promise.all(range(4).map(() => get(url)));
+      bytes += replies[0].body.length;
     }
     expect(await keptShare()).toBe(1);
   });

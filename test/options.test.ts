@@ -1,9 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { launchBrowser } from './support/browser.js';
 import { board, chirp, H264, makeClip } from './support/clips.js';
 import { openStream } from './support/hls.js';
-import { filmInLanguages, HERTZ } from './support/players/languages.js';
-import { playDefaultsInPage } from './support/players/web-players.js';
+import { filmInLanguages } from './support/players/languages.js';
 import { get, ONE_WORKER, scratch, startWeir, type Weir } from './support/weir.js';
 
 const FILES = ['master.m3u8', 'manifest.mpd', 'info.json'];
@@ -83,14 +81,14 @@ describe('audio and subtitles', () => {
     expect(await textOf('manifest.mpd', 'audio=ja&subtitles=')).toBe(await textOf('manifest.mpd', ''));
   });
 
-  test('are what hls.js and dash.js play', async ({ onTestFinished }) => {
-    const browser = await launchBrowser();
-    onTestFinished(() => browser.close());
-    const play = async (player: 'hls.js' | 'dash.js', file: string) =>
-      playDefaultsInPage(await browser.newPage(), { player, url: urlOf(file, 'audio=ger&subtitles=fra') });
-    expect(await Promise.all([play('hls.js', 'master.m3u8'), play('dash.js', 'manifest.mpd')])).toEqual(
-      Array(2).fill({ hertz: HERTZ.german, cues: ['Bonjour'] }),
-    );
+  // test/players/languages.test.ts shows that players follow this.
+  test.each([
+    ['audio=de&subtitles=de', 'a2* a0 a1 a3 s2* s0 s1 file'],
+    ['audio=none&subtitles=none', ''],
+  ])('"%s" puts the main tracks first in DASH', async (query, expected) => {
+    const sets = (await textOf('manifest.mpd', query)).split('<AdaptationSet').slice(2);
+    const idOf = (set: string) => /<Representation id="([as]\d)"/.exec(set)?.[1] ?? 'file';
+    expect(sets.map((set) => idOf(set) + (set.includes('value="main"') ? '*' : '')).join(' ')).toBe(expected);
   });
 });
 
