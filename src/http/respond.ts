@@ -22,7 +22,7 @@ export interface Representation {
 export const CROSS_ORIGIN = {
   'access-control-allow-origin': '*',
   'access-control-expose-headers':
-    'Accept-Ranges, Age, Cache-Status, Content-Length, Content-Range, Date, ETag, Retry-After, Server-Timing, X-Request-Id',
+    'Accept-Ranges, Age, Cache-Status, Content-Disposition, Content-Length, Content-Range, Date, ETag, Retry-After, Server-Timing, X-Request-Id',
   'timing-allow-origin': '*',
 };
 

@@ -7,6 +7,7 @@ import { candidateOf, withFreeSource } from './candidate.js';
 import { DiskWriter } from './disk-writer.js';
 import { candidatesIn, ENTRIES_BETWEEN_PAUSES, visitKeys } from './index-entries.js';
 import { KeyPrefixes } from './key-prefixes.js';
+import { Leases } from './leases.js';
 import type { ObjectFacts, StoredObject } from './object.js';
 import { ObjectFiles } from './object-files.js';
 import { type Entry, ObjectIndex } from './object-index.js';
@@ -34,6 +35,7 @@ export interface DiskOptions {
 export class DiskTier {
   readonly policy: EvictionPolicy;
   readonly verified: VerifiedFiles;
+  readonly leases = new Leases();
   /** Resolves when the policy has been told of every object in the index. */
   loaded: Promise<void> = Promise.resolve();
   /** Objects that were lost to a backlog, a failed write or a stop. Those that the policy refused are not among them. */
@@ -281,6 +283,7 @@ export class DiskTier {
     const facts = this.#writer.unwritten.get(key) ?? this.#index.get(key);
     this.#ruled?.add(key);
     this.verified.forget(key);
+    this.leases.end(key, () => this.#writer.unwritten.get(key)?.body ?? this.#files.pathOf(key));
     if (facts) {
       this.#prefixes.remove(facts.title, key);
       this.#onChange(facts, false);

@@ -7,6 +7,7 @@ import { MAX_VERSIONS, type SegmentPosition, SOURCE } from '../policy/model/grap
 import type { Explanation } from '../policy/rac/valuer.js';
 import { isFirstGeneration } from './candidate.js';
 import { DiskTier } from './disk.js';
+import type { Lease } from './leases.js';
 import { MemoryTier } from './memory.js';
 import { contentHash, type ObjectFacts, type Refinement, type StoredObject } from './object.js';
 import { type PurgeEpoch, PurgeEpochs } from './purge-epochs.js';
@@ -53,12 +54,14 @@ export class Store {
   /** Each is told of every viewer's request for a segment. */
   readonly demandWatchers: DemandWatcher[] = [];
   readonly replaced: ReplacedBodies;
+  readonly folder: string;
   readonly #memory: MemoryTier;
   readonly #disk: DiskTier;
   readonly #epochs = new PurgeEpochs();
   readonly #clock: Clock;
 
-  private constructor(memory: MemoryTier, disk: DiskTier, clock: Clock) {
+  private constructor(memory: MemoryTier, disk: DiskTier, clock: Clock, folder: string) {
+    this.folder = folder;
     this.#memory = memory;
     this.#disk = disk;
     this.#clock = clock;
@@ -94,7 +97,7 @@ export class Store {
     if (digest) {
       addHeld().catch(onError);
     }
-    return new Store(new MemoryTier(policies.memory), disk, clock);
+    return new Store(new MemoryTier(policies.memory), disk, clock, folder);
   }
 
   /** How many objects the disk has lost to a backlog, a failed write or a stop. */
@@ -176,6 +179,11 @@ export class Store {
       this.#memory.put(key, object);
     }
     return object && { object, tier: 'disk' };
+  }
+
+  /** Returns the function that gives the lease up, or undefined unless the disk holds those bytes. */
+  lease(key: string, hash: string, lease: Lease): (() => void) | undefined {
+    return this.#disk.factsOf(key)?.hash === hash ? this.#disk.leases.take(key, lease) : undefined;
   }
 
   epoch(title: string): PurgeEpoch {

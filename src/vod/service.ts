@@ -19,6 +19,7 @@ import { TitleLadders } from './assets/title-ladders.js';
 import { Titles } from './assets/titles.js';
 import { AssetVersions } from './assets/versions.js';
 import { ClipFiles } from './clips/clip-files.js';
+import { Downloads } from './downloads/downloads.js';
 import { FastHits } from './fast-hits.js';
 import type { FillTable, MissHandler } from './fill/fill-table.js';
 import type { Hits } from './fill/hits.js';
@@ -59,6 +60,7 @@ export class VodService {
   readonly titleFiles: TitleFiles;
   readonly renditionFiles: RenditionFiles;
   readonly clipFiles: ClipFiles;
+  readonly downloads: Downloads;
   readonly cache: ReadThroughCache;
   readonly admission: ViewerAdmission;
   readonly fastHits: FastHits;
@@ -111,6 +113,7 @@ export class VodService {
     this.titleFiles = new TitleFiles(fileDeps);
     this.renditionFiles = new RenditionFiles(fileDeps);
     this.clipFiles = new ClipFiles(fileDeps, this.renditionFiles);
+    this.downloads = new Downloads({ ...fileDeps, clock });
     this.cache = cache;
     this.candidates = candidates;
     this.admission = admission;
@@ -148,5 +151,6 @@ export class VodService {
   close(): void {
     this.fastHits.settle();
     this.#prefetcher.close();
+    this.downloads.close();
   }
 }

@@ -7,6 +7,7 @@ import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
 import { CHAPTERS_FILE } from '../../media/manifest/chapters.js';
 import { PERIOD_TEXT_FILE } from '../../media/manifest/period-text.js';
 import type { PreviewFormat } from '../../media/preview.js';
+import { DOWNLOAD_FILES } from '../../media/mp4/contents.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
@@ -32,12 +33,8 @@ import { bodyStream, closingOf, type OnBreak, sendRepresentation } from '../resp
 import { traceOf } from '../tracing.js';
 import { clientAddressOf } from '../trusted-proxies.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
-import {
-  parsePosterOptions,
-  parsePreviewOptions,
-  parseSegmentation,
-  parseTitleOptions,
-} from './media-options.js';
+import { DownloadResponses } from './download-responses.js';
+import { parsePosterOptions, parsePreviewOptions, parseSegmentation, parseTitleOptions } from './media-options.js';
 
 type ExtensionOf<File> = File extends `${string}.${infer Extension}` ? Extension : never;
 
@@ -151,6 +148,7 @@ export function addMediaRoutes(
           filesOf(address).segment(address, index, extension === 'vtt', clientOf(reply), onResolved);
   };
   const compressor = new Compressor(metrics);
+  const downloads = new DownloadResponses(vod.downloads, metrics, onBreak);
   const send = (
     reply: FastifyReply,
     content: BufferedBody | StreamingBody,
@@ -203,6 +201,12 @@ export function addMediaRoutes(
       const content = await titleFiles[ofTitle](grant.path, optionsOf(reply, grant), reply);
       return send(reply, content, contentType, 'no-cache', grant);
     }
+    const download = DOWNLOAD_FILES.find((name) => name === file);
+    if (download) {
+      const grant = authorize(signer, reply, parts);
+      const options = optionsOf(reply, grant);
+      return downloads.send(reply, { file: download, grant, options, client: clientOf(reply) });
+    }
     const [folder = '', renditionId = ''] = parts.splice(-2);
     const { editionId, clip } = parseFolder(folder);
     const [, prefetched] = PREFETCH_FILE.exec(file) ?? [];
@@ -241,7 +245,7 @@ function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): s
 
 /** The title's own parts, from all those after `/v/`, and what of the title they name. */
 export function titlePartsOf(parts: readonly string[]): { parts: string[]; target: Target } {
-  return TITLE_FILES.some((name) => name === parts.at(-1))
+  return [...TITLE_FILES, ...DOWNLOAD_FILES].some((name) => name === parts.at(-1))
     ? { parts: parts.slice(0, -1), target: 'path' }
     : { parts: parts.slice(0, -3), target: 'rendition' };
 }

@@ -1,4 +1,4 @@
-import { box, fullBox, u32, u64 } from './box.js';
+import { box, boxesIn, findBox, fullBox, readU64, u32, u64 } from './box.js';
 
 export const TRACK_ID = 1;
 /** What one sample adds to a fragment besides its own bytes. */
@@ -66,4 +66,26 @@ export function buildFragment(sequence: number, samples: readonly Sample[]): Buf
 /** In place. */
 export function setSequence(fragment: Buffer, sequence: number): void {
   fragment.writeUInt32BE(sequence, SEQUENCE_OFFSET);
+}
+
+/** The samples of a segment that `buildFragment` made, each with where its bytes begin. */
+export function samplesIn(segment: Buffer): (Sample & { offset: number })[] {
+  const samples = [];
+  for (const moof of [...boxesIn(segment)].filter(({ type }) => type === 'moof')) {
+    const [tfdt, trun] = [findBox(moof.body, 'traf', 'tfdt'), findBox(moof.body, 'traf', 'trun')];
+    if (!tfdt || !trun) {
+      throw new RangeError('A fragment has no run of samples');
+    }
+    let [decodeTime, offset] = [readU64(tfdt, 4), moof.offset + trun.readUInt32BE(8)];
+    for (let entry = 12; entry < trun.length; entry += SAMPLE_ENTRY_BYTES) {
+      const duration = trun.readUInt32BE(entry);
+      const data = segment.subarray(offset, offset + trun.readUInt32BE(entry + 4));
+      const isSync = trun.readUInt32BE(entry + 8) === SYNC_SAMPLE;
+      const presentationTime = decodeTime + trun.readInt32BE(entry + 12);
+      samples.push({ data, decodeTime, presentationTime, duration, isSync, offset });
+      decodeTime += duration;
+      offset += data.length;
+    }
+  }
+  return samples;
 }

@@ -5,13 +5,13 @@ import { ascii, box, fullBox, u16, u32, zeros } from './box.js';
 import { TRACK_ID } from './fragment.js';
 import { colourBox, hdrBoxes } from './picture-boxes.js';
 
-const IDENTITY_MATRIX = u32(0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000);
+export const IDENTITY_MATRIX = u32(0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000);
 /** The cosine and sine of each rotation, in 16.16 fixed point. */
 const TURNS = { 90: [0, 0x10000], 180: [-0x10000, 0], 270: [0, -0x10000] } as const;
-const UNDETERMINED_LANGUAGE = 0x55c4;
-const TRACK_ENABLED_AND_IN_MOVIE = 3;
+export const UNDETERMINED_LANGUAGE = 0x55c4;
+export const TRACK_ENABLED_AND_IN_MOVIE = 3;
 
-interface TrackDescription {
+export interface TrackDescription {
   handler: 'vide' | 'soun';
   timescale: number;
   width: number;
@@ -26,7 +26,7 @@ interface TrackDescription {
  * @param skipSamples Of a clip's audio, those before its start. Nothing else has an edit list.
  */
 export function initSegment(rendition: Rung | AudioTrack, skipSamples = 0): Buffer {
-  const track = rendition.kind === 'audio' ? describeAudio(rendition) : describeVideo(rendition);
+  const track = describeTrack(rendition);
   const movieHeader = fullBox(
     'mvhd',
     0,
@@ -47,6 +47,10 @@ export function initSegment(rendition: Rung | AudioTrack, skipSamples = 0): Buff
       box('mvex', fullBox('trex', 0, 0, u32(TRACK_ID, 1, 0, 0, 0))),
     ),
   ]);
+}
+
+export function describeTrack(rendition: Rung | AudioTrack): TrackDescription {
+  return rendition.kind === 'audio' ? describeAudio(rendition) : describeVideo(rendition);
 }
 
 function trackBox(track: TrackDescription, skipSamples: number): Buffer {

@@ -1,4 +1,4 @@
-import { findBox, readU64 } from '../cmaf/box.js';
+import { findBox } from '../cmaf/box.js';
 
 /** Times are in the track's timescale, before its edit list. */
 export interface Mp4Sample {
@@ -11,8 +11,11 @@ export interface Mp4Sample {
   description: number;
 }
 
+/** The body of one of the boxes in a `stbl`. It need not be in memory. */
+export type Table = Pick<Buffer, 'readUInt32BE' | 'readInt32BE'>;
+
 /** Steps through a table of (count, value) pairs. Past its end, the last value repeats. */
-function runLengths(table: Buffer | undefined): () => number {
+function runLengths(table: Table | undefined): () => number {
   const end = table ? 8 + 8 * table.readUInt32BE(4) : 0;
   let offset = 8;
   let remaining = 0;
@@ -29,7 +32,7 @@ function runLengths(table: Buffer | undefined): () => number {
 }
 
 /** Answers, for sample numbers in ascending order, whether each is a sync sample. */
-function syncSamples(stss: Buffer | undefined): (sampleNumber: number) => boolean {
+function syncSamples(stss: Table | undefined): (sampleNumber: number) => boolean {
   const count = stss?.readUInt32BE(4) ?? 0;
   let entry = 0;
   return (sampleNumber) => {
@@ -47,17 +50,21 @@ function syncSamples(stss: Buffer | undefined): (sampleNumber: number) => boolea
  * The samples of a `stbl` box in decode order, without expanding its tables in memory.
  * Throws a RangeError if the tables are missing or shorter than they claim.
  */
-export function* tableSamples(stbl: Buffer): Generator<Mp4Sample> {
-  const stsz = findBox(stbl, 'stsz');
-  const stsc = findBox(stbl, 'stsc');
-  const co64 = findBox(stbl, 'co64');
-  const chunks = co64 ?? findBox(stbl, 'stco');
+export function tableSamples(stbl: Buffer): Generator<Mp4Sample> {
+  return samplesOfTables((type) => findBox(stbl, type));
+}
+
+export function* samplesOfTables(tableOf: (type: string) => Table | undefined): Generator<Mp4Sample> {
+  const stsz = tableOf('stsz');
+  const stsc = tableOf('stsc');
+  const co64 = tableOf('co64');
+  const chunks = co64 ?? tableOf('stco');
   if (!stsz || !stsc || !chunks) {
     throw new RangeError('A sample table is missing');
   }
-  const nextDuration = runLengths(findBox(stbl, 'stts'));
-  const nextOffset = runLengths(findBox(stbl, 'ctts'));
-  const isSync = syncSamples(findBox(stbl, 'stss'));
+  const nextDuration = runLengths(tableOf('stts'));
+  const nextOffset = runLengths(tableOf('ctts'));
+  const isSync = syncSamples(tableOf('stss'));
   const sampleCount = stsz.readUInt32BE(8);
   let sample = 0;
   let decodeTime = 0;
@@ -68,7 +75,9 @@ export function* tableSamples(stbl: Buffer): Generator<Mp4Sample> {
     }
     const chunkEnd = Math.min(sampleCount, sample + stsc.readUInt32BE(12 + 12 * layout));
     const description = stsc.readUInt32BE(16 + 12 * layout);
-    let byte = co64 ? readU64(co64, 8 + 8 * chunk) : chunks.readUInt32BE(8 + 4 * chunk);
+    let byte = co64
+      ? co64.readUInt32BE(8 + 8 * chunk) * 2 ** 32 + co64.readUInt32BE(12 + 8 * chunk)
+      : chunks.readUInt32BE(8 + 4 * chunk);
     for (; sample < chunkEnd; sample++) {
       const sizeBytes = stsz.readUInt32BE(4) || stsz.readUInt32BE(12 + 4 * sample);
       const duration = nextDuration();

@@ -79,7 +79,7 @@ export function findMovieBox(bytes: SourceBytes): StoredBox | undefined {
 }
 
 /** The field that follows the creation and modification times in `mvhd`, `tkhd` and `mdhd`. */
-function fieldAfterDates(header: Buffer | undefined): number | undefined {
+export function fieldAfterDates(header: Buffer | undefined): number | undefined {
   return header?.readUInt32BE(header[0] === 1 ? 20 : 12);
 }
 
@@ -106,9 +106,8 @@ export function withoutBoxes(bytes: SourceBytes, boxBytes: readonly number[]): S
   };
 }
 
-/** The edits that show media, as opposed to delaying it. */
-function readEdits(trak: Buffer): { mediaTime: number; movieDuration: number }[] {
-  const elst = findBox(trak, 'edts', 'elst');
+/** An edit with a negative `mediaTime` shows nothing, and delays the next. */
+export function readEdits(elst: Buffer | undefined): { mediaTime: number; movieDuration: number }[] {
   const edits = [];
   for (let index = 0; elst && index < elst.readUInt32BE(4); index++) {
     const wide = elst[0] === 1;
@@ -118,7 +117,7 @@ function readEdits(trak: Buffer): { mediaTime: number; movieDuration: number }[]
       mediaTime: wide ? Number(elst.readBigInt64BE(offset + 8)) : elst.readInt32BE(offset + 4),
     });
   }
-  return edits.filter((edit) => edit.mediaTime >= 0);
+  return edits;
 }
 
 /** Throws a RangeError, here or from `samples`, where a box is shorter than its contents. */
@@ -131,7 +130,7 @@ export function readMp4Track(bytes: SourceBytes, moov: Buffer, trackId: number):
   }
   const isFragmented = findBox(moov, 'mvex') !== undefined;
   const movieTimescale = fieldAfterDates(findBox(moov, 'mvhd')) || 1;
-  const edits = readEdits(trak);
+  const edits = readEdits(findBox(trak, 'edts', 'elst')).filter(({ mediaTime }) => mediaTime >= 0);
   const [edit] = edits;
   const trims = edit && edit.movieDuration > 0 && !isFragmented;
   return {

@@ -1,0 +1,164 @@
+import { setImmediate } from 'node:timers/promises';
+import { readBoxHeader } from '../../media/cmaf/box.js';
+import { AUDIO_CODECS, VIDEO_CODECS } from '../../media/codecs/table.js';
+import { readStoredTrack, type StoredTrack } from '../../media/index/mp4-stored-track.js';
+import type { Mp4Sample } from '../../media/index/mp4-tables.js';
+import { checkIndexSize } from '../../media/limits.js';
+import { TICKS_PER_SECOND, toTicks } from '../../media/ticks.js';
+import type { Title } from '../../media/title.js';
+import type { Scratch } from '../../store/scratch.js';
+import type { Playable } from '../assets/title-graph.js';
+import { IN_SOURCE } from './extents.js';
+import type { PlacedSample, TakenPiece } from './track-feed.js';
+
+const COPY_BYTES = 2 ** 20;
+const MAX_TOP_BOXES = 64;
+const SAMPLES_PER_STEP = 4096;
+/** libav and the edit list round differently. */
+const CLOCK_TOLERANCE_TICKS = toTicks(0.002);
+
+type Read = (offset: number, length: number) => Promise<Buffer>;
+
+/**
+ * An MP4's own tables give the size and time of every sample, so a long copy need not be read before its index is
+ * sent. They stand for the segments between two that have proved to be the source's samples as they are.
+ */
+export class SourceIndex {
+  readonly #title: Title;
+  readonly #read: Read;
+  readonly #moov: Scratch;
+  #copied: Promise<void> | undefined;
+
+  constructor(title: Title, read: Read, scratch: Scratch) {
+    this.#title = title;
+    this.#read = read;
+    this.#moov = scratch;
+  }
+
+  /** Whether `between` is worth a try. */
+  mayHave(rendition: Playable): boolean {
+    const isCopied = rendition.kind === 'audio' ? rendition.copied : rendition.kind === 'remux';
+    return isCopied && this.#trackIdOf(rendition) !== undefined;
+  }
+
+  /** The samples after one piece and before a later one, in batches. Undefined if the tables cannot stand for them. */
+  async between(
+    rendition: Playable,
+    first: TakenPiece,
+    last: TakenPiece,
+  ): Promise<Iterable<PlacedSample[]> | undefined> {
+    this.#copied ??= this.#copyMovieBox();
+    await this.#copied;
+    try {
+      const track = readStoredTrack(this.#moov, this.#trackIdOf(rendition) ?? 0);
+      return track && (await this.#follow(track, rendition, first, last));
+    } catch (error) {
+      if (error instanceof RangeError) {
+        return undefined;
+      }
+      throw error;
+    }
+  }
+
+  async #follow(track: StoredTrack, rendition: Playable, first: TakenPiece, last: TakenPiece) {
+    const timed = () => this.#timed(track, rendition, first.samples[0]?.time ?? 0);
+    /** How many of the source's samples have been seen since the first piece began, and of the last piece's. */
+    let [seen, seenOfLast] = [0, 0];
+    for (const sample of timed()) {
+      const beginsLast = seen >= first.samples.length && isAlike(sample, last.samples[0]);
+      const [piece, nth] = beginsLast || seenOfLast > 0 ? [last, seenOfLast++] : [first, seen];
+      const own = piece.samples[nth];
+      if ((own && !isAlike(sample, own)) || (nth === 0 && !(await this.#begins(piece, sample, rendition)))) {
+        return undefined;
+      }
+      seen++;
+      if (seenOfLast === last.samples.length) {
+        return batches(timed(), first.samples.length, seen - seenOfLast);
+      }
+      if (seen % SAMPLES_PER_STEP === 0) {
+        await setImmediate();
+      }
+    }
+    return undefined;
+  }
+
+  /** From the sample at `startTime` on, in the rendition's time, for as long as they can be served as they are. */
+  *#timed(track: StoredTrack, rendition: Playable, startTime: number): Generator<PlacedSample> {
+    const { zeroTicks, sizeBytes: fileBytes } = this.#title.container;
+    const timescale = rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND;
+    const frameSamples = rendition.kind === 'audio' ? AUDIO_CODECS[rendition.codec].frameSamples : 0;
+    const startTicks = zeroTicks + (startTime * TICKS_PER_SECOND) / timescale;
+    let start: Mp4Sample | undefined;
+    let count = 0;
+    for (const sample of track.samples()) {
+      const { presentationTime, byte, sizeBytes, isSync, description } = sample;
+      start ??= Math.abs(track.ticksOf(sample) - startTicks) <= CLOCK_TOLERANCE_TICKS ? sample : undefined;
+      if (!start) {
+        continue;
+      }
+      const since = Math.round(((presentationTime - start.presentationTime) * timescale) / track.timescale);
+      // Audio frames lie end to end, so a gap in the source would put all after it out of step.
+      const placed = frameSamples > 0 ? count++ * frameSamples : since;
+      if (
+        Math.abs(since - placed) > frameSamples / 2 ||
+        description !== 1 ||
+        sizeBytes === 0 ||
+        byte + sizeBytes > fileBytes
+      ) {
+        return;
+      }
+      yield { time: startTime + placed, sizeBytes, isSync, holder: IN_SOURCE, offset: byte };
+    }
+  }
+
+  async #begins({ firstSample }: TakenPiece, { offset, sizeBytes }: PlacedSample, rendition: Playable) {
+    const own = await this.#read(offset, sizeBytes);
+    if (rendition.kind === 'audio' || rendition.codec !== 'h264') {
+      return own.equals(firstSample);
+    }
+    // A segment leaves out delimiters and filler, which do no harm in a file.
+    const config = Buffer.from(rendition.config, 'base64');
+    return VIDEO_CODECS.h264.copy.repackager(config, config, rendition)(own).data.equals(firstSample);
+  }
+
+  #trackIdOf(rendition: Playable): number | undefined {
+    const stream = rendition.kind === 'audio' ? rendition.stream : this.#title.video?.stream;
+    return this.#title.container.trackBoxes?.find((box) => box.stream === stream)?.id;
+  }
+
+  async #copyMovieBox(): Promise<void> {
+    const { sizeBytes } = this.#title.container;
+    for (let [byte, nth] = [0, 0]; byte < sizeBytes && nth < MAX_TOP_BOXES; nth++) {
+      const header = readBoxHeader(await this.#read(byte, Math.min(16, sizeBytes - byte)), sizeBytes - byte);
+      const end = Math.min(sizeBytes, byte + (header?.sizeBytes ?? Infinity));
+      if (header?.type === 'moov') {
+        checkIndexSize(header.sizeBytes);
+        for (; byte < end; byte += COPY_BYTES) {
+          this.#moov.append(await this.#read(byte, Math.min(COPY_BYTES, end - byte)));
+        }
+        return;
+      }
+      byte = end;
+    }
+  }
+}
+
+function isAlike(sample: PlacedSample, other: PlacedSample | undefined): boolean {
+  return other?.isSync === sample.isSync && Math.abs(other.time - sample.time) <= 1;
+}
+
+/** Of the samples from the `first` up to the `end`. */
+function* batches(samples: Iterable<PlacedSample>, first: number, end: number): Generator<PlacedSample[]> {
+  let batch: PlacedSample[] = [];
+  let index = 0;
+  for (const sample of samples) {
+    if (index === end) {
+      break;
+    }
+    if (index++ >= first && batch.push(sample) === SAMPLES_PER_STEP) {
+      yield batch;
+      batch = [];
+    }
+  }
+  yield batch;
+}
