@@ -15,6 +15,7 @@ import { cacheTests } from './cache-tests.js';
 import { coldSeek } from './cold-seek.js';
 import { controlTraffic } from './control-traffic.js';
 import { copy } from './copy.js';
+import { downloadClip, downloadLength } from './downloads.js';
 import { failover } from './failover.js';
 import { heavySource } from './heavy-source.js';
 import { hits } from './hits.js';
@@ -46,6 +47,8 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   'watch-through': watchThrough,
   'heavy-source': heavySource,
   copy,
+  'download-clip': downloadClip,
+  'download-length': downloadLength,
   'long-title': longTitle,
   'start-up': startUp,
   'cache-tests': cacheTests,

@@ -37,7 +37,7 @@ sub vcl_recv {
     }
 
     # On a pass, Varnish would hold a whole film in memory for a slow client.
-    if (req.url ~ "^(/s/[^/?]+)?/raw/") {
+    if (req.url ~ "^(/s/[^/?]+)?/(raw/|v/[^?]+/(video\.mp4|audio\.m4a)(\?|$))") {
         return (pipe);
     }
     # Segments, sprites and media playlists. No cookie changes them.

@@ -145,6 +145,28 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
     }
   });
 
+  test('sends a download on from its first bytes, answers its ranges, and keeps none of it', async () => {
+    const title = `copy-${++copies}.mp4`;
+    linkSync(film, join(library, title));
+    const [path, rest] = [`${prefixFor(title)}/v/${title}/video.mp4`, gate()];
+    tap.meddle = async function* (chunks) {
+      for await (const chunk of chunks) {
+        yield chunk.subarray(0, 8);
+        await rest.opened;
+        yield chunk.subarray(8);
+      }
+    };
+    const response = await open(proxy.url, path, { headers: { prefer: 'wait=0' } });
+    await once(response, 'readable');
+    rest.open();
+    const body = Buffer.concat(await response.toArray());
+    tap.meddle = undefined;
+    expect(body.equals((await ask(signed.url, path)).body)).toBe(true);
+    const part = await through(path, { headers: { range: 'bytes=9000-9099' } });
+    expect([part.status, part.body, tap.requests.length]).toEqual([206, body.subarray(9000, 9100), 2]);
+    expect((await through(`/v/${title}/video.mp4`)).status).toBe(403);
+  });
+
   test('keeps no private segment and no manifest', async () => {
     const segment = await coldSegment(signed);
     for (const [weir, path] of [

@@ -5,6 +5,7 @@ import type { Contents } from '../../media/mp4/contents.js';
 import { leadIn, movieIndex } from '../../media/mp4/movie.js';
 import { blocksOf } from '../../media/mp4/parts.js';
 import { SampleTables } from '../../media/mp4/sample-tables.js';
+import { endTicksOf } from '../../media/renditions.js';
 import { toSamples } from '../../media/ticks.js';
 import { Problem } from '../../problem.js';
 import { isDiskFull } from '../../store/free-space.js';
@@ -98,7 +99,10 @@ export class Assembly {
 
     const originTicks = clip?.startTicks || (title.boundaryTicks[0] ?? 0);
     const movieTracks = tracks.map(({ feed: { description, endTime, timescale }, tables }) => {
-      tables.end(endTime);
+      // The last audio frame is padded. The last video frame may be shown a little past what the index said.
+      const limit =
+        description.handler === 'soun' ? Math.round(toSamples(endTicksOf(title), timescale)) : Infinity;
+      tables.end(Math.min(endTime, limit));
       return { description, tables, originTime: Math.round(toSamples(originTicks, timescale)) };
     });
     const hash = createHash('sha256').update(`${asset.source.version} ${holdings.hash}`);

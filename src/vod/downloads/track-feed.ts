@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Piece } from '../../media/clip.js';
 import { samplesIn } from '../../media/cmaf/fragment.js';
 import { describeTrack, type TrackDescription } from '../../media/cmaf/init.js';
+import { rejoin, wasOpen } from '../../media/mp4/open-gop-joins.js';
 import type { TableSample } from '../../media/mp4/sample-tables.js';
 import { StandInSets } from '../../media/mp4/stand-in-sets.js';
 import type { Playable } from '../assets/title-graph.js';
@@ -10,7 +11,7 @@ import type { Holdings } from './holdings.js';
 import type { SourceIndex } from './source-index.js';
 
 /** How many of a track's pieces are asked for at once. */
-const PIECES_AT_ONCE = 3;
+const PIECES_AT_ONCE = 4;
 /** A shorter track is read as soon as the source's index would be. */
 const MIN_PIECES_FOR_SOURCE_INDEX = 16;
 
@@ -21,6 +22,8 @@ export interface TakenPiece {
   samples: PlacedSample[];
   /** The bytes of the first. */
   firstSample: Buffer;
+  /** Its first sample is an HEVC keyframe that the piece before may have repeated. */
+  beginsOpen: boolean;
   endTime: number;
 }
 
@@ -110,6 +113,10 @@ export class TrackFeed {
       }
       const { samples, endTime } = await this.#ask(nth);
       this.#asked.delete(nth);
+      const next = nth + 1 < count ? await this.#ask(nth + 1) : undefined;
+      if (next?.beginsOpen) {
+        rejoin(samples, next.samples);
+      }
       this.endTime = endTime;
       // Pieces that are in memory would otherwise keep the server from all else.
       await setImmediate();
@@ -142,6 +149,7 @@ export class TrackFeed {
         offset,
       })),
       firstSample: Buffer.from(first.data),
+      beginsOpen: this.#rendition.codec === 'hevc' && wasOpen(first),
       endTime: last.decodeTime + last.duration,
     };
   }

@@ -14,7 +14,7 @@ const framesTo = (file) =>
   `video/x-raw,format=GRAY8,width=${SIDE},height=${SIDE} ! filesink location=${file}`;
 
 /** Plays as fast as it can. Gives the number of each frame, the heights that were decoded, and the cues. */
-export async function playInGstreamer(url) {
+export async function playInGstreamer(url, { hasCues = true } = {}) {
   const [frames, text] = [join(scratch(), 'frames'), join(scratch(), 'cues.srt')];
   // DASH starts in the lowest rung, where a busy machine could keep it. HLS leaves its middle rung one way or the other.
   const speed = url.includes('.mpd') ? FAST_KILOBITS_PER_SECOND : 0;
@@ -24,14 +24,16 @@ export async function playInGstreamer(url) {
     `decoder.video_0 ! ${framesTo(frames)} async=false`,
     'decoder.audio_0 ! fakesink async=false',
     // The identity puts cues in playing time.
-    `decoder.text_0 ! identity single-segment=true ! srtenc ! filesink async=false location=${text}`,
+    ...(hasCues
+      ? [`decoder.text_0 ! identity single-segment=true ! srtenc ! filesink async=false location=${text}`]
+      : []),
   ];
   const { stdout } = await run('gst-launch-1.0', ['--verbose', ...pipeline.join(' ').split(' ')]);
   const heights = [...stdout.matchAll(/avdec_h264[^\n]*src: caps = [^\n]*height=\(int\)(\d+)/g)];
   return {
     numbers: boardNumbers(readFileSync(frames), SIDE),
     heights: [...new Set(heights.map(([, height]) => Number(height)))],
-    cues: cuesOf(readFileSync(text, 'utf8')),
+    cues: hasCues ? cuesOf(readFileSync(text, 'utf8')) : [],
   };
 }
 
