@@ -177,6 +177,21 @@ test('a long copy of an MP4 is indexed from the source’s tables, with four seg
   expect((await openMp4(body)).times).toHaveLength(440);
 });
 
+test('audio with a gap and an overlap is indexed so too, and stays in step', async () => {
+  const jumps = ['-bsf:a', "setts=ts='TS+3072*gte(N,600)-1024*gte(N,1200)'"];
+  await makeClip(library, 'jumps.mp4', '-i', join(library, 'long.mp4'), '-c', 'copy', jumps);
+  await get(urlOf('jumps.mp4', 'info.json'));
+  const before = await weir.metric('weir_jobs_total');
+  const { file } = await openMp4((await fetchReady(urlOf('jumps.mp4', 'audio.m4a'))).body);
+  expect((await weir.metric('weir_jobs_total')) - before).toBe(4);
+  const [own, source] = await Promise.all([samplesOf(file), samplesOf(join(library, 'long.mp4'))]);
+  for (const [seconds, lateSamples] of [[5, 0], [20, 3072], [35, 2048]]) {
+    const at = seconds * 48_000;
+    expect(own[at + lateSamples]).toBeCloseTo(source[at], 3);
+    expect(own[at + lateSamples + 7]).toBeCloseTo(source[at + 7], 3);
+  }
+});
+
 test('it is made of the segments that viewers have, and stores nothing more', async () => {
   const name = fresh('plain.mp4');
   const { named } = await openStream(weir.master(name));

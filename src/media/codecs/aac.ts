@@ -20,6 +20,9 @@ const AAC = {
   codecString: 'mp4a.40.2',
 } satisfies Partial<AudioCodec>;
 
+/** A channel pair with no spectral data. */
+export const SILENT_FRAME = Buffer.from([0x21, 0x10, 0x04, 0x60, 0x8c, 0x1c]);
+
 export const STEREO_AAC: AudioCodec = {
   ...AAC,
   idSuffix: '',
@@ -29,8 +32,7 @@ export const STEREO_AAC: AudioCodec = {
     // A remuxed broadcast may turn to mono or 5.1 under a stereo header, which stops a browser. Those
     // begin with a single channel, as the zeros of an unwritten file seem to.
     unpack: (packet) => frameStartingWith(CHANNEL_PAIR, packet),
-    // A channel pair with no spectral data.
-    silentFrame: Buffer.from([0x21, 0x10, 0x04, 0x60, 0x8c, 0x1c]),
+    silentFrame: SILENT_FRAME,
     maxBitsPerSecond,
   },
 };

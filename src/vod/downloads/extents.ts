@@ -5,13 +5,15 @@ const RECORDS_PER_READ = 128;
 
 /** Bytes in a row, in one of a download's pieces or in the source. */
 export interface Extent {
-  /** A piece's number, or `IN_SOURCE`. */
+  /** A piece's number, `IN_SOURCE` or `IN_SILENCE`. */
   holder: number;
   offset: number;
   sizeBytes: number;
 }
 
 export const IN_SOURCE = -1;
+/** A frame of silence, for a gap in the source's audio. */
+export const IN_SILENCE = -2;
 
 /** Says where each byte of a download's samples comes from. */
 export class Extents {

@@ -2,6 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import type { Piece } from '../../media/clip.js';
+import { SILENT_FRAME } from '../../media/codecs/aac.js';
 import { PRIORITY } from '../../media/protocol.js';
 import { isProblem, Problem } from '../../problem.js';
 import type { CacheStatus } from '../../store/cache-status.js';
@@ -12,7 +13,7 @@ import type { Playable } from '../assets/title-graph.js';
 import type { FileDeps } from '../file-deps.js';
 import type { FillResult } from '../fill/fill.js';
 import { type ObjectSpec, type OpenTitle, pieceSpec } from '../fill/object-spec.js';
-import { type Extent, IN_SOURCE } from './extents.js';
+import { type Extent, IN_SILENCE, IN_SOURCE } from './extents.js';
 import type { RecentBodies } from './recent-bodies.js';
 
 const BLOCK_BYTES = 2 * 2 ** 20;
@@ -91,6 +92,10 @@ export class Holdings {
 
   /** Copies an extent's bytes into `target`. */
   async copy({ holder, offset, sizeBytes }: Extent, target: Buffer): Promise<void> {
+    if (holder === IN_SILENCE) {
+      SILENT_FRAME.copy(target, 0, offset, offset + sizeBytes);
+      return;
+    }
     for (let done = 0; done < sizeBytes; ) {
       const block = holder === IN_SOURCE ? Math.floor((offset + done) / BLOCK_BYTES) : 0;
       const body = await (holder === IN_SOURCE ? this.#block(block) : this.#piece(holder));

@@ -1,6 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
+import { isStereoAac } from '../../media/audio-renditions.js';
 import { readBoxHeader } from '../../media/cmaf/box.js';
-import { AUDIO_CODECS, VIDEO_CODECS } from '../../media/codecs/table.js';
+import { SILENT_FRAME, STEREO_AAC } from '../../media/codecs/aac.js';
+import { VIDEO_CODECS } from '../../media/codecs/table.js';
 import { readStoredTrack, type StoredTrack } from '../../media/index/mp4-stored-track.js';
 import type { Mp4Sample } from '../../media/index/mp4-tables.js';
 import { checkIndexSize } from '../../media/limits.js';
@@ -8,7 +10,7 @@ import { TICKS_PER_SECOND, toTicks } from '../../media/ticks.js';
 import type { Title } from '../../media/title.js';
 import type { Scratch } from '../../store/scratch.js';
 import type { Playable } from '../assets/title-graph.js';
-import { IN_SOURCE } from './extents.js';
+import { IN_SILENCE, IN_SOURCE } from './extents.js';
 import type { PlacedSample, TakenPiece } from './track-feed.js';
 
 const COPY_BYTES = 2 ** 20;
@@ -16,6 +18,9 @@ const MAX_TOP_BOXES = 64;
 const SAMPLES_PER_STEP = 4096;
 /** libav and the edit list round differently. */
 const CLOCK_TOLERANCE_TICKS = toTicks(0.002);
+
+/** A little over a half, so that jitter does not drop and add frames by turns. */
+const MAX_DRIFT_FRAMES = 0.6;
 
 type Read = (offset: number, length: number) => Promise<Buffer>;
 
@@ -37,7 +42,7 @@ export class SourceIndex {
 
   /** Whether `between` is worth a try. */
   mayHave(rendition: Playable): boolean {
-    const isCopied = rendition.kind === 'audio' ? rendition.copied : rendition.kind === 'remux';
+    const isCopied = rendition.kind === 'audio' ? rendition.copied && isStereoAac(rendition) : rendition.kind === 'remux';
     return isCopied && this.#trackIdOf(rendition) !== undefined;
   }
 
@@ -61,7 +66,10 @@ export class SourceIndex {
   }
 
   async #follow(track: StoredTrack, rendition: Playable, first: TakenPiece, last: TakenPiece) {
-    const timed = () => this.#timed(track, rendition, first.samples[0]?.time ?? 0);
+    const timed = () => {
+      const samples = this.#timed(track, rendition, first.samples[0]?.time ?? 0);
+      return rendition.kind === 'audio' ? endToEnd(samples) : samples;
+    };
     /** How many of the source's samples have been seen since the first piece began, and of the last piece's. */
     let [seen, seenOfLast] = [0, 0];
     for (const sample of timed()) {
@@ -86,33 +94,24 @@ export class SourceIndex {
   *#timed(track: StoredTrack, rendition: Playable, startTime: number): Generator<PlacedSample> {
     const { zeroTicks, sizeBytes: fileBytes } = this.#title.container;
     const timescale = rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND;
-    const frameSamples = rendition.kind === 'audio' ? AUDIO_CODECS[rendition.codec].frameSamples : 0;
     const startTicks = zeroTicks + (startTime * TICKS_PER_SECOND) / timescale;
     let start: Mp4Sample | undefined;
-    let count = 0;
     for (const sample of track.samples()) {
       const { presentationTime, byte, sizeBytes, isSync, description } = sample;
       start ??= Math.abs(track.ticksOf(sample) - startTicks) <= CLOCK_TOLERANCE_TICKS ? sample : undefined;
       if (!start) {
         continue;
       }
-      const since = Math.round(((presentationTime - start.presentationTime) * timescale) / track.timescale);
-      // Audio frames lie end to end, so a gap in the source would put all after it out of step.
-      const placed = frameSamples > 0 ? count++ * frameSamples : since;
-      if (
-        Math.abs(since - placed) > frameSamples / 2 ||
-        description !== 1 ||
-        sizeBytes === 0 ||
-        byte + sizeBytes > fileBytes
-      ) {
+      if (description !== 1 || sizeBytes === 0 || byte + sizeBytes > fileBytes) {
         return;
       }
-      yield { time: startTime + placed, sizeBytes, isSync, holder: IN_SOURCE, offset: byte };
+      const since = Math.round(((presentationTime - start.presentationTime) * timescale) / track.timescale);
+      yield { time: startTime + since, sizeBytes, isSync, holder: IN_SOURCE, offset: byte };
     }
   }
 
-  async #begins({ firstSample }: TakenPiece, { offset, sizeBytes }: PlacedSample, rendition: Playable) {
-    const own = await this.#read(offset, sizeBytes);
+  async #begins({ firstSample }: TakenPiece, { holder, offset, sizeBytes }: PlacedSample, rendition: Playable) {
+    const own = holder === IN_SILENCE ? SILENT_FRAME : await this.#read(offset, sizeBytes);
     if (rendition.kind === 'audio' || rendition.codec !== 'h264') {
       return own.equals(firstSample);
     }
@@ -139,6 +138,22 @@ export class SourceIndex {
         return;
       }
       byte = end;
+    }
+  }
+}
+
+/** As in a segment, a gap is filled with silence and a frame that overlaps is left out, so that all stay in step. */
+function* endToEnd(frames: Iterable<PlacedSample>): Generator<PlacedSample> {
+  const { frameSamples } = STEREO_AAC;
+  const slack = MAX_DRIFT_FRAMES * frameSamples;
+  let time: number | undefined;
+  for (const frame of frames) {
+    for (time ??= frame.time; frame.time > time + slack; time += frameSamples) {
+      yield { time, sizeBytes: SILENT_FRAME.length, isSync: true, holder: IN_SILENCE, offset: 0 };
+    }
+    if (frame.time >= time - slack) {
+      yield { ...frame, time };
+      time += frameSamples;
     }
   }
 }
