@@ -185,7 +185,11 @@ test('audio with a gap and an overlap is indexed so too, and stays in step', asy
   const { file } = await openMp4((await fetchReady(urlOf('jumps.mp4', 'audio.m4a'))).body);
   expect((await weir.metric('weir_jobs_total')) - before).toBe(4);
   const [own, source] = await Promise.all([samplesOf(file), samplesOf(join(library, 'long.mp4'))]);
-  for (const [seconds, lateSamples] of [[5, 0], [20, 3072], [35, 2048]]) {
+  for (const [seconds, lateSamples] of [
+    [5, 0],
+    [20, 3072],
+    [35, 2048],
+  ]) {
     const at = seconds * 48_000;
     expect(own[at + lateSamples]).toBeCloseTo(source[at], 3);
     expect(own[at + lateSamples + 7]).toBeCloseTo(source[at + 7], 3);

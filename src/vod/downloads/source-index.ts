@@ -42,7 +42,8 @@ export class SourceIndex {
 
   /** Whether `between` is worth a try. */
   mayHave(rendition: Playable): boolean {
-    const isCopied = rendition.kind === 'audio' ? rendition.copied && isStereoAac(rendition) : rendition.kind === 'remux';
+    const isCopied =
+      rendition.kind === 'audio' ? rendition.copied && isStereoAac(rendition) : rendition.kind === 'remux';
     return isCopied && this.#trackIdOf(rendition) !== undefined;
   }
 
@@ -66,13 +67,10 @@ export class SourceIndex {
   }
 
   async #follow(track: StoredTrack, rendition: Playable, first: TakenPiece, last: TakenPiece) {
-    const timed = () => {
-      const samples = this.#timed(track, rendition, first.samples[0]?.time ?? 0);
-      return rendition.kind === 'audio' ? endToEnd(samples) : samples;
-    };
+    const timed = () => this.#from(track, rendition, first.samples[0]?.time ?? 0);
     /** How many of the source's samples have been seen since the first piece began, and of the last piece's. */
     let [seen, seenOfLast] = [0, 0];
-    for (const sample of timed()) {
+    for (const sample of await timed()) {
       const beginsLast = seen >= first.samples.length && isAlike(sample, last.samples[0]);
       const [piece, nth] = beginsLast || seenOfLast > 0 ? [last, seenOfLast++] : [first, seen];
       const own = piece.samples[nth];
@@ -81,7 +79,7 @@ export class SourceIndex {
       }
       seen++;
       if (seenOfLast === last.samples.length) {
-        return batches(timed(), first.samples.length, seen - seenOfLast);
+        return batches(await timed(), first.samples.length, seen - seenOfLast);
       }
       if (seen % SAMPLES_PER_STEP === 0) {
         await setImmediate();
@@ -91,26 +89,37 @@ export class SourceIndex {
   }
 
   /** From the sample at `startTime` on, in the rendition's time, for as long as they can be served as they are. */
-  *#timed(track: StoredTrack, rendition: Playable, startTime: number): Generator<PlacedSample> {
+  async #from(track: StoredTrack, rendition: Playable, startTime: number): Promise<Iterable<PlacedSample>> {
     const { zeroTicks, sizeBytes: fileBytes } = this.#title.container;
     const timescale = rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND;
     const startTicks = zeroTicks + (startTime * TICKS_PER_SECOND) / timescale;
-    let start: Mp4Sample | undefined;
-    for (const sample of track.samples()) {
-      const { presentationTime, byte, sizeBytes, isSync, description } = sample;
-      start ??= Math.abs(track.ticksOf(sample) - startTicks) <= CLOCK_TOLERANCE_TICKS ? sample : undefined;
-      if (!start) {
-        continue;
+    const samples = track.samples();
+    function* timed(start: Mp4Sample): Generator<PlacedSample> {
+      for (let sample: Mp4Sample | undefined = start; sample; sample = samples.next().value) {
+        const { presentationTime, byte, sizeBytes, isSync, description } = sample;
+        if (description !== 1 || sizeBytes === 0 || byte + sizeBytes > fileBytes) {
+          return;
+        }
+        const since = Math.round(((presentationTime - start.presentationTime) * timescale) / track.timescale);
+        yield { time: startTime + since, sizeBytes, isSync, holder: IN_SOURCE, offset: byte };
       }
-      if (description !== 1 || sizeBytes === 0 || byte + sizeBytes > fileBytes) {
-        return;
-      }
-      const since = Math.round(((presentationTime - start.presentationTime) * timescale) / track.timescale);
-      yield { time: startTime + since, sizeBytes, isSync, holder: IN_SOURCE, offset: byte };
     }
+    for (let [next, count] = [samples.next(), 1]; !next.done; [next, count] = [samples.next(), count + 1]) {
+      if (Math.abs(track.ticksOf(next.value) - startTicks) <= CLOCK_TOLERANCE_TICKS) {
+        return rendition.kind === 'audio' ? endToEnd(timed(next.value)) : timed(next.value);
+      }
+      if (count % SAMPLES_PER_STEP === 0) {
+        await setImmediate();
+      }
+    }
+    return [];
   }
 
-  async #begins({ firstSample }: TakenPiece, { holder, offset, sizeBytes }: PlacedSample, rendition: Playable) {
+  async #begins(
+    { firstSample }: TakenPiece,
+    { holder, offset, sizeBytes }: PlacedSample,
+    rendition: Playable,
+  ) {
     const own = holder === IN_SILENCE ? SILENT_FRAME : await this.#read(offset, sizeBytes);
     if (rendition.kind === 'audio' || rendition.codec !== 'h264') {
       return own.equals(firstSample);
