@@ -10,7 +10,7 @@ import { numbersOf, sourcePictures } from './support/judge.js';
 import { expectMp4Sound, openMp4, topBoxes } from './support/mp4-judge.js';
 import { playInGstreamer, seekInGstreamer } from './support/players/gstreamer.js';
 import { makeAuthority, startSecureWeir } from './support/tls.js';
-import { encodePath, get, scratch, startWeir } from './support/weir.js';
+import { encodePath, get, getAs, ONE_WORKER, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 const ADMIN = { authorization: 'Bearer a-token-for-the-tests' };
@@ -255,7 +255,7 @@ test.each([
   ['plain.mp4', 'video.mp4?start=9', 400, "start must be before the title's end"],
   ['plain.mp4', 'video.mp4?codecs=vp9', 400, 'codecs must include'],
   ['plain.mp4', 'video.mp4?max_height=tall', 400, 'max_height must'],
-  ['plain.mp4', 'audio.m4a?audio=none', 400, 'audio must not be none'],
+  ['plain.mp4', 'audio.m4a?audio=none', 400, 'audio cannot be none'],
   ['hevc.mp4', 'audio.m4a', 404, 'no sound'],
   ['song.flac', 'video.mp4', 404, 'audio.m4a'],
 ])('%s/%s gets %d', async (name, file, wanted, detail) => {
@@ -364,6 +364,45 @@ test('an encode that is larger than the cache, or is evicted from it, keeps its 
     const { numbers, errors } = await numbersOf('-i', (await openMp4(Buffer.concat(parts))).file);
     expect([numbers.length, errors]).toEqual([120, []]);
     expect(readdirSync(small.cacheDir).filter((each) => each.startsWith('scratch'))).toEqual([]);
+  } finally {
+    await small.stop();
+  }
+});
+
+test('a download neither keeps a viewer waiting nor evicts what is watched', async () => {
+  const small = await startWeir(library, {
+    args: ['--cache-size', '350kB', '--memory-size', '1kB'],
+    env: ONE_WORKER,
+  });
+  try {
+    const [{ segments }] = (await openStream(small.master('grain.mkv'))).variants;
+    const watched = segments.slice(0, 3).map(({ url }) => url);
+    const name = fresh('grain.mkv');
+    await get(urlOf(name, 'info.json', small));
+    const [worker] = small.workers();
+    const finished = [];
+    const queued = (count) => until(async () => (await small.metric('weir_active_jobs')) >= count);
+    process.kill(worker, 'SIGSTOP');
+    const download = fetchReady(urlOf(name, 'video.mp4?end=8', small)).then(() => finished.push('download'));
+    await queued(4);
+    const viewing = getAs('viewer', watched[0]).then(() => finished.push('viewer'));
+    await queued(5);
+    process.kill(worker, 'SIGCONT');
+    await Promise.all([download, viewing]);
+    expect(finished).toEqual(['viewer', 'download']);
+
+    const watch = async (viewer) => {
+      const details = [];
+      for (const url of watched) {
+        details.push((await getAs(viewer, url)).detail);
+      }
+      return details;
+    };
+    await watch('viewer');
+    await watch('second');
+    const { body } = await fetchReady(urlOf(fresh('grain.mkv'), 'video.mp4', small));
+    expect(body.length).toBeGreaterThan(350_000);
+    expect(await watch('third')).toEqual(['disk', 'disk', 'disk']);
   } finally {
     await small.stop();
   }

@@ -6,7 +6,7 @@ import { DiskFull, freeBytesIn } from './free-space.js';
 
 const FIRST_BUFFER_BYTES = 512;
 const MAX_BUFFER_BYTES = 64 * 1024;
-/** Large bodies leave this much of the disk to the cache's index and to others. */
+/** A large file leaves this much of the disk to the cache and to others. A smaller one leaves its own size. */
 const RESERVED_BYTES = 256 * 2 ** 20;
 
 /**
@@ -60,7 +60,7 @@ export class Scratch {
 
   /** Appends without holding up the server. Resolves with where the body begins. */
   async appendLarge(body: Buffer): Promise<number> {
-    if ((await freeBytesIn(this.#folder)) < RESERVED_BYTES + body.length) {
+    if ((await freeBytesIn(this.#folder)) < Math.min(RESERVED_BYTES, this.sizeBytes) + body.length) {
       throw new DiskFull();
     }
     this.#flush();

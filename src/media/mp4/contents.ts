@@ -1,9 +1,9 @@
 import { Problem } from '../../problem.js';
-import { isStereoAac } from '../audio-renditions.js';
 import { type Clip, type ClipOptions, resolveClip } from '../clip.js';
 import { isExtraCopy } from '../renditions.js';
 import { chooseRungs, isRotated, type RungChoice } from '../rung-choice.js';
 import type { AudioTrack, Rung, Title } from '../title.js';
+import { chooseAudio, NONE } from '../track-choice.js';
 
 export const DOWNLOAD_FILES = ['video.mp4', 'audio.m4a'] as const;
 export type DownloadFile = (typeof DOWNLOAD_FILES)[number];
@@ -22,13 +22,13 @@ export function chooseContents(
 ): Contents {
   const { choice } = options;
   const clip = resolveClip(title, options.clip);
-  const audio = choice.audio === 'none' ? undefined : chooseTrack(title, choice.audio);
+  const audio = chooseAudio(title, choice);
   if (file === 'video.mp4') {
     return { rung: bestRung(title, choice), audio, clip };
   }
   if (!audio) {
-    throw choice.audio === 'none'
-      ? new Problem('bad-request', 'audio must not be none for audio.m4a.')
+    throw choice.audio === NONE
+      ? new Problem('bad-request', 'audio cannot be none for audio.m4a.')
       : new Problem('not-found', 'The title has no sound.');
   }
   return { rung: undefined, audio, clip };
@@ -49,13 +49,4 @@ function bestRung(title: Title, choice: RungChoice): Rung {
     throw new Problem('not-found', 'The title has no pictures. Its sound is at audio.m4a.');
   }
   return best;
-}
-
-function chooseTrack(title: Title, language: string | undefined): AudioTrack | undefined {
-  const tracks = title.audio.filter(isStereoAac);
-  return (
-    tracks.find((track) => language !== undefined && track.language === language) ??
-    tracks.find(({ isDefault }) => isDefault) ??
-    tracks[0]
-  );
 }
