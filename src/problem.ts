@@ -3,6 +3,7 @@ export const PROBLEMS = {
   'bad-request': { status: 400, title: 'Bad request' },
   unauthorized: { status: 401, title: 'Admin token needed' },
   'bad-signature': { status: 403, title: 'Signature needed' },
+  'outside-token': { status: 403, title: "Outside the token's limits" },
   'not-a-peer': { status: 403, title: 'Cluster secret needed' },
   unreadable: { status: 403, title: 'Not readable' },
   'not-found': { status: 404, title: 'Not found' },

@@ -86,7 +86,7 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
   });
 
   test('passes paths untouched, on a connection that it keeps', async () => {
-    const paths = ['/v/a%2Fb/%2e/x', '/v/a//b/../c', '/v/%c3%A9+%25;a=1/0.m4s?b=%2f&a', '/healthz'];
+    const paths = ['/v/a%2Fb/%2e/x', '/v/a//b/../c', '/s/1~end=2.5.x/v/a/e~0-9/a0/0.m4s', '/v/%c3%A9+%25;a=1/0.m4s?b=%2f&a', '/healthz'];
     for (const path of [...paths, ...paths]) {
       await through(path);
     }
@@ -201,6 +201,17 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
       expect(replies.map((reply) => reply.body.equals(body))).toEqual(Array(8).fill(true));
       expect((await through(path)).headers['x-cache']).toBe('HIT');
       expect(tap.requests).toHaveLength(1);
+    });
+
+    test("keeps a clip's segment under a limited token, and gives it to no other token", async () => {
+      const own = tokenFor('film.mp4', `${EXPIRES}~start=0.5~end=1.5~max_height=180`);
+      const { variants } = await openStream(`${windowed.url}/s/${own}/v/film.mp4/master.m3u8`);
+      const path = new URL(variants[0].segments[0].url).pathname;
+      tap.target = windowed.url;
+      await through(path);
+      expect((await through(path)).headers['x-cache']).toBe('HIT');
+      const earlier = tokenFor('film.mp4', `shared.${EXPIRES}~end=0.5`);
+      expect((await through(path.replace(/shared\.[^/]+/, earlier))).status).toBe(403);
     });
 
     // Caddy 2.6 fails this, as docs/proxies.md says.

@@ -35,7 +35,7 @@ const REJECTIONS = [Hls.ErrorDetails.BUFFER_ADD_CODEC_ERROR, Hls.ErrorDetails.BU
 const video = element('video', HTMLVideoElement);
 /** Under a signature this is `/s/<token>/`, which so carries over to everything. */
 const root = new URL('..', import.meta.url);
-const [signedPrefix = ''] = /\/s\/\d+\.[\w-]+(?=\/$)/.exec(root.pathname) ?? [];
+const [signedPrefix = ''] = /\/s\/\d[^/]*\.[\w-]+(?=\/$)/.exec(root.pathname) ?? [];
 const path = location.pathname.slice(`${root.pathname}watch/`.length);
 const titleUrl = (file: string) => new URL(`v/${path}/${file}`, root);
 const previews = new Previews(titleUrl(`thumbnails.vtt${masterQuery(location.search, {})}`), video);
@@ -286,7 +286,7 @@ if (!isEmbedded && localStorage.getItem(TOKEN_KEY) !== null) {
   const query = new URLSearchParams(parts.length > 1 ? { folder: parts.slice(0, -1).join('/') } : {});
   Object.assign(element('library', HTMLAnchorElement), {
     hidden: false,
-    href: `${root.href.replace(/s\/\d+\.[\w-]+\/$/, '')}?${query}`,
+    href: `${root.href.replace(/s\/\d[^/]*\.[\w-]+\/$/, '')}?${query}`,
   });
 }
 start().catch(() => showProblem(UNREACHABLE));

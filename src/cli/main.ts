@@ -51,7 +51,7 @@ addCommand(
 addCommand(
   'sign <path>',
   'print a signed URL for a title, or for a folder/',
-  [...NODE_FLAGS, 'signing-key', 'expires'],
+  [...NODE_FLAGS, 'signing-key', 'expires', 'start', 'end', 'max-height'],
   async (settings, path) => (await admin()).sign(settings, path),
 );
 

@@ -32,6 +32,7 @@ import {
   path,
   size,
   timeWithin,
+  titleSeconds,
   wholeNumber,
 } from './setting-kinds.js';
 import { defaultMemoryMegabytes, defaultWorkers } from './sizing.js';
@@ -315,6 +316,24 @@ export const settingsSchema = z.object({
     help: 'how long the signature lasts',
     fallback: '6h',
     use: 'client',
+  }),
+  start: setting(titleSeconds().optional(), {
+    placeholder: 'seconds',
+    help: 'the token opens nothing before this time in the title',
+    use: 'client',
+    isGuard: true,
+  }),
+  end: setting(titleSeconds().optional(), {
+    placeholder: 'seconds',
+    help: 'the token opens nothing from this time on',
+    use: 'client',
+    isGuard: true,
+  }),
+  'max-height': setting(wholeNumber(1, 99_999).optional(), {
+    placeholder: 'lines',
+    help: 'the token opens no rung above this one, such as 720',
+    use: 'client',
+    isGuard: true,
   }),
 });
 

@@ -45,6 +45,11 @@ export function timeWithin(leastMs: number, mostMs: number, expected: string) {
   );
 }
 
+/** A place in a title, written as in a URL. */
+export function titleSeconds() {
+  return matching(/^\d{1,9}(\.\d{1,20})?$/, 'a time in seconds, such as 12.5').transform(Number);
+}
+
 /** A comma between braces belongs to its pattern. */
 export function globs() {
   const isKnown = (glob: string) =>

@@ -8,7 +8,9 @@ import { readSettingsFile } from './settings-file.js';
 import { hyphenated, pathFrom, pathsFrom } from './spelling.js';
 
 const NAMES = SETTINGS.map(({ name }) => name);
-const VARIABLES = [...NAMES, 'config'].map(variableOf);
+/** Too many names are a letter away from these, such as a deployment's own `WEIR_ENV`. */
+const PLAIN_WORDS = ['start', 'end'];
+const VARIABLES = [...NAMES.filter((name) => !PLAIN_WORDS.includes(name)), 'config'].map(variableOf);
 
 interface Given {
   value: unknown;

@@ -1,8 +1,10 @@
+import { Problem } from '../problem.js';
 import { clipName, opensClip } from './clip.js';
 import { entriesBefore, type ImageJob } from './job.js';
 import { evenSide } from './ladder.js';
 import { endTicksOf, lengthTicksOf, originTicksOf } from './renditions.js';
 import { imageSuffix } from './revisions.js';
+import { isWithinHeight, nominalHeight } from './rung-choice.js';
 import type { Size, VideoTrack } from './source-info.js';
 import { timestamp } from './text/webvtt.js';
 import { type TimeRange, toSeconds, toTicks } from './ticks.js';
@@ -75,6 +77,20 @@ export function clipPosterOf(
     : plan;
 }
 
+/** The same poster, no larger than a rung that `max_height` admits. */
+export function posterWithin(video: VideoTrack, poster: PosterOptions, maxHeight = Infinity): PosterOptions {
+  const { displayed } = video;
+  if (isWithinHeight(displayed, maxHeight)) {
+    return poster;
+  }
+  // Sides are rounded to even numbers.
+  const mostWidth = Math.floor((2 * Math.floor(maxHeight / 2) * displayed.width) / nominalHeight(displayed));
+  if (mostWidth < MIN_POSTER_WIDTH) {
+    throw new Problem('bad-request', `max_height must leave a poster ${MIN_POSTER_WIDTH} pixels of width.`);
+  }
+  return (poster.width ?? DEFAULT_POSTER_WIDTH) > mostWidth ? { ...poster, width: mostWidth } : poster;
+}
+
 /** What a title's poster is taken from, if it has one. */
 export function posterTrackOf(title: Title): VideoTrack | undefined {
   return title.video ?? title.probe.source.cover;
@@ -143,11 +159,15 @@ export function planImage(
   return { ...first, kind: 'image', index: 0, container: title.container, video, tile, columns, shots, clip };
 }
 
-function thumbnailGrid(title: Title, { displayed }: VideoTrack) {
+export function thumbnailTile({ displayed }: VideoTrack): Size {
+  return scaled(displayed, Math.min(1, THUMBNAIL_BOX / Math.max(displayed.width, displayed.height)));
+}
+
+function thumbnailGrid(title: Title, video: VideoTrack) {
   const lengthTicks = lengthTicksOf(title);
   const usualSeconds = Math.min(10, Math.max(2, Math.round(lengthTicks / toTicks(100))));
   const stepTicks = toTicks(Math.max(usualSeconds, Math.ceil(lengthTicks / toTicks(MAX_THUMBNAILS))));
-  const tile = scaled(displayed, Math.min(1, THUMBNAIL_BOX / Math.max(displayed.width, displayed.height)));
+  const tile = thumbnailTile(video);
   // A sliver at the end would have a cue of no length.
   return { tile, stepTicks, count: Math.max(1, Math.ceil((lengthTicks - toTicks(0.01)) / stepTicks)) };
 }

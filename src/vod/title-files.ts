@@ -4,7 +4,7 @@ import { present } from '../media/presentation.js';
 import { type PreviewOptions, previewOf } from '../media/preview.js';
 import { PRIORITY } from '../media/protocol.js';
 import { chooseRungs, type RungChoice } from '../media/rung-choice.js';
-import { clipPosterOf, type PosterOptions, posterTrackOf } from '../media/thumbnails.js';
+import { clipPosterOf, type PosterOptions, posterTrackOf, posterWithin } from '../media/thumbnails.js';
 import type { Rung, Title } from '../media/title.js';
 import { PosterDemand } from './admission/poster-demand.js';
 import { PreviewDemand } from './admission/preview-demand.js';
@@ -93,7 +93,7 @@ export class TitleFiles {
 
   async poster(
     path: string,
-    poster: PosterOptions,
+    asked: PosterOptions,
     options: TitleOptions,
     client: Client,
   ): Promise<BufferedBody | StreamingBody> {
@@ -101,10 +101,11 @@ export class TitleFiles {
     const found = await this.#deps.resolver.open(path, requester);
     const clip = resolveClip(found.title, options.clip);
     const video = posterTrackOf(found.title) ?? missing('pictures');
+    const poster = posterWithin(video, asked, options.choice.maxHeight);
     const spec = clip
       ? clipStillSpec(found, video, clipPosterOf(found.title, video, clip, poster))
       : specFor(found, { kind: 'poster', ...poster }, this.#deps.store);
-    const isDefault = !clip && poster.seconds === undefined && poster.width === undefined;
+    const isDefault = !clip && asked.seconds === undefined && asked.width === undefined;
     return obtainWhole(
       this.#deps,
       spec,

@@ -52,8 +52,20 @@ test('VLC plays master.m3u8', () =>
     expect((await playInVlc(`${titleAt(proxy.url, SHORT)}master.m3u8`)).numbers).toHaveLength(SHORT_FRAMES);
   }));
 
+test('players take the URLs of a token with limits as they are', async () => {
+  const folder = titleAt(proxy.url, LONG, tokenFor(LONG, `${inSeconds(3600)}~start=2.4~end=6.4~max_height=240`));
+  await expectSharedUrls(async () => {
+    const page = await browser.newPage();
+    onTestFinished(() => page.close());
+    const played = await playInPage(page, { player: 'dash.js', url: `${folder}manifest.mpd`, seekSeconds: 1 });
+    expect(played).toMatchObject({ frames: 100, errors: [] });
+    const { numbers } = await playInVlc(`${folder}master.m3u8`);
+    expect([numbers[0], numbers.at(-1)]).toEqual([60, 159]);
+  });
+});
+
 /** Weir's player, with so short a buffer that it keeps asking. */
-async function watch(prepare = (_page) => {}) {
+async function watch(prepare = (_page) => {}, token = tokenFor(LONG)) {
   const page = await browser.newPage();
   onTestFinished(() => page.close());
   await page.addInitScript(() => {
@@ -65,7 +77,7 @@ async function watch(prepare = (_page) => {}) {
     Object.defineProperty(window, 'player', { get: () => player, set });
   });
   await prepare(page);
-  await page.goto(`${proxy.url}/s/${tokenFor(LONG)}/watch/${encodePath(LONG)}`);
+  await page.goto(`${proxy.url}/s/${token}/watch/${encodePath(LONG)}`);
   const video = (read) => page.locator('video').evaluate(read);
   await expect.poll(() => video((element) => element.currentTime)).toBeGreaterThan(0);
   const finish = async () => {
@@ -93,7 +105,7 @@ test("Weir's player takes new URLs when those that it has expire", async () => {
 
 test("when its node dies, Weir's player plays on at a mirror, and opens the playlist there with its own token", async () => {
   const [one, other] = mesh.nodes;
-  const { page, finish } = await watch();
+  const { page, finish } = await watch(undefined, tokenFor(LONG, `${inSeconds(3600)}~start=0.5`));
   const atMirror = (pattern) =>
     page.waitForResponse((each) => each.url().startsWith(other.url) && pattern.test(each.url()));
   const [segment, master] = [atMirror(/\/s\/shared\..+\.m4s$/), atMirror(/master\.m3u8/)];

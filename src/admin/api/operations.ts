@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { Signer } from '../../http/auth/signatures.js';
+import { type GivenLimits, limitsFrom } from '../../http/auth/token-limits.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
 import type { Tier } from '../../store/store.js';
@@ -93,14 +94,19 @@ export function operations(deps: ApiDeps): Operation[] {
       path: '/sign',
       summary: 'Make a signed URL',
       output: schemas.signed,
-      ...taking(schemas.signRequest, async ({ path, seconds }) =>
-        signUrl(signer, await libraryPath(path), seconds),
+      ...taking(schemas.signRequest, async ({ path, seconds, start, end, maxHeight }) =>
+        signUrl(signer, await libraryPath(path), seconds, { start, end, maxHeight }),
       ),
     },
   ];
 }
 
-export function signUrl(signer: Signer, given: string, seconds: number): z.input<typeof schemas.signed> {
+export function signUrl(
+  signer: Signer,
+  given: string,
+  seconds: number,
+  givenLimits: GivenLimits,
+): z.input<typeof schemas.signed> {
   const path = cleanPath(given);
   if (!signer.isEnabled) {
     throw new Problem('conflict', 'The server has no --signing-key, so its URLs need no signature.');
@@ -109,10 +115,15 @@ export function signUrl(signer: Signer, given: string, seconds: number): z.input
     throw new Problem('bad-request', 'A signature covers a title or a folder, not the whole library.');
   }
   const expires = inSeconds(seconds);
+  const limits = limitsFrom(givenLimits);
   const [scope, route] = given.endsWith('/')
-    ? [`${path}/`, `raw/${encodePath(path)}/`]
+    ? [`${path}/`, `${limits ? 'v' : 'raw'}/${encodePath(path)}/`]
     : [path, `v/${encodePath(path)}/master.m3u8`];
-  return { url: signer.prefixFor(scope, expires) + route, expires: new Date(1000 * expires).toISOString() };
+  return {
+    url: signer.prefixFor(scope, expires, limits) + route,
+    expires: new Date(1000 * expires).toISOString(),
+    ...(limits && { limits: givenLimits }),
+  };
 }
 
 /** A folder's name covers what is in it, and not its neighbour whose name begins the same. */

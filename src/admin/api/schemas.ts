@@ -264,21 +264,49 @@ export const drainEvent = z.object({
   detail: z.string().optional().describe('Why segments that should have been moved were not'),
 });
 
-export const signRequest = z.object({
-  path: path.min(1).describe('A title, or a folder with a slash at its end'),
-  seconds: z
-    .number()
-    .positive()
-    .max(1e10)
-    .default(6 * 3600)
-    .describe('How long the signature lasts'),
+const titleSeconds = z.number().min(0).max(999_999_999);
+const tokenLimits = z.object({
+  start: titleSeconds
+    .optional()
+    .describe('The token opens nothing before this time in the title, in seconds'),
+  end: titleSeconds.optional().describe('Nor anything from this time on'),
+  maxHeight: z.int().min(1).max(99_999).optional().describe('Nor any rung above this one, such as 720'),
 });
+
+export const signRequest = z
+  .looseObject({
+    path: path.min(1).describe('A title, or a folder with a slash at its end'),
+    seconds: z
+      .number()
+      .positive()
+      .max(1e10)
+      .default(6 * 3600)
+      .describe('How long the signature lasts'),
+    ...tokenLimits.shape,
+  })
+  .superRefine((request, context) => {
+    // Other unknown keys are ignored. To ignore `max_height` would give a token that opens every rung.
+    for (const key of Object.keys(request)) {
+      const letters = key.toLowerCase().replace(/[-_]|seconds$/g, '');
+      const meant = Object.keys(tokenLimits.shape).find((name) => name.toLowerCase() === letters);
+      if (meant !== undefined && meant !== key) {
+        context.addIssue({ code: 'custom', path: [key], message: `Write it as ${meant}` });
+      }
+    }
+  });
 
 export const signed = z.object({
   url: z
     .string()
-    .describe("A title's master playlist, or a folder under /raw, relative to the server's root"),
+    .describe(
+      "A title's master playlist, or a folder under /raw (under /v, if it has limits), relative to the server's root",
+    ),
   expires: z.iso.datetime(),
+  limits: tokenLimits
+    .optional()
+    .describe(
+      'Those that were asked for. A release that knows no limits leaves this out, and signs without them',
+    ),
 });
 
 export const problem = z.object({ type: z.string(), title: z.string(), status: count, detail: z.string() });

@@ -186,9 +186,15 @@ export async function sign(settings: Settings, path: string): Promise<void> {
     prefix,
     location: origin,
   }));
-  const { url } = signer.isEnabled
-    ? signUrl(signer, await libraryPath(path, tops, existsIn(settings.origin)), seconds)
-    : schemas.signed.parse(await json(await callApi(settings, 'sign', { path, seconds })));
+  const asked = { start: settings.start, end: settings.end, maxHeight: settings['max-height'] };
+  const { url, limits } = signer.isEnabled
+    ? signUrl(signer, await libraryPath(path, tops, existsIn(settings.origin)), seconds, asked)
+    : schemas.signed.parse(await json(await callApi(settings, 'sign', { path, seconds, ...asked })));
+  if (!limits && Object.values(asked).some((value) => value !== undefined)) {
+    throw new SetupError(
+      'The node is of a release that knows no --start, --end or --max-height. Upgrade it.',
+    );
+  }
   console.log((await nodeUrl(settings)) + url);
 }
 

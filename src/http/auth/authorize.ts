@@ -3,6 +3,7 @@ import type { FastifyReply } from 'fastify';
 import { checkPath } from '../../origin/path.js';
 import { canonicalUrl } from '../url-path.js';
 import type { Signer, Target } from './signatures.js';
+import type { TokenLimits } from './token-limits.js';
 
 const SIGNED = /^\/s\/([^/?]*)(\/.*)$/s;
 const tokens = new WeakMap<IncomingMessage, string>();
@@ -50,6 +51,8 @@ export function signedPrefix(signer: Signer, token: string | undefined): string 
 /** A path that a request may read. */
 export interface Grant {
   path: string;
+  /** Never set for the target `path`. */
+  tokenLimits: TokenLimits | undefined;
   /** Keeps other caches from serving a response after its token has expired, or one viewer's to anyone else. */
   limit(cacheControl: string): string;
 }
@@ -62,10 +65,10 @@ export function authorize(
 ): Grant {
   const path = checkPath(parts);
   const token = tokens.get(request.raw);
-  signer.verify(token, path, target);
+  const tokenLimits = signer.verify(token, path, target);
   const limit = (cacheControl: string) => {
     // The response may have waited for an encode.
-    const seconds = signer.secondsLeft(token, path, target) ?? 0;
+    const seconds = signer.secondsLeft(token, path, () => true) ?? 0;
     const kept = cacheControl
       .split(/\s*,\s*/)
       .filter((directive) => !/^(|public|private|s-maxage=.*)$/i.test(directive));
@@ -76,19 +79,23 @@ export function authorize(
     const isBounded = kept.some((directive) => /^(max-age=\d+|no-cache|no-store)$/i.test(directive));
     return forHoldersOf(signer, token, [...capped, ...(isBounded ? [] : ['no-cache'])].join(', '));
   };
-  return { path, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
+  return { path, tokenLimits, limit: signer.isEnabled ? limit : (cacheControl) => cacheControl };
 }
 
-/** For the fast path: what `authorize` makes of `FOR_EVER`. Undefined if the token does not open the path. */
+/**
+ * For the fast path: what `authorize` makes of `FOR_EVER`. Undefined if the token does not open the segment.
+ * @param admits Whether a token with these limits does.
+ */
 export function segmentCacheControl(
   signer: Signer,
   token: string | undefined,
   path: string,
+  admits: (limits: TokenLimits) => boolean,
 ): string | undefined {
   if (!signer.isEnabled) {
     return FOR_EVER;
   }
-  const seconds = signer.secondsLeft(token, path, 'rendition');
+  const seconds = signer.secondsLeft(token, path, admits);
   return seconds === undefined
     ? undefined
     : forHoldersOf(signer, token, `max-age=${Math.min(seconds, YEAR_SECONDS)}, immutable`);

@@ -5,6 +5,7 @@ import { encodePath } from '../../origin/path.js';
 import { hashPath } from '../../policy/model/cache-digest.js';
 import { SetupError } from '../../problem.js';
 import type { Signer } from './signatures.js';
+import type { TokenLimits } from './token-limits.js';
 
 /** Undefined without the setting. */
 export function cdnWindowOf(signer: Signer, windowMs: number | undefined): CdnWindow | undefined {
@@ -26,12 +27,13 @@ export class CdnWindow {
     this.#seconds = Math.round(windowMs / 1000);
   }
 
-  /** The present window's token for a title's renditions. */
-  tokenFor(path: string, title: Title): string {
+  /** The present window's token for a title's renditions. It has the limits of the viewer's own. */
+  tokenFor(path: string, title: Title, limits: TokenLimits | undefined): string {
     const lengthSeconds = toSeconds(lengthTicksOf(title));
     return this.#signer.sharedToken(
       path,
       sharedExpiry(path, lengthSeconds, this.#seconds, Date.now() / 1000),
+      limits,
     );
   }
 }

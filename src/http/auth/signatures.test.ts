@@ -6,7 +6,8 @@ const signer = new Signer(['key']);
 const tokenFor = (scope) => signer.prefixFor(scope, 4_000_000_000).split('/')[1];
 const opens = (token, path) => {
   try {
-    return signer.verify(token, path) > 0;
+    signer.verify(token, path);
+    return true;
   } catch (error) {
     expect(error.kind).toBe('bad-signature');
     return false;
@@ -36,8 +37,8 @@ test('no change to a token leaves it valid', () => {
 });
 
 test("a shared token opens only its title's renditions, and neither kind can be made into the other", () => {
-  const shared = signer.sharedToken('a', 4_000_000_000);
-  const opensRendition = (token, path) => signer.secondsLeft(token, path, 'rendition') !== undefined;
+  const shared = signer.sharedToken('a', 4_000_000_000, undefined);
+  const opensRendition = (token, path) => signer.secondsLeft(token, path, () => true) !== undefined;
   expect([opensRendition(shared, 'a'), opensRendition(shared, 'a/b'), opens(shared, 'a')]).toEqual([
     true,
     false,

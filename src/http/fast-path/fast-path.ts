@@ -8,6 +8,8 @@ import type { Trace } from '../../trace.js';
 import type { FastHits, ResolvedRendition } from '../../vod/fast-hits.js';
 import { segmentCacheControl, splitToken } from '../auth/authorize.js';
 import type { Signer } from '../auth/signatures.js';
+import type { TokenLimits } from '../auth/token-limits.js';
+import { opensWhole } from '../auth/within-limits.js';
 import { formatCacheStatus } from '../cache-status-header.js';
 import { viewerOf } from '../cmcd.js';
 import { isUnconditional } from '../conditions.js';
@@ -39,6 +41,7 @@ interface KnownRendition {
   path: string;
   resolved: ResolvedRendition;
   contentType: string;
+  isOpenTo(limits: TokenLimits): boolean;
 }
 
 /**
@@ -62,7 +65,8 @@ export class FastPath {
 
   /** @param url Of one of the rendition's segments, as it was routed. */
   learn(url: string, path: string, resolved: ResolvedRendition, contentType: string): void {
-    this.#renditions.set(splitUrl(url).folder, { path, resolved, contentType });
+    const isOpenTo = (limits: TokenLimits) => opensWhole(limits, resolved.title, resolved.rendition);
+    this.#renditions.set(splitUrl(url).folder, { path, resolved, contentType, isOpenTo });
   }
 
   /** Undefined if it has not answered. */
@@ -77,7 +81,7 @@ export class FastPath {
     if (!known || file?.extension !== 'm4s') {
       return undefined;
     }
-    const cacheControl = segmentCacheControl(this.#signer, token, known.path);
+    const cacheControl = segmentCacheControl(this.#signer, token, known.path, known.isOpenTo);
     if (!cacheControl) {
       return undefined;
     }

@@ -20,7 +20,7 @@ export function addGoRoutes(app: FastifyInstance, cluster: ClusterFacts, signer:
     const parts = partsAfterPrefix(rest);
     const title = route === 'v' ? titlePartsOf(parts) : undefined;
     const path = checkPath(title?.parts ?? parts);
-    signer.verify(token, path, title?.target);
+    signer.verify(token, path, route === 'watch' ? 'title' : title?.target);
     // A lone node leads to itself by a relative URL, which also works behind a proxy.
     const depth = (originForm(reply.request.originalUrl).split('?')[0] ?? '').split('/').length - 2;
     const base =

@@ -6,8 +6,8 @@ import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
 import { CHAPTERS_FILE } from '../../media/manifest/chapters.js';
 import { PERIOD_TEXT_FILE } from '../../media/manifest/period-text.js';
+import { DOWNLOAD_FILES, type DownloadFile } from '../../media/mp4/contents.js';
 import type { PreviewFormat } from '../../media/preview.js';
-import { DOWNLOAD_FILES } from '../../media/mp4/contents.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import { encodePath } from '../../origin/path.js';
 import { Problem } from '../../problem.js';
@@ -22,6 +22,7 @@ import type { RenditionAddress } from '../../vod/title-resolver.js';
 import { authorize, FOR_EVER, type Grant, signedPrefix, tokenOf } from '../auth/authorize.js';
 import { type CdnWindow, folderUnder } from '../auth/cdn-window.js';
 import type { Signer, Target } from '../auth/signatures.js';
+import { checkFolder, optionsWithin } from '../auth/within-limits.js';
 import { reportCacheStatus } from '../cache-status-header.js';
 import { networkOf, viewerOf } from '../cmcd.js';
 import { Compressor } from '../compressor.js';
@@ -34,7 +35,12 @@ import { traceOf } from '../tracing.js';
 import { clientAddressOf } from '../trusted-proxies.js';
 import { numberedFile, partsAfterPrefix } from '../url-path.js';
 import { DownloadResponses } from './download-responses.js';
-import { parsePosterOptions, parsePreviewOptions, parseSegmentation, parseTitleOptions } from './media-options.js';
+import {
+  parsePosterOptions,
+  parsePreviewOptions,
+  parseSegmentation,
+  parseTitleOptions,
+} from './media-options.js';
 
 type ExtensionOf<File> = File extends `${string}.${infer Extension}` ? Extension : never;
 
@@ -60,11 +66,24 @@ const TITLE_FILES = [
   'preview.gif',
   'info.json',
 ] as const;
+/** Those that are known to keep to their `TitleOptions`. A token with limits opens no other. */
+const WITHIN_LIMITS = new Set<(typeof TITLE_FILES)[number] | DownloadFile>([
+  'master.m3u8',
+  'manifest.mpd',
+  'thumbnails.vtt',
+  'poster.jpg',
+  'preview.webp',
+  'preview.gif',
+  'info.json',
+  'video.mp4',
+  'audio.m4a',
+]);
 
 type FetchOfTitle = (
   path: string,
   options: TitleOptions,
   reply: FastifyReply,
+  grant: Grant,
 ) => Promise<BufferedBody | StreamingBody>;
 
 type FetchOfRendition = (
@@ -87,21 +106,21 @@ export function addMediaRoutes(
 ): void {
   const clientOf = (reply: FastifyReply) => clientWith(signer, reply);
   const foldersOf =
-    (path: string, reply: FastifyReply): FoldersOf =>
+    ({ path, tokenLimits }: Grant, reply: FastifyReply): FoldersOf =>
     (title) => {
-      const shared = cdnWindow?.tokenFor(path, title);
+      const shared = cdnWindow?.tokenFor(path, title, tokenLimits);
       const route = `${signedPrefix(signer, shared ?? tokenOf(reply))}/v/${encodePath(path)}/`;
       const mirrors = cluster.mirrorsFor(path).map((url) => url + route);
       return { base: shared ? folderUnder(shared, path) : '', mirrors };
     };
-  const optionsOf = (reply: FastifyReply, _grant: Grant): TitleOptions =>
-    parseTitleOptions(reply.request.url);
+  const optionsOf = (reply: FastifyReply, grant: Grant): TitleOptions =>
+    optionsWithin(grant.tokenLimits, parseTitleOptions(reply.request.url));
   const manifest =
     (format: 'hls' | 'dash'): FetchOfTitle =>
-    (path, options, reply) =>
+    (path, options, reply, grant) =>
       vod.titleFiles.manifest(path, format, clientOf(reply), {
         ...options,
-        foldersOf: foldersOf(path, reply),
+        foldersOf: foldersOf(grant, reply),
         segmentation: parseSegmentation(reply.request.url),
       });
   const preview =
@@ -114,8 +133,8 @@ export function addMediaRoutes(
     'preview.webp': preview('webp'),
     'preview.gif': preview('gif'),
     'info.json': (path, options, reply) => vod.titleFiles.info(path, options, clientOf(reply)),
-    'thumbnails.vtt': (path, options, reply) =>
-      vod.titleFiles.thumbnails(path, options, clientOf(reply), foldersOf(path, reply)),
+    'thumbnails.vtt': (path, options, reply, grant) =>
+      vod.titleFiles.thumbnails(path, options, clientOf(reply), foldersOf(grant, reply)),
     'poster.jpg': (path, options, reply) =>
       vod.titleFiles.poster(path, parsePosterOptions(reply.request.url), options, clientOf(reply)),
   };
@@ -197,42 +216,38 @@ export function addMediaRoutes(
     const contentType = CONTENT_TYPES[file.slice(file.lastIndexOf('.') + 1)];
     const ofTitle = TITLE_FILES.find((name) => name === file);
     if (ofTitle && contentType) {
-      const grant = authorize(signer, reply, parts);
-      const content = await titleFiles[ofTitle](grant.path, optionsOf(reply, grant), reply);
+      const grant = authorize(signer, reply, parts, targetOf(ofTitle));
+      const content = await titleFiles[ofTitle](grant.path, optionsOf(reply, grant), reply, grant);
       return send(reply, content, contentType, 'no-cache', grant);
     }
     const download = DOWNLOAD_FILES.find((name) => name === file);
     if (download) {
-      const grant = authorize(signer, reply, parts);
+      const grant = authorize(signer, reply, parts, targetOf(download));
       const options = optionsOf(reply, grant);
       return downloads.send(reply, { file: download, grant, options, client: clientOf(reply) });
     }
     const [folder = '', renditionId = ''] = parts.splice(-2);
     const { editionId, clip } = parseFolder(folder);
     const [, prefetched] = PREFETCH_FILE.exec(file) ?? [];
-    if (prefetched) {
-      const { path } = authorize(signer, reply, parts, 'rendition');
-      const address = { path, editionId, renditionId, clip };
-      await filesOf(address).prefetch(address, Number(prefetched), clientOf(reply));
-      return reply.code(204).header('cache-control', 'no-store').send();
-    }
     const ofRendition = renditionFiles.get(file) ?? numbered(file, renditionId);
-    if (!ofRendition) {
+    if (!ofRendition && !prefetched) {
       throw new Problem('not-found', 'A stream begins at /v/<path>/master.m3u8 or /v/<path>/manifest.mpd.');
     }
     const grant = authorize(signer, reply, parts, 'rendition');
-    const { path } = grant;
+    const { path, tokenLimits } = grant;
+    const address = { path, editionId, renditionId, clip };
+    if (tokenLimits) {
+      await checkFolder(tokenLimits, address, vod, clientOf(reply));
+    }
+    if (!ofRendition) {
+      await filesOf(address).prefetch(address, Number(prefetched), clientOf(reply));
+      return reply.code(204).header('cache-control', 'no-store').send();
+    }
     const type = contentType ?? segmentContentType(renditionId);
     // A subtitle file beside the video may change on its own.
     const cacheControl = file === WHOLE_TEXT_FILE || file === PERIOD_TEXT_FILE ? 'no-cache' : FOR_EVER;
     const onResolved = (resolved: ResolvedRendition) => fastPath.learn(request.url, path, resolved, type);
-    return send(
-      reply,
-      await ofRendition({ path, editionId, renditionId, clip }, reply, onResolved),
-      type,
-      cacheControl,
-      grant,
-    );
+    return send(reply, await ofRendition(address, reply, onResolved), type, cacheControl, grant);
   });
 }
 
@@ -245,9 +260,14 @@ function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): s
 
 /** The title's own parts, from all those after `/v/`, and what of the title they name. */
 export function titlePartsOf(parts: readonly string[]): { parts: string[]; target: Target } {
-  return [...TITLE_FILES, ...DOWNLOAD_FILES].some((name) => name === parts.at(-1))
-    ? { parts: parts.slice(0, -1), target: 'path' }
+  const file = [...TITLE_FILES, ...DOWNLOAD_FILES].find((name) => name === parts.at(-1));
+  return file
+    ? { parts: parts.slice(0, -1), target: targetOf(file) }
     : { parts: parts.slice(0, -3), target: 'rendition' };
+}
+
+function targetOf(file: (typeof TITLE_FILES)[number] | DownloadFile): Target {
+  return WITHIN_LIMITS.has(file) ? 'title' : 'path';
 }
 
 function clientWith(signer: Signer, reply: FastifyReply): Client {

@@ -8,8 +8,9 @@ import { PROBLEMS, Problem } from '../../problem.js';
 import { contentHash } from '../../store/object.js';
 import { UNTRACED } from '../../trace.js';
 import type { VodService } from '../../vod/service.js';
-import { authorize } from '../auth/authorize.js';
+import { authorize, type Grant } from '../auth/authorize.js';
 import type { Signer } from '../auth/signatures.js';
+import { optionsWithin } from '../auth/within-limits.js';
 import type { ClusterFacts } from '../cluster-facts.js';
 import { closingOf, type Representation, sendRepresentation } from '../respond.js';
 import { partsAfterPrefix } from '../url-path.js';
@@ -63,8 +64,8 @@ export function addPageRoutes(
   });
 
   /** The title is probed only to hold a start against its length. */
-  const check = async (path: string, { request, raw }: FastifyReply) => {
-    const { clip } = parseTitleOptions(request.url);
+  const check = async ({ path, tokenLimits }: Grant, { request, raw }: FastifyReply) => {
+    const { clip } = optionsWithin(tokenLimits, parseTitleOptions(request.url));
     await vod.resolver.confirm(path);
     if (clip.startTicks) {
       const requester = { priority: PRIORITY.urgent, onClose: closingOf(raw), trace: UNTRACED };
@@ -74,7 +75,7 @@ export function addPageRoutes(
 
   app.get('/watch/*', async (request, reply) => {
     const parts = partsAfterPrefix(request.url);
-    const problem = await refusal(async () => check(authorize(signer, reply, parts).path, reply), reply);
+    const problem = await refusal(async () => check(authorize(signer, reply, parts, 'title'), reply), reply);
     // Links are relative, so that a proxy can put Weir under a prefix.
     const page = asset('watch.html');
     const body = Buffer.from(page.body.toString().replaceAll('{root}/', '../'.repeat(parts.length)));
