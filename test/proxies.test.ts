@@ -86,7 +86,13 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
   });
 
   test('passes paths untouched, on a connection that it keeps', async () => {
-    const paths = ['/v/a%2Fb/%2e/x', '/v/a//b/../c', '/s/1~end=2.5.x/v/a/e~0-9/a0/0.m4s', '/v/%c3%A9+%25;a=1/0.m4s?b=%2f&a', '/healthz'];
+    const paths = [
+      '/v/a%2Fb/%2e/x',
+      '/v/a//b/../c',
+      '/s/1~end=2.5.x/v/a/e~0-9/a0/0.m4s',
+      '/v/%c3%A9+%25;a=1/0.m4s?b=%2f&a',
+      '/healthz',
+    ];
     for (const path of [...paths, ...paths]) {
       await through(path);
     }

@@ -53,11 +53,19 @@ test('VLC plays master.m3u8', () =>
   }));
 
 test('players take the URLs of a token with limits as they are', async () => {
-  const folder = titleAt(proxy.url, LONG, tokenFor(LONG, `${inSeconds(3600)}~start=2.4~end=6.4~max_height=240`));
+  const folder = titleAt(
+    proxy.url,
+    LONG,
+    tokenFor(LONG, `${inSeconds(3600)}~start=2.4~end=6.4~max_height=240`),
+  );
   await expectSharedUrls(async () => {
     const page = await browser.newPage();
     onTestFinished(() => page.close());
-    const played = await playInPage(page, { player: 'dash.js', url: `${folder}manifest.mpd`, seekSeconds: 1 });
+    const played = await playInPage(page, {
+      player: 'dash.js',
+      url: `${folder}manifest.mpd`,
+      seekSeconds: 1,
+    });
     expect(played).toMatchObject({ frames: 100, errors: [] });
     const { numbers } = await playInVlc(`${folder}master.m3u8`);
     expect([numbers[0], numbers.at(-1)]).toEqual([60, 159]);
