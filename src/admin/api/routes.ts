@@ -15,8 +15,11 @@ const KEEP_ALIVE_MS = 15_000;
 export function addApiRoutes(app: FastifyInstance, deps: ApiDeps, adminToken: string, log: Logger): void {
   const expected = digest(adminToken);
   const all = operations(deps);
-  const description = describeApi(all, deps.about.version);
-  app.get('/api/openapi.json', () => description);
+  let description: object | undefined;
+  app.get('/api/openapi.json', () => {
+    description ??= describeApi(all, deps.about.version);
+    return description;
+  });
   for (const operation of all) {
     app.route({
       method: operation.method,

@@ -54,6 +54,9 @@ export async function cachedLadder(
     return profile.ladder;
   }
   const searched = tests.slice(0, MAX_TITLES_SEARCHED);
-  const found = findLadder(profile, (recipeId) => searched.some((isCached) => isCached(recipeId)));
+  const found =
+    searched.length > 0
+      ? findLadder(profile, (recipeId) => searched.some((isCached) => isCached(recipeId)))
+      : undefined;
   return found ?? (prefixes.size > 0 ? profile.ladder : undefined);
 }
