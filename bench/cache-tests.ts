@@ -5,9 +5,10 @@ import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { z } from 'zod';
 import { freePort } from '#support/nats.js';
+import { startVarnish } from '#support/varnish.js';
 import { scratch, startWeir } from '#support/weir.js';
 import { printTable } from './measure.js';
-import { launch, startNginx, startVarnish } from './peers.js';
+import { launch, startNginx } from './peers.js';
 import { present } from './present.js';
 
 /** The HTTP caching conformance suite, against /raw and against nginx and Varnish. */
@@ -46,7 +47,11 @@ const CACHES: Record<string, (originPort: number) => Promise<Cache>> = {
   nginx: (originPort) => startNginx(originPort, { proxy: 'proxy_cache_revalidate on;' }),
   // Left as they are, it keeps everything for two minutes and serves it stale for ten seconds more.
   Varnish: (originPort) =>
-    startVarnish(originPort, ['default_ttl=0', 'default_grace=0', 'default_keep=3600']),
+    startVarnish({ backend: `http://127.0.0.1:${originPort}` }, [
+      'default_ttl=0',
+      'default_grace=0',
+      'default_keep=3600',
+    ]),
 };
 
 /** As the suite counts: a test passes only if those that it depends on pass too. */

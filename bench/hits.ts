@@ -1,12 +1,13 @@
 import { heavyClip } from '#support/clips.js';
 import { until } from '#support/cluster.js';
 import { openStream } from '#support/hls.js';
+import { startVarnish } from '#support/varnish.js';
 import type { Weir } from '#support/weir.js';
 import { childrenOf, get, make, scratch, startWeir } from '#support/weir.js';
 import { titleOfSegments } from './hit-clips.js';
 import { pin, printTable, serverPids, summary } from './measure.js';
 import type { Options } from './options.js';
-import { startBareSocket, startNginx, startVarnish } from './peers.js';
+import { startBareSocket, startNginx } from './peers.js';
 import { at, present } from './present.js';
 import { runWrk, type WrkLoad } from './wrk.js';
 
@@ -39,7 +40,7 @@ export async function hits({ runs }: Options): Promise<void> {
     await startWeir(library, { args: ['--memory-size', '0'] }),
   ];
   const port = Number(new URL(weir.url).port);
-  const [nginx, varnish] = [await startNginx(port, NGINX), await startVarnish(port)];
+  const [nginx, varnish] = [await startNginx(port, NGINX), await startVarnish({ backend: weir.url })];
   const servers = [weir, fromDisk, nginx, varnish];
   try {
     const warm = async (name: string) => {

@@ -73,18 +73,6 @@ export async function launchNginx(http: (folder: string) => string, server: stri
   return launch(port, 'nginx', ['-c', join(folder, 'nginx.conf'), '-e', join(folder, 'error.log')]);
 }
 
-export async function startVarnish(originPort: number, parameters: string[] = []): Promise<Peer> {
-  const port = await freePort();
-  const addresses = ['-T', 'none', '-a', `127.0.0.1:${port}`, '-b', `127.0.0.1:${originPort}`];
-  const storage = ['-s', 'malloc,512m', '-n', join(openFolder(), 'work')];
-  return launch(
-    port,
-    'varnishd',
-    ['-F', ...addresses, ...storage, ...parameters.flatMap((each) => ['-p', each])],
-    { stdio: 'ignore' },
-  );
-}
-
 /** The most that Node can do: it answers any read with one of so many bodies, and looks at nothing. */
 export async function startBareSocket(sizeBytes: number, count: number): Promise<Peer> {
   const port = await freePort();

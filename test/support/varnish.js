@@ -9,15 +9,17 @@ import { scratch } from './weir.js';
 /**
  * Starts Varnish on loopback.
  * @param {{ backend: string } | { vcl: string }} rules A server's URL, for the built-in VCL, or the path of a VCL file.
+ * @param {string[]} [parameters] Such as `default_ttl=0`.
  */
-export async function startVarnish(rules) {
+export async function startVarnish(rules, parameters = []) {
   const [port, workFolder] = [await freePort(), join(scratch(), 'work')];
   const varnish = spawn(
     'varnishd',
     [
       // In a jail it would drop the rights that it needs for the scratch folder.
       ...['-j', 'none', '-F', '-T', 'none', '-a', `127.0.0.1:${port}`],
-      ...['-n', workFolder, '-s', 'malloc,64m'],
+      ...['-n', workFolder, '-s', 'malloc,512m'],
+      ...parameters.flatMap((each) => ['-p', each]),
       ...('vcl' in rules ? ['-f', rules.vcl] : ['-b', new URL(rules.backend).host]),
     ],
     // Debian puts it where only root's PATH looks.
@@ -34,6 +36,8 @@ export async function startVarnish(rules) {
   ]);
   return {
     url: `http://127.0.0.1:${port}`,
+    /** @type {number} */
+    pid: varnish.pid,
     workFolder,
     async stop() {
       varnish.kill();
