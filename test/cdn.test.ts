@@ -228,6 +228,8 @@ test('without a signing key, the flag stops the start', async () => {
 
 /** This comes last, since it leaves the node full. */
 test('under overload a stream goes on for viewers never heard of, new work is refused, and no refusal is kept', async () => {
+  // With nobody else playing nothing is reserved, and the leader fits however slow the machine is.
+  await until(async () => (await weir.metric('weir_viewers')) === 0);
   const [begun, busy, fresh] = await Promise.all(['begun.mp4', 'busy.mp4', 'new.mp4'].map(open));
   const url = ({ named }, index, id = '720p') => named(id).segments[index].url;
   expect((await getAs('leader', url(begun, 0))).status).toBe(200);
@@ -235,9 +237,9 @@ test('under overload a stream goes on for viewers never heard of, new work is re
   const [worker] = weir.workers();
   process.kill(worker, 'SIGSTOP');
   // The leader turns to another title, so nothing is reserved for those who follow it in the CDN's cache.
-  // On a slow machine there is no room for that, and a refusal then shows overload as well as a backlog does.
-  const crowding = [getAs('leader', url(busy, 0)), getAs('leader', url(busy, 50))];
-  const held = [];
+  expect((await getAs('leader', `${titleAt(cdn, 'busy.mp4')}master.m3u8`)).status).toBe(200);
+  expect(await weir.metric('weir_viewers')).toBe(0);
+  const held = [getAs('leader', url(busy, 0)), getAs('leader', url(busy, 50))];
   await until(async () => (await get(`${titleAt(cdn, 'new.mp4')}master.m3u8`)).status === 503);
 
   expect((await getAs('second', url(begun, 1))).status).toBe(200);
@@ -260,7 +262,6 @@ test('under overload a stream goes on for viewers never heard of, new work is re
 
   process.kill(worker, 'SIGCONT');
   expect((await Promise.all(held)).map(({ status }) => status)).toEqual(held.map(() => 200));
-  await Promise.all(crowding);
   await Promise.all(newWork.map((each) => make(direct(each))));
   expect(await statuses('latecomer')).toEqual([200, 200]);
 });
