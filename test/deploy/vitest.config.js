@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config';
-import base from '../../vitest.config.js';
+import { COMMON } from '../../vitest.config.js';
 
 if (process.getuid?.() !== 0) {
   throw new Error('These tests make containers and cgroups, so they need root on Linux.');
@@ -9,5 +9,5 @@ const BUILD_MS = 1_200_000;
 
 /** The image, the unit and the cgroup limits, each for real. One file runs at a time, since they share a base tree. */
 export default defineConfig({
-  test: { ...base.test, maxWorkers: 1, hookTimeout: BUILD_MS, include: ['test/deploy/*.test.ts'] },
+  test: { ...COMMON, maxWorkers: 1, hookTimeout: BUILD_MS, include: ['test/deploy/*.test.ts'] },
 });
