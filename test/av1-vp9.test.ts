@@ -1,19 +1,13 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { captionedClip, cuesOf } from './support/captions.js';
 import { board, ffmpeg, ffprobe, makeClip } from './support/clips.js';
 import { meshOf, startNode } from './support/cluster.js';
 import { openStream } from './support/hls.js';
-import {
-  download,
-  expectPictures,
-  expectSeamless,
-  peakBitsPerSecond,
-  sourcePictures,
-} from './support/judge.js';
+import { download, expectPictures, expectSeamless, peakBitsPerSecond, picturesOf } from './support/judge.js';
 import { startNats } from './support/nats.js';
-import { get, make, scratch, startWeir } from './support/weir.js';
+import { get, make, ONE_WORKER, scratch, startWeir } from './support/weir.js';
 
 const library = scratch();
 let weir;
@@ -44,13 +38,6 @@ beforeAll(async () => {
 });
 afterAll(() => weir?.stop());
 
-async function hashesOf(file) {
-  const output = ['-map', '0:v', '-vsync', 'passthrough', '-enc_time_base', '-1', '-f', 'framemd5', '-'];
-  const { stdout, errors } = await ffmpeg('-threads', '1', '-i', file, ...output);
-  expect(errors).toBe('');
-  return stdout.toString().match(/[0-9a-f]{32}$/gm);
-}
-
 function boxIn(init, type) {
   const at = init.indexOf(type, init.indexOf('stsd'));
   return init.subarray(at + 4, at - 4 + init.readUInt32BE(at - 4));
@@ -59,11 +46,13 @@ function boxIn(init, type) {
 /** Every frame is the source's at its time. Gives which of them were copied. */
 async function expectPlays(variant, file, hiddenFrames = 0) {
   const served = await download(variant);
-  const pictures = (await sourcePictures(file)).slice(hiddenFrames);
+  const source = await picturesOf(file);
+  const pictures = source.pictures.slice(hiddenFrames);
   const { stream } = await expectSeamless(served);
-  await expectPictures(served, pictures, served.times[0] - pictures[0].time);
-  const untouched = new Set(await hashesOf(file));
-  const copied = (await hashesOf(served.file)).map((hash) => untouched.has(hash));
+  const played = await expectPictures(served, pictures, served.times[0] - pictures[0].time);
+  expect([source.errors, played.errors]).toEqual(['', '']);
+  const untouched = new Set(source.pictures.map(({ hash }) => hash));
+  const copied = played.pictures.map(({ hash }) => untouched.has(hash));
   const packets = served.segments.flatMap((segment) => segment.packets.map(({ data }) => Buffer.from(data)));
   return { served, stream, copied, packets, init: (await get(variant.initUrl)).body };
 }
@@ -332,7 +321,7 @@ describe('the AV1 ladder', () => {
   test('comes and goes with its setting, and the cache stays', async () => {
     const cacheDir = scratch();
     const visit = async (options) => {
-      const node = await startWeir(library, { ...options, cacheDir });
+      const node = await startWeir(library, { ...options, env: { ...ONE_WORKER, ...options.env }, cacheDir });
       onTestFinished(() => node.stop());
       const { variants, named } = await streamOf('plain.avi', node);
       const { url } = named('144p').segments[0];
@@ -358,9 +347,10 @@ describe('the AV1 ladder', () => {
     const nodes = await Promise.all([start('off', ['h264']), start('on', ['h264', 'av1'])]);
     onTestFinished(() => Promise.all(nodes.map((node) => node.stop())).then(() => nats.stop()));
     await meshOf(nodes);
+    const brief = await from(clips.plain, 'brief.avi', '-t', '0.4');
     // Which node owns a title's segments depends on its name.
     for (const name of ['a.avi', 'b.avi', 'c.avi', 'd.avi']) {
-      await from(clips.plain, name, '-t', '0.4');
+      copyFileSync(brief, join(library, name));
       expect(await idsOf(name, nodes[0])).toEqual(['144p']);
       const { named } = await streamOf(name, nodes[1]);
       expect((await get(named('144p-av1').segments[0].url)).status).toBe(200);

@@ -60,12 +60,14 @@ beforeAll(async () => {
 });
 afterAll(() => weir?.stop());
 
-/** The hash of each picture, as it is stored. */
-async function hashesOf(file) {
-  const output = ['-map', '0:v', '-vsync', 'passthrough', '-enc_time_base', '-1', '-f', 'framemd5', '-'];
-  const { stdout, errors } = await ffmpeg('-threads', '1', '-noautorotate', '-i', file, ...output);
-  expect(errors).toBe('');
-  return stdout.toString().match(/[0-9a-f]{32}$/gm);
+/** For each file, the hash of each picture as it is stored. One ffmpeg gives each file a decoder of its own. */
+async function hashesOf(...files) {
+  const folder = scratch();
+  const inputs = files.flatMap((file) => ['-threads', '1', '-noautorotate', '-i', file]);
+  const listing = ['-vsync', 'passthrough', '-enc_time_base', '-1', '-f', 'framemd5'];
+  const outputs = files.flatMap((_, nth) => ['-map', `${nth}:v`, ...listing, join(folder, `${nth}`)]);
+  expect((await ffmpeg(...inputs, ...outputs)).errors).toBe('');
+  return files.map((_, nth) => readFileSync(join(folder, `${nth}`), 'utf8').match(/[0-9a-f]{32}$/gm));
 }
 
 /** Every frame is the source's at its time, and each segment decodes alone to what it shows among the others. */
@@ -75,14 +77,15 @@ async function expectCopy(variant, file) {
   const { stream } = await expectSeamless(served);
   await expectPictures(served, pictures, served.times[0] - pictures[0].time);
   const init = (await get(variant.initUrl)).body;
-  const alone = [];
-  for (const { body } of served.segments) {
+  const parts = served.segments.map(({ body }) => {
     const part = join(scratch(), 'alone.mp4');
     writeFileSync(part, Buffer.concat([init, body]));
-    alone.push(...(await hashesOf(part)));
-  }
-  expect(alone).toEqual(await hashesOf(served.file));
-  const untouched = new Set(await hashesOf(file));
+    return part;
+  });
+  const [original, joined, ...ofParts] = await hashesOf(file, served.file, ...parts);
+  const alone = ofParts.flat();
+  expect(alone).toEqual(joined);
+  const untouched = new Set(original);
   const makings = served.segments.map(({ detail }) => detail);
   return {
     served,

@@ -56,7 +56,7 @@ async function audioOf(name) {
     '-f',
     'f32le',
   );
-  return { id: rendition.id, samples: new Float32Array(Uint8Array.from(pcm).buffer) };
+  return { id: rendition.id, samples: new Float32Array(new Uint8Array(pcm).buffer) };
 }
 
 /** Of the tone in the middle half of each whole second, to the nearest 10 Hz. */

@@ -126,14 +126,14 @@ describe.each(Object.keys(BACKENDS))('the %s origin', (kind) => {
       args: ['--config', settingsFile({ mounts: { [PREFIX]: backend.location } })],
     });
     onTestFinished(() => weir.stop());
+    const [pictures, sound] = [await sourcePictures(clip), await soundOf(clip)];
     for (const top of ['', `${PREFIX}/`]) {
       const { variants, audio, subtitles } = await openStream(weir.master(top + AWKWARD));
-      const pictures = await sourcePictures(clip);
       const low = await download(variants[1]);
       const clockSeconds = low.times[0] - pictures[0].time;
       await expectSeamless(low);
       await expectPictures(low, pictures, clockSeconds);
-      await expectSound(await download(audio[0]), await soundOf(clip), clockSeconds);
+      await expectSound(await download(audio[0]), sound, clockSeconds);
       expect((await get(subtitles[0].segments[0].url)).body.toString()).toContain('Bonjour');
       const raw = await get(`${weir.url}/raw/${encodePath(top + AWKWARD)}`, {
         headers: { range: 'bytes=1000-1999' },

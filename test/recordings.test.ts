@@ -58,7 +58,7 @@ async function fetchBackwards({ initUrl, segments }) {
 
 async function channelsOf(rendition) {
   const { stdout } = await ffmpeg('-i', await fetchBackwards(rendition), '-f', 'f32le', '-');
-  const pairs = new Float32Array(Uint8Array.from(stdout).buffer);
+  const pairs = new Float32Array(new Uint8Array(stdout).buffer);
   return [0, 1].map((side) => pairs.filter((_, index) => index % 2 === side));
 }
 

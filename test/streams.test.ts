@@ -184,6 +184,7 @@ describe('video and audio run on across every join', () => {
       expect(await make(url)).toBe('transcode');
     }
     const voice = sound && (await download(audio[0]));
+    const voiceEndSeconds = voice && (await expectSeamless(voice)).endSeconds;
     let clockSeconds;
     for (const variant of variants) {
       const served = await download(variant);
@@ -202,7 +203,7 @@ describe('video and audio run on across every join', () => {
         Number(variant.BANDWIDTH),
       );
       if (voice) {
-        expect(Math.abs((await expectSeamless(voice)).endSeconds - endSeconds)).toBeLessThan(0.05);
+        expect(Math.abs(voiceEndSeconds - endSeconds)).toBeLessThan(0.05);
       }
       if (variant.id === '240p') {
         // Nothing is derived from an extra copy.

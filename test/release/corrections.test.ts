@@ -31,7 +31,7 @@ async function peakOf(rendition) {
     'f32le',
     '-',
   );
-  return new Float32Array(Uint8Array.from(stdout).buffer).reduce((peak, sample) => Math.max(peak, sample));
+  return new Float32Array(new Uint8Array(stdout).buffer).reduce((peak, sample) => Math.max(peak, sample));
 }
 
 /** A slow machine may offer the title as it was, for a moment. */

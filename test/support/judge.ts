@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { BufferSource, EncodedPacketSink, Input, MP4 } from 'mediabunny';
@@ -64,26 +64,40 @@ export function peakBitsPerSecond({ segments }) {
   return Math.max(...segments.map(({ body, seconds }) => (8 * body.length) / Math.max(seconds, 1)));
 }
 
+const EVERY_FRAME = ['-map', '0:v:0', '-vsync', 'passthrough', '-enc_time_base', '-1'];
+const BOARDS = [...EVERY_FRAME, '-vf', 'scale=9:9:flags=area', '-pix_fmt', 'gray', '-f', 'rawvideo', '-'];
+
+const complaintsIn = (errors) => errors.split('\n').filter((line) => line && !line.includes('muxer'));
+
 /** The number that each picture's board spells, as it is displayed. */
 export async function numbersOf(...input) {
-  const filters = ['-vf', 'scale=9:9:flags=area', '-pix_fmt', 'gray'];
-  const { stdout, errors } = await ffmpeg(
-    ...input,
-    '-map',
-    '0:v:0',
-    '-vsync',
-    'passthrough',
-    '-enc_time_base',
-    '-1',
-    ...filters,
-    '-f',
-    'rawvideo',
-    '-',
-  );
-  return {
-    numbers: boardNumbers(stdout, 9),
-    errors: errors.split('\n').filter((line) => line && !line.includes('muxer')),
-  };
+  const { stdout, errors } = await ffmpeg(...input, ...BOARDS);
+  return { numbers: boardNumbers(stdout, 9), errors: complaintsIn(errors) };
+}
+
+/**
+ * Decodes a file to `output`, and gives the time and hash of each frame that `listed` selects.
+ * One ffmpeg does both, since it takes longer to start than to decode a short clip.
+ */
+async function decode(file, output, listed) {
+  const list = join(scratch(), 'frames.txt');
+  const listing = [...listed, '-f', 'framehash', '-hash', 'murmur3', list];
+  const { stdout, errors } = await ffmpeg('-copyts', '-i', file, ...output, ...listing);
+  const text = readFileSync(list, 'utf8');
+  const [, numerator, denominator] = /^#tb 0: (\d+)\/(\d+)/m.exec(text).map(Number);
+  const frames = (text.match(/^0,.+/gm) ?? []).map((line) => {
+    const [, , pts, , , hash] = line.split(/, */);
+    return { time: (Number(pts) * numerator) / denominator, hash };
+  });
+  return { stdout, errors, frames };
+}
+
+/** Each picture's number, time and hash, and all that ffmpeg had to say. */
+export async function picturesOf(file) {
+  const { stdout, errors, frames } = await decode(file, BOARDS, EVERY_FRAME);
+  const numbers = boardNumbers(stdout, 9);
+  expect(frames).toHaveLength(numbers.length);
+  return { pictures: frames.map((frame, index) => ({ ...frame, number: numbers[index] })), errors };
 }
 
 /** @param side Of each grey, square frame: a multiple of three. */
@@ -99,25 +113,7 @@ export function boardNumbers(frames, side) {
 }
 
 export async function sourcePictures(file) {
-  const { frames } = await ffprobe(
-    '-select_streams',
-    'v:0',
-    '-show_entries',
-    'frame=best_effort_timestamp_time',
-    file,
-  );
-  const { numbers } = await numbersOf('-i', file);
-  const timed = frames.map((frame, index) => ({
-    number: numbers[index],
-    time: Number(frame.best_effort_timestamp_time),
-  }));
-  // The last frames of an AVI or a program stream have no time of their own.
-  for (const [index, picture] of timed.entries()) {
-    picture.time = Number.isNaN(picture.time)
-      ? 2 * timed[index - 1].time - timed[index - 2].time
-      : picture.time;
-  }
-  return timed;
+  return (await picturesOf(file)).pictures;
 }
 
 /**
@@ -125,11 +121,11 @@ export async function sourcePictures(file) {
  * @param clockSeconds The stream's time minus the source's.
  */
 export async function expectPictures({ file, times }, source, clockSeconds, { halved = false } = {}) {
-  const { numbers, errors } = await numbersOf('-i', file);
+  const { pictures, errors } = await picturesOf(file);
   const onShow = (time) =>
     (source.findLast((picture) => picture.time + clockSeconds < time + 0.001) ?? source[0]).number;
-  expect(errors).toEqual([]);
-  expect(numbers).toEqual(times.map(onShow));
+  expect(complaintsIn(errors)).toEqual([]);
+  expect(pictures.map(({ number }) => number)).toEqual(times.map(onShow));
   const atOwnTime = source.filter(({ time }) =>
     times.some((other) => Math.abs(time + clockSeconds - other) < 0.001),
   );
@@ -139,31 +135,17 @@ export async function expectPictures({ file, times }, source, clockSeconds, { ha
     // A first picture that comes long after the audio begins is shown early.
     expect(source.slice(1).filter((picture) => !atOwnTime.includes(picture))).toEqual([]);
   }
+  return { pictures, errors };
 }
 
 export async function soundOf(file, track = 0) {
-  const { stdout } = await ffmpeg(
-    '-i',
+  const map = ['-map', `0:a:${track}`];
+  const { stdout, frames } = await decode(
     file,
-    '-map',
-    `0:a:${track}`,
-    '-ac',
-    '1',
-    '-ar',
-    `${RATE}`,
-    '-f',
-    'f32le',
-    '-',
+    [...map, '-ac', '1', '-ar', `${RATE}`, '-f', 'f32le', '-'],
+    map,
   );
-  const { frames } = await ffprobe(
-    '-select_streams',
-    `a:${track}`,
-    '-read_intervals',
-    '%+#100',
-    '-show_frames',
-    file,
-  );
-  return { samples: new Float32Array(Uint8Array.from(stdout).buffer), start: Number(frames[0].pts_time) };
+  return { samples: new Float32Array(new Uint8Array(stdout).buffer), start: frames[0].time };
 }
 
 function energy(samples, from, to) {

@@ -37,7 +37,7 @@ export async function planesOf(file, channels) {
   if (errors) {
     throw new Error(errors);
   }
-  const all = new Float32Array(Uint8Array.from(stdout).buffer);
+  const all = new Float32Array(new Uint8Array(stdout).buffer);
   return Array.from({ length: channels }, (_, channel) => all.filter((_, at) => at % channels === channel));
 }
 
