@@ -4,7 +4,12 @@ import { posix, relative } from 'node:path';
 import { build } from 'rolldown';
 
 /** Each is replaced by its bundle. The modules that it imports stay in dist/, for other scripts and the tests. */
-const ENTRIES = ['dist/cli/main.js', 'dist/media/worker/main.js', 'dist/origin/folder/reader-main.js'];
+const ENTRIES = [
+  'dist/cli/main.js',
+  'dist/media/worker/main.js',
+  'dist/origin/folder/reader-main.js',
+  'dist/sim/thread.js',
+];
 
 const EXTERNAL = [
   // It finds its binary by its own path.
