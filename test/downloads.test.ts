@@ -1,4 +1,4 @@
-import { linkSync, readdirSync, rmSync } from 'node:fs';
+import { linkSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
@@ -111,11 +111,14 @@ test.concurrent('audio.m4a is the sound alone, in the language asked for, and au
   ]);
 });
 
-test.concurrent('an editor can begin at any keyframe with the sample entry’s parameter sets, and tracks are interleaved', async () => {
+test.concurrent('an editor can begin at any keyframe with all parameter sets in the sample entry, and tracks are interleaved', async () => {
   const saved = await openMp4((await fetchReady(urlOf('plain.mp4', 'video.mp4?start=1&end=7'))).body);
   const inBand = ['-bsf:v', 'filter_units=remove_types=7|8'];
   const stripped = await makeClip(scratch(), 'stripped.mp4', '-i', saved.file, '-c', 'copy', inBand);
-  expect(await numbersOf('-i', stripped)).toEqual({ numbers: range(25, 150), errors: [] });
+  // Firefox would keep a stand-in's sets in place of the source's, and fail at the first copied frame.
+  const bytesOf = ({ packets }) => packets.reduce((sum, { byteLength }) => sum + byteLength, 0);
+  expect(bytesOf(saved)).toBe(bytesOf(await openMp4(readFileSync(stripped))));
+  expect(await numbersOf('-i', saved.file)).toEqual({ numbers: range(25, 150), errors: [] });
   const keys = saved.packets.filter(({ type }) => type === 'key').map(({ timestamp }) => timestamp);
   expect(keys).toEqual([0, 1, 3, 5]);
   expect(await numbersOf('-ss', '4.8', '-i', saved.file)).toEqual({ numbers: range(145, 30), errors: [] });

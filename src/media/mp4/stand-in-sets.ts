@@ -1,16 +1,17 @@
-import type { Sample } from '../cmaf/fragment.js';
-import { buildAvcConfig, isParameterSet, NAL, nalType, readFraming, splitUnits } from '../codecs/avc.js';
+import { buildAvcConfig, joinUnits, NAL, nalType, readFraming, splitUnits } from '../codecs/avc.js';
 import type { Rung } from '../title.js';
 
 /**
- * A stand-in among copied H.264 brings its own parameter sets, under an id of their own. An editor may read
- * sets only from the sample entry, so a file has them there too.
+ * A stand-in among copied H.264 brings its own parameter sets, under an id of their own. A file has them in its
+ * sample entry instead: an editor may read no others, and sets in band make Firefox forget the source's.
  */
 export class StandInSets {
   readonly #rung: Rung;
   readonly #own: Buffer[];
-  /** By their bytes. */
-  readonly #found = new Map<string, Buffer>();
+  /** As they begin a sample. */
+  #adopted: Buffer | undefined;
+  /** Stand-ins of two releases may differ in their sets, and an id can name only one. */
+  #areMixed = false;
 
   constructor(rung: Rung) {
     this.#rung = rung;
@@ -18,20 +19,21 @@ export class StandInSets {
     this.#own = isCopiedH264 ? readFraming(Buffer.from(rung.config, 'base64')).parameterSets : [];
   }
 
-  add(samples: readonly Sample[]): void {
-    for (const { data } of this.#own.length > 0 ? samples.filter(({ isSync }) => isSync) : []) {
-      const sets = (splitUnits(data, 4) ?? []).filter(isParameterSet);
-      const isGuest = (set: Buffer) =>
-        nalType(set) === NAL.sps && !this.#own.some((own) => sequenceId(own) === sequenceId(set));
-      for (const set of sets.some(isGuest) ? sets : []) {
-        this.#found.set(set.toString('hex'), Buffer.from(set));
-      }
+  /** Returns how many of a keyframe's first bytes have moved to the sample entry. */
+  adopt(keyframe: Buffer): number {
+    const [sps, pps] = (this.#own.length > 0 && splitUnits(keyframe, 4)) || [];
+    const id = sps && sequenceId(sps);
+    if (!sps || !pps || id === undefined || nalType(pps) !== NAL.pps || this.#own.map(sequenceId).includes(id)) {
+      return 0;
     }
+    const sets = joinUnits([sps, pps]);
+    this.#adopted ??= sets;
+    this.#areMixed ||= !sets.equals(this.#adopted);
+    return this.#areMixed ? 0 : sets.length;
   }
 
-  /** Unchanged if stand-ins differ in their sets, as those of two releases may, since an id can name only one. */
   get rung(): Rung {
-    const config = this.#found.size === 2 && buildAvcConfig([...this.#own, ...this.#found.values()]);
+    const config = this.#adopted && buildAvcConfig([...this.#own, ...(splitUnits(this.#adopted, 4) ?? [])]);
     return config ? { ...this.#rung, config: config.toString('base64') } : this.#rung;
   }
 }

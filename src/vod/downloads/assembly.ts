@@ -97,7 +97,7 @@ export class Assembly {
     });
     await this.#interleave(tracks);
 
-    const originTicks = clip?.startTicks || (title.boundaryTicks[0] ?? 0);
+    const originTicks = clip?.startTicks ?? 0;
     const movieTracks = tracks.map(({ feed: { description, endTime, timescale }, tables }) => {
       // The last audio frame is padded. The last video frame may be shown a little past what the index said.
       const limit =

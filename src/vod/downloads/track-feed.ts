@@ -139,15 +139,11 @@ export class TrackFeed {
     if (!first || !last) {
       throw new RangeError(`Piece ${nth} of ${this.#rendition.id} has no samples`);
     }
-    this.#sets?.add(own);
     return {
-      samples: own.map(({ presentationTime: time, data, isSync, offset }) => ({
-        time,
-        sizeBytes: data.length,
-        isSync,
-        holder,
-        offset,
-      })),
+      samples: own.map(({ presentationTime: time, data, isSync, offset }) => {
+        const moved = (isSync && this.#sets?.adopt(data)) || 0;
+        return { time, sizeBytes: data.length - moved, isSync, holder, offset: offset + moved };
+      }),
       firstSample: Buffer.from(first.data),
       beginsOpen: this.#rendition.codec === 'hevc' && wasOpen(first),
       endTime: last.decodeTime + last.duration,
