@@ -23,7 +23,13 @@ export class StandInSets {
   adopt(keyframe: Buffer): number {
     const [sps, pps] = (this.#own.length > 0 && splitUnits(keyframe, 4)) || [];
     const id = sps && sequenceId(sps);
-    if (!sps || !pps || id === undefined || nalType(pps) !== NAL.pps || this.#own.map(sequenceId).includes(id)) {
+    if (
+      !sps ||
+      !pps ||
+      id === undefined ||
+      nalType(pps) !== NAL.pps ||
+      this.#own.map(sequenceId).includes(id)
+    ) {
       return 0;
     }
     const sets = joinUnits([sps, pps]);
