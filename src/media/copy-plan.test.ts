@@ -19,8 +19,8 @@ function framesOf(text) {
   }));
 }
 
-function plan(text, start, end, { isFirst = false, isLast = false, gops = closer } = {}) {
-  const range = { startTicks: start * TICKS, endTicks: end * TICKS, isFirst, isLast };
+function plan(text, start, end, { isFirst = false, isLast = false, gops = closer, ...cuts } = {}) {
+  const range = { startTicks: start * TICKS, endTicks: end * TICKS, isFirst, isLast, ...cuts };
   return planCopy(framesOf(text), range, gops || undefined).map(
     ({ frames, startTicks, endTicks }) =>
       frames?.map(({ data }) => data).join(' ') ?? `encode ${startTicks / TICKS} to ${endTicks / TICKS}`,
@@ -57,6 +57,15 @@ test('an edit list costs the GOP that it begins in, and the few frames that lean
   expect(plan('I0 P2 B1 P3? I4?', 0, 3, { isLast: true })).toEqual(['I0 P2 B1']);
 });
 
+test('a clip costs the GOP that it begins in, and at its end only the frames that lean on a later one', () => {
+  const [cutsStart, cutsEnd] = [true, true];
+  expect(plan('P2 B1 I3 P4 I5', 0.5, 5, { cutsStart })).toEqual(['encode 0.5 to 3', 'I3 P4']);
+  expect(plan('I3 P4 I5', 2.5, 5, { cutsStart })).toEqual(['I3 P4']);
+  expect(plan('I0 P2 B1 P5 B3 B4 I6', 0, 3.5, { cutsEnd })).toEqual(['I0 P2 B1', 'encode 3 to 3.5']);
+  expect(plan('I0 P2 B1 P5 B3 B4 I6', 0, 2.5, { cutsEnd })).toEqual(['I0 P2 B1']);
+  expect(plan('I0 P3 B1 B2 i6 B4 B5', 0, 6, { cutsEnd })).toEqual(['I0 P3 B1 B2', 'encode 4 to 6']);
+});
+
 test('whatever the frames, the stretches cover the range, and a copied one has only good frames of its own time', () => {
   const frame = fc.tuple(
     fc.constantFrom(...'IiPPBB'),
@@ -64,22 +73,29 @@ test('whatever the frames, the stretches cover the range, and a copied one has o
     fc.constantFrom(...'......?!'),
   );
   fc.assert(
-    fc.property(fc.array(frame, { minLength: 1 }), fc.boolean(), fc.boolean(), (list, isFirst, isLast) => {
-      const frames = framesOf(list.map(([kind, shift, mark], at) => `${kind}${at + shift}${mark}`).join(' '));
-      const range = { startTicks: 0, endTicks: 8 * TICKS, isFirst, isLast };
-      const stretches = planCopy(frames, range, closer);
-      expect([0, ...stretches.map(({ endTicks }) => endTicks)]).toEqual([
-        ...stretches.map(({ startTicks }) => startTicks),
-        range.endTicks,
-      ]);
-      for (const { frames: copied, startTicks, endTicks } of stretches.filter((each) => each.frames)) {
-        expect(copied[0]).toMatchObject({ isKey: true, time: startTicks });
-        expect(
-          copied.filter(({ time, data }) => time < startTicks || time >= endTicks || !data.includes('.')),
-        ).toEqual([]);
-        expect(new Set(copied.map(({ time }) => time)).size).toBe(copied.length);
-      }
-    }),
+    fc.property(
+      fc.array(frame, { minLength: 1 }),
+      fc.constantFrom('', 'isFirst', 'cutsStart'),
+      fc.constantFrom('', 'isLast', 'cutsEnd'),
+      (list, start, end) => {
+        const frames = framesOf(
+          list.map(([kind, shift, mark], at) => `${kind}${at + shift}${mark}`).join(' '),
+        );
+        const range = { startTicks: 0, endTicks: 8 * TICKS, [start]: true, [end]: true };
+        const stretches = planCopy(frames, range, closer);
+        expect([0, ...stretches.map(({ endTicks }) => endTicks)]).toEqual([
+          ...stretches.map(({ startTicks }) => startTicks),
+          range.endTicks,
+        ]);
+        for (const { frames: copied, startTicks, endTicks } of stretches.filter((each) => each.frames)) {
+          expect(copied[0]).toMatchObject({ isKey: true, time: startTicks });
+          expect(
+            copied.filter(({ time, data }) => time < startTicks || time >= endTicks || !data.includes('.')),
+          ).toEqual([]);
+          expect(new Set(copied.map(({ time }) => time)).size).toBe(copied.length);
+        }
+      },
+    ),
     { numRuns: 2000 },
   );
 });

@@ -54,7 +54,7 @@ interface Span extends TimeRange {
 
 /**
  * @param frames In decode order, up to the first that is past the range, with its leading frames if it is a keyframe.
- *   At a clip's start they begin with all that are in the range, keyframe or not.
+ *   At a clip's start they begin with all that are in the range, keyframe or not. At its end they go on until none can be.
  * @returns Stretches that cover the range, in order.
  */
 export function planCopy(frames: readonly SourceFrame[], range: SegmentRange, closer?: GopCloser): Stretch[] {
@@ -105,12 +105,23 @@ function spansOf(frames: readonly SourceFrame[], range: SegmentRange): Span[] {
     const isClipsFirst =
       range.cutsStart &&
       nth === 0 &&
+      isShown(gop.key) &&
       opensClip(range, gop.key.time) &&
       !frames.some((frame) => isShown(frame) && frame.time < gop.key.time);
     const startTicks = isEarly || isClipsFirst ? range.startTicks : gop.key.time;
     const later = gops
       .slice(nth + 1, nth + 2)
       .find(({ key, leading }) => !key.isHidden || leading.some(isShown));
+    const next = gops[nth + 1];
+    if (range.cutsEnd && isCutShort(gop, next, range.endTicks)) {
+      const limitTicks = Math.min(range.endTicks, ...(next?.leading ?? []).map(({ time }) => time));
+      const cut = gop.trailing.map((frame) => ({
+        ...frame,
+        isHidden: frame.isHidden || frame.time >= limitTicks,
+      }));
+      const { trailing, endTicks } = beforeHiddenFrames(cut, limitTicks);
+      return { gop: Object.assign(gop, { trailing }), next: undefined, startTicks, endTicks };
+    }
     const isLast = range.isLast && !later && gops.slice(nth + 2).every(({ key }) => key.isHidden);
     if (later || !isLast) {
       return { gop, next: later, startTicks, endTicks: later?.key.time ?? Infinity };
@@ -120,8 +131,16 @@ function spansOf(frames: readonly SourceFrame[], range: SegmentRange): Span[] {
   });
 }
 
+/** The next GOP's leading frames count as cut off, since they would bring a repeat of its keyframe. */
+function isCutShort({ key }: Gop, next: Gop | undefined, clipEndTicks: number): boolean {
+  const nextTicks = next?.key.time ?? Infinity;
+  return (
+    key.time < clipEndTicks && (next?.leading.length ? nextTicks >= clipEndTicks : nextTicks > clipEndTicks)
+  );
+}
+
 /**
- * An edit list may cut a title's end between a reference frame and the B-frames that lean on it. The frames
+ * An edit list or a clip may cut the end between a reference frame and the B-frames that lean on it. The frames
  * before it in decode order are still copied, as far as they leave none of the others behind.
  */
 function beforeHiddenFrames(frames: readonly SourceFrame[], titleEndTicks: number) {
@@ -142,7 +161,7 @@ function beforeHiddenFrames(frames: readonly SourceFrame[], titleEndTicks: numbe
 
 function isCopyable(
   { gop, next, startTicks, endTicks }: Span,
-  range: SegmentRange,
+  range: TimeRange,
   closer?: GopCloser,
 ): boolean {
   const borrowed = next?.leading ?? [];
@@ -153,8 +172,6 @@ function isCopyable(
     startTicks >= range.startTicks &&
     endTicks <= range.endTicks &&
     (borrowed.length === 0 || closer !== undefined) &&
-    // The repeat of the next keyframe would be a frame from beyond a clip's end.
-    (borrowed.length === 0 || !range.cutsEnd || endTicks < range.endTicks) &&
     needed.every(({ isIntact, isHidden }) => isIntact && !isHidden) &&
     own.every(({ time }) => time >= gop.key.time && time < limitTicks) &&
     new Set(own.map(({ time }) => time)).size === own.length

@@ -13,6 +13,8 @@ import type { SourceFeed } from './video-feed.js';
 
 /** The keyframe after a segment is read too, to see that the segment ends cleanly. */
 const NEXT_KEYFRAME_FACTOR = 1.25;
+/** Twice the longest run of B-frames that x264 and x265 make. */
+const MAX_REORDERED_FRAMES = 32;
 
 /** Reads the source's video for a copied rung. */
 export class RemuxReader implements Reader {
@@ -54,6 +56,11 @@ export class RemuxReader implements Reader {
         frames.push(frame);
       }
       yield;
+    }
+    // Frames that are shown before a clip's end may be decoded after some that are not.
+    for (let ahead = 0; range.cutsEnd && frame && !frame.keyframe && ahead < MAX_REORDERED_FRAMES; ahead++) {
+      frames.push(frame);
+      frame = this.#read();
     }
     const next = frame ? yield* this.#withLeadingFrames(frame) : [];
     this.#pending.unshift(...next);
