@@ -15,3 +15,9 @@ test("a job for a seek that is yet to come shares the cores with other viewers' 
     4, 2, 2,
   ]);
 });
+
+test('in a copied rung, only the start of a clip gets more than one thread', () => {
+  const threads = (range) =>
+    new ThreadBudget(4).threadsFor({ ...taskOf(), job: { ...job, rung: { kind: 'remux' }, range } }, []);
+  expect([threads({ cutsStart: true }), threads({ cutsEnd: true }), threads({})]).toEqual([4, 1, 1]);
+});

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { LIMITS } from '../../cgroup.js';
-import { expectedProvenance, type Job, type VideoJob } from '../job.js';
+import type { Job, VideoJob } from '../job.js';
 import { PRIORITY } from '../protocol.js';
 import { toSeconds } from '../ticks.js';
 import type { PlacedJob } from './placement.js';
@@ -41,14 +41,17 @@ export class ThreadBudget {
   }
 
   record(job: Job, cpuSeconds: number): void {
-    if (encodesVideo(job)) {
+    if (encodesVideo(job) && job.rung.kind === 'encoded') {
       this.#costs.set(costKey(job), cpuSeconds / toSeconds(job.range.endTicks - job.range.startTicks));
     }
   }
 }
 
+/** Even in a copied rung, a clip is encoded up to its first keyframe. */
 function encodesVideo(job: Job): job is VideoJob {
-  return job.kind === 'video' && !job.isIFrame && expectedProvenance(job) !== 'remux';
+  return (
+    job.kind === 'video' && !job.isIFrame && (job.rung.kind === 'encoded' || job.range.cutsStart === true)
+  );
 }
 
 function costKey({ video, rung, derivedFrom }: VideoJob): string {
