@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { type Clock, SYSTEM_CLOCK } from './clock.js';
 
-/** The stages of a request, as `Server-Timing` and the debug log name them. See docs/access.md. */
+/** The stages of a request, as `Server-Timing` and the debug log name them. See docs/reference/logs.md. */
 export type Stage =
   'source' | 'title' | 'cache' | 'collapsed' | 'coordinating' | 'fetching' | 'queued' | 'running' | 'proxy';
 

@@ -77,7 +77,7 @@ test('with a signing key, one signature opens all of one title and nothing else'
 });
 
 test("the manual's signing code makes URLs that work until they expire, under any listed key", async () => {
-  const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/access.md'), 'utf8'));
+  const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/reference/signing.md'), 'utf8'));
   const module = join(scratch(), 'sign.mjs');
   writeFileSync(module, code);
   const { signedUrl } = await import(module);

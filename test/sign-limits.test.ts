@@ -45,7 +45,7 @@ async function offerAt(masterUrl) {
 }
 
 function manualCode(language, file) {
-  const manual = readFileSync(join(ROOT, 'docs/access.md'), 'utf8');
+  const manual = readFileSync(join(ROOT, 'docs/reference/signing.md'), 'utf8');
   const path = join(scratch(), file);
   writeFileSync(path, new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 's').exec(manual)[1]);
   return path;

@@ -45,7 +45,7 @@ interface Exchange extends DownloadRequest {
   download: Download;
 }
 
-/** Answers for `video.mp4` and `audio.m4a`. docs/downloads.md has a table of what each client gets while it waits. */
+/** Answers for `video.mp4` and `audio.m4a`. docs/reference/downloads.md says what each client gets while it waits. */
 export class DownloadResponses {
   readonly #downloads: Downloads;
   readonly #metrics: Metrics;

@@ -9,7 +9,7 @@ import { chooseAudio, listedSubtitles } from '../track-choice.js';
 import { declaredBandwidth } from './bandwidth.js';
 import { chaptersOf } from './chapters.js';
 
-/** `info.json`: what a title is, and what is on offer. docs/http.md lists its fields. */
+/** `info.json`: what a title is, and what is on offer. docs/reference/urls.md lists its fields. */
 export function titleInfo(title: Title, choice: RungChoice, sidecars: readonly TextLabels[]): string {
   const { video, audio, warnings = [] } = title.probe.source;
   const offered = chooseRungs(title, choice);
