@@ -12,7 +12,7 @@ const MAX_VARIANTS = 16;
 export type BodyPlace =
   { kind: 'object'; key: string } | { kind: 'blocks'; name: string; state: FileState; canRefetch: boolean };
 
-/** One stored response. This is a stored format: see docs/cache.md. */
+/** One stored response. This is a stored format: see docs/reference/cache.md. */
 export interface Entry extends ResponseHead {
   /** A hash, since the fields that a response varies on may be cookies. */
   variant: string;

@@ -7,7 +7,7 @@ import { replaceFile } from './replace-file.js';
 const FILE = 'ladders';
 const ladder = z.array(z.int().positive()).min(1).readonly();
 
-/** This is a stored format: see docs/cache.md. */
+/** This is a stored format: see docs/reference/cache.md. */
 const savedLadders = z.object({
   /** The one that the folder's keys and URLs are named after. */
   base: ladder,

@@ -16,7 +16,7 @@ const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 60_000;
 const CAUSE_PATIENCE_MS = 1000;
 
-/** One object in the index. This is a stored format: see docs/cache.md. */
+/** One object in the index. This is a stored format: see docs/reference/cache.md. */
 export interface Entry extends ObjectFacts {
   sizeBytes: number;
   hash: string;

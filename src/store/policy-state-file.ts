@@ -11,7 +11,7 @@ const NAME = 'knowledge';
 const VERSION = 1;
 const HEADER_BYTES = 8;
 
-/** What a node has learned. This is a stored format: see docs/cache.md. */
+/** What a node has learned. This is a stored format: see docs/reference/cache.md. */
 export interface SavedPolicyState {
   demand: SavedDemand;
   costs: SavedCostModel;

@@ -6,7 +6,7 @@ import { replaceFile } from './replace-file.js';
 
 const NAME = 'purges';
 
-/** A line of JSON for each purge that a node of a cluster has carried out. This is a stored format: see docs/cache.md. */
+/** A line of JSON for each purge that a node of a cluster has carried out. This is a stored format: see docs/reference/cache.md. */
 const line = z.tuple([z.string(), z.number()]);
 
 /** By prefix, oldest first. */

@@ -29,7 +29,7 @@ function enlargeCues(bytes) {
 }
 
 /**
- * For each limit in docs/media.md: a file's name, what its refusal says, and how to make it.
+ * For each limit in docs/reference/formats.md: a file's name, what its refusal says, and how to make it.
  * @type {[string, RegExp, (folder: string) => Promise<unknown>][]}
  */
 export const OVER_LIMITS = [

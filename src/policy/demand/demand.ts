@@ -23,7 +23,7 @@ const TRACK_SHIFT = 28;
 /** A request for one segment. */
 export type SegmentRequest = Pick<SegmentPosition, 'title' | 'version' | 'slot' | 'span' | 'slots'>;
 
-/** This is a stored format: see docs/cache.md. */
+/** This is a stored format: see docs/reference/cache.md. */
 export interface SavedDemand {
   titles: SavedPopularity;
   objects: SavedPopularity;

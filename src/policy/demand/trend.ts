@@ -30,7 +30,7 @@ interface Recent {
   counts: number[];
 }
 
-/** This is a stored format: see docs/cache.md. */
+/** This is a stored format: see docs/reference/cache.md. */
 export interface SavedTrend {
   requests: number;
   points: ChangePoint[];

@@ -41,7 +41,7 @@ export interface Version {
 /** A version can only be made from one before it. Those of one track need not be adjacent. */
 export type Ladder = readonly Version[];
 
-/** Where an object stands in its title's graph. This is a stored format: see docs/cache.md. */
+/** Where an object stands in its title's graph. This is a stored format: see docs/reference/cache.md. */
 export interface SegmentPosition {
   title: string;
   /** The name of a ladder, which titles of one shape share. */
