@@ -16,7 +16,7 @@ const LISTED_MS = 86_400_000;
 export const group = z.object({ choice: count, chooser: word, names: z.array(word) });
 export type Group = z.output<typeof group>;
 
-/** This is a stored format: see docs/failover.md. */
+/** This is a stored format: see docs/internals/failover.md. */
 const roster = z.object({
   group,
   members: z.array(z.object({ name: word, url: z.string(), roles, heardMs: amount })),

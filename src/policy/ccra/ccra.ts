@@ -1,6 +1,6 @@
 /**
  * CCRA and en-route placement: a chain of caches. Li, Feng, Gu, Lu and Chen, Journal of Software 19(4), 2008.
- * docs/chain.md describes their use in the server.
+ * docs/internals/chain.md describes their use in the server.
  *
  * - ccra.ts: cost-based cache routing, which picks the copy that serves a request. The request goes upstream
  *   for as long as a copy there could be cheaper than the best so far.

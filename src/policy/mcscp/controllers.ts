@@ -1,6 +1,6 @@
 /**
  * MCSCP: a cluster's controllers. Yang, Liao and Zhu, Journal of Electronics and Information Technology
- * 29(8), 2007. docs/failover.md describes its use in the server.
+ * 29(8), 2007. docs/internals/failover.md describes its use in the server.
  *
  * - controllers.ts: how many controllers there are, and which nodes: those nearest the centre of gravity.
  * - pmeh.ts: the election of the master among them.

@@ -1,6 +1,6 @@
 /**
  * RAC: what a node keeps. Li, Feng, Li, Gu, Lu and Chen, "A Resource-Adaptive Transcoding Proxy Caching
- * Strategy", APWeb 2006. docs/rac.md lists the departures from the paper.
+ * Strategy", APWeb 2006. docs/internals/disk-cache.md lists the departures from the paper.
  *
  * - rac.ts: admission and sampled eviction.
  * - valuer.ts: an object's value.

@@ -1,7 +1,7 @@
 /**
  * ROC, resist-overload capability: what stays in memory. Long, Zhong and Wang, "Cache Admission Control
  * Strategy and Replacement Algorithm for VBR Video Servers with Interval Caching", Acta Electronica Sinica
- * 30(2), 2002. docs/roc.md lists the departures from the paper.
+ * 30(2), 2002. docs/internals/memory-cache.md lists the departures from the paper.
  *
  * - roc.ts: the rule that admits and replaces intervals.
  * - intervals.ts: pairs viewers into intervals as they play, seek and leave.

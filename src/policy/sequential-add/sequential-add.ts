@@ -1,7 +1,7 @@
 /**
  * Sequential Add (Wang, Wang, Wu and Liu, Journal of Chinese Computer Systems 33(8), 2012). The nodes
  * on a request's path decide in turn whether to keep the object. All arrays are by node.
- * docs/mesh.md describes its use in the server.
+ * docs/internals/mesh.md describes its use in the server.
  *
  * - sequential-add.ts: the paper's benefit of a copy, and one node's turn.
  * - mesh-view.ts: applies them to segments, from peers' cache digests, demand and routes.
