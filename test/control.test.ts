@@ -145,14 +145,12 @@ test('work in flight cannot bring a purged title back, neither its segment nor i
   expect(await make(url)).toBe('memory');
 });
 
-test('warm makes everything in a folder with a progress bar, names what fails, and status tells of it', async () => {
+test('warm makes everything in a folder, prints no steps into a pipe, names what fails, and status tells of it', async () => {
   writeFileSync(join(library, 'Show 2/broken.mp4'), 'text');
   const { weir, run } = await serve();
   const { code, stdout, stderr } = await run('warm', 'Show 2/');
   expect([code, stdout]).toEqual([1, 'Warmed 1 title: 8 objects made, 0 already cached. 1 failed.\n']);
-  expect(stderr).toMatch(
-    /\[#+-+\] +50% 1\/2 Show 2\/1.mp4\n.*\[#+\] 100%.*broken.mp4: The file is not video/s,
-  );
+  expect(stderr).toMatch(/^Show 2\/broken.mp4: The file is not video.*\n$/);
   const { variants, audio } = await openStream(weir.master('Show 2/1.mp4'));
   const urls = [...variants, ...audio].flatMap(({ segments }) => segments.map(({ url }) => url));
   expect(
@@ -160,6 +158,11 @@ test('warm makes everything in a folder with a progress bar, names what fails, a
   ).toEqual(new Set(['memory']));
   expect((await run('warm', 'Show 2/1.mp4')).stdout).toContain('0 objects made, 8 already cached');
   expect((await run('status')).stdout).toMatch(/^Weir \S+ at http.*\nDisk +\S+ kB of 10 GB, 11 objects/s);
+  expect(JSON.parse((await run('status', '--json')).stdout)).toMatchObject({
+    url: `${weir.url}/`,
+    disk: { objects: 11, capacityBytes: 1e10 },
+    cluster: { nodes: [{ up: true }], parents: [] },
+  });
 });
 
 test('a command that cannot act says why in one line', async () => {

@@ -21,9 +21,12 @@ addCommand(
   undefined,
   async (settings) => (await import('../app/serve.js')).serve(settings),
 );
-addCommand('status', 'show what a running node holds and has done', NODE_FLAGS, async (settings) =>
-  (await admin()).status(settings),
-);
+addCommand(
+  'status',
+  'show what a running node holds and has done',
+  NODE_FLAGS,
+  async (settings, _, { json }) => (await admin()).status(settings, json === true),
+).option('--json', 'print it as one JSON object');
 addCommand(
   'health',
   'exit with 0 if the node on this machine can serve',

@@ -17,8 +17,14 @@ import { nodeUrl } from './node-address.js';
 
 /** The commands that act on a running node. */
 
-export async function status(settings: Settings): Promise<void> {
+export async function status(settings: Settings, asJson: boolean): Promise<void> {
   const node = schemas.status.parse(await json(await callApi(settings, 'status')));
+  const cluster = schemas.cluster.parse(await json(await callApi(settings, 'cluster')));
+  const url = await nodeUrl(settings);
+  if (asJson) {
+    console.log(JSON.stringify({ url, ...node, cluster }));
+    return;
+  }
   const tier = ({ usedBytes, capacityBytes, objects }: typeof node.disk) =>
     `${formatBytes(usedBytes)} of ${formatBytes(capacityBytes)}, ${counted(objects, 'object')}`;
   const total = ({ cpu, network }: { cpu: number; network: number }) => cpu + network;
@@ -45,14 +51,14 @@ export async function status(settings: Settings): Promise<void> {
       }),
     Signing: node.signing ? 'on' : 'off',
   };
-  console.log(`Weir ${node.version} at ${await nodeUrl(settings)}, up ${formatSeconds(node.uptimeSeconds)}`);
+  console.log(`Weir ${node.version} at ${url}, up ${formatSeconds(node.uptimeSeconds)}`);
   for (const [name, value] of Object.entries(rows)) {
     console.log(`${name.padEnd(8)} ${value}`);
   }
   for (const { prefix, origin, originBytes } of node.mounts ?? []) {
     console.log(printable(`Mount    ${prefix}/ from ${origin} (${formatBytes(originBytes)} read)`));
   }
-  for (const line of clusterLines(schemas.cluster.parse(await json(await callApi(settings, 'cluster'))))) {
+  for (const line of clusterLines(cluster)) {
     console.log(printable(line));
   }
 }
@@ -156,10 +162,6 @@ export async function drain(settings: Settings): Promise<void> {
         titles = Math.max(titles, event.titlesLeft);
         bar.show('Moving titles', titles - event.titlesLeft, Math.max(1, titles));
       } else if (event) {
-        if (titles > 0) {
-          bar.show('Moving titles', 1, 1);
-          bar.clear();
-        }
         const outcome = event.detail ?? `Other stores took ${counted(event.moved, 'object')}.`;
         console.log(
           `Drained until it restarts. ${outcome} Still playing from it: ${counted(event.viewers, 'viewer')}.`,
