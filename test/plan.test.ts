@@ -29,6 +29,22 @@ test('--json has the shape of weir sim, for a gzipped list on standard input', (
   });
 });
 
+test('rotated files and standard input are one log, in which a file that is named twice counts once', () => {
+  const log = (...rows) => ['time,url,size', ...rows.map(([at, url]) => `${1e9 + at},${url},1`)].join('\n');
+  writeFileSync(join(cwd, 'access.log'), log([4, '/b'], [6, '/c']));
+  writeFileSync(join(cwd, 'access.log.2.gz'), gzipSync(log([1, '/a'], [3, '/b'])));
+  const files = ['access.log', 'access.log.2.gz', '-', './access.log'];
+  const { stdout } = plan(
+    [...files, '--cache-size', '1', '--policy', 'lru', '--json'],
+    log([2, '/a'], [7, '/c']),
+  );
+  expect(JSON.parse(stdout)).toMatchObject({
+    log: { requests: 6 },
+    results: [{ metrics: { hitRatio: 0.5 } }],
+  });
+  expect(plan([...files, '--report', 'access.log.2.gz']).stderr).toContain('would overwrite');
+});
+
 test("it recommends, and keeps users' text as text on the terminal and in the report", () => {
   const lines = Array.from(
     { length: 50 },
@@ -75,6 +91,7 @@ test.each([
   [['-', '--price-cpu', '$0.04'], '--price-cpu must be a number of 0 or more'],
   [['-', '--write-off-months', '0'], '--write-off-months must be a number above 0'],
   [['missing.log'], 'missing.log cannot be read (ENOENT).'],
+  [['-', '.'], '. is a folder.'],
   [['-', '--policy', 'lur'], 'is not a policy. Did you mean'],
   [['-', '--alpha', '1.5'], '--alpha must be a number from 0 to 1'],
   [['-', '--cache-size', '0'], '--cache-size takes sizes above 0'],

@@ -72,8 +72,9 @@ program
   .action(async (scenario, flags) => (await import('./commands/sim-command.js')).sim(scenario, flags));
 
 program
-  .command('plan <log>')
-  .description('replay an access log or a trace, to size disk, CPU and bandwidth; - is standard input')
+  .command('plan <log...>')
+  .usage('[options] <log>\n       weir plan [options] <log> <log>...')
+  .description('replay access logs or traces, to size disk, CPU and bandwidth; - is standard input')
   .option('--cache-size <sizes>', 'such as 10GB,50GB (default: from 1% to all of what the log asks for)')
   .option('--policy <names>', 'the eviction policies to compare (default: rac,lru)')
   .option('--topology <file>', 'GraphML or a list of links: simulate a cluster too')
@@ -90,7 +91,7 @@ program
   .option('--library-hours <number>', 'the length of all titles together (default: what the log shows)')
   .option('--write-off-months <number>', 'over which encoding in advance is paid for (default: 12)')
   .option('--no-bill', 'leave out the bill, and the replays that it takes')
-  .action(async (log, flags) => (await import('./commands/plan-command.js')).plan(log, flags));
+  .action(async (logs, flags) => (await import('./commands/plan-command.js')).plan(logs, flags));
 
 /** @param flagNames By default, all the server's own. */
 function addCommand(

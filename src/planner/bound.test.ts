@@ -8,7 +8,7 @@ const RENDITIONS = { source: 9000, '720p': 5000, '480p': 2500, '360p': 1500, '36
 
 function plan(lines: string[], question = {}) {
   const chunks = Readable.from([Buffer.from(lines.join('\n'))]);
-  return makePlan({ name: 'log', chunks, columns: {} }, { policies: POLICY_NAMES, ...question });
+  return makePlan([{ name: 'log', chunks, columns: {} }], { policies: POLICY_NAMES, ...question });
 }
 
 /** Segments and other objects. Some responses are cut short, or, where there are no statuses, objects shrink. */

@@ -13,8 +13,11 @@ import { BOUND, share } from '../sim/scenario.js';
 import { costOf } from './cache-node.js';
 import { NONE } from './catalogue.js';
 import type { Metrics, Replayer } from './replay.js';
+import { CONTINUED } from './spool.js';
 import type { Workload } from './workload.js';
 
+/** A request misses if any of its pieces does, and so by at least the share of them that do. */
+const MISSED_REQUESTS: Metric = (request, from) => MISSES(request, from) / (request.pieces ?? 1);
 const MISSED_BYTES: Metric = (request, from) => request.sentBytes * MISSES(request, from);
 
 /** What no policy can beat at one node, even knowing the future. Each metric is bounded by itself. */
@@ -31,7 +34,7 @@ export function boundsOf(replayer: Replayer, cacheSizes: readonly number[]): Bou
   const unsaved: Metric = (request, from) =>
     replayer.shareOfCost(CPU_SECONDS(request, from), ORIGIN_BYTES(request, from));
   const metrics = [
-    MISSES,
+    MISSED_REQUESTS,
     MISSED_BYTES,
     ORIGIN_BYTES,
     ...(uncached.cpuSeconds > 0 ? [CPU_SECONDS, unsaved] : []),
@@ -94,9 +97,20 @@ function traceOf(workload: Workload): Trace {
     objects: catalogue.count,
     replay(visit) {
       let at = 0;
-      for (const { count, objects, bytes } of spool.batches()) {
+      const pieces: Request[] = [];
+      for (const { count, objects, bytes, marks } of spool.batches()) {
         for (let nth = 0; nth < count; nth++) {
-          visit(requestOf(objects[nth] ?? 0, bytes[nth] ?? 0, at++));
+          const request = requestOf(objects[nth] ?? 0, bytes[nth] ?? 0, at++);
+          if (marks[nth] === CONTINUED) {
+            pieces.push(request);
+          } else if (pieces.length === 0) {
+            visit(request);
+          } else {
+            const total = pieces.push(request);
+            for (const piece of pieces.splice(0)) {
+              visit({ ...piece, pieces: total });
+            }
+          }
         }
       }
     },

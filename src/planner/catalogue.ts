@@ -19,21 +19,56 @@ export class Catalogue {
   readonly #renditionNumbers = new Numbering();
   readonly #titleNumbers = new Numbering();
   #rows = new Float64Array(FIELDS * 1024);
+  #count = 0;
 
   get count(): number {
-    return this.#objects.count;
+    return this.#count;
   }
 
   /** Counts a request, and returns its object. */
   record(key: string, bytes: number, mayBeSegment: boolean): number {
-    const known = this.count;
-    const object = this.#objects.numberOf(key);
-    if (object === known) {
-      this.#add(object, mayBeSegment ? segmentOf(key) : undefined);
-    }
+    const object = this.objectOf(key, mayBeSegment);
     this.#rows[FIELDS * object + LARGEST] = Math.max(bytes, this.largestBytesOf(object));
-    this.#rows[FIELDS * object + REQUESTS] = this.requestsFor(object) + 1;
+    this.countRequest(object);
     return object;
+  }
+
+  /** Adds it if it is new. */
+  objectOf(key: string, mayBeSegment: boolean): number {
+    const object = this.#objects.numberOf(key);
+    if (object === this.#count) {
+      this.#add(0);
+      const segment = mayBeSegment ? segmentOf(key) : undefined;
+      if (segment) {
+        this.#place(object, segment.rendition, segment.number, factsOf);
+      }
+    }
+    return object;
+  }
+
+  countRequest(object: number): void {
+    this.#rows[FIELDS * object + REQUESTS] = this.requestsFor(object) + 1;
+  }
+
+  /**
+   * A catalogue in which some objects are replaced by their pieces, which are no segments.
+   * It has counted no requests, and knows no keys.
+   */
+  split(piecesOf: (object: number) => number[] | undefined): { parts: Catalogue; firstPartOf: Int32Array } {
+    const parts = new Catalogue();
+    const firstPartOf = new Int32Array(this.count);
+    for (let object = 0; object < this.count; object++) {
+      const [first, pieceBytes, index] = [parts.count, piecesOf(object), this.renditionOf(object)];
+      firstPartOf[object] = first;
+      for (const bytes of pieceBytes ?? [this.largestBytesOf(object)]) {
+        parts.#add(bytes);
+      }
+      const seen = pieceBytes ? undefined : this.renditions[index];
+      if (seen) {
+        parts.#place(first, `${index}`, this.positionOf(object), () => ({ ...seen, title: `${seen.title}` }));
+      }
+    }
+    return { parts, firstPartOf };
   }
 
   largestBytesOf(object: number): number {
@@ -58,7 +93,8 @@ export class Catalogue {
     this.#rows[FIELDS * object + POSITION] = slot;
   }
 
-  #add(object: number, segment: ReturnType<typeof segmentOf>): void {
+  #add(bytes: number): void {
+    const object = this.#count++;
     if (object === MAX_OBJECTS) {
       throw new SetupError(`The log has over ${MAX_OBJECTS / 1e6} million objects. Plan from a part of it.`);
     }
@@ -67,15 +103,18 @@ export class Catalogue {
       larger.set(this.#rows);
       this.#rows = larger;
     }
-    const rendition = segment ? this.#renditionNumbers.numberOf(segment.rendition) : NONE;
-    this.#rows[FIELDS * object + RENDITION] = rendition;
-    if (segment) {
-      if (rendition === this.renditions.length) {
-        const facts = factsOf(segment.rendition);
-        this.renditions.push({ ...facts, title: this.#titleNumbers.numberOf(facts.title), objects: [] });
-      }
-      this.renditions[rendition]?.objects.push(object);
-      this.setPosition(object, segment.number);
+    this.#rows[FIELDS * object + LARGEST] = bytes;
+    this.#rows[FIELDS * object + RENDITION] = NONE;
+  }
+
+  #place(object: number, name: string, number: number, describe: (name: string) => RenditionFacts): void {
+    const rendition = this.#renditionNumbers.numberOf(name);
+    if (rendition === this.renditions.length) {
+      const facts = describe(name);
+      this.renditions.push({ ...facts, title: this.#titleNumbers.numberOf(facts.title), objects: [] });
     }
+    this.#rows[FIELDS * object + RENDITION] = rendition;
+    this.renditions[rendition]?.objects.push(object);
+    this.setPosition(object, number);
   }
 }

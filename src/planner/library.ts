@@ -2,6 +2,7 @@ import { copyEffort, FULL_HD_BITS_PER_SECOND, RATE_EXPONENT } from '../policy/mo
 import { cpuToMake, type Ladder, MAX_VERSIONS, type SegmentPosition } from '../policy/model/graph.js';
 import { type Catalogue, NONE, type SeenRendition } from './catalogue.js';
 import { priceLadder } from './prices.js';
+import { FIRST_EDGE_NUMBER } from './weir-urls.js';
 
 export const SEGMENT_SECONDS = { weir: 2, other: 6 };
 /** Weir copies no segment longer than about 12 s. */
@@ -146,10 +147,10 @@ function keyframeStrides(catalogue: Catalogue): Map<number, number> {
     const counts = followsKeyframes ? videoCounts : kind === 'audio' ? audioCounts : undefined;
     counts?.set(
       title,
-      objects.reduce(
-        (most, object) => Math.max(most, catalogue.positionOf(object) + 1),
-        counts.get(title) ?? 0,
-      ),
+      objects
+        .map((object) => catalogue.positionOf(object))
+        .filter((number) => number < FIRST_EDGE_NUMBER)
+        .reduce((most, number) => Math.max(most, number + 1), counts.get(title) ?? 1),
     );
   }
   const strideOf = (title: number, count: number) => Math.round((audioCounts.get(title) ?? 0) / count);

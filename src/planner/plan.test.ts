@@ -13,10 +13,10 @@ function plan(content, { columns = {}, ...question } = {}) {
   const pieces = Array.from({ length: Math.ceil(bytes.length / 4097) }, (_, nth) =>
     bytes.subarray(4097 * nth, 4097 * (nth + 1)),
   );
-  return makePlan(
-    { name: 'log', chunks: Readable.from(pieces), columns },
-    { policies: ['lru'], ...question },
-  );
+  return makePlan([{ name: 'log', chunks: Readable.from(pieces), columns }], {
+    policies: ['lru'],
+    ...question,
+  });
 }
 
 function naiveLru(requests, capacity) {
@@ -316,7 +316,9 @@ describe('with a topology', () => {
       { site: 'Köln', meanDelayMs: 7.5 },
       { site: 'Tunis', meanDelayMs: 12.5 },
     ]);
-    await expect(plan(`${content}a,5,Bern`, { topology })).rejects.toThrow(/Line 6 has the site "Bern"/);
+    await expect(plan(`${content}a,5,Bern`, { topology })).rejects.toThrow(
+      /Line 6 of log has the site "Bern"/,
+    );
   });
 
   test('a mesh saves more than lone nodes, and says how clients were placed', async () => {

@@ -11,7 +11,6 @@ import { type ClusterPlan, MAX_SITES, planCluster } from './cluster.js';
 import type { LogSource, Skipped } from './log/read-log.js';
 import { type Metrics, Replayer } from './replay.js';
 import { Sites } from './sites.js';
-import { Spool } from './spool.js';
 import type { BusyHour } from './timeline.js';
 import { type Reading, readWorkload, type Workload } from './workload.js';
 
@@ -65,7 +64,7 @@ export interface CapacityPlan {
 
 /** @param onProgress Takes the share of the replaying that is done. */
 export async function makePlan(
-  source: LogSource,
+  sources: readonly LogSource[],
   question: PlanOptions,
   onProgress: (done: number) => void = () => {},
 ): Promise<CapacityPlan> {
@@ -76,9 +75,8 @@ export async function makePlan(
     );
   }
   const sites = topology && new Sites(topology);
-  const spool = new Spool();
+  const workload = await readWorkload(sources, { ...question, sites });
   try {
-    const workload = await readWorkload(source, { ...question, sites }, spool);
     const workingSetBytes = workingSetOf(workload);
     const sizes = question.cacheSizes ?? defaultSizes(workingSetBytes);
     const clusterRuns = topology ? 2 * (question.cacheSizes?.length ?? 1) : 0;
@@ -86,7 +84,7 @@ export async function makePlan(
     let done = 0;
     const advance = (requests: number) => {
       done += requests;
-      onProgress(Math.min(1, done / (workload.requests * runs)));
+      onProgress(Math.min(1, done / (workload.spool.rows * runs)));
     };
     const billed = billOf(workload, question, advance);
     const replayer = new Replayer(workload, advance);
@@ -100,7 +98,7 @@ export async function makePlan(
     return {
       scenario: 'plan',
       seed: 1,
-      log: { name: source.name, ...summaryOf(workload), workingSetBytes, uncached: replayer.uncached },
+      log: { name: nameOf(sources), ...summaryOf(workload), workingSetBytes, uncached: replayer.uncached },
       results,
       bounds,
       recommendation,
@@ -116,8 +114,15 @@ export async function makePlan(
         )
       : error;
   } finally {
-    spool.close();
+    workload.spool.close();
   }
+}
+
+function nameOf(sources: readonly LogSource[]): string {
+  const [first = '', ...others] = sources.map(({ name }) => name).sort();
+  return others.length === 0
+    ? first
+    : `${first} with ${others.length === 1 ? others[0] : `${others.length} more files`}`;
 }
 
 /** Where another hundredth of the working set stops buying a hundredth of the best saving. */

@@ -5,6 +5,7 @@ import { ResourceWeights } from '../policy/model/resource-weights.js';
 import { SetupError } from '../problem.js';
 import { share } from '../sim/scenario.js';
 import { type CacheChoice, CacheNode, type Wanted, wantedOf } from './cache-node.js';
+import { ARRIVAL, CONTINUED } from './spool.js';
 import type { Workload } from './workload.js';
 
 /** Past this share of the heap, the next collection may end the process with no useful word. */
@@ -89,13 +90,18 @@ export class Replayer {
     };
     // Policies only compare rates, so a count of requests serves as their clock, whatever the log's times.
     let now = 0;
-    for (const { count, objects, bytes, seconds, sites, arrivals } of workload.spool.batches()) {
+    let hasMissed = false;
+    for (const { count, objects, bytes, seconds, sites, marks } of workload.spool.batches()) {
       for (let at = 0; at < count; at++) {
         const sentBytes = bytes[at] ?? 0;
-        const wanted = wantedOf(workload, objects[at] ?? 0, sentBytes, arrivals[at] === 1);
+        const wanted = wantedOf(workload, objects[at] ?? 0, sentBytes, marks[at] === ARRIVAL);
         const cost = serve(wanted, sites[at] ?? 0, now++);
+        hasMissed ||= cost !== undefined;
+        if (marks[at] !== CONTINUED) {
+          sums.hits += hasMissed ? 0 : 1;
+          hasMissed = false;
+        }
         if (!cost) {
-          sums.hits++;
           sums.hitBytes += sentBytes;
           continue;
         }

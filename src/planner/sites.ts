@@ -29,12 +29,12 @@ export class Sites {
     return `Requests go ${parts.join('; others ')}.`;
   }
 
-  assign({ site, client }: Entry, line: number): number {
+  assign({ site, client }: Entry, line: number, file: string): number {
     const { length } = this.requests;
     let node: number;
     if (site !== '' && site !== '-') {
       this.#routes.named++;
-      node = this.#bySpelling.get(site) ?? this.#find(site, line);
+      node = this.#bySpelling.get(site) ?? this.#find(site, `Line ${line} of ${file}`);
     } else if (client !== '' && client !== '-') {
       this.#routes.hashed++;
       node = (hashText(client) >>> 0) % length;
@@ -45,14 +45,14 @@ export class Sites {
     return node;
   }
 
-  #find(site: string, line: number): number {
+  #find(site: string, where: string): number {
     const { name, nodes } = this.#topology;
     const folded = (text: string) => text.normalize().toLowerCase();
     const exact = nodes.indexOf(readable(site));
     const node = exact >= 0 ? exact : nodes.map(folded).indexOf(folded(readable(site)));
     if (node < 0) {
       throw new SetupError(
-        `Line ${line} has the site "${excerpt(site)}", which is no node of ${name}. Add it there, or ignore the column with --columns site=none.`,
+        `${where} has the site "${excerpt(site)}", which is no node of ${name}. Add it there, or ignore the column with --columns site=none.`,
       );
     }
     if (this.#bySpelling.size < MAX_SPELLINGS) {

@@ -1,11 +1,12 @@
-import { randomUUID } from 'node:crypto';
-import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { errorCode, SetupError } from '../problem.js';
+import { TemporaryFile } from './temporary-file.js';
 
 const BATCH_REQUESTS = 2 ** 15;
 const REQUEST_BYTES = 19;
+
+/** A client's first segment of a title. */
+export const ARRIVAL = 1;
+/** A request for a range has a row for each piece of it. This marks all but the last. */
+export const CONTINUED = 2;
 
 /** Some requests in a row. Each array is by request. */
 class Batch {
@@ -16,29 +17,35 @@ class Batch {
   /** From the log's first time. */
   readonly seconds = new Int32Array(this.data.buffer, 12 * BATCH_REQUESTS, BATCH_REQUESTS);
   readonly sites = new Uint16Array(this.data.buffer, 16 * BATCH_REQUESTS, BATCH_REQUESTS);
-  /** 1 for a client's first segment of a title. */
-  readonly arrivals = new Uint8Array(this.data.buffer, 18 * BATCH_REQUESTS, BATCH_REQUESTS);
+  /** `ARRIVAL`, `CONTINUED` or 0. */
+  readonly marks = new Uint8Array(this.data.buffer, 18 * BATCH_REQUESTS, BATCH_REQUESTS);
 }
 
 /**
  * A log's requests, kept in a temporary file, so that a log is parsed once however often it is replayed,
- * and may come down a pipe. The file has no name, so it goes when the process does.
+ * and may come down a pipe.
  */
 export class Spool {
   readonly #last = new Batch();
-  #file: number | undefined;
+  readonly #file = new TemporaryFile();
   #written = 0;
 
-  add(object: number, bytes: number, seconds: number, site: number, isArrival: boolean): void {
+  get rows(): number {
+    return this.#written * BATCH_REQUESTS + this.#last.count;
+  }
+
+  add(object: number, bytes: number, seconds: number, site: number, mark: number): void {
     const batch = this.#last;
     const at = batch.count++;
     batch.objects[at] = object;
     batch.bytes[at] = bytes;
     batch.seconds[at] = seconds;
     batch.sites[at] = site;
-    batch.arrivals[at] = isArrival ? 1 : 0;
+    batch.marks[at] = mark;
     if (batch.count === BATCH_REQUESTS) {
-      this.#write();
+      this.#file.append(batch.data);
+      this.#written++;
+      batch.count = 0;
     }
   }
 
@@ -46,34 +53,14 @@ export class Spool {
   *batches(): Generator<Batch> {
     const batch = new Batch();
     batch.count = BATCH_REQUESTS;
-    for (let nth = 0; this.#file !== undefined && nth < this.#written; nth++) {
-      readSync(this.#file, batch.data, 0, batch.data.length, nth * batch.data.length);
+    for (let nth = 0; nth < this.#written; nth++) {
+      this.#file.read(batch.data, nth * batch.data.length);
       yield batch;
     }
     yield this.#last;
   }
 
   close(): void {
-    if (this.#file !== undefined) {
-      closeSync(this.#file);
-      this.#file = undefined;
-    }
-  }
-
-  #write(): void {
-    try {
-      if (this.#file === undefined) {
-        const path = join(tmpdir(), `weir-plan-${randomUUID()}`);
-        this.#file = openSync(path, 'wx+', 0o600);
-        unlinkSync(path);
-      }
-      writeFileSync(this.#file, this.#last.data);
-    } catch (error) {
-      throw new SetupError(
-        `A temporary file in ${tmpdir()} cannot be written (${errorCode(error)}). It takes ${REQUEST_BYTES} bytes for each request. Set TMPDIR to another folder.`,
-      );
-    }
-    this.#written++;
-    this.#last.count = 0;
+    this.#file.close();
   }
 }

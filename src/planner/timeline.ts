@@ -1,12 +1,11 @@
-import { SetupError } from '../problem.js';
-import { excerpt } from './log/entry.js';
-import { MIN_EPOCH_SECONDS, type Times } from './log/times.js';
+import { MAX_OFFSET_SECONDS } from './log/clock.js';
+import type { LogFile } from './log/log-set.js';
+import { MIN_EPOCH_SECONDS } from './log/times.js';
 
 const HOUR_SECONDS = 3600;
 const STEP_SECONDS = 300;
 /** A server logs a request when it ends, so times a little out of order are usual. */
 export const SLACK_SECONDS = 600;
-const MAX_OFFSET_SECONDS = 2 ** 31 - 1;
 
 /** The hour in which most bytes were sent, or all of a shorter log. */
 export interface BusyHour {
@@ -22,53 +21,51 @@ export interface BusyHour {
 
 /** Follows a log's times. They place requests in the busy hour, and never change their order. */
 export class Timeline {
-  readonly #name: string;
-  readonly #times: Times;
   /** Bytes sent, by step. */
   readonly #steps = new Map<number, number>();
   #step = 0;
   #stepBytes = 0;
   #first = Number.NaN;
-  #text = '';
   #seconds = 0;
   #least = 0;
   #most = 0;
-  #isRead = true;
   readonly #counts = { requests: 0, unreadable: 0, counted: 0, forwards: 0, backwards: 0, jumpsBack: 0 };
-  #example = '';
-
-  constructor(name: string, times: Times) {
-    this.#name = name;
-    this.#times = times;
-  }
 
   /** Returns seconds from the first time. A request whose time cannot be read has that of the one before. */
-  record(text: string, bytes: number, line: number): number {
-    if (text !== this.#text) {
-      this.#move(text, line);
+  record(time: number, bytes: number): number {
+    this.#first = Number.isNaN(this.#first) ? time : this.#first;
+    const seconds = time - this.#first;
+    if (!(Math.abs(seconds) <= MAX_OFFSET_SECONDS)) {
+      this.#counts.unreadable++;
+    } else if (seconds !== this.#seconds) {
+      this.#move(seconds);
     }
     this.#counts.requests++;
-    this.#counts.unreadable += this.#isRead ? 0 : 1;
     this.#stepBytes += bytes;
     return this.#seconds;
   }
 
-  finish(): { busyHour: BusyHour | undefined; notes: string[] } {
+  finish(files: readonly LogFile[]): { busyHour: BusyHour | undefined; notes: string[] } {
     this.#closeStep();
     const { requests, unreadable, counted, forwards, backwards, jumpsBack } = this.#counts;
     const hasDates = this.#first >= MIN_EPOCH_SECONDS;
     const isCounter = !hasDates && counted >= 0.99 * (requests - 1);
     const isJumbled = !hasDates && backwards > forwards / 4;
     const isUsable = this.#most > this.#least && 2 * unreadable < requests && !isCounter && !isJumbled;
+    const [example] = files.flatMap(({ name, clock: { unreadable: bad } }) =>
+      bad ? `line ${bad.line}${files.length > 1 ? ` of ${name}` : ''}: "${bad.text}"` : [],
+    );
     const notes = [
-      unreadable > 0 &&
-        `The time of ${unreadable} of the requests cannot be read, as on ${this.#example}. They take that of the request before.`,
+      example !== undefined &&
+        `The time of ${unreadable} of the requests cannot be read, as on ${example}. They take that of the request before.`,
       !isUsable && 'The log has no usable times, so there are no figures for a busy hour.',
       isUsable && !hasDates && 'Times are taken as seconds, unless the header gives a unit.',
-      isUsable && this.#times.areSerialDays && "Times are taken as a spreadsheet's days since 1900.",
+      isUsable &&
+        files.some(({ clock }) => clock.times.areSerialDays) &&
+        "Times are taken as a spreadsheet's days since 1900.",
       isUsable &&
         (jumpsBack > 0 || backwards > forwards) &&
-        `Time runs backwards ${backwards === 1 ? 'once' : `${backwards} times`}. Requests are replayed in the order of their lines, so sort the log if that is not the order they came in.`,
+        `Time runs backwards ${backwards === 1 ? 'once' : `${backwards} times`}. Requests are replayed in the order of their lines, so sort the log if that is not the order they came in. Files that are named one by one are merged by time.`,
     ];
     return {
       busyHour: isUsable ? this.#busyHour(hasDates) : undefined,
@@ -76,21 +73,7 @@ export class Timeline {
     };
   }
 
-  #move(text: string, line: number): void {
-    this.#text = text;
-    const time = this.#times.read(text);
-    if (this.#times.isAmbiguous) {
-      throw new SetupError(
-        `Line ${line} of ${this.#name} has the date ${excerpt(text)}, whose day or month may be first. Add --date-order dmy or --date-order mdy.`,
-      );
-    }
-    this.#first = Number.isNaN(this.#first) ? time : this.#first;
-    const seconds = time - this.#first;
-    this.#isRead = Math.abs(seconds) <= MAX_OFFSET_SECONDS;
-    if (!this.#isRead) {
-      this.#example ||= `line ${line}: "${excerpt(text)}"`;
-      return;
-    }
+  #move(seconds: number): void {
     const change = seconds - this.#seconds;
     this.#counts.counted += change === 1 ? 1 : 0;
     this.#counts.forwards += change > 0 ? 1 : 0;

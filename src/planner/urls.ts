@@ -1,3 +1,5 @@
+import { withOptions } from './weir-urls.js';
+
 /** What a URL says of the object behind it. */
 
 const SIGNED = /^\/s\/[^/]+(?=\/(?:v|raw)\/)/;
@@ -45,7 +47,16 @@ export function objectUrl(url: string): string {
   const path =
     url.length > 3 && url.charCodeAt(1) === 115 && url.startsWith('/s/') ? url.replace(SIGNED, '') : url;
   const query = path.indexOf('?');
-  return query >= 0 && MEDIA_FILE.test(path.slice(0, query)) ? path.slice(0, query) : path;
+  if (query < 0) {
+    return path;
+  }
+  const file = path.slice(0, query);
+  return withOptions(file, path.slice(query + 1)) ?? (MEDIA_FILE.test(file) ? file : path);
+}
+
+/** Weir makes and caches a segment whole, whatever range of it is asked for. */
+export function isWeirSegment(url: string): boolean {
+  return WEIR_RENDITION.test(segmentOf(url)?.rendition ?? '');
 }
 
 /** Splits a segment's URL into its number and the rest, which names its rendition. */

@@ -55,7 +55,7 @@ export class Wording {
     const causes = skipped.map(({ cause, lines, examples }) =>
       [
         `${lines.toLocaleString('en')}: ${cause}`,
-        ...examples.map(({ line, text }) => `line ${line}: ${text}`),
+        ...examples.map(({ file, line, text }) => `line ${line}${file ? ` of ${file}` : ''}: ${text}`),
       ].join('\n'),
     );
     return [
@@ -120,7 +120,7 @@ export class Wording {
         : []),
       `Left to win: no policy could save over ${percent(bound)} at that size, even knowing the future. The ${BOUND} rows have that limit for each column.`,
       // Weir's own hits include what it prefetched, which a replay counts as misses.
-      ...(log.logged && log.format !== WEIR_FORMAT ? [this.#againstLogged(metrics, log.logged)] : []),
+      ...(log.logged && !log.format.includes(WEIR_FORMAT) ? [this.#againstLogged(metrics, log.logged)] : []),
     ];
   }
 

@@ -1,18 +1,17 @@
-import { hashPair, hashText } from '../policy/collections/hash.js';
-import { Catalogue, NONE } from './catalogue.js';
+import type { Catalogue } from './catalogue.js';
 import { LogLibrary } from './library.js';
-import { type Entry, type Format, NO_STATUS } from './log/entry.js';
-import { type LogSource, type RequestSink, readLog, type Skipped } from './log/read-log.js';
-import { type DateOrder, Times } from './log/times.js';
+import type { Format } from './log/entry.js';
+import { type LogFile, readLogs } from './log/log-set.js';
+import type { LogSource, Skipped } from './log/read-log.js';
+import type { DateOrder } from './log/times.js';
+import { Merger, type RequestQueue } from './merger.js';
+import { Recorder } from './recorder.js';
 import type { Sites } from './sites.js';
-import type { Spool } from './spool.js';
+import { ARRIVAL, Spool } from './spool.js';
 import { type BusyHour, Timeline } from './timeline.js';
-import { objectUrl } from './urls.js';
 
 /** About this many sessions are remembered at once. */
 const SESSIONS = 2 ** 18;
-const HIT = /hit|^(?:memory|disk|stale|updating|revalidated|true|yes|1)$/i;
-const MISS = /miss|fwd=|pass|^(?:remux|transcode|derived|peer|origin|expired|dynamic|false|no|0)$/i;
 
 export interface Reading {
   dateOrder?: DateOrder | undefined;
@@ -28,7 +27,7 @@ export interface Traffic {
 
 /** A log, ready to be replayed. */
 export interface Workload extends Traffic {
-  format: Format;
+  format: Pick<Format, 'name' | 'hasSizes'>;
   skipped: Skipped[];
   catalogue: Catalogue;
   library: LogLibrary;
@@ -41,94 +40,86 @@ export interface Workload extends Traffic {
   notes: string[];
 }
 
-export async function readWorkload(source: LogSource, reading: Reading, spool: Spool): Promise<Workload> {
-  const { sink, format, skipped } = await readLog(source, (found, samples) => {
-    const times = new Times(samples, reading.dateOrder, found.timeUnitSeconds);
-    return new Recorder(found.hasSizes, new Timeline(source.name, times), spool, reading.sites);
-  });
-  const { catalogue, requests, bytes, isOfResponses, logged, blindRanges } = sink;
-  const { busyHour, notes } = sink.timeline.finish();
-  if (blindRanges > 0) {
-    notes.push(
-      `${blindRanges} of the responses are partial (206), and the log does not give their range. Those of one URL and one length are taken as one object.`,
-    );
+/** The caller closes its spool. */
+export async function readWorkload(sources: readonly LogSource[], reading: Reading): Promise<Workload> {
+  const sequence = new Sequence();
+  const merger = sources.length > 1 ? new Merger() : undefined;
+  const recorder = new Recorder(merger ?? sequence, reading.sites, reading.segmentSeconds);
+  try {
+    const { files, skipped } = await readLogs(sources, reading.dateOrder, ({ name, format, clock }) => {
+      merger?.endFile();
+      return recorder.sinkFor(name, format.hasSizes, clock);
+    });
+    merger?.endFile();
+    merger?.mergeInto(sequence);
+    merger?.close();
+    const { ranges, requests, bytes, isOfResponses, logged, unloggedRanges } = recorder;
+    const cut = ranges.isEmpty ? undefined : ranges.cut(recorder.catalogue, sequence.spool);
+    if (cut) {
+      sequence.spool.close();
+    }
+    const catalogue = cut?.catalogue ?? recorder.catalogue;
+    const { busyHour, notes } = sequence.timeline.finish(files);
+    return {
+      format: {
+        name: [...new Set(files.map(({ format }) => format.name))].join(' and '),
+        hasSizes: files[0].format.hasSizes,
+      },
+      skipped,
+      catalogue,
+      library: new LogLibrary(catalogue, reading.segmentSeconds),
+      spool: cut?.spool ?? sequence.spool,
+      requests,
+      bytes,
+      isOfResponses,
+      busyHour,
+      logged,
+      notes: [
+        ...fileNotes(sources.length, files),
+        ...notes,
+        ...rangeNotes(cut?.joinedFiles, unloggedRanges.count),
+      ],
+    };
+  } catch (error) {
+    merger?.close();
+    sequence.spool.close();
+    throw error;
   }
-  const library = new LogLibrary(catalogue, reading.segmentSeconds);
-  return {
-    format,
-    skipped,
-    catalogue,
-    library,
-    spool,
-    requests,
-    bytes,
-    isOfResponses,
-    busyHour,
-    logged,
-    notes,
-  };
 }
 
-class Recorder implements RequestSink {
-  readonly catalogue = new Catalogue();
-  readonly timeline: Timeline;
-  readonly logged = { hits: { requests: 0, bytes: 0 }, misses: { requests: 0, bytes: 0 } };
-  requests = 0;
-  bytes = 0;
-  blindRanges = 0;
-  isOfResponses = false;
-  readonly #hasSizes: boolean;
-  readonly #spool: Spool;
-  readonly #sites: Sites | undefined;
+/** Takes requests in the order in which they are to be replayed. */
+class Sequence implements RequestQueue {
+  readonly spool = new Spool();
+  readonly timeline = new Timeline();
   /** Hashes of a client and a title. A newer one takes the place of an older. */
   readonly #sessions = new Int32Array(SESSIONS);
 
-  constructor(hasSizes: boolean, timeline: Timeline, spool: Spool, sites: Sites | undefined) {
-    this.#hasSizes = hasSizes;
-    this.timeline = timeline;
-    this.#spool = spool;
-    this.#sites = sites;
-  }
-
-  take(entry: Entry, line: number): void {
-    const { bytes, status, cacheStatus } = entry;
-    const part = status === 206 ? this.#partOf(entry) : '';
-    const url = objectUrl(entry.key);
-    const key = entry.host === '' && part === '' ? url : entry.host + url + part;
-    const seconds = this.timeline.record(entry.time, bytes, line);
-    const site = this.#sites?.assign(entry, line) ?? 0;
-    const object = this.catalogue.record(key, bytes, this.#hasSizes);
-    this.#spool.add(object, bytes, seconds, site, this.#isArrival(object, entry.client));
-    this.requests++;
-    this.bytes += bytes;
-    this.isOfResponses ||= status !== NO_STATUS;
-    if (cacheStatus !== '') {
-      const traffic = HIT.test(cacheStatus) ? this.logged.hits : MISS.test(cacheStatus) && this.logged.misses;
-      if (traffic) {
-        traffic.requests++;
-        traffic.bytes += bytes;
-      }
+  add(time: number, object: number, bytes: number, site: number, session: number): void {
+    const isArrival = session !== 0 && this.#sessions[session & (SESSIONS - 1)] !== session;
+    if (isArrival) {
+      this.#sessions[session & (SESSIONS - 1)] = session;
     }
+    this.spool.add(object, bytes, this.timeline.record(time, bytes), site, isArrival ? ARRIVAL : 0);
   }
+}
 
-  /** Each range of a file is an object of its own, as in byte-range HLS. */
-  #partOf({ range, bytes }: Entry): string {
-    if (range === '' || range === '-') {
-      this.blindRanges++;
-      return ` ${bytes}`;
-    }
-    return range === 'bytes=0-' ? '' : ` ${range}`;
-  }
+function fileNotes(named: number, files: readonly LogFile[]): string[] {
+  const hasTimes = files.some(({ clock }) => !Number.isNaN(clock.first));
+  const order = hasTimes ? 'merged by time' : 'replayed one after another, rotated ones from the oldest';
+  return [
+    files.length > 1 && `The files are ${order}, as the traffic of one cache.`,
+    named > files.length && `No request was found in ${named - files.length} of the ${named} files.`,
+  ].filter((note) => typeof note === 'string');
+}
 
-  #isArrival(object: number, client: string): boolean {
-    const index = this.catalogue.renditionOf(object);
-    const rendition = index === NONE ? undefined : this.catalogue.renditions[index];
-    if (!rendition || rendition.kind === 'audio') {
-      return false;
-    }
-    const session = hashPair(hashText(client), rendition.title);
-    const isKnown = this.#sessions[session & (SESSIONS - 1)] === session;
-    this.#sessions[session & (SESSIONS - 1)] = session;
-    return !isKnown;
-  }
+/** @param joinedFiles Undefined if the log gives no ranges. */
+function rangeNotes(joinedFiles: number | undefined, unlogged: number): string[] {
+  return [
+    joinedFiles !== undefined &&
+      'A file is cut into objects wherever a range begins or ends. A request is a hit if all its bytes are cached.',
+    Boolean(joinedFiles) &&
+      `In ${joinedFiles} of the files so many ranges overlap that neighbouring pieces are cached together.`,
+    unlogged > 0 &&
+      `${unlogged} of the responses are partial (206), and the log does not give their range, so their hits are a guess. One is a hit only if another client got the same odd length of that URL. Log the Range header for an exact answer.`,
+  ].filter((note) => typeof note === 'string');
 }

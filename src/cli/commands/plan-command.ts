@@ -1,18 +1,17 @@
-import { createReadStream, statSync } from 'node:fs';
-import { basename } from 'node:path';
-import { expandHome } from '../../config/home.js';
 import { formatBytes, parseBytes, parseFraction, parseMilliseconds } from '../../config/quantities.js';
 import { unknown } from '../../config/unknown-name.js';
-import { type Choices, ROLES } from '../../planner/log/columns.js';
+import { ROLES } from '../../planner/log/column-names.js';
+import type { Choices } from '../../planner/log/columns.js';
 import { DATE_ORDERS } from '../../planner/log/times.js';
 import { makePlan, type PlanOptions } from '../../planner/plan.js';
 import { type Section, Wording } from '../../planner/wording.js';
 import { POLICY_NAMES } from '../../policy/policies.js';
-import { errorCode, SetupError } from '../../problem.js';
+import { SetupError } from '../../problem.js';
 import { alignColumns } from '../../sim/tables.js';
 import { ProgressBar, printable, QUIET_MS } from '../progress-bar.js';
 import { reportWriter } from '../report-file.js';
 import { type BillFlags, billOptionsOf } from './bill-flags.js';
+import { isSameFile, openLogs } from './log-files.js';
 
 export interface PlanFlags extends BillFlags {
   cacheSize?: string;
@@ -26,12 +25,13 @@ export interface PlanFlags extends BillFlags {
   segmentSeconds?: string;
 }
 
-export async function plan(log: string, flags: PlanFlags): Promise<void> {
+export async function plan(paths: readonly string[], flags: PlanFlags): Promise<void> {
   const bill = billOptionsOf(flags);
   const question = { ...(await questionOf(flags)), bill: flags.bill === false ? undefined : bill };
   const columns = columnChoices(flags.columns);
-  const writeReport = reportWriter(flags.report);
-  if (flags.report !== undefined && isSameFile(log, flags.report)) {
+  const { report } = flags;
+  const writeReport = reportWriter(report);
+  if (report !== undefined && paths.some((path) => isSameFile(path, report))) {
     throw new SetupError('--report names the log itself, which it would overwrite.');
   }
   const bar = new ProgressBar(process.stderr);
@@ -40,44 +40,13 @@ export async function plan(log: string, flags: PlanFlags): Promise<void> {
       bar.show(label, done, 1);
     }
   };
-  const name = log === '-' ? 'Standard input' : printable(basename(log));
-  const chunks = log === '-' ? process.stdin : chunksOf(log, (done) => show('reading', done));
-  const made = await makePlan({ name, chunks, columns }, question, (done) => show('replaying', done)).finally(
-    () => bar.clear(),
-  );
+  const logs = openLogs(paths, (done) => show('reading', done)).map((log) => ({ ...log, columns }));
+  const made = await makePlan(logs, question, (done) => show('replaying', done)).finally(() => bar.clear());
   const wording = new Wording(made, formatBytes);
   const sections = [...wording.answers, ...wording.caveats].map(textOf);
   const text = [wording.summary, ...sections].join('\n\n').split('\n').map(printable).join('\n');
   console.log(flags.json ? JSON.stringify(made) : text);
   writeReport?.((await import('../../planner/plan-report.js')).planReport(made, wording));
-}
-
-async function* chunksOf(path: string, onProgress: (done: number) => void): AsyncGenerator<Buffer> {
-  try {
-    const { size } = statSync(expandHome(path));
-    const stream = createReadStream(expandHome(path));
-    for await (const chunk of stream) {
-      yield chunk;
-      // A pipe has no size, and a live log grows.
-      if (stream.bytesRead <= size) {
-        onProgress(stream.bytesRead / size);
-      }
-    }
-  } catch (error) {
-    const code = errorCode(error);
-    const cause =
-      code === 'EISDIR' ? 'is a folder. Name one log, or pipe several in' : `cannot be read (${code})`;
-    throw code ? new SetupError(`${printable(path)} ${cause}.`) : error;
-  }
-}
-
-function isSameFile(one: string, other: string): boolean {
-  try {
-    const [first, second] = [statSync(expandHome(one)), statSync(expandHome(other))];
-    return first.isFile() && first.dev === second.dev && first.ino === second.ino;
-  } catch {
-    return false;
-  }
 }
 
 function textOf(section: Section): string {

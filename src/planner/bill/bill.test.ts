@@ -20,10 +20,11 @@ const crowd = (viewers, segments, ...where) =>
   Array.from({ length: viewers }, (_, nth) => viewing(600 * nth, segments, ...where)).flat();
 
 function planOf(text, { policies = ['rac'], cacheSizes, prices, ...bill } = {}) {
-  return makePlan(
-    { name: 'log', chunks: Readable.from([Buffer.from(text)]), columns: {} },
-    { policies, cacheSizes, bill: { writeOffMonths: 12, prices: { ...DEFAULT_TARIFF, ...prices }, ...bill } },
-  );
+  return makePlan([{ name: 'log', chunks: Readable.from([Buffer.from(text)]), columns: {} }], {
+    policies,
+    cacheSizes,
+    bill: { writeOffMonths: 12, prices: { ...DEFAULT_TARIFF, ...prices }, ...bill },
+  });
 }
 
 /** The log lasts a month, so that a month's figures are its own. */

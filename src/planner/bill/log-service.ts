@@ -4,6 +4,7 @@ import type { SeenRendition } from '../catalogue.js';
 import type { Rendition } from '../library.js';
 import { isEncodedAudio } from '../prices.js';
 import { checkMemory } from '../replay.js';
+import { ARRIVAL } from '../spool.js';
 import { SLACK_SECONDS } from '../timeline.js';
 import type { Workload } from '../workload.js';
 import type { BilledRendition, Ratios, Service } from './service.js';
@@ -82,7 +83,7 @@ function replayOf(
 ): Service['replay'] {
   return (visit) => {
     let [atSeconds, lastSeconds] = [0, 0];
-    for (const { count, objects, bytes, seconds, arrivals } of spool.batches()) {
+    for (const { count, objects, bytes, seconds, marks } of spool.batches()) {
       for (let at = 0; at < count; at++) {
         const [object, sentBytes, loggedSeconds] = [objects[at] ?? 0, bytes[at] ?? 0, seconds[at] ?? 0];
         // A line that is a little late must not move the clock. After a jump back, as between joined logs, it runs on.
@@ -94,7 +95,8 @@ function replayOf(
         if (rendition) {
           const slot = catalogue.positionOf(object) | 0;
           const sizeBytes = isOfResponses ? catalogue.largestBytesOf(object) : sentBytes;
-          const isStart = logged.versions[logged.version]?.track === 0 && (arrivals[at] === 1 || slot === 0);
+          const isStart =
+            logged.versions[logged.version]?.track === 0 && (marks[at] === ARRIVAL || slot === 0);
           visit({ rendition, slot, sizeBytes, sentBytes, isStart, atSeconds });
         }
       }

@@ -15,7 +15,7 @@ export interface Tariff {
   sent: number;
 }
 
-/** In dollars. docs/bill.md has their sources. */
+/** In dollars. docs/reference/planner.md has their sources. */
 export const DEFAULT_TARIFF: Tariff = {
   cpu: Number((DEFAULT_PRICES.cpuSecond * 3600).toPrecision(6)),
   storage: 0.023,

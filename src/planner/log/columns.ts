@@ -1,73 +1,30 @@
 import { SetupError } from '../../problem.js';
+import { patternsOf, ROLES, type Role } from './column-names.js';
 import { type Entry, NO_STATUS, readable } from './entry.js';
 import { bytesInUnit, wholeNumberOf } from './sizes.js';
-
-export const ROLES = [
-  'id',
-  'size',
-  'time',
-  'date',
-  'method',
-  'status',
-  'range',
-  'host',
-  'client',
-  'site',
-  'cache',
-] as const;
-export type Role = (typeof ROLES)[number];
 
 /** What `--columns` says: a column's name, its number from 1, or `none`. */
 export type Choices = Partial<Record<Role, string>>;
 /** Each role's column, from 0. */
 export type Columns = Partial<Record<Role, number>>;
 
-const THING = '(obj|object|file|content|video|asset|item|segment|resource|media|page|cache)';
-/** Names in small letters and without punctuation, likeliest first. */
-const NAMES: Record<Role, string[]> = {
-  id: [
-    '(cs|http|req|request|clientrequest)?(url|uri|uristem)',
-    '(url|uri|req|request|clientrequest|http)?path',
-    `${THING}(id|key|name|url|uri|path|hash)`,
-    `${THING.replace('|cache', '')}|key|lbn|oid`,
-    'request(line)?',
-    'id',
-    'name',
-  ],
-  size: [
-    `${THING}(size|bytes|length)`,
-    'body(bytes|size)(sent)?',
-    '(size|bytes)',
-    '(sc|resp|response|edgeresponse|sent|out|total|value|transfer|num)(body)?(size|bytes|length)|bytes(sent|out|served|transferred)',
-    'length|len',
-  ],
-  time: [
-    '(timestamp|datetime|ts|timelocal|timeiso8601|msec|epoch|unixtime|edgestarttimestamp)(utc)?',
-    '(time|clocktime)(utc)?',
-    '(start|event|access|log)(time|timestamp)|(requested|created|logged)at|when|t',
-  ],
-  date: ['date(utc)?|day'],
-  method: ['(cs|http|req|request|clientrequest)?(method|verb)'],
-  status: ['(sc|http|resp|response|edgeresponse)?status(code)?', '(http|response)?code|response'],
-  range: ['(http|byte|request)?range'],
-  host: ['(http|request|clientrequest|v)host|servername|domain|xhostheader'],
-  client: [
-    '(client|remote|c|source|src)(ip|addr|address|ipaddress)|ip(address)?|address',
-    '(client|user|viewer|session)(id)?',
-  ],
-  site: ['(site|node|pop|edge|colo)(id|name)?|xedgelocation', 'location|region|server'],
-  cache: ['(upstream|x|cf|cache)?cache(status|result|state|hit)|xedgeresulttype', 'x?cache|hit|detail'],
-};
-const PATTERNS = ROLES.map((role): [Role, RegExp[]] => [
-  role,
-  NAMES[role].map((names) => new RegExp(`^(?:${names})$`)),
-]);
+/** Clouds and log shippers put a request's fields inside one of these. */
+const WRAPPER = /^(?:(?:httpRequest|jsonPayload|properties|fields|message|data|doc|event|log|_source)\.)+/;
+const IP_ADDRESS = /^(?:[\d.]+|[\da-f]*:[\da-f]*:[\da-f:.]*)$/i;
+const PORT = /(?<=^[\d.]+|\]):\d+$/;
 const TIME_UNITS: Record<string, number> = { s: 1, sec: 1, seconds: 1, ms: 1e-3, us: 1e-6, ns: 1e-9 };
 const UNIT = /^(.+?)[\s_([-]+(?:in[\s_])?([kmgt]i?b|b|bytes|[mun]?s|sec|seconds)[)\]]?$/i;
 
-/** Finds each role's column by its name. */
-export function columnsOf(names: readonly string[], choices: Choices): Columns {
-  const spellings = names.map((name) => [plain(readable(name)), plain(UNIT.exec(name)?.[1] ?? '')]);
+/**
+ * Finds each role's column by its name.
+ * @param valuesOf A column's first values, which decide between likely names.
+ */
+export function columnsOf(
+  names: readonly string[],
+  choices: Choices,
+  valuesOf: (column: number) => readonly string[] = () => [],
+): Columns {
+  const spellings = names.map(spellingsOf);
   const columns: Columns = {};
   for (const role of ROLES) {
     const choice = choices[role] ?? 'none';
@@ -77,18 +34,37 @@ export function columnsOf(names: readonly string[], choices: Choices): Columns {
       columns[role] = column;
     }
   }
-  for (const [role, patterns] of PATTERNS.filter(([each]) => choices[each] === undefined)) {
+  const isOfResponses = names.some((name) => isNameOf('status', name));
+  for (const role of ROLES.filter((each) => choices[each] === undefined)) {
     const taken = Object.values(columns);
-    const found = patterns
-      .map((pattern) =>
-        spellings.findIndex((both, at) => !taken.includes(at) && both.some((name) => pattern.test(name))),
-      )
-      .find((column) => column >= 0);
+    const candidates = patternsOf(role, isOfResponses).flatMap((pattern) =>
+      spellings.flatMap((all, at) =>
+        !taken.includes(at) && all.some((name) => pattern.test(name)) ? at : [],
+      ),
+    );
+    const filledOf = (column: number) => valuesOf(column).filter((value) => value !== '' && value !== '-');
+    const fitting = candidates.filter((at) => spellings[at]?.[0] !== 'host' || isHostOf(role, filledOf(at)));
+    const found = fitting.find((at) => filledOf(at).length > 0) ?? fitting[0];
     if (found !== undefined) {
       columns[role] = found;
     }
   }
   return columns;
+}
+
+export function isNameOf(role: Role, name: string): boolean {
+  return spellingsOf(name).some((spelling) => patternsOf(role).some((pattern) => pattern.test(spelling)));
+}
+
+function spellingsOf(name: string): string[] {
+  return [readable(name), UNIT.exec(name)?.[1] ?? '', name.replace(WRAPPER, '')].map(plain);
+}
+
+/** A plain `host` is the site's name at Fastly, the client's address in Apache's words, and the machine's name in a shipper's. */
+function isHostOf(role: Role, values: readonly string[]): boolean {
+  const addresses = values.filter((value) => IP_ADDRESS.test(value));
+  const isAddress = 2 * addresses.length > values.length;
+  return role === 'client' ? isAddress : !isAddress && values.some((value) => value.includes('.'));
 }
 
 /** Stops where a column that was asked for is not there, or where a needed one is there twice. */
@@ -120,12 +96,19 @@ export function unitsOf(names: readonly string[], columns: Columns) {
 
 /** Returns a function that copies a row into an entry. */
 export function filler(columns: Columns, readSize: (text: string) => number) {
-  const { id, size, time, date, method, status, range, host, client, site, cache } = columns;
-  const hasDetails = [status, range, host, client, site, cache].some((column) => column !== undefined);
+  const { id, size, time, date, method, status, range, query, host, client, site, cache } = columns;
+  const { 'range-start': rangeStart, 'range-end': rangeEnd } = columns;
+  const hasDetails = [status, range, rangeStart, query, host, client, site, cache].some(
+    (column) => column !== undefined,
+  );
   const fillDetails = (cells: readonly string[], entry: Entry) => {
-    entry.range = cell(cells, range);
+    const [first, last, options] = [filled(cells, rangeStart), filled(cells, rangeEnd), filled(cells, query)];
+    entry.range = first === '' ? filled(cells, range) : `${first}-${last}`;
+    if (options !== '' && !entry.key.includes('?')) {
+      entry.key += options.startsWith('?') ? options : `?${options}`;
+    }
     entry.host = cell(cells, host);
-    entry.client = cell(cells, client);
+    entry.client = cell(cells, client).replace(PORT, '');
     entry.site = cell(cells, site);
     entry.status = status === undefined ? NO_STATUS : statusOf(cell(cells, status));
     // A column called "status" may hold HIT and MISS.
@@ -136,20 +119,25 @@ export function filler(columns: Columns, readSize: (text: string) => number) {
     entry.bytes = size === undefined ? 1 : readSize(cell(cells, size));
     entry.time = timeOf(cell(cells, date), cell(cells, time));
     entry.method = cell(cells, method);
-    if (hasDetails) {
-      fillDetails(cells, entry);
-    }
     const request =
       entry.key.charCodeAt(0) >= 65 && /^([A-Z]{3,7}) (\/\S*|http\S+)(?: HTTP\S+)?$/.exec(entry.key);
     if (request) {
       entry.method = request[1] ?? '';
       entry.key = request[2] ?? '';
     }
+    if (hasDetails) {
+      fillDetails(cells, entry);
+    }
   };
 }
 
 function cell(cells: readonly string[], column: number | undefined): string {
   return column === undefined ? '' : (cells[column] ?? '');
+}
+
+function filled(cells: readonly string[], column: number | undefined): string {
+  const text = cell(cells, column);
+  return text === '-' ? '' : text;
 }
 
 function timeOf(date: string, time: string): string {

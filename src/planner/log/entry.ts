@@ -43,6 +43,7 @@ export const FAULTS = {
   key: 'no URL or id',
   rounded: 'an id that a spreadsheet has rounded',
   size: 'the size is not a number of bytes',
+  early: 'logged before its body was sent, as with option logasap',
   long: 'longer than 64 kB',
 };
 

@@ -1,4 +1,4 @@
-import { type Choices, checkColumns, columnsOf, filler, unitsOf } from './columns.js';
+import { type Choices, checkColumns, columnsOf, filler, isNameOf, unitsOf } from './columns.js';
 import { type Entry, excerpt, FAULTS, type Format, trimmed } from './entry.js';
 import { sizeReader, wholeNumberOf } from './sizes.js';
 
@@ -8,13 +8,15 @@ const WEIR_LINE =
 const WEIR_FIELDS = ['address', 'url', 'completed', 'milliseconds'];
 const WEIR_MEDIA = /^(?:\/s\/[^/]+)?\/(?:v|raw)\//;
 const MAX_FIELDS = 500;
+const MAX_DEPTH = 4;
 export const WEIR_FORMAT = "Weir's access log";
 
 /** A JSON object on each line, as Weir writes, and nginx with `escape=json`. */
 export function jsonLines(file: string, sample: readonly string[], choices: Choices): Format | undefined {
   const records = sample.map(fieldsOf);
   const names = [...new Set(records.flatMap((fields) => Object.keys(fields ?? {})))].slice(0, MAX_FIELDS);
-  const columns = columnsOf(names, choices);
+  const valuesOf = (column: number) => records.map((fields) => textOf(fields?.[names[column] ?? '']));
+  const columns = columnsOf(names, choices, valuesOf);
   if (columns.id === undefined) {
     return undefined;
   }
@@ -27,8 +29,7 @@ export function jsonLines(file: string, sample: readonly string[], choices: Choi
   }
   const isUsual = isWeir && Object.keys(choices).length === 0 && columns.site === undefined;
   const units = unitsOf(names, columns);
-  const sizes = records.map((fields) => textOf(fields?.[names[columns.size ?? -1] ?? '']));
-  const fill = filler(columns, sizeReader(sizes, units.sizeBytes));
+  const fill = filler(columns, sizeReader(valuesOf(columns.size ?? -1), units.sizeBytes));
   const wanted = Object.values(columns);
   const used = Object.entries(columns).map(([role, at]) => `${role}=${excerpt(names[at] ?? '')}`);
   const cells = names.map(() => '');
@@ -49,6 +50,9 @@ export function jsonLines(file: string, sample: readonly string[], choices: Choi
         cells[column] = textOf(fields[names[column] ?? '']);
       }
       fill(cells, entry);
+      if (choices.range === undefined && entry.status === 206) {
+        entry.range ||= rangeIn(fields);
+      }
       return isWeir && !WEIR_MEDIA.test(entry.key) ? 'not for media' : undefined;
     },
   };
@@ -68,22 +72,35 @@ function readWeirLine(line: string, entry: Entry): boolean {
   return Boolean(match);
 }
 
+/** Caddy and Akamai leave out a header that was not sent, so the first lines may not have shown its name. */
+function rangeIn(fields: Record<string, unknown>): string {
+  const names = Object.keys(fields).filter((name) => /range/i.test(name) && isNameOf('range', name));
+  return names.map((name) => textOf(fields[name])).find((text) => text.length > 1) ?? '';
+}
+
 /** The fields of an object within the line's come out as `request.uri`. */
 function fieldsOf(line: string): Record<string, unknown> | undefined {
-  const fields = parsed(line);
-  if (!isRecord(fields)) {
+  const record = parsed(line);
+  if (!isRecord(record)) {
     return undefined;
   }
-  for (const name in fields) {
-    const value = fields[name];
-    if (isRecord(value)) {
-      for (const [inner, innerValue] of Object.entries(value)) {
-        fields[`${name}.${inner}`] = innerValue;
+  const lift = (prefix: string, inner: Record<string, unknown>, depth: number) => {
+    for (const [name, value] of Object.entries(inner)) {
+      if (isRecord(value) && depth < MAX_DEPTH) {
+        lift(`${prefix}.${name}`, value, depth + 1);
+      } else {
+        record[`${prefix}.${name}`] = value;
       }
-      delete fields[name];
+    }
+  };
+  for (const name in record) {
+    const value = record[name];
+    if (isRecord(value)) {
+      lift(name, value, 2);
+      delete record[name];
     }
   }
-  return fields;
+  return record;
 }
 
 function parsed(line: string): unknown {
@@ -100,6 +117,8 @@ function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-function textOf(value: unknown): string {
+/** Caddy has each header as a list of its values. */
+function textOf(field: unknown): string {
+  const value: unknown = Array.isArray(field) ? field[0] : field;
   return typeof value === 'object' || value === undefined ? '' : trimmed(String(value));
 }

@@ -2,16 +2,17 @@ import { SetupError } from '../../problem.js';
 import { MAX_ROW_LINES } from './cells.js';
 import type { Choices } from './columns.js';
 import { Entry, excerpt, FAULTS, type Format, isBlank, NO_STATUS } from './entry.js';
-import { formatOf } from './formats.js';
+import { EmptyLog, formatOf } from './formats.js';
 import { linesOf, MAX_LINE_BYTES } from './lines.js';
 
 const SAMPLE_LINES = 1000;
-const EXAMPLES = 2;
+export const MAX_EXAMPLES = 2;
 
 export interface Skipped {
   cause: string;
   lines: number;
-  examples: { line: number; text: string }[];
+  /** They name their file where there are several. */
+  examples: { file?: string; line: number; text: string }[];
 }
 
 export interface LogSource {
@@ -106,7 +107,8 @@ class LogReader<Sink extends RequestSink> {
     const [example] = worst?.examples ?? [];
     const verdict = this.#requests > 0 ? 'is mostly unreadable' : 'has no request to replay';
     const why = example ? ` Line ${example.line}: ${worst?.cause}: ${example.text}` : '';
-    throw new SetupError(`${name}, read as ${this.format.name}, ${verdict}.${why}`);
+    const message = `${name}, read as ${this.format.name}, ${verdict}.${why}`;
+    throw unreadable > readable ? new SetupError(message) : new EmptyLog(message, skipped);
   }
 
   #offer(line: string): string | undefined {
@@ -151,7 +153,7 @@ class LogReader<Sink extends RequestSink> {
     }
     const skipped = this.#skipped.get(cause) ?? { cause, lines: 0, examples: [] };
     this.#skipped.set(cause, skipped);
-    if (skipped.lines++ < EXAMPLES) {
+    if (skipped.lines++ < MAX_EXAMPLES) {
       skipped.examples.push({ line: this.#line, text: excerpt(text) });
     }
   }

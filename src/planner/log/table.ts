@@ -1,3 +1,4 @@
+import { SetupError } from '../../problem.js';
 import { cellsOf, DELIMITERS, MAX_ROW_LINES, splitInto } from './cells.js';
 import { type Choices, type Columns, checkColumns, columnsOf, filler, unitsOf } from './columns.js';
 import { excerpt, FAULTS, type Format, isBlank } from './entry.js';
@@ -31,8 +32,8 @@ export function headedTable(file: string, sample: readonly string[], choices: Ch
       if (names.length < 2 || names.some((name) => /^\/|^\d[\d.,]*$/.test(name))) {
         return [];
       }
-      const columns = columnsOf(names, choices);
       const rows = rowsOf(sample, index + 1, delimiter, TRIAL_ROWS);
+      const columns = columnsOf(names, choices, (column) => rows.map((row) => row[column] ?? ''));
       const fitting = rows.filter(
         ({ length }) => length > Math.max(1, columns.id ?? 0) && length <= names.length,
       );
@@ -136,6 +137,12 @@ function tableFormat(file: string, sample: readonly string[], layout: TableLayou
         return undefined;
       }
       if (line.charCodeAt(0) === 35) {
+        if (
+          line.startsWith('#Fields:') &&
+          cellsOf(line.slice('#Fields:'.length), ' ').join() !== names.join()
+        ) {
+          throw new SetupError(`${file} changes its #Fields part-way. Give each part as a file of its own.`);
+        }
         return 'a comment';
       }
       let count = splitInto(cells, line, delimiter);

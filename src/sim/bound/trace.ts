@@ -11,6 +11,8 @@ export interface Copy {
 
 /** An object can enter the cache only at a request for it, or as the `original` of one that goes to the origin. */
 export interface Request {
+  /** Set if it is one of several pieces that a client asked for as one range. */
+  pieces?: number;
   /** On any clock that starts at 0 and never runs backwards. */
   at: number;
   /** What is asked for, then what that can be derived from. */
