@@ -78,6 +78,8 @@ const FORMATS = {
     time: iso,
     properties: { requestUri: '/f.mp4', responseBytes: MB, httpStatusCode: '206', range: `bytes%3D${range}` },
   })),
+  'a spreadsheet': ({ iso, first, last }, nth) =>
+    `${nth ? '' : 'Time;URL;Size;Range start;Range end\n'}${iso};/f.mp4;${MB};${first.toLocaleString('de')};${last},0`,
   'a table with no status': ({ iso, range }, nth) =>
     `${nth ? '' : 'time,url,size,range\n'}${iso},/f.mp4,${MB},${range}`,
 };

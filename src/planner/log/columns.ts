@@ -1,7 +1,7 @@
 import { SetupError } from '../../problem.js';
 import { patternsOf, ROLES, type Role } from './column-names.js';
 import { type Entry, NO_STATUS, readable } from './entry.js';
-import { bytesInUnit, wholeNumberOf } from './sizes.js';
+import { bytesInUnit, sizeReader, wholeNumberOf } from './sizes.js';
 
 /** What `--columns` says: a column's name, its number from 1, or `none`. */
 export type Choices = Partial<Record<Role, string>>;
@@ -101,9 +101,10 @@ export function filler(columns: Columns, readSize: (text: string) => number) {
   const hasDetails = [status, range, rangeStart, query, host, client, site, cache].some(
     (column) => column !== undefined,
   );
+  const readOffset = sizeReader([]);
   const fillDetails = (cells: readonly string[], entry: Entry) => {
     const [first, last, options] = [filled(cells, rangeStart), filled(cells, rangeEnd), filled(cells, query)];
-    entry.range = first === '' ? filled(cells, range) : `${first}-${last}`;
+    entry.range = first === '' ? filled(cells, range) : `${readOffset(first)}-${last && readOffset(last)}`;
     if (options !== '' && !entry.key.includes('?')) {
       entry.key += options.startsWith('?') ? options : `?${options}`;
     }
