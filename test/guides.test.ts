@@ -1,9 +1,11 @@
-import { cpSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { makeDemoLibrary } from '#src/media/demo.js';
+import { blocksOf } from './support/guides/blocks.js';
 import { newReader } from './support/guides/follow.js';
-import { ROOT, scratch } from './support/weir.js';
+import { NEEDS } from './support/guides/needs.js';
+import { ONE_WORKER, ROOT, scratch, startWeir } from './support/weir.js';
 
 type Reader = Awaited<ReturnType<typeof newReader>>;
 
@@ -21,21 +23,41 @@ async function arrive(): Promise<Reader> {
   return reader;
 }
 
-/** What a guide says that its reader needs. A guide that is not here needs only the demo library. */
-const NEEDS: Record<string, (reader: Reader) => Promise<void>> = {
-  'quick-start.md': async ({ home }) => void mkdirSync(join(home, 'Videos')),
-};
-
 test.each(readdirSync(GUIDES).filter((name) => name.endsWith('.md')))(
   'the commands of %s print what it shows',
   async (page) => {
     const reader = await arrive();
     cpSync(demo, join(reader.home, '.cache/weir/demo'), { recursive: true });
-    await NEEDS[page]?.(reader);
+    await NEEDS[page]?.(reader, read(page));
     await reader.follow(read(page));
   },
   240_000,
 );
+
+test('Weir has every message that the troubleshooting tables quote', () => {
+  const source = readdirSync(join(ROOT, 'src'), { recursive: true, encoding: 'utf8' })
+    .filter((name) => /(?<!\.test)\.ts$/.test(name))
+    .map((name) => readFileSync(join(ROOT, 'src', name), 'utf8'))
+    .join('');
+  const phrases = [...read('troubleshooting.md').matchAll(/^\| `([^`]+ [^`]+)`/gm)].flatMap(
+    ([, message = '']) => message.split('…').map((phrase) => phrase.trim()),
+  );
+  expect(phrases.length).toBeGreaterThan(30);
+  expect(phrases.filter((phrase) => !source.includes(phrase))).toEqual([]);
+});
+
+test('every URL in the HTML of embed.md answers', async () => {
+  const weir = await startWeir(demo, { env: ONE_WORKER });
+  onTestFinished(async () => void (await weir.stop()));
+  const paths = blocksOf(read('embed.md'))
+    .filter(({ language }) => language === 'html')
+    .flatMap(({ code }) => [...code.matchAll(/http:\/\/127\.0\.0\.1:8080([^'"]+)/g)])
+    .map(([, path]) => path.replaceAll('&amp;', '&'));
+  expect(paths.length).toBeGreaterThan(8);
+  for (const path of paths) {
+    expect([path, (await fetch(weir.url + path, { method: 'HEAD' })).status]).toEqual([path, 200]);
+  }
+});
 
 describe('a guide fails', () => {
   const block = (opening: string, code: string) => `\`\`\`${opening}\n${code}\n\`\`\`\n\n`;

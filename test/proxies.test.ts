@@ -220,7 +220,7 @@ describe.each(Object.keys(PROXIES))('%s with its shipped file', (name) => {
       expect((await through(path.replace(/shared\.[^/]+/, earlier))).status).toBe(403);
     });
 
-    // Caddy 2.6 fails this, as docs/proxies.md says.
+    // Caddy 2.6 fails this, as docs/reference/deployment.md says.
     test('breaks off a segment that Weir breaks off, and does not keep it', async () => {
       const [path, cut] = [await coldSegment(windowed), gate()];
       tap.target = windowed.url;

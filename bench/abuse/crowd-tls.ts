@@ -12,7 +12,7 @@ import { demand } from './witness.js';
 const SEGMENTS = 10;
 /** So wide that flow control holds nothing back, and the server meets a full socket. */
 const WINDOW_BYTES = 2 ** 30;
-/** As docs/deploy.md states it. */
+/** As docs/reference/deployment.md states it. */
 const TLS_BYTES = 150e6;
 
 const CASES = [

@@ -12,7 +12,7 @@ import { at, present } from '../present.js';
 import { demand, descriptorsOf, pathsOf } from './witness.js';
 
 export const [CONNECTIONS, TITLES, MEMORY_BYTES, SECONDS] = [2000, 20, 64e6, 8];
-/** As docs/deploy.md states them. */
+/** As docs/reference/deployment.md states them. */
 export const [OVERHEAD_BYTES, READER_BYTES] = [450e6, 140e6];
 
 export async function crowdLibrary(): Promise<string> {

@@ -1,6 +1,6 @@
 import type { ResourceLimits } from '../cgroup.js';
 
-/** The defaults that follow from the node's limits. The allowances are those of docs/deploy.md. */
+/** The defaults that follow from the node's limits. The allowances are those of docs/reference/deployment.md. */
 
 const MEGABYTE = 1e6;
 const MAX_MEMORY_TIER_MEGABYTES = 512;

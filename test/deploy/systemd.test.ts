@@ -18,9 +18,9 @@ let machine;
 let init;
 
 /** The first commands that follow some words of the manual. */
-function commandsAfter(words) {
-  const [, rest] = readFileSync(join(ROOT, 'docs/deploy.md'), 'utf8').split(words);
-  return /```sh\n(.+?)```/s.exec(rest)[1];
+function commandsAfter(words, page = 'guides/production.md') {
+  const [, rest] = readFileSync(join(ROOT, 'docs', page), 'utf8').split(words);
+  return /```sh[^\n]*\n(.+?)```/s.exec(rest)[1];
 }
 
 const inside = (script) => run('nsenter', ['--all', '--target', init, 'sh', '-ec', script], { env });
@@ -68,7 +68,7 @@ afterAll(async () => {
 });
 
 test("the manual's commands start a Weir that plays, and is not root", async () => {
-  expect(await inside(commandsAfter('## systemd'))).toMatch(/Weir is ready.*\/srv\/videos/s);
+  expect(await inside(commandsAfter('## Start the service'))).toMatch(/Weir is ready.*\/srv\/videos/s);
   expect(await playInside(MASTER)).toEqual(FRAMES);
   expect(await inside(`stat --format %U /proc/${await property('MainPID')}`)).not.toBe('root');
   expect(await inside('systemd-analyze verify /etc/systemd/system/weir.service 2>&1')).toBe('');
@@ -76,7 +76,7 @@ test("the manual's commands start a Weir that plays, and is not root", async () 
 
 test('rotating the log reloads the same process, which then writes a new file', async () => {
   const pid = await property('MainPID');
-  await inside(`${commandsAfter('### Rotating the access log')}logrotate --force /etc/logrotate.conf`);
+  await inside(`${commandsAfter('### Rotate the access log')}logrotate --force /etc/logrotate.conf`);
   await playInside(MASTER);
   await expect.poll(() => inside('cat /var/log/weir/access.log')).toContain('master.m3u8');
   expect(existsSync(join(tree, 'var/log/private/weir/access.log.1'))).toBe(true);
@@ -108,8 +108,8 @@ test('it reads a library by its group, and a key from a file that only root can 
   await inside(
     'cd /srv/videos; cp film.mp4 group.mp4; mv group.mp4 film.mp4; chgrp -R video .; chmod -R o= .',
   );
-  await inside(commandsAfter('### A library that only a group may read'));
-  expect(await playInside(await inside(commandsAfter('### Secrets')))).toEqual(FRAMES);
+  await inside(commandsAfter('### A library that only a group may read', 'reference/deployment.md'));
+  expect(await playInside(await inside(commandsAfter('## Require signed URLs')))).toEqual(FRAMES);
   await expect(playInside(MASTER)).rejects.toThrow('403');
 });
 

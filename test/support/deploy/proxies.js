@@ -105,6 +105,8 @@ async function startShippedVarnish(upstreamPort) {
   const vcl = join(scratch(), 'weir.vcl');
   writeFileSync(vcl, shipped('varnish.vcl', { '"8080"': `"${upstreamPort}"` }));
   const varnish = await startVarnish({ vcl });
-  const [, format] = /varnishncsa -F '(.+)'/.exec(readFileSync(join(ROOT, 'docs/proxies.md'), 'utf8'));
+  const [, format] = /varnishncsa -F '(.+)'/.exec(
+    readFileSync(join(ROOT, 'docs/reference/deployment.md'), 'utf8'),
+  );
   return { ...varnish, log: () => run('varnishncsa', ['-d', '-n', varnish.workFolder, '-F', format]) };
 }
