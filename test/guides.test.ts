@@ -70,6 +70,7 @@ describe('a guide fails', () => {
     ['if a shell block has another name', block('bash', 'true'), 'language must be'],
     ['if a block that needs root is not marked', block('sh', '# sudo'), 'cannot use sudo'],
     ['if a block names another host', block('sh', '# https://example.com'), 'cannot use https'],
+    ['if it runs aws with no stand-in', block('sh', 'aws --version'), 'must replace aws'],
     ['if a block is skipped for no reason', block('sh skip', 'true'), 'needs a value'],
   ])('%s', async (_name, markdown, message) => {
     await expect((await arrive()).follow(markdown)).rejects.toThrow(message);

@@ -24,6 +24,8 @@ export async function newReader() {
     writeFileSync(join(bin, name), `#!/bin/bash\n${script}\n`, { mode: 0o755 });
   symlinkSync(process.execPath, join(bin, 'node'));
   addCommand('weir', `exec node '${MAIN}' "$@"`);
+  // The real one, with no keys, would ask the instance metadata service for some.
+  addCommand('aws', 'echo "A test must replace aws."; exit 1');
 
   const replacements = { '0.0.0.0': '127.0.0.1' };
   for (const port of PORTS) {
@@ -35,6 +37,8 @@ export async function newReader() {
     // Debian puts nats-server where only root's PATH looks.
     PATH: `${bin}:${process.env.PATH}:/usr/sbin`,
     WEIR_PORT: replacements[8080],
+    // An s3:// origin must not lead to AWS. Nothing listens here.
+    AWS_ENDPOINT_URL: `http://127.0.0.1:${await freePort()}`,
     ...ONE_WORKER,
   };
   const servers = new Map();
