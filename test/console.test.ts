@@ -1,8 +1,9 @@
-import { linkSync, mkdirSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { seriousFaults } from './support/accessibility.js';
 import { launchBrowser } from './support/browser.js';
-import { plainClip } from './support/clips.js';
+import { makeClip, plainClip } from './support/clips.js';
 import { masterOf, startMesh, startNode } from './support/cluster.js';
 import { watchedPage } from './support/page.js';
 import { get, getAs, make, scratch, startWeir } from './support/weir.js';
@@ -24,6 +25,7 @@ afterAll(() => Promise.all([browser.close(), weir.stop()]));
 
 const open = (query = {}, options = {}, node = weir) =>
   watchedPage(browser, `${node.url}/?${new URLSearchParams(query)}#token=token`, options);
+const field = (page, name) => page.getByRole('textbox', { name });
 const shows = (page, text) => page.getByText(text).first().waitFor();
 
 test('names stay text from the library to the player, with a poster on the way', async () => {
@@ -117,23 +119,103 @@ test('the live view shows viewers, savings, storage against the whole ladder, an
   expect(faults).toEqual([]);
 });
 
-test('on a phone, in the dark, every view fits', async () => {
-  const { page } = await open({}, { ...PHONE, colorScheme: 'dark' });
+test('every view fits, light on a desk and dark on a phone, and axe-core finds nothing serious', async () => {
+  const { page } = await open({}, PHONE);
+  const check = async (text) => {
+    await shows(page, text);
+    for (const [width, colorScheme, background] of [
+      [1280, 'light', 'rgb(246, 248, 249)'],
+      [360, 'dark', 'rgb(15, 23, 27)'],
+    ]) {
+      await Promise.all([page.setViewportSize({ width, height: 640 }), page.emulateMedia({ colorScheme })]);
+      expect(
+        await page.evaluate(() => [
+          document.documentElement.scrollWidth,
+          getComputedStyle(document.body).backgroundColor,
+        ]),
+      ).toEqual([width, background]);
+      expect(await seriousFaults(page)).toEqual([]);
+    }
+  };
   for (const [query, text] of [
-    [{}, 'Café film.mp4'],
+    [{}, 'Does not play'],
+    [{ search: 'mp4' }, 'Does not play'],
     [{ title: `Shows & more/${HOSTILE_NAME}` }, 'What is cached'],
     [{ view: 'live' }, 'This cache'],
     [{ view: 'cluster' }, 'this node'],
   ]) {
-    await page.goto(`${weir.url}/?${new URLSearchParams(query)}`);
-    await shows(page, text);
-    expect(
-      await page.evaluate(() => [
-        document.documentElement.scrollWidth,
-        getComputedStyle(document.body).backgroundColor,
-      ]),
-    ).toEqual([360, 'rgb(15, 23, 27)']);
+    await page.evaluate(
+      (search) => {
+        history.pushState(null, '', search);
+        dispatchEvent(new PopStateEvent('popstate'));
+      },
+      `?${new URLSearchParams(query)}`,
+    );
+    await check(text);
   }
+  await page.getByRole('button', { name: 'Sign out' }).click();
+  await check('Admin token');
+});
+
+test('cards show a length, a poster or what is wrong, and move under the pointer and the focus', async () => {
+  const { page, faults } = await open({}, { reducedMotion: 'reduce' });
+  const previews = [];
+  page.on('request', (request) => request.url().includes('preview') && previews.push(request.url()));
+  const film = page.getByRole('link', { name: 'Café film.mp4' });
+  const preview = film.locator('img[src*="preview.webp"]');
+  await page.getByRole('link', { name: 'Shows & more' }).locator('img').waitFor();
+  await film.locator('img').waitFor();
+  expect(await film.textContent()).toContain('0:04');
+  const { detail } = JSON.parse((await get(weir.master('<b>broken.mp4'))).body);
+  await page.getByRole('link', { name: '<b>broken.mp4' }).getByText(detail).waitFor();
+
+  await film.hover();
+  // A timer of the page that is set later, and for longer, ends after the preview's.
+  await page.evaluate(() => new Promise((resolve) => setTimeout(resolve, 400)));
+  expect(previews).toEqual([]);
+  await page.emulateMedia({ reducedMotion: 'no-preference' });
+  await page.mouse.move(0, 0);
+  await film.hover();
+  await preview.waitFor();
+  await page.mouse.move(0, 0);
+  await preview.waitFor({ state: 'detached' });
+  await page.getByRole('link', { name: '<b>broken.mp4' }).focus();
+  await page.keyboard.press('Tab');
+  await preview.waitFor();
+  expect(faults).toEqual([]);
+});
+
+test("a title shows its tracks and why it is not copied, and its embed code keeps the picture's shape", async () => {
+  const name = 'Say "hi" & <go>';
+  const source = ['-f', 'lavfi', '-i', 'testsrc2=s=180x320:d=1', '-f', 'lavfi', '-i', 'sine=d=1'];
+  await makeClip(
+    library,
+    `${name}.mkv`,
+    source,
+    '-c:v',
+    'mpeg4',
+    '-c:a',
+    'ac3',
+    '-metadata:s:a',
+    'language=ger',
+  );
+  onTestFinished(() => rmSync(join(library, `${name}.mkv`)));
+  const { page, faults } = await open({ title: `${name}.mkv` });
+  await shows(page, 'MPEG-4 · 180×320 · 25 fps');
+  await shows(page, 'No. Only H.264, HEVC, AV1 and VP9 are copied.');
+  await shows(page, 'AC-3 · 44.1 kHz · German');
+  await page.getByLabel('Loop').check();
+  await page.getByLabel('End', { exact: true }).fill('.5');
+  const embed = await field(page, 'Embed code').inputValue();
+  expect(faults).toEqual([]);
+  await page.goto(`${weir.url}/healthz`);
+  await page.setContent(`<div style="width: 270px">${embed}</div>`);
+  const frame = page.getByTitle(name, { exact: true });
+  expect(await frame.boundingBox()).toMatchObject({ width: 270, height: 480 });
+  expect(await frame.getAttribute('allow')).toBe('fullscreen; autoplay; picture-in-picture');
+  expect(await frame.getAttribute('src')).toBe(
+    `${weir.url}/watch/${encodeURIComponent(name)}.mkv?end=0.5&loop=1`,
+  );
 });
 
 test('a large folder comes a page at a time and in order, and is searched whole', async () => {
@@ -150,15 +232,40 @@ test('a large folder comes a page at a time and in order, and is searched whole'
     .toEqual(Array.from({ length: 1000 }, (_, number) => `Episode ${number}.mp4`));
   await page.locator('input[type=search]').fill('8999');
   await shows(page, '1 of 9,000 files.');
+  writeFileSync(join(many, 'Trailer 8999.mp4'), '');
+  await page.getByRole('button', { name: 'Refresh' }).click();
+  await page.getByRole('link', { name: 'Trailer 8999.mp4' }).waitFor();
 });
 
-test('with signing on its links are signed, and the player works under them', async () => {
+test("with signing on its links are signed, a clip's open only the clip, and the player works under them", async () => {
   const signing = await startWeir(library, { args: ['--signing-key', 'a-key-for-this-test'] });
   onTestFinished(() => signing.stop());
   const { page, faults, until } = await watchedPage(browser, signing.consoleUrl);
   await page.getByRole('link', { name: 'Café film.mp4' }).locator('img').click();
-  expect((await get(await page.getByRole('textbox', { name: 'DASH URL' }).inputValue())).status).toBe(200);
-  const embed = await page.getByRole('textbox', { name: 'Embed code' }).inputValue();
+  await shows(page, /The whole title.*expire on/);
+  expect((await get(await field(page, 'DASH URL').inputValue())).status).toBe(200);
+
+  await page.getByLabel('Start', { exact: true }).fill('5');
+  await shows(page, 'The title ends at 0:04');
+  expect(await field(page, 'HLS URL').inputValue()).toBe('');
+  await page.getByLabel('Links last').selectOption('7 days');
+  await page.getByLabel('Start', { exact: true }).fill('0:01');
+  await page.getByLabel('End slider').fill('25');
+  await shows(page, 'A clip of 0:01.5. The links open nothing else');
+  await page.getByRole('img', { name: 'first frame' }).locator('[src*="start=1&"]').waitFor();
+  await page.getByRole('img', { name: 'last frame' }).locator('[src*="end=2.5&"]').waitFor();
+  const hls = await field(page, 'HLS URL').inputValue();
+  const expires = Number(/\/s\/(\d+)~start=1~end=2\.5\./.exec(hls)[1]);
+  expect((expires - Date.now() / 1000) / 86_400).toBeCloseTo(7, 1);
+  await shows(page, new Date(1000 * expires).toLocaleDateString('en-GB', { dateStyle: 'long' }));
+  expect((await get(hls)).status).toBe(200);
+  expect((await get(hls.replace('start=1&', 'start=0&'))).status).toBe(403);
+  const [download] = await Promise.all([
+    page.waitForEvent('download'),
+    page.getByRole('link', { name: 'Download' }).click(),
+  ]);
+  expect([download.suggestedFilename(), await download.failure()]).toEqual(['Café film (1s-2.5s).mp4', null]);
+  const embed = await field(page, 'Embed code').inputValue();
   await page.getByRole('link', { name: 'Play' }).click();
   await until((video) => video.currentTime).toBeGreaterThan(0.5);
   expect(page.url()).toMatch(/\/s\/[^/]+\/watch\/Caf/);

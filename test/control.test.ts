@@ -189,6 +189,7 @@ test('the OpenAPI description is valid, and every operation in it needs the toke
       'library',
       'objects',
       'copies',
+      'summary',
       'search',
       'storage',
       'purge',

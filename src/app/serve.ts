@@ -205,7 +205,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
   }));
   onStop(() => history.close());
   const { app: server, drain } = buildServer({
-    catalogue: new Catalogue(origin),
+    catalogue: new Catalogue(origin, SYSTEM_CLOCK, () => vod.ladderSizes.opened()),
     history,
     errors,
     sentBytes: connections.sentBytes,

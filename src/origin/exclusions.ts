@@ -135,6 +135,7 @@ function filtered(origin: Origin, exclusions: Exclusions, isAlwaysListed: (name:
         next,
       };
     },
+    stampOf: async (folder) => origin.stampOf?.(folder),
     async namesIn(folder, prefix, anyCase) {
       return (await origin.namesIn(folder, prefix, anyCase))?.filter((name) => isKept(folder, name));
     },

@@ -12,6 +12,11 @@ export interface Origin {
   /** One page of a folder's media and subfolders. `''` is the top. */
   list(folder: string, cursor?: string): Promise<Listing>;
   /**
+   * Changes when a name is added to a folder or taken from it, and costs far less than a listing.
+   * Undefined where the origin has no such sign.
+   */
+  stampOf?(folder: string): Promise<string | undefined>;
+  /**
    * The names of a folder's files and subfolders that begin with a prefix, or undefined if it cannot be listed.
    * @param anyCase More prefixes, whose letter case does not matter. A parent of release 0.1.0 ignores them.
    */

@@ -4,6 +4,12 @@ import { joinPath } from './path.js';
 
 const MAX_DEPTH = 32;
 const MAX_FOLDERS = 100_000;
+export const TOO_MANY_FOLDERS = `Only ${MAX_FOLDERS} folders are listed, down to a depth of ${MAX_DEPTH}.`;
+
+/** @param count The folders that have been taken so far. */
+export function hasRoomForFolder(count: number, path: string): boolean {
+  return count < MAX_FOLDERS && path.split('/').length <= MAX_DEPTH;
+}
 
 export interface FoundFile {
   path: string;
@@ -20,7 +26,7 @@ export interface Skipped {
 
 interface Folder {
   path: string;
-  parent?: Folder;
+  parent?: Folder | undefined;
   /** The names on its first page, if there are files among them. */
   contents?: string | undefined;
 }
@@ -33,11 +39,10 @@ export async function* walk(
 ): AsyncGenerator<FoundFile[]> {
   const folders: Folder[] = [{ path: top }];
   const enqueue = (path: string, parent: Folder) => {
-    if (folders.length < MAX_FOLDERS && path.split('/').length <= MAX_DEPTH) {
+    if (hasRoomForFolder(folders.length, path)) {
       folders.push({ path, parent });
     } else {
-      const detail = `Only ${MAX_FOLDERS} folders are listed, down to a depth of ${MAX_DEPTH}.`;
-      onSkipped({ path, detail, isFailure: true });
+      onSkipped({ path, detail: TOO_MANY_FOLDERS, isFailure: true });
     }
   };
   for (const folder of folders) {
@@ -71,7 +76,7 @@ export async function* walk(
 }
 
 /** A web server follows links without saying so, and a loop shows only as the same files and folders again. */
-function repeatsAncestor(folder: Folder, entries: readonly ListEntry[]): boolean {
+export function repeatsAncestor(folder: Folder, entries: readonly ListEntry[]): boolean {
   const kinds = new Set(entries.map(({ kind }) => kind));
   folder.contents = kinds.size === 2 ? JSON.stringify(entries) : undefined;
   for (let above = folder.parent; above && folder.contents; above = above.parent) {

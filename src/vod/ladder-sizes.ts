@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { atMost } from '../at-most.js';
+import { SYSTEM_CLOCK } from '../clock.js';
 import { USUAL_SHARE_OF_PEAK } from '../media/manifest/bandwidth.js';
 import { endTicksOf, segmentSeconds } from '../media/renditions.js';
 import { toSeconds } from '../media/ticks.js';
@@ -9,11 +10,17 @@ import type { PlayableRef } from './fill/object-spec.js';
 /** The usual share counts as this many bytes of segments. */
 const GUESS_BYTES = 1e6;
 
+interface OpenedTitle {
+  path: string;
+  openedMs: number;
+  sourceBytes: number;
+  copiedBytes: number;
+  peakBytes: number;
+}
+
 /** Estimates what encoding a library's whole ladder in advance would take, from the titles that have been opened. */
 export class LadderSizes {
-  readonly #titles = new LRUCache<string, { sourceBytes: number; copiedBytes: number; peakBytes: number }>({
-    ...atMost(10_000),
-  });
+  readonly #titles = new LRUCache<string, OpenedTitle>(atMost(10_000));
   #made = { bytes: USUAL_SHARE_OF_PEAK * GUESS_BYTES, peakBytes: GUESS_BYTES };
 
   noteTitle(path: string, title: Title): void {
@@ -26,7 +33,18 @@ export class LadderSizes {
     ];
     const bitsPerSecond = encoded.reduce((sum, { peakBitsPerSecond }) => sum + peakBitsPerSecond, 0);
     const peakBytes = (bitsPerSecond * toSeconds(endTicksOf(title))) / 8;
-    this.#titles.set(path, { sourceBytes: sizeBytes, copiedBytes: isCopied ? sizeBytes : 0, peakBytes });
+    this.#titles.set(path, {
+      path,
+      openedMs: SYSTEM_CLOCK.now(),
+      sourceBytes: sizeBytes,
+      copiedBytes: isCopied ? sizeBytes : 0,
+      peakBytes,
+    });
+  }
+
+  /** The titles that were opened last. */
+  opened(): OpenedTitle[] {
+    return [...this.#titles.values()];
   }
 
   noteSegment({ title, rendition, index }: PlayableRef, bytes: number): void {
@@ -41,7 +59,7 @@ export class LadderSizes {
     ladderBytes: number | undefined;
     titlesSampled: number;
   } {
-    const titles = [...this.#titles.values()];
+    const titles = this.opened();
     const share = this.#made.bytes / this.#made.peakBytes;
     const sourceBytes = titles.reduce((sum, title) => sum + title.sourceBytes, 0);
     const ladderBytes = titles.reduce((sum, title) => sum + title.copiedBytes + share * title.peakBytes, 0);

@@ -85,19 +85,3 @@ function confirmed(question: string, consequence: string, verb: string): Promise
     });
   });
 }
-
-/** The text can be selected too, since a page that is not on HTTPS or loopback has no clipboard. */
-export function copyField(label: string, value: string): HTMLElement {
-  const input = html('input', { readonly: true, value, 'aria-label': label });
-  const copy = button('Copy', async () => {
-    input.select();
-    const isCopied = await navigator.clipboard?.writeText(value).then(
-      () => true,
-      () => false,
-    );
-    copy.textContent = isCopied || document.execCommand('copy') ? 'Copied' : 'Selected';
-    setTimeout(() => copy.replaceChildren('Copy'), 2000);
-  });
-  copy.ariaLabel = `Copy ${label}`;
-  return html('div', { class: 'copy' }, html('span', { 'aria-hidden': 'true' }, label), input, copy);
-}

@@ -34,6 +34,14 @@ export async function read<Answer>(
   return (await send(`${route}?${new URLSearchParams(query)}`, signal)).json();
 }
 
+/** A file of a title, which needs no admin token. */
+export async function readFile<Answer>(url: string, signal: AbortSignal): Promise<Answer> {
+  const response = await fetch(url, { signal });
+  return response.ok
+    ? response.json()
+    : Promise.reject(new Refusal(response.status, await causeOf(response)));
+}
+
 /** Hands over each line of the answer as it comes. */
 export async function post<Line>(
   route: string,

@@ -28,3 +28,20 @@ export function counted(count: number, noun: string): string {
 export function timeOfDay(at: number | string): string {
   return new Date(at).toLocaleTimeString([], { hourCycle: 'h23' });
 }
+
+const CODEC_NAMES: Record<string, string> = {
+  h264: 'H.264',
+  mpeg2video: 'MPEG-2',
+  mpeg4: 'MPEG-4',
+  prores: 'ProRes',
+  aac51: '5.1 AAC',
+  aacmc: 'multichannel AAC',
+  ac3: 'AC-3',
+  eac3: 'E-AC-3',
+  opus: 'Opus',
+  vorbis: 'Vorbis',
+};
+
+export function codecName(codec: string): string {
+  return CODEC_NAMES[codec] ?? codec.toUpperCase();
+}

@@ -1,12 +1,11 @@
 import { cacheActions } from './actions.js';
 import { pause, read, reasonOf } from './api.js';
+import { fileCard, folderCard } from './cards.js';
 import { button, emptyState, hrefTo, html } from './dom.js';
-import { bytes, counted, number } from './format.js';
-import type { File, Found, Listing } from './messages.js';
-import { poster } from './posters.js';
+import type { Listing } from './messages.js';
+import { find } from './search.js';
 
 const TYPING_MS = 150;
-const LISTING_MS = 700;
 
 export function showLibrary(main: HTMLElement, folder: string, words: string, signal: AbortSignal): void {
   const parts = folder === '' ? [] : folder.split('/');
@@ -80,7 +79,7 @@ async function browse(content: HTMLElement, folder: string, signal: AbortSignal)
     for (const entry of entries) {
       const path = folder === '' ? entry.name : `${folder}/${entry.name}`;
       if (entry.kind === 'folder') {
-        folders.append(html('li', {}, html('a', { href: hrefTo({ folder: path }) }, entry.name)));
+        folders.append(folderCard(path, signal));
       } else {
         files.append(fileCard(path, entry, '', signal));
       }
@@ -102,44 +101,4 @@ async function browse(content: HTMLElement, folder: string, signal: AbortSignal)
     'Copy a video in, and it plays at once. Nothing has to be imported.',
   );
   content.replaceChildren(...(isEmpty ? [nothing] : [folders, files, failure, more]));
-}
-
-async function find(content: HTMLElement, text: string, signal: AbortSignal): Promise<void> {
-  const [summary, list] = [html('p', { role: 'status', class: 'quiet' }), html('ul', { class: 'files' })];
-  for (let isOver = false; !isOver; await pause(LISTING_MS)) {
-    const {
-      files,
-      matches,
-      searched,
-      isComplete,
-      detail = '',
-    } = await read<Found>('search', { text }, signal);
-    const cards = files
-      .slice(list.childElementCount)
-      .map((file) => fileCard(file.path, file, file.path.split('/').slice(0, -1).join(' / '), signal));
-    const more = matches > files.length ? ` The first ${files.length} are shown.` : '';
-    list.append(...cards);
-    summary.textContent = `${number(matches)} of ${counted(searched, 'file')}${isComplete ? '' : ' so far'}.${more} ${detail}`;
-    if (isComplete && matches === 0) {
-      content.replaceChildren(
-        emptyState(
-          'Nothing matches',
-          `None of ${counted(searched, 'file')} has all those words in its path. ${detail}`,
-        ),
-      );
-    } else if (!summary.isConnected) {
-      content.replaceChildren(summary, list);
-    }
-    isOver = isComplete;
-  }
-}
-
-function fileCard(path: string, { sizeBytes, watch }: File, place: string, signal: AbortSignal): HTMLElement {
-  const note = [sizeBytes === undefined ? '' : bytes(sizeBytes), place].filter(Boolean).join(' · ');
-  const name = html('span', { class: 'name' }, path.slice(path.lastIndexOf('/') + 1));
-  return html(
-    'li',
-    {},
-    html('a', { href: hrefTo({ title: path }) }, poster(watch, 400, signal), name, html('small', {}, note)),
-  );
 }

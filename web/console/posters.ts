@@ -1,16 +1,16 @@
 import { html } from './dom.js';
 
-/** A poster may have to be made, so few are asked for at once. That spares the workers, and the browser's connections. */
+/** A card may need a probe and a poster, so few are filled at once. That spares the workers and the origin. */
 const AT_ONCE = 2;
 
-const waiting = new Map<Element, string>();
+const waiting = new Map<Element, () => Promise<void>>();
 const inSight = new Set<Element>();
 let loading = 0;
 
 const observer = new IntersectionObserver(
   (changes) => {
     for (const { target, isIntersecting } of changes) {
-      inSight[isIntersecting ? 'add' : 'delete'](target);
+      inSight[isIntersecting && waiting.has(target) ? 'add' : 'delete'](target);
     }
     loadMore();
   },
@@ -18,47 +18,61 @@ const observer = new IntersectionObserver(
 );
 
 function loadMore(): void {
-  for (const frame of inSight) {
-    const url = waiting.get(frame);
-    if (loading < AT_ONCE && url !== undefined) {
-      forget(frame);
-      void load(frame, url);
+  for (const card of inSight) {
+    const fill = waiting.get(card);
+    if (loading < AT_ONCE && fill) {
+      forget(card);
+      loading++;
+      void fill().finally(() => {
+        loading--;
+        loadMore();
+      });
     }
   }
 }
 
-function forget(frame: Element): void {
-  waiting.delete(frame);
-  inSight.delete(frame);
-  observer.unobserve(frame);
+function forget(card: Element): void {
+  waiting.delete(card);
+  inSight.delete(card);
+  observer.unobserve(card);
 }
 
-/** Audio files with no cover, and files that cannot be read, keep the empty frame. */
-async function load(frame: Element, url: string): Promise<void> {
+function forgetAll(): void {
+  [...waiting.keys()].forEach(forget);
+}
+
+/** Fills a card when it is in sight and its turn has come. */
+export function whenSeen(card: Element, signal: AbortSignal, fill: () => Promise<void>): void {
+  waiting.set(card, fill);
+  observer.observe(card);
+  signal.addEventListener('abort', forgetAll);
+}
+
+/** Resolves with the image once it is in the frame, or with nothing if it failed or is no longer wanted. */
+export async function showImage(
+  frame: Element,
+  url: string,
+  signal: AbortSignal,
+): Promise<HTMLImageElement | undefined> {
+  if (signal.aborted) {
+    return undefined;
+  }
   const image = html('img', { alt: '', src: url });
-  loading++;
-  await image.decode().then(
-    () => frame.append(image),
-    () => {},
-  );
-  loading--;
-  loadMore();
+  // That ends the request, and with it the node's job.
+  const cancel = () => image.removeAttribute('src');
+  signal.addEventListener('abort', cancel);
+  try {
+    await image.decode();
+    signal.throwIfAborted();
+    return frame.appendChild(image);
+  } catch {
+    return undefined;
+  } finally {
+    signal.removeEventListener('abort', cancel);
+  }
 }
 
 /** A file of a title, from the URL of its player page. That carries any signature over. */
 export function titleFile(watch: string, file: string): string {
   return `${watch.replace(/^(s\/[^/]+\/)?watch\//, '$1v/')}/${file}`;
-}
-
-/** A frame that fills with the title's poster when it comes into sight. */
-export function poster(watch: string, width: number, signal: AbortSignal): HTMLElement {
-  const frame = html('span', { class: 'poster' });
-  waiting.set(frame, titleFile(watch, `poster.jpg?w=${width}`));
-  observer.observe(frame);
-  signal.addEventListener('abort', forgetAll);
-  return frame;
-}
-
-function forgetAll(): void {
-  [...waiting.keys()].forEach(forget);
 }

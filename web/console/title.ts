@@ -1,11 +1,13 @@
 import { clock } from '../page.js';
-import { cacheActions, copyField } from './actions.js';
-import { poll, Refusal, read } from './api.js';
+import { cacheActions } from './actions.js';
+import { poll, Refusal, read, readFile } from './api.js';
 import { card, emptyState, html, svg, update } from './dom.js';
-import { bytes, percent } from './format.js';
+import { codecName, percent } from './format.js';
 import { trailTo } from './library.js';
-import type { Copies } from './messages.js';
-import { poster, titleFile } from './posters.js';
+import type { Copies, Info } from './messages.js';
+import { showImage, titleFile } from './posters.js';
+import { shareCard } from './share.js';
+import { factsOf, renditionsCard } from './tracks.js';
 
 export function showTitle(main: HTMLElement, path: string, signal: AbortSignal): void {
   const parts = path.split('/');
@@ -23,7 +25,14 @@ export function showTitle(main: HTMLElement, path: string, signal: AbortSignal):
       const title = await read<Copies>('copies', { path }, signal);
       update(map, ...mapOf(title));
       if (!map.isConnected) {
-        content.replaceChildren(summaryOf(path, name, title, signal), card('What is cached', map));
+        const { watch } = title;
+        const info = await readFile<Info>(titleFile(watch, 'info.json'), signal);
+        content.replaceChildren(
+          summaryOf(path, name, watch, info, signal),
+          shareCard({ path, name, watch, info }, signal),
+          renditionsCard(info),
+          card('What is cached', map),
+        );
       }
     } catch (error) {
       if (!(error instanceof Refusal && error.status < 500)) {
@@ -35,34 +44,19 @@ export function showTitle(main: HTMLElement, path: string, signal: AbortSignal):
   });
 }
 
-function summaryOf(
-  path: string,
-  name: string,
-  { watch, sizeBytes, seconds }: Copies,
-  signal: AbortSignal,
-): HTMLElement {
+function summaryOf(path: string, name: string, watch: string, info: Info, signal: AbortSignal): HTMLElement {
   const { buttons, status } = cacheActions(path, name, signal);
-  const absolute = (relative: string) => new URL(relative, location.href).href;
-  const embed = `<iframe src="${absolute(watch).replaceAll('&', '&amp;')}" width="640" height="360" allow="fullscreen"></iframe>`;
+  const frame = html('span', { class: 'poster' });
+  void showImage(frame, titleFile(watch, 'poster.jpg?w=960'), signal);
   const details = html(
     'div',
     {},
-    html('p', { class: 'quiet' }, `${clock(seconds)} · ${bytes(sizeBytes)}`),
     html('div', { class: 'row' }, html('a', { href: watch, class: 'button primary' }, 'Play'), ...buttons),
     status,
-    copyField('HLS URL', absolute(titleFile(watch, 'master.m3u8'))),
-    copyField('DASH URL', absolute(titleFile(watch, 'manifest.mpd'))),
-    copyField('Embed code', embed),
-    watch.startsWith('s/') &&
-      html(
-        'p',
-        { class: 'quiet' },
-        'These are signed for 24 hours. For longer, use ',
-        html('code', {}, 'weir sign'),
-        '.',
-      ),
+    ...info.warnings.map(({ detail }) => html('p', { class: 'caution' }, detail)),
+    factsOf(info),
   );
-  return html('section', { class: 'card summary' }, poster(watch, 960, signal), details);
+  return html('section', { class: 'card summary' }, frame, details);
 }
 
 /** A strip of the title's length for each rendition and each node that holds some of it. */
@@ -107,18 +101,10 @@ function mapOf({ slots, seconds, renditions, copies }: Copies): HTMLElement[] {
   return [...rows, axis, ...(copies.length === 0 ? [advice] : [])];
 }
 
-const CODEC_LABELS: Record<string, string> = {
-  h264: 'H.264',
-  aac51: '5.1 AAC',
-  aacmc: 'multichannel AAC',
-  ac3: 'AC-3',
-  eac3: 'E-AC-3',
-};
-
 /** An id is a name, then perhaps a codec, then perhaps a revision: `a0-ac3-r2`. */
 function labelOf(rendition: string): string {
   const [name = '', codec] = rendition.replace(/-r\d+$/, '').split('-');
   const label =
-    name === 'source' ? 'Original' : name.replace(/^a(\d+)$/, (_, index) => `Sound ${Number(index) + 1}`);
-  return codec ? `${label}, ${CODEC_LABELS[codec] ?? codec.toUpperCase()}` : label;
+    name === 'source' ? 'Original' : name.replace(/^a(\d+)$/, (_, index) => `Audio ${Number(index) + 1}`);
+  return codec ? `${label}, ${codecName(codec)}` : label;
 }

@@ -1,5 +1,9 @@
 import type { z } from 'zod';
 import { PRIORITY } from '../../media/protocol.js';
+import { lengthTicksOf } from '../../media/renditions.js';
+import { SOURCE_WARNINGS } from '../../media/source-warnings.js';
+import { posterTrackOf } from '../../media/thumbnails.js';
+import { toSeconds } from '../../media/ticks.js';
 import { checkPath, encodePath, joinPath } from '../../origin/path.js';
 import { requesterUntil } from '../../vod/fill/read-through.js';
 import { copiesOf } from '../copies.js';
@@ -64,7 +68,7 @@ export function libraryOperations({
       summary: 'Which segments of a title are on the disk of this node, and of each other in its mesh',
       output: schemas.copies,
       ...taking(
-        schemas.copiesQuery,
+        schemas.titleQuery,
         async ({ path: given }, { signal }): Promise<z.input<typeof schemas.copies>> => {
           const path = checkPath(cleanPath(given).split('/'));
           return {
@@ -80,11 +84,30 @@ export function libraryOperations({
     },
     {
       method: 'GET',
+      path: '/summary',
+      summary: "A title's length, or why it does not play. Unlike info.json, it waits behind viewers' work",
+      output: schemas.summary,
+      ...taking(
+        schemas.titleQuery,
+        async ({ path: given }, { signal }): Promise<z.input<typeof schemas.summary>> => {
+          const path = checkPath(cleanPath(given).split('/'));
+          const { title } = await vod.resolver.open(path, requesterUntil(signal, PRIORITY.background));
+          return {
+            seconds: toSeconds(lengthTicksOf(title)),
+            hasVideo: title.video !== undefined,
+            hasPoster: posterTrackOf(title) !== undefined,
+            warnings: (title.probe.source.warnings ?? []).map((reason) => SOURCE_WARNINGS[reason]),
+          };
+        },
+      ),
+    },
+    {
+      method: 'GET',
       path: '/search',
       summary: 'The files anywhere in the library whose paths have some words',
       output: schemas.found,
-      ...taking(schemas.searchQuery, async ({ text }): Promise<z.input<typeof schemas.found>> => {
-        const { files, ...rest } = await catalogue.search(text);
+      ...taking(schemas.searchQuery, async ({ text, refresh }): Promise<z.input<typeof schemas.found>> => {
+        const { files, ...rest } = await catalogue.search(text, refresh === 'true');
         return { files: files.map((file) => ({ ...file, watch: watchUrl(file.path) })), ...rest };
       }),
     },

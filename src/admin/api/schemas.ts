@@ -33,6 +33,7 @@ export const listing = z.object({
 
 export const searchQuery = z.object({
   text: z.string().max(256).describe('Words that a path must all have'),
+  refresh: z.enum(['true', 'false']).optional().describe('`true` lists the whole library again'),
 });
 
 const isComplete = z.boolean().describe('False while the library is still being listed for the first time');
@@ -45,6 +46,9 @@ export const found = z.object({
   matches: count,
   searched: count,
   isComplete,
+  isRefreshing: z
+    .boolean()
+    .describe('True while folders are being listed, so that asking again may find more'),
   detail: gap,
 });
 
@@ -202,7 +206,14 @@ export const keptObjects = z.object({
   next: z.string().optional(),
 });
 
-export const copiesQuery = z.object({ path: path.min(1).describe('A title') });
+export const titleQuery = z.object({ path: path.min(1).describe('A title') });
+
+export const summary = z.object({
+  seconds: z.number(),
+  hasVideo: z.boolean(),
+  hasPoster: z.boolean().describe('Audio has one if it has a cover'),
+  warnings: z.array(z.string()).describe('Why it plays only in part'),
+});
 
 export const copies = z.object({
   watch: z.string().describe('Its player page, as in a listing'),

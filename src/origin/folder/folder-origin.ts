@@ -86,6 +86,10 @@ export class FolderOrigin implements Origin {
     return this.#reader.call('list', folder, cursor);
   }
 
+  stampOf(folder: string): Promise<string> {
+    return this.#reader.call('stampOf', folder);
+  }
+
   namesIn(folder: string, prefix: string, anyCase: string[] = []): Promise<string[]> {
     return this.#reader.call('namesIn', folder, prefix, anyCase);
   }

@@ -24,6 +24,8 @@ import type { StallGuard } from './stall-guard.js';
 
 export const MISSING_CODES = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 const PAGING_MS = 60_000;
+/** FAT's times are this coarse. A folder that changed so lately may change again and keep its time. */
+const COARSEST_TIME_MS = 2000;
 const ENTRIES_PER_CALL = 1024;
 const MAX_REMEMBERED_FILES = 20_000;
 
@@ -46,7 +48,7 @@ export class Library implements Operations {
   readonly #roots: Roots;
   readonly #buffers: SpareBuffers;
   readonly #onLinkSkipped: (path: string, reason: string) => void;
-  readonly #beingPaged = new LRUCache<string, FolderEntry[]>({ max: 4, ttl: PAGING_MS, ttlAutopurge: true });
+  readonly #beingPaged = new LRUCache<string, FolderEntry[]>({ max: 8, ttl: PAGING_MS, ttlAutopurge: true });
   readonly #whereabouts = new LRUCache<string, Whereabouts>({ max: MAX_REMEMBERED_FILES });
 
   constructor(
@@ -123,6 +125,11 @@ export class Library implements Operations {
       this.#onLinkSkipped(joinPath(folder, name), reason);
     }
     return { entries: described.filter((entry) => entry !== undefined && 'kind' in entry), skipped, next };
+  }
+
+  async stampOf(folder: string): Promise<string> {
+    const { ino, mtimeMs, ctimeMs } = await this.#stat(await this.#resolve(folder));
+    return `${ino}:${mtimeMs}:${ctimeMs}:${Math.abs(Date.now() - mtimeMs) < COARSEST_TIME_MS}`;
   }
 
   async namesIn(folder: string, prefix: string, anyCase: string[]): Promise<string[]> {

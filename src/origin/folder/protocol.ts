@@ -39,6 +39,7 @@ export interface Operations {
   /** Undefined if the file is no longer in that state. */
   read(file: FileStats, offset: number, length: number): Promise<Buffer | undefined>;
   list(folder: string, cursor: string | undefined): Promise<Listing>;
+  stampOf(folder: string): Promise<string>;
   namesIn(folder: string, prefix: string, anyCase: string[]): Promise<string[]>;
 }
 

@@ -93,6 +93,11 @@ export class MountedOrigins implements Origin {
     return { ...rest, entries: [...folders, ...entries.filter(({ kind }) => kind === 'file')] };
   }
 
+  async stampOf(folder: string): Promise<string | undefined> {
+    const found = this.#table.find(folder);
+    return found?.mount.origin.stampOf?.(found.inner);
+  }
+
   async namesIn(folder: string, prefix: string, anyCase?: string[]): Promise<string[] | undefined> {
     const names = this.#table.foldersIn(folder);
     const askOwn = async () => {
