@@ -24,6 +24,7 @@ import { largeLibrary } from './large-library.js';
 import { longGop } from './long-gop.js';
 import { longTitle } from './long-title.js';
 import { memoryHits } from './memory-hits.js';
+import { newFile } from './new-file.js';
 import type { Options } from './options.js';
 import { overload } from './overload.js';
 import { peerHits } from './peer-hits.js';
@@ -65,6 +66,7 @@ const BENCHMARKS: Record<string, (options: Options) => void | Promise<void>> = {
   plan,
   traces,
   'large-library': largeLibrary,
+  'new-file': newFile,
   limits,
   kills,
   crowd,

@@ -294,6 +294,7 @@ test("the cluster view shows a failover as it happens, a title's map shows where
   await master.stop('SIGKILL');
   await shows(page, new RegExp(`${other.name} is master, after [\\d.]+ s without one`));
   await page.getByRole('img', { name: `${master.name}: down` }).waitFor();
+  expect(await seriousFaults(page)).toEqual([]);
   expect(faults).toEqual([]);
   await other.stop('SIGKILL');
   await shows(page, 'The server cannot be reached');

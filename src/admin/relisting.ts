@@ -15,6 +15,8 @@ const REST_MS_PER_PAGE = 100;
 const LONG_REST_MS_PER_PAGE = 3000;
 /** Uploads tend to go where the last ones went, so a folder that changed this lately is listed more often. */
 const ACTIVE_MS = 24 * 3600_000;
+/** After this many failed listings in a row, an origin is taken to be down until the next pass. */
+const MAX_FAILURES = 4;
 
 export type Purpose = 'size' | 'search' | 'refresh';
 
@@ -89,37 +91,41 @@ export class Relisting {
     const isWatchedDue = resting(isWatched, REST_MS_PER_PAGE);
     const isOld = resting(() => true, LONG_REST_MS_PER_PAGE);
 
-    await this.#visit(this.top, tally, async (folder) => {
+    await this.#sweep(tally, async (folder) => {
       const isUnknown = folder.pages === 0 || folder.isUnreachable;
       return isUnknown || isActiveDue(folder) || this.#hasNewStamp(folder);
     });
-    await this.#visit(
-      this.top,
+    await this.#sweep(
       tally,
       async (folder) => folder.beganMs < this.#refreshMs || isWatchedDue(folder) || isOld(folder),
     );
   }
 
-  async #visit(
-    folder: ListedFolder,
-    tally: Tally,
-    isDue: (folder: ListedFolder) => Promise<boolean>,
-  ): Promise<void> {
-    // Mounts take turns, so one that is down does not hold up the others.
-    const release = await this.#limit.acquire(this.#origin.scopeOf?.(folder.path) ?? '');
-    try {
-      if (await isDue(folder)) {
-        await this.#list(folder, tally);
+  async #sweep(tally: Tally, isDue: (folder: ListedFolder) => Promise<boolean>): Promise<void> {
+    const scopeOf = ({ path }: ListedFolder) => this.#origin.scopeOf?.(path) ?? '';
+    /** For each origin, the folders in a row that answered last time and not now. */
+    const failures = new Map<string, number>();
+    const visit = async (folder: ListedFolder): Promise<void> => {
+      const scope = scopeOf(folder);
+      const hadAnswered = folder.pages > 0 && !folder.isUnreachable;
+      // Mounts take turns, so one that is down does not hold up the others.
+      const release = await this.#limit.acquire(scope);
+      try {
+        const isGivenUp = hadAnswered && (failures.get(scope) ?? 0) >= MAX_FAILURES;
+        if (!isGivenUp && (await isDue(folder))) {
+          await this.#list(folder, tally);
+          failures.set(scope, folder.isUnreachable ? (failures.get(scope) ?? 0) + Number(hadAnswered) : 0);
+        }
+      } finally {
+        release();
       }
-    } finally {
-      release();
-    }
-    // Below a folder that does not answer, each would only wait for the same timeout.
-    const scope = this.#origin.scopeOf?.(folder.path);
-    const below = [...folder.folders.values()].filter(
-      ({ path, pages }) => !folder.isUnreachable || pages === 0 || this.#origin.scopeOf?.(path) !== scope,
-    );
-    await Promise.all(below.map((each) => this.#visit(each, tally, isDue)));
+      // Below a folder that does not answer, each would only wait for the same timeout.
+      const below = [...folder.folders.values()].filter(
+        (each) => !folder.isUnreachable || each.pages === 0 || scopeOf(each) !== scope,
+      );
+      await Promise.all(below.map(visit));
+    };
+    await visit(this.top);
   }
 
   async #list(folder: ListedFolder, tally: Tally): Promise<void> {

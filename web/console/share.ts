@@ -115,10 +115,7 @@ export function shareCard({ path, name, watch, info }: Shared, signal: AbortSign
           timeStyle: 'short',
         });
         showLinks(signed.url.replace(/^(s\/[^/]+)\/v\/(.*)\/master\.m3u8$/, '$1/watch/$2'), clip);
-        say(
-          `${extent} The links ${isClip ? 'open nothing else, and' : 'also open the source file, and'} expire on ${expiry}.`,
-          'quiet',
-        );
+        say(`${extent} The links ${isClip ? 'open nothing else, and ' : ''}expire on ${expiry}.`, 'quiet');
       });
     } catch (error) {
       if (!own.aborted) {

@@ -46,7 +46,7 @@ export function showTitle(main: HTMLElement, path: string, signal: AbortSignal):
 
 function summaryOf(path: string, name: string, watch: string, info: Info, signal: AbortSignal): HTMLElement {
   const { buttons, status } = cacheActions(path, name, signal);
-  const frame = html('span', { class: 'poster' });
+  const frame = html('span', { class: info.video ? 'poster' : 'poster audio' });
   void showImage(frame, titleFile(watch, 'poster.jpg?w=960'), signal);
   const details = html(
     'div',
