@@ -123,6 +123,7 @@ export async function measure({ name, location, env, add, server }: Library): Pr
     return {
       Library: name,
       'First listing, s': first,
+      'Its CPU, s': cpuBefore.toFixed(1),
       'Its requests': firstRequests ?? '',
       'New file found, s': later,
       'CPU for that, s': (weirCpuSeconds(weir) - cpuBefore).toFixed(1),

@@ -1,4 +1,4 @@
-import { mkdirSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Catalogue } from '#src/admin/catalogue.js';
@@ -64,6 +64,23 @@ test('in a mounted folder, a search lists only the folders that have changed, an
   const refreshed = await search(1, 'new', true);
   expect([refreshed.found, refreshed.listed.length]).toEqual([['nas/Show 8/new.mp4'], 101]);
   expect(await catalogue.size()).toMatchObject({ files: 99, bytes: 404 });
+});
+
+test('a large folder that has changed has only its names read, and loses no sizes by that', async () => {
+  const library = scratch();
+  add(library, '0.mp4');
+  for (let number = 1; number <= 5000; number++) {
+    linkSync(join(library, '0.mp4'), join(library, `${number}.mp4`));
+  }
+  const { catalogue, list, search } = catalogueOf(
+    withExclusions(await openOrigin(library, [], {}), new Exclusions([])),
+  );
+  await search(0, '');
+  rmSync(join(library, '77.mp4'));
+  add(library, 'new.mp4', 'More/new.mp4');
+  expect((await search(15_000, 'new')).found).toEqual(['new.mp4', 'More/new.mp4']);
+  expect((await list.mock.results[0].value).entries.filter(({ sizeBytes }) => sizeBytes)).toEqual([]);
+  expect(await catalogue.size()).toMatchObject({ files: 5002, bytes: 4 * 5002 });
 });
 
 test('in a bucket, a new file is found within a minute, and at once if it has been opened', async () => {

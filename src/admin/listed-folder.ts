@@ -39,7 +39,7 @@ export class ListedFolder {
   /** Its last listing broke off, for a cause that may pass. */
   isUnreachable = false;
   stamp: string | undefined;
-  /** When its last listing began and ended, and when one last found names added or gone. */
+  /** When its last full listing began and ended, and when one last found names added or gone. */
   beganMs = -Infinity;
   endedMs = -Infinity;
   changedMs = -Infinity;
@@ -64,9 +64,10 @@ export class ListedFolder {
 
   /**
    * A new file can be found as soon as its page has come. An origin that is down takes nothing away.
+   * @param isNamesOnly Only the files that are new have their sizes looked up.
    * @returns Whether names were added or taken away.
    */
-  async list(origin: Origin, tally: Tally): Promise<boolean> {
+  async list(origin: Origin, tally: Tally, isNamesOnly: boolean): Promise<boolean> {
     const subfolders = new Set<string>();
     const countBefore = this.files.size + this.folders.size;
     this.#listings++;
@@ -77,16 +78,23 @@ export class ListedFolder {
       let cursor: string | undefined;
       do {
         this.pages++;
-        const { entries, next } = await origin.list(this.path, cursor);
+        const { entries, next } = await origin.list(this.path, cursor, isNamesOnly);
         if (origin.remoteOf(this.path) && cursor === undefined && repeatsAncestor(this, entries)) {
           break;
         }
         for (const entry of entries) {
-          if (entry.kind === 'file') {
+          const { name } = entry;
+          const known = this.files.get(name);
+          if (entry.kind === 'folder') {
+            subfolders.add(name);
+            this.#noteFolder(name, tally);
+          } else if (!isNamesOnly) {
             this.#noteFile(entry, tally);
+          } else if (known) {
+            known.listing = this.#listings;
           } else {
-            subfolders.add(entry.name);
-            this.#noteFolder(entry.name, tally);
+            const file = await origin.stat(joinPath(this.path, name)).catch(() => undefined);
+            this.#noteFile({ ...entry, sizeBytes: file?.sizeBytes }, tally);
           }
         }
         cursor = next;

@@ -17,10 +17,14 @@ const LONG_REST_MS_PER_PAGE = 3000;
 const ACTIVE_MS = 24 * 3600_000;
 /** After this many failed listings in a row, an origin is taken to be down until the next pass. */
 const MAX_FAILURES = 4;
+/** When a folder of more pages has changed, only its names are read. */
+const LARGE_FOLDER_PAGES = 10;
 
 export type Purpose = 'size' | 'search' | 'refresh';
 
 type IsDue = (folder: ListedFolder) => boolean;
+/** What has to be read of a folder. */
+type Need = 'all' | 'names' | 'nothing';
 
 /** Keeps a tree of listed folders up to date, in passes that list only the folders that are due. */
 export class Relisting {
@@ -92,16 +96,18 @@ export class Relisting {
     const isOld = resting(() => true, LONG_REST_MS_PER_PAGE);
 
     await this.#sweep(tally, async (folder) => {
-      const isUnknown = folder.pages === 0 || folder.isUnreachable;
-      return isUnknown || isActiveDue(folder) || this.#hasNewStamp(folder);
+      if (folder.pages === 0 || folder.isUnreachable || isActiveDue(folder)) {
+        return 'all';
+      }
+      const ifChanged = folder.pages > LARGE_FOLDER_PAGES ? 'names' : 'all';
+      return (await this.#hasNewStamp(folder)) ? ifChanged : 'nothing';
     });
-    await this.#sweep(
-      tally,
-      async (folder) => folder.beganMs < this.#refreshMs || isWatchedDue(folder) || isOld(folder),
+    await this.#sweep(tally, async (folder) =>
+      folder.beganMs < this.#refreshMs || isWatchedDue(folder) || isOld(folder) ? 'all' : 'nothing',
     );
   }
 
-  async #sweep(tally: Tally, isDue: (folder: ListedFolder) => Promise<boolean>): Promise<void> {
+  async #sweep(tally: Tally, needOf: (folder: ListedFolder) => Promise<Need>): Promise<void> {
     const scopeOf = ({ path }: ListedFolder) => this.#origin.scopeOf?.(path) ?? '';
     /** For each origin, the folders in a row that answered last time and not now. */
     const failures = new Map<string, number>();
@@ -112,8 +118,9 @@ export class Relisting {
       const release = await this.#limit.acquire(scope);
       try {
         const isGivenUp = hadAnswered && (failures.get(scope) ?? 0) >= MAX_FAILURES;
-        if (!isGivenUp && (await isDue(folder))) {
-          await this.#list(folder, tally);
+        const need = isGivenUp ? 'nothing' : await needOf(folder);
+        if (need !== 'nothing') {
+          await this.#list(folder, tally, need === 'names');
           failures.set(scope, folder.isUnreachable ? (failures.get(scope) ?? 0) + Number(hadAnswered) : 0);
         }
       } finally {
@@ -128,14 +135,17 @@ export class Relisting {
     await visit(this.top);
   }
 
-  async #list(folder: ListedFolder, tally: Tally): Promise<void> {
-    folder.beganMs = this.#clock.now();
+  async #list(folder: ListedFolder, tally: Tally, isNamesOnly: boolean): Promise<void> {
+    const beganMs = this.#clock.now();
     // Taken first, so that a change during the listing shows at the next pass.
     folder.stamp = await this.#stampOf(folder);
-    if ((await folder.list(this.#origin, tally)) && this.isComplete) {
+    if ((await folder.list(this.#origin, tally, isNamesOnly)) && this.isComplete) {
       folder.changedMs = this.#clock.now();
     }
-    folder.endedMs = this.#clock.now();
+    if (!isNamesOnly) {
+      folder.beganMs = beganMs;
+      folder.endedMs = this.#clock.now();
+    }
   }
 
   async #hasNewStamp(folder: ListedFolder): Promise<boolean> {

@@ -124,11 +124,11 @@ function filtered(origin: Origin, exclusions: Exclusions, isAlwaysListed: (name:
       exclusions.check(path);
       return origin.stat(path, known);
     },
-    async list(folder, cursor) {
+    async list(folder, cursor, isNamesOnly) {
       if (folder !== '') {
         exclusions.check(folder);
       }
-      const { entries, skipped, next } = await origin.list(folder, cursor);
+      const { entries, skipped, next } = await origin.list(folder, cursor, isNamesOnly);
       return {
         entries: entries.filter(({ name }) => isKept(folder, name)),
         skipped: skipped?.filter(({ name }) => isKept(folder, name)),

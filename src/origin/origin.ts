@@ -9,8 +9,11 @@ import type { OriginRequest, OriginResponse } from './remote/client.js';
 export interface Origin {
   /** @param known An earlier state, which may spare the origin some work. */
   stat(path: string, known?: FileState): Promise<OriginFile>;
-  /** One page of a folder's media and subfolders. `''` is the top. */
-  list(folder: string, cursor?: string): Promise<Listing>;
+  /**
+   * One page of a folder's media and subfolders. `''` is the top.
+   * @param isNamesOnly Lets an origin leave out sizes and order, where they are most of its work.
+   */
+  list(folder: string, cursor?: string, isNamesOnly?: boolean): Promise<Listing>;
   /**
    * Changes when a name is added to a folder or taken from it, and costs far less than a listing.
    * Undefined where the origin has no such sign.

@@ -82,8 +82,8 @@ export class FolderOrigin implements Origin {
     return { sizeBytes, modifiedMs, validator, read, readUsing: read };
   }
 
-  list(folder: string, cursor?: string): Promise<Listing> {
-    return this.#reader.call('list', folder, cursor);
+  list(folder: string, cursor?: string, isNamesOnly = false): Promise<Listing> {
+    return this.#reader.call('list', folder, cursor, isNamesOnly);
   }
 
   stampOf(folder: string): Promise<string> {

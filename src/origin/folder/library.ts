@@ -110,16 +110,25 @@ export class Library implements Operations {
     });
   }
 
-  async list(folder: string, cursor: string | undefined): Promise<Listing> {
+  async list(folder: string, cursor: string | undefined, isNamesOnly: boolean): Promise<Listing> {
     const real = withSeparator(await this.#resolve(folder));
     const isListed = ({ name, isFile }: FolderEntry) => !isHidden(name) && (!isFile || isMediaName(name));
+    const read = async () => {
+      const entries = (await this.#entriesOf(real)).filter(isListed);
+      return isNamesOnly ? entries : sortEntries(entries);
+    };
+    const key = `${isNamesOnly}/${folder}`;
     // The first page reads the folder afresh, and later ones go on in what it read.
-    const sorted =
-      (cursor && this.#beingPaged.get(folder)) ||
-      (await sortEntries((await this.#entriesOf(real)).filter(isListed)));
-    const { page, next } = pageOf(sorted, cursor);
-    this.#beingPaged.set(folder, next === undefined ? undefined : sorted);
-    const described = await Promise.all(page.map((entry) => this.#describe(folder, real, entry)));
+    const all = (cursor && this.#beingPaged.get(key)) || (await read());
+    const { page, next } = pageOf(all, cursor);
+    this.#beingPaged.set(key, next === undefined ? undefined : all);
+    const described = await Promise.all(
+      page.map((entry) =>
+        isNamesOnly && entry.isFile
+          ? ({ kind: 'file', name: entry.name } as const)
+          : this.#describe(folder, real, entry),
+      ),
+    );
     const skipped = described.filter((entry) => entry !== undefined && 'reason' in entry);
     for (const { name, reason } of skipped) {
       this.#onLinkSkipped(joinPath(folder, name), reason);

@@ -38,7 +38,7 @@ export interface Operations {
   stat(path: string): Promise<FileStats>;
   /** Undefined if the file is no longer in that state. */
   read(file: FileStats, offset: number, length: number): Promise<Buffer | undefined>;
-  list(folder: string, cursor: string | undefined): Promise<Listing>;
+  list(folder: string, cursor: string | undefined, isNamesOnly: boolean): Promise<Listing>;
   stampOf(folder: string): Promise<string>;
   namesIn(folder: string, prefix: string, anyCase: string[]): Promise<string[]>;
 }

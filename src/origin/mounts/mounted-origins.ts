@@ -64,13 +64,13 @@ export class MountedOrigins implements Origin {
   }
 
   /** If the folder's own origin fails or is slow, the mounts get a page to themselves, and the next page tells why. */
-  async list(folder: string, cursor?: string): Promise<Listing> {
+  async list(folder: string, cursor?: string, isNamesOnly = false): Promise<Listing> {
     const names = this.#table.foldersIn(folder);
     if (names.length === 0) {
-      return this.#listOwn(folder, cursor);
+      return this.#listOwn(folder, cursor, isNamesOnly);
     }
     const isShown = ({ name }: { name: string }) => !names.includes(name.normalize());
-    const own = this.#listOwn(folder, cursor === AFTER_MOUNTS ? undefined : cursor).then(
+    const own = this.#listOwn(folder, cursor === AFTER_MOUNTS ? undefined : cursor, isNamesOnly).then(
       ({ entries, skipped, next }) => ({
         entries: entries.filter(isShown),
         skipped: skipped?.filter(isShown),
@@ -112,9 +112,9 @@ export class MountedOrigins implements Origin {
     return shown?.concat(names.filter(prefixMatcher(prefix, anyCase)));
   }
 
-  async #listOwn(folder: string, cursor: string | undefined): Promise<Listing> {
+  async #listOwn(folder: string, cursor: string | undefined, isNamesOnly: boolean): Promise<Listing> {
     const { mount, inner } = this.#locate(folder);
-    return mount.origin.list(inner, cursor);
+    return mount.origin.list(inner, cursor, isNamesOnly);
   }
 
   #locate(path: string): Located<Attached> {
