@@ -9,8 +9,16 @@ import type { OriginRequest, OriginResponse } from './remote/client.js';
 export interface Origin {
   /** @param known An earlier state, which may spare the origin some work. */
   stat(path: string, known?: FileState): Promise<OriginFile>;
-  /** One page of a folder's media and subfolders. `''` is the top. */
-  list(folder: string, cursor?: string): Promise<Listing>;
+  /**
+   * One page of a folder's media and subfolders. `''` is the top.
+   * @param isNamesOnly Lets an origin leave out sizes and order, where they are most of its work.
+   */
+  list(folder: string, cursor?: string, isNamesOnly?: boolean): Promise<Listing>;
+  /**
+   * Changes when a name is added to a folder or taken from it, and costs far less than a listing.
+   * Undefined where the origin has no such sign.
+   */
+  stampOf?(folder: string): Promise<string | undefined>;
   /**
    * The names of a folder's files and subfolders that begin with a prefix, or undefined if it cannot be listed.
    * @param anyCase More prefixes, whose letter case does not matter. A parent of release 0.1.0 ignores them.

@@ -82,8 +82,12 @@ export class FolderOrigin implements Origin {
     return { sizeBytes, modifiedMs, validator, read, readUsing: read };
   }
 
-  list(folder: string, cursor?: string): Promise<Listing> {
-    return this.#reader.call('list', folder, cursor);
+  list(folder: string, cursor?: string, isNamesOnly = false): Promise<Listing> {
+    return this.#reader.call('list', folder, cursor, isNamesOnly);
+  }
+
+  stampOf(folder: string): Promise<string> {
+    return this.#reader.call('stampOf', folder);
   }
 
   namesIn(folder: string, prefix: string, anyCase: string[] = []): Promise<string[]> {

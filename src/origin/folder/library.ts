@@ -24,6 +24,8 @@ import type { StallGuard } from './stall-guard.js';
 
 export const MISSING_CODES = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 const PAGING_MS = 60_000;
+/** FAT's times are this coarse. A folder that changed so lately may change again and keep its time. */
+const COARSEST_TIME_MS = 2000;
 const ENTRIES_PER_CALL = 1024;
 const MAX_REMEMBERED_FILES = 20_000;
 
@@ -46,7 +48,7 @@ export class Library implements Operations {
   readonly #roots: Roots;
   readonly #buffers: SpareBuffers;
   readonly #onLinkSkipped: (path: string, reason: string) => void;
-  readonly #beingPaged = new LRUCache<string, FolderEntry[]>({ max: 4, ttl: PAGING_MS, ttlAutopurge: true });
+  readonly #beingPaged = new LRUCache<string, FolderEntry[]>({ max: 8, ttl: PAGING_MS, ttlAutopurge: true });
   readonly #whereabouts = new LRUCache<string, Whereabouts>({ max: MAX_REMEMBERED_FILES });
 
   constructor(
@@ -108,21 +110,35 @@ export class Library implements Operations {
     });
   }
 
-  async list(folder: string, cursor: string | undefined): Promise<Listing> {
+  async list(folder: string, cursor: string | undefined, isNamesOnly: boolean): Promise<Listing> {
     const real = withSeparator(await this.#resolve(folder));
     const isListed = ({ name, isFile }: FolderEntry) => !isHidden(name) && (!isFile || isMediaName(name));
+    const read = async () => {
+      const entries = (await this.#entriesOf(real)).filter(isListed);
+      return isNamesOnly ? entries : sortEntries(entries);
+    };
+    const key = `${isNamesOnly}/${folder}`;
     // The first page reads the folder afresh, and later ones go on in what it read.
-    const sorted =
-      (cursor && this.#beingPaged.get(folder)) ||
-      (await sortEntries((await this.#entriesOf(real)).filter(isListed)));
-    const { page, next } = pageOf(sorted, cursor);
-    this.#beingPaged.set(folder, next === undefined ? undefined : sorted);
-    const described = await Promise.all(page.map((entry) => this.#describe(folder, real, entry)));
+    const all = (cursor && this.#beingPaged.get(key)) || (await read());
+    const { page, next } = pageOf(all, cursor);
+    this.#beingPaged.set(key, next === undefined ? undefined : all);
+    const described = await Promise.all(
+      page.map((entry) =>
+        isNamesOnly && entry.isFile
+          ? ({ kind: 'file', name: entry.name } as const)
+          : this.#describe(folder, real, entry),
+      ),
+    );
     const skipped = described.filter((entry) => entry !== undefined && 'reason' in entry);
     for (const { name, reason } of skipped) {
       this.#onLinkSkipped(joinPath(folder, name), reason);
     }
     return { entries: described.filter((entry) => entry !== undefined && 'kind' in entry), skipped, next };
+  }
+
+  async stampOf(folder: string): Promise<string> {
+    const { ino, mtimeMs, ctimeMs } = await this.#stat(await this.#resolve(folder));
+    return `${ino}:${mtimeMs}:${ctimeMs}:${Math.abs(Date.now() - mtimeMs) < COARSEST_TIME_MS}`;
   }
 
   async namesIn(folder: string, prefix: string, anyCase: string[]): Promise<string[]> {
