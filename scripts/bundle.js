@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { posix, relative } from 'node:path';
 import { build } from 'rolldown';
+import { bundlePlayer } from './bundle-player.js';
 
 /** Each is replaced by its bundle. The modules that it imports stay in dist/, for other scripts and the tests. */
 const ENTRIES = [
@@ -55,7 +56,7 @@ function licenceOf(folder) {
 }
 
 export async function bundle() {
-  const packages = new Set();
+  const moduleIds = await bundlePlayer();
   for (const input of ENTRIES) {
     const dir = posix.dirname(input);
     const { output } = await build({
@@ -66,12 +67,10 @@ export async function bundle() {
       // Nothing is minified, so that a stack trace names its functions.
       output: { dir, chunkFileNames: '[name].bundle.js', keepNames: true, comments: false },
     });
-    for (const id of output.flatMap((chunk) => chunk.moduleIds)) {
-      const [folder] = /^.*\/node_modules\/(@[^/]+\/)?[^/]+/.exec(slashed(id)) ?? [];
-      if (folder) {
-        packages.add(folder);
-      }
-    }
+    moduleIds.push(...output.flatMap((chunk) => chunk.moduleIds));
   }
+  const packages = new Set(
+    moduleIds.flatMap((id) => /^.*\/node_modules\/(@[^/]+\/)?[^/]+/.exec(slashed(id))?.[0] ?? []),
+  );
   writeFileSync('dist/bundled-licences.txt', [...packages].sort().map(licenceOf).join('\n\n'));
 }

@@ -224,6 +224,7 @@ async function start(settings: Settings, log: Logger, errors: RecentErrors, onSt
     refiner,
     signer,
     cdnWindow,
+    nextFile: settings['next-file'],
     metrics,
     log,
     accessLog,

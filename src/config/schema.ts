@@ -183,6 +183,12 @@ export const settingsSchema = z.object({
     placeholder: 'time',
     help: 'with signing, give all viewers of a title the same cacheable segment URLs for this long',
   }),
+  'next-file': setting(oneOf(['off', 'signed', 'all']), {
+    placeholder: 'off|signed|all',
+    help: "who is told the next file of a folder: nobody, those with a folder's token, or also anyone on a node without signing",
+    fallback: 'signed',
+    isGuard: true,
+  }),
   raw: setting(oneOf(RAW_MODES), {
     placeholder: 'off|read|write',
     help: 'what /raw allows',

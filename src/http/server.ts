@@ -20,6 +20,7 @@ import { closeWithSocket } from './pipelining.js';
 import { asProblem, CROSS_ORIGIN, type OnBreak, READ_METHODS, readOnly, sendProblem } from './respond.js';
 import { addGoRoutes } from './routes/go-routes.js';
 import { addMediaRoutes } from './routes/media-routes.js';
+import { type NextFileMode, NextFiles } from './routes/next-file.js';
 import { addPageRoutes } from './routes/page-routes.js';
 import { addPeerRoutes } from './routes/peer-routes.js';
 import { addRawRoutes } from './routes/raw-routes.js';
@@ -37,6 +38,7 @@ export interface ServerDeps extends ApiDeps {
   accessLog: AccessLog | undefined;
   adminToken: string;
   cdnWindow: CdnWindow | undefined;
+  nextFile: NextFileMode;
   trustedProxies: readonly Subnet[];
   /** The certificate and key, for HTTPS. */
   tls: SecureContextOptions | undefined;
@@ -148,7 +150,8 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
   const onBreak: OnBreak = (reply, cause) =>
     log.error({ id: traceOf(reply).id, url: redactTokens(reply.request.url), cause }, 'A response broke off');
   addGoRoutes(app, deps.cluster, signer);
-  addMediaRoutes(app, { ...deps, fastPath, sendBuffers }, onBreak);
+  const nextFiles = new NextFiles(deps.origin, signer, deps.nextFile);
+  addMediaRoutes(app, { ...deps, fastPath, nextFiles, sendBuffers }, onBreak);
   addRawRoutes(app, deps.raw, deps.passesWrites, signer, metrics, onBreak);
   addPeerRoutes(app, deps.cluster.peers, log);
   addPageRoutes(app, vod, signer, deps.cluster);

@@ -98,7 +98,7 @@ export class Preparing {
 
   #hide(): void {
     if (document.activeElement === this.#button) {
-      element('play', HTMLButtonElement).focus();
+      element('controller', HTMLElement).focus();
     }
     this.#panel.hidden = true;
     element('announcement', HTMLParagraphElement).textContent = '';

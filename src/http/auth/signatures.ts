@@ -97,6 +97,11 @@ export class Signer {
     return claims.limits;
   }
 
+  /** Whether a token was signed for a folder above the path, and so opens the files beside it. */
+  opensFolderOf(token: string | undefined, path: string): boolean {
+    return token !== undefined && (this.#claimsOf(token, path)?.scope.endsWith('/') ?? false);
+  }
+
   /**
    * For how many more seconds the token opens a title's renditions. Undefined if it does not.
    * @param admits Whether a token with these limits will do.

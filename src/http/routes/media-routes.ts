@@ -41,6 +41,7 @@ import {
   parseSegmentation,
   parseTitleOptions,
 } from './media-options.js';
+import { NEXT_FILE, type NextFiles } from './next-file.js';
 
 type ExtensionOf<File> = File extends `${string}.${infer Extension}` ? Extension : never;
 
@@ -95,13 +96,14 @@ type FetchOfRendition = (
 type MediaDeps = Pick<ApiDeps, 'vod' | 'store' | 'signer' | 'metrics' | 'cluster'> & {
   cdnWindow: CdnWindow | undefined;
   fastPath: FastPath;
+  nextFiles: NextFiles;
   sendBuffers: SendBufferPool;
 };
 
 /** `/v/<path>/<file>`, and `/v/<path>/<asset version>/<rendition>/<file>` behind it. */
 export function addMediaRoutes(
   app: FastifyInstance,
-  { vod, store, signer, metrics, cluster, cdnWindow, fastPath, sendBuffers }: MediaDeps,
+  { vod, store, signer, metrics, cluster, cdnWindow, fastPath, nextFiles, sendBuffers }: MediaDeps,
   onBreak: OnBreak,
 ): void {
   const clientOf = (reply: FastifyReply) => clientWith(signer, reply);
@@ -219,6 +221,9 @@ export function addMediaRoutes(
       const grant = authorize(signer, reply, parts, targetOf(ofTitle));
       const content = await titleFiles[ofTitle](grant.path, optionsOf(reply, grant), reply, grant);
       return send(reply, content, contentType, 'no-cache', grant);
+    }
+    if (file === NEXT_FILE) {
+      return nextFiles.send(reply, authorize(signer, reply, parts, 'title'));
     }
     const download = DOWNLOAD_FILES.find((name) => name === file);
     if (download) {

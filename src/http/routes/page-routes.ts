@@ -50,6 +50,8 @@ export function addPageRoutes(
       .map((name) => [name, load(name, new URL(name, WEB_FOLDER))]),
   );
   assets.set('hls.js', load('hls.js', createRequire(import.meta.url).resolve('hls.js/dist/hls.min.js')));
+  // The player's controls bring style elements of their own. The build lists their hashes.
+  const playerStyles = readFileSync(new URL('watch-styles.txt', WEB_FOLDER), 'utf8');
   const asset = (name: string) => {
     const found = assets.get(name);
     if (!found) {
@@ -80,7 +82,7 @@ export function addPageRoutes(
     const page = asset('watch.html');
     const body = Buffer.from(page.body.toString().replaceAll('{root}/', '../'.repeat(parts.length)));
     reply.headers({
-      'content-security-policy': contentPolicy(cluster.mirrorUrls()),
+      'content-security-policy': `${contentPolicy(cluster.mirrorUrls())}; style-src 'self' ${playerStyles}`,
       'referrer-policy': 'no-referrer',
     });
     return problem

@@ -1,4 +1,4 @@
-import { clock, element } from './page.js';
+import { clock, element } from '../page.js';
 
 interface Thumbnail {
   startSeconds: number;
@@ -6,10 +6,10 @@ interface Thumbnail {
   area: number[];
 }
 
-/** The thumbnail and time that show over the seek bar. Nothing is fetched until the bar is first touched. */
+/** The thumbnail, chapter and time that show over the seek bar. Nothing is fetched until the bar is first touched. */
 export class Previews {
+  chapterAt: (seconds: number) => string = () => '';
   readonly #trackUrl: URL;
-  readonly #box = element('preview', HTMLDivElement);
   readonly #image = element('thumbnail', HTMLDivElement);
   #thumbnails: Promise<Thumbnail[]> | undefined;
   #showing: number | undefined;
@@ -30,9 +30,10 @@ export class Previews {
     video.addEventListener('seeked', () => this.#repaint?.());
   }
 
-  /** @param fraction How far along the bar. */
-  async show(seconds: number, fraction: number): Promise<void> {
+  async show(seconds: number): Promise<void> {
     this.#showing = seconds;
+    element('preview-time', HTMLSpanElement).textContent = clock(seconds);
+    element('preview-chapter', HTMLSpanElement).textContent = this.chapterAt(seconds);
     this.#thumbnails ??= this.#load().catch(() => []);
     const thumbnail = (await this.#thumbnails).findLast(({ startSeconds }) => startSeconds <= seconds);
     if (this.#showing !== seconds) {
@@ -45,10 +46,6 @@ export class Previews {
       backgroundColor: '#000',
       backgroundPosition: `${-x}px ${-y}px`,
     });
-    element('preview-time', HTMLSpanElement).textContent = clock(seconds);
-    this.#box.hidden = false;
-    const boxWidth = this.#box.offsetWidth;
-    this.#box.style.left = `clamp(0px, calc(${100 * fraction}% - ${boxWidth / 2}px), calc(100% - ${boxWidth}px))`;
     this.#repaint = () => void this.#paint(thumbnail?.url, seconds);
     this.#repaint();
   }
@@ -56,10 +53,9 @@ export class Previews {
   hide(): void {
     this.#showing = undefined;
     this.#repaint = undefined;
-    this.#box.hidden = true;
   }
 
-  /** The file has been replaced, and its sprites with it. */
+  /** The file may have been replaced, and its sprites with it. */
   reset(): void {
     this.#thumbnails = undefined;
   }

@@ -1,5 +1,5 @@
 import type HlsPlayer from 'hls.js';
-import { nodeOf } from './player/master-urls.js';
+import { nodeOf } from './master-urls.js';
 
 /** A request that has been open this long may be to a node that has vanished, or may just be a long job. */
 const DOUBT_MS = 3000;
