@@ -4,6 +4,7 @@ import type { Browser, Page } from 'playwright-core';
 import type { Rung } from '#src/media/title.js';
 import { launchBrowser } from '#support/browser.js';
 import { makeClip, STEREO_AAC } from '#support/clips.js';
+import { chooseInMenu } from '#support/player-menu.js';
 import { encodePath, scratch, startWeir } from '#support/weir.js';
 import { printTable, type Row, summary } from './measure.js';
 import type { Options } from './options.js';
@@ -35,8 +36,6 @@ const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
 /** The viewer watches this long between seeks, so the server is still at work on the last place. */
 const WATCHING_MS = 400;
 const POINTING_MS = 500;
-/** The seek bar's thumb, whose centre stops half of this short of each end. */
-const THUMB_PIXELS = 16;
 
 /** These run in the page. They are text because this folder is checked without the DOM's types. */
 const PLAYING = "new Promise((resolve) => addEventListener('timeupdate', () => resolve(), true))";
@@ -143,9 +142,9 @@ const jump: Seek = (page, seconds) =>
   page.evaluate(`document.querySelector('video').currentTime = ${seconds}`);
 
 const pointAndClick: Seek = async (page, seconds) => {
-  const { x, y, width, height } = present(await page.locator('#seek').boundingBox(), 'the seek bar');
+  const { x, y, width, height } = present(await page.locator('#seek input').boundingBox(), 'the seek bar');
   const fraction = seconds / (await page.evaluate<number>("document.querySelector('video').duration"));
-  await page.mouse.move(x + THUMB_PIXELS / 2 + fraction * (width - THUMB_PIXELS), y + height / 2);
+  await page.mouse.move(x + fraction * width, y + height / 2);
   await delay(POINTING_MS);
   await page.mouse.down();
   await page.mouse.up();
@@ -164,7 +163,7 @@ async function waitsAtWeir(
     await page.goto(`${weir.url}/watch/${encodePath(basename(file))}`);
     await page.evaluate(PLAYING);
     const label = `${rung.height}p${rung.kind === 'remux' ? ' (original)' : ''}`;
-    await page.getByLabel('Quality').selectOption(label, { force: true });
+    await chooseInMenu(page, 'Quality', label);
     return await waitsOn(page, rung, targets, seek);
   } finally {
     await page.close();

@@ -4,6 +4,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
 import { board, chirp, H264, makeClip } from './support/clips.js';
 import { watchedPage } from './support/page.js';
+import { chooseInMenu } from './support/player-menu.js';
 import { numberOnScreen } from './support/watching.js';
 import { encodePath, ROOT, scratch, startWeir } from './support/weir.js';
 
@@ -91,19 +92,19 @@ test('a player that is refused says so, names its session, and starts when there
 test('a film seeks, switches rendition and language, and plays to its end in one unbroken range', async () => {
   const { page, faults, video, until } = await watch('film.mkv');
   await until((v) => v.currentTime).toBeGreaterThan(0.3);
-  await page.getByLabel('Quality').selectOption('240p', { force: true });
+  await chooseInMenu(page, 'Quality', '240p');
   await video((v) => {
     v.pause();
     v.currentTime = 15.04;
   });
   await until(numberOnScreen).toBe(360);
-  await page.getByLabel('Language').selectOption('French', { force: true });
+  await chooseInMenu(page, 'Audio', 'French');
   await video((v) => {
     v.currentTime = 0;
     return v.play();
   });
   await until((v) => v.currentTime).toBeGreaterThan(1);
-  await page.getByLabel('Quality').selectOption('360p', { force: true });
+  await chooseInMenu(page, 'Quality', '360p');
   await until((v) => v.videoHeight).toBe(360);
   await video((v) => {
     v.playbackRate = 4;
@@ -209,8 +210,17 @@ test('by keyboard alone: pause, seek, mute, and subtitles that are in sync after
     await seekTo(seconds);
     await until(showingCues).toEqual(cues);
   }
-  await page.getByLabel('Subtitles').focus();
-  await page.keyboard.press('ArrowDown');
+  await page.getByRole('button', { name: 'settings' }).focus();
+  for (const [key, focused] of [
+    ['Enter', /^Audio/],
+    ['ArrowDown', /^Subtitles/],
+    ['Enter', /^Off/],
+    ['End', /^German/],
+    ['Enter', /^Subtitles/],
+  ]) {
+    await page.keyboard.press(key);
+    await expect.poll(() => page.evaluate(() => document.activeElement.textContent)).toMatch(focused);
+  }
   await seekTo(1.5);
   await until(showingCues).toEqual(['Eins']);
   expect(faults).toEqual([]);
@@ -221,12 +231,13 @@ test('on a phone the controls fit and answer to touch, with a poster and a previ
   const { page, faults, video, until } = await openPage(`${weir.url}/watch/film.mkv`, phone);
   await until((v) => v.currentTime).toBeGreaterThan(0);
   await video((v) => v.pause());
+  const control = (name) => page.getByLabel(name, { exact: true }).filter({ visible: true });
   expect((await fetch(await video((v) => v.poster))).headers.get('content-type')).toBe('image/jpeg');
-  for (const name of ['Play', 'Seek', 'Quality', 'Language', 'Subtitles', 'Full screen']) {
-    const { x, y, width, height } = await page.getByLabel(name).boundingBox();
+  for (const name of ['play', 'seek', 'mute', 'closed captions', 'settings', 'enter fullscreen mode']) {
+    const { x, y, width, height } = await control(name).boundingBox();
     expect([x >= 0 && x + width <= 360, y + height <= 640, height >= 36], name).toEqual([true, true, true]);
   }
-  const bar = page.getByLabel('Seek');
+  const bar = control('seek');
   const { width } = await bar.boundingBox();
   const sprite = page.waitForResponse(/thumbnails\/0\.jpg/);
   await bar.hover({ position: { x: 0.55 * width, y: 18 } });
@@ -236,7 +247,7 @@ test('on a phone the controls fit and answer to touch, with a poster and a previ
   );
   await bar.tap({ position: { x: 0.75 * width, y: 18 } });
   await until((v) => Math.round(v.currentTime)).toBe(15);
-  await page.getByLabel('Play').tap();
+  await control('play').tap();
   await until((v) => v.paused).toBe(false);
   expect(faults).toEqual([]);
 });

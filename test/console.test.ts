@@ -273,7 +273,7 @@ test("with signing on its links are signed, a clip's open only the clip, and the
   await page.goto(`${weir.url}/healthz`);
   await page.setContent(embed);
   const embedded = page.frameLocator('iframe');
-  await embedded.getByLabel('Play').click();
+  await embedded.getByRole('button', { name: 'play', exact: true }).click();
   await expect
     .poll(() => embedded.locator('video').evaluate((video) => video.currentTime))
     .toBeGreaterThan(0);

@@ -8,6 +8,7 @@ import { launchBrowser } from './support/browser.js';
 import { board, chirp, H264, heavyClip, makeClip, plainClip, STEREO_AAC } from './support/clips.js';
 import { allNear, heardOf, masterOf, meshOf, startNode, until } from './support/cluster.js';
 import { startNats, startNatsCluster, startSwitch } from './support/nats.js';
+import { chooseInMenu } from './support/player-menu.js';
 import { get, make, scratch } from './support/weir.js';
 
 const library = scratch();
@@ -197,7 +198,7 @@ describe('a mesh of four', () => {
     const playingFrom = () => nodes.find(({ url }) => url === sources.at(-1));
     await expect.poll(() => video((element) => element.currentTime)).toBeGreaterThan(0);
     await video((element) => Object.assign(element, { playbackRate: 4 }));
-    await page.getByLabel('Subtitles').selectOption('German', { force: true });
+    await chooseInMenu(page, 'Subtitles', 'German');
     const first = playingFrom();
     // Video and audio fail together, for which hls.js shuns a healthy node too.
     process.kill(first.pid, 'SIGSTOP');

@@ -6,6 +6,7 @@ import { launchBrowser } from './support/browser.js';
 import { board, chirp, ffprobe, H264, makeClip, STEREO_AAC } from './support/clips.js';
 import { openStream } from './support/hls.js';
 import { watchedPage } from './support/page.js';
+import { chooseInMenu } from './support/player-menu.js';
 import { launchFirefox } from './support/players/firefox.js';
 import { watchThrough } from './support/watching.js';
 import { make, scratch, startWeir } from './support/weir.js';
@@ -144,7 +145,7 @@ describe('Chromium', () => {
       await until((v) => v.seeking).toBe(false);
       // A seek ends at its segment's first fragment. In so short a clip, a switch that waits for the rest may find nothing left to replace.
       await until((v) => v.buffered.length === 1 && v.buffered.end(0) - v.buffered.start(0) > 5.9).toBe(true);
-      await page.getByLabel('Quality').selectOption(label, { force: true });
+      await chooseInMenu(page, 'Quality', label);
       await video((v) => Object.assign(v, { loop: true, playbackRate: 4 }).play());
       await until((v) => v.videoWidth).toBe(width);
       await video((v) => v.pause());
@@ -236,7 +237,7 @@ describe('Chromium', () => {
     });
     await watch('vp9.mkv');
     await expect.poll(() => renditions).toEqual(['180p', '180p', '180p']);
-    expect(await page.getByLabel('Quality').textContent()).toContain('180p (original)');
+    expect(await page.locator('#quality').textContent()).toContain('180p (original)');
   });
 
   test("honours `codecs` and `rotate` in the page's query, under a signature", async () => {

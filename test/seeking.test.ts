@@ -171,11 +171,11 @@ describe("Weir's player", () => {
   test('prefetches under the pointer, stops when that moves on, and seeks to what it prefetched', async () => {
     const isHeld = (name) => /prefetch-|\d\.jpg/.test(name);
     const { page, faults, until, asked, open } = await watchThroughProxy((name) => (isHeld(name) ? 0 : 1));
-    const { x, y, width } = await page.getByLabel('Seek').boundingBox();
+    const { x, y, width } = await page.getByRole('slider', { name: 'seek' }).boundingBox();
     const startOf = (index) => video.segments.slice(0, index).reduce((sum, { seconds }) => sum + seconds, 0);
     const middleOf = (index) => (startOf(index) + startOf(index + 1)) / 2;
     const duration = await page.locator('video').evaluate((v) => v.duration);
-    const pointAt = (index) => page.mouse.move(x + 8 + (middleOf(index) / duration) * (width - 16), y + 10);
+    const pointAt = (index) => page.mouse.move(x + (middleOf(index) / duration) * width, y + 10);
     const prefetching = () =>
       expect.poll(() => [...open].filter((name) => name.includes('prefetch-')).sort());
     const isMakingSprite = () => [...open].some((name) => name.endsWith('0.jpg'));

@@ -12,6 +12,7 @@ import type { AccessLog } from '../telemetry/access-log.js';
 import { stripToken } from './auth/authorize.js';
 import type { CdnWindow } from './auth/cdn-window.js';
 import { redactTokens } from './auth/signatures.js';
+import { Compressor } from './compressor.js';
 import { STALL_MS } from './connections.js';
 import { FastPath } from './fast-path/fast-path.js';
 import { SendBufferPool } from './fast-path/send-buffers.js';
@@ -154,7 +155,7 @@ export function buildServer(deps: ServerDeps): { app: FastifyInstance; drain(): 
   addMediaRoutes(app, { ...deps, fastPath, nextFiles, sendBuffers }, onBreak);
   addRawRoutes(app, deps.raw, deps.passesWrites, signer, metrics, onBreak);
   addPeerRoutes(app, deps.cluster.peers, log);
-  addPageRoutes(app, vod, signer, deps.cluster);
+  addPageRoutes(app, vod, signer, deps.cluster, new Compressor(metrics));
   addApiRoutes(app, deps, deps.adminToken, log);
   return { app, drain: drainable(app) };
 }

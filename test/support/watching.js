@@ -38,7 +38,7 @@ export async function watchThrough(seekSeconds) {
     ranges,
     numbers,
     renditions: [...new Set(renditions)].sort(),
-    menu: [...document.querySelector('#quality').options].map(({ text }) => text),
+    menu: document.querySelector('#quality').items.map(({ text }) => text),
     isPortrait: video.videoHeight > video.videoWidth,
   };
 }

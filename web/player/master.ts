@@ -77,22 +77,27 @@ export class Master {
   }
 }
 
-export interface Failure {
+interface Failure {
   cause: string;
   /** Whether asking again may help. */
   mayPass: boolean;
   retrySeconds?: number;
 }
 
+/** Why a file failed to load, which hls.js does not pass on. A range is sent only once all of a segment is made. */
+export async function failureAt(url: string): Promise<Failure> {
+  return failureOf(await fetch(url, { headers: { range: 'bytes=0-0' } }).catch(() => undefined));
+}
+
 /** @param response Unset if none came. */
-export async function failureOf(response: Response | undefined): Promise<Failure> {
+async function failureOf(response: Response | undefined): Promise<Failure> {
   const retrySeconds = Number(response?.headers.get('retry-after'));
   if (response?.status === 503 && retrySeconds > 0) {
     return { cause: BUSY, mayPass: true, retrySeconds };
   }
   // A proxy answers in Weir's place while Weir is down.
   const isWeirs = response?.headers.get('content-type')?.includes('problem+json');
-  if (!response || response.ok || (response.status >= 500 && !isWeirs)) {
+  if (!response || response.ok || (!isWeirs && (response.status >= 500 || response.status === 404))) {
     return { cause: RECONNECTING, mayPass: true };
   }
   return { cause: await causeOf(response), mayPass: response.status >= 500 || response.status === 429 };

@@ -17,13 +17,13 @@ export function playNatively(video: HTMLVideoElement, master: Master, startSecon
     }
   });
   video.addEventListener('error', async () => {
-    // What has played before is not a format that the browser lacks.
-    const isOutage = video.error?.code !== MediaError.MEDIA_ERR_DECODE && video.currentTime > 0;
-    if (!isOutage) {
+    // Browsers give an outage the same code as a format that they lack.
+    const isOutage = video.currentTime > 0 || 'cause' in (await master.ask());
+    if (!isOutage || video.error?.code === MediaError.MEDIA_ERR_DECODE) {
       showProblem(`This browser cannot play the video: ${video.error?.message || 'no cause given'}`);
       return;
     }
-    seconds = video.currentTime;
+    seconds = video.currentTime || seconds;
     await waitOut();
     if (await master.open()) {
       Object.assign(video, { autoplay: true, src: master.url });

@@ -1,8 +1,8 @@
 import type HlsPlayer from 'hls.js';
 import type { ErrorData } from 'hls.js';
 import { showProblem } from '../page.js';
-import { watchForSilence } from './failover.js';
-import { failureOf, type Master, RECONNECTING, waitOut } from './master.js';
+import { isAlive, watchForSilence } from './failover.js';
+import { failureAt, type Master, RECONNECTING, waitOut } from './master.js';
 import { assetVersionIn, hasNewToken } from './master-urls.js';
 import { Offer } from './offer.js';
 import type { Preparing } from './preparing.js';
@@ -50,6 +50,8 @@ export class Stream {
   #failedPlayer: HlsPlayer | undefined;
   /** Video and audio fail together. */
   #strandedPlayer: HlsPlayer | undefined;
+  /** Why it has given up. What is buffered still plays. */
+  #verdict: string | undefined;
   #recoveries = 0;
   /** How often it has reconnected since it last played. */
   #reconnections = 0;
@@ -70,8 +72,8 @@ export class Stream {
     });
     video.addEventListener('error', () => this.#recover(video.error?.message ?? 'no cause given'));
     // While the browser is offline, hls.js waits without a fatal error.
-    video.addEventListener('waiting', () => navigator.onLine || showProblem(RECONNECTING));
-    video.addEventListener('canplay', () => showProblem());
+    video.addEventListener('waiting', () => navigator.onLine || showProblem(this.#verdict ?? RECONNECTING));
+    video.addEventListener('canplay', () => showProblem(this.#verdict));
     video.addEventListener('timeupdate', () => {
       if (Math.abs(this.#placeSeconds() - this.#startSeconds) > RECOVERY_STEP_SECONDS) {
         this.#reconnections = 0;
@@ -102,6 +104,7 @@ export class Stream {
     window.player?.destroy();
     window.player = player;
     this.#switching = abr;
+    this.#verdict = undefined;
     preparing.follow(player, Hls.Events, () => abr.pace(player));
     playFragmentsAsTheyCome(player, Hls.Events, video);
     tracks.follow(player, Hls.Events);
@@ -166,12 +169,20 @@ export class Stream {
     }
   }
 
+  get #isStalled(): boolean {
+    return this.#parts.video.readyState < HTMLMediaElement.HAVE_FUTURE_DATA;
+  }
+
   /** A viewer who still has video to watch is not disturbed. */
   #explainStall(cause: string): void {
-    const { video } = this.#parts;
-    if (video.readyState < video.HAVE_FUTURE_DATA) {
+    if (this.#isStalled) {
       showProblem(cause);
     }
+  }
+
+  #giveUp(cause: string): void {
+    this.#verdict = cause;
+    showProblem(cause);
   }
 
   async #handle(player: HlsPlayer, error: ErrorData): Promise<void> {
@@ -197,16 +208,21 @@ export class Stream {
       const isUnplayable = error.details === Hls.ErrorDetails.MANIFEST_INCOMPATIBLE_CODECS_ERROR;
       this.#recover(isUnplayable ? 'it has none of the codecs on offer.' : error.error.message);
     } else if (error.fatal && error.type === Hls.ErrorTypes.NETWORK_ERROR) {
-      // hls.js does not pass on the body, which names the cause.
-      const response = status >= 400 && failedUrl ? await fetch(failedUrl).catch(() => undefined) : undefined;
-      const { cause, mayPass } = await failureOf(response);
+      const { cause, mayPass } = await failureAt(failedUrl ?? master.url);
       if (mayPass) {
         await this.#reconnect(player, cause);
       } else {
-        showProblem(cause);
+        this.#giveUp(cause);
       }
     } else if (error.fatal) {
-      showProblem(`Playback failed: ${error.error.message}`);
+      this.#giveUp(`Playback failed: ${error.error.message}`);
+    } else if (failedUrl && error.response && this.#isStalled && player.pathways.length < 2) {
+      // hls.js would try on in silence for half a minute.
+      if (status === 0 && !(await isAlive(failedUrl))) {
+        await this.#reconnect(player);
+      } else if (status === 502 || status === 504) {
+        this.#explainStall(RECONNECTING);
+      }
     }
   }
 
@@ -230,7 +246,7 @@ export class Stream {
     if (++this.#recoveries <= MAX_RECOVERIES) {
       void this.#restartAfterError(this.#placeSeconds() + this.#recoveries * RECOVERY_STEP_SECONDS);
     } else {
-      showProblem(`This browser cannot decode the video here: ${cause}`);
+      this.#giveUp(`This browser cannot decode the video here: ${cause}`);
     }
   }
 

@@ -12,6 +12,8 @@ import { authorize, type Grant } from '../auth/authorize.js';
 import type { Signer } from '../auth/signatures.js';
 import { optionsWithin } from '../auth/within-limits.js';
 import type { ClusterFacts } from '../cluster-facts.js';
+import type { Compressor } from '../compressor.js';
+import { chooseCoding } from '../content-coding.js';
 import { closingOf, type Representation, sendRepresentation } from '../respond.js';
 import { partsAfterPrefix } from '../url-path.js';
 import { parseTitleOptions } from './media-options.js';
@@ -42,6 +44,7 @@ export function addPageRoutes(
   vod: VodService,
   signer: Signer,
   cluster: ClusterFacts,
+  compressor: Compressor,
 ): void {
   const assets = new Map(
     readdirSync(WEB_FOLDER, { recursive: true, encoding: 'utf8' })
@@ -90,9 +93,12 @@ export function addPageRoutes(
       : sendRepresentation(reply, { ...page, body, hash: contentHash(body) });
   });
 
-  app.get('/assets/*', (request, reply) => {
+  app.get('/assets/*', async (request, reply) => {
     const name = partsAfterPrefix(request.url).join('/');
-    return sendRepresentation(reply, asset(name.endsWith('.html') ? '' : name));
+    const found = asset(name.endsWith('.html') ? '' : name);
+    const coding = chooseCoding(request.headers, found.body.length);
+    const compressed = coding && { ...(await compressor.compress(found, coding)), coding };
+    return sendRepresentation(reply.header('vary', 'Accept-Encoding'), { ...found, ...compressed });
   });
 }
 
