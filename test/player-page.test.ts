@@ -31,9 +31,10 @@ beforeAll(async () => {
     FIRST,
     board({ size: '160x90', rate: 5, seconds: 40 }),
     chirp({ seconds: 40 }),
-    ['-i', chapters, '-map', '0', '-map', '1', '-map', '1', '-g', '10'],
+    ['-i', chapters, '-map', '0', '-map', '1', '-map', '1'],
     ['-metadata:s:a:0', 'language=eng', '-metadata:s:a:1', 'language=fra'],
     H264,
+    ['-g', '20'],
     STEREO_AAC,
   );
   copyFileSync(file, join(library, SECOND));
@@ -49,13 +50,28 @@ function signed(scope, limits = '') {
 }
 
 const watchUrl = (query = '', prefix = signed(FIRST)) => `${prefix}/watch/${encodeURI(FIRST)}${query}`;
-const open = (url, options) =>
-  watchedPage(browser, url, { viewport: { width: 640, height: 360 }, ...options });
+
+/** Its video has `startedAt`: the time from which it first played, since it was last loaded. */
+async function open(url, options) {
+  const opened = await watchedPage(browser, 'about:blank', {
+    viewport: { width: 640, height: 360 },
+    ...options,
+  });
+  await opened.page.addInitScript(() => {
+    const on = (type, note) => window.addEventListener(type, ({ target }) => note(target), true);
+    on('emptied', (video) => Object.assign(video, { soughtTo: 0, startedAt: undefined }));
+    on('seeking', (video) => Object.assign(video, { soughtTo: video.currentTime }));
+    on('playing', (video) => Object.assign(video, { startedAt: video.startedAt ?? video.soughtTo ?? 0 }));
+  });
+  await opened.page.goto(url);
+  return opened;
+}
+
 const seekTo = (video, seconds) => {
   video.pause();
   video.currentTime = seconds;
 };
-const startOf = ({ played }) => played.length > 0 && Math.round(played.start(0));
+const startOf = ({ startedAt }) => Math.floor(startedAt);
 
 /** A page of another origin that holds the player. */
 async function embed(url, options, prepare) {
@@ -221,10 +237,7 @@ describe('the next file', () => {
     expect(await seriousFaults(page)).toEqual([]);
     await card.click();
     await expect.poll(() => page.title()).toBe('Part 10 #?.mkv');
-    await until((v) => v.played.length > 0 && [v.played.start(0) < 1, Math.round(v.duration)]).toEqual([
-      true,
-      6,
-    ]);
+    await until((v) => [v.startedAt, Math.round(v.duration)]).toEqual([0, 6]);
     expect(faults).toEqual([]);
   });
 
@@ -248,7 +261,7 @@ describe('the next file', () => {
 });
 
 test('it goes on in place after its server was killed and after the network was down, and a reload resumes', async () => {
-  const { page, video, until } = await open(watchUrl('?autoplay=0&t=6'));
+  const { page, video, until } = await open(watchUrl('?autoplay=0&t=3'));
   await page.waitForFunction(() => window.player?.levels.length > 0);
   await video((v) => {
     for (const config of [window.Hls.DefaultConfig, window.player.config]) {
@@ -257,13 +270,15 @@ test('it goes on in place after its server was killed and after the network was 
     v.playbackRate = 4;
     return v.play();
   });
+  expect(await video(startOf)).toBe(3);
   const outlast = async (mend) => {
     await page.getByRole('alert').getByText('cannot be reached').waitFor();
-    const stalledAt = await video((v) => v.currentTime);
+    const [startedAt, stalledAt] = await video((v) => [v.startedAt, v.currentTime]);
     await mend();
     await until((v) => v.currentTime).toBeGreaterThan(stalledAt + 0.5);
-    expect(await video((v) => v.played.start(0))).toBeGreaterThan(5.9);
-    expect(await video((v) => v.played.start(v.played.length - 1))).toBeLessThan(stalledAt + 0.3);
+    // A player that has not had to start afresh has an earlier start.
+    const resumedAt = await video((v) => v.startedAt);
+    expect(resumedAt === startedAt || Math.abs(resumedAt - stalledAt) < 0.5, `at ${resumedAt}`).toBe(true);
     expect([await page.getByRole('alert').isVisible(), await video((v) => v.playbackRate)]).toEqual([
       false,
       4,

@@ -45,7 +45,7 @@ export class Memory {
     let savedSeconds = -Infinity;
     const save = () => {
       // A video that has not loaded, or is starting afresh, is at 0 through no choice of the viewer's.
-      if (video.played.length > 0 || video.currentTime > 0) {
+      if (video.readyState > video.HAVE_NOTHING && (video.played.length > 0 || video.currentTime > 0)) {
         savedSeconds = video.currentTime;
         this.notePlace(savedSeconds, video.duration);
       }

@@ -16,11 +16,14 @@ export class Preparing {
   #supplier: { player: HlsPlayer; pace: () => number | undefined } | undefined;
   /** The viewer has chosen stalls over waiting. That holds until a seek. */
   #isDeclined = false;
+  /** Since the player began. From then on, autoplay says nothing of what the viewer wants. */
+  #hasStarted = false;
 
   constructor(video: HTMLVideoElement) {
     this.#video = video;
     this.#button.onclick = () => this.#play();
     video.addEventListener('play', () => {
+      this.#hasStarted = true;
       if (this.#isHolding && !video.paused) {
         this.#isDeclined = true;
         this.#hide();
@@ -35,13 +38,14 @@ export class Preparing {
 
   /** Whether the video is playing, or will be as soon as it can. */
   get wantsToPlay(): boolean {
-    const { paused, autoplay, played } = this.#video;
-    return this.#isHolding || !paused || (autoplay && played.length === 0);
+    const { paused, autoplay } = this.#video;
+    return this.#isHolding || !paused || (autoplay && !this.#hasStarted);
   }
 
   /** @param pace Seconds of video that arrive in a second, if known. */
   follow(player: HlsPlayer, events: typeof HlsPlayer.Events, pace: () => number | undefined): void {
     this.#supplier = { player, pace };
+    this.#hasStarted = false;
     this.#hide();
     player.on(events.FRAG_LOADING, () => this.#update());
   }

@@ -70,6 +70,12 @@ export class Stream {
     video.addEventListener('play', () => {
       this.#isWanted = true;
     });
+    // hls.js seeks only after a whole segment, and may by then have taken the start for a gap and stepped over it.
+    video.addEventListener('loadedmetadata', () => {
+      if (video.currentTime < this.#startSeconds) {
+        video.currentTime = this.#startSeconds;
+      }
+    });
     video.addEventListener('error', () => this.#recover(video.error?.message ?? 'no cause given'));
     // While the browser is offline, hls.js waits without a fatal error.
     video.addEventListener('waiting', () => navigator.onLine || showProblem(this.#verdict ?? RECONNECTING));
@@ -146,10 +152,11 @@ export class Stream {
 
   /** Starts afresh at any node that answers, and waits for one for as long as it takes. */
   async #reconnect(player: HlsPlayer, cause?: string): Promise<void> {
-    if (this.#strandedPlayer === player) {
+    if (this.#strandedPlayer === player || window.player !== player) {
       return;
     }
     this.#strandedPlayer = player;
+    player.stopLoad();
     // A server may send playlists and still fail at every segment, as when its origin is down.
     if (this.#reconnections++ > 0) {
       this.#explainStall(cause ?? RECONNECTING);
@@ -188,6 +195,9 @@ export class Stream {
   async #handle(player: HlsPlayer, error: ErrorData): Promise<void> {
     const { video, master } = this.#parts;
     const status = error.response?.code ?? 0;
+    if (player === this.#strandedPlayer) {
+      return;
+    }
     if (REJECTIONS.includes(error.details) && this.#fallBack(error.sourceBufferName === 'audio')) {
       return;
     }
