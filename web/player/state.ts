@@ -38,6 +38,17 @@ export function showState(video: HTMLVideoElement, preparing: Preparing): void {
       video.style.setProperty('--aspect-ratio', String(video.videoWidth / video.videoHeight));
     }
   });
+  new ResizeObserver(() => layOutSubtitles(video)).observe(video);
+}
+
+/** Chromium leaves a cue where it was when the video's size changes, which may be outside the picture. */
+function layOutSubtitles(video: HTMLVideoElement): void {
+  for (const track of [...video.textTracks].filter(({ mode }) => mode === 'showing')) {
+    for (const cue of [...(track.activeCues ?? [])]) {
+      track.removeCue(cue);
+      track.addCue(cue);
+    }
+  }
 }
 
 /** Keeps the last frame on show while a player starts afresh. The poster would flash up otherwise. */
