@@ -61,7 +61,9 @@ async function open(url, options) {
     const on = (type, note) => window.addEventListener(type, ({ target }) => note(target), true);
     on('emptied', (video) => Object.assign(video, { soughtTo: 0, startedAt: undefined }));
     on('seeking', (video) => Object.assign(video, { soughtTo: video.currentTime }));
-    on('playing', (video) => Object.assign(video, { startedAt: video.startedAt ?? video.soughtTo ?? 0 }));
+    on('playing', (video) => {
+      video.startedAt ??= video.seeking ? video.currentTime : (video.soughtTo ?? 0);
+    });
   });
   await opened.page.goto(url);
   return opened;
