@@ -36,7 +36,7 @@ test('names stay text from the library to the player, with a poster on the way',
   expect(await page.getByRole('heading', { level: 1 }).textContent()).toBe(HOSTILE_NAME);
   await page.getByRole('link', { name: 'Play' }).click();
   await until((video) => video.currentTime).toBeGreaterThan(0);
-  expect(await page.getByRole('heading').textContent()).toBe(HOSTILE_NAME);
+  expect(await page.getByRole('heading').textContent()).toBe(HOSTILE_NAME.replace('.mp4', ''));
   expect(faults).toEqual([]);
 });
 

@@ -265,6 +265,9 @@ function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): s
 
 /** The title's own parts, from all those after `/v/`, and what of the title they name. */
 export function titlePartsOf(parts: readonly string[]): { parts: string[]; target: Target } {
+  if (parts.at(-1) === NEXT_FILE) {
+    return { parts: parts.slice(0, -1), target: 'title' };
+  }
   const file = [...TITLE_FILES, ...DOWNLOAD_FILES].find((name) => name === parts.at(-1));
   return file
     ? { parts: parts.slice(0, -1), target: targetOf(file) }
