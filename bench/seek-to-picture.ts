@@ -164,6 +164,8 @@ async function waitsAtWeir(
     await page.evaluate(PLAYING);
     const label = `${rung.height}p${rung.kind === 'remux' ? ' (original)' : ''}`;
     await chooseInMenu(page, 'Quality', label);
+    // Off the controls, so that they fade and cost no drawing.
+    await page.mouse.move(WINDOW.viewport.width / 2, WINDOW.viewport.height / 2);
     return await waitsOn(page, rung, targets, seek);
   } finally {
     await page.close();
