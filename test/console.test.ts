@@ -248,7 +248,7 @@ test("with signing on its links are signed, a clip's open only the clip, and the
   await page.getByLabel('Start', { exact: true }).fill('5');
   await shows(page, 'The title ends at 0:04');
   expect(await field(page, 'HLS URL').inputValue()).toBe('');
-  await page.getByLabel('Links last').selectOption('7 days');
+  await page.getByLabel('Links expire in').selectOption('7 days');
   await page.getByLabel('Start', { exact: true }).fill('0:01');
   await page.getByLabel('End slider').fill('25');
   await shows(page, 'A clip of 0:01.5. The links open nothing else');
@@ -278,7 +278,7 @@ test("with signing on its links are signed, a clip's open only the clip, and the
     .poll(() => embedded.locator('video').evaluate((video) => video.currentTime))
     .toBeGreaterThan(0);
   await page.goto(`${signing.url}/watch/film.mkv`);
-  await shows(page, 'only serves signed URLs');
+  await shows(page, 'ask for a new one. This server only serves signed URLs');
 });
 
 test("the cluster view shows a failover as it happens, a title's map shows where it is, and a dead server is named", async () => {

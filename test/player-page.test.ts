@@ -127,6 +127,8 @@ test('a small embed is a poster with one button, then fits its controls, fades t
     const { x, y, width, height } = await control.boundingBox();
     expect([x >= 0, y >= 0, x + width <= 320, y + height <= 180]).not.toContain(false);
   }
+  await frame.getByRole('button', { name: 'settings' }).tap();
+  await frame.getByRole('menuitem', { name: /^Speed/ }).waitFor({ state: 'hidden' });
 
   await Promise.all([frame.waitForNavigation(), frame.evaluate(() => location.reload())]);
   await frame.getByRole('button', { name: 'play', exact: true }).tap();
@@ -260,6 +262,12 @@ describe('the next file', () => {
     onTestFinished(() => unsigned.stop());
     expect(await nextAt(unsigned.url)).toEqual(next);
   });
+
+  test("is named not even to a folder's token with --next-file off", async () => {
+    const silent = await startWeir(library, { ...SIGNING, args: [...SIGNING.args, '--next-file', 'off'] });
+    onTestFinished(() => silent.stop());
+    expect(await nextAt(signed('Show/').replace(weir.url, silent.url))).toBe(null);
+  });
 });
 
 test('it goes on in place after its server was killed and after the network was down, and a reload resumes', async () => {
@@ -288,12 +296,18 @@ test('it goes on in place after its server was killed and after the network was 
   };
   const { url, cacheDir } = weir;
   await weir.stop('SIGKILL');
+  const { port } = new URL(url);
   await outlast(async () => {
-    weir = await startWeir(library, {
-      ...SIGNING,
-      cacheDir,
-      args: [...SIGNING.args, '--port', new URL(url).port],
-    });
+    // For a while a proxy answers in its place.
+    const proxy = createServer((_request, response) => response.writeHead(502).end('<h1>Bad Gateway</h1>'));
+    await once(proxy.listen(port, '127.0.0.1'), 'listening');
+    await page.waitForResponse(
+      (response) => response.status() === 502 && response.url().includes('master.m3u8'),
+    );
+    const closed = once(proxy.close(), 'close');
+    proxy.closeAllConnections();
+    await closed;
+    weir = await startWeir(library, { ...SIGNING, cacheDir, args: [...SIGNING.args, '--port', port] });
   });
   await page.context().setOffline(true);
   await outlast(() => page.context().setOffline(false));

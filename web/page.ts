@@ -17,8 +17,11 @@ export function showProblem(message = ''): void {
 
 /** The cause that an error response names. */
 export async function causeOf(response: Response): Promise<string> {
-  const problem: { detail?: string } = await response.json().catch(() => ({}));
-  return problem.detail ?? `The server answered ${response.status}.`;
+  const problem: { type?: string; detail?: string } = await response.json().catch(() => ({}));
+  const advice = problem.type?.endsWith(':bad-signature')
+    ? 'This link does not work, so ask for a new one. '
+    : '';
+  return advice + (problem.detail ?? `The server answered ${response.status}.`);
 }
 
 export const UNREACHABLE = 'The server cannot be reached. Check that Weir is running, then reload.';

@@ -1,27 +1,17 @@
 import { z } from 'zod';
 import { LIMITS } from '../cgroup.js';
-import { ROLES } from '../cluster/membership/reports.js';
 import { parseSubnet } from '../http/trusted-proxies.js';
 import { HARDWARE_ENCODERS } from '../media/encoding-profile.js';
-import { DEFAULT_CONTROLLERS } from '../policy/model/constants.js';
 import { MEMORY_POLICY_NAMES, POLICY_NAMES } from '../policy/policies.js';
 import { RAW_MODES } from '../proxy/access.js';
 import { LOG_LEVELS } from '../telemetry/log-levels.js';
-import {
-  bandwidthOrNone,
-  controllers,
-  links,
-  natsCredentials,
-  natsServers,
-  natsTls,
-  nodeName,
-  nodeUrl,
-  percentage,
-} from './cluster-schema.js';
+import { CLIENT_SETTINGS } from './client-settings.js';
+import { CLUSTER_SETTINGS } from './cluster-settings.js';
 import { encoding, extraCodecs, heights, onOrOff } from './encoding-schema.js';
 import { defaultCacheFolder } from './home.js';
 import type { MountSettings } from './mount-schema.js';
 import { parseFraction, parseMilliseconds } from './quantities.js';
+import { setting, settingInfo } from './setting-info.js';
 import {
   bandwidth,
   globs,
@@ -32,37 +22,11 @@ import {
   path,
   size,
   timeWithin,
-  titleSeconds,
   wholeNumber,
 } from './setting-kinds.js';
 import { defaultMemoryMegabytes, defaultWorkers } from './sizing.js';
 
 /** The one list of settings. Flags, environment variables, file keys and `--help` all come from it. */
-
-export interface SettingInfo {
-  placeholder: string;
-  help: string;
-  /** As it would be typed. */
-  fallback?: string;
-  /** A relative path in a settings file starts from that file's folder. */
-  isPath?: true;
-  isPathList?: true;
-  /** The keys of a section that are such paths. */
-  paths?: string[];
-  /** Its value is never repeated in an error. */
-  isSecret?: true;
-  /** Taking an empty value for none would open the server up, so it stops the start. */
-  isGuard?: true;
-  /** Set for what is not a flag of `serve`. */
-  use?: 'argument' | 'file' | 'client';
-}
-
-const settingInfo = z.registry<SettingInfo>();
-
-function setting<Schema extends z.ZodType>(schema: Schema, info: SettingInfo): Schema {
-  settingInfo.add(schema, info);
-  return schema;
-}
 
 function parseHost(text: string): string | undefined {
   const [, name, port = ''] = /^([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i.exec(text) ?? [];
@@ -235,112 +199,13 @@ export const settingsSchema = z.object({
     help: 'error, warn, info, or debug for the stages of every request',
     fallback: 'info',
   }),
-  name: setting(nodeName().optional(), {
-    placeholder: 'name',
-    help: "this node's name in a cluster; by default the machine's name and the port",
-  }),
-  advertise: setting(nodeUrl().optional(), {
-    placeholder: 'url',
-    help: 'where other nodes reach this one; by default at its host and port',
-  }),
-  'cluster-secret': setting(matching(/^\S.*$/, 'one line of text').optional(), {
-    placeholder: 'secret',
-    help: 'the same on all nodes of a cluster; without it no other node is served',
-    isSecret: true,
-  }),
-  parent: setting(listOf(nodeUrl(), 'a list of URLs'), {
-    placeholder: 'url[,url]',
-    help: 'nodes toward the origin; the first that works is used',
-  }),
-  nats: setting(natsServers, {
-    placeholder: 'url[,url]',
-    help: 'the NATS servers through which nodes form a mesh',
-    isSecret: true,
-  }),
-  role: setting(listOf(oneOf(ROLES), 'store, controller or both'), {
-    placeholder: 'role[,role]',
-    help: 'what this node may be in a mesh',
-    fallback: 'store,controller',
-  }),
-  controllers: setting(controllers, {
-    placeholder: 'number',
-    help: 'how many a mesh has, or the availability that they should reach, such as 99.99%',
-    fallback: String(DEFAULT_CONTROLLERS),
-  }),
-  'node-availability': setting(percentage(), {
-    placeholder: 'percent',
-    help: 'how much of the time one node is up, for that',
-    fallback: '99%',
-  }),
-  heartbeat: setting(timeWithin(50, 60_000, 'a time from 50ms to 60s'), {
-    placeholder: 'time',
-    help: "the master's; a new one is elected in seven",
-    fallback: '400ms',
-  }),
-  mirrors: setting(wholeNumber(0, 8), {
-    placeholder: 'number',
-    help: 'how many other nodes of a mesh a playlist names',
-    fallback: '2',
-  }),
-  'background-bandwidth': setting(bandwidthOrNone(), {
-    placeholder: 'rate',
-    help: 'the most that a mesh spends on replicating and moving titles; 0 for none',
-    fallback: '100Mbit',
-  }),
-  'nats-credentials': setting(natsCredentials, {
-    placeholder: 'section',
-    help: 'user and password, token, nkey, or file',
-    use: 'file',
-    isSecret: true,
-    paths: ['file'],
-  }),
-  'nats-tls': setting(natsTls, {
-    placeholder: 'section',
-    help: 'ca, cert and key',
-    use: 'file',
-    paths: ['ca', 'cert', 'key'],
-  }),
-  links: setting(links, { placeholder: 'list', help: 'from, to, delay and bandwidth', use: 'file' }),
+  ...CLUSTER_SETTINGS,
   encoding: setting(encoding, {
     placeholder: 'section',
     help: 'ladder, preset, segment-length, codecs and refine',
     use: 'file',
   }),
-  url: setting(
-    parsed(
-      (text) => (/^https?:\/\/[^@?#]+$/i.test(text) && URL.canParse(text) ? text : undefined),
-      'a URL such as http://127.0.0.1:8080',
-    ).optional(),
-    {
-      placeholder: 'url',
-      help: 'the node to act on; by default the one at the host and port of the settings',
-      use: 'client',
-    },
-  ),
-  expires: setting(timeWithin(1000, 1e13, 'a time of a second or more, such as 30m or 7d'), {
-    placeholder: 'time',
-    help: 'how long the signature lasts',
-    fallback: '6h',
-    use: 'client',
-  }),
-  start: setting(titleSeconds().optional(), {
-    placeholder: 'seconds',
-    help: 'the token opens nothing before this time in the title',
-    use: 'client',
-    isGuard: true,
-  }),
-  end: setting(titleSeconds().optional(), {
-    placeholder: 'seconds',
-    help: 'the token opens nothing from this time on',
-    use: 'client',
-    isGuard: true,
-  }),
-  'max-height': setting(wholeNumber(1, 99_999).optional(), {
-    placeholder: 'lines',
-    help: 'the token opens no rung above this one, such as 720',
-    use: 'client',
-    isGuard: true,
-  }),
+  ...CLIENT_SETTINGS,
 });
 
 export type Settings = Omit<z.output<typeof settingsSchema>, 'mounts'> & { mounts: MountSettings[] };

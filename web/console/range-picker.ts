@@ -107,6 +107,11 @@ export function rangePicker(
 
   for (const { field, slider } of [first, last]) {
     field.addEventListener('input', () => onChange(check()));
+    field.addEventListener('change', () => {
+      if (field === last.field && parseTime(field.value) > seconds) {
+        field.value = formatTime(seconds);
+      }
+    });
     slider.addEventListener('input', () => {
       const { start, end } = read();
       // A slider stops a step short of the other.

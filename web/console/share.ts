@@ -136,7 +136,7 @@ export function shareCard({ path, name, watch, info }: Shared, signal: AbortSign
     'div',
     { class: 'row choices' },
     ...options.map(({ label, box }) => html('label', {}, box, label)),
-    isSigned && html('label', {}, 'Links last', lifetime),
+    isSigned && html('label', {}, 'Links expire in', lifetime),
   );
   choices.addEventListener('change', () => void build());
   void build();

@@ -30,7 +30,14 @@ export function factsOf(info: Info): HTMLElement {
   return html(
     'dl',
     { class: 'facts' },
-    fact('File', joined(clock(info.durationSeconds), bytes(info.sizeBytes), info.container)),
+    fact(
+      'File',
+      joined(
+        clock(info.durationSeconds),
+        bytes(info.sizeBytes),
+        info.container === 'mov' ? 'MP4 or MOV' : info.container,
+      ),
+    ),
     fact(
       'Video',
       video
