@@ -38,7 +38,7 @@ const storeFor = async (node, path) =>
   new URL((await get(goUrl(node, path), { redirect: 'manual' })).headers.get('location')).origin;
 const elections = (nodes) => Promise.all(nodes.map((node) => node.metric('weir_elections_total')));
 
-/** Viewers who keep coming to /go on the given nodes and following it. Returns the function that ends that and lists what failed. */
+/** Viewers who keep coming to /go on the given nodes and following it. Returns the function that ends that, once over ten have come, and lists what failed. */
 function arrivals(entries) {
   const failures = [];
   let [isOver, count] = [false, 0];
@@ -56,12 +56,14 @@ function arrivals(entries) {
     }
   };
   const running = Promise.all([arrive(), arrive()]);
-  return async () => {
+  const enough = () => expect.poll(() => count).toBeGreaterThan(10);
+  const end = async () => {
+    await enough();
     isOver = true;
     await running;
-    expect(count).toBeGreaterThan(10);
     return failures;
   };
+  return Object.assign(end, { enough });
 }
 
 describe('a mesh of four', () => {
@@ -139,6 +141,7 @@ describe('a mesh of four', () => {
       await meshOf(side);
       await masterOf(side);
     }
+    await end.enough();
     way.switchTo(nats);
     await meshOf(nodes);
     await masterOf(nodes);
