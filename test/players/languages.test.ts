@@ -18,7 +18,8 @@ beforeAll(async () => {
   [weir, browser] = await Promise.all([
     startWeir(library),
     launchBrowser(),
-    filmInLanguages(library, 'film.mkv'),
+    // GStreamer sometimes fails on an HLS title of two segments, whose end it reaches before it has set up its decoder.
+    filmInLanguages(library, 'film.mkv', 12),
   ]);
 });
 afterAll(() => Promise.all([browser?.close(), weir?.stop()]));
