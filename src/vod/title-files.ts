@@ -6,13 +6,16 @@ import { PRIORITY } from '../media/protocol.js';
 import { chooseRungs, type RungChoice } from '../media/rung-choice.js';
 import { clipPosterOf, type PosterOptions, posterTrackOf, posterWithin } from '../media/thumbnails.js';
 import type { Rung, Title } from '../media/title.js';
+import { CappedDemand } from './admission/capped-demand.js';
 import { PosterDemand } from './admission/poster-demand.js';
-import { PreviewDemand } from './admission/preview-demand.js';
 import { type BufferedBody, contentOf, type StreamingBody } from './body.js';
 import { type FileDeps, obtainWhole } from './file-deps.js';
 import { clipStillSpec, missing, previewSpec, specFor } from './fill/object-spec.js';
 import type { ManifestOptions } from './manifests.js';
 import { type Client, requesterOf } from './playback.js';
+
+/** That count as demand in an hour. */
+const PREVIEWS_PER_TITLE = 4;
 
 /** Where a title's renditions are to be fetched. Their URLs may have to last as long as the title. */
 export type FoldersOf = (title: Title) => Pick<ManifestOptions, 'base' | 'mirrors'>;
@@ -31,7 +34,7 @@ interface ManifestRequest extends TitleOptions, Pick<ManifestOptions, 'segmentat
 export class TitleFiles {
   readonly #deps: FileDeps;
   readonly #posterDemand = new PosterDemand();
-  readonly #previewDemand = new PreviewDemand();
+  readonly #previewDemand = new CappedDemand(PREVIEWS_PER_TITLE);
 
   constructor(deps: FileDeps) {
     this.#deps = deps;

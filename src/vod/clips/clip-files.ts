@@ -7,7 +7,7 @@ import { PRIORITY } from '../../media/protocol.js';
 import { endTicksOf, segmentCount } from '../../media/renditions.js';
 import { spriteOf } from '../../media/thumbnails.js';
 import type { Title } from '../../media/title.js';
-import { PosterDemand } from '../admission/poster-demand.js';
+import { CappedDemand } from '../admission/capped-demand.js';
 import { playRun } from '../aligned-playback.js';
 import type { Playable } from '../assets/title-graph.js';
 import { type BufferedBody, contentOf, type StreamingBody } from '../body.js';
@@ -19,6 +19,9 @@ import type { FolderFiles, RenditionFiles } from '../rendition-files.js';
 import type { Found, RenditionAddress } from '../title-resolver.js';
 import { ClipText } from './clip-text.js';
 import { retimed } from './retimed.js';
+
+/** That count as demand in an hour. As many of a title's sprites do. */
+const EDGES_PER_RENDITION = 16;
 
 type Body = BufferedBody | StreamingBody;
 
@@ -33,7 +36,7 @@ export class ClipFiles implements FolderFiles {
   readonly #deps: FileDeps;
   readonly #titleFiles: RenditionFiles;
   readonly #text: ClipText;
-  readonly #demand = new PosterDemand();
+  readonly #demand = new CappedDemand(EDGES_PER_RENDITION);
 
   constructor(deps: FileDeps, titleFiles: RenditionFiles) {
     this.#deps = deps;
