@@ -1,6 +1,6 @@
 import { Problem } from '../problem.js';
 import { endTicksOf, type SegmentRange, sampleRange, segmentCount, segmentRange } from './renditions.js';
-import { type TimeRange, toSamples, toSeconds, toTicks } from './ticks.js';
+import { nearestSample, type TimeRange, toSeconds, toTicks } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
 import type { AudioTrack, Rung, Title } from './title.js';
 
@@ -134,13 +134,11 @@ export interface AudioTrim {
   firstSample: number;
   /** How many come before the clip's start, for an edit list to pass over. */
   skipSamples: number;
-  lengthSamples: number;
 }
 
 export function audioTrim(track: AudioTrack, clip: Clip): AudioTrim {
-  const sampleAt = (ticks: number) => Math.round(toSamples(ticks, track.sampleRate));
-  const start = sampleAt(clip.startTicks);
+  const start = nearestSample(clip.startTicks, track.sampleRate);
   const range = { ...clip, isFirst: false, isLast: false, cutsStart: true };
   const firstSample = Math.min(start, sampleRange(track, range).startSample);
-  return { firstSample, skipSamples: start - firstSample, lengthSamples: sampleAt(clip.endTicks) - start };
+  return { firstSample, skipSamples: start - firstSample };
 }

@@ -1,7 +1,7 @@
 import { AUDIO_CODECS, VIDEO_CODECS } from './codecs/table.js';
 import { type VideoRange, videoRange } from './colour.js';
 import { frameStepOf } from './ladder.js';
-import { TICKS_PER_SECOND, type TimeRange, toSamples, toSeconds } from './ticks.js';
+import { nearestSample, TICKS_PER_SECOND, type TimeRange, toSamples, toSeconds } from './ticks.js';
 import { lastAtOrBefore } from './timeline.js';
 import type { AudioTrack, Rendition, Rung, Title } from './title.js';
 
@@ -151,11 +151,14 @@ export function sampleRange(track: AudioTrack, range: SegmentRange): SampleRange
 /** The samples that are played: at a clip's edge, fewer than the frames hold. */
 export function playedSamples(track: AudioTrack, range: SegmentRange): SampleRange {
   const { startSample, endSample } = sampleRange(track, range);
-  const sampleAt = (ticks: number) => Math.round(toSamples(ticks, track.sampleRate));
-  const start = range.cutsStart ? Math.max(startSample, sampleAt(range.startTicks)) : startSample;
+  const start = range.cutsStart
+    ? Math.max(startSample, nearestSample(range.startTicks, track.sampleRate))
+    : startSample;
   return {
     startSample: start,
-    endSample: range.cutsEnd ? Math.max(start + 1, sampleAt(range.endTicks)) : endSample,
+    endSample: range.cutsEnd
+      ? Math.max(start + 1, nearestSample(range.endTicks, track.sampleRate))
+      : endSample,
   };
 }
 

@@ -14,6 +14,10 @@ export function toSamples(ticks: number, sampleRate: number): number {
   return (ticks * sampleRate) / TICKS_PER_SECOND;
 }
 
+export function nearestSample(ticks: number, sampleRate: number): number {
+  return Math.round(toSamples(ticks, sampleRate));
+}
+
 /** A stretch of a title. The end is not included. */
 export interface TimeRange {
   startTicks: number;

@@ -18,7 +18,7 @@ import { type Client, play, requesterOf } from './playback.js';
 import { type Found, hasFolder, type RenditionAddress } from './title-resolver.js';
 
 /** What a title's folder and a clip's both answer. */
-export type FolderFiles = Omit<RenditionFiles, 'sidecarAt'>;
+export type FolderFiles = Omit<RenditionFiles, 'sidecarAt' | 'playlistOf' | 'chaptersOf'>;
 
 /** The answers at the URLs that manifests give: `/v/<path>/<asset version>/<rendition>/<file>`. */
 export class RenditionFiles {
@@ -29,7 +29,11 @@ export class RenditionFiles {
   }
 
   async playlist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
-    const found = await this.#deps.resolver.locate(address, requesterOf(client));
+    return this.playlistOf(await this.#deps.resolver.locate(address, requesterOf(client)), address);
+  }
+
+  /** @param found Its title may be presented as a clip. */
+  async playlistOf(found: Found, address: RenditionAddress): Promise<BufferedBody> {
     const rendition = renditionIn(found.title, address.renditionId);
     if (!rendition) {
       await this.sidecarAt(address);
@@ -172,7 +176,10 @@ export class RenditionFiles {
   }
 
   async chapters(address: RenditionAddress, client: Client): Promise<BufferedBody> {
-    const { title, cacheStatus } = await this.#deps.resolver.locate(address, requesterOf(client));
+    return this.chaptersOf(await this.#deps.resolver.locate(address, requesterOf(client)), address);
+  }
+
+  chaptersOf({ title, cacheStatus }: Found, address: RenditionAddress): BufferedBody {
     const isThere = address.renditionId === CHAPTERS_FOLDER && hasChapters(title);
     return { ...contentOf(isThere ? chaptersJson(title) : missing('chapters')), cacheStatus };
   }

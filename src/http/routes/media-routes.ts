@@ -6,7 +6,7 @@ import { segmentContentType } from '../../media/codecs/rendition-ids.js';
 import { I_FRAME_PLAYLIST } from '../../media/i-frames.js';
 import { CHAPTERS_FILE } from '../../media/manifest/chapters.js';
 import { PERIOD_TEXT_FILE } from '../../media/manifest/period-text.js';
-import { DOWNLOAD_FILES, type DownloadFile } from '../../media/mp4/contents.js';
+import { DOWNLOAD_FILES } from '../../media/mp4/contents.js';
 import type { PreviewFormat } from '../../media/preview.js';
 import { WHOLE_TEXT_FILE } from '../../media/renditions.js';
 import { encodePath } from '../../origin/path.js';
@@ -67,8 +67,11 @@ const TITLE_FILES = [
   'preview.gif',
   'info.json',
 ] as const;
-/** Those that are known to keep to their `TitleOptions`. A token with limits opens no other. */
-const WITHIN_LIMITS = new Set<(typeof TITLE_FILES)[number] | DownloadFile>([
+/** All that are under `/v/<path>/`, and not under an asset version. */
+const STABLE_FILES = [...TITLE_FILES, ...DOWNLOAD_FILES, NEXT_FILE] as const;
+type StableFile = (typeof STABLE_FILES)[number];
+/** Those that are known to keep to a token's limits. A token with limits opens no other. */
+const WITHIN_LIMITS = new Set<StableFile>([
   'master.m3u8',
   'manifest.mpd',
   'thumbnails.vtt',
@@ -78,6 +81,7 @@ const WITHIN_LIMITS = new Set<(typeof TITLE_FILES)[number] | DownloadFile>([
   'info.json',
   'video.mp4',
   'audio.m4a',
+  NEXT_FILE,
 ]);
 
 type FetchOfTitle = (
@@ -223,7 +227,7 @@ export function addMediaRoutes(
       return send(reply, content, contentType, 'no-cache', grant);
     }
     if (file === NEXT_FILE) {
-      return nextFiles.send(reply, authorize(signer, reply, parts, 'title'));
+      return nextFiles.send(reply, authorize(signer, reply, parts, targetOf(file)));
     }
     const download = DOWNLOAD_FILES.find((name) => name === file);
     if (download) {
@@ -265,16 +269,13 @@ function cacheControlOf(content: BufferedBody | StreamingBody, usual: string): s
 
 /** The title's own parts, from all those after `/v/`, and what of the title they name. */
 export function titlePartsOf(parts: readonly string[]): { parts: string[]; target: Target } {
-  if (parts.at(-1) === NEXT_FILE) {
-    return { parts: parts.slice(0, -1), target: 'title' };
-  }
-  const file = [...TITLE_FILES, ...DOWNLOAD_FILES].find((name) => name === parts.at(-1));
+  const file = STABLE_FILES.find((name) => name === parts.at(-1));
   return file
     ? { parts: parts.slice(0, -1), target: targetOf(file) }
     : { parts: parts.slice(0, -3), target: 'rendition' };
 }
 
-function targetOf(file: (typeof TITLE_FILES)[number] | DownloadFile): Target {
+function targetOf(file: StableFile): Target {
   return WITHIN_LIMITS.has(file) ? 'title' : 'path';
 }
 

@@ -12,7 +12,7 @@ import {
   segmentRange,
   videoRangeOf,
 } from '../renditions.js';
-import { TICKS_PER_SECOND, toSamples, toSeconds } from '../ticks.js';
+import { nearestSample, TICKS_PER_SECOND, toSeconds } from '../ticks.js';
 import type { AudioTrack, Labels, Rung, TextLabels, Title } from '../title.js';
 import { listedAudio, listedSubtitles, NONE } from '../track-choice.js';
 import { declaredBandwidth } from './bandwidth.js';
@@ -256,7 +256,7 @@ function template(listing: Listing, rendition: Rung | AudioTrack): string[] {
   const { title, folder, segmentation } = listing;
   const runs: { t: number | undefined; d: number; r: number }[] = [];
   const timescale = rendition.kind === 'audio' ? rendition.sampleRate : TICKS_PER_SECOND;
-  const origin = Math.round(toSamples(originTicksOf(title), timescale));
+  const origin = nearestSample(originTicksOf(title), timescale);
   for (const [start, end] of segmentTimes(listing, rendition)) {
     const d = end - start;
     const run = runs.at(-1);

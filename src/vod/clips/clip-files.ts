@@ -1,8 +1,6 @@
 import { alignedSegment } from '../../media/aligned-segments.js';
 import { audioTrim, type Clip, inClip, pieceAt, presentClip } from '../../media/clip.js';
 import { initSegment } from '../../media/cmaf/init.js';
-import { CHAPTERS_FOLDER, chaptersJson, hasChapters } from '../../media/manifest/chapters.js';
-import { sidecarPlaylist } from '../../media/manifest/hls-media.js';
 import { PRIORITY } from '../../media/protocol.js';
 import { endTicksOf, segmentCount } from '../../media/renditions.js';
 import { spriteOf } from '../../media/thumbnails.js';
@@ -46,14 +44,7 @@ export class ClipFiles implements FolderFiles {
 
   async playlist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
     const found = await this.#locate(address, client);
-    const rendition = renditionIn(found.clipped, address.renditionId);
-    if (!rendition) {
-      await this.#titleFiles.sidecarAt(address);
-    }
-    const content = rendition
-      ? this.#deps.manifests.playlist({ ...found, title: found.clipped }, rendition)
-      : contentOf(sidecarPlaylist(found.clipped));
-    return { ...content, cacheStatus: found.cacheStatus };
+    return this.#titleFiles.playlistOf({ ...found, title: found.clipped }, address);
   }
 
   async alignedPlaylist(address: RenditionAddress, client: Client): Promise<BufferedBody> {
@@ -140,9 +131,8 @@ export class ClipFiles implements FolderFiles {
   }
 
   async chapters(address: RenditionAddress, client: Client): Promise<BufferedBody> {
-    const { clipped, cacheStatus } = await this.#locate(address, client);
-    const isThere = address.renditionId === CHAPTERS_FOLDER && hasChapters(clipped);
-    return { ...contentOf(isThere ? chaptersJson(clipped) : missing('chapters')), cacheStatus };
+    const found = await this.#locate(address, client);
+    return this.#titleFiles.chaptersOf({ ...found, title: found.clipped }, address);
   }
 
   /**

@@ -6,7 +6,7 @@ import { leadIn, movieIndex } from '../../media/mp4/movie.js';
 import { blocksOf } from '../../media/mp4/parts.js';
 import { SampleTables } from '../../media/mp4/sample-tables.js';
 import { endTicksOf } from '../../media/renditions.js';
-import { toSamples } from '../../media/ticks.js';
+import { nearestSample } from '../../media/ticks.js';
 import { Problem } from '../../problem.js';
 import { isDiskFull } from '../../store/free-space.js';
 import { contentHash } from '../../store/object.js';
@@ -100,10 +100,9 @@ export class Assembly {
     const originTicks = clip?.startTicks ?? 0;
     const movieTracks = tracks.map(({ feed: { description, endTime, timescale }, tables }) => {
       // The last audio frame is padded. The last video frame may be shown a little past what the index said.
-      const limit =
-        description.handler === 'soun' ? Math.round(toSamples(endTicksOf(title), timescale)) : Infinity;
+      const limit = description.handler === 'soun' ? nearestSample(endTicksOf(title), timescale) : Infinity;
       tables.end(Math.min(endTime, limit));
-      return { description, tables, originTime: Math.round(toSamples(originTicks, timescale)) };
+      return { description, tables, originTime: nearestSample(originTicks, timescale) };
     });
     const hash = createHash('sha256').update(`${asset.source.version} ${holdings.hash}`);
     const head = [leadIn(rung !== undefined), ...movieIndex(movieTracks, this.#extents.sizeBytes)];

@@ -1,7 +1,7 @@
 import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { CodecContext } from 'node-av/lib';
 import { AUDIO_LEAD_IN_TICKS } from '../../job.js';
-import { toSamples, toTicks } from '../../ticks.js';
+import { nearestSample, toSamples, toTicks } from '../../ticks.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 
 /**
@@ -20,7 +20,7 @@ export function hasLongSkip({ delay, sampleRate }: CodecContext): boolean {
 
 /** Has the decoder drop what lies between the packet and `startTicks`, in place of what it meant to. */
 export function skipUntil(startTicks: number, { packet, ticks }: SourcePacket, sampleRate: number): void {
-  const hidden = Math.round(toSamples(startTicks - (ticks ?? startTicks), sampleRate));
+  const hidden = nearestSample(startTicks - (ticks ?? startTicks), sampleRate);
   const sideData = Buffer.alloc(SIDE_DATA_BYTES);
   packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES)?.copy(sideData);
   // libav takes 0 for no instruction.

@@ -1,5 +1,5 @@
 import type { LpcmAnchor } from '../../source-info.js';
-import { toSamples, toTicks } from '../../ticks.js';
+import { nearestSample, toSamples, toTicks } from '../../ticks.js';
 import type { SourcePacket } from '../libav/demuxer.js';
 
 /**
@@ -65,7 +65,7 @@ export class LpcmCounter {
     return this.#anchors.map(({ byte, skipBytes, runTicks, samples }) => ({
       byte,
       skipBytes,
-      sample: Math.round(toSamples(runTicks - zeroTicks, sampleRate)) + samples,
+      sample: nearestSample(runTicks - zeroTicks, sampleRate) + samples,
     }));
   }
 }
